@@ -1,0 +1,3 @@
+# SPDX-License-Identifier: BSD-3-Clause
+pxtr = executable('pxtr', 'pxtr.c', dependencies: manage, install: true)
+pxtrctl = executable('pxtrctl', 'pxtrctl.c', dependencies: manage_client, install: true)

@@ -1,0 +1,229 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* pxtr: the router. */
+#include <getopt.h>
+#include <pthread.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <termios.h>
+#include <unistd.h>
+
+#include <rte_eal.h>
+#include <rte_errno.h>
+
+#include "manage/client.h"
+#include "manage/server.h"
+#include "router/log.h"
+#include "router/router.h"
+#include "version.h"
+
+#define CONFIG_DEFAULT "/etc/pxtr/pxtr.conf"
+#define STATE_DIR_DEFAULT "/var/lib/pxtr"
+
+struct options {
+	const char *config;
+	const char *socket;
+	const char *state_dir;
+	bool check;
+	bool interactive;
+	int eal_argc;
+};
+
+static const char usage[] =
+	"usage: pxtr [EAL options --] [--config FILE] [--socket PATH] [--state-dir DIR] [-i]\n"
+	"       pxtr --check FILE\n"
+	"\n"
+	"A LISP router on DPDK. The main lcore runs the control plane, and the others forward.\n"
+	"\n"
+	"  --config FILE    the configuration (" CONFIG_DEFAULT ")\n"
+	"  --socket PATH    the management socket (" SOCKET_PATH_DEFAULT ")\n"
+	"  --state-dir DIR  for what outlives the process (" STATE_DIR_DEFAULT ")\n"
+	"  -i               put the console on this terminal; leaving it stops the router\n"
+	"  --check FILE     list the errors in a configuration, and exit\n"
+	"  --help, --version\n"
+	"\n"
+	"Without a NIC or huge pages: pxtr --no-huge -m 2048 --no-pci -l 0,1 -- --config FILE\n";
+
+static struct router *volatile running;
+static volatile sig_atomic_t stop_asked;
+
+static _Noreturn void
+misused(void)
+{
+	fputs("Try 'pxtr --help'. EAL's options go before '--', and pxtr's after it.\n", stderr);
+	exit(STATUS_USAGE);
+}
+
+static void
+parse_options(int argc, char **argv, struct options *options)
+{
+	static const struct option known[] = {
+		{"check", required_argument, NULL, 'k'},
+		{"config", required_argument, NULL, 'c'},
+		{"help", no_argument, NULL, 'h'},
+		{"interactive", no_argument, NULL, 'i'},
+		{"socket", required_argument, NULL, 's'},
+		{"state-dir", required_argument, NULL, 'd'},
+		{"version", no_argument, NULL, 'v'},
+		{0},
+	};
+	int option;
+
+	for (int i = 1; i < argc && optind == 1; i++) {
+		if (strcmp(argv[i], "--") == 0) {
+			options->eal_argc = i;
+			optind = i + 1;
+		}
+	}
+	while ((option = getopt_long(argc, argv, "+hi", known, NULL)) != -1) {
+		switch (option) {
+		case 'k':
+			options->check = true;
+			options->config = optarg;
+			break;
+		case 'c':
+			options->config = optarg;
+			break;
+		case 's':
+			options->socket = optarg;
+			break;
+		case 'd':
+			options->state_dir = optarg;
+			break;
+		case 'i':
+			options->interactive = true;
+			break;
+		case 'h':
+			fputs(usage, stdout);
+			exit(STATUS_DONE);
+		case 'v':
+			puts("pxtr " PXTR_VERSION);
+			exit(STATUS_DONE);
+		default:
+			misused();
+		}
+	}
+	if (optind < argc) {
+		fprintf(stderr, "pxtr: unexpected argument '%s'\n", argv[optind]);
+		misused();
+	}
+}
+
+static void
+on_stop_signal(int signal __rte_unused)
+{
+	stop_asked = 1;
+	if (running != NULL)
+		router_stop(running);
+}
+
+static void
+set_signals(void)
+{
+	struct sigaction stop = {.sa_handler = on_stop_signal, .sa_flags = SA_RESTART};
+
+	sigaction(SIGINT, &stop, NULL);
+	sigaction(SIGTERM, &stop, NULL);
+	signal(SIGHUP, SIG_IGN);
+	signal(SIGPIPE, SIG_IGN);
+}
+
+static int
+start_eal(int argc, char **argv, struct error *error)
+{
+	/* By default EAL logs to stdout. */
+	rte_openlog_stream(stderr);
+	optind = 1;
+	if (rte_eal_init(argc, argv) >= 0)
+		return 0;
+	if (rte_errno == EINVAL)
+		return error_set(error, "DPDK did not start: check the EAL options before '--'");
+	return error_set(error,
+			 "DPDK did not start (%s): reserve huge pages (dpdk-hugepages.py --setup 2G) "
+			 "and run as root, or give `--no-huge -m 2048 --`",
+			 rte_strerror(rte_errno));
+}
+
+static void *
+console_thread(void *socket)
+{
+	struct client client;
+	struct error error;
+
+	if (client_open(&client, socket, false, &error) == 0) {
+		console_run(&client);
+		client_close(&client);
+	} else {
+		fprintf(stderr, "pxtr: %s\n", error.text);
+	}
+	kill(getpid(), SIGTERM);
+	return NULL;
+}
+
+static void
+serve(struct router *r, const struct options *options)
+{
+	struct termios terminal;
+	bool restore = options->interactive && tcgetattr(STDIN_FILENO, &terminal) == 0;
+	pthread_t console;
+
+	router_launch(r);
+	LOG(INFO, "running, with %u worker%s", r->worker_count, r->worker_count == 1 ? "" : "s");
+	if (options->interactive)
+		rte_ctrl_thread_create(&console, "pxtr-console", NULL, console_thread,
+				       (void *)options->socket);
+	running = r;
+	if (stop_asked)
+		router_stop(r);
+	router_run(r);
+	running = NULL;
+	/* After a signal the console is still in the middle of a line. */
+	if (restore)
+		tcsetattr(STDIN_FILENO, TCSANOW, &terminal);
+}
+
+static enum status
+run(struct config *config, const struct options *options, char **argv)
+{
+	enum status status = STATUS_FAILED;
+	struct router *r = NULL;
+	struct error error;
+	struct server *server = server_new(options->socket, &error);
+	bool eal = server != NULL && start_eal(options->eal_argc, argv, &error) == 0;
+
+	if (eal)
+		r = router_new(&error);
+	if (r != NULL && config_apply(config, options->config, r, &error) != 0) {
+		fprintf(stderr, "%s\n", error.text);
+	} else if (r == NULL || server_start(server, r, config, &error) != 0) {
+		fprintf(stderr, "pxtr: %s\n", error.text);
+	} else {
+		serve(r, options);
+		status = STATUS_DONE;
+	}
+
+	if (server != NULL)
+		server_free(server);
+	if (r != NULL)
+		router_free(r);
+	if (eal)
+		rte_eal_cleanup();
+	return status;
+}
+
+int
+main(int argc, char **argv)
+{
+	struct options options = {CONFIG_DEFAULT, SOCKET_PATH_DEFAULT, STATE_DIR_DEFAULT, .eal_argc = 1};
+	enum status status = STATUS_DONE;
+	struct config config = {0};
+
+	parse_options(argc, argv, &options);
+	if (!options.check)
+		set_signals();
+	if (config_load(&config, options.config, stderr) > 0)
+		status = STATUS_FAILED;
+	else if (!options.check)
+		status = run(&config, &options, argv);
+	config_clear(&config);
+	return status;
+}

@@ -1,0 +1,112 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* pxtrctl: sends commands to a running pxtr. */
+#include <getopt.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "manage/client.h"
+#include "version.h"
+
+struct options {
+	const char *socket;
+	const char *file;
+	bool json;
+};
+
+static const char usage[] =
+	"usage: pxtrctl [--socket PATH] [--json] [COMMAND ... | -f FILE]\n"
+	"\n"
+	"Sends a command to a running pxtr. With none, opens the console.\n"
+	"`pxtrctl help` lists the commands.\n"
+	"\n"
+	"  --socket PATH  the router's management socket (" SOCKET_PATH_DEFAULT ")\n"
+	"  --json         print one JSON value for each command\n"
+	"  -f FILE        run the commands in a file, or in stdin for -, until one fails\n"
+	"  --help, --version\n";
+
+static _Noreturn void
+misused(void)
+{
+	fputs("Try 'pxtrctl --help'.\n", stderr);
+	exit(STATUS_USAGE);
+}
+
+static void
+parse_options(int argc, char **argv, struct options *options)
+{
+	static const struct option known[] = {
+		{"file", required_argument, NULL, 'f'},
+		{"help", no_argument, NULL, 'h'},
+		{"json", no_argument, NULL, 'j'},
+		{"socket", required_argument, NULL, 's'},
+		{"version", no_argument, NULL, 'v'},
+		{0},
+	};
+	int option;
+
+	while ((option = getopt_long(argc, argv, "f:h", known, NULL)) != -1) {
+		switch (option) {
+		case 'f':
+			options->file = optarg;
+			break;
+		case 'j':
+			options->json = true;
+			break;
+		case 's':
+			options->socket = optarg;
+			break;
+		case 'h':
+			fputs(usage, stdout);
+			exit(STATUS_DONE);
+		case 'v':
+			puts("pxtrctl " PXTR_VERSION);
+			exit(STATUS_DONE);
+		default:
+			misused();
+		}
+	}
+	if (options->file != NULL && optind < argc) {
+		fputs("pxtrctl: give either a command or -f FILE\n", stderr);
+		misused();
+	}
+}
+
+/* The shell has split the words already, unless the whole command came in one argument. */
+static int
+run_arguments(struct client *client, int count, char **arguments, struct error *error)
+{
+	struct words words = {.count = count};
+
+	if (count > WORDS_MAX)
+		return error_set(error, "a command has at most %u words", WORDS_MAX);
+	for (int i = 0; i < count; i++)
+		words.word[i] = arguments[i];
+	if (count == 1 && words_split(&words, arguments[0], strlen(arguments[0]), error) != 0)
+		return -1;
+	return client_run(client, &words, error);
+}
+
+int
+main(int argc, char **argv)
+{
+	struct options options = {.socket = SOCKET_PATH_DEFAULT};
+	enum status status = STATUS_FAILED;
+	struct client client;
+	struct error error;
+
+	parse_options(argc, argv, &options);
+	if (client_open(&client, options.socket, options.json, &error) != 0) {
+		fprintf(stderr, "pxtrctl: %s\n", error.text);
+		return STATUS_FAILED;
+	}
+
+	if (options.file == NULL && optind == argc)
+		status = console_run(&client);
+	else if (options.file != NULL ? client_run_file(&client, options.file, &error)
+				      : run_arguments(&client, argc - optind, argv + optind, &error))
+		fprintf(stderr, "%s%s\n", options.file != NULL ? "" : "pxtrctl: ", error.text);
+	else
+		status = STATUS_DONE;
+	client_close(&client);
+	return status;
+}

@@ -1,0 +1,160 @@
+#!/bin/bash
+# SPDX-License-Identifier: BSD-3-Clause
+# Two routers and two hosts, each in a network namespace with no way out:
+#
+#   internet ---- proxy (PITR, PETR) ==== site (ITR, ETR) ---- host
+set -euo pipefail
+
+HERE=$(cd "$(dirname "$0")" && pwd)
+BIN=${PXTR_BIN:-$HERE/../../build/app}
+NS=pxtr-demo-$$
+INTERNET=(203.0.113.10 2001:db8:1::10)
+HOST=(198.51.100.10 2001:db8:e:1::10)
+
+keep=false
+case "$*" in
+"") ;;
+--keep) keep=true ;;
+*)
+	echo "usage: ./run demo [--keep]" >&2
+	echo "  --keep  leave the network up, with the proxy's console open, until you quit" >&2
+	[ "$*" = --help ] && exit 0
+	exit 2
+	;;
+esac
+
+scratch=$(mktemp -d)
+namespaces=()
+
+clean_up() {
+	trap '' INT TERM HUP
+	for name in "${namespaces[@]}"; do
+		ip netns pids "$name" 2>/dev/null | xargs -r kill 2>/dev/null || true
+	done
+	wait
+	for name in "${namespaces[@]}"; do
+		ip netns del "$name" 2>/dev/null || true
+	done
+	rm -rf "$scratch"
+}
+trap clean_up EXIT
+trap 'exit 130' INT TERM HUP
+
+say() {
+	printf '\n== %s\n' "$*"
+}
+
+on() {
+	ip netns exec "$NS-$1" "${@:2}"
+}
+
+ctl() {
+	"$BIN/pxtrctl" --socket "$scratch/$1.sock" "${@:2}"
+}
+
+# cable NODE INTERFACE NODE INTERFACE
+cable() {
+	ip link add "$2" netns "$NS-$1" type veth peer name "$4" netns "$NS-$3"
+	while [ $# -gt 0 ]; do
+		# A veth would otherwise hand over packets with no checksum, or larger than the MTU.
+		on "$1" ethtool -K "$2" tx off rx off tso off gso off gro off >/dev/null
+		on "$1" ip link set "$2" up
+		shift 2
+	done
+}
+
+# set_up_host NODE IPV4/LEN IPV6 GATEWAY GATEWAY6
+set_up_host() {
+	on "$1" ip address add "$2" dev eth0
+	on "$1" ip address add "$3/64" dev eth0
+	on "$1" ip route add default via "$4"
+	on "$1" ip route add default via "$5"
+}
+
+# Its two lcores share the CPUs with everything else here, so they are not pinned to one.
+start_router() {
+	local cpus pid
+
+	cpus=$(awk '/^Cpus_allowed_list/ { print $2 }' /proc/self/status)
+	RUNTIME_DIRECTORY=$scratch/$1 ip netns exec "$NS-$1" "$BIN/pxtr" \
+		--no-huge -m 512 --no-pci --lcores "(0,1)@($cpus)" -- \
+		--config "$HERE/$1.conf" --socket "$scratch/$1.sock" --state-dir "$scratch/$1" \
+		>"$scratch/$1.log" 2>&1 &
+	pid=$!
+	until ctl "$1" show version >/dev/null 2>&1; do
+		if ! kill -0 $pid 2>/dev/null; then
+			cat "$scratch/$1.log" >&2
+			exit 1
+		fi
+		sleep 0.1
+	done
+}
+
+# ping_across NODE ADDRESS
+ping_across() {
+	local summary
+
+	summary=$(on "$1" ping -q -c 3 -i 0.2 -W 3 "$2" | grep transmitted || true)
+	echo "$1 -> $2: $summary"
+	[[ $summary == *" 3 received"* ]]
+}
+
+# transfer FROM TO ADDRESS
+transfer() {
+	local address=$3 listen=TCP4-LISTEN receiver
+
+	[[ $address != *:* ]] || address="[$address]" listen=TCP6-LISTEN
+	ip netns exec "$NS-$2" socat -u -T 20 "$listen:5001,reuseaddr" "CREATE:$scratch/received" &
+	receiver=$!
+	on "$1" socat -u -T 20 "OPEN:$scratch/sent" \
+		"TCP:$address:5001,connect-timeout=5,retry=20,interval=0.1"
+	wait $receiver
+	cmp "$scratch/sent" "$scratch/received"
+	echo "$1 -> $3: $(stat -c %s "$scratch/received") bytes arrived intact"
+}
+
+say "internet ---- proxy (PITR, PETR) ==== site (ITR, ETR) ---- host"
+for node in internet proxy site host; do
+	namespaces+=("$NS-$node")
+	ip netns add "$NS-$node"
+	mkdir "$scratch/$node"
+	on $node sysctl -q -w net.ipv6.conf.default.accept_dad=0
+done
+# The kernel must keep quiet on the routers' links.
+on proxy sysctl -q -w net.ipv6.conf.default.disable_ipv6=1
+on site sysctl -q -w net.ipv6.conf.default.disable_ipv6=1
+cable internet eth0 proxy transit
+cable proxy core site core
+cable site lan host eth0
+set_up_host internet "${INTERNET[0]}/24" "${INTERNET[1]}" 203.0.113.1 2001:db8:1::1
+set_up_host host "${HOST[0]}/25" "${HOST[1]}" 198.51.100.1 2001:db8:e:1::1
+start_router site
+start_router proxy
+
+say "Ping, from empty Map-Caches"
+for family in 0 1; do
+	ping_across internet "${HOST[family]}"
+	ping_across host "${INTERNET[family]}"
+done
+
+say "TCP"
+head -c 8M /dev/urandom >"$scratch/sent"
+for family in 0 1; do
+	transfer internet host "${HOST[family]}"
+	transfer host internet "${INTERNET[family]}"
+done
+
+for router in proxy site; do
+	say "$router: show map-cache"
+	ctl $router show map-cache
+done
+say "proxy: show stats"
+ctl proxy show stats
+
+if $keep; then
+	say "The proxy's console. 'help' lists the commands, and 'quit' removes the demo."
+	echo "In another terminal: ip netns exec $NS-internet ping ${HOST[0]}"
+	echo "                     $(realpath "$BIN")/pxtrctl --socket $scratch/site.sock"
+	ctl proxy
+fi
+say "Done: all traffic crossed the tunnel."

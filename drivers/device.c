@@ -1,0 +1,185 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include "drivers/device.h"
+
+#include <linux/capability.h>
+#include <net/if.h>
+#include <stdlib.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <pcap/pcap.h>
+#include <rte_dev.h>
+#include <rte_kvargs.h>
+#include <rte_pci.h>
+
+#define DEVARGS_MAX 1024
+/* af_packet's ring has a header before each frame, and by default frames of this size. */
+#define AF_PACKET_OVERHEAD 96
+#define AF_PACKET_FRAME 2048
+#define AF_PACKET_JUMBO_FRAME 10240
+
+struct device {
+	char name[RTE_ETH_NAME_MAX_LEN];
+	char devargs[DEVARGS_MAX];
+	struct rte_kvargs *options;
+};
+
+size_t
+port_device_name_len(const char *devargs)
+{
+	return strcspn(devargs, ",");
+}
+
+static bool
+starts_with(const char *text, const char *start)
+{
+	return strncmp(text, start, strlen(start)) == 0;
+}
+
+bool
+device_borrows_link(const char *driver)
+{
+	return starts_with(driver, "net_af_") || starts_with(driver, "net_pcap");
+}
+
+static const char *
+option(const struct device *device, const char *key)
+{
+	return device->options != NULL ? rte_kvargs_get(device->options, key) : NULL;
+}
+
+static void
+add_option(struct device *device, const char *key, unsigned int value)
+{
+	size_t used = strlen(device->devargs);
+
+	if (option(device, key) == NULL)
+		snprintf(device->devargs + used, sizeof(device->devargs) - used, ",%s=%u", key, value);
+}
+
+/* Its queues and frame size are fixed when it is probed. */
+static void
+prepare_af_packet(struct device *device, const struct port_config *config,
+		  struct device_needs *needs)
+{
+	const char *frame_size = option(device, "framesz");
+
+	if (config->queues > 1)
+		add_option(device, "qpairs", config->queues);
+	if (frame_size != NULL) {
+		needs->data_room = strtoul(frame_size, NULL, 0);
+	} else if (config->mtu + AF_PACKET_OVERHEAD > AF_PACKET_FRAME) {
+		add_option(device, "framesz", AF_PACKET_JUMBO_FRAME);
+		add_option(device, "blocksz", 4 * AF_PACKET_JUMBO_FRAME);
+		needs->data_room = AF_PACKET_JUMBO_FRAME;
+	}
+}
+
+static int
+count_pcap(const char *key __rte_unused, const char *path, void *total)
+{
+	char reason[PCAP_ERRBUF_SIZE];
+	pcap_t *pcap = pcap_open_offline(path, reason);
+	struct pcap_pkthdr header;
+
+	if (pcap == NULL)
+		return 0;
+	while (pcap_next(pcap, &header) != NULL)
+		++*(unsigned int *)total;
+	pcap_close(pcap);
+	return 0;
+}
+
+static bool
+has_capability(unsigned int capability)
+{
+	struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
+	struct __user_cap_data_struct data[_LINUX_CAPABILITY_U32S_3];
+
+	return syscall(SYS_capget, &header, data) != 0 ||
+	       (data[CAP_TO_INDEX(capability)].effective & CAP_TO_MASK(capability));
+}
+
+/* A driver only says that probing failed, so look for the usual causes. */
+static int
+explain_failure(const struct device *device, struct error *error)
+{
+	const char *iface = option(device, "iface"), *file = option(device, "rx_pcap");
+	bool is_tap = starts_with(device->name, "net_tap");
+	struct rte_pci_addr pci;
+
+	if (rte_pci_addr_parse(device->name, &pci) == 0)
+		return error_set(error,
+				 "PCI device %s is missing or not usable: see `dpdk-devbind.py -s`, "
+				 "bind it to vfio-pci, run as root, and leave out --no-pci",
+				 device->name);
+	if (iface != NULL && !is_tap && if_nametoindex(iface) == 0)
+		return error_set(error, "there is no network interface %s: `ip link` lists them", iface);
+	if (file != NULL && access(file, R_OK) != 0)
+		return error_set(error, "cannot read %s: %s", file, strerror(errno));
+	if ((iface != NULL || is_tap) && !(has_capability(CAP_NET_RAW) && has_capability(CAP_NET_ADMIN)))
+		return error_set(error,
+				 "%s needs privileges: run as root, or with CAP_NET_RAW and "
+				 "CAP_NET_ADMIN",
+				 device->name);
+	return error_set(error,
+			 "DPDK cannot open device %s: check its name and options, and that its "
+			 "driver's package (librte-net-*) is installed",
+			 device->name);
+}
+
+/* EAL may have probed it already. */
+static bool
+find_port(const struct device *device, uint16_t *id)
+{
+	char canonical[PCI_PRI_STR_SIZE];
+	struct rte_pci_addr pci;
+
+	if (rte_eth_dev_get_port_by_name(device->name, id) == 0)
+		return true;
+	if (rte_pci_addr_parse(device->name, &pci) != 0)
+		return false;
+	rte_pci_device_name(&pci, canonical, sizeof(canonical));
+	return rte_eth_dev_get_port_by_name(canonical, id) == 0;
+}
+
+int
+device_probe(struct port *port, const struct port_config *config, struct device_needs *needs,
+	     struct error *error)
+{
+	size_t name_len = port_device_name_len(config->devargs);
+	struct device device = {0};
+	int ret = 0;
+
+	*needs = (struct device_needs){0};
+	snprintf(device.name, sizeof(device.name), "%.*s", (int)name_len, config->devargs);
+	snprintf(device.devargs, sizeof(device.devargs), "%s", config->devargs);
+	if (config->devargs[name_len] != '\0')
+		device.options = rte_kvargs_parse(config->devargs + name_len + 1, NULL);
+
+	if (starts_with(device.name, "net_af_packet"))
+		prepare_af_packet(&device, config, needs);
+	/* To replay a file for ever, the pcap driver reads it all into our pool. */
+	if (option(&device, "infinite_rx") != NULL)
+		rte_kvargs_process(device.options, "rx_pcap", count_pcap, &needs->mbufs);
+
+	if (!find_port(&device, &port->id)) {
+		port->probed = true;
+		if (rte_dev_probe(device.devargs) != 0 || !find_port(&device, &port->id))
+			ret = explain_failure(&device, error);
+	}
+	rte_kvargs_free(device.options);
+	return ret;
+}
+
+/* A device that EAL's options named is only stopped, so that it can be added again. */
+void
+device_remove(const struct port *port)
+{
+	struct rte_eth_dev_info info;
+
+	if (!port->probed || rte_eth_dev_info_get(port->id, &info) != 0)
+		return;
+	rte_eth_dev_close(port->id);
+	rte_dev_remove(info.device);
+}

@@ -1,0 +1,17 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* From devargs to a probed ethdev, and what particular drivers need that ethdev does not tell. */
+#pragma once
+
+#include "drivers/port.h"
+
+struct device_needs {
+	unsigned int data_room; /* the least that an mbuf must hold */
+	unsigned int mbufs; /* that the driver keeps for itself */
+};
+
+/* Sets port->id and port->probed. */
+int device_probe(struct port *port, const struct port_config *config, struct device_needs *needs,
+		 struct error *error);
+void device_remove(const struct port *port);
+/* True for a driver that only borrows a kernel interface, and does not report its link. */
+bool device_borrows_link(const char *driver);

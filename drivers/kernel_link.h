@@ -1,0 +1,9 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* The kernel interface under an af_packet, af_xdp or pcap port. */
+#pragma once
+
+#include <stdbool.h>
+
+bool kernel_link_running(unsigned int index);
+/* Sets the MTU if it is lower. Fails with errno. */
+int kernel_link_raise_mtu(unsigned int index, unsigned int mtu);

@@ -1,0 +1,13 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Buffer pools for ports. */
+#pragma once
+
+#include <rte_mbuf.h>
+
+#include "base/error.h"
+
+/* A pool on a NUMA node, with at least so many buffers of at least that much data. */
+struct rte_mempool *pool_get(int socket, unsigned int mbufs, unsigned int data_room,
+			     struct error *error);
+/* Keeps a pool for a later port. It cannot be freed: other ports may still hold its buffers. */
+void pool_put(struct rte_mempool *pool);

@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* An ethdev port: probing, queues, offloads, its buffer pool and its link. */
+#pragma once
+
+#include <rte_ethdev.h>
+
+#include "base/error.h"
+
+struct port_config {
+	const char *devargs;
+	const struct rte_ether_addr *mac; /* NULL keeps the device's */
+	uint16_t mtu;
+	uint16_t queues; /* 0 for as many as there are workers, if the device has them */
+	bool offloads;
+	unsigned int workers;
+	unsigned int mbufs_in_flight; /* the most that the router holds outside any queue */
+};
+
+struct port {
+	uint16_t id;
+	int socket;
+	uint16_t rx_queues;
+	uint16_t tx_queues;
+	struct rte_ether_addr mac;
+	struct rte_mempool *pool;
+	const char *driver;
+	bool rss;
+	bool rx_checksum;
+	bool tx_checksum;
+	bool probed; /* by us, not by EAL's options */
+	unsigned int kernel_link; /* the index of the interface whose state is the link's, or 0 */
+};
+
+/* Leaves the port started. */
+int port_open(struct port *port, const struct port_config *config, struct error *error);
+/* No lcore may poll it any more. */
+void port_close(struct port *port);
+bool port_link_up(const struct port *port);
+
+/* The length of the device's name at the start of its devargs. */
+size_t port_device_name_len(const char *devargs);

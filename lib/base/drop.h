@@ -1,0 +1,64 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Every reason for which a packet is dropped: its constant, its name and its meaning. */
+#pragma once
+
+/* clang-format off */
+#define DROP_REASONS(X) \
+	X(OTHER_MAC, "other-mac", "the frame is addressed to another station") \
+	X(UNKNOWN_ETHERTYPE, "unknown-ethertype", "the frame is not IPv4, IPv6 or ARP") \
+	X(TRUNCATED, "truncated", "the frame is shorter than its headers say") \
+	X(OVERSIZE, "oversize", "the frame does not fit one buffer of its port") \
+	X(BAD_HEADER, "bad-header", "an IP header has a wrong version or length") \
+	X(BAD_CHECKSUM, "bad-checksum", "an IPv4 header checksum is wrong") \
+	X(MARTIAN, "martian", "an address is loopback, link-local, reserved or broadcast") \
+	X(MULTICAST, "multicast", "multicast is not forwarded") \
+	X(TTL_EXPIRED, "ttl-expired", "the TTL or hop limit ran out") \
+	X(TOO_BIG, "too-big", "the packet exceeds the MTU and may not be fragmented") \
+	X(NO_ROUTE, "no-route", "no route matches the destination") \
+	X(BLACKHOLE, "blackhole", "the route discards it") \
+	X(LINK_DOWN, "link-down", "the outgoing link is down") \
+	X(NO_NEIGHBOR, "no-neighbor", "the next hop does not answer ARP or ND") \
+	X(NO_LOCATOR, "no-locator", "the mapping has no usable RLOC") \
+	X(UNRESOLVED, "unresolved", "no mapping arrived while the packet was held") \
+	X(HOLD_FULL, "hold-full", "too many packets wait for a mapping or a neighbor") \
+	X(NEGATIVE_NO_ACTION, "negative-no-action", "the mapping says No-Action") \
+	X(NEGATIVE_NATIVE, "negative-native", "Natively-Forward inside a PITR's eid-space") \
+	X(NEGATIVE_DROP, "negative-drop", "the mapping says Drop") \
+	X(POLICY_DENIED, "policy-denied", "the mapping says Drop/Policy-Denied") \
+	X(AUTH_FAILURE, "auth-failure", "the mapping says Drop/Auth-Failure") \
+	X(BAD_TUNNEL_HEADER, "bad-tunnel-header", "a LISP packet is short, encrypted or not IP") \
+	X(UNKNOWN_INSTANCE, "unknown-instance", "the instance ID is not configured") \
+	X(DECAP_REFUSED, "decap-refused", \
+	  "the inner source is outside the eid-space and the destination outside the database") \
+	X(ECN_CONFLICT, "ecn-conflict", "congestion was marked around a packet without ECN") \
+	X(LOCAL_FRAGMENT, "local-fragment", "a fragment is addressed to the router") \
+	X(NO_SERVICE, "no-service", "the router does not serve this protocol or port") \
+	X(BAD_LOCAL_PACKET, "bad-local-packet", "ARP, ND, ICMP or UDP for the router is invalid") \
+	X(BAD_MESSAGE, "bad-message", "a LISP control message is truncated or unknown") \
+	X(RATE_LIMITED, "rate-limited", "answering it would exceed a rate limit") \
+	X(RING_FULL, "ring-full", "a ring between lcores is full") \
+	X(NO_BUFFER, "no-buffer", "the buffer pool is empty") \
+	X(TX_FULL, "tx-full", "the transmit queue is full")
+/* clang-format on */
+
+enum drop {
+	DROP_NONE,
+#define X(constant, name, meaning) DROP_##constant,
+	DROP_REASONS(X)
+#undef X
+		DROP_COUNT
+};
+
+/* The ICMP error that a drop may call for, in terms that fit both families. */
+enum icmp_error {
+	ICMP_ERROR_NONE,
+	ICMP_ERROR_NET_UNREACHABLE,
+	ICMP_ERROR_HOST_UNREACHABLE,
+	ICMP_ERROR_PORT_UNREACHABLE,
+	ICMP_ERROR_PROHIBITED,
+	ICMP_ERROR_TOO_BIG,
+	ICMP_ERROR_TIME_EXCEEDED,
+};
+
+const char *drop_name(enum drop reason);
+const char *drop_meaning(enum drop reason);

@@ -1,0 +1,57 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * An ordered set of prefixes of all instances and families: a path-compressed binary trie for
+ * one thread. Entries embed their node. The order is by instance, family, address and length,
+ * so a prefix comes right before those that it contains.
+ */
+#pragma once
+
+#include "base/container.h"
+#include "wire/addr.h"
+
+struct prefix_node {
+	struct prefix_node *child[2];
+	struct prefix_node *parent;
+	struct prefix prefix;
+	uint8_t depth; /* key bits that all below this node share */
+	bool fork; /* the tree's own node, which only joins two subtrees */
+};
+
+/* All zeros is an empty tree. */
+struct prefix_tree {
+	struct prefix_node *root;
+	struct prefix_node *spares; /* kept so that removal never allocates */
+	size_t count;
+};
+
+/* Adds a node whose prefix is set and is not in the tree. Fails only for lack of memory. */
+int prefix_tree_insert(struct prefix_tree *tree, struct prefix_node *node);
+/* Finds a node, or adds one at the start of a new zeroed entry of the given size. */
+struct prefix_node *prefix_tree_open(struct prefix_tree *tree, const struct prefix *prefix, size_t size);
+void prefix_tree_remove(struct prefix_tree *tree, struct prefix_node *node);
+/* Empties the tree, and hands each node to release. */
+void prefix_tree_clear(struct prefix_tree *tree, void (*release)(void *node));
+
+struct prefix_node *prefix_tree_find(const struct prefix_tree *tree, const struct prefix *prefix);
+/* The longest entry that contains prefix, which may be prefix itself. */
+struct prefix_node *prefix_tree_match(const struct prefix_tree *tree, const struct prefix *prefix);
+/* The longest other entry that contains this one. */
+struct prefix_node *prefix_tree_cover(const struct prefix_node *node);
+
+struct prefix_node *prefix_tree_first(const struct prefix_tree *tree);
+struct prefix_node *prefix_tree_next(const struct prefix_node *node);
+/* The first entry at or after prefix: a walk can stop, let the tree change, and resume here. */
+struct prefix_node *prefix_tree_seek(const struct prefix_tree *tree, const struct prefix *prefix);
+/* The shortest prefix that contains this one and no entry, given that this one holds none. */
+struct prefix prefix_tree_gap(const struct prefix_tree *tree, const struct prefix *prefix);
+
+/* In both loops the body may remove the current node, and no other. */
+#define PREFIX_TREE_FOREACH(node, tree)                                      \
+	for (struct prefix_node *node = prefix_tree_first(tree), *node##_next; \
+	     (node) != NULL && (node##_next = prefix_tree_next(node), true); (node) = node##_next)
+
+#define PREFIX_TREE_FOREACH_WITHIN(node, tree, outer)                              \
+	for (struct prefix_node *node = prefix_tree_seek(tree, outer), *node##_next; \
+	     (node) != NULL && prefix_contains(outer, &(node)->prefix) &&          \
+	     (node##_next = prefix_tree_next(node), true);                         \
+	     (node) = node##_next)

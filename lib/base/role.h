@@ -1,0 +1,11 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* What a router does, as a set of bits. */
+#pragma once
+
+enum role {
+	ROLE_ITR = 1 << 0,
+	ROLE_ETR = 1 << 1,
+	ROLE_PITR = 1 << 2,
+	ROLE_PETR = 1 << 3,
+	ROLE_MAP_RESOLVER = 1 << 4,
+};

@@ -1,0 +1,206 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * The life of a learned mapping. One timer takes it through three moments:
+ *
+ *	half-life	It is watched: the next packet to match it is reported, and ends the watch.
+ *			So the workers write nothing for each packet to show that it is in use.
+ *	refresh time	If it was used, it is asked for again. From now on a use does that at once.
+ *	expiry		It is removed, unless a reply has renewed it.
+ *
+ * Eviction uses the same watch. A hand goes round the cache while that is nearly full, watching
+ * what it passes, and takes a lease that no packet has touched since.
+ */
+#include <stdlib.h>
+#include <sys/param.h>
+
+#include "control/control.h"
+
+/* Room for all retransmissions of the refresh, the pause after them, and a second try. */
+#define REFRESH_LEAD_MAX MINUTE
+#define IDLE_TIME SECOND
+/* At this pace the hand is round before the reserve is gone. */
+#define WATCH_STEPS MAP_CACHE_RESERVE
+#define EVICT_STEPS 256
+
+static uint64_t
+refresh_time(const struct lease *lease)
+{
+	return lease->expires_at - MIN((lease->expires_at - lease->learned_at) / 4, REFRESH_LEAD_MAX);
+}
+
+static void
+set_watch(struct control *c, struct lease *lease, bool watched)
+{
+	if (lease->watched == watched)
+		return;
+	lease->watched = watched;
+	lease->watched_at = c->now;
+	mapping_write(c, lease->mapping);
+}
+
+static void
+refresh(struct control *c, const struct lease *lease)
+{
+	c->counters[COUNTER_MAPPINGS_REFRESHED]++;
+	resolve_refresh(c, &lease->mapping->node.prefix);
+}
+
+static void
+on_expiry(void *owner, struct timer *timer)
+{
+	struct control *c = owner;
+
+	c->counters[COUNTER_MAPPINGS_EXPIRED]++;
+	lease_end(c, OWNER(timer, struct lease, timer)->mapping);
+}
+
+static void
+on_refresh_time(void *owner, struct timer *timer)
+{
+	struct lease *lease = OWNER(timer, struct lease, timer);
+	struct control *c = owner;
+
+	timer_start(&c->timers, timer, lease->expires_at, on_expiry);
+	if (lease->used)
+		refresh(c, lease);
+}
+
+static void
+on_half_life(void *owner, struct timer *timer)
+{
+	struct lease *lease = OWNER(timer, struct lease, timer);
+	struct control *c = owner;
+
+	lease->used = false;
+	set_watch(c, lease, true);
+	timer_start(&c->timers, timer, refresh_time(lease), on_refresh_time);
+}
+
+void
+map_cache_used(struct control *c, const struct prefix *eid)
+{
+	const struct mapping *mapping = mapping_of(prefix_tree_match(&c->map_cache.tree, eid));
+	struct lease *lease = mapping != NULL ? mapping->lease : NULL;
+
+	if (lease == NULL || !lease->watched)
+		return;
+	set_watch(c, lease, false);
+	lease->used = true;
+	if (lease->timer.handler == on_expiry)
+		refresh(c, lease);
+}
+
+void
+lease_end(struct control *c, struct mapping *mapping)
+{
+	struct lease *lease = mapping->lease;
+
+	mapping->lease = NULL;
+	mapping_reduced(c, mapping);
+	timer_stop(&c->timers, &lease->timer);
+	locator_set_put(c, lease->set);
+	free(lease);
+	c->map_cache.lease_count--;
+}
+
+int
+lease_grant(struct control *c, const struct record *record, uint64_t expires_at,
+	    const struct addr *source)
+{
+	struct mapping *mapping = mapping_open(c, &record->eid);
+	struct lease *lease, *old;
+
+	if (mapping == NULL)
+		return -1;
+	lease = malloc(sizeof(*lease));
+	if (lease == NULL)
+		goto close_mapping;
+	*lease = (struct lease){
+		.mapping = mapping,
+		.set = locator_set_of_record(c, record),
+		.learned_at = c->now,
+		.expires_at = expires_at,
+		.source = *source,
+	};
+	if (lease->set == NULL)
+		goto free_lease;
+
+	old = mapping->lease;
+	mapping->lease = lease;
+	if (mapping_write(c, mapping) != 0) {
+		mapping->lease = old;
+		goto put_set;
+	}
+	timer_start(&c->timers, &lease->timer, c->now + (expires_at - c->now) / 2, on_half_life);
+	if (old == NULL) {
+		c->map_cache.lease_count++;
+		return 0;
+	}
+	timer_stop(&c->timers, &old->timer);
+	locator_set_put(c, old->set);
+	free(old);
+	return 0;
+
+put_set:
+	locator_set_put(c, lease->set);
+free_lease:
+	free(lease);
+close_mapping:
+	mapping_reduced(c, mapping);
+	return -1;
+}
+
+/* Moves the hand, and returns the first idle lease. Failing that, the one watched longest. */
+static struct lease *
+sweep(struct control *c, unsigned int steps, bool stop_at_idle)
+{
+	struct map_cache *cache = &c->map_cache;
+	struct prefix_node *node = prefix_tree_seek(&cache->tree, &cache->hand);
+	struct lease *best = NULL;
+
+	for (steps = MIN(steps, cache->tree.count); steps > 0; steps--) {
+		struct mapping *mapping = mapping_of(node ? node : prefix_tree_first(&cache->tree));
+
+		node = prefix_tree_next(&mapping->node);
+		if (mapping->configured != NULL)
+			continue;
+		set_watch(c, mapping->lease, true);
+		if (best == NULL || mapping->lease->watched_at < best->watched_at)
+			best = mapping->lease;
+		if (stop_at_idle && c->now - best->watched_at >= IDLE_TIME)
+			break;
+	}
+	cache->hand = node != NULL ? node->prefix : (struct prefix){0};
+	return best;
+}
+
+/* The leases around it go too, or they would take its packets to the wrong site. */
+static void
+evict(struct control *c, struct mapping *mapping)
+{
+	while (mapping != NULL && mapping->lease != NULL) {
+		struct mapping *cover = mapping_of(prefix_tree_cover(&mapping->node));
+
+		c->counters[COUNTER_MAPPINGS_EVICTED]++;
+		lease_end(c, mapping);
+		mapping = cover;
+	}
+}
+
+bool
+lease_make_room(struct control *c)
+{
+	struct map_cache *cache = &c->map_cache;
+	size_t before = cache->tree.count;
+	struct lease *victim;
+
+	if (before < cache->limit) {
+		if (cache->lease_count > 0)
+			sweep(c, WATCH_STEPS, false);
+		return true;
+	}
+	victim = cache->lease_count > 0 ? sweep(c, EVICT_STEPS, true) : NULL;
+	if (victim != NULL)
+		evict(c, victim->mapping);
+	return cache->tree.count < before;
+}

@@ -1,0 +1,75 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * Remote RLOCs and the sets that they form (RFC 9300 section 9).
+ *
+ *	mapping -> locator set (shared by equal mappings) -> RLOC (one for each address)
+ *
+ * Reachability belongs to the RLOC. When it changes, the sets that hold the RLOC are rewritten,
+ * and no prefix is.
+ */
+#pragma once
+
+#include "base/container.h"
+#include "wire/record.h"
+
+struct control;
+
+/* The action of a set that has locators, usable or not. */
+#define ACTION_ENCAPSULATE 0xff
+
+struct rloc {
+	RB_ENTRY(rloc) link;
+	LIST_HEAD(, set_member) members;
+	struct addr addr;
+	bool routable; /* there is a route, a link and a local RLOC to send from */
+	void *tunnel; /* the caller's */
+};
+
+struct set_locator {
+	struct addr addr;
+	uint8_t priority;
+	uint8_t weight;
+	bool reachable; /* the R bit */
+};
+
+struct set_member {
+	LIST_ENTRY(set_member) link;
+	struct locator_set *set;
+	struct rloc *rloc;
+	struct set_locator locator;
+};
+
+/* Immutable. A negative mapping has a set too, with an action and no members. */
+struct locator_set {
+	RB_ENTRY(locator_set) link;
+	uint32_t references;
+	uint32_t handle;
+	uint32_t hash;
+	uint8_t action;
+	uint8_t count;
+	struct set_member members[]; /* by address */
+};
+
+struct locator_sets {
+	RB_HEAD(rloc_tree, rloc) rlocs;
+	RB_HEAD(set_tree, locator_set) sets;
+	size_t rloc_count;
+	size_t set_count;
+};
+
+/* These return a new reference, or NULL if memory ran out. */
+struct locator_set *locator_set_of_action(struct control *c, enum lisp_action action);
+struct locator_set *locator_set_of_record(struct control *c, const struct record *record);
+/* set may be NULL, and must have room for one more. */
+struct locator_set *locator_set_with(struct control *c, const struct locator_set *set,
+				     const struct set_locator *locator);
+struct locator_set *locator_set_without(struct control *c, const struct locator_set *set,
+					const struct addr *addr);
+void locator_set_put(struct control *c, struct locator_set *set);
+
+bool set_member_usable(const struct set_member *member);
+
+/* The first RLOC at or after an address. */
+struct rloc *rloc_seek(struct control *c, const struct addr *addr);
+struct rloc *rloc_next(struct rloc *rloc);
+void rloc_set_routable(struct control *c, struct rloc *rloc, bool routable);

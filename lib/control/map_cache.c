@@ -1,0 +1,206 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Mappings, their way into the forwarding tables, and those that are configured. */
+#include <errno.h>
+#include <stdlib.h>
+
+#include "control/control.h"
+
+static struct forwarding
+forwarding_of(const struct mapping *mapping)
+{
+	const struct locator_set *set = mapping_set(mapping);
+
+	return (struct forwarding){
+		.len = mapping->node.prefix.len,
+		.set = set->handle,
+		.action = set->action,
+		.watched = mapping->lease != NULL && mapping->lease->watched,
+	};
+}
+
+/* Rewriting a prefix that is in the tables takes no memory, so only a first write can fail. */
+int
+mapping_write(struct control *c, const struct mapping *mapping)
+{
+	struct forwarding how = forwarding_of(mapping);
+
+	return c->ops->prefix_write(c->io, &mapping->node.prefix, &how);
+}
+
+/* Finds or adds a mapping. A new one has no set yet. On failure errno says why. */
+struct mapping *
+mapping_open(struct control *c, const struct prefix *eid)
+{
+	struct map_cache *cache = &c->map_cache;
+
+	if (cache->tree.count >= cache->limit - cache->limit / MAP_CACHE_RESERVE &&
+	    prefix_tree_find(&cache->tree, eid) == NULL && !lease_make_room(c)) {
+		errno = ENOSPC;
+		return NULL;
+	}
+	return mapping_of(prefix_tree_open(&cache->tree, eid, sizeof(struct mapping)));
+}
+
+void
+mapping_reduced(struct control *c, struct mapping *mapping)
+{
+	const struct mapping *cover = mapping_of(prefix_tree_cover(&mapping->node));
+	struct forwarding how;
+
+	if (mapping_set(mapping) != NULL) {
+		mapping_write(c, mapping);
+		return;
+	}
+	if (cover != NULL)
+		how = forwarding_of(cover);
+	c->ops->prefix_erase(c->io, &mapping->node.prefix, cover != NULL ? &how : NULL);
+	prefix_tree_remove(&c->map_cache.tree, &mapping->node);
+	free(mapping);
+}
+
+const struct mapping *
+mapping_configured_over(const struct control *c, const struct prefix *eid)
+{
+	const struct prefix_node *node = prefix_tree_match(&c->map_cache.tree, eid);
+
+	while (node != NULL && mapping_of(node)->configured == NULL)
+		node = prefix_tree_cover(node);
+	return mapping_of(node);
+}
+
+bool
+mapping_shadowed(const struct control *c, const struct prefix *eid)
+{
+	const struct mapping *over = mapping_configured_over(c, eid);
+
+	return over != NULL && over->configured->action != LISP_SEND_MAP_REQUEST;
+}
+
+bool
+map_cache_answers(const struct control *c, const struct prefix *eid)
+{
+	const struct mapping *mapping = mapping_of(prefix_tree_match(&c->map_cache.tree, eid));
+
+	return mapping != NULL && mapping_set(mapping)->action != LISP_SEND_MAP_REQUEST;
+}
+
+static void
+end_shadowed_leases(struct control *c, const struct prefix *eid)
+{
+	if (c->map_cache.lease_count == 0)
+		return;
+	PREFIX_TREE_FOREACH_WITHIN(node, &c->map_cache.tree, eid)
+		if (mapping_of(node)->lease != NULL && mapping_shadowed(c, &node->prefix))
+			lease_end(c, mapping_of(node));
+}
+
+/* Gives a mapping a new configured set, whose reference it takes, or none. */
+static int
+configure(struct control *c, struct mapping *mapping, struct locator_set *set)
+{
+	struct locator_set *old = mapping->configured;
+	struct prefix eid = mapping->node.prefix;
+
+	mapping->configured = set;
+	if (set == NULL) {
+		mapping_reduced(c, mapping);
+	} else if (mapping_write(c, mapping) != 0) {
+		mapping->configured = old;
+		mapping_reduced(c, mapping);
+		locator_set_put(c, set);
+		return -ENOMEM;
+	}
+	locator_set_put(c, old);
+	end_shadowed_leases(c, &eid);
+	return 0;
+}
+
+/* As configure(), where NULL is a set that could not be made. */
+static int
+configure_new(struct control *c, struct mapping *mapping, struct locator_set *set)
+{
+	if (set != NULL)
+		return configure(c, mapping, set);
+	mapping_reduced(c, mapping);
+	return -ENOMEM;
+}
+
+int
+map_cache_add_locator(struct control *c, const struct prefix *eid, const struct set_locator *locator)
+{
+	struct mapping *mapping = mapping_open(c, eid);
+
+	if (mapping == NULL)
+		return -errno;
+	return configure_new(c, mapping, locator_set_with(c, mapping->configured, locator));
+}
+
+int
+map_cache_del_locator(struct control *c, const struct prefix *eid, const struct addr *rloc)
+{
+	struct mapping *mapping = mapping_of(prefix_tree_find(&c->map_cache.tree, eid));
+
+	if (mapping->configured->count == 1)
+		return configure(c, mapping, NULL);
+	return configure_new(c, mapping, locator_set_without(c, mapping->configured, rloc));
+}
+
+int
+map_cache_add_action(struct control *c, const struct prefix *eid, enum lisp_action action)
+{
+	struct mapping *mapping = mapping_open(c, eid);
+
+	if (mapping == NULL)
+		return -errno;
+	return configure_new(c, mapping, locator_set_of_action(c, action));
+}
+
+void
+map_cache_del_action(struct control *c, const struct prefix *eid)
+{
+	configure(c, mapping_of(prefix_tree_find(&c->map_cache.tree, eid)), NULL);
+}
+
+static void
+replace_petrs(struct control *c, struct locator_set *set)
+{
+	c->ops->petrs_write(c->io, set != NULL ? set->handle : 0);
+	locator_set_put(c, c->map_cache.petrs);
+	c->map_cache.petrs = set;
+}
+
+int
+map_cache_add_petr(struct control *c, const struct set_locator *locator)
+{
+	struct locator_set *set = locator_set_with(c, c->map_cache.petrs, locator);
+
+	if (set == NULL)
+		return -ENOMEM;
+	replace_petrs(c, set);
+	return 0;
+}
+
+int
+map_cache_del_petr(struct control *c, const struct addr *rloc)
+{
+	struct locator_set *set = NULL;
+
+	if (c->map_cache.petrs->count > 1) {
+		set = locator_set_without(c, c->map_cache.petrs, rloc);
+		if (set == NULL)
+			return -ENOMEM;
+	}
+	replace_petrs(c, set);
+	return 0;
+}
+
+void
+map_cache_fini(struct control *c)
+{
+	PREFIX_TREE_FOREACH(node, &c->map_cache.tree)
+		if (mapping_of(node)->lease != NULL)
+			lease_end(c, mapping_of(node));
+	PREFIX_TREE_FOREACH(node, &c->map_cache.tree)
+		configure(c, mapping_of(node), NULL);
+	replace_petrs(c, NULL);
+}

@@ -1,0 +1,89 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * What a worker and the control lcore say to each other. Each ring has one producer and one
+ * consumer, and each kind of traffic has its own, so that a flood of one starves no other.
+ */
+#pragma once
+
+#include <rte_mbuf.h>
+#include <rte_ring.h>
+
+#include "base/drop.h"
+#include "wire/addr.h"
+
+enum origin {
+	ORIGIN_WIRE,
+	ORIGIN_TUNNEL,
+	ORIGIN_ROUTER,
+};
+
+enum punt_class {
+	PUNT_LISP,
+	PUNT_NEIGHBOR,
+	PUNT_LOCAL,
+	PUNT_ERROR, /* already counted as dropped, and only here to be quoted */
+	PUNT_CLASSES,
+};
+
+/*
+ * A packet for the control lcore. Its IP header starts after room for an Ethernet header, which
+ * is filled in only for ORIGIN_WIRE. mbuf->port is the interface that received it.
+ */
+struct punt {
+	struct rte_mbuf *mbuf;
+	uint32_t iid;
+	uint16_t mtu; /* for ICMP_ERROR_TOO_BIG */
+	uint8_t icmp_error;
+	uint8_t origin;
+};
+
+enum report_kind {
+	REPORT_MISS, /* packets are held for a mapping */
+	REPORT_SOLICIT, /* packets are held for a neighbor on a connected subnet */
+	REPORT_USE, /* a packet matched a watched mapping */
+	REPORT_KINDS,
+};
+
+struct report {
+	struct prefix dst;
+	struct addr src;
+	uint8_t unused[3];
+};
+
+enum notice_kind {
+	NOTICE_MAPPING, /* the Map-Cache now has all it will get for eid */
+	NOTICE_NEIGHBORS, /* some neighbor was resolved, or failed to be */
+};
+
+struct notice {
+	enum notice_kind kind;
+	struct prefix eid;
+};
+
+/* A packet of the router's own, laid out like a punt. */
+struct order {
+	struct rte_mbuf *mbuf;
+	uint32_t iid;
+	uint16_t port;
+	bool framed; /* send it on port as it is; otherwise forward it within the instance */
+};
+
+struct channel {
+	/* To the control lcore. */
+	struct rte_ring *punts[PUNT_CLASSES];
+	struct rte_ring *reports[REPORT_KINDS];
+	/* To the worker. */
+	struct rte_ring *notices;
+	struct rte_ring *orders;
+};
+
+#define CHANNEL_PUNTS 512
+#define CHANNEL_ORDERS 1024
+/* The most received packets that wait in one channel. */
+#define CHANNEL_MBUFS (PUNT_CLASSES * CHANNEL_PUNTS + CHANNEL_ORDERS)
+
+/* A ring with no name, which rte_free() releases. */
+struct rte_ring *channel_ring_new(unsigned int count, size_t element_size, int socket,
+				  unsigned int flags);
+int channel_init(struct channel *channel, int socket);
+void channel_fini(struct channel *channel);

@@ -1,0 +1,239 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* The ITR and the PITR: Map-Cache lookup and encapsulation (RFC 9300 5.3, 9, 12). */
+#include "base/role.h"
+#include "datapath/flow_hash.h"
+#include "datapath/stage.h"
+
+#define TUNNEL_TAIL (UDP_HEADER_LEN + LISP_DATA_HEADER_LEN)
+/* RFC 6335's dynamic range, which also keeps clear of 4341 and 4342. */
+#define SOURCE_PORT_BASE 0xc000
+/* A flow label of zero would mean none (RFC 6437), so its top bit is always set. */
+#define FLOW_LABEL_BASE 0x80000
+#define FLOW_LABEL_MASK 0xfffff
+#define USE_EPOCH (8 * MILLISECOND)
+
+/* No nonce, status bits or version: the public Internet allows none (RFC 9300 4.1). */
+static __rte_always_inline rte_be64_t
+lisp_header(const struct instance *instance)
+{
+	if (instance->iid == 0)
+		return 0;
+	return rte_cpu_to_be_64((uint64_t)LISP_DATA_INSTANCE << 56 | (uint64_t)instance->iid << 8);
+}
+
+static __rte_always_inline void
+write_outer_ipv4(struct rte_mbuf *mbuf, uint8_t *outer, const struct rewrite *rewrite,
+		 uint32_t payload_len, uint8_t tos, uint8_t ttl)
+{
+	uint32_t total_len = IPV4_HEADER_LEN + payload_len;
+
+	/* Rounded up to whole vectors. The LISP header overwrites the excess. */
+	memcpy(outer - RTE_ETHER_HDR_LEN, rewrite->header, 48);
+	store32(outer, rte_cpu_to_be_32(RTE_IPV4_VHL_DEF << 24 | tos << 16 | total_len));
+	outer[IPV4_FIELD(time_to_live)] = ttl;
+	if (rewrite->offload_checksum) {
+		mbuf->ol_flags = RTE_MBUF_F_TX_IPV4 | RTE_MBUF_F_TX_IP_CKSUM;
+		mbuf->tx_offload =
+			rte_mbuf_tx_offload(RTE_ETHER_HDR_LEN, IPV4_HEADER_LEN, 0, 0, 0, 0, 0);
+	} else {
+		uint16_t sum = checksum_fold(rewrite->header_sum + total_len + tos + (ttl << 8));
+
+		store16(outer + IPV4_FIELD(hdr_checksum), rte_cpu_to_be_16(~sum));
+	}
+}
+
+static __rte_always_inline void
+write_outer_ipv6(uint8_t *outer, const struct rewrite *rewrite, uint32_t payload_len, uint8_t tos,
+		 uint8_t ttl, uint32_t hash)
+{
+	memcpy(outer - RTE_ETHER_HDR_LEN, rewrite->header, REWRITE_HEADER_MAX);
+	store32(outer, rte_cpu_to_be_32(6U << 28 | tos << 20 | FLOW_LABEL_BASE |
+					(hash & FLOW_LABEL_MASK)));
+	store32(outer + IPV6_FIELD(payload_len),
+		rte_cpu_to_be_32(payload_len << 16 | IPPROTO_UDP << 8 | ttl));
+}
+
+/* The TTL, DSCP and ECN go outward (RFC 9300 5.3, RFC 6040 4.1). The UDP checksum stays zero. */
+static __rte_always_inline void
+encapsulate(struct worker *w, struct rte_mbuf *mbuf, uint8_t *ip, bool ipv6,
+	    const struct rewrite *rewrite, uint32_t hash, rte_be64_t lisp)
+{
+	struct path_stats *stats = &w->path_stats[rewrite->path];
+	const uint32_t len = ip_length(ip, ipv6);
+	const uint8_t ttl = ip_ttl(ip, ipv6) - 1;
+	const uint8_t tos = ip_tos(ip, ipv6);
+	const uint16_t port = rewrite->port;
+	uint8_t *udp = ip - TUNNEL_TAIL;
+	unsigned int added = TUNNEL_TAIL;
+
+	ip_decrement_ttl(ip, ipv6);
+	if (rewrite->outer_ipv6) {
+		write_outer_ipv6(udp - IPV6_HEADER_LEN, rewrite, TUNNEL_TAIL + len, tos, ttl, hash);
+		added += IPV6_HEADER_LEN;
+	} else {
+		write_outer_ipv4(mbuf, udp - IPV4_HEADER_LEN, rewrite, TUNNEL_TAIL + len, tos, ttl);
+		added += IPV4_HEADER_LEN;
+	}
+	store16(udp + UDP_FIELD(src_port), rte_cpu_to_be_16(SOURCE_PORT_BASE | hash));
+	store16(udp + UDP_FIELD(dgram_len), rte_cpu_to_be_16(TUNNEL_TAIL + len));
+	store64(udp + UDP_HEADER_LEN, lisp);
+
+	mbuf->data_off -= added;
+	mbuf->pkt_len = mbuf->data_len = RTE_ETHER_HDR_LEN + added + len;
+	stats->packets++;
+	stats->bytes += len;
+	transmit(w, port, mbuf);
+}
+
+/* Fragments made here keep the hash of their packet, and so stay on its flow's path. */
+static void
+encap_to_group(struct worker *w, const struct packet *p, uint32_t group, uint32_t hash)
+{
+	const struct rewrite *rewrite = tables_pick(w->tables, group, hash);
+	struct rte_mbuf *pieces[FRAGMENTS_MAX] = {p->mbuf};
+	bool ipv6 = packet_is_ipv6(p);
+	unsigned int count = 1;
+
+	if (rewrite->state == REWRITE_NO_PATH) {
+		reject(w, p, DROP_NO_LOCATOR, ICMP_ERROR_HOST_UNREACHABLE, 0);
+		return;
+	}
+	if (ip_length(packet_ip(p), ipv6) > rewrite->mtu)
+		count = unfit_packet(w, p, rewrite, pieces);
+	for (unsigned int i = 0; i < count; i++)
+		encapsulate(w, pieces[i], packet_ip(&(struct packet){.mbuf = pieces[i]}), ipv6,
+			    rewrite, hash, lisp_header(p->instance));
+	w->stats.encapsulated += count;
+}
+
+static void
+report_use(struct worker *w, const struct packet *p)
+{
+	struct prefix dst = hold_key(p);
+	uint32_t hash = hold_hash(&dst);
+	uint32_t epoch = w->now / USE_EPOCH;
+	typeof(w->uses[0]) *seen = &w->uses[hash % USE_FILTER_SIZE];
+
+	w->stats.slow[SLOW_WATCHED]++;
+	if ((seen->hash != hash || seen->epoch != epoch) && report(w, p, REPORT_USE)) {
+		seen->hash = hash;
+		seen->epoch = epoch;
+	}
+}
+
+static bool
+is_from_own_site(const struct worker *w, const struct packet *p)
+{
+	struct addr src = packet_src(p);
+
+	return (TABLES_READ(w->tables->roles) & ROLE_ITR) &&
+	       (leaf_value(packet_lookup(w, p, TRIE_SCOPE, &src)) & SCOPE_DATABASE);
+}
+
+static void
+forward_natively(struct worker *w, const struct packet *p, uint32_t hash)
+{
+	uint32_t petrs = TABLES_READ(w->tables->petr_group);
+	struct addr dst = packet_dst(p);
+
+	w->stats.slow[SLOW_NATIVE]++;
+	if (petrs != 0)
+		encap_to_group(w, p, petrs, hash);
+	else
+		forward_packet(w, p, packet_lookup(w, p, TRIE_ROUTES, &dst));
+}
+
+/* RFC 9301 5.4. A PITR attracts its eid-space, so it can only say that the packet ends here. */
+static void
+apply_action(struct worker *w, const struct packet *p, enum mapping_verdict verdict, uint32_t hash)
+{
+	switch (verdict) {
+	case MAPPING_MISS:
+	case MAPPING_REQUEST:
+		hold_packet(w, p, WAIT_MAPPING);
+		break;
+	case MAPPING_NO_ACTION:
+		reject(w, p, DROP_NEGATIVE_NO_ACTION,
+		       is_from_own_site(w, p) ? ICMP_ERROR_NONE : ICMP_ERROR_HOST_UNREACHABLE, 0);
+		break;
+	case MAPPING_NATIVE:
+		if (is_from_own_site(w, p))
+			forward_natively(w, p, hash);
+		else
+			reject(w, p, DROP_NEGATIVE_NATIVE, ICMP_ERROR_HOST_UNREACHABLE, 0);
+		break;
+	case MAPPING_DROP:
+		reject(w, p, DROP_NEGATIVE_DROP, ICMP_ERROR_HOST_UNREACHABLE, 0);
+		break;
+	case MAPPING_POLICY_DENIED:
+		reject(w, p, DROP_POLICY_DENIED, ICMP_ERROR_PROHIBITED, 0);
+		break;
+	case MAPPING_AUTH_FAILURE:
+		reject(w, p, DROP_AUTH_FAILURE, ICMP_ERROR_PROHIBITED, 0);
+		break;
+	}
+}
+
+static __rte_noinline void
+encap_unusual(struct worker *w, struct packet p, uint32_t leaf, uint32_t hash)
+{
+	if (hold_behind(w, &p))
+		return;
+	if (ip_ttl(packet_ip(&p), packet_is_ipv6(&p)) <= 1) {
+		reject(w, &p, DROP_TTL_EXPIRED, ICMP_ERROR_TIME_EXCEEDED, 0);
+		return;
+	}
+	if (leaf & MAPPING_WATCHED)
+		report_use(w, &p);
+	if (leaf_value(leaf) >= GROUP_FIRST)
+		encap_to_group(w, &p, leaf_value(leaf), hash);
+	else
+		apply_action(w, &p, leaf_value(leaf), hash);
+}
+
+static __rte_always_inline void
+encap_family(struct worker *w, const struct batch *batch, bool ipv6)
+{
+	/* Its MTU of zero sends a packet to encap_unusual(), with no test of its own. */
+	static const struct rewrite no_rewrite;
+	const struct tables *tables = w->tables;
+	const uint64_t seed = TABLES_READ(tables->hash_seed);
+	const rte_be64_t lisp = lisp_header(batch->instance);
+	const unsigned int count = batch->count;
+	const struct rewrite *rewrites[BURST];
+	uint32_t leaves[BURST], hashes[BURST];
+	unsigned int unusual = 0;
+
+	batch_lookup(w, batch, TRIE_MAPPINGS, ipv6, ip_dst_offset(ipv6), leaves);
+
+	for (unsigned int i = 0; i < count; i++) {
+		uint32_t group = leaf_value(leaves[i]);
+
+		hashes[i] = flow_hash(batch->ip[i], ipv6, seed);
+		rewrites[i] = &no_rewrite;
+		if (likely(group >= GROUP_FIRST && !(leaves[i] & MAPPING_WATCHED)))
+			rewrites[i] = tables_pick(tables, group, hashes[i]);
+		rte_prefetch0(rewrites[i]);
+	}
+
+	for (unsigned int i = 0; i < count; i++) {
+		uint8_t *ip = batch->ip[i];
+
+		if (likely(ip_length(ip, ipv6) <= rewrites[i]->mtu && ip_ttl(ip, ipv6) > 1)) {
+			encapsulate(w, batch->mbufs[i], ip, ipv6, rewrites[i], hashes[i], lisp);
+		} else {
+			encap_unusual(w, batch_packet(batch, i), leaves[i], hashes[i]);
+			unusual++;
+		}
+	}
+	w->stats.encapsulated += count - unusual;
+}
+
+void
+encap_batch(struct worker *w, const struct batch *batch, bool ipv6)
+{
+	if (ipv6)
+		encap_family(w, batch, true);
+	else
+		encap_family(w, batch, false);
+}

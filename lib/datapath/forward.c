@@ -1,0 +1,99 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Plain IP forwarding, by the leaf that the route lookup found. */
+#include "datapath/flow_hash.h"
+#include "datapath/stage.h"
+
+static __rte_always_inline void
+send_natively(struct worker *w, struct rte_mbuf *mbuf, uint8_t *ip, bool ipv6,
+	      const struct rewrite *rewrite)
+{
+	uint8_t *frame = ip - RTE_ETHER_HDR_LEN;
+
+	mbuf->pkt_len = mbuf->data_len = RTE_ETHER_HDR_LEN + ip_length(ip, ipv6);
+	ip_decrement_ttl(ip, ipv6);
+	memcpy(frame, rewrite->header, offsetof(struct rte_ether_hdr, ether_type));
+	store16(frame + offsetof(struct rte_ether_hdr, ether_type),
+		ipv6 ? RTE_BE16(RTE_ETHER_TYPE_IPV6) : RTE_BE16(RTE_ETHER_TYPE_IPV4));
+	transmit(w, rewrite->port, mbuf);
+}
+
+static void
+forward_to_group(struct worker *w, const struct packet *p, uint32_t group)
+{
+	bool ipv6 = packet_is_ipv6(p);
+	const struct rewrite *rewrite = tables_pick(
+		w->tables, group, flow_hash(packet_ip(p), ipv6, TABLES_READ(w->tables->hash_seed)));
+	struct rte_mbuf *pieces[FRAGMENTS_MAX] = {p->mbuf};
+	unsigned int count = 1;
+
+	if (ip_length(packet_ip(p), ipv6) > rewrite->mtu)
+		count = unfit_packet(w, p, rewrite, pieces);
+	for (unsigned int i = 0; i < count; i++)
+		send_natively(w, pieces[i], packet_ip(&(struct packet){.mbuf = pieces[i]}), ipv6,
+			      rewrite);
+	w->stats.routed += count;
+}
+
+void
+forward_packet(struct worker *w, const struct packet *p, uint32_t leaf)
+{
+	uint32_t verdict = leaf_value(leaf);
+
+	if (verdict == ROUTE_LOCAL || verdict == ROUTE_RLOC)
+		punt_local(w, p);
+	else if (verdict == ROUTE_BROADCAST) /* RFC 2644 */
+		drop(w, p->mbuf, DROP_MARTIAN);
+	else if (verdict == ROUTE_BLACKHOLE)
+		drop(w, p->mbuf, DROP_BLACKHOLE);
+	else if (verdict == ROUTE_LINK_DOWN)
+		reject(w, p, DROP_LINK_DOWN, ICMP_ERROR_NET_UNREACHABLE, 0);
+	else if (verdict == ROUTE_NONE)
+		reject(w, p, DROP_NO_ROUTE, ICMP_ERROR_NET_UNREACHABLE, 0);
+	else if (verdict == ROUTE_RESOLVE) /* this router attracts it, so it would come back */
+		reject(w, p, DROP_NEGATIVE_NATIVE, ICMP_ERROR_HOST_UNREACHABLE, 0);
+	else if (ip_ttl(packet_ip(p), packet_is_ipv6(p)) <= 1)
+		reject(w, p, DROP_TTL_EXPIRED, ICMP_ERROR_TIME_EXCEEDED, 0);
+	else if (verdict == ROUTE_CONNECTED)
+		hold_packet(w, p, WAIT_HOST);
+	else
+		forward_to_group(w, p, verdict);
+}
+
+static __rte_always_inline void
+forward_family(struct worker *w, const struct batch *batch, const uint32_t *leaves, bool ipv6)
+{
+	const struct tables *tables = w->tables;
+	const uint64_t seed = TABLES_READ(tables->hash_seed);
+	const unsigned int count = batch->count;
+	unsigned int unusual = 0;
+
+	for (unsigned int i = 0; i < count; i++) {
+		uint32_t group = leaf_value(leaves[i]);
+		uint8_t *ip = batch->ip[i];
+		struct packet p;
+
+		if (likely(group >= GROUP_FIRST && ip_ttl(ip, ipv6) > 1)) {
+			const struct rewrite *rewrite =
+				tables_pick(tables, group, flow_hash(ip, ipv6, seed));
+
+			if (likely(ip_length(ip, ipv6) <= rewrite->mtu)) {
+				send_natively(w, batch->mbufs[i], ip, ipv6, rewrite);
+				continue;
+			}
+		}
+		p = batch_packet(batch, i);
+		if (!hold_behind(w, &p))
+			forward_packet(w, &p, leaves[i]);
+		unusual++;
+	}
+	w->stats.routed += count - unusual;
+}
+
+void
+forward_batch(struct worker *w, const struct batch *batch, const uint32_t *leaves, bool ipv6)
+{
+	if (ipv6)
+		forward_family(w, batch, leaves, true);
+	else
+		forward_family(w, batch, leaves, false);
+}

@@ -1,0 +1,22 @@
+# SPDX-License-Identifier: BSD-3-Clause
+datapath = declare_dependency(
+    link_with: static_library(
+        'datapath',
+        files(
+            'channel.c',
+            'decap.c',
+            'encap.c',
+            'flow_hash.c',
+            'forward.c',
+            'hold.c',
+            'input.c',
+            'punt.c',
+            'route.c',
+            'transmit.c',
+            'unfit.c',
+            'worker.c',
+        ),
+        dependencies: [base, table],
+    ),
+    dependencies: [base, table],
+)

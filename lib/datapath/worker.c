@@ -1,0 +1,136 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include <sys/mman.h>
+
+#include <rte_ethdev.h>
+#include <rte_malloc.h>
+
+#include "datapath/stage.h"
+
+#define PATH_STATS_SIZE (PATHS_MAX * sizeof(struct path_stats))
+#define NOTICES_PER_POLL 32
+
+_Static_assert(BURST <= TRIE_BULK_MAX, "a batch is looked up in one call");
+
+struct worker *
+worker_new(const struct tables *tables, unsigned int lcore)
+{
+	static const struct worker_plan no_ports;
+	int socket = (int)rte_lcore_to_socket_id(lcore);
+	struct worker *w = rte_zmalloc_socket("worker", sizeof(*w), RTE_CACHE_LINE_SIZE, socket);
+
+	if (w == NULL)
+		return NULL;
+	w->tables = tables;
+	w->next_plan = &no_ports;
+	/* Pages are only taken as paths come into use. */
+	w->path_stats = mmap(NULL, PATH_STATS_SIZE, PROT_READ | PROT_WRITE,
+			     MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	if (w->path_stats == MAP_FAILED || hold_init(&w->hold, socket) != 0 ||
+	    channel_init(&w->channel, socket) != 0) {
+		worker_free(w);
+		return NULL;
+	}
+	return w;
+}
+
+void
+worker_free(struct worker *w)
+{
+	channel_fini(&w->channel);
+	hold_fini(&w->hold);
+	if (w->path_stats != MAP_FAILED)
+		munmap(w->path_stats, PATH_STATS_SIZE);
+	rte_free(w);
+}
+
+static unsigned int
+take_notices(struct worker *w)
+{
+	struct notice notices[NOTICES_PER_POLL];
+	unsigned int count = rte_ring_sc_dequeue_burst_elem(
+		w->channel.notices, notices, sizeof(notices[0]), RTE_DIM(notices), NULL);
+
+	for (unsigned int i = 0; i < count; i++)
+		hold_notice(w, &notices[i]);
+	return count;
+}
+
+static void
+originate(struct worker *w, const struct order *order)
+{
+	struct packet p = {order->mbuf, tables_instance(w->tables, order->iid), ORIGIN_ROUTER};
+	bool ipv6 = packet_is_ipv6(&p);
+
+	/* The router is no hop for its own packets. */
+	ip_set_ttl(packet_ip(&p), ipv6, ip_ttl(packet_ip(&p), ipv6) + 1);
+	route_packet(w, &p);
+}
+
+static unsigned int
+take_orders(struct worker *w)
+{
+	struct order orders[BURST];
+	unsigned int count = rte_ring_sc_dequeue_burst_elem(w->channel.orders, orders,
+							    sizeof(orders[0]), BURST, NULL);
+
+	for (unsigned int i = 0; i < count; i++) {
+		if (orders[i].framed)
+			transmit(w, orders[i].port, orders[i].mbuf);
+		else
+			originate(w, &orders[i]);
+	}
+	return count;
+}
+
+unsigned int
+worker_poll(struct worker *w, uint64_t now)
+{
+	const struct worker_plan *plan = __atomic_load_n(&w->next_plan, __ATOMIC_ACQUIRE);
+	unsigned int work;
+
+	w->plan = plan;
+	w->now = now;
+	work = take_notices(w) + hold_review(w) + take_orders(w) + transmit_handoffs(w);
+
+	for (unsigned int i = 0; i < plan->rx_count; i++) {
+		struct rte_mbuf *mbufs[BURST];
+		unsigned int count =
+			rte_eth_rx_burst(plan->rx[i].port, plan->rx[i].queue, mbufs, BURST);
+
+		if (count > 0)
+			input_burst(w, plan->rx[i].port, mbufs, count);
+		work += count;
+	}
+	transmit_flush_all(w);
+	return work;
+}
+
+void
+worker_set_plan(struct worker *w, const struct worker_plan *plan)
+{
+	__atomic_store_n(&w->next_plan, plan, __ATOMIC_RELEASE);
+}
+
+struct channel *
+worker_channel(struct worker *w)
+{
+	return &w->channel;
+}
+
+const struct stats *
+worker_stats(const struct worker *w)
+{
+	return &w->stats;
+}
+
+struct path_stats *
+worker_path_stats(struct worker *w, uint32_t path)
+{
+	return &w->path_stats[path];
+}
+
+unsigned int
+worker_held(const struct worker *w)
+{
+	return __atomic_load_n(&w->hold.packets, __ATOMIC_RELAXED);
+}

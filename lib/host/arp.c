@@ -1,0 +1,62 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* ARP for IPv4 over Ethernet (RFC 826, RFC 5227). */
+#include <rte_arp.h>
+
+#include "host/host.h"
+
+static void
+send_arp(struct host *h, const struct iface *iface, uint16_t operation, const struct addr *sender,
+	 const struct addr *target, const struct rte_ether_addr *to)
+{
+	static const struct rte_ether_addr broadcast = {{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}};
+	uint8_t buffer[sizeof(struct rte_arp_hdr)];
+	struct writer w = writer_of(buffer, sizeof(buffer));
+
+	write_u16(&w, RTE_ARP_HRD_ETHER);
+	write_u16(&w, RTE_ETHER_TYPE_IPV4);
+	write_u8(&w, RTE_ETHER_ADDR_LEN);
+	write_u8(&w, addr_size(target));
+	write_u16(&w, operation);
+	write_bytes(&w, &iface->mac, RTE_ETHER_ADDR_LEN);
+	write_bytes(&w, sender->bytes, addr_size(target));
+	write_bytes(&w, operation == RTE_ARP_OP_REPLY ? to : NULL, RTE_ETHER_ADDR_LEN);
+	write_bytes(&w, target->bytes, addr_size(target));
+	iface_send(h, iface, to != NULL ? to : &broadcast, RTE_ETHER_TYPE_ARP, w.start, w.len);
+}
+
+/* A request for an address of our own is an announcement. */
+void
+arp_solicit(struct host *h, const struct iface *iface, const struct addr *target,
+	    const struct rte_ether_addr *to)
+{
+	struct addr sender = iface_owns(h, iface, target) ? *target : iface_source(iface, target);
+
+	send_arp(h, iface, RTE_ARP_OP_REQUEST, &sender, target, to);
+}
+
+enum drop
+arp_input(struct host *h, struct iface *iface, struct reader message)
+{
+	struct way sender = {iface, {.family = FAMILY_IPV4}};
+	struct addr target = {.family = FAMILY_IPV4};
+	bool valid = read_u16(&message) == RTE_ARP_HRD_ETHER &&
+		     read_u16(&message) == RTE_ETHER_TYPE_IPV4 &&
+		     read_u8(&message) == RTE_ETHER_ADDR_LEN && read_u8(&message) == 4;
+	uint16_t operation = read_u16(&message);
+	struct rte_ether_addr mac;
+	bool asked;
+
+	read_bytes(&message, &mac, sizeof(mac));
+	read_bytes(&message, sender.next_hop.bytes, 4);
+	read_skip(&message, sizeof(mac));
+	read_bytes(&message, target.bytes, 4);
+	if (!valid || message.error != WIRE_OK || !rte_is_valid_assigned_ether_addr(&mac))
+		return DROP_BAD_LOCAL_PACKET;
+
+	asked = operation == RTE_ARP_OP_REQUEST && iface_owns(h, iface, &target) &&
+		!addr_equal(&target, &sender.next_hop);
+	if (asked)
+		send_arp(h, iface, RTE_ARP_OP_REPLY, &target, &sender.next_hop, &mac);
+	neighbor_heard(h, &sender, &mac, asked);
+	return DROP_NONE;
+}

@@ -1,0 +1,110 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Sets of equal-cost gateways. Each is one group, so a gateway's failure touches no prefix. */
+#include <stdlib.h>
+
+#include "host/host.h"
+
+/* Silent gateways are passed over, unless all are silent: then packets wait for them. */
+unsigned int
+gateways_usable(const struct gateways *set, bool usable[ROUTE_WAYS_MAX])
+{
+	unsigned int count = 0;
+
+	for (unsigned int pass = 0; pass < 2 && count == 0; pass++) {
+		for (unsigned int i = 0; i < set->count; i++) {
+			const struct neighbor *n = set->neighbors[i];
+
+			usable[i] = n->way.iface->up && (pass > 0 || n->state != NEIGHBOR_FAILED);
+			count += usable[i];
+		}
+	}
+	return count;
+}
+
+static int
+publish(struct host *h, struct gateways *set)
+{
+	struct bucket_member members[ROUTE_WAYS_MAX];
+	bool usable[ROUTE_WAYS_MAX];
+
+	gateways_usable(set, usable);
+	for (unsigned int i = 0; i < set->count; i++)
+		members[i] = (struct bucket_member){set->neighbors[i]->path, 1, usable[i]};
+	return tables_set_group(h->tables, &set->group, members, set->count);
+}
+
+void
+route_refresh_gateways(struct host *h)
+{
+	struct gateways *set;
+
+	LIST_FOREACH(set, &h->gateway_sets, link)
+		publish(h, set);
+}
+
+static int
+compare_gateways(const void *first, const void *second)
+{
+	const struct way *a = &(*(struct neighbor *const *)first)->way;
+	const struct way *b = &(*(struct neighbor *const *)second)->way;
+	int order = addr_compare(&a->next_hop, &b->next_hop);
+
+	return order != 0 ? order : strcmp(a->iface->name, b->iface->name);
+}
+
+static struct gateways *
+intern(struct host *h, const struct gateways *draft)
+{
+	struct gateways *set;
+
+	LIST_FOREACH(set, &h->gateway_sets, link) {
+		if (memcmp(set->neighbors, draft->neighbors, sizeof(set->neighbors)) == 0) {
+			set->references++;
+			return set;
+		}
+	}
+
+	set = malloc(sizeof(*set));
+	if (set == NULL)
+		return NULL;
+	*set = *draft;
+	if (publish(h, set) != 0) {
+		free(set);
+		return NULL;
+	}
+	for (unsigned int i = 0; i < set->count; i++)
+		set->neighbors[i]->users++;
+	LIST_INSERT_HEAD(&h->gateway_sets, set, link);
+	return set;
+}
+
+struct gateways *
+gateways_edit(struct host *h, const struct gateways *old, const struct way *way, bool add)
+{
+	struct neighbor *changed = neighbor_get(h, way);
+	struct gateways draft = {.references = 1}, *set;
+
+	if (changed == NULL)
+		return NULL;
+	for (unsigned int i = 0; old != NULL && i < old->count; i++)
+		if (old->neighbors[i] != changed)
+			draft.neighbors[draft.count++] = old->neighbors[i];
+	if (add)
+		draft.neighbors[draft.count++] = changed;
+	qsort(draft.neighbors, draft.count, sizeof(struct neighbor *), compare_gateways);
+	set = intern(h, &draft);
+	neighbor_put(h, changed);
+	return set;
+}
+
+void
+gateways_put(struct host *h, struct gateways *set)
+{
+	if (set == NULL || --set->references > 0)
+		return;
+	LIST_REMOVE(set, link);
+	choice_free(&h->tables->groups, set->group);
+	for (unsigned int i = 0; i < set->count; i++)
+		neighbor_put(h, set->neighbors[i]);
+	free(set);
+}

@@ -1,0 +1,121 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* The host's life cycle, and its packets' way in and out. */
+#include "host/host.h"
+
+#include <netinet/in.h>
+#include <stdlib.h>
+
+#include "wire/lisp.h"
+
+#define TIMERS_PER_SLICE 64
+
+struct host *
+host_new(const struct host_ops *ops, void *io, struct tables *tables)
+{
+	struct host *h = calloc(1, sizeof(*h));
+
+	if (h == NULL)
+		return NULL;
+	h->ops = ops;
+	h->io = io;
+	h->tables = tables;
+	h->icmp_per_second = ICMP_RATE_DEFAULT;
+	h->neighbors.refresh = NEIGHBOR_REFRESH_DEFAULT;
+	TAILQ_INIT(&h->iface_list);
+	return h;
+}
+
+void
+host_free(struct host *h)
+{
+	route_fini(h);
+	while (!TAILQ_EMPTY(&h->iface_list))
+		iface_del(h, TAILQ_FIRST(&h->iface_list));
+	prefix_tree_clear(&h->routes, free);
+	prefix_tree_clear(&h->scopes, free);
+	free(h);
+}
+
+unsigned int
+host_advance(struct host *h, uint64_t now)
+{
+	h->now = now;
+	return timer_run(&h->timers, now, TIMERS_PER_SLICE, h);
+}
+
+bool
+host_is_local(const struct host *h, uint32_t iid, const struct addr *addr)
+{
+	const struct route *route = route_find_host(h, iid, addr);
+
+	return route != NULL && (route->claims[CLAIM_LOCAL] || route->claims[CLAIM_RLOC]);
+}
+
+static enum drop
+udp_input(struct host *h, const struct arrival *arrival, const struct ip_header *ip,
+	  struct reader payload)
+{
+	struct datagram datagram;
+
+	/* Only IPv4 may leave the checksum out (RFC 8200 8.1). */
+	udp_read(&payload, ip, !addr_is_ipv6(&ip->dst), &datagram);
+	if (payload.error != WIRE_OK)
+		return DROP_BAD_LOCAL_PACKET;
+	/* RFC 9301 5: a NAT may have changed either port. */
+	if (arrival->iface != NULL && arrival->iid == 0 && addr_is_routable(&ip->src) &&
+	    addr_is_routable(&ip->dst) &&
+	    (datagram.dst_port == LISP_CONTROL_PORT || datagram.src_port == LISP_CONTROL_PORT))
+		return h->ops->deliver(h->io, &datagram);
+	icmp_send_error(h, arrival, ICMP_ERROR_PORT_UNREACHABLE, 0);
+	return DROP_NO_SERVICE;
+}
+
+enum drop
+host_input(struct host *h, const struct arrival *arrival)
+{
+	struct reader frame = reader_of(arrival->frame, arrival->len);
+	struct ip_header ip;
+	struct reader payload;
+
+	read_skip(&frame, 2 * sizeof(struct rte_ether_addr));
+	if (read_u16(&frame) == RTE_ETHER_TYPE_ARP && arrival->iface != NULL)
+		return arp_input(h, arrival->iface, frame);
+
+	payload = ip_read(&frame, &ip);
+	if (payload.error != WIRE_OK || ip.source_routed)
+		return DROP_BAD_LOCAL_PACKET;
+	if (ip.fragment)
+		return DROP_LOCAL_FRAGMENT;
+	if (ip.protocol == (addr_is_ipv6(&ip.dst) ? IPPROTO_ICMPV6 : IPPROTO_ICMP))
+		return icmp_input(h, arrival, &ip, payload);
+	if (ip.protocol == IPPROTO_UDP)
+		return udp_input(h, arrival, &ip, payload);
+	return DROP_NO_SERVICE;
+}
+
+void
+host_send(struct host *h, const struct datagram *datagram)
+{
+	uint8_t buffer[HOST_MTU_MAX];
+	struct datagram sourced = *datagram;
+	struct way ways[ROUTE_WAYS_MAX];
+	struct writer w;
+
+	if (route_resolve(h, 0, &datagram->dst, ways) == 0) {
+		h->ops->lost(h->io, DROP_NO_ROUTE);
+		return;
+	}
+	if (sourced.src.family == FAMILY_NONE)
+		sourced.src = iface_source(ways[0].iface, &ways[0].next_hop);
+	if (!addr_is_routable(&sourced.src)) {
+		h->ops->lost(h->io, DROP_NO_ROUTE);
+		return;
+	}
+
+	w = writer_of(buffer, ways[0].iface->mtu);
+	datagram_write(&w, &sourced);
+	if (w.overflow)
+		h->ops->lost(h->io, DROP_TOO_BIG);
+	else
+		neighbor_send(h, &ways[0], w.start, w.len);
+}

@@ -1,0 +1,86 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * What any router does: interfaces, routes, ARP, Neighbor Discovery and ICMP.
+ *
+ * It runs on the control lcore, keeps the route and scope tries and the neighbors' paths in step
+ * with its own state, and handles packets as plain bytes.
+ */
+#pragma once
+
+#include "base/drop.h"
+#include "base/rate.h"
+#include "host/iface.h"
+#include "host/neighbor.h"
+#include "host/route.h"
+#include "table/tables.h"
+#include "wire/ip.h"
+
+#define HOST_MTU_MIN 576
+#define HOST_MTU_MAX 9216
+#define ICMP_RATE_DEFAULT 1000
+
+struct host_ops {
+	void (*transmit)(void *io, const struct iface *iface, const uint8_t *frame, size_t len);
+	/* Sends an IP packet the way that a received one would go, through a tunnel if need be. */
+	void (*forward)(void *io, uint32_t iid, const uint8_t *packet, size_t len);
+	/* Counts a packet of the router's own that could not be sent. */
+	void (*lost)(void *io, enum drop reason);
+	/* Takes a datagram to or from LISP's control port. */
+	enum drop (*deliver)(void *io, const struct datagram *datagram);
+};
+
+struct host {
+	const struct host_ops *ops;
+	void *io;
+	struct tables *tables;
+	uint64_t now;
+	struct timer_queue timers;
+
+	TAILQ_HEAD(, iface) iface_list;
+	struct iface *ifaces[IFACES_MAX];
+	struct neighbors neighbors;
+	struct prefix_tree routes;
+	LIST_HEAD(, gateways) gateway_sets;
+	struct prefix_tree scopes;
+	bool proxy_itr; /* the eid-space competes with the routes */
+
+	uint32_t icmp_per_second;
+	struct rate error_rate;
+	struct rate too_big_rate; /* its own, so that a scan cannot break path MTU discovery */
+	struct rate echo_rate;
+
+	/* Set here, and cleared by the owner when it has acted on them. */
+	bool ways_changed; /* route_resolve() may answer differently, or a neighbor in use has changed */
+	bool neighbor_resolved;
+};
+
+/* A packet for the router itself. */
+struct arrival {
+	uint32_t iid;
+	struct iface *iface; /* NULL if it came out of a tunnel: then the frame's header is void */
+	const uint8_t *frame;
+	size_t len;
+};
+
+struct host *host_new(const struct host_ops *ops, void *io, struct tables *tables);
+void host_free(struct host *h);
+/* Sets the clock and fires a slice of the timers that are due. */
+unsigned int host_advance(struct host *h, uint64_t now);
+
+/* Returns DROP_NONE if the packet was of use. */
+enum drop host_input(struct host *h, const struct arrival *arrival);
+/* Sends a datagram over the underlay: by the routes of instance 0, never through a tunnel. */
+void host_send(struct host *h, const struct datagram *datagram);
+bool host_is_local(const struct host *h, uint32_t iid, const struct addr *addr);
+
+/* icmp.c */
+void icmp_send_error(struct host *h, const struct arrival *about, enum icmp_error error,
+		     uint16_t mtu);
+enum drop icmp_input(struct host *h, const struct arrival *arrival, const struct ip_header *ip,
+		     struct reader message);
+/* Writes an IP header, and a message whose checksum field is zero. */
+void icmp_write(struct writer *w, struct ip_header *ip, const struct writer *message);
+
+/* scope.c: which prefixes are eid-space, and which the site's own. */
+int scope_add(struct host *h, const struct prefix *prefix, enum scope scope);
+void scope_del(struct host *h, const struct prefix *prefix, enum scope scope);

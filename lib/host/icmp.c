@@ -1,0 +1,172 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Echo replies and error messages, in both families (RFC 792, RFC 1812 4.3, RFC 4443). */
+#include <netinet/icmp6.h>
+#include <netinet/ip_icmp.h>
+
+#include "host/host.h"
+
+#define ICMP_HEADER_LEN 8
+#define ERROR_LEN_MAX_IPV4 576
+#define ECHOES_PER_SECOND 10000
+
+static const struct {
+	uint8_t type;
+	uint8_t code;
+} error_codes[][2] = {
+	[ICMP_ERROR_NET_UNREACHABLE] = {{ICMP_DEST_UNREACH, ICMP_NET_UNREACH},
+					{ICMP6_DST_UNREACH, ICMP6_DST_UNREACH_NOROUTE}},
+	[ICMP_ERROR_HOST_UNREACHABLE] = {{ICMP_DEST_UNREACH, ICMP_HOST_UNREACH},
+					 {ICMP6_DST_UNREACH, ICMP6_DST_UNREACH_ADDR}},
+	[ICMP_ERROR_PORT_UNREACHABLE] = {{ICMP_DEST_UNREACH, ICMP_PORT_UNREACH},
+					 {ICMP6_DST_UNREACH, ICMP6_DST_UNREACH_NOPORT}},
+	[ICMP_ERROR_PROHIBITED] = {{ICMP_DEST_UNREACH, ICMP_PKT_FILTERED},
+				   {ICMP6_DST_UNREACH, ICMP6_DST_UNREACH_ADMIN}},
+	[ICMP_ERROR_TOO_BIG] = {{ICMP_DEST_UNREACH, ICMP_FRAG_NEEDED}, {ICMP6_PACKET_TOO_BIG, 0}},
+	[ICMP_ERROR_TIME_EXCEEDED] = {{ICMP_TIME_EXCEEDED, ICMP_EXC_TTL},
+				      {ICMP6_TIME_EXCEEDED, ICMP6_TIME_EXCEED_TRANSIT}},
+};
+
+static uint16_t
+icmp_checksum(const struct ip_header *ip, const uint8_t *message, size_t len)
+{
+	return addr_is_ipv6(&ip->dst) ? ip_transport_checksum(ip, message, len)
+				      : ip_checksum(message, len);
+}
+
+void
+icmp_write(struct writer *w, struct ip_header *ip, const struct writer *message)
+{
+	ip->protocol = addr_is_ipv6(&ip->dst) ? IPPROTO_ICMPV6 : IPPROTO_ICMP;
+	ip_write(w, ip, message->len);
+	write_bytes(w, message->start, message->len);
+	if (!w->overflow)
+		writer_patch_u16(w, w->len - message->len + 2,
+				 icmp_checksum(ip, message->start, message->len));
+}
+
+/* Answers go to one other station, so the router can neither amplify nor talk to itself. */
+static bool
+may_answer(const struct host *h, uint32_t iid, const struct addr *to)
+{
+	const struct route *route = route_find_host(h, iid, to);
+
+	return addr_is_routable(to) && !host_is_local(h, iid, to) &&
+	       (route == NULL || !route->claims[CLAIM_BROADCAST]);
+}
+
+/* RFC 1812 4.3.2.7 and RFC 4443 2.4 (e) */
+static bool
+deserves_error(const struct host *h, uint32_t iid, const struct ip_header *ip, struct reader payload)
+{
+	uint8_t type = read_u8(&payload);
+
+	if (!may_answer(h, iid, &ip->src) || !addr_is_routable(&ip->dst))
+		return false;
+	if (addr_is_ipv6(&ip->dst))
+		return ip->protocol != IPPROTO_ICMPV6 || ip->later_fragment ||
+		       (type >= ICMP6_INFOMSG_MASK && type != ND_REDIRECT);
+	return !ip->later_fragment && (ip->protocol != IPPROTO_ICMP || ICMP_INFOTYPE(type));
+}
+
+/* An address on the way back, so that traceroute shows the near side; or else any. */
+static struct addr
+error_source(const struct host *h, uint32_t iid, const struct ip_header *about)
+{
+	struct way ways[ROUTE_WAYS_MAX];
+	struct addr source = {0};
+	const struct iface *iface;
+
+	if (host_is_local(h, iid, &about->dst))
+		return about->dst;
+	if (route_resolve(h, iid, &about->src, ways) > 0)
+		source = iface_source(ways[0].iface, &ways[0].next_hop);
+	TAILQ_FOREACH(iface, &h->iface_list, link)
+		if (!addr_is_routable(&source) && iface->iid == iid)
+			source = iface_source(iface, &about->src);
+	return source;
+}
+
+void
+icmp_send_error(struct host *h, const struct arrival *about, enum icmp_error error, uint16_t mtu)
+{
+	const uint8_t *packet = about->frame + RTE_ETHER_HDR_LEN;
+	struct reader r = reader_of(packet, about->len - RTE_ETHER_HDR_LEN);
+	struct ip_header offender, ip = {.ttl = IP_DEFAULT_TTL, .tos = IP_TOS_CONTROL};
+	struct reader payload = ip_read(&r, &offender);
+	bool ipv6 = addr_is_ipv6(&offender.dst);
+	size_t room = (ipv6 ? IPV6_MIN_MTU : ERROR_LEN_MAX_IPV4) - ip_header_len(ipv6);
+	uint8_t body_buffer[IPV6_MIN_MTU], buffer[IPV6_MIN_MTU];
+	struct writer body = writer_of(body_buffer, room);
+	struct writer w = writer_of(buffer, sizeof(buffer));
+
+	if (r.error != WIRE_OK || !deserves_error(h, about->iid, &offender, payload) ||
+	    !rate_allow(error == ICMP_ERROR_TOO_BIG ? &h->too_big_rate : &h->error_rate, h->now,
+			h->icmp_per_second))
+		return;
+	ip.src = error_source(h, about->iid, &offender);
+	ip.dst = offender.src;
+	if (!addr_is_routable(&ip.src))
+		return;
+
+	write_u8(&body, error_codes[error][ipv6].type);
+	write_u8(&body, error_codes[error][ipv6].code);
+	write_u16(&body, 0);
+	write_u32(&body, mtu);
+	write_bytes(&body, packet, RTE_MIN((size_t)(r.at - packet), room - ICMP_HEADER_LEN));
+	icmp_write(&w, &ip, &body);
+	h->ops->forward(h->io, about->iid, w.start, w.len);
+}
+
+static enum drop
+answer_echo(struct host *h, const struct arrival *arrival, const struct ip_header *request,
+	    struct reader message)
+{
+	struct ip_header ip = {
+		.src = request->dst,
+		.dst = request->src,
+		.ttl = IP_DEFAULT_TTL,
+		.tos = request->tos & 0xfc, /* the DSCP, and no ECN */
+	};
+	bool on_link = addr_is_link_local(&ip.src) || addr_is_link_local(&ip.dst);
+	uint8_t body_buffer[HOST_MTU_MAX], buffer[HOST_MTU_MAX];
+	struct writer body = writer_of(body_buffer, sizeof(body_buffer));
+	struct writer w = writer_of(buffer, sizeof(buffer));
+
+	if (on_link ? arrival->iface == NULL || addr_is_unspecified(&ip.dst) ||
+			      !(iface_owns(h, arrival->iface, &ip.src) ||
+				host_is_local(h, arrival->iid, &ip.src))
+		    : !may_answer(h, arrival->iid, &ip.dst) || !host_is_local(h, arrival->iid, &ip.src))
+		return DROP_NO_SERVICE;
+	if (!rate_allow(&h->echo_rate, h->now, ECHOES_PER_SECOND))
+		return DROP_RATE_LIMITED;
+
+	write_u32(&body, (uint32_t)(addr_is_ipv6(&ip.dst) ? ICMP6_ECHO_REPLY : ICMP_ECHOREPLY) << 24);
+	read_skip(&message, 4);
+	write_bytes(&body, message.at, message.left);
+	icmp_write(&w, &ip, &body);
+	if (body.overflow || w.overflow)
+		return DROP_TOO_BIG;
+	if (on_link)
+		iface_send(h, arrival->iface, &((const struct rte_ether_hdr *)arrival->frame)->src_addr,
+			   RTE_ETHER_TYPE_IPV6, w.start, w.len);
+	else
+		h->ops->forward(h->io, arrival->iid, w.start, w.len);
+	return DROP_NONE;
+}
+
+enum drop
+icmp_input(struct host *h, const struct arrival *arrival, const struct ip_header *ip,
+	   struct reader message)
+{
+	bool ipv6 = addr_is_ipv6(&ip->dst);
+	uint8_t type;
+
+	if (message.left < ICMP_HEADER_LEN || icmp_checksum(ip, message.at, message.left) != 0)
+		return DROP_BAD_LOCAL_PACKET;
+	type = message.at[0];
+	if (type == (ipv6 ? ICMP6_ECHO_REQUEST : ICMP_ECHO))
+		return answer_echo(h, arrival, ip, message);
+	if (ipv6 && (type == ND_NEIGHBOR_SOLICIT || type == ND_NEIGHBOR_ADVERT))
+		return nd_input(h, arrival, ip, message);
+	return DROP_NO_SERVICE;
+}

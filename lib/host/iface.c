@@ -1,0 +1,218 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include <stdlib.h>
+
+#include "host/host.h"
+
+/* RFC 4291 appendix A */
+static struct addr
+link_local_of(const struct rte_ether_addr *mac)
+{
+	const uint8_t *m = mac->addr_bytes;
+
+	return (struct addr){
+		FAMILY_IPV6,
+		{0xfe, 0x80, [8] = m[0] ^ 2, m[1], m[2], 0xff, 0xfe, m[3], m[4], m[5]},
+	};
+}
+
+struct iface *
+iface_add(struct host *h, const struct iface *settings)
+{
+	const struct instance *instance = tables_open_instance(h->tables, settings->iid);
+	struct ingress *ingress = &h->tables->ingress[settings->id];
+	struct iface *iface = instance != NULL ? malloc(sizeof(*iface)) : NULL;
+
+	if (iface == NULL)
+		return NULL;
+	*iface = *settings;
+	iface->up = false;
+	iface->link_local = link_local_of(&iface->mac);
+	TAILQ_INIT(&iface->addresses);
+	TAILQ_INSERT_TAIL(&h->iface_list, iface, link);
+	h->ifaces[iface->id] = iface;
+
+	ingress->mac = iface->mac;
+	TABLES_WRITE(ingress->instance, instance);
+	return iface;
+}
+
+void
+iface_del(struct host *h, struct iface *iface)
+{
+	neighbor_flush(h, iface);
+	for (struct iface_address *a = TAILQ_FIRST(&iface->addresses), *next; a != NULL; a = next) {
+		next = TAILQ_NEXT(a, link);
+		iface_del_address(h, iface, &a->addr);
+	}
+	TABLES_WRITE(h->tables->ingress[iface->id].instance, NULL);
+	h->ifaces[iface->id] = NULL;
+	TAILQ_REMOVE(&h->iface_list, iface, link);
+	free(iface);
+}
+
+struct iface *
+iface_find(const struct host *h, const char *name)
+{
+	struct iface *iface;
+
+	TAILQ_FOREACH(iface, &h->iface_list, link)
+		if (strcmp(iface->name, name) == 0)
+			return iface;
+	return NULL;
+}
+
+/* Tells the link where an address is now, in case another station had it. */
+static void
+announce(struct host *h, const struct iface *iface, const struct addr *addr)
+{
+	if (!iface->up)
+		return;
+	if (addr_is_ipv6(addr))
+		nd_announce(h, iface, addr);
+	else
+		arp_solicit(h, iface, addr, NULL);
+}
+
+void
+iface_set_link(struct host *h, struct iface *iface, bool up)
+{
+	const struct iface_address *address;
+
+	if (iface->up == up)
+		return;
+	iface->up = up;
+	TAILQ_FOREACH(address, &iface->addresses, link)
+		announce(h, iface, &address->addr);
+	neighbor_link_changed(h, iface);
+	route_refresh_all(h);
+}
+
+bool
+subnet_broadcast(const struct prefix *subnet, struct prefix *broadcast)
+{
+	if (addr_is_ipv6(&subnet->addr) || subnet->len > 30)
+		return false;
+	*broadcast = prefix_host(subnet->iid, &subnet->addr);
+	for (unsigned int bit = subnet->len; bit < 32; bit++)
+		broadcast->addr.bytes[bit / 8] |= 0x80 >> (bit % 8);
+	return true;
+}
+
+static int
+claim_routes(struct host *h, struct iface *iface, const struct iface_address *address)
+{
+	struct prefix local = prefix_host(iface->iid, &address->addr), broadcast;
+
+	if (route_claim(h, &local, CLAIM_LOCAL, NULL) != 0)
+		return -1;
+	if (route_claim(h, &address->subnet, CLAIM_CONNECTED, iface) != 0)
+		goto release_local;
+	if (subnet_broadcast(&address->subnet, &broadcast) &&
+	    route_claim(h, &broadcast, CLAIM_BROADCAST, NULL) != 0)
+		goto release_subnet;
+	return 0;
+
+release_subnet:
+	route_release(h, &address->subnet, CLAIM_CONNECTED);
+release_local:
+	route_release(h, &local, CLAIM_LOCAL);
+	return -1;
+}
+
+int
+iface_add_address(struct host *h, struct iface *iface, const struct prefix *with_length)
+{
+	struct iface_address *address = malloc(sizeof(*address));
+
+	if (address == NULL)
+		return -1;
+	address->addr = with_length->addr;
+	address->subnet = prefix_truncate(with_length, with_length->len);
+	address->subnet.iid = iface->iid;
+	/* Every link has the same link-local subnet, so that is no route. */
+	if (!addr_is_link_local(&address->addr) && claim_routes(h, iface, address) != 0) {
+		free(address);
+		return -1;
+	}
+	TAILQ_INSERT_TAIL(&iface->addresses, address, link);
+	announce(h, iface, &address->addr);
+	return 0;
+}
+
+static struct iface_address *
+find_address(const struct iface *iface, const struct addr *addr)
+{
+	struct iface_address *address;
+
+	TAILQ_FOREACH(address, &iface->addresses, link)
+		if (addr_equal(&address->addr, addr))
+			return address;
+	return NULL;
+}
+
+void
+iface_del_address(struct host *h, struct iface *iface, const struct addr *addr)
+{
+	struct iface_address *address = find_address(iface, addr);
+	struct prefix local = prefix_host(iface->iid, addr), broadcast;
+
+	TAILQ_REMOVE(&iface->addresses, address, link);
+	if (!addr_is_link_local(addr)) {
+		if (subnet_broadcast(&address->subnet, &broadcast))
+			route_release(h, &broadcast, CLAIM_BROADCAST);
+		route_release(h, &address->subnet, CLAIM_CONNECTED);
+		route_release(h, &local, CLAIM_LOCAL);
+	}
+	free(address);
+}
+
+const struct iface_address *
+iface_subnet_of(const struct iface *iface, const struct addr *addr)
+{
+	struct prefix host = prefix_host(iface->iid, addr);
+	const struct iface_address *address;
+
+	TAILQ_FOREACH(address, &iface->addresses, link)
+		if (prefix_contains(&address->subnet, &host))
+			return address;
+	return NULL;
+}
+
+bool
+iface_owns(const struct host *h, const struct iface *iface, const struct addr *addr)
+{
+	if (addr_equal(addr, &iface->link_local) || find_address(iface, addr) != NULL)
+		return true;
+	/* An RLOC need not be any interface's address. */
+	return iface_subnet_of(iface, addr) != NULL && host_is_local(h, iface->iid, addr);
+}
+
+struct addr
+iface_source(const struct iface *iface, const struct addr *neighbor)
+{
+	const struct iface_address *address = iface_subnet_of(iface, neighbor);
+
+	if (address != NULL && !addr_is_link_local(&address->addr))
+		return address->addr;
+	TAILQ_FOREACH(address, &iface->addresses, link)
+		if (address->addr.family == neighbor->family && !addr_is_link_local(&address->addr))
+			return address->addr;
+	return addr_is_ipv6(neighbor) ? iface->link_local : (struct addr){.family = FAMILY_IPV4};
+}
+
+void
+iface_send(struct host *h, const struct iface *iface, const struct rte_ether_addr *to,
+	   uint16_t ether_type, const uint8_t *payload, size_t len)
+{
+	uint8_t buffer[RTE_ETHER_HDR_LEN + HOST_MTU_MAX];
+	struct writer w = writer_of(buffer, RTE_ETHER_HDR_LEN + iface->mtu);
+
+	write_bytes(&w, to, sizeof(*to));
+	write_bytes(&w, &iface->mac, sizeof(iface->mac));
+	write_u16(&w, ether_type);
+	write_bytes(&w, payload, len);
+	if (w.overflow)
+		h->ops->lost(h->io, DROP_TOO_BIG);
+	else
+		h->ops->transmit(h->io, iface, w.start, w.len);
+}

@@ -1,0 +1,55 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Interfaces and their addresses. */
+#pragma once
+
+#include <rte_ether.h>
+
+#include "base/container.h"
+#include "wire/addr.h"
+
+#define IFACE_NAME_MAX 31
+
+struct host;
+
+struct iface_address {
+	TAILQ_ENTRY(iface_address) link;
+	struct addr addr;
+	struct prefix subnet;
+};
+
+struct iface {
+	TAILQ_ENTRY(iface) link;
+	char name[IFACE_NAME_MAX + 1];
+	uint16_t id; /* what mbuf->port says of its packets */
+	uint16_t port; /* the ethdev that sends for it */
+	uint16_t mtu;
+	uint32_t iid;
+	struct rte_ether_addr mac;
+	bool offloads_checksum;
+	bool up;
+	struct addr link_local;
+	TAILQ_HEAD(, iface_address) addresses;
+};
+
+/* Takes the fields from name to offloads_checksum. The link starts down. */
+struct iface *iface_add(struct host *h, const struct iface *settings);
+/* No route or tunnel may use it any more. */
+void iface_del(struct host *h, struct iface *iface);
+struct iface *iface_find(const struct host *h, const char *name);
+void iface_set_link(struct host *h, struct iface *iface, bool up);
+
+/* An address with the length of its subnet. */
+int iface_add_address(struct host *h, struct iface *iface, const struct prefix *address);
+void iface_del_address(struct host *h, struct iface *iface, const struct addr *addr);
+
+/* False for IPv6, and for a /31 or /32 (RFC 3021). */
+bool subnet_broadcast(const struct prefix *subnet, struct prefix *broadcast);
+/* True for an address that ARP and ND answer for on this link. */
+bool iface_owns(const struct host *h, const struct iface *iface, const struct addr *addr);
+/* The address of the interface whose subnet holds addr, or NULL. */
+const struct iface_address *iface_subnet_of(const struct iface *iface, const struct addr *addr);
+/* The best address to speak to a neighbor from. It is link-local or zero if there is no other. */
+struct addr iface_source(const struct iface *iface, const struct addr *neighbor);
+
+void iface_send(struct host *h, const struct iface *iface, const struct rte_ether_addr *to,
+		uint16_t ether_type, const uint8_t *payload, size_t len);

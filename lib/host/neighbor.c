@@ -1,0 +1,349 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * One timer drives a neighbor:
+ *
+ *	incomplete	Solicited each second. After three it has failed.
+ *	failed		Forgotten, unless a route or a tunnel uses it: then solicited on each second.
+ *			Other equal-cost gateways take its traffic meanwhile.
+ *	reachable	For the refresh time after its last word.
+ *	probing		Still forwarded to, and solicited each second: twice at its known MAC
+ *			address, then by broadcast. After that it has failed.
+ *
+ * So a neighbor is confirmed before it is ever missed, and no packet waits for a refresh.
+ */
+#include <stdlib.h>
+
+#include "host/host.h"
+
+#define SOLICITS 3
+#define SOLICIT_INTERVAL SECOND
+#define QUEUE_LEN_MAX 64
+#define QUEUED_MAX 1024
+/* A scan of a connected subnet must not become a storm of broadcasts. */
+#define CREATIONS_PER_SECOND 2000
+
+struct waiting_packet {
+	STAILQ_ENTRY(waiting_packet) link;
+	size_t len;
+	uint8_t data[];
+};
+
+static int
+compare_neighbors(const struct neighbor *a, const struct neighbor *b)
+{
+	int order = COMPARE(a->way.iface->id, b->way.iface->id);
+
+	return order != 0 ? order : addr_compare(&a->way.next_hop, &b->way.next_hop);
+}
+
+TREE_FUNCTIONS(neighbor_tree, neighbor, link, compare_neighbors)
+
+struct neighbor *
+neighbor_find(struct host *h, const struct way *way)
+{
+	return RB_FIND(neighbor_tree, &h->neighbors.tree, &(struct neighbor){.way = *way});
+}
+
+struct neighbor *
+neighbor_seek(struct host *h, uint16_t iface, const struct addr *addr)
+{
+	struct neighbor key = {.way = {&(struct iface){.id = iface}, *addr}};
+
+	return RB_NFIND(neighbor_tree, &h->neighbors.tree, &key);
+}
+
+struct neighbor *
+neighbor_next(struct neighbor *n)
+{
+	return RB_NEXT(neighbor_tree, NULL, n);
+}
+
+void
+neighbor_rewrite(const struct neighbor *n, struct rewrite *rewrite)
+{
+	const struct iface *iface = n->way.iface;
+
+	memset(rewrite, 0, sizeof(*rewrite));
+	rewrite->port = iface->port;
+	if (!iface->up) {
+		rewrite->state = REWRITE_LINK_DOWN;
+	} else if (!neighbor_resolved(n)) {
+		rewrite->state = REWRITE_WAITING;
+	} else {
+		rewrite->state = REWRITE_READY;
+		rewrite->mtu = iface->mtu;
+		memcpy(rewrite->header, &n->mac, sizeof(n->mac));
+		memcpy(rewrite->header + sizeof(n->mac), &iface->mac, sizeof(iface->mac));
+	}
+}
+
+static void
+send_now(struct host *h, const struct neighbor *n, const uint8_t *packet, size_t len)
+{
+	iface_send(h, n->way.iface, &n->mac,
+		   packet[0] >> 4 == 6 ? RTE_ETHER_TYPE_IPV6 : RTE_ETHER_TYPE_IPV4, packet, len);
+}
+
+static void
+empty_queue(struct host *h, struct neighbor *n)
+{
+	for (; n->queue_len > 0; n->queue_len--, h->neighbors.queued--) {
+		struct waiting_packet *packet = STAILQ_FIRST(&n->queue);
+
+		STAILQ_REMOVE_HEAD(&n->queue, link);
+		if (neighbor_resolved(n))
+			send_now(h, n, packet->data, packet->len);
+		else
+			h->ops->lost(h->io, DROP_NO_NEIGHBOR);
+		free(packet);
+	}
+}
+
+static void
+set_host_route(struct host *h, struct neighbor *n, bool wanted)
+{
+	struct prefix host = prefix_host(n->way.iface->iid, &n->way.next_hop);
+
+	if (wanted && !n->has_route && iface_subnet_of(n->way.iface, &n->way.next_hop) != NULL &&
+	    addr_is_routable(&n->way.next_hop)) {
+		n->has_route = route_claim(h, &host, CLAIM_NEIGHBOR, n) == 0;
+	} else if (!wanted && n->has_route) {
+		route_release(h, &host, CLAIM_NEIGHBOR);
+		n->has_route = false;
+	}
+}
+
+/* If table memory has run out the old path stays, and the next refresh tries again. */
+static int
+publish(struct host *h, struct neighbor *n)
+{
+	struct rewrite rewrite;
+
+	neighbor_rewrite(n, &rewrite);
+	if (tables_set_path(h->tables, &n->path, &rewrite, 1) != 0 ||
+	    tables_set_group(h->tables, &n->group, &(struct bucket_member){n->path, 1, true}, 1) != 0)
+		return -1;
+	set_host_route(h, n, neighbor_resolved(n));
+	return 0;
+}
+
+static void
+set_state(struct host *h, struct neighbor *n, enum neighbor_state state)
+{
+	n->state = state;
+	publish(h, n);
+	if (state != NEIGHBOR_INCOMPLETE)
+		empty_queue(h, n);
+	if (n->users > 0) {
+		route_refresh_gateways(h);
+		h->ways_changed = true;
+	}
+	h->neighbor_resolved |= neighbor_resolved(n);
+}
+
+static void
+destroy(struct host *h, struct neighbor *n)
+{
+	n->state = NEIGHBOR_FAILED;
+	empty_queue(h, n);
+	set_host_route(h, n, false);
+	choice_free(&h->tables->groups, n->group);
+	choice_free(&h->tables->paths, n->path);
+	timer_stop(&h->timers, &n->timer);
+	RB_REMOVE(neighbor_tree, &h->neighbors.tree, n);
+	h->neighbors.count--;
+	free(n);
+}
+
+static void
+on_timer(void *owner, struct timer *timer)
+{
+	struct neighbor *n = OWNER(timer, struct neighbor, timer);
+	const struct rte_ether_addr *to = NULL;
+	struct host *h = owner;
+
+	if (n->state == NEIGHBOR_REACHABLE)
+		n->state = NEIGHBOR_PROBING;
+	if (n->solicits >= SOLICITS && n->users == 0) {
+		destroy(h, n);
+		return;
+	}
+	if (n->solicits % SOLICITS == 0 && n->solicits > 0)
+		set_state(h, n, NEIGHBOR_FAILED);
+
+	if (n->state == NEIGHBOR_PROBING && n->solicits < SOLICITS - 1)
+		to = &n->mac;
+	if (n->way.iface->up)
+		(addr_is_ipv6(&n->way.next_hop) ? nd_solicit : arp_solicit)(h, n->way.iface,
+									    &n->way.next_hop, to);
+	n->solicits++;
+	timer_start(&h->timers, timer, h->now + SOLICIT_INTERVAL, on_timer);
+}
+
+static void
+restart(struct host *h, struct neighbor *n, uint64_t delay)
+{
+	n->solicits = 0;
+	timer_start(&h->timers, &n->timer, h->now + delay, on_timer);
+}
+
+static struct neighbor *
+create(struct host *h, const struct way *way)
+{
+	struct neighbor *n = calloc(1, sizeof(*n));
+
+	if (n == NULL)
+		return NULL;
+	n->way = *way;
+	STAILQ_INIT(&n->queue);
+	RB_INSERT(neighbor_tree, &h->neighbors.tree, n);
+	h->neighbors.count++;
+	if (publish(h, n) != 0) {
+		destroy(h, n);
+		return NULL;
+	}
+	restart(h, n, 0);
+	return n;
+}
+
+static struct neighbor *
+open_for_traffic(struct host *h, const struct way *way)
+{
+	struct neighbor *n = neighbor_find(h, way);
+
+	if (n == NULL && h->neighbors.count < NEIGHBORS_MAX &&
+	    rate_allow(&h->neighbors.creation_rate, h->now, CREATIONS_PER_SECOND))
+		n = create(h, way);
+	return n;
+}
+
+struct neighbor *
+neighbor_get(struct host *h, const struct way *way)
+{
+	struct neighbor *n = neighbor_find(h, way);
+
+	if (n == NULL)
+		n = create(h, way);
+	if (n != NULL)
+		n->users++;
+	return n;
+}
+
+void
+neighbor_put(struct host *h, struct neighbor *n)
+{
+	if (--n->users == 0 && n->state == NEIGHBOR_FAILED)
+		destroy(h, n);
+}
+
+int
+neighbor_add_static(struct host *h, const struct way *way, const struct rte_ether_addr *mac)
+{
+	struct neighbor *n = neighbor_get(h, way);
+
+	if (n == NULL)
+		return -1;
+	timer_stop(&h->timers, &n->timer);
+	n->mac = *mac;
+	set_state(h, n, NEIGHBOR_STATIC);
+	return 0;
+}
+
+void
+neighbor_del_static(struct host *h, const struct way *way)
+{
+	struct neighbor *n = neighbor_find(h, way);
+
+	if (--n->users == 0) {
+		destroy(h, n);
+		return;
+	}
+	set_state(h, n, NEIGHBOR_INCOMPLETE);
+	restart(h, n, 0);
+}
+
+void
+neighbor_solicit(struct host *h, const struct prefix *dst)
+{
+	struct way way = {route_connected(h, dst), dst->addr};
+	struct neighbor *n = way.iface != NULL ? open_for_traffic(h, &way) : NULL;
+
+	/* It may have been known before its subnet was. */
+	if (n != NULL && neighbor_resolved(n))
+		set_state(h, n, n->state);
+}
+
+void
+neighbor_send(struct host *h, const struct way *way, const uint8_t *packet, size_t len)
+{
+	struct neighbor *n = open_for_traffic(h, way);
+	struct waiting_packet *waiting = NULL;
+
+	if (n != NULL && neighbor_resolved(n)) {
+		send_now(h, n, packet, len);
+		return;
+	}
+	if (n != NULL && n->queue_len < QUEUE_LEN_MAX && h->neighbors.queued < QUEUED_MAX)
+		waiting = malloc(sizeof(*waiting) + len);
+	if (waiting == NULL) {
+		h->ops->lost(h->io, DROP_HOLD_FULL);
+		return;
+	}
+	waiting->len = len;
+	memcpy(waiting->data, packet, len);
+	STAILQ_INSERT_TAIL(&n->queue, waiting, link);
+	n->queue_len++;
+	h->neighbors.queued++;
+}
+
+void
+neighbor_heard(struct host *h, const struct way *way, const struct rte_ether_addr *mac,
+	       bool spoke_to_us)
+{
+	bool on_link = iface_subnet_of(way->iface, &way->next_hop) != NULL ||
+		       (addr_is_ipv6(&way->next_hop) && addr_is_link_local(&way->next_hop));
+	struct neighbor *n;
+
+	if (!rte_is_valid_assigned_ether_addr(mac) || iface_owns(h, way->iface, &way->next_hop))
+		return;
+	n = spoke_to_us && on_link ? open_for_traffic(h, way) : neighbor_find(h, way);
+	if (n == NULL || n->state == NEIGHBOR_STATIC)
+		return;
+
+	restart(h, n, h->neighbors.refresh);
+	if (neighbor_resolved(n) && rte_is_same_ether_addr(mac, &n->mac)) {
+		n->state = NEIGHBOR_REACHABLE;
+		publish(h, n);
+	} else {
+		n->mac = *mac;
+		set_state(h, n, NEIGHBOR_REACHABLE);
+	}
+}
+
+/* Another station may be at the other end now, so all that was learned goes. */
+void
+neighbor_link_changed(struct host *h, const struct iface *iface)
+{
+	struct neighbor *n = neighbor_seek(h, iface->id, &(struct addr){0}), *next;
+
+	for (; n != NULL && n->way.iface == iface; n = next) {
+		next = neighbor_next(n);
+		if (n->users == 0) {
+			destroy(h, n);
+		} else if (n->state == NEIGHBOR_STATIC) {
+			set_state(h, n, NEIGHBOR_STATIC);
+		} else {
+			set_state(h, n, NEIGHBOR_INCOMPLETE);
+			restart(h, n, 0);
+		}
+	}
+}
+
+void
+neighbor_flush(struct host *h, const struct iface *iface)
+{
+	struct neighbor *n;
+
+	while ((n = neighbor_seek(h, iface->id, &(struct addr){0})) != NULL && n->way.iface == iface)
+		destroy(h, n);
+}

@@ -1,0 +1,94 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Stations on a link, as ARP (RFC 826) and Neighbor Discovery (RFC 4861) find them. */
+#pragma once
+
+#include "base/drop.h"
+#include "base/rate.h"
+#include "host/iface.h"
+#include "wire/ip.h"
+
+#define NEIGHBOR_REFRESH_DEFAULT (30 * SECOND)
+/* For entries that traffic makes. Those that the configuration needs come on top. */
+#define NEIGHBORS_MAX 65536
+
+struct arrival;
+struct rewrite;
+
+enum neighbor_state {
+	NEIGHBOR_INCOMPLETE,
+	NEIGHBOR_FAILED,
+	/* From here on the MAC address is known. */
+	NEIGHBOR_REACHABLE,
+	NEIGHBOR_PROBING,
+	NEIGHBOR_STATIC,
+};
+
+/* An interface and the station on it that takes a packet. */
+struct way {
+	struct iface *iface;
+	struct addr next_hop;
+};
+
+struct neighbor {
+	RB_ENTRY(neighbor) link;
+	struct way way;
+	struct rte_ether_addr mac;
+	enum neighbor_state state;
+	struct timer timer;
+	unsigned int solicits; /* unanswered */
+	unsigned int users; /* routes and tunnels, which keep it from being forgotten */
+	uint32_t path;
+	uint32_t group; /* the path alone, for its host route */
+	bool has_route;
+	STAILQ_HEAD(, waiting_packet) queue;
+	unsigned int queue_len;
+};
+
+struct neighbors {
+	RB_HEAD(neighbor_tree, neighbor) tree;
+	unsigned int count;
+	unsigned int queued;
+	uint64_t refresh;
+	struct rate creation_rate;
+};
+
+static inline bool
+neighbor_resolved(const struct neighbor *n)
+{
+	return n->state >= NEIGHBOR_REACHABLE;
+}
+
+struct neighbor *neighbor_find(struct host *h, const struct way *way);
+/* The first neighbor at or after an interface ID and address. */
+struct neighbor *neighbor_seek(struct host *h, uint16_t iface, const struct addr *addr);
+struct neighbor *neighbor_next(struct neighbor *n);
+
+/* Finds or makes a neighbor, and keeps resolving it until the last user has put it. */
+struct neighbor *neighbor_get(struct host *h, const struct way *way);
+void neighbor_put(struct host *h, struct neighbor *n);
+int neighbor_add_static(struct host *h, const struct way *way, const struct rte_ether_addr *mac);
+void neighbor_del_static(struct host *h, const struct way *way);
+
+/* A worker holds packets for an address on a connected subnet. */
+void neighbor_solicit(struct host *h, const struct prefix *dst);
+/* Sends an IP packet of the router's own, at once or when the neighbor is resolved. */
+void neighbor_send(struct host *h, const struct way *way, const uint8_t *packet, size_t len);
+/* The Ethernet addresses, port, state and MTU of a rewrite that leads to the neighbor. */
+void neighbor_rewrite(const struct neighbor *n, struct rewrite *rewrite);
+
+/* A station has shown its MAC address. Only one that spoke to us gets a new entry. */
+void neighbor_heard(struct host *h, const struct way *way, const struct rte_ether_addr *mac,
+		    bool spoke_to_us);
+void neighbor_link_changed(struct host *h, const struct iface *iface);
+void neighbor_flush(struct host *h, const struct iface *iface);
+
+/* A solicitation is broadcast unless `to` is given. */
+void arp_solicit(struct host *h, const struct iface *iface, const struct addr *target,
+		 const struct rte_ether_addr *to);
+enum drop arp_input(struct host *h, struct iface *iface, struct reader message);
+
+void nd_solicit(struct host *h, const struct iface *iface, const struct addr *target,
+		const struct rte_ether_addr *to);
+void nd_announce(struct host *h, const struct iface *iface, const struct addr *target);
+enum drop nd_input(struct host *h, const struct arrival *arrival, const struct ip_header *ip,
+		   struct reader message);

@@ -1,0 +1,78 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * The routing table, and which of its entries the workers see.
+ *
+ * Local addresses and connected subnets come first: nothing else inside them counts. Then the
+ * longest match among static routes and, at a PITR, the eid-space, which wins a tie.
+ */
+#pragma once
+
+#include "base/prefix_tree.h"
+#include "host/neighbor.h"
+
+#define ROUTE_WAYS_MAX 16
+
+/* Why a prefix is in the table, beside its gateways. The first that applies decides. */
+enum claim {
+	CLAIM_RLOC,
+	CLAIM_LOCAL,
+	CLAIM_BROADCAST,
+	CLAIM_NEIGHBOR,
+	CLAIM_CONNECTED,
+	CLAIM_EID_SPACE,
+	CLAIM_BLACKHOLE,
+	CLAIM_COUNT,
+};
+
+/* Equal-cost gateways, shared by all routes that have the same. */
+struct gateways {
+	LIST_ENTRY(gateways) link;
+	unsigned int references;
+	uint32_t group;
+	unsigned int count;
+	struct neighbor *neighbors[ROUTE_WAYS_MAX]; /* by address */
+};
+
+struct route {
+	struct prefix_node node;
+	uint16_t claims[CLAIM_COUNT]; /* counted: two addresses may share a subnet */
+	uint32_t leaf; /* as it is in the trie, or LEAF_NONE */
+	struct iface *connected;
+	struct neighbor *neighbor;
+	struct gateways *gateways;
+};
+
+static inline struct route *
+route_of(const struct prefix_node *node)
+{
+	return OWNER(node, struct route, node);
+}
+
+void route_fini(struct host *h);
+
+/* owner is the interface of CLAIM_CONNECTED and the neighbor of CLAIM_NEIGHBOR. */
+int route_claim(struct host *h, const struct prefix *prefix, enum claim claim, void *owner);
+void route_release(struct host *h, const struct prefix *prefix, enum claim claim);
+/* The caller keeps within ROUTE_WAYS_MAX. */
+int route_add_gateway(struct host *h, const struct prefix *prefix, const struct way *way);
+int route_del_gateway(struct host *h, const struct prefix *prefix, const struct way *way);
+
+/* After a link or the PITR role has changed. */
+void route_refresh_all(struct host *h);
+/* After a neighbor has failed or come back. */
+void route_refresh_gateways(struct host *h);
+
+const struct route *route_find_host(const struct host *h, uint32_t iid, const struct addr *addr);
+/* The interface whose subnet holds a prefix, or NULL. */
+struct iface *route_connected(const struct host *h, const struct prefix *prefix);
+/* The usable equal-cost ways to an address, by routes alone. A local address has none. */
+unsigned int route_resolve(const struct host *h, uint32_t iid, const struct addr *addr,
+			   struct way ways[ROUTE_WAYS_MAX]);
+
+/* gateways.c */
+/* A new reference to a set that has one way more or less than old, which may be NULL. */
+struct gateways *gateways_edit(struct host *h, const struct gateways *old, const struct way *way,
+			       bool add);
+void gateways_put(struct host *h, struct gateways *set);
+/* Marks the gateways that should get traffic, and returns how many. */
+unsigned int gateways_usable(const struct gateways *set, bool usable[ROUTE_WAYS_MAX]);

@@ -1,0 +1,68 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* The scope tries. A prefix's leaf has the bits of all prefixes around it, so one lookup tells. */
+#include <stdlib.h>
+
+#include "host/host.h"
+
+struct scope_entry {
+	struct prefix_node node;
+	unsigned int scopes;
+};
+
+static struct scope_entry *
+entry_of(const struct prefix_node *node)
+{
+	return OWNER(node, struct scope_entry, node);
+}
+
+static uint32_t
+leaf_of(const struct prefix_node *node)
+{
+	unsigned int scopes = 0;
+
+	if (node == NULL)
+		return LEAF_NONE;
+	for (const struct prefix_node *over = node; over != NULL; over = prefix_tree_cover(over))
+		scopes |= entry_of(over)->scopes;
+	return leaf_make(scopes, node->prefix.len, false);
+}
+
+static int
+write_within(struct host *h, const struct prefix *prefix)
+{
+	PREFIX_TREE_FOREACH_WITHIN(node, &h->scopes, prefix)
+		if (tables_insert(h->tables, TRIE_SCOPE, prefix->iid, addr_is_ipv6(&prefix->addr),
+				  node->prefix.addr.bytes, leaf_of(node)) != 0)
+			return -1;
+	return 0;
+}
+
+int
+scope_add(struct host *h, const struct prefix *prefix, enum scope scope)
+{
+	struct scope_entry *entry = entry_of(prefix_tree_open(&h->scopes, prefix, sizeof(*entry)));
+
+	if (entry == NULL)
+		return -1;
+	entry->scopes |= scope;
+	if (write_within(h, prefix) == 0)
+		return 0;
+	scope_del(h, prefix, scope);
+	return -1;
+}
+
+void
+scope_del(struct host *h, const struct prefix *prefix, enum scope scope)
+{
+	struct scope_entry *entry = entry_of(prefix_tree_find(&h->scopes, prefix));
+
+	entry->scopes &= ~scope;
+	if (entry->scopes == 0) {
+		tables_remove(h->tables, TRIE_SCOPE, prefix->iid, addr_is_ipv6(&prefix->addr),
+			      prefix->addr.bytes, prefix->len,
+			      leaf_of(prefix_tree_cover(&entry->node)));
+		prefix_tree_remove(&h->scopes, &entry->node);
+		free(entry);
+	}
+	write_within(h, prefix);
+}

@@ -1,0 +1,159 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Keeps the running configuration and the router in step. A command that fails changes neither. */
+#include "manage/config.h"
+#include "router/router.h"
+
+/* No key has more statements than a mapping has locators. */
+#define DELETED_MAX LISP_LOCATORS_MAX
+
+static int
+apply(struct router *r, const struct args *args, struct error *error)
+{
+	if (args->command->set == NULL)
+		return args->command->add(r, args, error);
+	args->command->set(r, args->values[0].number);
+	return 0;
+}
+
+int
+config_apply(const struct config *config, const char *path, struct router *r, struct error *error)
+{
+	for (const struct statement *s = config_seek(config, (const uint8_t *)"", 0); s != NULL;
+	     s = config_next(s)) {
+		struct args args;
+
+		statement_read(s, &args);
+		if (apply(r, &args, error) != 0)
+			return error_set(error, "%s:%u: %s", path, s->line, error->text);
+	}
+	return 0;
+}
+
+static int
+check_and_apply(struct call *call)
+{
+	const struct command *command = call->args.command;
+
+	if (command->check != NULL && command->check(call->config, &call->args, &call->error) != 0)
+		return -1;
+	return apply(call->router, &call->args, &call->error);
+}
+
+static int
+already_there(const struct statement *present, struct error *error)
+{
+	char line[TEXT_LINE_MAX];
+	struct args args;
+
+	statement_read(present, &args);
+	args_format(&args, line);
+	return error_set(error, "there is already `%s`: delete that first", line);
+}
+
+static int
+add_statement(struct call *call)
+{
+	struct statement *statement, *present;
+	int ret = 0;
+
+	call->args.line = call->config->last_line + 1;
+	statement = statement_new(&call->args);
+	if (statement == NULL)
+		return error_no_memory(&call->error);
+
+	present = config_insert(call->config, statement);
+	if (present != NULL && call->args.command->kind == COMMAND_OBJECT) {
+		if (!statement_equal(statement, present))
+			ret = already_there(present, &call->error);
+		statement_free(statement);
+		return ret;
+	}
+	if (present != NULL) {
+		config_remove(call->config, present);
+		config_insert(call->config, statement);
+	}
+
+	ret = check_and_apply(call);
+	if (ret != 0) {
+		config_remove(call->config, statement);
+		statement_free(statement);
+		if (present != NULL)
+			config_insert(call->config, present);
+	} else if (present != NULL) {
+		statement_free(present);
+	}
+	return ret;
+}
+
+static bool
+needs(const struct command *user, const struct command *needed)
+{
+	size_t len = strlen(needed->words);
+
+	for (const char *at = user->needs; at != NULL && *at != '\0'; at = strchr(at, ' ') + 1)
+		if (strncmp(at, needed->words, len) == 0 && at[len] == ' ')
+			return true;
+	return false;
+}
+
+/* Something is in use if another statement fails its check without it. */
+static int
+check_users(const struct config *config, const struct command *deleted, struct error *error)
+{
+	const struct command *command;
+	struct statement_walk user;
+	char line[TEXT_LINE_MAX];
+
+	for (unsigned int i = 0; (command = command_at(i)) != NULL; i++) {
+		if (!needs(command, deleted))
+			continue;
+		STATEMENT_FOREACH(user, config, command, NULL) {
+			if (command->check(config, &user.args, error) == 0)
+				continue;
+			args_format(&user.args, line);
+			return error_set(error, "it is in use by `%s`: delete that first", line);
+		}
+	}
+	return 0;
+}
+
+static int
+delete_statements(struct call *call)
+{
+	const struct command *command = call->args.command;
+	struct statement *doomed[DELETED_MAX];
+	struct statement_walk walk;
+	unsigned int count = 0;
+	int ret;
+
+	STATEMENT_FOREACH(walk, call->config, command, &call->args.values[0]) {
+		if (count < DELETED_MAX && statement_matches(walk.statement, &call->args)) {
+			config_remove(call->config, walk.statement);
+			doomed[count++] = walk.statement;
+		}
+	}
+	if (count == 0)
+		return error_set(&call->error, "no such %s is configured", command->words);
+
+	ret = check_users(call->config, command, &call->error);
+	for (unsigned int i = 0; i < count; i++) {
+		statement_read(doomed[i], &walk.args);
+		if (ret == 0)
+			ret = command->del(call->router, &walk.args, &call->error);
+		if (ret == 0)
+			statement_free(doomed[i]);
+		else
+			config_insert(call->config, doomed[i]);
+	}
+	return ret;
+}
+
+int
+call_run(struct call *call)
+{
+	call->result = NULL;
+	call->more = false;
+	if (call->args.command->kind == COMMAND_ACTION)
+		return call->args.command->run(call);
+	return call->args.del ? delete_statements(call) : add_statement(call);
+}

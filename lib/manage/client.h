@@ -1,0 +1,22 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* The other end of the management socket: single commands, files of them, and the console. */
+#pragma once
+
+#include "manage/protocol.h"
+#include "manage/text.h"
+
+struct client {
+	FILE *stream;
+	bool json;
+	bool lost; /* the router has gone */
+};
+
+int client_open(struct client *client, const char *path, bool json, struct error *error);
+void client_close(struct client *client);
+/* Prints the command's output on stdout. */
+int client_run(struct client *client, const struct words *words, struct error *error);
+/* Stops at the first command that fails, with FILE:LINE in the error. */
+int client_run_file(struct client *client, const char *path, struct error *error);
+
+/* console.c. Reads commands from stdin until `quit` or its end. */
+enum status console_run(struct client *client);

@@ -1,0 +1,122 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include "manage/command.h"
+
+#include <stdio.h>
+#include <strings.h>
+
+#include <rte_debug.h>
+
+#define COMMANDS_MAX 255
+
+static const struct command *commands[COMMANDS_MAX + 1];
+
+RTE_INIT(commands_init)
+{
+	/* The settings are first, so that a limit holds before the objects that it limits. */
+	const struct command *const parts[] = {
+		setting_commands, network_commands, lisp_commands,
+		network_views,	  lisp_views,	    system_views,
+	};
+	unsigned int count = 0;
+
+	for (size_t i = 0; i < RTE_DIM(parts); i++)
+		for (const struct command *c = parts[i]; c->words != NULL; c++) {
+			RTE_VERIFY(count < COMMANDS_MAX);
+			commands[count++] = c;
+		}
+}
+
+const struct command *
+command_at(unsigned int index)
+{
+	return commands[index];
+}
+
+unsigned int
+command_index(const struct command *command)
+{
+	unsigned int index = 0;
+
+	while (commands[index] != command)
+		index++;
+	return index;
+}
+
+const struct command *
+command_named(const char *words)
+{
+	const struct command *const *command = commands;
+
+	while (*command != NULL && strcmp((*command)->words, words) != 0)
+		command++;
+	return *command;
+}
+
+const struct value *
+arg(const struct args *args, const char *name)
+{
+	unsigned int i = 0;
+
+	while (strcmp(args->command->params[i].name, name) != 0)
+		i++;
+	return &args->values[i];
+}
+
+struct prefix
+arg_prefix(const struct args *args, const char *name)
+{
+	struct prefix prefix = arg(args, name)->prefix;
+
+	prefix.iid = arg(args, "iid")->number;
+	return prefix;
+}
+
+static void
+append(char line[TEXT_LINE_MAX], const char *text)
+{
+	size_t len = strlen(line);
+
+	snprintf(line + len, TEXT_LINE_MAX - len, "%s", text);
+}
+
+static void
+begin_line(const struct command *command, bool del, char line[TEXT_LINE_MAX])
+{
+	snprintf(line, TEXT_LINE_MAX, "%s", command->words);
+	if (command->kind == COMMAND_OBJECT)
+		append(line, del ? " del" : " add");
+}
+
+void
+command_syntax(const struct command *command, char line[TEXT_LINE_MAX])
+{
+	begin_line(command, false, line);
+	for (unsigned int i = 0; i < command_param_count(command); i++) {
+		const struct param *param = &command->params[i];
+		bool optional = param->flags & (OPTIONAL | DEFAULTED);
+
+		append(line, optional ? " [" : " ");
+		if (!(param->flags & BARE)) {
+			append(line, param->name);
+			append(line, param->type == TYPE_FLAG ? "" : " ");
+		}
+		append(line, value_placeholder(param).s);
+		append(line, optional ? "]" : "");
+	}
+}
+
+void
+args_format(const struct args *args, char line[TEXT_LINE_MAX])
+{
+	begin_line(args->command, args->del, line);
+	for (unsigned int i = 0; i < command_param_count(args->command); i++) {
+		const struct param *param = &args->command->params[i];
+
+		if (!args->values[i].given)
+			continue;
+		if (!(param->flags & BARE))
+			words_quote(line, param->name);
+		if (param->type != TYPE_FLAG)
+			words_quote(line, value_text(param, &args->values[i]).s);
+	}
+}

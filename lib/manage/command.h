@@ -1,0 +1,107 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * The command table: the one description behind the configuration file, `pxtr --check`, the
+ * management socket, the help and the reference manual.
+ *
+ * A command has one of three kinds. An object (`route add`, `route del`) and a setting (`set ...`)
+ * are kept as statements of the configuration. An action (`show ...`, `clear ...`) is only run.
+ */
+#pragma once
+
+#include <jansson.h>
+
+#include "manage/text.h"
+#include "manage/value.h"
+#include "wire/lisp.h"
+
+#define PARAMS_MAX 10
+
+struct call;
+struct config;
+struct router;
+
+enum command_kind {
+	COMMAND_OBJECT,
+	COMMAND_SETTING,
+	COMMAND_ACTION,
+};
+
+struct args {
+	const struct command *command;
+	bool del;
+	unsigned int line; /* in its file; a later statement has a higher one */
+	struct value values[PARAMS_MAX];
+};
+
+struct command {
+	const char *words; /* without an object's `add` or `del` */
+	enum command_kind kind;
+	const char *help;
+	struct param params[PARAMS_MAX];
+
+	/* Checks a statement against the others. It needs no router, so --check can run it. */
+	int (*check)(const struct config *config, const struct args *args, struct error *error);
+	/* The objects whose deletion may fail that check, with a blank after each. */
+	const char *needs;
+	int (*add)(struct router *r, const struct args *args, struct error *error);
+	int (*del)(struct router *r, const struct args *args, struct error *error);
+	/* A setting's own form of add(). Its default is its parameter's fallback. */
+	void (*set)(struct router *r, uint64_t value);
+	/* An action. */
+	int (*run)(struct call *call);
+};
+
+/* One command on the control lcore. A long listing is called again and again, for a page each. */
+struct call {
+	struct router *router;
+	struct config *config;
+	struct args args;
+	struct error error;
+	json_t *result;
+	bool more; /* call again; if the result is an array, the next one continues it */
+	unsigned int page;
+	uint64_t totals[2]; /* for the command to carry from page to page */
+	union { /* where the next page starts */
+		struct prefix prefix;
+		struct {
+			uint16_t iface;
+			struct addr addr;
+		};
+		uint8_t bytes[TEXT_LINE_MAX];
+	} cursor;
+};
+
+#define PAGE_ROWS 128
+
+/* clang-format off */
+#define IID_PARAM(flags) {"iid", TYPE_NUMBER, (flags) | DEFAULTED, .max = LISP_IID_MAX}
+/* clang-format on */
+
+/* The table's parts. Each ends with an empty entry. */
+extern const struct command network_commands[], lisp_commands[], setting_commands[],
+	network_views[], lisp_views[], system_views[];
+
+/* All commands, by index. Objects stand after those that they need. NULL past the end. */
+const struct command *command_at(unsigned int index);
+unsigned int command_index(const struct command *command);
+const struct command *command_named(const char *words);
+
+/* Text values point into words. */
+int command_parse(const struct words *words, struct args *args, struct error *error);
+void command_syntax(const struct command *command, char line[TEXT_LINE_MAX]);
+/* The line that parses to these arguments. */
+void args_format(const struct args *args, char line[TEXT_LINE_MAX]);
+
+const struct value *arg(const struct args *args, const char *name);
+/* A prefix argument, in the instance that `iid` names. */
+struct prefix arg_prefix(const struct args *args, const char *name);
+
+static inline unsigned int
+command_param_count(const struct command *command)
+{
+	unsigned int count = 0;
+
+	while (count < PARAMS_MAX && command->params[count].name != NULL)
+		count++;
+	return count;
+}

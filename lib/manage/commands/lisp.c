@@ -1,0 +1,290 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Roles, RLOCs, EID-prefixes and mappings. */
+#include "manage/config.h"
+#include "router/router.h"
+
+/* clang-format off */
+#define LOCATOR_PARAMS(flags) \
+	{"priority", TYPE_NUMBER, flags, .max = UINT8_MAX}, \
+	{"weight", TYPE_NUMBER, flags, .max = UINT8_MAX}
+/* clang-format on */
+
+/* In the order of the bits of enum role. */
+static const char *const role_names[] = {"itr", "etr", "pitr", "petr", "map-resolver", NULL};
+static const char *const action_names[] = {"drop", "native", "request", NULL};
+static const enum lisp_action actions[] = {LISP_DROP_NO_REASON, LISP_NATIVELY_FORWARD,
+					   LISP_SEND_MAP_REQUEST};
+
+static int
+outcome(int ret, struct error *error)
+{
+	if (ret == -ENOSPC)
+		return error_set(error, "the Map-Cache is full: raise `set map-cache-limit`");
+	return ret == 0 ? 0 : error_no_memory(error);
+}
+
+static int
+check_count(const struct config *config, const struct args *args, unsigned int limit,
+	    struct error *error)
+{
+	bool same_prefix = args->command->params[0].type == TYPE_PREFIX;
+
+	if (config_count_earlier(config, args, same_prefix) < limit)
+		return 0;
+	return error_set(error, "there can be at most %u of `%s`%s", limit, args->command->words,
+			 same_prefix ? " for one prefix" : "");
+}
+
+static struct set_locator
+locator_of(const struct args *args)
+{
+	return (struct set_locator){arg(args, "rloc")->addr, arg(args, "priority")->number,
+				    arg(args, "weight")->number, true};
+}
+
+static int
+role_add(struct router *r, const struct args *args, struct error *error __rte_unused)
+{
+	router_set_roles(r, r->control->roles | 1U << arg(args, "role")->number);
+	return 0;
+}
+
+static int
+role_del(struct router *r, const struct args *args, struct error *error __rte_unused)
+{
+	router_set_roles(r, r->control->roles & ~(1U << arg(args, "role")->number));
+	return 0;
+}
+
+static int
+rloc_check(const struct config *config, const struct args *args, struct error *error)
+{
+	return check_count(config, args, LOCAL_RLOCS_MAX, error);
+}
+
+static int
+rloc_add(struct router *r, const struct args *args, struct error *error)
+{
+	return outcome(router_add_rloc(r, &arg(args, "rloc")->addr), error);
+}
+
+static int
+rloc_del(struct router *r, const struct args *args, struct error *error __rte_unused)
+{
+	router_del_rloc(r, &arg(args, "rloc")->addr);
+	return 0;
+}
+
+static int
+eid_space_add(struct router *r, const struct args *args, struct error *error)
+{
+	struct prefix prefix = arg_prefix(args, "prefix");
+
+	return outcome(router_add_eid_space(r, &prefix), error);
+}
+
+static int
+eid_space_del(struct router *r, const struct args *args, struct error *error __rte_unused)
+{
+	struct prefix prefix = arg_prefix(args, "prefix");
+
+	router_del_eid_space(r, &prefix);
+	return 0;
+}
+
+static int
+resolver_check(const struct config *config, const struct args *args, struct error *error)
+{
+	return check_count(config, args, RESOLVERS_MAX, error);
+}
+
+static int
+resolver_add(struct router *r, const struct args *args, struct error *error __rte_unused)
+{
+	resolve_add_resolver(r->control, &arg(args, "address")->addr);
+	return 0;
+}
+
+static int
+resolver_del(struct router *r, const struct args *args, struct error *error __rte_unused)
+{
+	resolve_del_resolver(r->control, &arg(args, "address")->addr);
+	return 0;
+}
+
+static int
+own_prefix_check(const struct config *config, const struct args *args, struct error *error)
+{
+	if (arg(args, "ttl")->number % MINUTE != 0)
+		return error_set(error, "ttl must be whole minutes, as a Map-Reply carries it");
+	return check_count(config, args, DATABASE_LOCATORS_MAX, error);
+}
+
+static int
+own_prefix_add(struct router *r, const struct args *args, struct error *error)
+{
+	struct prefix eid = arg_prefix(args, "prefix");
+	struct database_locator locator = {
+		.addr = arg(args, "rloc")->addr,
+		.priority = arg(args, "priority")->number,
+		.weight = arg(args, "weight")->number,
+		.ttl = arg(args, "ttl")->number / MINUTE,
+	};
+
+	return outcome(router_add_database(r, &eid, &locator), error);
+}
+
+static int
+own_prefix_del(struct router *r, const struct args *args, struct error *error __rte_unused)
+{
+	struct prefix eid = arg_prefix(args, "prefix");
+
+	router_del_database(r, &eid, &arg(args, "rloc")->addr);
+	return 0;
+}
+
+static int
+mapping_check(const struct config *config, const struct args *args, struct error *error)
+{
+	bool negative = arg(args, "action")->given;
+	uint64_t iid = arg(args, "iid")->number;
+	struct statement_walk other;
+	unsigned int earlier = 0;
+
+	if (arg(args, "rloc")->given == negative || arg(args, "priority")->given == negative ||
+	    arg(args, "weight")->given == negative)
+		return error_set(error, "a mapping needs either `rloc ADDR priority N weight N` or "
+					"`action drop|native|request`");
+
+	STATEMENT_FOREACH(other, config, args->command, &args->values[0]) {
+		if (other.args.line >= args->line || arg(&other.args, "iid")->number != iid)
+			continue;
+		if (negative || arg(&other.args, "action")->given)
+			return error_set(error, "a mapping cannot have both locators and an action");
+		if (++earlier == LISP_LOCATORS_MAX)
+			return error_set(error, "a mapping has at most %u locators", LISP_LOCATORS_MAX);
+	}
+	return 0;
+}
+
+static int
+mapping_add(struct router *r, const struct args *args, struct error *error)
+{
+	struct prefix eid = arg_prefix(args, "prefix");
+	const struct value *action = arg(args, "action");
+	struct set_locator locator = locator_of(args);
+
+	return outcome(action->given ? map_cache_add_action(r->control, &eid, actions[action->number])
+				     : map_cache_add_locator(r->control, &eid, &locator),
+		       error);
+}
+
+static int
+mapping_del(struct router *r, const struct args *args, struct error *error)
+{
+	struct prefix eid = arg_prefix(args, "prefix");
+
+	if (!arg(args, "action")->given)
+		return outcome(map_cache_del_locator(r->control, &eid, &arg(args, "rloc")->addr), error);
+	map_cache_del_action(r->control, &eid);
+	return 0;
+}
+
+static int
+petr_check(const struct config *config, const struct args *args, struct error *error)
+{
+	return check_count(config, args, LISP_LOCATORS_MAX, error);
+}
+
+static int
+petr_add(struct router *r, const struct args *args, struct error *error)
+{
+	struct set_locator locator = locator_of(args);
+
+	return outcome(map_cache_add_petr(r->control, &locator), error);
+}
+
+static int
+petr_del(struct router *r, const struct args *args, struct error *error)
+{
+	return outcome(map_cache_del_petr(r->control, &arg(args, "rloc")->addr), error);
+}
+
+const struct command lisp_commands[] = {
+	{
+		"role",
+		COMMAND_OBJECT,
+		"Takes on a LISP role. Any of them can be combined.",
+		{{"role", TYPE_CHOICE, BARE | KEY, .choices = role_names}},
+		.add = role_add,
+		.del = role_del,
+	},
+	{
+		"rloc",
+		COMMAND_OBJECT,
+		"Makes an address a local RLOC: tunnels start and end there. It need not be a port's.",
+		{{"rloc", TYPE_UNICAST, .flags = BARE | KEY}},
+		.check = rloc_check,
+		.add = rloc_add,
+		.del = rloc_del,
+	},
+	{
+		"eid-space",
+		COMMAND_OBJECT,
+		"For a PITR, destinations to resolve. For a PETR, sources to accept.",
+		{{"prefix", TYPE_PREFIX, .flags = BARE | KEY}, IID_PARAM(KEY)},
+		.add = eid_space_add,
+		.del = eid_space_del,
+	},
+	{
+		"map-resolver",
+		COMMAND_OBJECT,
+		"Names a Map-Resolver to ask. With several, a retransmission goes to the next.",
+		{{"address", TYPE_UNICAST, .flags = BARE | KEY}},
+		.check = resolver_check,
+		.add = resolver_add,
+		.del = resolver_del,
+	},
+	{
+		"database",
+		COMMAND_OBJECT,
+		"Declares an EID-prefix of this site. Repeat it for each RLOC; the least `ttl` counts.",
+		{
+			{"prefix", TYPE_PREFIX, .flags = BARE | KEY},
+			{"rloc", TYPE_UNICAST, .flags = KEY},
+			LOCATOR_PARAMS(0),
+			{"ttl", TYPE_DURATION, DEFAULTED, MINUTE, HOUR * 24 * 365,
+			 .fallback = MINUTE * DATABASE_TTL_DEFAULT_MIN},
+			IID_PARAM(KEY),
+		},
+		.check = own_prefix_check,
+		.add = own_prefix_add,
+		.del = own_prefix_del,
+	},
+	{
+		"map-cache",
+		COMMAND_OBJECT,
+		"Adds a static mapping: `rloc` with `priority` and `weight`, repeated for each RLOC, "
+		"or an `action`. No Map-Reply overrides it, unless its action is `request`.",
+		{
+			{"prefix", TYPE_PREFIX, .flags = BARE | KEY},
+			{"rloc", TYPE_UNICAST, .flags = KEY | OPTIONAL},
+			LOCATOR_PARAMS(OPTIONAL),
+			{"action", TYPE_CHOICE, OPTIONAL, .choices = action_names},
+			IID_PARAM(KEY),
+		},
+		.check = mapping_check,
+		.add = mapping_add,
+		.del = mapping_del,
+	},
+	{
+		"use-petr",
+		COMMAND_OBJECT,
+		"For an ITR, a PETR that takes what would otherwise be forwarded natively.",
+		{{"rloc", TYPE_UNICAST, .flags = BARE | KEY}, LOCATOR_PARAMS(0)},
+		.check = petr_check,
+		.add = petr_add,
+		.del = petr_del,
+	},
+	{0},
+};

@@ -1,0 +1,320 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Ports, addresses, routes and neighbors. */
+#include "manage/config.h"
+#include "router/router.h"
+
+static const char *const off_on[] = {"off", "on", NULL};
+
+static int
+find_port(const struct config *config, const struct value *name, uint32_t *iid, struct error *error)
+{
+	struct statement_walk port;
+
+	statement_walk_begin(&port, config, command_named("port"), name);
+	if (!statement_walk_next(&port))
+		return error_set(error, "there is no port %s: add it with `port add %s device DEVARGS`",
+				 name->text, name->text);
+	*iid = arg(&port.args, "iid")->number;
+	return 0;
+}
+
+static struct iface *
+iface_of(const struct router *r, const struct args *args)
+{
+	return iface_find(r->host, arg(args, "port")->text);
+}
+
+static int
+port_check(const struct config *config, const struct args *args, struct error *error)
+{
+	const char *device = arg(args, "device")->text;
+	size_t len = port_device_name_len(device);
+	struct statement_walk other;
+
+	if (len == 0 || len >= RTE_ETH_NAME_MAX_LEN)
+		return error_set(error, "DEVARGS must begin with a device's name or PCI address");
+	if (config_count_earlier(config, args, false) >= RTE_MAX_ETHPORTS)
+		return error_set(error, "DPDK allows at most %u ports", RTE_MAX_ETHPORTS);
+	STATEMENT_FOREACH(other, config, args->command, NULL) {
+		const char *taken = arg(&other.args, "device")->text;
+
+		if (other.args.line < args->line && port_device_name_len(taken) == len &&
+		    strncmp(taken, device, len) == 0)
+			return error_set(error, "device %.*s is already port %s", (int)len, device,
+					 arg(&other.args, "name")->text);
+	}
+	return 0;
+}
+
+static int
+port_add(struct router *r, const struct args *args, struct error *error)
+{
+	struct iface settings = {.mtu = arg(args, "mtu")->number, .iid = arg(args, "iid")->number};
+	struct port_config config = {
+		.devargs = arg(args, "device")->text,
+		.mac = arg(args, "mac")->given ? &arg(args, "mac")->mac : NULL,
+		.queues = arg(args, "queues")->number,
+		.offloads = arg(args, "offloads")->number,
+	};
+
+	snprintf(settings.name, sizeof(settings.name), "%s", arg(args, "name")->text);
+	if (router_add_port(r, &settings, &config, error) != 0)
+		return error_set(error, "port %s: %s", settings.name, error->text);
+	return 0;
+}
+
+static int
+port_del(struct router *r, const struct args *args, struct error *error __rte_unused)
+{
+	router_del_port(r, iface_find(r->host, arg(args, "name")->text));
+	return 0;
+}
+
+/* The subnet of an `address` statement, in its port's instance. */
+static int
+subnet_of(const struct config *config, const struct args *address, struct prefix *subnet,
+	  struct error *error)
+{
+	const struct prefix *given = &arg(address, "address")->prefix;
+
+	*subnet = prefix_truncate(given, given->len);
+	return find_port(config, arg(address, "port"), &subnet->iid, error);
+}
+
+static int
+address_conflict(const struct config *config, const struct args *args, const struct prefix *subnet,
+		 const struct args *other, struct error *error)
+{
+	const struct prefix *ours = &arg(args, "address")->prefix;
+	const struct prefix *theirs = &arg(other, "address")->prefix;
+	const char *port = arg(other, "port")->text;
+	bool same_port = strcmp(port, arg(args, "port")->text) == 0;
+	struct prefix taken;
+
+	if (same_port && addr_equal(&ours->addr, &theirs->addr))
+		return error_set(error, "port %s already has %s", port, prefix_text(theirs).s);
+	if (!same_port && !addr_is_link_local(&ours->addr) &&
+	    subnet_of(config, other, &taken, error) == 0 &&
+	    (prefix_contains(&taken, subnet) || prefix_contains(subnet, &taken)))
+		return error_set(error, "the subnet overlaps %s on port %s", prefix_text(theirs).s, port);
+	return 0;
+}
+
+static int
+address_check(const struct config *config, const struct args *args, struct error *error)
+{
+	const struct prefix *address = &arg(args, "address")->prefix;
+	struct statement_walk other;
+	struct prefix subnet, broadcast;
+
+	if (!addr_is_routable(&address->addr) &&
+	    !(addr_is_ipv6(&address->addr) && addr_is_link_local(&address->addr)))
+		return error_set(error, "%s is not a routable unicast address", addr_text(&address->addr).s);
+	if (subnet_of(config, args, &subnet, error) != 0)
+		return -1;
+	if (subnet_broadcast(&subnet, &broadcast) && addr_equal(&broadcast.addr, &address->addr))
+		return error_set(error, "%s is its subnet's broadcast address", prefix_text(address).s);
+	STATEMENT_FOREACH(other, config, args->command, NULL)
+		if (other.args.line < args->line &&
+		    address_conflict(config, args, &subnet, &other.args, error) != 0)
+			return -1;
+	return 0;
+}
+
+static int
+address_add(struct router *r, const struct args *args, struct error *error)
+{
+	if (iface_add_address(r->host, iface_of(r, args), &arg(args, "address")->prefix) != 0)
+		return error_no_memory(error);
+	return 0;
+}
+
+static int
+address_del(struct router *r, const struct args *args, struct error *error __rte_unused)
+{
+	iface_del_address(r->host, iface_of(r, args), &arg(args, "address")->prefix.addr);
+	return 0;
+}
+
+static int
+check_gateway(const struct config *config, const struct args *args, struct error *error)
+{
+	struct prefix gateway = prefix_host(arg(args, "iid")->number, &arg(args, "via")->addr);
+	bool on_link = arg(args, "port")->given;
+	struct statement_walk address;
+	uint32_t iid = gateway.iid;
+
+	if (on_link && find_port(config, arg(args, "port"), &iid, error) != 0)
+		return -1;
+	if (iid != gateway.iid)
+		return error_set(error, "port %s is in instance %u: give the route `iid %u`",
+				 arg(args, "port")->text, iid, iid);
+	if (addr_is_link_local(&gateway.addr))
+		return on_link ? 0 : error_set(error, "a link-local gateway needs `port NAME`");
+
+	STATEMENT_FOREACH(address, config, command_named("address"), NULL) {
+		struct prefix subnet;
+
+		if (subnet_of(config, &address.args, &subnet, error) != 0 ||
+		    !prefix_contains(&subnet, &gateway))
+			continue;
+		if (addr_equal(&arg(&address.args, "address")->prefix.addr, &gateway.addr))
+			return error_set(error, "gateway %s is this router's own address",
+					 addr_text(&gateway.addr).s);
+		on_link = true;
+	}
+	if (!on_link)
+		return error_set(error,
+				 "gateway %s is on no subnet of instance %u: add an address there, "
+				 "or give `port NAME`",
+				 addr_text(&gateway.addr).s, iid);
+	return 0;
+}
+
+static int
+route_check(const struct config *config, const struct args *args, struct error *error)
+{
+	bool blackhole = arg(args, "blackhole")->given;
+	struct statement_walk other;
+
+	if (blackhole == arg(args, "via")->given || (blackhole && arg(args, "port")->given))
+		return error_set(error, "a route needs either `via ADDR` or `blackhole`");
+	if (config_count_earlier(config, args, true) >= ROUTE_WAYS_MAX)
+		return error_set(error, "a route has at most %u gateways", ROUTE_WAYS_MAX);
+
+	STATEMENT_FOREACH(other, config, args->command, arg(args, "prefix")) {
+		if (other.args.line >= args->line ||
+		    arg(&other.args, "iid")->number != arg(args, "iid")->number)
+			continue;
+		if (blackhole || arg(&other.args, "blackhole")->given)
+			return error_set(error, "a prefix cannot have both a blackhole and a gateway");
+		if (addr_equal(&arg(args, "via")->addr, &arg(&other.args, "via")->addr) &&
+		    !(arg(args, "port")->given && arg(&other.args, "port")->given))
+			return error_set(error, "the route already has this gateway");
+	}
+	return blackhole ? 0 : check_gateway(config, args, error);
+}
+
+static int
+route_change(struct router *r, const struct args *args, bool add, struct error *error)
+{
+	struct prefix prefix = arg_prefix(args, "prefix");
+	struct prefix gateway = prefix_host(prefix.iid, &arg(args, "via")->addr);
+	struct way way = {.next_hop = gateway.addr};
+	int ret = 0;
+
+	if (arg(args, "via")->given) {
+		way.iface = arg(args, "port")->given ? iface_of(r, args)
+						     : route_connected(r->host, &gateway);
+		ret = (add ? route_add_gateway : route_del_gateway)(r->host, &prefix, &way);
+	} else if (add) {
+		ret = route_claim(r->host, &prefix, CLAIM_BLACKHOLE, NULL);
+	} else {
+		route_release(r->host, &prefix, CLAIM_BLACKHOLE);
+	}
+	return ret == 0 ? 0 : error_no_memory(error);
+}
+
+static int
+route_add(struct router *r, const struct args *args, struct error *error)
+{
+	return route_change(r, args, true, error);
+}
+
+static int
+route_del(struct router *r, const struct args *args, struct error *error)
+{
+	return route_change(r, args, false, error);
+}
+
+static int
+neighbor_check(const struct config *config, const struct args *args, struct error *error)
+{
+	uint32_t iid;
+
+	return find_port(config, arg(args, "port"), &iid, error);
+}
+
+static int
+neighbor_add(struct router *r, const struct args *args, struct error *error)
+{
+	struct way way = {iface_of(r, args), arg(args, "address")->addr};
+
+	if (neighbor_add_static(r->host, &way, &arg(args, "mac")->mac) != 0)
+		return error_no_memory(error);
+	return 0;
+}
+
+static int
+neighbor_del(struct router *r, const struct args *args, struct error *error __rte_unused)
+{
+	neighbor_del_static(r->host, &(struct way){iface_of(r, args), arg(args, "address")->addr});
+	return 0;
+}
+
+const struct command network_commands[] = {
+	{
+		"port",
+		COMMAND_OBJECT,
+		"Opens a DPDK device: a PCI address, or a virtual device with its options. It has a "
+		"queue for each worker if the device allows, unless `queues` says how many.",
+		{
+			{"name", TYPE_NAME, .flags = BARE | KEY},
+			{"device", TYPE_TEXT, .placeholder = "DEVARGS"},
+			{"mac", TYPE_MAC, .flags = OPTIONAL},
+			{"mtu", TYPE_NUMBER, DEFAULTED, HOST_MTU_MIN, HOST_MTU_MAX,
+			 .fallback = RTE_ETHER_MTU},
+			{"queues", TYPE_NUMBER, OPTIONAL, .min = 1, .max = RTE_MAX_LCORE},
+			{"offloads", TYPE_CHOICE, DEFAULTED, .fallback = true, .choices = off_on},
+			IID_PARAM(0),
+		},
+		.check = port_check,
+		.add = port_add,
+		.del = port_del,
+	},
+	{
+		"address",
+		COMMAND_OBJECT,
+		"Gives a port an address, and makes its subnet connected.",
+		{
+			{"address", TYPE_ADDR_LEN, .flags = BARE | KEY},
+			{"port", TYPE_NAME, .flags = KEY},
+		},
+		.check = address_check,
+		.needs = "port ",
+		.add = address_add,
+		.del = address_del,
+	},
+	{
+		"neighbor",
+		COMMAND_OBJECT,
+		"Fixes a neighbor's MAC address. ARP and Neighbor Discovery need no set-up.",
+		{
+			{"address", TYPE_ADDR, .flags = BARE | KEY},
+			{"mac", TYPE_MAC},
+			{"port", TYPE_NAME, .flags = KEY},
+		},
+		.check = neighbor_check,
+		.needs = "port ",
+		.add = neighbor_add,
+		.del = neighbor_del,
+	},
+	{
+		"route",
+		COMMAND_OBJECT,
+		"Adds a static route, through a gateway or into a blackhole. Repeat it with other "
+		"gateways for ECMP. With `port`, the gateway need not be in a subnet of that port.",
+		{
+			{"prefix", TYPE_PREFIX, .flags = BARE | KEY},
+			{"via", TYPE_ADDR, .flags = KEY | OPTIONAL},
+			{"port", TYPE_NAME, .flags = KEY | OPTIONAL},
+			{"blackhole", TYPE_FLAG, .flags = OPTIONAL},
+			IID_PARAM(KEY),
+		},
+		.check = route_check,
+		.needs = "port address ",
+		.add = route_add,
+		.del = route_del,
+	},
+	{0},
+};

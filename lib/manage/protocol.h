@@ -1,0 +1,33 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * The management socket is a Unix stream with one JSON object on each line.
+ *
+ *	client	{"words": ["show", "stats"], "json": false}
+ *	router	{"output": "..."}		any number of these
+ *	router	{"status": 0}			or {"status": 1, "error": "..."}
+ */
+#pragma once
+
+#include <stdio.h>
+#include <sys/un.h>
+
+#include <jansson.h>
+
+#include "base/error.h"
+
+#define SOCKET_PATH_DEFAULT "/run/pxtr/pxtr.sock"
+
+/* These are also the programs' exit codes. */
+enum status {
+	STATUS_DONE,
+	STATUS_FAILED,
+	STATUS_USAGE,
+};
+
+int protocol_address(struct sockaddr_un *address, const char *path, struct error *error);
+/* Takes over the message. Fails if the peer has gone. */
+int protocol_send(int fd, json_t *message);
+/* NULL at the end, and for a line that is longer than limit or is no JSON object. */
+json_t *protocol_receive(FILE *stream, size_t limit);
+/* A JSON string of any bytes. If they are not UTF-8, those beyond ASCII become '?'. */
+json_t *json_text(const char *text);

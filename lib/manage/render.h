@@ -1,0 +1,29 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Prints a command's result for people, or as JSON. A listing comes in pages. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdio.h>
+
+#include <jansson.h>
+
+#define RENDER_COLUMNS_MAX 24
+
+struct column {
+	char key[32];
+	bool nested;
+	bool numeric;
+	int width;
+};
+
+/* Start with all zeros but json. */
+struct render {
+	bool json;
+	size_t rows;
+	/* A table keeps its columns from page to page. */
+	unsigned int column_count;
+	struct column columns[RENDER_COLUMNS_MAX];
+};
+
+/* A result of NULL is a command that has nothing to say. */
+void render_result(struct render *render, FILE *out, json_t *result, bool more);

@@ -1,0 +1,72 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* The typed arguments of commands: from text, to text, and packed for keeping. */
+#pragma once
+
+#include <rte_ether.h>
+
+#include "base/error.h"
+#include "wire/addr.h"
+#include "wire/cursor.h"
+
+#define VALUE_TEXT_MAX 768
+
+enum param_type {
+	TYPE_FLAG, /* a keyword with no value */
+	TYPE_NAME,
+	TYPE_TEXT,
+	TYPE_NUMBER,
+	TYPE_DURATION,
+	TYPE_CHOICE,
+	TYPE_MAC,
+	TYPE_ADDR,
+	TYPE_UNICAST, /* an address that is routable */
+	TYPE_PREFIX,
+	TYPE_ADDR_LEN, /* an address with its subnet's length */
+	TYPE_EID, /* a prefix, or an address as a host prefix */
+};
+
+enum param_flag {
+	BARE = 1 << 0, /* the first argument, which has no keyword */
+	KEY = 1 << 1, /* it tells one configured object from another */
+	OPTIONAL = 1 << 2,
+	DEFAULTED = 1 << 3, /* optional, and equal to its fallback when left out */
+};
+
+struct param {
+	const char *name;
+	enum param_type type;
+	unsigned int flags;
+	uint64_t min;
+	uint64_t max;
+	uint64_t fallback;
+	const char *const *choices; /* ends with NULL; the value is an index */
+	const char *placeholder; /* in the syntax, in place of the type's */
+};
+
+struct value {
+	bool given;
+	union {
+		uint64_t number; /* also a duration in nanoseconds, and a choice */
+		const char *text;
+		struct rte_ether_addr mac;
+		struct addr addr;
+		struct prefix prefix;
+	};
+};
+
+struct value_text {
+	char s[VALUE_TEXT_MAX + 1];
+};
+
+/* A text value points into word. */
+int value_parse(const struct param *param, const char *word, struct value *value,
+		struct error *error);
+struct value_text value_text(const struct param *param, const struct value *value);
+/* How the syntax shows a value: PREFIX, N, or on|off. */
+struct value_text value_placeholder(const struct param *param);
+struct value_text duration_text(uint64_t duration);
+
+/* Equal values pack to equal bytes, and the bytes sort as the values do. */
+void value_pack(struct writer *w, const struct param *param, const struct value *value);
+/* A text value points into the packed bytes. */
+void value_unpack(struct reader *r, const struct param *param, struct value *value);

@@ -1,0 +1,121 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Carries out what the control plane decides. */
+#include <openssl/rand.h>
+
+#include "router/log.h"
+#include "router/tunnel.h"
+
+/* OpenSSL costs as much for a nonce as for a kilobyte, so it is asked for kilobytes. */
+static void
+get_random(void *io, void *buffer, size_t len)
+{
+	struct router *r = io;
+
+	for (uint8_t *byte = buffer; len > 0; len--) {
+		if (r->random_left == 0) {
+			if (RAND_bytes(r->random, sizeof(r->random)) != 1)
+				rte_panic("OpenSSL has no random numbers\n");
+			r->random_left = sizeof(r->random);
+		}
+		*byte++ = r->random[--r->random_left];
+		r->random[r->random_left] = 0;
+	}
+}
+
+static void
+send_datagram(void *io, const struct datagram *datagram)
+{
+	router_send(io, datagram);
+}
+
+static void
+log_line(void *io __rte_unused, const char *text)
+{
+	LOG(WARNING, "%s", text);
+}
+
+static void
+settled(void *io, const struct prefix *eid)
+{
+	if (eid->len == addr_bits(&eid->addr))
+		router_notify(io, &(struct notice){NOTICE_MAPPING, *eid});
+}
+
+static int
+set_write(void *io, uint32_t *handle, const struct share *shares, unsigned int count)
+{
+	struct bucket_member members[LISP_LOCATORS_MAX];
+	struct router *r = io;
+
+	for (unsigned int i = 0; i < count; i++) {
+		const struct tunnel *tunnel = shares[i].rloc->tunnel;
+
+		members[i] = (struct bucket_member){tunnel->path, shares[i].weight, shares[i].up};
+	}
+	return tables_set_group(r->tables, handle, members, count);
+}
+
+static void
+set_free(void *io, uint32_t handle)
+{
+	struct router *r = io;
+
+	choice_free(&r->tables->groups, handle);
+}
+
+static uint32_t
+leaf_of(const struct forwarding *how)
+{
+	static const enum mapping_verdict verdicts[] = {
+		[LISP_NO_ACTION] = MAPPING_NO_ACTION,
+		[LISP_NATIVELY_FORWARD] = MAPPING_NATIVE,
+		[LISP_SEND_MAP_REQUEST] = MAPPING_REQUEST,
+		[LISP_DROP_NO_REASON] = MAPPING_DROP,
+		[LISP_DROP_POLICY_DENIED] = MAPPING_POLICY_DENIED,
+		[LISP_DROP_AUTH_FAILURE] = MAPPING_AUTH_FAILURE,
+	};
+
+	if (how == NULL)
+		return LEAF_NONE;
+	return leaf_make(how->set != 0 ? how->set : verdicts[how->action], how->len, how->watched);
+}
+
+static int
+prefix_write(void *io, const struct prefix *prefix, const struct forwarding *how)
+{
+	struct router *r = io;
+
+	return tables_insert(r->tables, TRIE_MAPPINGS, prefix->iid, addr_is_ipv6(&prefix->addr),
+			     prefix->addr.bytes, leaf_of(how));
+}
+
+static void
+prefix_erase(void *io, const struct prefix *prefix, const struct forwarding *cover)
+{
+	struct router *r = io;
+
+	tables_remove(r->tables, TRIE_MAPPINGS, prefix->iid, addr_is_ipv6(&prefix->addr),
+		      prefix->addr.bytes, prefix->len, leaf_of(cover));
+}
+
+static void
+petrs_write(void *io, uint32_t handle)
+{
+	struct router *r = io;
+
+	TABLES_WRITE(r->tables->petr_group, handle);
+}
+
+const struct control_ops router_control_ops = {
+	.random = get_random,
+	.send = send_datagram,
+	.log = log_line,
+	.settled = settled,
+	.tunnel_open = tunnel_open,
+	.tunnel_close = tunnel_close,
+	.set_write = set_write,
+	.set_free = set_free,
+	.prefix_write = prefix_write,
+	.prefix_erase = prefix_erase,
+	.petrs_write = petrs_write,
+};

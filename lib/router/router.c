@@ -1,0 +1,155 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* The router's life cycle, and the settings that more than one of its parts must know. */
+#include "router/router.h"
+
+#include <rte_malloc.h>
+
+#include "drivers/pool.h"
+#include "router/log.h"
+
+#define OWN_PACKETS (4 * CHANNEL_ORDERS)
+#define JOBS 256
+
+RTE_LOG_REGISTER(pxtr_logtype, pxtr, INFO);
+
+/* With one lcore, that one does both jobs. */
+static bool
+make_workers(struct router *r)
+{
+	unsigned int id;
+
+	RTE_LCORE_FOREACH(id) {
+		struct lcore *lcore = &r->workers[r->worker_count];
+
+		if (id == rte_get_main_lcore() && rte_lcore_count() > 1)
+			continue;
+		*lcore = (struct lcore){.router = r, .id = id, .worker = worker_new(r->tables, id)};
+		if (lcore->worker == NULL)
+			return false;
+		rte_rcu_qsbr_thread_register(r->tables->reclaim.qsbr, id);
+		r->worker_count++;
+	}
+	return true;
+}
+
+struct router *
+router_new(struct error *error)
+{
+	struct router *r = rte_zmalloc("router", sizeof(*r), RTE_CACHE_LINE_SIZE);
+
+	error_set(error, "too little memory to start: reserve more huge pages, or with --no-huge "
+			 "give -m 512 or more; the tables also need 5 GB of address space (ulimit -v)");
+	if (r == NULL)
+		return NULL;
+	STAILQ_INIT(&r->loopback);
+	r->now = r->started_at = router_clock();
+	r->tables = tables_new();
+	if (r->tables == NULL)
+		goto fail;
+	r->host = host_new(&router_host_ops, r, r->tables);
+	r->control = control_new(&router_control_ops, r);
+	r->jobs = channel_ring_new(JOBS, sizeof(void *), SOCKET_ID_ANY, RING_F_SC_DEQ);
+	if (r->host == NULL || r->control == NULL || r->jobs == NULL || !make_workers(r))
+		goto fail;
+	r->pool = pool_get((int)rte_socket_id(), OWN_PACKETS, RTE_MBUF_DEFAULT_DATAROOM, error);
+	if (r->pool == NULL)
+		goto fail;
+
+	host_advance(r->host, r->now);
+	control_advance(r->control, r->now);
+	return r;
+
+fail:
+	router_free(r);
+	return NULL;
+}
+
+void
+router_free(struct router *r)
+{
+	router_drop_loopback(r);
+	if (r->control != NULL)
+		control_free(r->control);
+	r->control = NULL;
+	if (r->host != NULL)
+		route_fini(r->host);
+	for (unsigned int id = 0; id < r->port_limit; id++)
+		if (r->ports[id] != NULL)
+			router_del_port(r, r->ports[id]->iface);
+	if (r->host != NULL)
+		host_free(r->host);
+	for (unsigned int i = 0; i < r->worker_count; i++) {
+		worker_free(r->workers[i].worker);
+		rte_free(r->workers[i].plan);
+	}
+	if (r->tables != NULL)
+		tables_free(r->tables);
+	rte_free(r->jobs);
+	rte_free(r);
+}
+
+void
+router_set_roles(struct router *r, unsigned int roles)
+{
+	r->control->roles = roles;
+	TABLES_WRITE(r->tables->roles, roles);
+	r->host->proxy_itr = (roles & ROLE_PITR) != 0;
+	route_refresh_all(r->host);
+}
+
+int
+router_add_rloc(struct router *r, const struct addr *addr)
+{
+	struct prefix host = prefix_host(0, addr);
+
+	if (route_claim(r->host, &host, CLAIM_RLOC, NULL) != 0)
+		return -1;
+	control_add_rloc(r->control, addr);
+	return 0;
+}
+
+void
+router_del_rloc(struct router *r, const struct addr *addr)
+{
+	struct prefix host = prefix_host(0, addr);
+
+	control_del_rloc(r->control, addr);
+	route_release(r->host, &host, CLAIM_RLOC);
+}
+
+int
+router_add_eid_space(struct router *r, const struct prefix *prefix)
+{
+	if (scope_add(r->host, prefix, SCOPE_EID_SPACE) != 0)
+		return -1;
+	if (route_claim(r->host, prefix, CLAIM_EID_SPACE, NULL) == 0)
+		return 0;
+	scope_del(r->host, prefix, SCOPE_EID_SPACE);
+	return -1;
+}
+
+void
+router_del_eid_space(struct router *r, const struct prefix *prefix)
+{
+	route_release(r->host, prefix, CLAIM_EID_SPACE);
+	scope_del(r->host, prefix, SCOPE_EID_SPACE);
+}
+
+int
+router_add_database(struct router *r, const struct prefix *eid,
+		    const struct database_locator *locator)
+{
+	if (database_add(r->control, eid, locator) != 0)
+		return -1;
+	if (scope_add(r->host, eid, SCOPE_DATABASE) == 0)
+		return 0;
+	database_del(r->control, eid, &locator->addr);
+	return -1;
+}
+
+void
+router_del_database(struct router *r, const struct prefix *eid, const struct addr *rloc)
+{
+	if (database_del(r->control, eid, rloc))
+		scope_del(r->host, eid, SCOPE_DATABASE);
+}

@@ -1,0 +1,122 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * The whole router, as the control lcore holds it. This joins the parts that do not know each
+ * other: the control plane, the host, the tables, the workers and the ports.
+ *
+ * Everything here is for the control lcore, except router_stop() and router_do().
+ */
+#pragma once
+
+#include <semaphore.h>
+
+#include "base/error.h"
+#include "control/control.h"
+#include "datapath/worker.h"
+#include "drivers/port.h"
+#include "host/host.h"
+
+struct router;
+
+struct lcore {
+	struct router *router;
+	unsigned int id;
+	struct worker *worker;
+	struct worker_plan *plan;
+	struct stats cleared; /* the counters at the last `clear stats` */
+};
+
+struct router_port {
+	struct port port;
+	struct iface *iface;
+	struct rte_ring *handoffs[RTE_MAX_LCORE]; /* by transmit queue */
+};
+
+/* Work for the control lcore, from a thread that may block. */
+struct job {
+	void (*run)(struct job *job);
+	sem_t done;
+};
+
+struct router {
+	struct tables *tables;
+	struct host *host;
+	struct control *control;
+	uint64_t now;
+	uint64_t started_at;
+
+	unsigned int worker_count;
+	struct lcore workers[RTE_MAX_LCORE];
+	struct router_port *ports[RTE_MAX_ETHPORTS];
+	unsigned int port_limit;
+	uint64_t link_check_at;
+
+	struct rte_mempool *pool; /* for the router's own packets */
+	struct rte_ring *jobs;
+	STAILQ_HEAD(, looped_datagram) loopback;
+	struct stats stats;
+	struct stats cleared;
+
+	uint16_t tunnel_mtu; /* L of RFC 9300 7.1, or 0 for each link's own */
+	struct {
+		bool running;
+		bool release_neighbors;
+		struct addr next;
+	} tunnel_scan;
+
+	uint8_t random[1024];
+	size_t random_left;
+
+	/* Read by every lcore on every round. */
+	bool stopping __rte_cache_aligned;
+	bool busy_poll;
+};
+
+/* router.c. EAL is initialised. */
+struct router *router_new(struct error *error);
+void router_free(struct router *r);
+void router_set_roles(struct router *r, unsigned int roles);
+int router_add_rloc(struct router *r, const struct addr *addr);
+void router_del_rloc(struct router *r, const struct addr *addr);
+int router_add_eid_space(struct router *r, const struct prefix *prefix);
+void router_del_eid_space(struct router *r, const struct prefix *prefix);
+int router_add_database(struct router *r, const struct prefix *eid,
+			const struct database_locator *locator);
+void router_del_database(struct router *r, const struct prefix *eid, const struct addr *rloc);
+
+/* lcore.c */
+uint64_t router_clock(void);
+void router_launch(struct router *r);
+/* One round of the control lcore, which with no other lcore also forwards. Returns its work. */
+unsigned int router_poll(struct router *r, uint64_t now);
+/* The control lcore's loop. Returns when the workers have stopped. */
+void router_run(struct router *r);
+/* Safe in a signal handler. */
+void router_stop(struct router *r);
+/* From any other thread: has the control lcore run a job, and waits for that. */
+void router_do(struct router *r, struct job *job);
+unsigned int router_run_jobs(struct router *r);
+
+/* ports.c. settings gives the interface's name, MTU and instance. */
+int router_add_port(struct router *r, const struct iface *settings, struct port_config *config,
+		    struct error *error);
+void router_del_port(struct router *r, struct iface *iface);
+void router_check_links(struct router *r);
+
+/* inbox.c */
+unsigned int router_read_channels(struct router *r);
+
+/* outbox.c */
+extern const struct host_ops router_host_ops;
+void router_notify(struct router *r, const struct notice *notice);
+void router_send(struct router *r, const struct datagram *datagram);
+unsigned int router_run_loopback(struct router *r);
+void router_drop_loopback(struct router *r);
+
+/* forwarding.c */
+extern const struct control_ops router_control_ops;
+
+/* statistics.c. Counts run from the last clearing. */
+struct stats router_lcore_stats(const struct router *r, const struct lcore *worker_or_null);
+struct stats router_total_stats(const struct router *r);
+unsigned int router_held_packets(const struct router *r);
+void router_clear_stats(struct router *r);

@@ -1,0 +1,67 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Sums the lcores' counters. Clearing only notes their values, since each has a single writer. */
+#include "router/tunnel.h"
+
+#define STATS_WORDS (sizeof(struct stats) / sizeof(uint64_t))
+
+static void
+accumulate(struct stats *total, const struct stats *part, int sign)
+{
+	for (size_t i = 0; i < STATS_WORDS; i++)
+		((uint64_t *)total)[i] +=
+			sign * __atomic_load_n((const uint64_t *)part + i, __ATOMIC_RELAXED);
+}
+
+struct stats
+router_lcore_stats(const struct router *r, const struct lcore *lcore)
+{
+	struct stats stats = {0};
+
+	accumulate(&stats, lcore != NULL ? worker_stats(lcore->worker) : &r->stats, 1);
+	accumulate(&stats, lcore != NULL ? &lcore->cleared : &r->cleared, -1);
+	return stats;
+}
+
+struct stats
+router_total_stats(const struct router *r)
+{
+	struct stats total = router_lcore_stats(r, NULL);
+
+	for (unsigned int i = 0; i < r->worker_count; i++) {
+		struct stats stats = router_lcore_stats(r, &r->workers[i]);
+
+		accumulate(&total, &stats, 1);
+	}
+	return total;
+}
+
+unsigned int
+router_held_packets(const struct router *r)
+{
+	unsigned int held = 0;
+
+	for (unsigned int i = 0; i < r->worker_count; i++)
+		held += worker_held(r->workers[i].worker);
+	return held;
+}
+
+void
+router_clear_stats(struct router *r)
+{
+	r->cleared = r->stats;
+	for (unsigned int i = 0; i < r->worker_count; i++) {
+		struct stats stats = router_lcore_stats(r, &r->workers[i]);
+
+		accumulate(&r->workers[i].cleared, &stats, 1);
+	}
+	memset(r->control->counters, 0, sizeof(r->control->counters));
+
+	for (struct rloc *rloc = rloc_seek(r->control, &(struct addr){0}); rloc != NULL;
+	     rloc = rloc_next(rloc)) {
+		struct tunnel *tunnel = rloc->tunnel;
+		struct path_stats stats = tunnel_stats(r, tunnel);
+
+		tunnel->cleared.packets += stats.packets;
+		tunnel->cleared.bytes += stats.bytes;
+	}
+}

@@ -1,0 +1,136 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include "table/tables.h"
+
+#include <rte_malloc.h>
+
+_Static_assert(sizeof(struct rewrite) == 128, "a rewrite is found by shifting");
+_Static_assert(sizeof(struct instance) <= ARENA_ALIGN_MAX, "an instance is found by its block");
+
+struct tables *
+tables_new(void)
+{
+	struct tables *t = rte_zmalloc("tables", sizeof(*t), RTE_CACHE_LINE_SIZE);
+	struct rewrite nowhere = {.state = REWRITE_NO_PATH};
+
+	if (t == NULL)
+		return NULL;
+	if (reclaim_init(&t->reclaim) != 0)
+		goto free_tables;
+	if (arena_init(&t->arena, &t->reclaim) != 0)
+		goto free_reclaim;
+	if (choice_pool_init(&t->groups, &t->arena, sizeof(uint32_t), GROUP_FIRST,
+			     TRIE_VALUE_MAX + 1) != 0)
+		goto free_arena;
+	if (choice_pool_init(&t->paths, &t->arena, sizeof(struct rewrite), 1, PATHS_MAX) != 0)
+		goto free_groups;
+	if (tables_set_path(t, &t->no_path, &nowhere, 1) != 0)
+		goto free_paths;
+
+	t->base = t->arena.base;
+	t->group_cells = t->groups.cells;
+	t->path_cells = t->paths.cells;
+	return t;
+
+free_paths:
+	choice_pool_fini(&t->paths);
+free_groups:
+	choice_pool_fini(&t->groups);
+free_arena:
+	arena_fini(&t->arena);
+free_reclaim:
+	reclaim_fini(&t->reclaim);
+free_tables:
+	rte_free(t);
+	return NULL;
+}
+
+void
+tables_free(struct tables *t)
+{
+	choice_pool_fini(&t->paths);
+	choice_pool_fini(&t->groups);
+	arena_fini(&t->arena);
+	reclaim_fini(&t->reclaim);
+	rte_free(t);
+}
+
+struct instance *
+tables_open_instance(struct tables *t, uint32_t iid)
+{
+	struct instance *instance = tables_instance(t, iid);
+	rte_be32_t key = rte_cpu_to_be_32(iid);
+	bool failed = false;
+	uint32_t offset;
+
+	if (instance != NULL)
+		return instance;
+	offset = arena_alloc(&t->arena, ARENA_ALIGN_MAX);
+	if (offset == 0)
+		return NULL;
+	instance = arena_at(&t->arena, offset);
+	*instance = (struct instance){.iid = iid};
+	for (unsigned int kind = 0; kind < TRIE_KINDS; kind++)
+		failed |= trie_init(&instance->tries[kind][0], &t->arena, true) != 0;
+
+	if (failed || trie_insert(&t->instances, &t->arena, (const uint8_t *)&key,
+				  leaf_make(offset / ARENA_ALIGN_MAX, 32, false)) != 0) {
+		for (unsigned int kind = 0; kind < TRIE_KINDS; kind++)
+			trie_fini(&instance->tries[kind][0], &t->arena);
+		arena_free(&t->arena, offset, ARENA_ALIGN_MAX);
+		return NULL;
+	}
+	t->instance_count++;
+	return instance;
+}
+
+int
+tables_insert(struct tables *t, enum trie_kind kind, uint32_t iid, bool ipv6, const uint8_t *key,
+	      uint32_t leaf)
+{
+	struct instance *instance = tables_open_instance(t, iid);
+
+	if (instance == NULL)
+		return -1;
+	return trie_insert(&instance->tries[kind][ipv6], &t->arena, key, leaf);
+}
+
+void
+tables_remove(struct tables *t, enum trie_kind kind, uint32_t iid, bool ipv6, const uint8_t *key,
+	      unsigned int len, uint32_t cover)
+{
+	struct instance *instance = tables_instance(t, iid);
+
+	if (instance != NULL)
+		trie_remove(&instance->tries[kind][ipv6], &t->arena, key, len, cover);
+}
+
+int
+tables_set_group(struct tables *t, uint32_t *group, const struct bucket_member *members,
+		 unsigned int count)
+{
+	uint32_t buckets[BUCKETS_MAX];
+	unsigned int size = buckets_fill(buckets, members, count);
+
+	if (size == 0)
+		buckets[size++] = t->no_path;
+	return choice_set(&t->groups, group, buckets, size);
+}
+
+int
+tables_set_path(struct tables *t, uint32_t *path, struct rewrite *rewrites, unsigned int count)
+{
+	uint32_t id = *path;
+
+	/* A rewrite names its path, for the counters, so the number is needed first. */
+	if (id == 0 && choice_set(&t->paths, &id, rewrites, count) != 0)
+		return -1;
+	for (unsigned int i = 0; i < count; i++)
+		rewrites[i].path = id;
+	if (choice_set(&t->paths, &id, rewrites, count) != 0) {
+		if (*path == 0)
+			choice_free(&t->paths, id);
+		return -1;
+	}
+	*path = id;
+	return 0;
+}

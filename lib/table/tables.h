@@ -1,0 +1,159 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * All that workers read to forward a packet. The control lcore is the only writer.
+ *
+ *	instance -> trie -> group -> path -> rewrite
+ *
+ * A trie's leaf holds a verdict or a group. A group is a locator set or a set of gateways, as
+ * buckets of paths. A path is a tunnel or a neighbor, with one rewrite for each equal-cost way to
+ * it. A rewrite is the header that goes before the packet.
+ */
+#pragma once
+
+#include <rte_ether.h>
+
+#include "table/buckets.h"
+#include "table/choice.h"
+#include "table/trie.h"
+
+#define IFACES_MAX 4096
+#define PATHS_MAX (1U << 20)
+/* Ethernet, IPv6 and UDP. The LISP header depends on the instance, and comes from there. */
+#define REWRITE_HEADER_MAX 64
+
+/* Leaf values below GROUP_FIRST, in the route tries. */
+enum route_verdict {
+	ROUTE_NONE,
+	ROUTE_RESOLVE, /* a PITR's eid-space */
+	ROUTE_RLOC,
+	ROUTE_LOCAL,
+	ROUTE_BROADCAST,
+	ROUTE_CONNECTED, /* no neighbor is known yet */
+	ROUTE_LINK_DOWN,
+	ROUTE_BLACKHOLE,
+};
+/* Local or connected: never looked up in the Map-Cache. */
+#define ROUTE_ON_LINK LEAF_MARK
+
+/* Leaf values below GROUP_FIRST, in the mapping tries. */
+enum mapping_verdict {
+	MAPPING_MISS,
+	MAPPING_NO_ACTION,
+	MAPPING_NATIVE,
+	MAPPING_REQUEST,
+	MAPPING_DROP,
+	MAPPING_POLICY_DENIED,
+	MAPPING_AUTH_FAILURE,
+};
+/* The control lcore wants to hear of the next packet. */
+#define MAPPING_WATCHED LEAF_MARK
+
+#define GROUP_FIRST 16
+
+/* Leaf values in the scope tries, as bits. */
+enum scope {
+	SCOPE_EID_SPACE = 1 << 0,
+	SCOPE_DATABASE = 1 << 1,
+};
+
+enum rewrite_state {
+	REWRITE_NO_PATH,
+	REWRITE_LINK_DOWN,
+	REWRITE_WAITING, /* for ARP or ND */
+	REWRITE_READY,
+};
+
+/* All that an IPv4 tunnel needs is in the first cache line. */
+struct rewrite {
+	/* The longest IP packet that fits behind the header; 0 unless ready, so one test does. */
+	uint16_t mtu;
+	uint16_t port;
+	uint8_t state;
+	bool outer_ipv6;
+	bool offload_checksum;
+	uint32_t header_sum; /* of the outer IPv4 header, whose variable fields are zero */
+	uint32_t path;
+	uint8_t header[REWRITE_HEADER_MAX];
+	uint8_t unused[48];
+};
+
+enum trie_kind {
+	TRIE_ROUTES,
+	TRIE_MAPPINGS,
+	TRIE_SCOPE,
+	TRIE_KINDS,
+};
+
+struct instance {
+	uint32_t iid;
+	struct trie tries[TRIE_KINDS][2]; /* IPv4, IPv6 */
+};
+
+/* An interface, as its received packets need it. */
+struct ingress {
+	const struct instance *instance; /* NULL while there is no such interface */
+	struct rte_ether_addr mac;
+};
+
+struct tables {
+	/* Read by workers. */
+	const uint8_t *base;
+	const uint64_t *group_cells;
+	const uint64_t *path_cells;
+	uint64_t hash_seed;
+	uint32_t roles;
+	uint32_t petr_group; /* `use-petr`, or 0 */
+	struct trie instances; /* by IID, to an arena offset */
+	struct ingress ingress[IFACES_MAX];
+
+	/* The writer's own. */
+	struct reclaim reclaim __rte_cache_aligned;
+	struct arena arena;
+	struct choice_pool groups;
+	struct choice_pool paths;
+	uint32_t no_path;
+	unsigned int instance_count;
+};
+
+/* For the scalar fields of struct tables. */
+#define TABLES_READ(field) __atomic_load_n(&(field), __ATOMIC_ACQUIRE)
+#define TABLES_WRITE(field, value) __atomic_store_n(&(field), (value), __ATOMIC_RELEASE)
+
+struct tables *tables_new(void);
+void tables_free(struct tables *tables);
+
+/* Finds or makes an instance. It then lasts as long as the tables. */
+struct instance *tables_open_instance(struct tables *tables, uint32_t iid);
+int tables_insert(struct tables *tables, enum trie_kind kind, uint32_t iid, bool ipv6,
+		  const uint8_t *key, uint32_t leaf);
+void tables_remove(struct tables *tables, enum trie_kind kind, uint32_t iid, bool ipv6,
+		   const uint8_t *key, unsigned int len, uint32_t cover);
+
+/* As choice_set(). A group with no member up leads to a rewrite in state REWRITE_NO_PATH. */
+int tables_set_group(struct tables *tables, uint32_t *group, const struct bucket_member *members,
+		     unsigned int count);
+int tables_set_path(struct tables *tables, uint32_t *path, struct rewrite *rewrites,
+		    unsigned int count);
+
+static inline struct instance *
+tables_instance(const struct tables *tables, uint32_t iid)
+{
+	const uint8_t key[TRIE_KEY_SIZE] = {iid >> 24, iid >> 16, iid >> 8, iid};
+	uint32_t block = leaf_value(trie_lookup(&tables->instances, tables->base, key));
+
+	if (block == 0)
+		return NULL;
+	return (struct instance *)(tables->base + (size_t)block * ARENA_ALIGN_MAX);
+}
+
+/* The two choices use opposite ends of the hash, so that one does not bias the other. */
+static __rte_always_inline const struct rewrite *
+tables_pick(const struct tables *tables, uint32_t group, uint32_t hash)
+{
+	uint32_t bucket = choice_pick(tables->group_cells, group, hash, sizeof(uint32_t));
+	uint32_t path = *(const uint32_t *)(tables->base + bucket);
+
+	return (const struct rewrite *)(tables->base + choice_pick(tables->path_cells, path,
+								   hash << 16,
+								   sizeof(struct rewrite)));
+}

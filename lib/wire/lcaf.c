@@ -1,0 +1,224 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include "wire/lcaf.h"
+
+#include "wire/lisp.h"
+
+/* What one address field comes to, however it is nested. */
+struct field {
+	struct prefix prefix; /* the first IP address in it */
+	bool group; /* an (S,G), which carries its own mask length */
+	struct hop_list *hops;
+};
+
+static void read_field(struct reader *r, struct field *field, unsigned int depth);
+
+static void
+read_ip(struct reader *r, struct field *field, enum family family)
+{
+	struct addr addr = {.family = family};
+
+	read_bytes(r, addr.bytes, addr_size(&addr));
+	if (field->prefix.addr.family == FAMILY_NONE)
+		field->prefix = prefix_host(field->prefix.iid, &addr);
+}
+
+static void
+set_length(struct reader *r, struct prefix *prefix, unsigned int len)
+{
+	if (prefix->addr.family == FAMILY_NONE)
+		return;
+	if (len > addr_bits(&prefix->addr))
+		reader_fail(r, WIRE_MALFORMED);
+	else
+		*prefix = prefix_truncate(prefix, len);
+}
+
+/* RFC 8060 4.5 */
+static void
+read_multicast(struct reader *r, struct field *field, unsigned int depth)
+{
+	struct field source = {0};
+	unsigned int group_len;
+
+	field->prefix.iid = read_u32(r);
+	read_skip(r, 3);
+	group_len = read_u8(r);
+	read_field(r, &source, depth);
+	read_field(r, field, depth);
+	set_length(r, &field->prefix, group_len);
+	field->group = true;
+	/* Otherwise an (S,G) could pass for a unicast EID. */
+	if (!addr_is_multicast(&field->prefix.addr))
+		reader_fail(r, WIRE_UNSUPPORTED);
+}
+
+/* RFC 8060 4.6 */
+static void
+read_path(struct reader *r, struct field *field, unsigned int depth)
+{
+	while (r->left > 0) {
+		uint8_t flags = read_u16(r) & (LCAF_HOP_LOOKUP | LCAF_HOP_PROBE | LCAF_HOP_STRICT);
+		struct hop_list *list = field->hops;
+		struct field hop = {0};
+
+		read_field(r, &hop, depth);
+		if (field->prefix.addr.family == FAMILY_NONE)
+			field->prefix = hop.prefix;
+		if (list == NULL)
+			continue;
+		if (list->count == LCAF_HOPS_MAX)
+			reader_fail(r, WIRE_TOO_COMPLEX);
+		else
+			list->hops[list->count++] = (struct hop){hop.prefix.addr, flags};
+	}
+}
+
+static void
+read_lcaf(struct reader *r, struct field *field, unsigned int depth)
+{
+	struct reader body;
+	uint8_t type;
+
+	read_skip(r, 2);
+	type = read_u8(r);
+	/* For an instance this is the IID mask-len, which means nothing before an address. */
+	read_skip(r, 1);
+	body = read_sub(r, read_u16(r));
+	if (depth > LCAF_DEPTH_MAX)
+		reader_fail(&body, WIRE_TOO_COMPLEX);
+
+	switch (type) {
+	case LCAF_AFI_LIST:
+		while (body.left > 0)
+			read_field(&body, field, depth);
+		break;
+	case LCAF_INSTANCE:
+		field->prefix.iid = read_u32(&body);
+		read_field(&body, field, depth);
+		break;
+	case LCAF_MULTICAST:
+		read_multicast(&body, field, depth);
+		break;
+	case LCAF_PATH:
+		read_path(&body, field, depth);
+		break;
+	case LCAF_NAT_TRAVERSAL:
+		reader_fail(&body, WIRE_UNSUPPORTED);
+		break;
+	default:
+		/* Its length is known, so the rest of the message still counts. */
+		break;
+	}
+	reader_fail(r, body.error);
+}
+
+static void
+read_field(struct reader *r, struct field *field, unsigned int depth)
+{
+	uint16_t afi = read_u16(r);
+
+	switch (afi) {
+	case FAMILY_NONE:
+		break;
+	case FAMILY_IPV4:
+	case FAMILY_IPV6:
+		read_ip(r, field, afi);
+		break;
+	case LISP_AFI_MAC:
+	case LISP_AFI_MAC48:
+		read_skip(r, 6);
+		break;
+	case LISP_AFI_NAME:
+		while (read_u8(r) != '\0')
+			continue;
+		break;
+	case LISP_AFI_LCAF:
+		read_lcaf(r, field, depth + 1);
+		break;
+	default:
+		reader_fail(r, WIRE_UNKNOWN_AFI);
+	}
+}
+
+void
+lcaf_read_eid(struct reader *r, struct prefix *eid)
+{
+	struct field field = {0};
+
+	read_field(r, &field, 0);
+	*eid = field.prefix;
+}
+
+void
+lcaf_read_prefix(struct reader *r, struct prefix *eid, unsigned int len)
+{
+	struct field field = {0};
+
+	read_field(r, &field, 0);
+	if (!field.group)
+		set_length(r, &field.prefix, len);
+	*eid = field.prefix;
+}
+
+void
+lcaf_read_rloc(struct reader *r, struct addr *rloc, struct hop_list *hops)
+{
+	struct field field = {.hops = hops};
+
+	read_field(r, &field, 0);
+	*rloc = field.prefix.addr;
+}
+
+/* Returns where the body starts, for end_lcaf(). */
+static size_t
+begin_lcaf(struct writer *w, enum lcaf_type type, uint8_t type_specific)
+{
+	write_u16(w, LISP_AFI_LCAF);
+	write_u16(w, 0);
+	write_u8(w, type);
+	write_u8(w, type_specific);
+	write_u16(w, 0);
+	return w->len;
+}
+
+static void
+end_lcaf(struct writer *w, size_t body)
+{
+	if (!w->overflow)
+		writer_patch_u16(w, body - 2, w->len - body);
+}
+
+void
+lcaf_write_addr(struct writer *w, const struct addr *addr)
+{
+	write_u16(w, addr->family);
+	write_bytes(w, addr->bytes, addr_size(addr));
+}
+
+void
+lcaf_write_eid(struct writer *w, const struct prefix *eid)
+{
+	size_t body;
+
+	/* Some routers take instance 0 in an LCAF for another space than a plain address. */
+	if (eid->iid == 0 || eid->addr.family == FAMILY_NONE) {
+		lcaf_write_addr(w, &eid->addr);
+		return;
+	}
+	body = begin_lcaf(w, LCAF_INSTANCE, LCAF_IID_MASK_LEN);
+	write_u32(w, eid->iid);
+	lcaf_write_addr(w, &eid->addr);
+	end_lcaf(w, body);
+}
+
+void
+lcaf_write_path(struct writer *w, const struct hop *hops, unsigned int count)
+{
+	size_t body = begin_lcaf(w, LCAF_PATH, 0);
+
+	for (unsigned int i = 0; i < count; i++) {
+		write_u16(w, hops[i].flags);
+		lcaf_write_addr(w, &hops[i].addr);
+	}
+	end_lcaf(w, body);
+}

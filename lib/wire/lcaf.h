@@ -1,0 +1,38 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* AFI-encoded addresses, plain or in the LISP Canonical Address Format (RFC 8060). */
+#pragma once
+
+#include "wire/addr.h"
+#include "wire/cursor.h"
+
+/* Our limits. The protocol has none but the size of a datagram. */
+#define LCAF_DEPTH_MAX 4
+#define LCAF_HOPS_MAX 64
+
+/* A step of an Explicit Locator Path (RFC 8060 4.6). */
+struct hop {
+	struct addr addr;
+	uint8_t flags;
+};
+
+struct hop_list {
+	unsigned int count;
+	struct hop hops[LCAF_HOPS_MAX];
+};
+
+/*
+ * Reads an EID as a host prefix. It has no family if the field is empty or holds no IP address.
+ * For a multicast (S,G) it is the group, with its own length.
+ */
+void lcaf_read_eid(struct reader *r, struct prefix *eid);
+/* Reads an EID-prefix whose length came earlier in the message, and clears its host bits. */
+void lcaf_read_prefix(struct reader *r, struct prefix *eid, unsigned int len);
+/*
+ * Reads an RLOC: the first IP address of an AFI list, or the first hop of a path. A path is
+ * appended to hops, unless that is NULL. An RLOC of an LCAF type unknown to us has no family.
+ */
+void lcaf_read_rloc(struct reader *r, struct addr *rloc, struct hop_list *hops);
+
+void lcaf_write_addr(struct writer *w, const struct addr *addr);
+void lcaf_write_eid(struct writer *w, const struct prefix *eid);
+void lcaf_write_path(struct writer *w, const struct hop *hops, unsigned int count);

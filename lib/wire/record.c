@@ -1,0 +1,95 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include "wire/record.h"
+
+void
+record_init(struct record *record, const struct prefix *eid, uint32_t ttl)
+{
+	memset(record, 0, offsetof(struct record, locators));
+	record->eid = *eid;
+	record->ttl = ttl;
+	record->path.count = 0;
+}
+
+static void
+read_locator(struct reader *r, struct locator *locator, struct hop_list *path)
+{
+	locator->priority = read_u8(r);
+	locator->weight = read_u8(r);
+	locator->multicast_priority = read_u8(r);
+	locator->multicast_weight = read_u8(r);
+	locator->flags = read_u16(r) & LISP_LOCATOR_FLAGS;
+	locator->first_hop = path->count;
+	lcaf_read_rloc(r, &locator->addr, path);
+	locator->hop_count = path->count - locator->first_hop;
+}
+
+void
+record_read(struct reader *r, struct record *record)
+{
+	unsigned int len, bits;
+
+	record->ttl = read_u32(r);
+	record->locator_count = read_u8(r);
+	len = read_u8(r);
+	bits = read_u16(r);
+	record->action = bits >> LISP_RECORD_ACTION_SHIFT;
+	record->authoritative = (bits & LISP_RECORD_AUTHORITATIVE) != 0;
+	record->version = read_u16(r) & LISP_RECORD_VERSION_MASK;
+	lcaf_read_prefix(r, &record->eid, len);
+
+	record->path.count = 0;
+	for (unsigned int i = 0; i < record->locator_count; i++)
+		read_locator(r, &record->locators[i], &record->path);
+}
+
+static void
+write_locator(struct writer *w, const struct locator *locator, const struct hop_list *path)
+{
+	write_u8(w, locator->priority);
+	write_u8(w, locator->weight);
+	write_u8(w, locator->multicast_priority);
+	write_u8(w, locator->multicast_weight);
+	write_u16(w, locator->flags);
+	if (locator->hop_count > 0)
+		lcaf_write_path(w, &path->hops[locator->first_hop], locator->hop_count);
+	else
+		lcaf_write_addr(w, &locator->addr);
+}
+
+void
+record_write(struct writer *w, const struct record *record)
+{
+	write_u32(w, record->ttl);
+	write_u8(w, record->locator_count);
+	write_u8(w, record->eid.len);
+	write_u16(w, record->action << LISP_RECORD_ACTION_SHIFT |
+			     (record->authoritative ? LISP_RECORD_AUTHORITATIVE : 0));
+	write_u16(w, record->version & LISP_RECORD_VERSION_MASK);
+	lcaf_write_eid(w, &record->eid);
+	for (unsigned int i = 0; i < record->locator_count; i++)
+		write_locator(w, &record->locators[i], &record->path);
+}
+
+struct record_list
+record_list_read(struct reader *r, unsigned int count)
+{
+	struct record_list list = {.reader = *r, .count = count};
+	struct record record;
+
+	for (unsigned int i = 0; i < count && r->error == WIRE_OK; i++)
+		record_read(r, &record);
+	list.reader.left -= r->left;
+	if (r->error != WIRE_OK)
+		list.count = 0;
+	return list;
+}
+
+bool
+record_list_next(struct record_list *list, struct record *record)
+{
+	if (list->count == 0)
+		return false;
+	list->count--;
+	record_read(&list->reader, record);
+	return true;
+}

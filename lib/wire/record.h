@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* The mapping record that Map-Reply, Map-Register and Map-Notify share (RFC 9301 5.4). */
+#pragma once
+
+#include "wire/lcaf.h"
+#include "wire/lisp.h"
+
+struct locator {
+	struct addr addr;
+	uint8_t priority;
+	uint8_t weight;
+	uint8_t multicast_priority;
+	uint8_t multicast_weight;
+	uint8_t flags;
+	/* An explicit path is a range of the record's hops, and addr is the first of them. */
+	uint8_t first_hop;
+	uint8_t hop_count;
+};
+
+struct record {
+	struct prefix eid;
+	uint32_t ttl; /* minutes */
+	uint16_t version;
+	uint8_t action; /* counts only without locators */
+	bool authoritative;
+	unsigned int locator_count;
+	struct locator locators[LISP_LOCATORS_MAX];
+	struct hop_list path;
+};
+
+/* Records that were checked but not kept. Copy it to go through them more than once. */
+struct record_list {
+	struct reader reader;
+	unsigned int count;
+};
+
+/* Starts a record with no locators, at less cost than clearing the whole structure. */
+void record_init(struct record *record, const struct prefix *eid, uint32_t ttl);
+void record_read(struct reader *r, struct record *record);
+void record_write(struct writer *w, const struct record *record);
+
+/* Checks and passes over count records. */
+struct record_list record_list_read(struct reader *r, unsigned int count);
+bool record_list_next(struct record_list *list, struct record *record);

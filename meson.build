@@ -1,0 +1,57 @@
+# SPDX-License-Identifier: BSD-3-Clause
+project(
+    'pxtr',
+    'c',
+    version: '0.1.0',
+    license: 'BSD-3-Clause',
+    meson_version: '>= 1.0',
+    default_options: [
+        'c_std=gnu11',
+        'debug=true',
+        'optimization=3',
+        'warning_level=2',
+        'werror=true',
+    ],
+)
+
+add_project_arguments(
+    '-D_GNU_SOURCE',
+    '-DALLOW_EXPERIMENTAL_API',
+    '-Wformat=2',
+    '-Wmissing-prototypes',
+    '-Wno-format-nonliteral',
+    '-Wno-missing-field-initializers',
+    '-Wshadow',
+    '-Wstrict-prototypes',
+    '-Wundef',
+    '-Wvla',
+    '-Wwrite-strings',
+    '-fno-strict-aliasing',
+    language: 'c',
+)
+
+dpdk = dependency('libdpdk', version: '>= 22.11', include_type: 'system')
+jansson = dependency('jansson')
+libbsd = dependency('libbsd')
+libcrypto = dependency('libcrypto', version: '>= 3')
+libedit = dependency('libedit', include_type: 'system')
+libpcap = dependency('libpcap', include_type: 'system')
+threads = dependency('threads')
+
+configure_file(
+    output: 'version.h',
+    configuration: {'PXTR_VERSION': '"@0@"'.format(meson.project_version())},
+)
+includes = include_directories('.', 'lib')
+
+# Each library names those that it may use, and they all come before it.
+subdir('lib/wire')
+subdir('lib/base')
+subdir('lib/table')
+subdir('lib/datapath')
+subdir('lib/host')
+subdir('lib/control')
+subdir('drivers')
+subdir('lib/router')
+subdir('lib/manage')
+subdir('app')
