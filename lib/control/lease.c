@@ -7,8 +7,8 @@
  *	refresh time	If it was used, it is asked for again. From now on a use does that at once.
  *	expiry		It is removed, unless a reply has renewed it.
  *
- * Eviction uses the same watch. A hand goes round the cache while that is nearly full, watching
- * what it passes, and takes a lease that no packet has touched since.
+ * Eviction uses the same watch. While the cache is nearly full one hand goes round it, watching
+ * what it passes. A second hand takes a lease that no packet has touched since.
  */
 #include <stdlib.h>
 #include <sys/param.h>
@@ -150,27 +150,39 @@ close_mapping:
 	return -1;
 }
 
-/* Moves the hand, and returns the first idle lease. Failing that, the one watched longest. */
+/* Goes round the cache. A step at a configured mapping, which is never evicted, yields NULL. */
 static struct lease *
-sweep(struct control *c, unsigned int steps, bool stop_at_idle)
+hand_step(struct map_cache *cache, struct prefix *hand)
 {
-	struct map_cache *cache = &c->map_cache;
-	struct prefix_node *node = prefix_tree_seek(&cache->tree, &cache->hand);
+	struct prefix_node *node = prefix_tree_seek(&cache->tree, hand), *next;
+
+	if (node == NULL)
+		node = prefix_tree_first(&cache->tree);
+	next = prefix_tree_next(node);
+	*hand = next != NULL ? next->prefix : (struct prefix){0};
+	return mapping_of(node)->configured == NULL ? mapping_of(node)->lease : NULL;
+}
+
+static uint64_t
+idle_time(const struct control *c, const struct lease *lease)
+{
+	return lease->watched ? c->now - lease->watched_at : 0;
+}
+
+/* The first idle lease, or failing that the one unused for longest. */
+static struct lease *
+choose_victim(struct control *c)
+{
 	struct lease *best = NULL;
 
-	for (steps = MIN(steps, cache->tree.count); steps > 0; steps--) {
-		struct mapping *mapping = mapping_of(node ? node : prefix_tree_first(&cache->tree));
+	for (size_t steps = MIN(EVICT_STEPS, c->map_cache.tree.count); steps > 0; steps--) {
+		struct lease *lease = hand_step(&c->map_cache, &c->map_cache.evict_hand);
 
-		node = prefix_tree_next(&mapping->node);
-		if (mapping->configured != NULL)
-			continue;
-		set_watch(c, mapping->lease, true);
-		if (best == NULL || mapping->lease->watched_at < best->watched_at)
-			best = mapping->lease;
-		if (stop_at_idle && c->now - best->watched_at >= IDLE_TIME)
+		if (lease != NULL && (best == NULL || idle_time(c, lease) > idle_time(c, best)))
+			best = lease;
+		if (best != NULL && idle_time(c, best) >= IDLE_TIME)
 			break;
 	}
-	cache->hand = node != NULL ? node->prefix : (struct prefix){0};
 	return best;
 }
 
@@ -194,12 +206,17 @@ lease_make_room(struct control *c)
 	size_t before = cache->tree.count;
 	struct lease *victim;
 
-	if (before < cache->limit) {
-		if (cache->lease_count > 0)
-			sweep(c, WATCH_STEPS, false);
-		return true;
+	if (cache->lease_count == 0)
+		return before < cache->limit;
+	for (unsigned int step = 0; step < WATCH_STEPS; step++) {
+		struct lease *lease = hand_step(cache, &cache->watch_hand);
+
+		if (lease != NULL)
+			set_watch(c, lease, true);
 	}
-	victim = cache->lease_count > 0 ? sweep(c, EVICT_STEPS, true) : NULL;
+	if (before < cache->limit)
+		return true;
+	victim = choose_victim(c);
 	if (victim != NULL)
 		evict(c, victim->mapping);
 	return cache->tree.count < before;

@@ -37,7 +37,8 @@ struct map_cache {
 	struct prefix_tree tree;
 	size_t lease_count;
 	size_t limit;
-	struct prefix hand; /* where the search for idle leases goes on */
+	struct prefix watch_hand; /* see lease.c */
+	struct prefix evict_hand;
 	struct locator_set *petrs;
 };
 

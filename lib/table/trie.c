@@ -168,35 +168,41 @@ shared_bits(const uint8_t *a, const uint8_t *b, unsigned int limit)
 	return limit;
 }
 
-/* Rewrites a skip, with no change of meaning, so that it has a table at a given byte. */
+/*
+ * Rewrites a skip, with no change of meaning, so that it has a table at a given byte. What is left
+ * of it below the table is a copy: a reader may still hold the original, and must not find there a
+ * miss that was later painted for the narrower slot.
+ */
 static int
 split_skip(const struct stroke *stroke, uint32_t *slot, unsigned int depth, unsigned int byte)
 {
 	const struct trie_skip *skip = skip_of(stroke, *slot);
 	const uint8_t *key = (const uint8_t *)skip->key;
 	uint32_t table = table_new(stroke, byte, skip->miss);
-	uint32_t top = table;
+	bool goes_on = skip->len > 8 * (byte + 1);
+	unsigned int count = goes_on ? 1 : 1U << (8 * (byte + 1) - skip->len);
+	uint32_t below, top;
 
 	if (table == 0)
 		return -1;
-	if (byte > depth)
-		top = skip_new(stroke, key, 8 * byte, table, skip->miss);
-	if (top == 0) {
-		node_free(stroke, table);
-		return -1;
-	}
+	below = goes_on ? skip_new(stroke, key, skip->len, skip->hit, skip->miss) : skip->hit;
+	if (goes_on && below == 0)
+		goto free_table;
+	top = byte > depth ? skip_new(stroke, key, 8 * byte, table, skip->miss) : table;
+	if (top == 0)
+		goto free_below;
 
-	if (skip->len > 8 * (byte + 1)) {
-		table_of(stroke, table)[key[byte]] = *slot;
-		publish(slot, top);
-	} else {
-		unsigned int count = 1U << (8 * (byte + 1) - skip->len);
-
-		for (unsigned int i = 0; i < count; i++)
-			table_of(stroke, table)[(key[byte] & -count) + i] = skip->hit;
-		node_replace(stroke, slot, top);
-	}
+	for (unsigned int i = 0; i < count; i++)
+		table_of(stroke, table)[(key[byte] & -count) + i] = below;
+	node_replace(stroke, slot, top);
 	return 0;
+
+free_below:
+	if (goes_on)
+		node_free(stroke, below);
+free_table:
+	node_free(stroke, table);
+	return -1;
 }
 
 static int

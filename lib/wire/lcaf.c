@@ -6,7 +6,6 @@
 /* What one address field comes to, however it is nested. */
 struct field {
 	struct prefix prefix; /* the first IP address in it */
-	bool group; /* an (S,G), which carries its own mask length */
 	struct hop_list *hops;
 };
 
@@ -20,36 +19,6 @@ read_ip(struct reader *r, struct field *field, enum family family)
 	read_bytes(r, addr.bytes, addr_size(&addr));
 	if (field->prefix.addr.family == FAMILY_NONE)
 		field->prefix = prefix_host(field->prefix.iid, &addr);
-}
-
-static void
-set_length(struct reader *r, struct prefix *prefix, unsigned int len)
-{
-	if (prefix->addr.family == FAMILY_NONE)
-		return;
-	if (len > addr_bits(&prefix->addr))
-		reader_fail(r, WIRE_MALFORMED);
-	else
-		*prefix = prefix_truncate(prefix, len);
-}
-
-/* RFC 8060 4.5 */
-static void
-read_multicast(struct reader *r, struct field *field, unsigned int depth)
-{
-	struct field source = {0};
-	unsigned int group_len;
-
-	field->prefix.iid = read_u32(r);
-	read_skip(r, 3);
-	group_len = read_u8(r);
-	read_field(r, &source, depth);
-	read_field(r, field, depth);
-	set_length(r, &field->prefix, group_len);
-	field->group = true;
-	/* Otherwise an (S,G) could pass for a unicast EID. */
-	if (!addr_is_multicast(&field->prefix.addr))
-		reader_fail(r, WIRE_UNSUPPORTED);
 }
 
 /* RFC 8060 4.6 */
@@ -96,9 +65,6 @@ read_lcaf(struct reader *r, struct field *field, unsigned int depth)
 		field->prefix.iid = read_u32(&body);
 		read_field(&body, field, depth);
 		break;
-	case LCAF_MULTICAST:
-		read_multicast(&body, field, depth);
-		break;
 	case LCAF_PATH:
 		read_path(&body, field, depth);
 		break;
@@ -106,7 +72,7 @@ read_lcaf(struct reader *r, struct field *field, unsigned int depth)
 		reader_fail(&body, WIRE_UNSUPPORTED);
 		break;
 	default:
-		/* Its length is known, so the rest of the message still counts. */
+		/* Such as a multicast (S,G). Its length is known, so the rest still counts. */
 		break;
 	}
 	reader_fail(r, body.error);
@@ -152,12 +118,11 @@ lcaf_read_eid(struct reader *r, struct prefix *eid)
 void
 lcaf_read_prefix(struct reader *r, struct prefix *eid, unsigned int len)
 {
-	struct field field = {0};
-
-	read_field(r, &field, 0);
-	if (!field.group)
-		set_length(r, &field.prefix, len);
-	*eid = field.prefix;
+	lcaf_read_eid(r, eid);
+	if (len <= addr_bits(&eid->addr))
+		*eid = prefix_truncate(eid, len);
+	else if (eid->addr.family != FAMILY_NONE)
+		reader_fail(r, WIRE_MALFORMED);
 }
 
 void

@@ -20,10 +20,7 @@ struct hop_list {
 	struct hop hops[LCAF_HOPS_MAX];
 };
 
-/*
- * Reads an EID as a host prefix. It has no family if the field is empty or holds no IP address.
- * For a multicast (S,G) it is the group, with its own length.
- */
+/* Reads an EID as a host prefix. It has no family if it is empty, a name or a multicast (S,G). */
 void lcaf_read_eid(struct reader *r, struct prefix *eid);
 /* Reads an EID-prefix whose length came earlier in the message, and clears its host bits. */
 void lcaf_read_prefix(struct reader *r, struct prefix *eid, unsigned int len);

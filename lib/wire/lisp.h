@@ -104,11 +104,9 @@ enum lisp_action {
 #define LISP_AFI_LCAF 16387
 #define LISP_AFI_MAC48 16389
 enum lcaf_type {
-	LCAF_NULL = 0,
 	LCAF_AFI_LIST = 1,
 	LCAF_INSTANCE = 2,
 	LCAF_NAT_TRAVERSAL = 7,
-	LCAF_MULTICAST = 9,
 	LCAF_PATH = 10,
 };
 #define LCAF_IID_MASK_LEN 32

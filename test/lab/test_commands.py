@@ -1,0 +1,206 @@
+# SPDX-License-Identifier: BSD-3-Clause
+"""The programs and their command language, as an operator meets them."""
+import json
+import lzma
+import signal
+import stat
+
+import pexpect
+import pytest
+
+from lab import PXTR, PXTRCTL, ROOT, SHARED, run
+from testbed import FAR_RLOC, PROXY, build, mapping, to_eid
+
+NULL_PORT = "port add a device net_null0,no-rx=1\naddress add 192.0.2.1/24 port a\n"
+
+
+def check(tmp_path, data):
+    path = tmp_path / "pxtr.conf"
+    path.write_bytes(data if isinstance(data, bytes) else data.encode())
+    done = run(PXTR, "--check", path, check=False)
+    assert done.stdout == "" and done.returncode == bool(done.stderr)
+    return done.stderr.replace(str(path), "FILE").splitlines()
+
+
+def failed_start(lab, config, *eal, wrapper=()):
+    router = lab.router(lab.namespace(), config, start=False, eal=eal)
+    done = router.namespace.run(*wrapper, *router.command, check=False, env=router.environment)
+    assert done.returncode == 1 and not router.socket.exists()
+    return done.stderr.replace(str(router.config), "FILE").splitlines()[-1]
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("config/**/*.conf")), ids=lambda p: p.name)
+def test_samples_are_valid(path):
+    assert run(PXTR, "--check", path).stderr == ""
+
+
+@pytest.mark.parametrize("line, cause", [
+    ("frobnicate", "unknown command 'frobnicate'"),
+    ("set nothing 1", "unknown command 'set nothing'"),
+    ("route 10.0.0.0/8", "must be followed by add or del"),
+    ("show stats", "not for a configuration file"),
+    ("role add king", "must be one of itr|etr|pitr|petr"),
+    ("eid-space add 10.1.2.3/16", "did you mean 10.1.0.0/16?"),
+    ("eid-space add 10.0.0.0/33", "is not an IPv4 or IPv6 prefix"),
+    ("eid-space add 10.0.0.0/8 iid 16777216", "from 0 to 16777215"),
+    ("eid-space add 10.0.0.0/8 iid 1 iid 2", "given twice"),
+    ("eid-space add 10.0.0.0/8 iid", "needs a value"),
+    ("eid-space add 10.0.0.0/8 blue", "unexpected 'blue'; usage: eid-space add PREFIX [iid N]"),
+    ("rloc add 224.0.0.1", "not a routable unicast address"),
+    ("use-petr add 192.0.2.9 priority 1", "weight is missing"),
+    ("use-petr add 192.0.2.9 priority -1 weight 1", "from 0 to 255"),
+    ("database add 10.0.0.0/8 rloc 192.0.2.1 priority 1 weight 1 ttl 15", "and a unit"),
+    ("database add 10.0.0.0/8 rloc 192.0.2.1 priority 1 weight 1 ttl 90s", "whole minutes"),
+    ("map-cache add 10.0.0.0/8 rloc 192.0.2.9", "needs either"),
+    ("address add 10.0.0.1/8 port b", "there is no port b"),
+    ("address add 10.0.0.255/24 port a", "broadcast address"),
+    ("route add 0.0.0.0/0 via 10.0.0.1", "is on no subnet"),
+    ("route add 0.0.0.0/0 via 192.0.2.1", "own address"),
+    ("route add ::/0 via fe80::1", "needs `port NAME`"),
+    ("neighbor add 192.0.2.2 mac 01:00:5e:00:00:01 port a", "not a unicast MAC"),
+    ("port add a device net_null1", "conflicts with line 1"),
+    ("port add b device net_null0", "already port a"),
+    ('port add b device "net_null1', "not closed"),
+    ("#" + "x" * 5000, "longer than 4096 bytes"),
+], ids=lambda value: value[:24])
+def test_check_names_line_and_cause(tmp_path, line, cause):
+    error, = check(tmp_path, NULL_PORT + line)
+    assert error.startswith("FILE:3: ") and cause in error
+
+
+def test_check_lists_every_error_in_order(tmp_path):
+    errors = check(tmp_path, "address add 10.0.0.1/8 port z\nnonsense\n\n"
+                   "map-cache add 10.0.0.0/8 rloc 192.0.2.9 priority 1 weight 1\n"
+                   "map-cache add 10.0.0.0/8 action drop\n")
+    assert [error.split(":")[1] for error in errors] == ["1", "2", "5"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "latin-1"])
+def test_files_as_people_save_them(tmp_path, encoding):
+    text = "# caf\xe9\r\nADDRESS Add\t2001:DB8::1/64\xa0PORT a\r\nport add a device net_null0"
+    assert check(tmp_path, text.encode(encoding)) == []
+    assert check(tmp_path, (text + "\r\nwrong").encode(encoding))[0].startswith("FILE:4: ")
+
+
+def test_usage_and_exit_codes(tmp_path):
+    for program in PXTR, PXTRCTL:
+        assert run(program, "--help").stdout.startswith("usage:")
+        assert run(program, "--version").stdout.startswith(program.name + " ")
+        assert run(program, "--frobnicate", check=False).returncode == 2
+    missing = run(PXTR, "--check", tmp_path / "absent", check=False)
+    assert missing.returncode == 1 and "No such file" in missing.stderr
+    absent = run(PXTRCTL, "--socket", tmp_path / "absent", "show", "stats", check=False)
+    assert absent.returncode == 1 and "start pxtr" in absent.stderr
+
+
+def test_failures_to_start_say_what_to_do(lab):
+    assert failed_start(lab, "\nnonsense").startswith("FILE:2: unknown command")
+    assert failed_start(lab, "port add a device net_af_packet0,iface=eth9") == (
+        "FILE:1: port a: there is no network interface eth9: `ip link` lists them")
+    assert "vfio-pci" in failed_start(lab, "port add a device 0000:8a:00.0")
+    assert "check its name" in failed_start(lab, "port add a device net_nothing0")
+    assert "lower `queues`" in failed_start(lab, "port add a device net_ring0 queues 99")
+    for megabytes in "4", "16", "40":
+        assert " -m" in failed_start(lab, NULL_PORT, "-m", megabytes)
+    assert "table-memory" in failed_start(lab, NULL_PORT + "set table-memory 1\n"
+                                          "eid-space add 10.0.0.0/8 iid 1")
+    assert "CAP_NET_RAW" in failed_start(lab, "port add a device net_af_packet0,iface=lo",
+                                         wrapper=["setpriv", "--bounding-set=-net_raw"])
+
+
+def test_socket_is_private_single_and_survives_a_crash(lab):
+    router = lab.router(lab.namespace(), NULL_PORT)
+    assert stat.S_IMODE(router.socket.stat().st_mode) == 0o660
+    second = router.namespace.run(*router.command, check=False)
+    assert second.returncode == 1 and "another pxtr" in second.stderr
+    router.kill()
+    router.start().stop(signal.SIGINT)
+
+
+def test_every_view_is_one_json_value_and_text(lab):
+    bed = build(lab, PROXY + mapping("10.1.0.0/16", FAR_RLOC[4]) +
+                "database add 10.9.0.0/16 rloc 192.0.2.1 priority 1 weight 1\n")
+    views = [line.split(" [")[0] for line in bed.router.ctl("help").stdout.splitlines()
+             if line.startswith("show ") and line.split(" [")[0].islower()]
+    assert len(views) >= 12
+    for view in views:
+        assert json.loads(bed.router.ctl("--json", view).stdout) is not None
+        assert bed.router.ctl(view).stdout.strip(), view
+    assert json.loads(bed.router.ctl("--json", "role", "add", "itr").stdout) == {"ok": True}
+    refused = bed.router.ctl("--json", "role", "add", "x", check=False)
+    assert refused.returncode == 1 and json.loads(refused.stdout)["error"] in refused.stderr
+
+
+def test_running_config_gives_the_same_state(lab):
+    bed = build(lab, PROXY + "".join(mapping(f"10.{n // 2}.0.0/16", f"198.18.0.{1 + n % 2}")
+                                     for n in range(400)))
+    bed.router.do("set icmp-rate 5", "set icmp-rate 7", "map-cache del 10.7.0.0/16",
+                  "map-cache add 10.7.0.0/16 action drop iid 4", "route del 198.18.0.0/15")
+    config, cache = bed.router.ctl("show running-config").stdout, bed.router.show("map-cache")
+    assert "set icmp-rate 7\n" in config and len(cache) == 200
+    assert bed.router.show("map-cache summary iid 0")["entries"] == 199
+    bed.router.stop()
+    again = lab.router(bed.router.namespace, "\n".join(reversed(config.splitlines())))
+    assert again.ctl("show running-config").stdout == config and again.show("map-cache") == cache
+
+
+def test_refused_commands_change_nothing(lab):
+    router = build(lab, "set map-cache-limit 1\n" + mapping("10.1.0.0/16", FAR_RLOC[4])).router
+    before = router.show("running-config")
+    assert "in use by `address add" in router.refusal("port del core")
+    assert "in use by `route add 198.18.0.0/15" in router.refusal("address del 192.0.2.1/24")
+    assert "no such route" in router.refusal("route del 198.18.0.0/15 iid 3")
+    assert "delete that first" in router.refusal(mapping("10.1.0.0/16", FAR_RLOC[4], 9))
+    assert "map-cache-limit" in router.refusal(mapping("10.2.0.0/16", FAR_RLOC[4]))
+    assert "overlaps" in router.refusal("address add 192.0.2.130/25 port edge")
+    assert "eth9" in router.refusal("port add new device net_af_packet9,iface=eth9")
+    failed = router.ctl("-f", "-", input="show version\nnonsense\nrole add itr", check=False)
+    assert failed.returncode == 1 and failed.stderr.startswith("-:2: unknown command")
+    assert router.show("running-config") == before
+
+
+def test_everything_can_be_deleted_and_added_again(lab):
+    bed = build(lab, PROXY + mapping("10.1.0.0/16", FAR_RLOC[4]), lcores=3)
+    lines = bed.router.show("running-config")
+    for _ in range(3):
+        bed.router.do(*(line.replace(" add ", " del ") for line in reversed(lines)))
+        assert bed.router.show("ports") == bed.router.show("routes") == []
+        bed.router.do(*lines)
+        bed.edge.send(to_eid())
+        assert bed.core.packet().dst == FAR_RLOC[4]
+    bed.router.do("clear stats")
+    assert bed.router.show("stats")["forwarding"]["encapsulated"] == 0
+
+
+def test_console_on_the_routers_terminal(lab):
+    router = lab.router(lab.namespace(), NULL_PORT, start=False)
+    program, *words = router.namespace.command(*router.command, "-i")
+    console = pexpect.spawn(program, words, env=router.environment, encoding="utf-8", timeout=30)
+    lab.cleanup.callback(console.close)
+    console.expect("pxtr> ")
+    console.sendline("show ports")
+    console.expect(r"a +up +net_null")
+    console.expect("pxtr> ")
+    console.sendline("quit")
+    console.expect(pexpect.EOF)
+    assert console.wait() == 0
+
+
+def test_eal_options_may_bring_the_device(lab):
+    router = lab.router(lab.namespace(), "port add a device net_null7\n",
+                        eal=["--vdev", "net_null7,no-rx=1"])
+    assert router.show("ports")[0]["received"] == 0
+
+
+@pytest.mark.skipif(not SHARED.exists(), reason="there is no ../shared/prefixes")
+def test_whole_internet_table_fits(lab):
+    prefixes = [line for name in ("ipv4", "ipv6")
+                for line in lzma.open(SHARED / f"prefixes/{name}.txt.xz", "rt").read().split()]
+    config = NULL_PORT + "".join(mapping(prefix, f"198.18.{n % 1000 // 250}.{1 + n % 250}")
+                                 for n, prefix in enumerate(prefixes))
+    router = lab.router(lab.namespace(), config, memory=2048)
+    summary = router.show("map-cache summary")
+    assert summary["entries"] == len(prefixes) > 1060000 and summary["limit"] >= 2000000
+    assert summary["locator-sets"] == 1000
+    for prefix in prefixes[::100000]:
+        assert router.show(f"map-cache {prefix}")[0]["prefix"] == prefix

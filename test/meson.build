@@ -1,0 +1,18 @@
+# SPDX-License-Identifier: BSD-3-Clause
+cunit = dependency('cunit')
+# The rig's ports are rings. pkg-config lists no drivers, since EAL loads them.
+net_ring = meson.get_compiler('c').find_library('rte_net_ring')
+
+support = declare_dependency(
+    link_with: static_library(
+        'support',
+        files('support/frames.c', 'support/rig.c', 'support/samples.c'),
+        dependencies: [manage, net_ring],
+    ),
+    dependencies: [manage, net_ring],
+)
+
+executable('reference', 'reference.c', dependencies: manage)
+executable('samples', 'samples.c', dependencies: support)
+subdir('unit')
+subdir('sim')

@@ -1,0 +1,362 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include "test/sim/sim.h"
+
+static void
+get_random(void *io, void *buffer, size_t len)
+{
+	struct node *node = io;
+
+	for (size_t i = 0; i < len; i++)
+		((uint8_t *)buffer)[i] = random_next(&node->sim->seed);
+}
+
+static void
+fill_packet(struct packet *packet, const struct sim *sim, const struct datagram *datagram)
+{
+	*packet = (struct packet){.sent_at = sim->now, .datagram = *datagram};
+	packet->datagram.data = memcpy(packet->data, datagram->data, datagram->len);
+}
+
+static void
+arrive(void *owner, struct timer *timer)
+{
+	struct packet *packet = OWNER(timer, struct packet, timer);
+	const struct sim *sim = owner;
+
+	for (unsigned int i = 0; i < sim->node_count; i++)
+		if (!sim->nodes[i]->down && control_is_own_rloc(sim->nodes[i]->control, &packet->datagram.dst))
+			CHECK_EQ(control_receive(sim->nodes[i]->control, &packet->datagram), WIRE_OK);
+	free(packet);
+}
+
+static void
+send_datagram(void *io, const struct datagram *datagram)
+{
+	struct sim *sim = ((struct node *)io)->sim;
+	unsigned int copies = 1 + (random_below(&sim->seed, 100) < sim->duplicate_percent);
+
+	CHECK(datagram->len <= message_size_limit(&datagram->dst));
+	fill_packet(&sim->sent[sim->sent_count++ % SIM_SENT_MAX], sim, datagram);
+	while (copies-- > 0) {
+		struct packet *packet;
+
+		if (random_below(&sim->seed, 100) < sim->loss_percent)
+			continue;
+		packet = malloc(sizeof(*packet));
+		fill_packet(packet, sim, datagram);
+		timer_start(&sim->in_flight, &packet->timer,
+			    sim->now + sim->delay + random_next(&sim->seed) % (sim->jitter + 1), arrive);
+	}
+}
+
+static void
+log_line(void *io, const char *text)
+{
+	((struct node *)io)->logged += text[0] != '\0';
+}
+
+static void
+settled(void *io, const struct prefix *eid)
+{
+	((struct node *)io)->settled += eid->len == addr_bits(&eid->addr);
+}
+
+static int
+tunnel_open(void *io, struct rloc *rloc)
+{
+	struct node *node = io;
+
+	node->tunnels++;
+	rloc->routable = control_own_rloc(node->control, rloc->addr.family).family != FAMILY_NONE;
+	return 0;
+}
+
+static void
+tunnel_close(void *io, struct rloc *rloc)
+{
+	CHECK(LIST_EMPTY(&rloc->members));
+	((struct node *)io)->tunnels--;
+}
+
+/* Handles are never used again, so a stale one finds NULL. */
+static int
+set_write(void *io, uint32_t *handle, const struct share *shares, unsigned int count)
+{
+	struct node *node = io;
+	struct set_image *image;
+
+	if (*handle == 0) {
+		*handle = ++node->set_count;
+		node->sets = reallocarray(node->sets, *handle + 1, sizeof(struct set_image *));
+		node->sets[*handle] = malloc(sizeof(*image));
+	}
+	image = node->sets[*handle];
+	CHECK(count <= ARRAY_SIZE(image->shares));
+	image->count = count;
+	for (unsigned int i = 0; i < count; i++) {
+		image->shares[i].addr = shares[i].rloc->addr;
+		image->shares[i].weight = shares[i].weight;
+		image->shares[i].up = shares[i].up;
+	}
+	return 0;
+}
+
+static struct route_image *
+image_of(const struct prefix_node *node)
+{
+	return OWNER(node, struct route_image, node);
+}
+
+static void
+set_free(void *io, uint32_t handle)
+{
+	struct node *node = io;
+
+	PREFIX_TREE_FOREACH(entry, &node->table)
+		CHECK(image_of(entry)->how.set != handle);
+	free(node->sets[handle]);
+	node->sets[handle] = NULL;
+}
+
+static int
+prefix_write(void *io, const struct prefix *prefix, const struct forwarding *how)
+{
+	struct node *node = io;
+
+	CHECK_EQ(how->len, prefix->len);
+	image_of(prefix_tree_open(&node->table, prefix, sizeof(struct route_image)))->how = *how;
+	return 0;
+}
+
+/* The real trie believes what it is told of the cover, so that is checked. */
+static void
+prefix_erase(void *io, const struct prefix *prefix, const struct forwarding *cover)
+{
+	struct node *node = io;
+	struct prefix_node *entry = prefix_tree_find(&node->table, prefix);
+	const struct route_image *over;
+
+	if (entry != NULL)
+		prefix_tree_remove(&node->table, entry);
+	free(entry);
+	over = image_of(prefix_tree_match(&node->table, prefix));
+	CHECK((over == NULL) == (cover == NULL));
+	CHECK(over == NULL || (over->how.len == cover->len && over->how.set == cover->set &&
+			       over->how.watched == cover->watched));
+}
+
+static void
+petrs_write(void *io, uint32_t handle)
+{
+	CHECK(handle == 0 || ((struct node *)io)->sets[handle] != NULL);
+}
+
+static const struct control_ops ops = {
+	.random = get_random,
+	.send = send_datagram,
+	.log = log_line,
+	.settled = settled,
+	.tunnel_open = tunnel_open,
+	.tunnel_close = tunnel_close,
+	.set_write = set_write,
+	.set_free = set_free,
+	.prefix_write = prefix_write,
+	.prefix_erase = prefix_erase,
+	.petrs_write = petrs_write,
+};
+
+struct sim *
+sim_new(uint64_t seed)
+{
+	struct sim *sim = calloc(1, sizeof(*sim));
+
+	sim->now = HOUR;
+	sim->seed = seed;
+	sim->delay = 10 * MILLISECOND;
+	return sim;
+}
+
+void
+sim_free(struct sim *sim)
+{
+	for (unsigned int i = 0; i < sim->node_count; i++)
+		sim->nodes[i]->down = true;
+	timer_run(&sim->in_flight, NEVER, UINT32_MAX, sim);
+	for (unsigned int i = 0; i < sim->node_count; i++) {
+		struct node *node = sim->nodes[i];
+
+		control_free(node->control);
+		CHECK(node->table.count == 0 && node->tunnels == 0);
+		for (unsigned int handle = 1; handle <= node->set_count; handle++)
+			CHECK(node->sets[handle] == NULL);
+		free(node->sets);
+		free(node);
+	}
+	free(sim);
+}
+
+struct node *
+sim_add(struct sim *sim, const char *rloc, unsigned int roles)
+{
+	struct node *node = calloc(1, sizeof(*node));
+
+	*node = (struct node){.sim = sim, .control = control_new(&ops, node), .addr = ADDR(rloc)};
+	control_advance(node->control, sim->now);
+	control_add_rloc(node->control, &node->addr);
+	node->control->roles = roles;
+	sim->nodes[sim->node_count++] = node;
+	return node;
+}
+
+void
+sim_run(struct sim *sim, uint64_t duration)
+{
+	uint64_t end = sim->now + duration, next;
+
+	do {
+		next = timer_next_due(&sim->in_flight);
+		for (unsigned int i = 0; i < sim->node_count; i++)
+			if (control_next_due(sim->nodes[i]->control) < next)
+				next = control_next_due(sim->nodes[i]->control);
+		if (next > sim->now)
+			sim->now = next < end ? next : end;
+		for (unsigned int i = 0; i < sim->node_count; i++)
+			control_advance(sim->nodes[i]->control, sim->now);
+		timer_run(&sim->in_flight, sim->now, UINT32_MAX, sim);
+	} while (next <= end);
+}
+
+void
+sim_deliver(struct node *node, const char *from, uint16_t port, const struct writer *message)
+{
+	CHECK(!message->overflow);
+	control_receive(node->control, &(struct datagram){ADDR(from), node->addr, port, LISP_CONTROL_PORT,
+							  message->start, message->len});
+}
+
+const struct packet *
+sim_sent(const struct sim *sim, unsigned int back)
+{
+	CHECK(back < sim->sent_count && back < SIM_SENT_MAX);
+	return &sim->sent[(sim->sent_count - 1 - back) % SIM_SENT_MAX];
+}
+
+void
+sim_read_sent(const struct sim *sim, unsigned int back, struct message *message)
+{
+	const struct datagram *datagram = &sim_sent(sim, back)->datagram;
+
+	CHECK_EQ(message_read(message, datagram->data, datagram->len), WIRE_OK);
+	if (message->type == LISP_ECM)
+		CHECK_EQ(message_read(message, message->ecm.inner.data, message->ecm.inner.len), WIRE_OK);
+}
+
+void
+node_use_resolver(struct node *node, const char *addr)
+{
+	struct addr resolver = ADDR(addr);
+
+	resolve_add_resolver(node->control, &resolver);
+}
+
+void
+node_own(struct node *node, const char *eid, const char *rloc, uint32_t ttl)
+{
+	struct prefix prefix = PREFIX(eid);
+
+	CHECK_EQ(database_add(node->control, &prefix, &(struct database_locator){ADDR(rloc), 1, 100, ttl}), 0);
+}
+
+const struct forwarding *
+node_packet(struct node *node, struct prefix dst)
+{
+	struct route_image *entry = image_of(prefix_tree_match(&node->table, &dst));
+	struct addr source = ADDR(addr_is_ipv6(&dst.addr) ? "2001:db8:5::5" : "203.0.113.5");
+
+	if (entry != NULL && entry->how.watched)
+		map_cache_used(node->control, &dst);
+	if (entry != NULL && (entry->how.set != 0 || entry->how.action != LISP_SEND_MAP_REQUEST))
+		return &entry->how;
+	resolve_miss(node->control, &dst, &source);
+	return NULL;
+}
+
+const char *
+node_way(const struct node *node, const char *dst)
+{
+	static char text[512];
+	struct prefix key = PREFIX(dst);
+	const struct route_image *entry = image_of(prefix_tree_match(&node->table, &key));
+	const struct set_image *set;
+	size_t len = 0;
+
+	if (entry == NULL)
+		return "miss";
+	if (entry->how.set == 0) {
+		snprintf(text, sizeof(text), "action %u", entry->how.action);
+		return text;
+	}
+	set = node->sets[entry->how.set];
+	for (unsigned int i = 0; i < set->count; i++)
+		if (set->shares[i].up)
+			len += snprintf(text + len, sizeof(text) - len, " %s*%u",
+					addr_text(&set->shares[i].addr).s, set->shares[i].weight);
+	return len > 0 ? text + 1 : "nowhere";
+}
+
+static void
+parse_record(char *text, struct record *record)
+{
+	struct prefix eid = PREFIX(strsep(&text, " "));
+
+	record_init(record, &eid, strtoul(strsep(&text, " "), NULL, 0));
+	while (text != NULL) {
+		struct locator *locator = &record->locators[record->locator_count];
+		char *word = strsep(&text, " ");
+
+		if (strncmp(word, "action=", 7) == 0) {
+			record->action = word[7] - '0';
+			continue;
+		}
+		*locator = (struct locator){.addr = ADDR(strsep(&word, ",")), .priority = 1, .weight = 1};
+		if (word != NULL) {
+			locator->priority = strtoul(strsep(&word, ","), NULL, 0);
+			locator->weight = strtoul(strsep(&word, ","), NULL, 0);
+		}
+		locator->flags = word == NULL ? LISP_LOCATOR_REACHABLE : 0;
+		record->locator_count++;
+	}
+}
+
+void
+node_reply_with(struct node *node, uint64_t nonce, const char *records)
+{
+	uint8_t buffer[LISP_PACKET_MAX_IPV6];
+	struct writer w = writer_of(buffer, sizeof(buffer));
+	char copy[1024], *rest = copy;
+	struct record record;
+
+	snprintf(copy, sizeof(copy), "%s", records);
+	map_reply_begin(&w, 0, nonce);
+	while (rest != NULL) {
+		parse_record(strsep(&rest, ";"), &record);
+		CHECK(message_add_record(&w, &record));
+	}
+	sim_deliver(node, "192.0.2.200", LISP_CONTROL_PORT, &w);
+}
+
+void
+node_reply(struct node *node, const char *records)
+{
+	struct message request;
+
+	sim_read_sent(node->sim, 0, &request);
+	node_reply_with(node, request.nonce, records);
+}
+
+void
+node_learn(struct node *node, const char *dst, const char *records)
+{
+	CHECK(node_packet(node, PREFIX(dst)) == NULL);
+	node_reply(node, records);
+}

@@ -1,0 +1,90 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * Control planes on a virtual clock and a virtual network. A day passes in a millisecond, and a
+ * seed replays a run exactly.
+ */
+#pragma once
+
+#include "control/control.h"
+#include "test/support/check.h"
+
+#define SIM_NODES_MAX 1100
+#define SIM_SENT_MAX 256
+
+struct packet {
+	struct timer timer;
+	uint64_t sent_at;
+	struct datagram datagram;
+	uint8_t data[LISP_PACKET_MAX_IPV6];
+};
+
+struct set_image {
+	unsigned int count;
+	struct {
+		struct addr addr;
+		uint8_t weight;
+		bool up;
+	} shares[16];
+};
+
+struct route_image {
+	struct prefix_node node;
+	struct forwarding how;
+};
+
+/* A control plane, and what its workers would see. */
+struct node {
+	struct sim *sim;
+	struct control *control;
+	struct addr addr;
+	bool down; /* it hears nothing */
+	struct prefix_tree table;
+	struct set_image **sets; /* by handle */
+	unsigned int set_count;
+	unsigned int tunnels;
+	unsigned int settled;
+	unsigned int logged;
+};
+
+struct sim {
+	uint64_t now;
+	uint64_t seed;
+	uint64_t delay;
+	uint64_t jitter; /* more than the gap between two packets reorders them */
+	unsigned int loss_percent;
+	unsigned int duplicate_percent;
+	struct timer_queue in_flight;
+	struct node *nodes[SIM_NODES_MAX];
+	unsigned int node_count;
+	/* All that was sent. The last SIM_SENT_MAX are kept. */
+	struct packet sent[SIM_SENT_MAX];
+	unsigned int sent_count;
+};
+
+struct sim *sim_new(uint64_t seed);
+/* Checks that each control plane gives back all that it took. */
+void sim_free(struct sim *sim);
+struct node *sim_add(struct sim *sim, const char *rloc, unsigned int roles);
+void sim_run(struct sim *sim, uint64_t duration);
+void sim_deliver(struct node *node, const char *from, uint16_t port, const struct writer *message);
+
+/* back is 0 for the last packet sent, 1 for the one before, and so on. */
+const struct packet *sim_sent(const struct sim *sim, unsigned int back);
+/* Reads it, or the message inside if it is an ECM. */
+void sim_read_sent(const struct sim *sim, unsigned int back, struct message *message);
+
+void node_use_resolver(struct node *node, const char *addr);
+void node_own(struct node *node, const char *eid, const char *rloc, uint32_t ttl);
+/* Does what a worker would with a packet. Returns NULL if it missed. */
+const struct forwarding *node_packet(struct node *node, struct prefix dst);
+/* Where packets go, without sending one: "miss", "action N", or the usable RLOCs and weights. */
+const char *node_way(const struct node *node, const char *dst);
+
+/*
+ * Answers the last request with records like "10.0.0.0/8 60 192.0.2.7,1,50 192.0.2.8,2,50,down" or
+ * "10.0.0.0/8 15 action=1", separated by semicolons. The number after the prefix is the TTL.
+ */
+void node_reply(struct node *node, const char *records);
+void node_reply_with(struct node *node, uint64_t nonce, const char *records);
+/* A miss and its reply. */
+void node_learn(struct node *node, const char *dst, const char *records);

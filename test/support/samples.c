@@ -1,0 +1,156 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include "test/support/samples.h"
+
+#include "test/support/literals.h"
+
+#define NONCE UINT64_C(0x0102030405060708)
+
+static const struct xtr_identity identity = {{0xaa, [15] = 0xbb}, 77};
+
+static void
+make_record(struct record *record, uint32_t iid, const char *eid)
+{
+	struct prefix prefix = PREFIX_IN(iid, eid);
+
+	record_init(record, &prefix, 1440);
+	record->authoritative = true;
+	record->locators[0] = (struct locator){ADDR("192.0.2.1"), 1, 60, 255, 0, LISP_LOCATOR_REACHABLE};
+	record->locators[1] = (struct locator){ADDR("2001:db8::1"), 2, 40, 255, 0, LISP_LOCATOR_LOCAL};
+	record->locator_count = 2;
+}
+
+static void
+add_records(struct writer *w)
+{
+	struct record record;
+
+	make_record(&record, 0, "198.51.100.0/24");
+	message_add_record(w, &record);
+	make_record(&record, 100, "2001:db8:a::/48");
+	message_add_record(w, &record);
+}
+
+static void
+write_request_with(struct writer *w, uint32_t flags, uint32_t iid)
+{
+	struct map_request body = {
+		.source_eid = PREFIX_IN(iid, "203.0.113.5"),
+		.itr_rloc_count = 2,
+		.itr_rlocs = {ADDR("192.0.2.1"), ADDR("2001:db8::1")},
+		.query_count = 1,
+		.queries = {{PREFIX_IN(iid, "198.51.100.7")}},
+	};
+
+	map_request_write(w, flags, NONCE, &body);
+}
+
+static void
+write_request(struct writer *w)
+{
+	write_request_with(w, LISP_REQUEST_PITR, 0);
+}
+
+static void
+write_piggyback(struct writer *w)
+{
+	struct record record;
+
+	write_request_with(w, LISP_REQUEST_PROBE | LISP_REQUEST_MAP_DATA, 100);
+	make_record(&record, 100, "203.0.113.0/24");
+	record_write(w, &record);
+}
+
+static void
+write_reply(struct writer *w)
+{
+	map_reply_begin(w, 0, NONCE);
+	add_records(w);
+}
+
+static void
+write_negative(struct writer *w)
+{
+	struct prefix eid = PREFIX("198.51.100.0/22");
+	struct record record;
+
+	map_reply_begin(w, 0, NONCE);
+	record_init(&record, &eid, 15);
+	record.action = LISP_NATIVELY_FORWARD;
+	message_add_record(w, &record);
+}
+
+static void
+write_path(struct writer *w)
+{
+	struct record record;
+
+	map_reply_begin(w, 0, NONCE);
+	make_record(&record, 0, "198.51.100.0/24");
+	record.path = (struct hop_list){2, {{ADDR("192.0.2.13"), LCAF_HOP_STRICT}, {ADDR("192.0.2.1")}}};
+	record.locators[0].hop_count = 2;
+	message_add_record(w, &record);
+}
+
+static void
+write_signed(struct writer *w, enum lisp_type type, uint32_t flags)
+{
+	map_register_begin(w, type, flags, NONCE, &(struct authentication){.algorithm = 2, .len = 16});
+	add_records(w);
+}
+
+static void
+write_register(struct writer *w)
+{
+	write_signed(w, LISP_MAP_REGISTER,
+		     LISP_REGISTER_PROXY_REPLY | LISP_REGISTER_XTR_ID | LISP_REGISTER_WANT_NOTIFY);
+	xtr_identity_write(w, &identity);
+}
+
+static void
+write_notify(struct writer *w)
+{
+	write_signed(w, LISP_MAP_NOTIFY, 0);
+}
+
+static void
+write_notify_ack(struct writer *w)
+{
+	write_signed(w, LISP_MAP_NOTIFY_ACK, 0);
+}
+
+static void
+write_ecm_between(struct writer *w, const char *src, const char *dst)
+{
+	uint8_t buffer[256];
+	struct writer inner = writer_of(buffer, sizeof(buffer));
+
+	write_request(&inner);
+	ecm_write(w, 0, NULL,
+		  &(struct datagram){ADDR(src), ADDR(dst), 40000, LISP_CONTROL_PORT, buffer, inner.len});
+}
+
+static void
+write_ecm4(struct writer *w)
+{
+	write_ecm_between(w, "203.0.113.5", "198.51.100.7");
+}
+
+static void
+write_ecm6(struct writer *w)
+{
+	write_ecm_between(w, "2001:db8:b::5", "2001:db8:a::7");
+}
+
+const struct sample samples[] = {
+	{"request", write_request},
+	{"piggyback", write_piggyback},
+	{"reply", write_reply},
+	{"negative", write_negative},
+	{"path", write_path},
+	{"register", write_register},
+	{"notify", write_notify},
+	{"notify-ack", write_notify_ack},
+	{"ecm4", write_ecm4},
+	{"ecm6", write_ecm6},
+	{0},
+};
