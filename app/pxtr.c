@@ -137,10 +137,11 @@ start_eal(int argc, char **argv, struct error *error)
 		return 0;
 	if (rte_errno == EINVAL)
 		return error_set(error, "DPDK did not start: check the EAL options before '--'");
-	return error_set(error,
-			 "DPDK did not start (%s): reserve huge pages (dpdk-hugepages.py --setup 2G) "
-			 "and run as root, or give `--no-huge -m 2048 --`",
-			 rte_strerror(rte_errno));
+	return error_set(
+		error,
+		"DPDK did not start (%s): reserve huge pages (dpdk-hugepages.py --setup 2G) "
+		"and run as root, or give `--no-huge -m 2048 --`",
+		rte_strerror(rte_errno));
 }
 
 static void *
@@ -213,7 +214,8 @@ run(struct config *config, const struct options *options, char **argv)
 int
 main(int argc, char **argv)
 {
-	struct options options = {CONFIG_DEFAULT, SOCKET_PATH_DEFAULT, STATE_DIR_DEFAULT, .eal_argc = 1};
+	struct options options = {CONFIG_DEFAULT, SOCKET_PATH_DEFAULT, STATE_DIR_DEFAULT,
+				  .eal_argc = 1};
 	enum status status = STATUS_DONE;
 	struct config config = {0};
 

@@ -35,12 +35,9 @@ static void
 parse_options(int argc, char **argv, struct options *options)
 {
 	static const struct option known[] = {
-		{"file", required_argument, NULL, 'f'},
-		{"help", no_argument, NULL, 'h'},
-		{"json", no_argument, NULL, 'j'},
-		{"socket", required_argument, NULL, 's'},
-		{"version", no_argument, NULL, 'v'},
-		{0},
+		{"file", required_argument, NULL, 'f'}, {"help", no_argument, NULL, 'h'},
+		{"json", no_argument, NULL, 'j'},	{"socket", required_argument, NULL, 's'},
+		{"version", no_argument, NULL, 'v'},	{0},
 	};
 	int option;
 
@@ -102,8 +99,9 @@ main(int argc, char **argv)
 
 	if (options.file == NULL && optind == argc)
 		status = console_run(&client);
-	else if (options.file != NULL ? client_run_file(&client, options.file, &error)
-				      : run_arguments(&client, argc - optind, argv + optind, &error))
+	else if (options.file != NULL
+			 ? client_run_file(&client, options.file, &error)
+			 : run_arguments(&client, argc - optind, argv + optind, &error))
 		fprintf(stderr, "%s%s\n", options.file != NULL ? "" : "pxtrctl: ", error.text);
 	else
 		status = STATUS_DONE;

@@ -16,7 +16,8 @@
 /* af_packet's ring has a header before each frame, and by default frames of this size. */
 #define AF_PACKET_OVERHEAD 96
 #define AF_PACKET_FRAME 2048
-#define AF_PACKET_JUMBO_FRAME 10240
+#define MEMIF_BUFFER 2048
+#define JUMBO_FRAME 10240
 
 struct device {
 	char name[RTE_ETH_NAME_MAX_LEN];
@@ -54,7 +55,8 @@ add_option(struct device *device, const char *key, unsigned int value)
 	size_t used = strlen(device->devargs);
 
 	if (option(device, key) == NULL)
-		snprintf(device->devargs + used, sizeof(device->devargs) - used, ",%s=%u", key, value);
+		snprintf(device->devargs + used, sizeof(device->devargs) - used, ",%s=%u", key,
+			 value);
 }
 
 /* Its queues and frame size are fixed when it is probed. */
@@ -69,9 +71,9 @@ prepare_af_packet(struct device *device, const struct port_config *config,
 	if (frame_size != NULL) {
 		needs->data_room = strtoul(frame_size, NULL, 0);
 	} else if (config->mtu + AF_PACKET_OVERHEAD > AF_PACKET_FRAME) {
-		add_option(device, "framesz", AF_PACKET_JUMBO_FRAME);
-		add_option(device, "blocksz", 4 * AF_PACKET_JUMBO_FRAME);
-		needs->data_room = AF_PACKET_JUMBO_FRAME;
+		add_option(device, "framesz", JUMBO_FRAME);
+		add_option(device, "blocksz", 4 * JUMBO_FRAME);
+		needs->data_room = JUMBO_FRAME;
 	}
 }
 
@@ -109,15 +111,18 @@ explain_failure(const struct device *device, struct error *error)
 	struct rte_pci_addr pci;
 
 	if (rte_pci_addr_parse(device->name, &pci) == 0)
-		return error_set(error,
-				 "PCI device %s is missing or not usable: see `dpdk-devbind.py -s`, "
-				 "bind it to vfio-pci, run as root, and leave out --no-pci",
-				 device->name);
+		return error_set(
+			error,
+			"PCI device %s is missing or not usable: see `dpdk-devbind.py -s`, "
+			"bind it to vfio-pci, run as root, and leave out --no-pci",
+			device->name);
 	if (iface != NULL && !is_tap && if_nametoindex(iface) == 0)
-		return error_set(error, "there is no network interface %s: `ip link` lists them", iface);
+		return error_set(error, "there is no network interface %s: `ip link` lists them",
+				 iface);
 	if (file != NULL && access(file, R_OK) != 0)
 		return error_set(error, "cannot read %s: %s", file, strerror(errno));
-	if ((iface != NULL || is_tap) && !(has_capability(CAP_NET_RAW) && has_capability(CAP_NET_ADMIN)))
+	if ((iface != NULL || is_tap) &&
+	    !(has_capability(CAP_NET_RAW) && has_capability(CAP_NET_ADMIN)))
 		return error_set(error,
 				 "%s needs privileges: run as root, or with CAP_NET_RAW and "
 				 "CAP_NET_ADMIN",
@@ -159,6 +164,9 @@ device_probe(struct port *port, const struct port_config *config, struct device_
 
 	if (starts_with(device.name, "net_af_packet"))
 		prepare_af_packet(&device, config, needs);
+	/* memif garbles the packets that follow one which took several of its buffers. */
+	if (starts_with(device.name, "net_memif") && config->mtu + RTE_ETHER_HDR_LEN > MEMIF_BUFFER)
+		add_option(&device, "bsize", JUMBO_FRAME);
 	/* To replay a file for ever, the pcap driver reads it all into our pool. */
 	if (option(&device, "infinite_rx") != NULL)
 		rte_kvargs_process(device.options, "rx_pcap", count_pcap, &needs->mbufs);

@@ -17,7 +17,8 @@ static int
 failed(struct error *error, const char *step, int code)
 {
 	return error_set(error, "the driver cannot %s: %s%s", step, rte_strerror(-code),
-			 code == -ENOMEM ? "; reserve more huge pages, or with --no-huge raise -m" : "");
+			 code == -ENOMEM ? "; reserve more huge pages, or with --no-huge raise -m"
+					 : "");
 }
 
 static uint16_t
@@ -94,10 +95,11 @@ set_up_queues(struct port *port, const struct port_config *config, const struct 
 		return failed(error, "size its queues", ret);
 	room = RTE_MAX(RTE_MAX(room, needs->data_room), (unsigned int)RTE_MBUF_DEFAULT_DATAROOM);
 	/* Its packets may sit in the transmit queues of several ports at once. */
-	port->pool = pool_get(port->socket,
-			      2 * port->rx_queues * rx_descriptors + 4 * config->workers * DESCRIPTORS +
-				      config->mbufs_in_flight + needs->mbufs,
-			      room, error);
+	port->pool =
+		pool_get(port->socket,
+			 2 * port->rx_queues * rx_descriptors + 4 * config->workers * DESCRIPTORS +
+				 config->mbufs_in_flight + needs->mbufs,
+			 room, error);
 	if (port->pool == NULL)
 		return -1;
 

@@ -13,8 +13,8 @@ print_defaults(const struct command *command)
 		bool is_setting = command->kind == COMMAND_SETTING && command->set != NULL;
 
 		if (strcmp(param->name, "iid") != 0 && (is_setting || (param->flags & DEFAULTED)))
-			printf(" Default%s%s%s: %s.", is_setting ? "" : " `", is_setting ? "" : param->name,
-			       is_setting ? "" : "`",
+			printf(" Default%s%s%s: %s.", is_setting ? "" : " `",
+			       is_setting ? "" : param->name, is_setting ? "" : "`",
 			       value_text(param, &(struct value){.number = param->fallback}).s);
 	}
 }

@@ -4,10 +4,9 @@
 static const struct {
 	const char *name;
 	const char *meaning;
-} reasons[] = {
-	[DROP_NONE] = {"none", "not dropped"},
+} reasons[] = {[DROP_NONE] = {"none", "not dropped"},
 #define X(constant, name, meaning) [DROP_##constant] = {name, meaning},
-	DROP_REASONS(X)
+	       DROP_REASONS(X)
 #undef X
 };
 

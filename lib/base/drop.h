@@ -46,7 +46,7 @@ enum drop {
 #define X(constant, name, meaning) DROP_##constant,
 	DROP_REASONS(X)
 #undef X
-		DROP_COUNT
+	DROP_COUNT
 };
 
 /* The ICMP error that a drop may call for, in terms that fit both families. */

@@ -296,7 +296,9 @@ prefix_tree_gap(const struct prefix_tree *tree, const struct prefix *prefix)
 {
 	struct key key = key_of(prefix);
 	struct position at = locate(tree, &key);
-	unsigned int shared = at.node != NULL ? at.shared : at.parent != NULL ? at.parent->depth : 0;
+	unsigned int shared = at.node != NULL	  ? at.shared
+			      : at.parent != NULL ? at.parent->depth
+						  : 0;
 
 	if (shared < SPACE_BITS)
 		return prefix_truncate(prefix, 0);

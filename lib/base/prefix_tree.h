@@ -27,7 +27,8 @@ struct prefix_tree {
 /* Adds a node whose prefix is set and is not in the tree. Fails only for lack of memory. */
 int prefix_tree_insert(struct prefix_tree *tree, struct prefix_node *node);
 /* Finds a node, or adds one at the start of a new zeroed entry of the given size. */
-struct prefix_node *prefix_tree_open(struct prefix_tree *tree, const struct prefix *prefix, size_t size);
+struct prefix_node *prefix_tree_open(struct prefix_tree *tree, const struct prefix *prefix,
+				     size_t size);
 void prefix_tree_remove(struct prefix_tree *tree, struct prefix_node *node);
 /* Empties the tree, and hands each node to release. */
 void prefix_tree_clear(struct prefix_tree *tree, void (*release)(void *node));
@@ -46,12 +47,12 @@ struct prefix_node *prefix_tree_seek(const struct prefix_tree *tree, const struc
 struct prefix prefix_tree_gap(const struct prefix_tree *tree, const struct prefix *prefix);
 
 /* In both loops the body may remove the current node, and no other. */
-#define PREFIX_TREE_FOREACH(node, tree)                                      \
+#define PREFIX_TREE_FOREACH(node, tree)                                        \
 	for (struct prefix_node *node = prefix_tree_first(tree), *node##_next; \
 	     (node) != NULL && (node##_next = prefix_tree_next(node), true); (node) = node##_next)
 
-#define PREFIX_TREE_FOREACH_WITHIN(node, tree, outer)                              \
+#define PREFIX_TREE_FOREACH_WITHIN(node, tree, outer)                                \
 	for (struct prefix_node *node = prefix_tree_seek(tree, outer), *node##_next; \
-	     (node) != NULL && prefix_contains(outer, &(node)->prefix) &&          \
-	     (node##_next = prefix_tree_next(node), true);                         \
+	     (node) != NULL && prefix_contains(outer, &(node)->prefix) &&            \
+	     (node##_next = prefix_tree_next(node), true);                           \
 	     (node) = node##_next)

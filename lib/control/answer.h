@@ -12,7 +12,8 @@ struct control;
 
 struct answer {
 	uint32_t per_second; /* to one address; 0 lifts the limit */
-	struct rate buckets[REPLY_BUCKETS]; /* by a hash of the address, so their number is bounded */
+	struct rate
+		buckets[REPLY_BUCKETS]; /* by a hash of the address, so their number is bounded */
 };
 
 /* inner is the datagram inside an ECM, or NULL. */

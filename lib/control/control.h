@@ -46,7 +46,8 @@ struct control_ops {
 	int (*tunnel_open)(void *io, struct rloc *rloc);
 	void (*tunnel_close)(void *io, struct rloc *rloc);
 	/* Rewrites the set *handle, or makes one if that is 0. */
-	int (*set_write)(void *io, uint32_t *handle, const struct share *shares, unsigned int count);
+	int (*set_write)(void *io, uint32_t *handle, const struct share *shares,
+			 unsigned int count);
 	void (*set_free)(void *io, uint32_t handle);
 	int (*prefix_write)(void *io, const struct prefix *prefix, const struct forwarding *how);
 	/* cover is the longest prefix that contains this one, or NULL. */

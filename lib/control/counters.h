@@ -33,5 +33,5 @@ enum counter {
 #define X(constant, name) COUNTER_##constant,
 	CONTROL_COUNTERS(X)
 #undef X
-		COUNTER_COUNT
+	COUNTER_COUNT
 };

@@ -39,8 +39,8 @@ database_add(struct control *c, const struct prefix *eid, const struct database_
 		return -1;
 	}
 	entry->locators = locators;
-	for (at = entry->count++; at > 0 && addr_compare(&locators[at - 1].addr, &locator->addr) > 0;
-	     at--)
+	for (at = entry->count++;
+	     at > 0 && addr_compare(&locators[at - 1].addr, &locator->addr) > 0; at--)
 		locators[at] = locators[at - 1];
 	locators[at] = *locator;
 	return 0;

@@ -25,25 +25,29 @@ expiry(const struct control *c, const struct record *record, const struct prefix
 	uint64_t expires_at = c->now + lifetime(record);
 
 	PREFIX_TREE_FOREACH_WITHIN(node, &c->map_cache.tree, &record->eid)
-		if (node->prefix.len > record->eid.len && mapping_of(node)->lease != NULL && !prefix_contains(&node->prefix, asked))
+		if (node->prefix.len > record->eid.len && mapping_of(node)->lease != NULL &&
+		    !prefix_contains(&node->prefix, asked))
 			expires_at = MIN(expires_at, mapping_of(node)->lease->expires_at);
 	return MAX(expires_at, c->now + SECOND);
 }
 
 static bool
-take_record(struct control *c, const struct record *record, const struct prefix *asked, const struct addr *source)
+take_record(struct control *c, const struct record *record, const struct prefix *asked,
+	    const struct addr *source)
 {
 	if (mapping_shadowed(c, &record->eid)) {
 		c->counters[COUNTER_RECORDS_IGNORED]++;
 	} else if (record->ttl == 0) {
-		struct mapping *old = mapping_of(prefix_tree_find(&c->map_cache.tree, &record->eid));
+		struct mapping *old =
+			mapping_of(prefix_tree_find(&c->map_cache.tree, &record->eid));
 
 		if (old != NULL && old->lease != NULL)
 			lease_end(c, old);
 	} else if (lease_grant(c, record, expiry(c, record, asked), source) != 0) {
-		control_complain(c, COUNTER_MAPPINGS_NO_ROOM,
-				 "no room for %s: raise `set map-cache-limit` or `set table-memory`",
-				 prefix_text(&record->eid).s);
+		control_complain(
+			c, COUNTER_MAPPINGS_NO_ROOM,
+			"no room for %s: raise `set map-cache-limit` or `set table-memory`",
+			prefix_text(&record->eid).s);
 		return false;
 	}
 	return true;
@@ -97,14 +101,16 @@ map_cache_learn(struct control *c, const struct prefix *eid, struct record_list 
 
 	if (!find_covering(records, eid, &covering) && !find_covering(records, &host, &covering))
 		return false;
-	/* An `action request` inside the answer would keep asking, so the answer takes its place. */
+	/* An `action request` inside the answer would keep asking, so the answer takes its place.
+	 */
 	claimed = covering.eid;
 	if (configured != NULL && configured->node.prefix.len > claimed.len)
 		covering.eid = configured->node.prefix;
 
 	/* The more-specifics go first, so that the covering prefix never sees their packets. */
 	while (record_list_next(&records, &record)) {
-		if (record.eid.len > covering.eid.len && prefix_contains(&covering.eid, &record.eid))
+		if (record.eid.len > covering.eid.len &&
+		    prefix_contains(&covering.eid, &record.eid))
 			complete &= take_record(c, &record, eid, source);
 		else if (!prefix_equal(&record.eid, &claimed))
 			c->counters[COUNTER_RECORDS_IGNORED]++;

@@ -25,7 +25,8 @@
 static uint64_t
 refresh_time(const struct lease *lease)
 {
-	return lease->expires_at - MIN((lease->expires_at - lease->learned_at) / 4, REFRESH_LEAD_MAX);
+	return lease->expires_at -
+	       MIN((lease->expires_at - lease->learned_at) / 4, REFRESH_LEAD_MAX);
 }
 
 static void

@@ -163,7 +163,8 @@ set_intern(struct control *c, struct locator_set *draft)
 
 	/* The hash only shortens the comparisons. */
 	for (unsigned int i = 0; i < draft->count; i++)
-		draft->hash = bytes_hash(draft->hash, &draft->members[i].locator, sizeof(struct set_locator));
+		draft->hash = bytes_hash(draft->hash, &draft->members[i].locator,
+					 sizeof(struct set_locator));
 
 	set = RB_FIND(set_tree, &c->locators.sets, draft);
 	if (set == NULL)
@@ -249,7 +250,8 @@ set_edit(struct control *c, const struct locator_set *set, const struct set_loca
 }
 
 struct locator_set *
-locator_set_with(struct control *c, const struct locator_set *set, const struct set_locator *locator)
+locator_set_with(struct control *c, const struct locator_set *set,
+		 const struct set_locator *locator)
 {
 	return set_edit(c, set, locator, NULL);
 }

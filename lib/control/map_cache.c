@@ -126,7 +126,8 @@ configure_new(struct control *c, struct mapping *mapping, struct locator_set *se
 }
 
 int
-map_cache_add_locator(struct control *c, const struct prefix *eid, const struct set_locator *locator)
+map_cache_add_locator(struct control *c, const struct prefix *eid,
+		      const struct set_locator *locator)
 {
 	struct mapping *mapping = mapping_open(c, eid);
 

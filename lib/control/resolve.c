@@ -59,7 +59,8 @@ choose_resolver(struct resolve *resolve, const struct resolver *failed)
 	struct resolver *best = resolve->resolvers;
 
 	if (failed != NULL)
-		return &resolve->resolvers[(failed - resolve->resolvers + 1) % resolve->resolver_count];
+		return &resolve->resolvers[(failed - resolve->resolvers + 1) %
+					   resolve->resolver_count];
 	for (unsigned int i = 1; i < resolve->resolver_count; i++)
 		if (resolve->resolvers[i].timeouts < best->timeouts)
 			best = &resolve->resolvers[i];
@@ -91,7 +92,8 @@ write_request(const struct control *c, const struct request *request, struct wri
 	}
 	body.query_count = 1;
 	body.queries[0] = (struct query){.eid = request->node.prefix};
-	map_request_write(w, is_for_proxy(c, request) ? LISP_REQUEST_PITR : 0, request->nonce, &body);
+	map_request_write(w, is_for_proxy(c, request) ? LISP_REQUEST_PITR : 0, request->nonce,
+			  &body);
 }
 
 static void

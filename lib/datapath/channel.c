@@ -9,8 +9,9 @@
 struct rte_ring *
 channel_ring_new(unsigned int count, size_t element_size, int socket, unsigned int flags)
 {
-	struct rte_ring *ring = rte_zmalloc_socket(
-		"ring", rte_ring_get_memsize_elem(element_size, count), RTE_CACHE_LINE_SIZE, socket);
+	struct rte_ring *ring =
+		rte_zmalloc_socket("ring", rte_ring_get_memsize_elem(element_size, count),
+				   RTE_CACHE_LINE_SIZE, socket);
 
 	if (ring != NULL)
 		rte_ring_init(ring, "", count, flags);

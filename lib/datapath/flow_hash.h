@@ -69,9 +69,9 @@ flow_hash(const uint8_t *ip, bool ipv6, uint64_t seed)
 	uint64_t addresses = flow_word(src);
 
 	if (ipv6)
-		addresses =
-			flow_mix(addresses ^ FLOW_HASH_K0, flow_word(src + 8) ^ FLOW_HASH_K1) ^
-			flow_mix(flow_word(src + 16) ^ FLOW_HASH_K1, flow_word(src + 24) ^ FLOW_HASH_K2);
+		addresses = flow_mix(addresses ^ FLOW_HASH_K0, flow_word(src + 8) ^ FLOW_HASH_K1) ^
+			    flow_mix(flow_word(src + 16) ^ FLOW_HASH_K1,
+				     flow_word(src + 24) ^ FLOW_HASH_K2);
 	return flow_mix(addresses ^ seed ^ FLOW_HASH_K0, flow_transport(ip, ipv6) ^ FLOW_HASH_K1) *
 		       FLOW_HASH_K2 >>
 	       32;

@@ -100,7 +100,8 @@ queue_fail(struct worker *w, struct hold_queue *queue, enum drop reason)
 		struct packet p = queue_pop(&w->hold, queue);
 
 		reject(w, &p, reason,
-		       reason == DROP_NO_NEIGHBOR ? ICMP_ERROR_HOST_UNREACHABLE : ICMP_ERROR_NONE, 0);
+		       reason == DROP_NO_NEIGHBOR ? ICMP_ERROR_HOST_UNREACHABLE : ICMP_ERROR_NONE,
+		       0);
 	}
 }
 
@@ -256,7 +257,8 @@ queue_review(struct worker *w, struct hold_queue *queue)
 {
 	queue_release(w, queue);
 	if (w->now - queue->since >= HOLD_TIME)
-		queue_fail(w, queue, queue->wait == WAIT_MAPPING ? DROP_UNRESOLVED : DROP_NO_NEIGHBOR);
+		queue_fail(w, queue,
+			   queue->wait == WAIT_MAPPING ? DROP_UNRESOLVED : DROP_NO_NEIGHBOR);
 
 	/* A refusal is remembered until the destination may be asked for again. */
 	if (queue->count == 0 && !(queue->refused && w->now < queue->ask_at))

@@ -128,8 +128,8 @@ input_unusual(struct worker *w, const struct ingress *ingress, struct packet p)
 static __rte_always_inline bool
 checksum_verified(const struct rte_mbuf *mbuf)
 {
-	return (mbuf->ol_flags & (RTE_MBUF_F_RX_IP_CKSUM_MASK | RTE_MBUF_F_RX_OUTER_IP_CKSUM_BAD)) ==
-	       RTE_MBUF_F_RX_IP_CKSUM_GOOD;
+	return (mbuf->ol_flags & (RTE_MBUF_F_RX_IP_CKSUM_MASK |
+				  RTE_MBUF_F_RX_OUTER_IP_CKSUM_BAD)) == RTE_MBUF_F_RX_IP_CKSUM_GOOD;
 }
 
 void

@@ -30,7 +30,7 @@ enum slow {
 #define X(constant, name) SLOW_##constant,
 	SLOW_REASONS(X)
 #undef X
-		SLOW_COUNT
+	SLOW_COUNT
 };
 
 /* Nothing but uint64_t, so that it can be summed as an array. */

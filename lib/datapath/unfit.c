@@ -39,7 +39,8 @@ fragment(struct worker *w, struct rte_mbuf *mbuf, unsigned int mtu,
 	for (int i = 0; i < count; i++) {
 		struct rte_ipv4_hdr *header = rte_pktmbuf_mtod(fragments[i], struct rte_ipv4_hdr *);
 
-		header->hdr_checksum = rte_cpu_to_be_16(ip_checksum(header, rte_ipv4_hdr_len(header)));
+		header->hdr_checksum =
+			rte_cpu_to_be_16(ip_checksum(header, rte_ipv4_hdr_len(header)));
 		rte_pktmbuf_prepend(fragments[i], RTE_ETHER_HDR_LEN);
 	}
 	rte_pktmbuf_free(mbuf);

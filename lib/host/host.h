@@ -50,7 +50,8 @@ struct host {
 	struct rate echo_rate;
 
 	/* Set here, and cleared by the owner when it has acted on them. */
-	bool ways_changed; /* route_resolve() may answer differently, or a neighbor in use has changed */
+	bool ways_changed; /* route_resolve() may answer differently, or a neighbor in use has
+			      changed */
 	bool neighbor_resolved;
 };
 

@@ -56,7 +56,8 @@ may_answer(const struct host *h, uint32_t iid, const struct addr *to)
 
 /* RFC 1812 4.3.2.7 and RFC 4443 2.4 (e) */
 static bool
-deserves_error(const struct host *h, uint32_t iid, const struct ip_header *ip, struct reader payload)
+deserves_error(const struct host *h, uint32_t iid, const struct ip_header *ip,
+	       struct reader payload)
 {
 	uint8_t type = read_u8(&payload);
 
@@ -135,19 +136,22 @@ answer_echo(struct host *h, const struct arrival *arrival, const struct ip_heade
 	if (on_link ? arrival->iface == NULL || addr_is_unspecified(&ip.dst) ||
 			      !(iface_owns(h, arrival->iface, &ip.src) ||
 				host_is_local(h, arrival->iid, &ip.src))
-		    : !may_answer(h, arrival->iid, &ip.dst) || !host_is_local(h, arrival->iid, &ip.src))
+		    : !may_answer(h, arrival->iid, &ip.dst) ||
+			      !host_is_local(h, arrival->iid, &ip.src))
 		return DROP_NO_SERVICE;
 	if (!rate_allow(&h->echo_rate, h->now, ECHOES_PER_SECOND))
 		return DROP_RATE_LIMITED;
 
-	write_u32(&body, (uint32_t)(addr_is_ipv6(&ip.dst) ? ICMP6_ECHO_REPLY : ICMP_ECHOREPLY) << 24);
+	write_u32(&body, (uint32_t)(addr_is_ipv6(&ip.dst) ? ICMP6_ECHO_REPLY : ICMP_ECHOREPLY)
+				 << 24);
 	read_skip(&message, 4);
 	write_bytes(&body, message.at, message.left);
 	icmp_write(&w, &ip, &body);
 	if (body.overflow || w.overflow)
 		return DROP_TOO_BIG;
 	if (on_link)
-		iface_send(h, arrival->iface, &((const struct rte_ether_hdr *)arrival->frame)->src_addr,
+		iface_send(h, arrival->iface,
+			   &((const struct rte_ether_hdr *)arrival->frame)->src_addr,
 			   RTE_ETHER_TYPE_IPV6, w.start, w.len);
 	else
 		h->ops->forward(h->io, arrival->iid, w.start, w.len);

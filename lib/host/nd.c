@@ -60,11 +60,12 @@ void
 nd_solicit(struct host *h, const struct iface *iface, const struct addr *target,
 	   const struct rte_ether_addr *to)
 {
-	struct addr src = addr_is_link_local(target) ? iface->link_local : iface_source(iface, target);
+	struct addr src =
+		addr_is_link_local(target) ? iface->link_local : iface_source(iface, target);
 	struct addr dst = to != NULL ? *target : solicited_node(target);
 
-	send_nd(h, iface, &(struct nd_message){.type = ND_NEIGHBOR_SOLICIT, .target = *target}, &src,
-		&dst, to);
+	send_nd(h, iface, &(struct nd_message){.type = ND_NEIGHBOR_SOLICIT, .target = *target},
+		&src, &dst, to);
 }
 
 void

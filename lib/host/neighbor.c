@@ -3,9 +3,9 @@
  * One timer drives a neighbor:
  *
  *	incomplete	Solicited each second. After three it has failed.
- *	failed		Forgotten, unless a route or a tunnel uses it: then solicited on each second.
- *			Other equal-cost gateways take its traffic meanwhile.
- *	reachable	For the refresh time after its last word.
+ *	failed		Forgotten, unless a route or a tunnel uses it: then solicited on each
+ *second. Other equal-cost gateways take its traffic meanwhile. reachable	For the refresh time
+ *after its last word.
  *	probing		Still forwarded to, and solicited each second: twice at its known MAC
  *			address, then by broadcast. After that it has failed.
  *
@@ -121,7 +121,8 @@ publish(struct host *h, struct neighbor *n)
 
 	neighbor_rewrite(n, &rewrite);
 	if (tables_set_path(h->tables, &n->path, &rewrite, 1) != 0 ||
-	    tables_set_group(h->tables, &n->group, &(struct bucket_member){n->path, 1, true}, 1) != 0)
+	    tables_set_group(h->tables, &n->group, &(struct bucket_member){n->path, 1, true}, 1) !=
+		    0)
 		return -1;
 	set_host_route(h, n, neighbor_resolved(n));
 	return 0;
@@ -344,6 +345,7 @@ neighbor_flush(struct host *h, const struct iface *iface)
 {
 	struct neighbor *n;
 
-	while ((n = neighbor_seek(h, iface->id, &(struct addr){0})) != NULL && n->way.iface == iface)
+	while ((n = neighbor_seek(h, iface->id, &(struct addr){0})) != NULL &&
+	       n->way.iface == iface)
 		destroy(h, n);
 }

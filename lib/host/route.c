@@ -58,9 +58,11 @@ refresh(struct host *h, struct route *route)
 	const struct prefix *prefix = &route->node.prefix;
 	const struct iface *link = connected_over(&route->node);
 	uint32_t on_link = on_link_verdict(route, link);
-	uint32_t verdict = on_link != ROUTE_NONE || link != NULL ? on_link : remote_verdict(h, route);
-	uint32_t leaf = verdict != ROUTE_NONE ? leaf_make(verdict, prefix->len, on_link != ROUTE_NONE)
-					      : LEAF_NONE;
+	uint32_t verdict =
+		on_link != ROUTE_NONE || link != NULL ? on_link : remote_verdict(h, route);
+	uint32_t leaf = verdict != ROUTE_NONE
+				? leaf_make(verdict, prefix->len, on_link != ROUTE_NONE)
+				: LEAF_NONE;
 	bool ipv6 = addr_is_ipv6(&prefix->addr);
 
 	if (leaf == route->leaf)

@@ -44,13 +44,16 @@ send_words(const struct client *client, const struct words *words, struct error 
 
 	for (unsigned int i = 0; i < words->count; i++) {
 		total += strlen(words->word[i]);
-		if (total > TEXT_LINE_MAX || json_array_append_new(list, json_string(words->word[i]))) {
+		if (total > TEXT_LINE_MAX ||
+		    json_array_append_new(list, json_string(words->word[i]))) {
 			json_decref(list);
-			return error_set(error, "a command is UTF-8 text of at most %u bytes", TEXT_LINE_MAX);
+			return error_set(error, "a command is UTF-8 text of at most %u bytes",
+					 TEXT_LINE_MAX);
 		}
 	}
 	/* If this fails, the router may still have left its reason to be read. */
-	protocol_send(fileno(client->stream), json_pack("{so sb}", "words", list, "json", client->json));
+	protocol_send(fileno(client->stream),
+		      json_pack("{so sb}", "words", list, "json", client->json));
 	return 0;
 }
 
@@ -95,7 +98,8 @@ client_run_file(struct client *client, const char *path, struct error *error)
 
 	if (text_open(&file, path, error) != 0)
 		return -1;
-	while ((found = text_next(&file, &words, error)) > 0 && client_run(client, &words, error) == 0)
+	while ((found = text_next(&file, &words, error)) > 0 &&
+	       client_run(client, &words, error) == 0)
 		continue;
 	text_close(&file);
 	return found == 0 ? 0 : error_set(error, "%s:%u: %s", path, file.line, error->text);

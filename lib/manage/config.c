@@ -43,7 +43,8 @@ statement_new(const struct args *args)
 
 	statement = w.overflow ? NULL : malloc(sizeof(*statement) + w.len);
 	if (statement != NULL) {
-		*statement = (struct statement){.line = args->line, .key_len = key_len, .len = w.len};
+		*statement =
+			(struct statement){.line = args->line, .key_len = key_len, .len = w.len};
 		memcpy(statement->bytes, bytes, w.len);
 	}
 	explicit_bzero(bytes, w.len);
@@ -176,6 +177,7 @@ config_count_earlier(const struct config *config, const struct args *args, bool 
 
 	STATEMENT_FOREACH(other, config, args->command, same_prefix ? &args->values[0] : NULL)
 		count += other.args.line < args->line &&
-			 (!same_prefix || arg(&other.args, "iid")->number == arg(args, "iid")->number);
+			 (!same_prefix ||
+			  arg(&other.args, "iid")->number == arg(args, "iid")->number);
 	return count;
 }

@@ -39,7 +39,8 @@ add_line(struct config *config, const struct words *words, unsigned int line, st
 	if (command_parse(words, &args, error) != 0)
 		return -1;
 	if (args.del || args.command->kind == COMMAND_ACTION)
-		return error_set(error, "`%s%s` is for the running router, not for a configuration file",
+		return error_set(error,
+				 "`%s%s` is for the running router, not for a configuration file",
 				 args.command->words, args.del ? " del" : "");
 	args.line = line;
 	statement = statement_new(&args);
@@ -49,8 +50,10 @@ add_line(struct config *config, const struct words *words, unsigned int line, st
 	if (present == NULL)
 		return 0;
 	if (!statement_equal(statement, present))
-		ret = error_set(error, "this conflicts with line %u, which has other values for the same `%s`",
-				present->line, args.command->words);
+		ret = error_set(
+			error,
+			"this conflicts with line %u, which has other values for the same `%s`",
+			present->line, args.command->words);
 	statement_free(statement);
 	return ret;
 }
@@ -102,7 +105,8 @@ config_load(struct config *config, const char *path, FILE *errors)
 	count = problems->count;
 	qsort(problems->list, count, sizeof(problems->list[0]), compare_lines);
 	for (unsigned int i = 0; i < count; i++)
-		fprintf(errors, "%s:%u: %s\n", path, problems->list[i].line, problems->list[i].error.text);
+		fprintf(errors, "%s:%u: %s\n", path, problems->list[i].line,
+			problems->list[i].error.text);
 	if (count == PROBLEMS_MAX)
 		fprintf(errors, "%s: stopped after %u errors\n", path, count);
 	free(problems);

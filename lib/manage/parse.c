@@ -32,10 +32,11 @@ static int
 unknown_command(const struct words *words, unsigned int known, struct error *error)
 {
 	if (known == 0)
-		return error_set(error, "unknown command '%s': `help` lists the commands", words->word[0]);
-	if (known == words->count)
-		return error_set(error, "'%s' needs more: `help %s` lists what", words->word[known - 1],
+		return error_set(error, "unknown command '%s': `help` lists the commands",
 				 words->word[0]);
+	if (known == words->count)
+		return error_set(error, "'%s' needs more: `help %s` lists what",
+				 words->word[known - 1], words->word[0]);
 	return error_set(error, "unknown command '%s %s': `help %s` lists the commands",
 			 words->word[known - 1], words->word[known], words->word[0]);
 }
@@ -65,7 +66,8 @@ find_command(const struct words *words, struct args *args, struct error *error)
 
 	args->del = best < words->count && strcasecmp(words->word[best], "del") == 0;
 	if (!args->del && (best == words->count || strcasecmp(words->word[best], "add") != 0))
-		return error_set(error, "'%s' must be followed by add or del", args->command->words);
+		return error_set(error, "'%s' must be followed by add or del",
+				 args->command->words);
 	return (int)best + 1;
 }
 
@@ -82,7 +84,8 @@ static const struct param *
 find_keyword(const struct command *command, const char *word)
 {
 	for (unsigned int i = 0; i < command_param_count(command); i++)
-		if (!(command->params[i].flags & BARE) && strcasecmp(word, command->params[i].name) == 0)
+		if (!(command->params[i].flags & BARE) &&
+		    strcasecmp(word, command->params[i].name) == 0)
 			return &command->params[i];
 	return NULL;
 }
@@ -131,7 +134,8 @@ command_parse(const struct words *words, struct args *args, struct error *error)
 		args->values[i].number = params[i].fallback;
 
 	if ((params[0].flags & BARE) && at < (int)words->count &&
-	    !((params[0].flags & OPTIONAL) && find_keyword(args->command, words->word[at]) != NULL) &&
+	    !((params[0].flags & OPTIONAL) &&
+	      find_keyword(args->command, words->word[at]) != NULL) &&
 	    value_parse(&params[0], words->word[at++], &args->values[0], error) != 0)
 		return -1;
 	if (parse_pairs(words, at, args, error) != 0)
@@ -142,7 +146,8 @@ command_parse(const struct words *words, struct args *args, struct error *error)
 		if (args->values[i].given || (params[i].flags & (OPTIONAL | DEFAULTED)))
 			continue;
 		error_set(error, "%s is missing",
-			  params[i].flags & BARE ? value_placeholder(&params[i]).s : params[i].name);
+			  params[i].flags & BARE ? value_placeholder(&params[i]).s
+						 : params[i].name);
 		return with_usage(args->command, error);
 	}
 	return 0;

@@ -11,7 +11,8 @@ protocol_address(struct sockaddr_un *address, const char *path, struct error *er
 {
 	*address = (struct sockaddr_un){.sun_family = AF_UNIX};
 	if (path[0] == '\0' || strlen(path) >= sizeof(address->sun_path))
-		return error_set(error, "a socket's path must have 1 to %zu bytes: give another --socket",
+		return error_set(error,
+				 "a socket's path must have 1 to %zu bytes: give another --socket",
 				 sizeof(address->sun_path) - 1);
 	memcpy(address->sun_path, path, strlen(path));
 	return 0;

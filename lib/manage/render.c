@@ -46,7 +46,8 @@ cell_fill(struct cell *cell, json_t *value)
 	if (json_is_string(value)) {
 		cell_add(cell, json_string_value(value));
 	} else if (json_is_integer(value)) {
-		snprintf(number, sizeof(number), "%" JSON_INTEGER_FORMAT, json_integer_value(value));
+		snprintf(number, sizeof(number), "%" JSON_INTEGER_FORMAT,
+			 json_integer_value(value));
 		cell_add(cell, number);
 	} else if (json_is_real(value)) {
 		snprintf(number, sizeof(number), "%.3f", json_real_value(value));
@@ -207,7 +208,8 @@ print_object(FILE *out, int indent, json_t *object)
 		else if (is_table(value))
 			print_table(&(struct render){0}, out, indent + INDENT, value);
 		else if (!(sparse && is_zero(value)))
-			fprintf(out, "%*s%-*s  %s\n", indent, "", width, key, cell_text(&cell, value));
+			fprintf(out, "%*s%-*s  %s\n", indent, "", width, key,
+				cell_text(&cell, value));
 	}
 }
 
@@ -247,7 +249,10 @@ render_json(struct render *render, FILE *out, json_t *result, bool more)
 		json_dumpf(row, out, JSON_ENCODE_ANY);
 	}
 	if (!more)
-		fputs(result == NULL ? "{\"ok\": true}\n" : render->rows == 0 ? "[]\n" : "\n]\n", out);
+		fputs(result == NULL	  ? "{\"ok\": true}\n"
+		      : render->rows == 0 ? "[]\n"
+					  : "\n]\n",
+		      out);
 }
 
 void

@@ -67,7 +67,8 @@ send_page(int fd, struct render *render, const struct call *call)
 
 /* The next page is not made until the client has taken the last, so a slow one costs nothing. */
 static int
-run_command(const struct connection *conn, const struct words *words, bool json, struct error *error)
+run_command(const struct connection *conn, const struct words *words, bool json,
+	    struct error *error)
 {
 	struct call_job job = {
 		.job.run = run_call,
@@ -205,12 +206,15 @@ claim_path(struct server *server, struct error *error)
 	snprintf(other, sizeof(other), "%s.lock", path);
 	server->lock_fd = open(other, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
 	if (server->lock_fd < 0)
-		return error_set(error, "cannot create %s: %s; run as root, or give another --socket",
+		return error_set(error,
+				 "cannot create %s: %s; run as root, or give another --socket",
 				 path, strerror(errno));
 	if (flock(server->lock_fd, LOCK_EX | LOCK_NB) != 0)
-		return error_set(error, "another pxtr has %s: stop it, or give another --socket", path);
+		return error_set(error, "another pxtr has %s: stop it, or give another --socket",
+				 path);
 	if (lstat(path, &status) == 0 && !S_ISSOCK(status.st_mode))
-		return error_set(error, "%s exists and is not a socket: give another --socket", path);
+		return error_set(error, "%s exists and is not a socket: give another --socket",
+				 path);
 	unlink(path);
 	return 0;
 }
@@ -227,7 +231,8 @@ server_new(const char *path, struct error *error)
 	*server = (struct server){.lock_fd = -1, .fd = -1, .mutex = PTHREAD_MUTEX_INITIALIZER};
 	for (unsigned int i = 0; i < SERVER_CLIENTS_MAX; i++)
 		server->slots[i] = (struct connection){server, -1};
-	if (protocol_address(&server->address, path, error) != 0 || claim_path(server, error) != 0) {
+	if (protocol_address(&server->address, path, error) != 0 ||
+	    claim_path(server, error) != 0) {
 		server_free(server);
 		return NULL;
 	}
@@ -248,7 +253,8 @@ server_start(struct server *server, struct router *r, struct config *config, str
 	    chmod(path, SOCKET_MODE) != 0 || listen(server->fd, SERVER_CLIENTS_MAX) != 0)
 		return error_set(error, "cannot listen on %s: %s", path, strerror(errno));
 	/* A control thread stays off the workers' cores, and its clients' threads inherit that. */
-	if (rte_ctrl_thread_create(&server->acceptor, "pxtr-manage", NULL, accept_clients, server) != 0)
+	if (rte_ctrl_thread_create(&server->acceptor, "pxtr-manage", NULL, accept_clients,
+				   server) != 0)
 		return error_set(error, "cannot start a thread for %s", path);
 	server->started = true;
 	return 0;

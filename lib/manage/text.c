@@ -115,7 +115,8 @@ text_next(struct text_file *file, struct words *words, struct error *error)
 
 		while (stop < end && *stop != '\n' && *stop != '\r')
 			stop++;
-		file->at += stop - line + 1 + (end - stop > 1 && stop[0] == '\r' && stop[1] == '\n');
+		file->at +=
+			stop - line + 1 + (end - stop > 1 && stop[0] == '\r' && stop[1] == '\n');
 		file->line++;
 		if (words_split(words, line, stop - line, error) != 0)
 			return -1;

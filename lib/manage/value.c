@@ -33,7 +33,8 @@ parse_number(const struct param *param, const char *word, uint64_t *number, stru
 	const char *rest = read_digits(word, number);
 
 	if (rest == NULL || *rest != '\0' || *number < param->min || *number > param->max)
-		return error_set(error, "%s must be a number from %" PRIu64 " to %" PRIu64 ", not '%s'",
+		return error_set(error,
+				 "%s must be a number from %" PRIu64 " to %" PRIu64 ", not '%s'",
 				 param->name, param->min, param->max, word);
 	return 0;
 }
@@ -49,11 +50,13 @@ parse_duration(const struct param *param, const char *word, uint64_t *duration, 
 		if (__builtin_mul_overflow(*duration, units[i].size, duration) ||
 		    *duration < param->min || *duration > param->max)
 			return error_set(error, "%s must be from %s to %s, not %s", param->name,
-					 duration_text(param->min).s, duration_text(param->max).s, word);
+					 duration_text(param->min).s, duration_text(param->max).s,
+					 word);
 		return 0;
 	}
-	return error_set(error, "%s must be a whole number and a unit, like 200ms, 3s, 15m or 24h, not '%s'",
-			 param->name, word);
+	return error_set(
+		error, "%s must be a whole number and a unit, like 200ms, 3s, 15m or 24h, not '%s'",
+		param->name, word);
 }
 
 static int
@@ -70,15 +73,18 @@ static int
 parse_name(const struct param *param, const char *word, struct error *error)
 {
 	if (word[0] == '\0' || strlen(word) > IFACE_NAME_MAX)
-		return error_set(error, "%s must have 1 to %u characters", param->name, IFACE_NAME_MAX);
+		return error_set(error, "%s must have 1 to %u characters", param->name,
+				 IFACE_NAME_MAX);
 	for (const char *c = word; *c != '\0'; c++)
 		if (!isalnum((unsigned char)*c) && strchr("-_.:/", *c) == NULL)
-			return error_set(error, "'%s' is not a name: use letters, digits and -_.:/", word);
+			return error_set(error, "'%s' is not a name: use letters, digits and -_.:/",
+					 word);
 	return 0;
 }
 
 static int
-parse_prefix(const struct param *param, const char *word, struct prefix *prefix, struct error *error)
+parse_prefix(const struct param *param, const char *word, struct prefix *prefix,
+	     struct error *error)
 {
 	struct prefix network;
 	struct addr addr;
@@ -89,9 +95,10 @@ parse_prefix(const struct param *param, const char *word, struct prefix *prefix,
 	}
 	if (!prefix_parse(prefix, word))
 		return error_set(error, "'%s' is not an IPv4 or IPv6 %s", word,
-				 param->type == TYPE_EID	? "address or prefix"
-				 : param->type == TYPE_PREFIX ? "prefix, like 192.0.2.0/24"
-							      : "address with a length, like 192.0.2.1/24");
+				 param->type == TYPE_EID ? "address or prefix"
+				 : param->type == TYPE_PREFIX
+					 ? "prefix, like 192.0.2.0/24"
+					 : "address with a length, like 192.0.2.1/24");
 	network = prefix_truncate(prefix, prefix->len);
 	if (param->type != TYPE_ADDR_LEN && !prefix_equal(prefix, &network))
 		return error_set(error, "%s has host bits set: did you mean %s?", word,
@@ -112,7 +119,8 @@ value_parse(const struct param *param, const char *word, struct value *value, st
 	case TYPE_TEXT:
 		value->text = word;
 		if (word[0] == '\0' || strlen(word) > VALUE_TEXT_MAX)
-			return error_set(error, "%s must have 1 to %u bytes", param->name, VALUE_TEXT_MAX);
+			return error_set(error, "%s must have 1 to %u bytes", param->name,
+					 VALUE_TEXT_MAX);
 		return 0;
 	case TYPE_NUMBER:
 		return parse_number(param, word, &value->number, error);
@@ -123,7 +131,9 @@ value_parse(const struct param *param, const char *word, struct value *value, st
 	case TYPE_MAC:
 		if (rte_ether_unformat_addr(word, &value->mac) != 0 ||
 		    !rte_is_valid_assigned_ether_addr(&value->mac))
-			return error_set(error, "'%s' is not a unicast MAC address, like 02:00:00:00:00:01", word);
+			return error_set(
+				error, "'%s' is not a unicast MAC address, like 02:00:00:00:00:01",
+				word);
 		return 0;
 	case TYPE_ADDR:
 	case TYPE_UNICAST:
@@ -146,7 +156,8 @@ duration_text(uint64_t duration)
 
 	while (i + 1 < ARRAY_SIZE(units) && (duration % units[i].size != 0 || duration == 0))
 		i++;
-	snprintf(text.s, sizeof(text.s), "%" PRIu64 "%s", duration / units[i].size, units[i].suffix);
+	snprintf(text.s, sizeof(text.s), "%" PRIu64 "%s", duration / units[i].size,
+		 units[i].suffix);
 	return text;
 }
 
@@ -194,8 +205,9 @@ value_placeholder(const struct param *param)
 		[TYPE_PREFIX] = "PREFIX", [TYPE_ADDR_LEN] = "ADDR/LEN", [TYPE_EID] = "EID",
 	};
 	struct value_text text;
-	size_t len = snprintf(text.s, sizeof(text.s), "%s",
-			      param->placeholder != NULL ? param->placeholder : by_type[param->type]);
+	size_t len =
+		snprintf(text.s, sizeof(text.s), "%s",
+			 param->placeholder != NULL ? param->placeholder : by_type[param->type]);
 
 	for (size_t i = 0; param->type == TYPE_CHOICE && param->choices[i] != NULL; i++)
 		len += snprintf(text.s + len, sizeof(text.s) - len, i > 0 ? "|%s" : "%s",

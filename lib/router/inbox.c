@@ -55,8 +55,8 @@ read_channel(struct router *r, struct channel *channel)
 		total += count;
 	}
 	for (unsigned int kind = 0; kind < REPORT_KINDS; kind++) {
-		unsigned int count = rte_ring_sc_dequeue_burst_elem(channel->reports[kind], reports,
-								    sizeof(reports[0]), SLICE, NULL);
+		unsigned int count = rte_ring_sc_dequeue_burst_elem(
+			channel->reports[kind], reports, sizeof(reports[0]), SLICE, NULL);
 
 		for (unsigned int i = 0; i < count; i++)
 			take_report(r, &reports[i], kind);

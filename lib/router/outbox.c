@@ -28,7 +28,8 @@ pool_for(const struct router *r, size_t len)
 	struct rte_mempool *pool = r->pool;
 
 	for (unsigned int id = 0; id < r->port_limit; id++)
-		if (r->ports[id] != NULL && rte_pktmbuf_data_room_size(pool) < RTE_PKTMBUF_HEADROOM + len)
+		if (r->ports[id] != NULL &&
+		    rte_pktmbuf_data_room_size(pool) < RTE_PKTMBUF_HEADROOM + len)
 			pool = r->ports[id]->port.pool;
 	return pool;
 }

@@ -79,8 +79,8 @@ plan_port(struct router *r, struct router_port *rp, struct worker_plan **plans, 
 		struct rte_ring **handoff = &rp->handoffs[i % port->tx_queues];
 
 		if (*handoff == NULL)
-			*handoff = channel_ring_new(WORKER_HANDOFF_SIZE, sizeof(void *), port->socket,
-						    RING_F_SC_DEQ);
+			*handoff = channel_ring_new(WORKER_HANDOFF_SIZE, sizeof(void *),
+						    port->socket, RING_F_SC_DEQ);
 		if (*handoff == NULL)
 			return error_no_memory(error);
 	}

@@ -37,8 +37,9 @@ router_new(struct error *error)
 {
 	struct router *r = rte_zmalloc("router", sizeof(*r), RTE_CACHE_LINE_SIZE);
 
-	error_set(error, "too little memory to start: reserve more huge pages, or with --no-huge "
-			 "give -m 512 or more; the tables also need 5 GB of address space (ulimit -v)");
+	error_set(error,
+		  "too little memory to start: reserve more huge pages, or with --no-huge "
+		  "give -m 512 or more; the tables also need 5 GB of address space (ulimit -v)");
 	if (r == NULL)
 		return NULL;
 	STAILQ_INIT(&r->loopback);

@@ -39,7 +39,8 @@ build_rewrite(const struct router *r, const struct neighbor *n, const struct add
 	};
 	const size_t type_offset = offsetof(struct rte_ether_hdr, ether_type);
 	const bool ipv6 = addr_is_ipv6(rloc);
-	struct writer w = writer_of(rewrite->header + type_offset, REWRITE_HEADER_MAX - type_offset);
+	struct writer w =
+		writer_of(rewrite->header + type_offset, REWRITE_HEADER_MAX - type_offset);
 
 	neighbor_rewrite(n, rewrite);
 	if (rewrite->state != REWRITE_READY)
@@ -189,7 +190,8 @@ tunnel_stats(const struct router *r, const struct tunnel *tunnel)
 	struct path_stats total = {-tunnel->cleared.packets, -tunnel->cleared.bytes};
 
 	for (unsigned int i = 0; i < r->worker_count; i++) {
-		const struct path_stats *stats = worker_path_stats(r->workers[i].worker, tunnel->path);
+		const struct path_stats *stats =
+			worker_path_stats(r->workers[i].worker, tunnel->path);
 
 		total.packets += __atomic_load_n(&stats->packets, __ATOMIC_RELAXED);
 		total.bytes += __atomic_load_n(&stats->bytes, __ATOMIC_RELAXED);

@@ -169,7 +169,8 @@ map_request_write(struct writer *w, uint32_t flags, uint64_t nonce,
 		  const struct map_request *request)
 {
 	write_first_word(w, LISP_MAP_REQUEST,
-			 flags | ((request->itr_rloc_count - 1) & 0x1f) << 8 | request->query_count);
+			 flags | ((request->itr_rloc_count - 1) & 0x1f) << 8 |
+				 request->query_count);
 	write_u64(w, nonce);
 	lcaf_write_eid(w, &request->source_eid);
 	for (unsigned int i = 0; i < request->itr_rloc_count; i++)

@@ -132,8 +132,8 @@ def test_data_of_other_implementations(lab):
         packets = [parse_ip(bytes(frame.payload)) for frame in rdpcap(str(path))]
         bed.core.send(*packets)
         expected += sum(packet[UDP].dport == lisp.DATA_PORT for packet in packets)
-    # The packets to a byte-swapped port, and GPE.
     bed.core.all_frames()
     stats = bed.router.show("stats")
     assert stats["forwarding"]["decapsulated"] == expected > 70
-    assert stats["drops"]["no-service"] == 6 + 10
+    # GPE, and the IPv6 packets with no checksum that go to a byte-swapped port.
+    assert (stats["drops"]["no-service"], stats["drops"]["bad-local-packet"]) == (10, 6)

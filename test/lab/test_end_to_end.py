@@ -40,7 +40,7 @@ def transfer(lab, sender, receiver, address, size=2 << 20):
                               f"CREATE:{received}")
     sender.run("socat", "-u", f"OPEN:{sent}", f"TCP:{f'[{address}]' if ':' in address else address}"
                ":5001,retry=50,interval=0.05")
-    assert listener.wait(60) == 0 and received.read_bytes() == sent.read_bytes()
+    assert listener.wait(30) == 0 and received.read_bytes() == sent.read_bytes()
 
 
 def cross(lab, internet, host):
@@ -72,7 +72,6 @@ def test_af_xdp(lab):
 
 
 def test_memif_between_the_routers_with_jumbo_frames(lab):
-    """memif cuts a long frame into a chain of buffers."""
     def edit(config):
         role, name = ("server", "net_af_packet0") if "lan" in config else ("client", "net_af_packet1")
         return with_port_option("mtu 9000")(config.replace(
@@ -110,6 +109,8 @@ def test_fragments_reassemble_at_a_real_host(lab):
     internet, _, proxy = build(lab)
     assert internet.ping(SITE_HOST[0], "-s", 1472, "-M", "dont") == 3
     assert proxy.show("stats")["slow-path"]["fragmented"] == 3
+    # The hosts' own fragments pass as they are, however long their packet is.
+    assert internet.ping(SITE_HOST[0], "-s", 30000, "-M", "dont") == 3
 
 
 def demo_leftovers(pid):

@@ -37,7 +37,8 @@ ask(uint32_t flags, bool encapsulated, const char *eid, const char *second)
 
 	map_request_write(&plain, flags, 42, &request);
 	ecm_write(&ecm, 0, NULL,
-		  &(struct datagram){etr->addr, etr->addr, 5555, LISP_CONTROL_PORT, plain.start, plain.len});
+		  &(struct datagram){etr->addr, etr->addr, 5555, LISP_CONTROL_PORT, plain.start,
+				     plain.len});
 	sim_deliver(etr, "192.0.2.200", encapsulated ? 1111 : 5555, encapsulated ? &ecm : &plain);
 	if (sim->sent_count == before)
 		return "";
@@ -65,7 +66,8 @@ TEST(best_match_goes_with_its_more_specifics)
 	CHECK_TEXT(ask(0, false, "2001:db8:1:1::1", NULL), "2001:db8:1:1::/64");
 	CHECK_TEXT(ask(0, true, "2001:db8:1:5::5", NULL),
 		   "2001:db8:1::/48 2001:db8:1:1::/64 2001:db8:1:2::/64");
-	CHECK_TEXT(ask(0, true, "2001:db8:1:2::1", "2001:db8:1:1::1"), "2001:db8:1:2::/64 2001:db8:1:1::/64");
+	CHECK_TEXT(ask(0, true, "2001:db8:1:2::1", "2001:db8:1:1::1"),
+		   "2001:db8:1:2::/64 2001:db8:1:1::/64");
 	CHECK_TEXT(ask(0, true, "10.0.0.1", NULL), "");
 	sim_free(sim);
 }

@@ -62,7 +62,8 @@ TEST(active_mappings_never_miss_in_spite_of_loss)
 	sim_run(sim, SECOND);
 	sim->loss_percent = 20;
 	for (unsigned int i = 0; i < 3600; i++) {
-		CHECK(node_packet(itr, PREFIX("10.1.2.3")) && node_packet(itr, PREFIX("172.16.0.1")));
+		CHECK(node_packet(itr, PREFIX("10.1.2.3")) &&
+		      node_packet(itr, PREFIX("172.16.0.1")));
 		CHECK_TEXT(node_way(itr, "10.1.0.1"), "192.0.2.8*100");
 		sim_run(sim, 3 * SECOND);
 	}
@@ -128,7 +129,8 @@ TEST(full_cache_evicts_the_idle_and_keeps_the_active)
 	itr->control->map_cache.limit = 200;
 	for (unsigned int i = 0; i < 3000; i++) {
 		snprintf(dst, sizeof(dst), "10.%u.%u.1", i % 250, i / 250);
-		snprintf(records, sizeof(records), "10.%u.%u.0/24 1440 192.0.2.7", i % 250, i / 250);
+		snprintf(records, sizeof(records), "10.%u.%u.0/24 1440 192.0.2.7", i % 250,
+			 i / 250);
 		node_learn(itr, dst, records);
 		for (unsigned int active = 0; active <= i && active < 250; active += 10) {
 			snprintf(dst, sizeof(dst), "10.%u.0.1", active);

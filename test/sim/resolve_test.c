@@ -112,7 +112,8 @@ TEST(reply_must_cover_the_eid_in_its_instance)
 TEST(other_records_count_only_inside_the_covering_one)
 {
 	start();
-	node_learn(pitr, "10.1.2.3", "10.0.0.0/8 60 192.0.2.66;10.1.9.0/24 60 192.0.2.9;"
+	node_learn(pitr, "10.1.2.3",
+		   "10.0.0.0/8 60 192.0.2.66;10.1.9.0/24 60 192.0.2.9;"
 		   "10.1.0.0/16 60 192.0.2.7;172.16.0.0/12 60 192.0.2.66");
 	CHECK_TEXT(node_way(pitr, "10.1.2.3"), "192.0.2.7*1");
 	CHECK_TEXT(node_way(pitr, "10.1.9.1"), "192.0.2.9*1");
@@ -126,7 +127,8 @@ TEST(reply_never_shadows_a_static_entry)
 
 	start();
 	configure_action("10.1.8.0/21", LISP_DROP_NO_REASON);
-	node_learn(pitr, "10.1.2.3", "10.1.0.0/16 60 192.0.2.7;10.1.9.0/24 60 192.0.2.66;"
+	node_learn(pitr, "10.1.2.3",
+		   "10.1.0.0/16 60 192.0.2.7;10.1.9.0/24 60 192.0.2.66;"
 		   "10.1.8.0/21 60 192.0.2.66;10.1.200.0/24 60 192.0.2.9");
 	CHECK_TEXT(node_way(pitr, "10.1.9.1"), "action 3");
 	configure_action("10.1.128.0/17", LISP_NATIVELY_FORWARD);
@@ -155,7 +157,8 @@ TEST(best_usable_priority_is_used)
 	struct rloc *rloc;
 
 	start();
-	node_learn(pitr, "10.1.0.1", "10.1.0.0/16 60 192.0.2.8,3,20 192.0.2.4,0,9,down 2001:db8::1,1,9 "
+	node_learn(pitr, "10.1.0.1",
+		   "10.1.0.0/16 60 192.0.2.8,3,20 192.0.2.4,0,9,down 2001:db8::1,1,9 "
 		   "192.0.2.5,2,9 192.0.2.7,3,80 192.0.2.9,255,9 224.0.0.1,0,9");
 	CHECK_TEXT(node_way(pitr, "10.1.0.1"), "192.0.2.5*9");
 	rloc = rloc_seek(pitr->control, &best);

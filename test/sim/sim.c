@@ -24,8 +24,10 @@ arrive(void *owner, struct timer *timer)
 	const struct sim *sim = owner;
 
 	for (unsigned int i = 0; i < sim->node_count; i++)
-		if (!sim->nodes[i]->down && control_is_own_rloc(sim->nodes[i]->control, &packet->datagram.dst))
-			CHECK_EQ(control_receive(sim->nodes[i]->control, &packet->datagram), WIRE_OK);
+		if (!sim->nodes[i]->down &&
+		    control_is_own_rloc(sim->nodes[i]->control, &packet->datagram.dst))
+			CHECK_EQ(control_receive(sim->nodes[i]->control, &packet->datagram),
+				 WIRE_OK);
 	free(packet);
 }
 
@@ -45,7 +47,8 @@ send_datagram(void *io, const struct datagram *datagram)
 		packet = malloc(sizeof(*packet));
 		fill_packet(packet, sim, datagram);
 		timer_start(&sim->in_flight, &packet->timer,
-			    sim->now + sim->delay + random_next(&sim->seed) % (sim->jitter + 1), arrive);
+			    sim->now + sim->delay + random_next(&sim->seed) % (sim->jitter + 1),
+			    arrive);
 	}
 }
 
@@ -230,8 +233,9 @@ void
 sim_deliver(struct node *node, const char *from, uint16_t port, const struct writer *message)
 {
 	CHECK(!message->overflow);
-	control_receive(node->control, &(struct datagram){ADDR(from), node->addr, port, LISP_CONTROL_PORT,
-							  message->start, message->len});
+	control_receive(node->control,
+			&(struct datagram){ADDR(from), node->addr, port, LISP_CONTROL_PORT,
+					   message->start, message->len});
 }
 
 const struct packet *
@@ -248,7 +252,8 @@ sim_read_sent(const struct sim *sim, unsigned int back, struct message *message)
 
 	CHECK_EQ(message_read(message, datagram->data, datagram->len), WIRE_OK);
 	if (message->type == LISP_ECM)
-		CHECK_EQ(message_read(message, message->ecm.inner.data, message->ecm.inner.len), WIRE_OK);
+		CHECK_EQ(message_read(message, message->ecm.inner.data, message->ecm.inner.len),
+			 WIRE_OK);
 }
 
 void
@@ -264,7 +269,9 @@ node_own(struct node *node, const char *eid, const char *rloc, uint32_t ttl)
 {
 	struct prefix prefix = PREFIX(eid);
 
-	CHECK_EQ(database_add(node->control, &prefix, &(struct database_locator){ADDR(rloc), 1, 100, ttl}), 0);
+	CHECK_EQ(database_add(node->control, &prefix,
+			      &(struct database_locator){ADDR(rloc), 1, 100, ttl}),
+		 0);
 }
 
 const struct forwarding *
@@ -318,7 +325,8 @@ parse_record(char *text, struct record *record)
 			record->action = word[7] - '0';
 			continue;
 		}
-		*locator = (struct locator){.addr = ADDR(strsep(&word, ",")), .priority = 1, .weight = 1};
+		*locator = (struct locator){
+			.addr = ADDR(strsep(&word, ",")), .priority = 1, .weight = 1};
 		if (word != NULL) {
 			locator->priority = strtoul(strsep(&word, ","), NULL, 0);
 			locator->weight = strtoul(strsep(&word, ","), NULL, 0);

@@ -70,8 +70,8 @@ main(int argc, char **argv)
 	CU_basic_set_mode(CU_BRM_NORMAL);
 	CU_basic_run_tests();
 	failed = CU_get_number_of_tests_failed();
-	printf("%u passed, %u failed, %u skipped\n", CU_get_number_of_tests_run() - failed - skipped,
-	       failed, skipped);
+	printf("%u passed, %u failed, %u skipped\n",
+	       CU_get_number_of_tests_run() - failed - skipped, failed, skipped);
 	CU_cleanup_registry();
 	return failed > 0;
 }

@@ -13,12 +13,12 @@ _Noreturn void check_fail(const char *file, int line, const char *format, ...)
 	__attribute__((format(printf, 3, 4)));
 void check_pass(void);
 
-#define TEST(name)                                                  \
-	static void name(void);                                     \
+#define TEST(name)                                                     \
+	static void name(void);                                        \
 	__attribute__((constructor)) static void register_##name(void) \
-	{                                                           \
-		check_register(__FILE__, #name, name);              \
-	}                                                           \
+	{                                                              \
+		check_register(__FILE__, #name, name);                 \
+	}                                                              \
 	static void name(void)
 
 /* All of these end the test when they fail. */

@@ -37,7 +37,8 @@ frame_encapsulate(struct frame *frame, const struct addr *src, const struct addr
 	write_u32(&w, iid != 0 ? LISP_DATA_INSTANCE << 24 : 0);
 	write_u32(&w, iid << 8);
 	write_bytes(&w, frame->data + RTE_ETHER_HDR_LEN, frame->len - RTE_ETHER_HDR_LEN);
-	frame_datagram(frame, &(struct datagram){*src, *dst, 50000, LISP_DATA_PORT, payload, w.len});
+	frame_datagram(frame,
+		       &(struct datagram){*src, *dst, 50000, LISP_DATA_PORT, payload, w.len});
 }
 
 static bool

@@ -7,8 +7,7 @@
 #include "wire/addr.h"
 
 static inline struct addr
-ADDR(const char *text)
-{
+ADDR(const char *text) {
 	struct addr addr;
 
 	if (!addr_parse(&addr, text))
@@ -18,8 +17,7 @@ ADDR(const char *text)
 
 /* An address alone is a host prefix. */
 static inline struct prefix
-PREFIX_IN(uint32_t iid, const char *text)
-{
+PREFIX_IN(uint32_t iid, const char *text) {
 	struct prefix prefix;
 
 	if (!prefix_parse(&prefix, text)) {
@@ -32,8 +30,7 @@ PREFIX_IN(uint32_t iid, const char *text)
 }
 
 static inline struct prefix
-PREFIX(const char *text)
-{
+PREFIX(const char *text) {
 	return PREFIX_IN(0, text);
 }
 

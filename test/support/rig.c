@@ -34,7 +34,8 @@ make_port(unsigned int port)
 	snprintf(name, sizeof(name), "tx%u", port);
 	tx_rings[port] = rte_ring_create(name, RIG_RING_SIZE, SOCKET_ID_ANY, RING_F_EXACT_SZ);
 	snprintf(name, sizeof(name), "%u", port);
-	RTE_VERIFY(rte_eth_from_rings(name, &rx_rings[port], 1, &tx_rings[port], 1, 0) == (int)port);
+	RTE_VERIFY(rte_eth_from_rings(name, &rx_rings[port], 1, &tx_rings[port], 1, 0) ==
+		   (int)port);
 }
 
 int

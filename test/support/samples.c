@@ -14,8 +14,10 @@ make_record(struct record *record, uint32_t iid, const char *eid)
 
 	record_init(record, &prefix, 1440);
 	record->authoritative = true;
-	record->locators[0] = (struct locator){ADDR("192.0.2.1"), 1, 60, 255, 0, LISP_LOCATOR_REACHABLE};
-	record->locators[1] = (struct locator){ADDR("2001:db8::1"), 2, 40, 255, 0, LISP_LOCATOR_LOCAL};
+	record->locators[0] =
+		(struct locator){ADDR("192.0.2.1"), 1, 60, 255, 0, LISP_LOCATOR_REACHABLE};
+	record->locators[1] =
+		(struct locator){ADDR("2001:db8::1"), 2, 40, 255, 0, LISP_LOCATOR_LOCAL};
 	record->locator_count = 2;
 }
 
@@ -86,7 +88,8 @@ write_path(struct writer *w)
 
 	map_reply_begin(w, 0, NONCE);
 	make_record(&record, 0, "198.51.100.0/24");
-	record.path = (struct hop_list){2, {{ADDR("192.0.2.13"), LCAF_HOP_STRICT}, {ADDR("192.0.2.1")}}};
+	record.path =
+		(struct hop_list){2, {{ADDR("192.0.2.13"), LCAF_HOP_STRICT}, {ADDR("192.0.2.1")}}};
 	record.locators[0].hop_count = 2;
 	message_add_record(w, &record);
 }
@@ -94,7 +97,8 @@ write_path(struct writer *w)
 static void
 write_signed(struct writer *w, enum lisp_type type, uint32_t flags)
 {
-	map_register_begin(w, type, flags, NONCE, &(struct authentication){.algorithm = 2, .len = 16});
+	map_register_begin(w, type, flags, NONCE,
+			   &(struct authentication){.algorithm = 2, .len = 16});
 	add_records(w);
 }
 
@@ -126,7 +130,8 @@ write_ecm_between(struct writer *w, const char *src, const char *dst)
 
 	write_request(&inner);
 	ecm_write(w, 0, NULL,
-		  &(struct datagram){ADDR(src), ADDR(dst), 40000, LISP_CONTROL_PORT, buffer, inner.len});
+		  &(struct datagram){ADDR(src), ADDR(dst), 40000, LISP_CONTROL_PORT, buffer,
+				     inner.len});
 }
 
 static void

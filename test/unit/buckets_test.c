@@ -30,7 +30,8 @@ spread_over(struct spread *spread, struct bucket_member *members, unsigned int c
 /* The example of RFC 9301 5.4. */
 TEST(weights_are_exact)
 {
-	struct bucket_member members[] = {{0, 30, true}, {0, 20, true}, {0, 20, true}, {0, 10, true}};
+	struct bucket_member members[] = {
+		{0, 30, true}, {0, 20, true}, {0, 20, true}, {0, 10, true}};
 	struct spread spread;
 
 	spread_over(&spread, members, 4);
@@ -84,7 +85,8 @@ TEST(only_a_fallen_members_flows_move)
 		struct bucket_member members[12];
 
 		for (unsigned int i = 0; i < count; i++)
-			members[i] = (struct bucket_member){0, 1 + random_below(&seed, round + 1), true};
+			members[i] =
+				(struct bucket_member){0, 1 + random_below(&seed, round + 1), true};
 		spread_over(&after, members, count);
 		for (unsigned int fallen = 0; fallen + 1 < count; fallen++) {
 			unsigned int moved = 0;

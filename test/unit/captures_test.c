@@ -39,7 +39,8 @@ read_capture(const char *path, unsigned int last, struct message *message)
 	const uint8_t *data;
 
 	CHECK(pcap != NULL);
-	for (unsigned int n = 1; (last == 0 || n <= last) && (data = pcap_next(pcap, &header)); n++) {
+	for (unsigned int n = 1; (last == 0 || n <= last) && (data = pcap_next(pcap, &header));
+	     n++) {
 		struct ip_header ip;
 		struct datagram udp;
 
@@ -80,7 +81,8 @@ TEST(all_captured_messages_parse_but_nat_traversal)
 		struct tally tally = read_capture(files.gl_pathv[i], 0, &message);
 
 		if ((tally.refused > 0) != (strstr(files.gl_pathv[i], "nat_traversal") != NULL))
-			check_fail(__FILE__, __LINE__, "%s: %u refused", files.gl_pathv[i], tally.refused);
+			check_fail(__FILE__, __LINE__, "%s: %u refused", files.gl_pathv[i],
+				   tally.refused);
 		accepted += tally.accepted;
 	}
 	globfree(&files);

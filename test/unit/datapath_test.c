@@ -6,21 +6,25 @@
 #include "test/support/check.h"
 #include "test/support/rig.h"
 
-enum { OUTSIDE, CORE };
+enum {
+	OUTSIDE,
+	CORE
+};
 
-static const char proxy[] = "address add 203.0.113.1/24 port p0\n"
-			    "address add 2001:db8:1::1/64 port p0\n"
-			    "address add 192.0.2.1/24 port p1\n"
-			    "address add 2001:db8:ffff::1/64 port p1\n"
-			    "neighbor add 203.0.113.10 mac 02:00:00:00:00:10 port p0\n"
-			    "neighbor add 192.0.2.2 mac 02:00:00:00:00:02 port p1\n"
-			    "neighbor add 2001:db8:ffff::2 mac 02:00:00:00:00:02 port p1\n"
-			    "role add pitr\nrole add petr\n"
-			    "rloc add 192.0.2.1\nrloc add 2001:db8:ffff::1\n"
-			    "eid-space add 10.0.0.0/8\neid-space add 2001:db8:e::/48\n"
-			    "map-resolver add 192.0.2.2\n"
-			    "map-cache add 10.1.0.0/16 rloc 192.0.2.2 priority 1 weight 1\n"
-			    "map-cache add 2001:db8:e::/64 rloc 2001:db8:ffff::2 priority 1 weight 1\n";
+static const char proxy[] =
+	"address add 203.0.113.1/24 port p0\n"
+	"address add 2001:db8:1::1/64 port p0\n"
+	"address add 192.0.2.1/24 port p1\n"
+	"address add 2001:db8:ffff::1/64 port p1\n"
+	"neighbor add 203.0.113.10 mac 02:00:00:00:00:10 port p0\n"
+	"neighbor add 192.0.2.2 mac 02:00:00:00:00:02 port p1\n"
+	"neighbor add 2001:db8:ffff::2 mac 02:00:00:00:00:02 port p1\n"
+	"role add pitr\nrole add petr\n"
+	"rloc add 192.0.2.1\nrloc add 2001:db8:ffff::1\n"
+	"eid-space add 10.0.0.0/8\neid-space add 2001:db8:e::/48\n"
+	"map-resolver add 192.0.2.2\n"
+	"map-cache add 10.1.0.0/16 rloc 192.0.2.2 priority 1 weight 1\n"
+	"map-cache add 2001:db8:e::/64 rloc 2001:db8:ffff::2 priority 1 weight 1\n";
 
 static struct rig rig;
 static struct frame frame;
@@ -28,7 +32,8 @@ static struct frame frame;
 static void
 make_packet(const char *dst, uint32_t serial, size_t len)
 {
-	struct addr to = ADDR(dst), from = ADDR(addr_is_ipv6(&to) ? "2001:db8:1::10" : "203.0.113.10");
+	struct addr to = ADDR(dst),
+		    from = ADDR(addr_is_ipv6(&to) ? "2001:db8:1::10" : "203.0.113.10");
 
 	frame_udp(&frame, &from, &to, 1000, serial, len);
 }
@@ -90,7 +95,8 @@ put_reply(const char *prefix, uint32_t ttl)
 	record.locators[record.locator_count++] =
 		(struct locator){ADDR("192.0.2.2"), 1, 1, .flags = LISP_LOCATOR_REACHABLE};
 	message_add_record(&w, &record);
-	frame_datagram(&frame, &(struct datagram){udp.dst, udp.src, udp.dst_port, udp.src_port, buffer, w.len});
+	frame_datagram(&frame, &(struct datagram){udp.dst, udp.src, udp.dst_port, udp.src_port,
+						  buffer, w.len});
 	rig_put(&rig, CORE, &frame);
 }
 
@@ -132,7 +138,8 @@ TEST(new_packets_wait_behind_held_ones)
 	put_packets("10.2.0.1", 0, 5);
 	rig_run(&rig, 0);
 	rig_drain(CORE);
-	CHECK_EQ(rig_command(&rig, "map-cache add 10.2.0.0/16 rloc 192.0.2.2 priority 1 weight 1"), 0);
+	CHECK_EQ(rig_command(&rig, "map-cache add 10.2.0.0/16 rloc 192.0.2.2 priority 1 weight 1"),
+		 0);
 	put_packets("10.2.0.1", 5, 5);
 	rig_run(&rig, 200 * MILLISECOND);
 	expect_tunnelled(0, 10);
@@ -216,7 +223,8 @@ TEST(chained_mbuf_keeps_its_place_in_the_flow)
 TEST(receive_checksum_offload_is_believed_only_when_good)
 {
 	static const uint64_t flags[] = {RTE_MBUF_F_RX_IP_CKSUM_GOOD, RTE_MBUF_F_RX_IP_CKSUM_BAD,
-					 RTE_MBUF_F_RX_IP_CKSUM_UNKNOWN, RTE_MBUF_F_RX_IP_CKSUM_NONE};
+					 RTE_MBUF_F_RX_IP_CKSUM_UNKNOWN,
+					 RTE_MBUF_F_RX_IP_CKSUM_NONE};
 
 	rig_open(&rig, proxy);
 	make_packet("10.1.0.1", 0, 18);
@@ -273,9 +281,9 @@ TEST(flow_hash_spreads_each_field_at_both_ends)
 	static const struct {
 		const char *dst;
 		size_t offset;
-	} fields[] = {{"10.1.0.1", 14}, {"10.1.0.1", 18}, {"10.1.0.1", 20}, {"10.1.0.1", 22},
-		      {"2001:db8:e::1", 12}, {"2001:db8:e::1", 22}, {"2001:db8:e::1", 28},
-		      {"2001:db8:e::1", 38}, {"2001:db8:e::1", 40}};
+	} fields[] = {{"10.1.0.1", 14},	     {"10.1.0.1", 18},	    {"10.1.0.1", 20},
+		      {"10.1.0.1", 22},	     {"2001:db8:e::1", 12}, {"2001:db8:e::1", 22},
+		      {"2001:db8:e::1", 28}, {"2001:db8:e::1", 38}, {"2001:db8:e::1", 40}};
 	uint8_t *ip = frame.data + RTE_ETHER_HDR_LEN;
 
 	for (unsigned int f = 0; f < RTE_DIM(fields); f++) {
@@ -297,8 +305,9 @@ TEST(flow_hash_spreads_each_field_at_both_ends)
 static void
 make_damaged_frame(uint64_t *seed)
 {
-	static const char *const targets[] = {"10.1.0.1", "10.2.0.1", "203.0.113.1", "203.0.113.77",
-					      "8.8.8.8", "2001:db8:e::1", "2001:db8:1::1", "ff02::1"};
+	static const char *const targets[] = {"10.1.0.1",      "10.2.0.1", "203.0.113.1",
+					      "203.0.113.77",  "8.8.8.8",  "2001:db8:e::1",
+					      "2001:db8:1::1", "ff02::1"};
 	struct addr eid = ADDR("10.1.0.1"), far = ADDR("192.0.2.2"), near = ADDR("192.0.2.1");
 	uint8_t *ip = frame.data + RTE_ETHER_HDR_LEN;
 
@@ -313,7 +322,8 @@ make_damaged_frame(uint64_t *seed)
 		frame.data[random_below(seed, 72)] = random_next(seed);
 	if (random_below(seed, 4) > 0 && ip[0] >> 4 == 4) {
 		store16(ip + IPV4_FIELD(hdr_checksum), 0);
-		store16(ip + IPV4_FIELD(hdr_checksum), rte_cpu_to_be_16(ip_checksum(ip, 4UL * (ip[0] & 15))));
+		store16(ip + IPV4_FIELD(hdr_checksum),
+			rte_cpu_to_be_16(ip_checksum(ip, 4UL * (ip[0] & 15))));
 	}
 	if (random_below(seed, 10) == 0)
 		frame.len = random_below(seed, frame.len);
@@ -344,11 +354,14 @@ TEST(every_packet_is_accounted_for_whatever_arrives)
 TEST(deleting_everything_gives_the_memory_back)
 {
 	static const char *const lines[] = {
-		"route add 0.0.0.0/0 via 192.0.2.2", "route add 0.0.0.0/0 via 192.0.2.3",
-		"eid-space add 172.16.0.0/12", "use-petr add 198.18.0.1 priority 1 weight 1",
+		"route add 0.0.0.0/0 via 192.0.2.2",
+		"route add 0.0.0.0/0 via 192.0.2.3",
+		"eid-space add 172.16.0.0/12",
+		"use-petr add 198.18.0.1 priority 1 weight 1",
 		"map-cache add 10.3.3.0/24 rloc 198.18.0.2 priority 1 weight 1",
 		"map-cache add 10.3.3.0/24 rloc 198.18.0.3 priority 1 weight 3",
-		"map-cache add 2001:db8:e:1::/64 action drop", "role add itr",
+		"map-cache add 2001:db8:e:1::/64 action drop",
+		"role add itr",
 		"database add 10.7.7.0/25 rloc 192.0.2.1 priority 1 weight 1",
 	};
 	uint64_t before;

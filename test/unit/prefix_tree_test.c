@@ -13,7 +13,9 @@ order(const struct prefix *a, const struct prefix *b)
 {
 	int by_addr = addr_compare(&a->addr, &b->addr);
 
-	return a->iid != b->iid ? COMPARE(a->iid, b->iid) : by_addr ? by_addr : COMPARE(a->len, b->len);
+	return a->iid != b->iid ? COMPARE(a->iid, b->iid)
+	       : by_addr	? by_addr
+				: COMPARE(a->len, b->len);
 }
 
 static struct prefix
@@ -48,7 +50,8 @@ check_queries(const struct prefix_tree *tree, const struct prefix *key)
 			after = &nodes[i];
 	}
 	CHECK(prefix_tree_match(tree, key) == match);
-	CHECK(prefix_tree_find(tree, key) == (match && match->prefix.len == key->len ? match : NULL));
+	CHECK(prefix_tree_find(tree, key) ==
+	      (match && match->prefix.len == key->len ? match : NULL));
 	CHECK(prefix_tree_seek(tree, key) == after);
 
 	if (!holds_any(key)) {

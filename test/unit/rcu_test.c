@@ -63,10 +63,11 @@ read_on(void *arg)
 			keys[i].len = addr_bits(&keys[i].addr);
 			pointers[i] = keys[i].addr.bytes;
 		}
-		trie_lookup_bulk(&instance->tries[TRIE_MAPPINGS][ipv6], state->tables->base, pointers, 0,
-				 TRIE_BULK_MAX, leaves);
+		trie_lookup_bulk(&instance->tries[TRIE_MAPPINGS][ipv6], state->tables->base,
+				 pointers, 0, TRIE_BULK_MAX, leaves);
 		for (unsigned int i = 0; i < TRIE_BULK_MAX; i++)
-			state->wrong += !leads_right(state->tables, leaves[i], &keys[i], random_next(&seed));
+			state->wrong += !leads_right(state->tables, leaves[i], &keys[i],
+						     random_next(&seed));
 		__atomic_fetch_add(&state->lookups, TRIE_BULK_MAX, __ATOMIC_RELAXED);
 		rte_rcu_qsbr_quiescent(qsbr, state->id);
 	}
@@ -90,7 +91,9 @@ write_entry(struct tables *tables, struct entry *entry, unsigned int ways)
 		memcpy(rewrites[i].header, p, sizeof(*p));
 	CHECK_EQ(tables_set_path(tables, &entry->path, rewrites, ways), 0);
 	CHECK_EQ(tables_set_group(tables, &entry->group,
-				  (struct bucket_member[]){{entry->path, 1, true}, {entry->path, ways, true}}, 2),
+				  (struct bucket_member[]){{entry->path, 1, true},
+							   {entry->path, ways, true}},
+				  2),
 		 0);
 	CHECK_EQ(tables_insert(tables, TRIE_MAPPINGS, 0, addr_is_ipv6(&p->addr), p->addr.bytes,
 			       leaf_of(&entry->node)),
@@ -111,7 +114,8 @@ erase_entry(struct tables *tables, struct prefix_tree *tree, struct entry *entry
 }
 
 static void
-add_entry(struct tables *tables, struct prefix_tree *tree, struct entry *entry, struct prefix prefix)
+add_entry(struct tables *tables, struct prefix_tree *tree, struct entry *entry,
+	  struct prefix prefix)
 {
 	if (prefix_tree_find(tree, &prefix) != NULL)
 		return;
@@ -157,7 +161,8 @@ TEST(readers_never_see_freed_or_half_made_state)
 	}
 
 	for (unsigned int n = 0;
-	     n < WRITES || __atomic_load_n(&readers[0].lookups, __ATOMIC_RELAXED) < LOOKUPS_MIN; n++) {
+	     n < WRITES || __atomic_load_n(&readers[0].lookups, __ATOMIC_RELAXED) < LOOKUPS_MIN;
+	     n++) {
 		struct entry *entry = &entries[random_below(&seed, ENTRIES)];
 
 		if (entry->group == 0)

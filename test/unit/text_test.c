@@ -20,7 +20,8 @@ split(const char *line)
 
 TEST(words_split_at_any_blank)
 {
-	CHECK_TEXT(split("\xef\xbb\xbfrole\tadd\xc2\xa0itr \xa0x# why \"\r"), "<role><add><itr><x>");
+	CHECK_TEXT(split("\xef\xbb\xbfrole\tadd\xc2\xa0itr \xa0x# why \"\r"),
+		   "<role><add><itr><x>");
 	CHECK_TEXT(split("a \"b #c\" \"\" \"\\\"\\\\\" \xc3\xa0"), "<a><b #c><><\"\\><\xc3\xa0>");
 	CHECK_TEXT(split("a \"b"), "a quotation mark is not closed");
 }
@@ -51,7 +52,8 @@ TEST(command_table_is_well_formed)
 	for (unsigned int i = 0; (c = command_at(i)) != NULL; i++) {
 		CHECK(command_named(c->words) == c && c->help != NULL);
 		if (c->kind == COMMAND_OBJECT)
-			CHECK(c->add && c->del && (c->params[0].flags & (BARE | KEY)) == (BARE | KEY));
+			CHECK(c->add && c->del &&
+			      (c->params[0].flags & (BARE | KEY)) == (BARE | KEY));
 		else if (c->kind == COMMAND_SETTING)
 			CHECK((c->set || c->add) && (c->params[0].flags & (BARE | KEY)) == BARE);
 		else

@@ -46,7 +46,8 @@ model_insert(struct model *m, unsigned int slot)
 	for (unsigned int i = 0; i < SLOTS; i++)
 		if (m->leaves[i] != LEAF_NONE && prefix_equal(&m->prefixes[i], &p))
 			slot = i;
-	if (tables_insert(m->tables, TRIE_MAPPINGS, 0, addr_is_ipv6(&p.addr), p.addr.bytes, leaf) != 0)
+	if (tables_insert(m->tables, TRIE_MAPPINGS, 0, addr_is_ipv6(&p.addr), p.addr.bytes, leaf) !=
+	    0)
 		return false;
 	m->prefixes[slot] = p;
 	m->leaves[slot] = leaf;
@@ -64,7 +65,8 @@ model_compare(struct model *m, unsigned int changed)
 	uint32_t leaves[RTE_DIM(keys)];
 
 	for (unsigned int i = 0; i < RTE_DIM(keys); i++) {
-		struct addr addr = m->prefixes[i % 2 ? changed : random_below(&m->seed, SLOTS)].addr;
+		struct addr addr =
+			m->prefixes[i % 2 ? changed : random_below(&m->seed, SLOTS)].addr;
 		unsigned int bit;
 
 		addr.family = m->family;
@@ -142,8 +144,8 @@ TEST(small_instance_takes_under_a_megabyte)
 		for (unsigned int i = 0; i < 30; i++) {
 			struct prefix p = random_prefix(&seed, FAMILY_IPV4 + i % 2);
 
-			CHECK_EQ(tables_insert(tables, i % TRIE_KINDS, iid << 16, i % 2, p.addr.bytes,
-					       leaf_make(1, p.len, false)),
+			CHECK_EQ(tables_insert(tables, i % TRIE_KINDS, iid << 16, i % 2,
+					       p.addr.bytes, leaf_make(1, p.len, false)),
 				 0);
 		}
 		CHECK_EQ(tables_instance(tables, iid << 16)->iid, iid << 16);
@@ -161,8 +163,9 @@ TEST(scattered_ipv6_hosts_take_little_memory)
 	rig_start_eal();
 	tables = tables_new();
 	for (unsigned int i = 0; i < 100000; i++) {
-		uint64_t key[2] = {rte_cpu_to_be_64(0x20010db8UL << 32 | (uint32_t)random_next(&seed)),
-				   random_next(&seed)};
+		uint64_t key[2] = {
+			rte_cpu_to_be_64(0x20010db8UL << 32 | (uint32_t)random_next(&seed)),
+			random_next(&seed)};
 
 		CHECK_EQ(tables_insert(tables, TRIE_MAPPINGS, 0, true, (uint8_t *)key,
 				       leaf_make(1, 128, false)),

@@ -43,8 +43,9 @@ TEST(reader_errors_are_sticky)
 
 TEST(prefixes_parse_strictly)
 {
-	static const char *const bad[] = {"10.0.0.0", "10.0.0.0/", "10.0.0.0/33", "10.0.0/8", "::/129",
-					  "10.0.0.0/-1", "10.0.0.0/8 ", "010.0.0.0/8", "/8"};
+	static const char *const bad[] = {"10.0.0.0",	 "10.0.0.0/",	"10.0.0.0/33",
+					  "10.0.0/8",	 "::/129",	"10.0.0.0/-1",
+					  "10.0.0.0/8 ", "010.0.0.0/8", "/8"};
 	struct prefix prefix, inner = PREFIX("2001:db8:8000::/33");
 
 	for (size_t i = 0; i < sizeof(bad) / sizeof(bad[0]); i++)
@@ -58,11 +59,12 @@ TEST(prefixes_parse_strictly)
 
 TEST(martians_are_not_routable)
 {
-	static const char *const martians[] = {"0.1.2.3", "127.0.0.1", "169.254.1.1", "224.0.0.1",
-					       "240.0.0.1", "255.255.255.255", "::", "::1",
-					       "::ffff:192.0.2.1", "fe80::1", "ff02::1"};
-	static const char *const ordinary[] = {"10.0.0.1", "169.1.1.1", "223.255.255.1", "64:ff9b::1",
-					       "fd00::1"};
+	static const char *const martians[] = {"0.1.2.3",   "127.0.0.1", "169.254.1.1",
+					       "224.0.0.1", "240.0.0.1", "255.255.255.255",
+					       "::",	    "::1",	 "::ffff:192.0.2.1",
+					       "fe80::1",   "ff02::1"};
+	static const char *const ordinary[] = {"10.0.0.1", "169.1.1.1", "223.255.255.1",
+					       "64:ff9b::1", "fd00::1"};
 	struct addr addr;
 
 	for (size_t i = 0; i < sizeof(martians) / sizeof(martians[0]); i++)
@@ -90,7 +92,8 @@ TEST(register_reads_back)
 	CHECK(message.identified && message.identity.xtr_id[15] == 0xbb);
 	CHECK_EQ(message.identity.site_id, 77);
 	CHECK_EQ(message.auth.len, 16);
-	CHECK(record_list_next(&message.records, &record) && record_list_next(&message.records, &record));
+	CHECK(record_list_next(&message.records, &record) &&
+	      record_list_next(&message.records, &record));
 	CHECK(record.eid.iid == 100 && record.ttl == 1440 && record.authoritative);
 	CHECK(record.locators[1].weight == 40 && record.locators[1].flags == LISP_LOCATOR_LOCAL);
 	CHECK(!record_list_next(&message.records, &record));

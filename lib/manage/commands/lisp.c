@@ -160,9 +160,11 @@ mapping_check(const struct config *config, const struct args *args, struct error
 		if (other.args.line >= args->line || arg(&other.args, "iid")->number != iid)
 			continue;
 		if (negative || arg(&other.args, "action")->given)
-			return error_set(error, "a mapping cannot have both locators and an action");
+			return error_set(error,
+					 "a mapping cannot have both locators and an action");
 		if (++earlier == LISP_LOCATORS_MAX)
-			return error_set(error, "a mapping has at most %u locators", LISP_LOCATORS_MAX);
+			return error_set(error, "a mapping has at most %u locators",
+					 LISP_LOCATORS_MAX);
 	}
 	return 0;
 }
@@ -174,8 +176,9 @@ mapping_add(struct router *r, const struct args *args, struct error *error)
 	const struct value *action = arg(args, "action");
 	struct set_locator locator = locator_of(args);
 
-	return outcome(action->given ? map_cache_add_action(r->control, &eid, actions[action->number])
-				     : map_cache_add_locator(r->control, &eid, &locator),
+	return outcome(action->given
+			       ? map_cache_add_action(r->control, &eid, actions[action->number])
+			       : map_cache_add_locator(r->control, &eid, &locator),
 		       error);
 }
 
@@ -185,7 +188,8 @@ mapping_del(struct router *r, const struct args *args, struct error *error)
 	struct prefix eid = arg_prefix(args, "prefix");
 
 	if (!arg(args, "action")->given)
-		return outcome(map_cache_del_locator(r->control, &eid, &arg(args, "rloc")->addr), error);
+		return outcome(map_cache_del_locator(r->control, &eid, &arg(args, "rloc")->addr),
+			       error);
 	map_cache_del_action(r->control, &eid);
 	return 0;
 }

@@ -12,7 +12,8 @@ find_port(const struct config *config, const struct value *name, uint32_t *iid, 
 
 	statement_walk_begin(&port, config, command_named("port"), name);
 	if (!statement_walk_next(&port))
-		return error_set(error, "there is no port %s: add it with `port add %s device DEVARGS`",
+		return error_set(error,
+				 "there is no port %s: add it with `port add %s device DEVARGS`",
 				 name->text, name->text);
 	*iid = arg(&port.args, "iid")->number;
 	return 0;
@@ -96,7 +97,8 @@ address_conflict(const struct config *config, const struct args *args, const str
 	if (!same_port && !addr_is_link_local(&ours->addr) &&
 	    subnet_of(config, other, &taken, error) == 0 &&
 	    (prefix_contains(&taken, subnet) || prefix_contains(subnet, &taken)))
-		return error_set(error, "the subnet overlaps %s on port %s", prefix_text(theirs).s, port);
+		return error_set(error, "the subnet overlaps %s on port %s", prefix_text(theirs).s,
+				 port);
 	return 0;
 }
 
@@ -109,11 +111,13 @@ address_check(const struct config *config, const struct args *args, struct error
 
 	if (!addr_is_routable(&address->addr) &&
 	    !(addr_is_ipv6(&address->addr) && addr_is_link_local(&address->addr)))
-		return error_set(error, "%s is not a routable unicast address", addr_text(&address->addr).s);
+		return error_set(error, "%s is not a routable unicast address",
+				 addr_text(&address->addr).s);
 	if (subnet_of(config, args, &subnet, error) != 0)
 		return -1;
 	if (subnet_broadcast(&subnet, &broadcast) && addr_equal(&broadcast.addr, &address->addr))
-		return error_set(error, "%s is its subnet's broadcast address", prefix_text(address).s);
+		return error_set(error, "%s is its subnet's broadcast address",
+				 prefix_text(address).s);
 	STATEMENT_FOREACH(other, config, args->command, NULL)
 		if (other.args.line < args->line &&
 		    address_conflict(config, args, &subnet, &other.args, error) != 0)
@@ -187,7 +191,8 @@ route_check(const struct config *config, const struct args *args, struct error *
 		    arg(&other.args, "iid")->number != arg(args, "iid")->number)
 			continue;
 		if (blackhole || arg(&other.args, "blackhole")->given)
-			return error_set(error, "a prefix cannot have both a blackhole and a gateway");
+			return error_set(error,
+					 "a prefix cannot have both a blackhole and a gateway");
 		if (addr_equal(&arg(args, "via")->addr, &arg(&other.args, "via")->addr) &&
 		    !(arg(args, "port")->given && arg(&other.args, "port")->given))
 			return error_set(error, "the route already has this gateway");

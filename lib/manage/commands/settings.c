@@ -83,14 +83,16 @@ const struct command setting_commands[] = {
 		"set map-request-rate",
 		COMMAND_SETTING,
 		"The most new Map-Requests a second for misses. 0 lifts the limit.",
-		{{"map-request-rate", TYPE_NUMBER, BARE, 0, RATE_MAX, .fallback = REQUEST_RATE_DEFAULT}},
+		{{"map-request-rate", TYPE_NUMBER, BARE, 0, RATE_MAX,
+		  .fallback = REQUEST_RATE_DEFAULT}},
 		.set = set_request_rate,
 	},
 	{
 		"set map-reply-rate",
 		COMMAND_SETTING,
 		"The most Map-Replies a second to one address. 0 lifts the limit.",
-		{{"map-reply-rate", TYPE_NUMBER, BARE, 0, RATE_MAX, .fallback = REPLY_RATE_DEFAULT}},
+		{{"map-reply-rate", TYPE_NUMBER, BARE, 0, RATE_MAX,
+		  .fallback = REPLY_RATE_DEFAULT}},
 		.set = set_reply_rate,
 	},
 	{
@@ -112,7 +114,8 @@ const struct command setting_commands[] = {
 		"set tunnel-mtu",
 		COMMAND_SETTING,
 		"The longest encapsulated packet, where the underlay carries less than the ports' MTU.",
-		{{"tunnel-mtu", TYPE_NUMBER, BARE, HOST_MTU_MIN, HOST_MTU_MAX, .fallback = HOST_MTU_MAX}},
+		{{"tunnel-mtu", TYPE_NUMBER, BARE, HOST_MTU_MIN, HOST_MTU_MAX,
+		  .fallback = HOST_MTU_MAX}},
 		.set = set_tunnel_mtu,
 	},
 	{

@@ -38,7 +38,8 @@ locator_row(const struct set_member *member)
 	const struct set_locator *locator = &member->locator;
 
 	return json_pack("{so ss si si}", "rloc", json_addr(&locator->addr), "state",
-			 locator_state(member), "priority", locator->priority, "weight", locator->weight);
+			 locator_state(member), "priority", locator->priority, "weight",
+			 locator->weight);
 }
 
 static json_t *
@@ -60,8 +61,8 @@ visit_mapping(struct call *call, struct prefix_node *node)
 	json_array_append_new(
 		call->result,
 		json_pack("{si so ss so so so ss so}", "iid", node->prefix.iid, "prefix",
-			  json_prefix(&node->prefix), "origin", lease ? "map-reply" : "static", "from",
-			  lease ? json_addr(&lease->source) : json_null(), "age-s",
+			  json_prefix(&node->prefix), "origin", lease ? "map-reply" : "static",
+			  "from", lease ? json_addr(&lease->source) : json_null(), "age-s",
 			  lease ? json_seconds(lease->learned_at, now) : json_null(), "expires-s",
 			  lease ? json_seconds(now, lease->expires_at) : json_null(), "action",
 			  action_name(set->action), "locators", locators));
@@ -107,11 +108,11 @@ show_map_cache_summary(struct call *call)
 		entries = (json_int_t)call->totals[0];
 		learned = (json_int_t)call->totals[1];
 	}
-	call->result = json_pack("{sI sI sI sI sI sI si}", "entries", entries, "learned", learned,
-				 "static", entries - learned, "limit", (json_int_t)c->map_cache.limit,
-				 "locator-sets", (json_int_t)c->locators.set_count, "rlocs",
-				 (json_int_t)c->locators.rloc_count, "pending-requests",
-				 c->resolve.waiting);
+	call->result = json_pack(
+		"{sI sI sI sI sI sI si}", "entries", entries, "learned", learned, "static",
+		entries - learned, "limit", (json_int_t)c->map_cache.limit, "locator-sets",
+		(json_int_t)c->locators.set_count, "rlocs", (json_int_t)c->locators.rloc_count,
+		"pending-requests", c->resolve.waiting);
 	return 0;
 }
 
@@ -132,7 +133,8 @@ clear_map_cache(struct call *call)
 	view_page(call, &call->router->control->map_cache.tree,
 		  arg(&call->args, "prefix")->given ? &within : NULL, clear_mapping);
 	json_decref(call->result);
-	call->result = call->more ? NULL : json_pack("{sI}", "cleared", (json_int_t)call->totals[0]);
+	call->result =
+		call->more ? NULL : json_pack("{sI}", "cleared", (json_int_t)call->totals[0]);
 	return 0;
 }
 
@@ -155,8 +157,8 @@ visit_own_prefix(struct call *call, struct prefix_node *node)
 		json_array_append_new(locators, own_locator_row(&record.locators[i]));
 	json_array_append_new(call->result,
 			      json_pack("{si so sI so}", "iid", node->prefix.iid, "prefix",
-					json_prefix(&node->prefix), "ttl-s", (json_int_t)record.ttl * 60,
-					"locators", locators));
+					json_prefix(&node->prefix), "ttl-s",
+					(json_int_t)record.ttl * 60, "locators", locators));
 }
 
 static int
@@ -175,13 +177,15 @@ rloc_row(const struct router *r, const struct rloc *rloc)
 	for (unsigned int i = 0; i < tunnel->count; i++) {
 		const struct way *way = &tunnel->neighbors[i]->way;
 
-		json_array_append_new(next_hops, json_pack("{so ss}", "via", json_addr(&way->next_hop),
-							   "port", way->iface->name));
+		json_array_append_new(next_hops,
+				      json_pack("{so ss}", "via", json_addr(&way->next_hop), "port",
+						way->iface->name));
 	}
 	return json_pack("{so ss so sI sI so}", "rloc", json_addr(&rloc->addr), "state",
-			 rloc_state(rloc), "mtu", tunnel->mtu ? json_integer(tunnel->mtu) : json_null(),
-			 "packets", (json_int_t)stats.packets, "bytes", (json_int_t)stats.bytes,
-			 "next-hops", next_hops);
+			 rloc_state(rloc), "mtu",
+			 tunnel->mtu ? json_integer(tunnel->mtu) : json_null(), "packets",
+			 (json_int_t)stats.packets, "bytes", (json_int_t)stats.bytes, "next-hops",
+			 next_hops);
 }
 
 static int
@@ -190,7 +194,8 @@ show_rlocs(struct call *call)
 	struct rloc *rloc = rloc_seek(call->router->control, &call->cursor.addr);
 
 	call->result = json_array();
-	for (unsigned int rows = 0; rloc != NULL && rows < PAGE_ROWS; rloc = rloc_next(rloc), rows++)
+	for (unsigned int rows = 0; rloc != NULL && rows < PAGE_ROWS;
+	     rloc = rloc_next(rloc), rows++)
 		json_array_append_new(call->result, rloc_row(call->router, rloc));
 	if (rloc != NULL) {
 		call->cursor.addr = rloc->addr;
@@ -208,11 +213,12 @@ show_resolvers(struct call *call)
 	for (unsigned int i = 0; i < resolve->resolver_count; i++) {
 		const struct resolver *resolver = &resolve->resolvers[i];
 
-		json_array_append_new(call->result,
-				      json_pack("{so sI sI sI}", "address", json_addr(&resolver->addr),
-						"requests", (json_int_t)resolver->requests, "replies",
-						(json_int_t)resolver->replies, "timeouts-since-reply",
-						(json_int_t)resolver->timeouts));
+		json_array_append_new(
+			call->result,
+			json_pack("{so sI sI sI}", "address", json_addr(&resolver->addr),
+				  "requests", (json_int_t)resolver->requests, "replies",
+				  (json_int_t)resolver->replies, "timeouts-since-reply",
+				  (json_int_t)resolver->timeouts));
 	}
 	return 0;
 }

@@ -28,7 +28,8 @@ port_row(const struct router_port *rp)
 			 json_mac(&iface->mac), "mtu", iface->mtu, "iid", iface->iid, "rx-queues",
 			 rp->port.rx_queues, "tx-queues", rp->port.tx_queues, "offloads", offloads,
 			 "received", (json_int_t)stats.ipackets, "sent", (json_int_t)stats.opackets,
-			 "missed", (json_int_t)(stats.imissed + stats.rx_nombuf), "addresses", addresses);
+			 "missed", (json_int_t)(stats.imissed + stats.rx_nombuf), "addresses",
+			 addresses);
 }
 
 static int
@@ -56,8 +57,8 @@ add_route_row(struct call *call, const struct route *route, const char *type, bo
 {
 	json_array_append_new(call->result,
 			      json_pack("{si so ss sb so}", "iid", route->node.prefix.iid, "prefix",
-					json_prefix(&route->node.prefix), "type", type, "active", active,
-					"next-hops", next_hops));
+					json_prefix(&route->node.prefix), "type", type, "active",
+					active, "next-hops", next_hops));
 }
 
 static void
@@ -86,7 +87,8 @@ visit_route(struct call *call, struct prefix_node *node)
 			continue;
 		next_hops = json_array();
 		if (link != NULL)
-			json_array_append_new(next_hops, next_hop_row(&(struct addr){0}, link, link->up));
+			json_array_append_new(next_hops,
+					      next_hop_row(&(struct addr){0}, link, link->up));
 		add_route_row(call, route, kinds[claim].type,
 			      claim == CLAIM_LOCAL || verdict == kinds[claim].verdict, next_hops);
 	}
@@ -98,7 +100,8 @@ visit_route(struct call *call, struct prefix_node *node)
 	for (unsigned int i = 0; i < gateways->count; i++) {
 		const struct way *way = &gateways->neighbors[i]->way;
 
-		json_array_append_new(next_hops, next_hop_row(&way->next_hop, way->iface, usable[i]));
+		json_array_append_new(next_hops,
+				      next_hop_row(&way->next_hop, way->iface, usable[i]));
 	}
 	add_route_row(call, route, "static", verdict == gateways->group, next_hops);
 }
@@ -119,14 +122,16 @@ neighbor_row(const struct neighbor *n)
 	};
 
 	return json_pack("{so ss so ss}", "address", json_addr(&n->way.next_hop), "port",
-			 n->way.iface->name, "mac", neighbor_resolved(n) ? json_mac(&n->mac) : json_null(),
-			 "state", states[n->state]);
+			 n->way.iface->name, "mac",
+			 neighbor_resolved(n) ? json_mac(&n->mac) : json_null(), "state",
+			 states[n->state]);
 }
 
 static int
 show_neighbors(struct call *call)
 {
-	struct neighbor *n = neighbor_seek(call->router->host, call->cursor.iface, &call->cursor.addr);
+	struct neighbor *n =
+		neighbor_seek(call->router->host, call->cursor.iface, &call->cursor.addr);
 
 	call->result = json_array();
 	for (unsigned int rows = 0; n != NULL && rows < PAGE_ROWS; n = neighbor_next(n), rows++)

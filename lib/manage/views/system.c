@@ -75,8 +75,8 @@ lcore_row(const struct router *r, const struct lcore *worker)
 {
 	const struct worker_plan *plan = worker != NULL ? worker->plan : NULL;
 	struct stats stats = router_lcore_stats(r, worker);
-	json_t *row = json_pack("{si ss}", "lcore", worker ? worker->id : rte_get_main_lcore(), "job",
-				worker ? "worker" : "control");
+	json_t *row = json_pack("{si ss}", "lcore", worker ? worker->id : rte_get_main_lcore(),
+				"job", worker ? "worker" : "control");
 	json_t *queues = json_array();
 
 	for (unsigned int i = 0; plan != NULL && i < plan->rx_count; i++) {

@@ -28,7 +28,8 @@ view_page(struct call *call, const struct prefix_tree *tree, const struct prefix
 	struct prefix_node *node, *next;
 
 	if (call->page == 0)
-		call->cursor.prefix = within != NULL ? *within : (struct prefix){.iid = iid->number};
+		call->cursor.prefix =
+			within != NULL ? *within : (struct prefix){.iid = iid->number};
 	call->result = json_array();
 	node = prefix_tree_seek(tree, &call->cursor.prefix);
 	for (unsigned int visited = 0; node != NULL; node = next, visited++) {

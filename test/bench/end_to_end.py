@@ -1,0 +1,65 @@
+# SPDX-License-Identifier: BSD-3-Clause
+"""The real pxtr from a pcap port to a null port, in turn with testpmd on the same ports."""
+import contextlib
+
+import tables
+from programs import Pxtr, Testpmd
+from result import Result
+
+NULL_PORT = "net_null0,no-rx=1"
+PROXY = f"""
+port add b-out device {NULL_PORT}
+address add 192.0.2.1/24 port b-out
+neighbor add 192.0.2.2 mac 02:00:00:00:00:02 port b-out
+route add 0.0.0.0/0 via 192.0.2.2
+role add pitr
+rloc add 192.0.2.1
+eid-space add 0.0.0.0/0
+eid-space add ::/0
+"""
+
+
+def check_encapsulated(pxtr):
+    """A fast wrong path must not count."""
+    pxtr.resume()
+    stats = pxtr.show("stats")
+    if stats["forwarding"]["encapsulated"] < 0.999 * stats["packets"]["received"]:
+        raise SystemExit(f"pxtr did not encapsulate what it received: {stats}")
+
+
+def forwarding(options, prefixes, directory):
+    """With few flows the ports cost least. With many, the lookups miss the CPU's caches."""
+    mappings = tables.mapping_lines(4, prefixes[4])
+    for flows in 4096, 262144:
+        tables.write_flows(directory / "flows.pcap", prefixes[4], flows)
+        source = f"net_pcap0,rx_pcap={directory}/flows.pcap,infinite_rx=1"
+        (directory / "conf").write_text(
+            f"port add a-in device {source} mac {tables.ROUTER_MAC}" + PROXY + mappings)
+        with contextlib.ExitStack() as stack:
+            pxtr = Pxtr(stack, directory / "conf")
+            pxtr.pause()
+            testpmd = Testpmd(stack, [source, NULL_PORT], flows + 16384)
+            testpmd.pause()
+            rates = [(pxtr.rate(options.seconds), testpmd.rate(options.seconds))
+                     for _ in range(options.rounds)]
+            check_encapsulated(pxtr)
+        yield Result(f"end to end, full IPv4 table, {flows} flows", "Mpps",
+                     [ours / 1e6 for ours, _ in rates], "testpmd",
+                     [theirs / 1e6 for _, theirs in rates])
+
+
+def loading(options, prefixes, directory):
+    """From the start of the process until its socket is there."""
+    (directory / "empty").write_text(PROXY)
+    (directory / "conf").write_text(
+        PROXY + "".join(tables.mapping_lines(*item) for item in prefixes.items()))
+    count, seconds, megabytes = sum(map(len, prefixes.values())), [], []
+    for _ in range(min(options.rounds, 3)):
+        with contextlib.ExitStack() as stack:
+            empty, full = Pxtr(stack, directory / "empty"), Pxtr(stack, directory / "conf")
+            if full.show("map-cache summary")["entries"] != count:
+                raise SystemExit("the Map-Cache lacks entries")
+            seconds.append(full.start_seconds)
+            megabytes.append((full.resident_bytes() - empty.resident_bytes()) / 1e6)
+    yield Result(f"start with {count} mappings", "s", seconds)
+    yield Result(f"memory added by {count} mappings", "MB", megabytes)

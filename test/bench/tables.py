@@ -1,0 +1,78 @@
+# SPDX-License-Identifier: BSD-3-Clause
+"""The prefixes that the benchmarks load, and packets to them."""
+import ipaddress
+import lzma
+import random
+import struct
+
+# How many prefixes of each length a full Internet table has.
+HISTOGRAMS = {
+    4: {8: 16, 9: 13, 10: 38, 11: 103, 12: 299, 13: 581, 14: 1203, 15: 2100, 16: 13490, 17: 8235,
+        18: 13798, 19: 24870, 20: 42611, 21: 50750, 22: 108623, 23: 96510, 24: 537698, 25: 20,
+        26: 3, 27: 11, 28: 18, 29: 17, 30: 3, 31: 3, 32: 886},
+    6: {16: 1, 19: 1, 20: 16, 21: 3, 22: 7, 23: 8, 24: 30, 25: 8, 26: 15, 27: 20, 28: 193,
+        29: 4371, 30: 650, 31: 284, 32: 22548, 33: 2926, 34: 2603, 35: 1043, 36: 5996, 37: 880,
+        38: 1617, 39: 1377, 40: 13418, 41: 903, 42: 2301, 43: 1001, 44: 14365, 45: 1553, 46: 3039,
+        47: 3153, 48: 75488, 49: 11, 50: 3, 52: 1, 55: 1, 56: 24, 58: 20, 60: 2, 64: 184, 112: 2,
+        122: 1, 124: 4, 125: 9, 126: 19, 127: 42, 128: 6},
+}
+BITS = {4: 32, 6: 128}
+ADDRESS = {4: ipaddress.IPv4Address, 6: ipaddress.IPv6Address}
+RLOC_COUNT = 1000
+ROUTER_MAC = "02:00:00:00:00:01"
+
+
+def generate(version, rng):
+    """Pairs of address and length, outside the blocks that the benchmarks use themselves."""
+    bits, table = BITS[version], set()
+    tops = [n for n in range(1, 224) if n not in (127, 169, 192, 198)] if version == 4 else [0x2a]
+    for length, count in HISTOGRAMS[version].items():
+        wanted = len(table) + count
+        while len(table) < wanted:
+            address = rng.choice(tops) << bits - 8 | rng.getrandbits(bits - 8)
+            table.add((address >> bits - length << bits - length, length))
+    return sorted(table)
+
+
+def load(paths):
+    """The tables by IP version, from files with a prefix on each line, or else generated."""
+    tables = {4: [], 6: []}
+    for path in paths:
+        with (lzma.open if path.endswith(".xz") else open)(path, "rt") as lines:
+            for line in filter(str.strip, lines):
+                address, length = line.strip().split("/")
+                address = ipaddress.ip_address(address)
+                tables[address.version].append((int(address), int(length)))
+    return {version: table or generate(version, random.Random(version))
+            for version, table in tables.items()}
+
+
+def rloc(index):
+    index %= RLOC_COUNT
+    return f"198.18.{index // 250}.{1 + index % 250}"
+
+
+def mapping_lines(version, table):
+    return "".join(f"map-cache add {ADDRESS[version](address)}/{length} rloc {rloc(index)} "
+                   "priority 1 weight 100\n" for index, (address, length) in enumerate(table))
+
+
+def ipv4_frame(src, dst, src_port):
+    """UDP in a 64-byte frame, of which the last four bytes are the CRC and not in a capture."""
+    header = struct.pack("!BBHIBBHII", 0x45, 0, 46, 0, 64, 17, 0, src, dst)
+    checksum = -sum(struct.unpack("!10H", header)) % 0xffff
+    return (bytes.fromhex(ROUTER_MAC.replace(":", "") + "020000000002" + "0800") + header[:10] +
+            struct.pack("!H", checksum) + header[12:] + struct.pack("!4H", src_port, 9, 26, 0) +
+            bytes(18))
+
+
+def write_flows(path, table, count):
+    """A capture of one packet for each flow, each to a random address of a random prefix."""
+    rng = random.Random(count)
+    with open(path, "wb") as pcap:
+        pcap.write(struct.pack("<IHHIIII", 0xa1b2c3d4, 2, 4, 0, 0, 65535, 1))
+        for _ in range(count):
+            address, length = rng.choice(table)
+            frame = ipv4_frame(0xc6130000 | rng.getrandbits(16),
+                               address | rng.getrandbits(32 - length), rng.getrandbits(16))
+            pcap.write(struct.pack("<4I", 0, 0, len(frame), len(frame)) + frame)
