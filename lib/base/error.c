@@ -4,8 +4,8 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-int
-error_set(struct error *error, const char *format, ...)
+void
+error_format(struct error *error, const char *format, ...)
 {
 	struct error result;
 	va_list args;
@@ -15,12 +15,4 @@ error_set(struct error *error, const char *format, ...)
 	vsnprintf(result.text, sizeof(result.text), format, args);
 	va_end(args);
 	*error = result;
-	return -1;
-}
-
-int
-error_no_memory(struct error *error)
-{
-	return error_set(error, "out of memory: free some, or raise `set table-memory` if "
-				"`show memory` has the tables at their limit");
 }

@@ -39,7 +39,7 @@ struct iface *iface_find(const struct host *h, const char *name);
 void iface_set_link(struct host *h, struct iface *iface, bool up);
 
 /* An address with the length of its subnet. */
-int iface_add_address(struct host *h, struct iface *iface, const struct prefix *address);
+int iface_add_address(struct host *h, struct iface *iface, const struct prefix *with_length);
 void iface_del_address(struct host *h, struct iface *iface, const struct addr *addr);
 
 /* False for IPv6, and for a /31 or /32 (RFC 3021). */

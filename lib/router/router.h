@@ -115,8 +115,8 @@ void router_drop_loopback(struct router *r);
 /* forwarding.c */
 extern const struct control_ops router_control_ops;
 
-/* statistics.c. Counts run from the last clearing. */
-struct stats router_lcore_stats(const struct router *r, const struct lcore *worker_or_null);
+/* statistics.c. Counts run from the last clearing. An lcore of NULL is the control lcore. */
+struct stats router_lcore_stats(const struct router *r, const struct lcore *lcore);
 struct stats router_total_stats(const struct router *r);
 unsigned int router_held_packets(const struct router *r);
 void router_clear_stats(struct router *r);

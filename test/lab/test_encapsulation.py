@@ -146,10 +146,12 @@ def test_two_equal_fragments_without_df(lab, outer):
 
 def test_fragments_of_a_fragment_with_options(lab):
     options = [IPOption_Router_Alert(), IPOption(b"\x44\x04\x05\x00")]
-    packet = IP(src=HOST[4], dst=EID[4], proto=17, flags="MF", frag=100, options=options)
-    first, second = fragments_of(mapped(lab), packet / (b"x" * 1472), 2)
-    assert (first.frag, second.frag) == (100, 100 + 736 // 8)
+    bed = mapped(lab)
+    packet = IP(src=HOST[4], dst=EID[4], proto=17, flags="MF", options=options) / (b"x" * 1472)
+    first, second = fragments_of(bed, packet, 2)
     assert first.flags == second.flags == "MF" and (first.ihl, second.ihl) == (7, 6)
+    first, second = fragments_of(bed, IP(src=HOST[4], dst=EID[4], frag=100) / (b"x" * 1472), 2)
+    assert (first.frag, first.flags, second.frag, second.flags) == (100, "MF", 192, 0)
 
 
 def test_jumbo_frames(lab, version):

@@ -73,9 +73,9 @@ def test_af_xdp(lab):
 
 def test_memif_between_the_routers_with_jumbo_frames(lab):
     def edit(config):
-        role, name = ("server", "net_af_packet0") if "lan" in config else ("client", "net_af_packet1")
+        role, number = ("server", 0) if "lan" in config else ("client", 1)
         return with_port_option("mtu 9000")(config.replace(
-            f"{name},iface=core", f"net_memif0,role={role},socket-abstract=no,"
+            f"net_af_packet{number},iface=core", f"net_memif0,role={role},socket-abstract=no,"
             f"socket={lab.directory}/memif"))
 
     internet, host, proxy = build(lab, edit, mtu=9000)
@@ -100,8 +100,8 @@ def test_tap_with_rss_and_checksum_offloads(lab):
     assert port["offloads"] == ["rss", "rx-checksum", "tx-checksum"] and port["rx-queues"] == 2
     assert kernel.ping("192.0.2.1") == 3
     kernel.ping("10.0.0.1", "-W", "0.2")
-    names, values = (line.split() for line in kernel.run("cat", "/proc/net/snmp").stdout.splitlines()
-                     if line.startswith("Udp:"))
+    snmp = kernel.run("cat", "/proc/net/snmp").stdout.splitlines()
+    names, values = (line.split() for line in snmp if line.startswith("Udp:"))
     assert dict(zip(names, values))["NoPorts"] == "3"
 
 

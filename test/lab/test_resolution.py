@@ -156,7 +156,7 @@ def test_tshark_reads_what_the_library_writes(tmp_path):
     rows = {name: dict(zip(fields, line.split("\t")))
             for name, line in zip(lines, output.splitlines(), strict=True)}
 
-    # This version of tshark does not know the Map-Notify-Ack, which is a Map-Notify but for its type.
+    # tshark 4.0 does not know the Map-Notify-Ack, which is a Map-Notify but for its type.
     assert lines["notify-ack"][58:] == lines["notify"][58:]
     assert rows.pop("notify-ack")["lisp.type"] == "5"
     for name, row in rows.items():

@@ -373,10 +373,10 @@ TEST(deleting_everything_gives_the_memory_back)
 	rig_run(&rig, 0);
 	CHECK(rig.router->tables->arena.used > before);
 	for (unsigned int i = 0; i < RTE_DIM(lines); i++) {
+		const char *add = strstr(lines[i], " add ");
 		char line[100];
 
-		snprintf(line, sizeof(line), "%s", lines[i]);
-		memcpy(strstr(line, " add "), " del", 4);
+		snprintf(line, sizeof(line), "%.*s del%s", (int)(add - lines[i]), lines[i], add + 4);
 		CHECK_EQ(rig_command(&rig, line), 0);
 	}
 	rig_run(&rig, 5 * SECOND);

@@ -28,7 +28,7 @@ port_row(const struct router_port *rp)
 			 json_mac(&iface->mac), "mtu", iface->mtu, "iid", iface->iid, "rx-queues",
 			 rp->port.rx_queues, "tx-queues", rp->port.tx_queues, "offloads", offloads,
 			 "received", (json_int_t)stats.ipackets, "sent", (json_int_t)stats.opackets,
-			 "missed", (json_int_t)(stats.imissed + stats.rx_nombuf), "addresses",
+			 "missed", (json_int_t)stats.imissed + (json_int_t)stats.rx_nombuf, "addresses",
 			 addresses);
 }
 
