@@ -192,7 +192,7 @@ run(struct config *config, const struct options *options, char **argv)
 	bool eal = server != NULL && start_eal(options->eal_argc, argv, &error) == 0;
 
 	if (eal)
-		r = router_new(&error);
+		r = router_new(options->state_dir, &error);
 	if (r != NULL && config_apply(config, options->config, r, &error) != 0) {
 		fprintf(stderr, "%s\n", error.text);
 	} else if (r == NULL || server_start(server, r, config, &error) != 0) {

@@ -22,6 +22,7 @@ pool_get(int socket, unsigned int mbufs, unsigned int data_room, struct error *e
 	for (unsigned int i = 0; i < RTE_DIM(idle); i++) {
 		pool = idle[i];
 		if (pool != NULL && pool->socket_id == socket && pool->size >= mbufs &&
+		    rte_pktmbuf_data_room_size(pool) < 2 * room &&
 		    rte_pktmbuf_data_room_size(pool) >= room) {
 			idle[i] = NULL;
 			return pool;

@@ -6,6 +6,7 @@
 #define DROP_REASONS(X) \
 	X(OTHER_MAC, "other-mac", "the frame is addressed to another station") \
 	X(UNKNOWN_ETHERTYPE, "unknown-ethertype", "the frame is not IPv4, IPv6 or ARP") \
+	X(UNKNOWN_VLAN, "unknown-vlan", "the frame's VLAN is not configured on its port") \
 	X(TRUNCATED, "truncated", "the frame is shorter than its headers say") \
 	X(OVERSIZE, "oversize", "the frame does not fit one buffer of its port") \
 	X(BAD_HEADER, "bad-header", "an IP header has a wrong version or length") \
@@ -20,6 +21,7 @@
 	X(NO_NEIGHBOR, "no-neighbor", "the next hop does not answer ARP or ND") \
 	X(NO_LOCATOR, "no-locator", "the mapping has no usable RLOC") \
 	X(UNRESOLVED, "unresolved", "no mapping arrived while the packet was held") \
+	X(MISS_POLICED, "miss-policed", "its source causes too many Map-Cache misses") \
 	X(HOLD_FULL, "hold-full", "too many packets wait for a mapping or a neighbor") \
 	X(NEGATIVE_NO_ACTION, "negative-no-action", "the mapping says No-Action") \
 	X(NEGATIVE_NATIVE, "negative-native", "Natively-Forward inside a PITR's eid-space") \
@@ -30,12 +32,17 @@
 	X(UNKNOWN_INSTANCE, "unknown-instance", "the instance ID is not configured") \
 	X(DECAP_REFUSED, "decap-refused", \
 	  "the inner source is outside the eid-space and the destination outside the database") \
+	X(DECAP_SOURCE, "decap-source", "the outer source is not a listed `decap-source`") \
+	X(BAD_VERSION, "bad-map-version", "a Map-Version in the LISP header is impossible or old") \
 	X(ECN_CONFLICT, "ecn-conflict", "congestion was marked around a packet without ECN") \
-	X(LOCAL_FRAGMENT, "local-fragment", "a fragment is addressed to the router") \
+	X(LOCAL_FRAGMENT, "local-fragment", "a fragment for the router is not from the underlay") \
+	X(REASSEMBLY, "reassembly", "a fragment's packet is incomplete, or in too many parts") \
 	X(NO_SERVICE, "no-service", "the router does not serve this protocol or port") \
 	X(BAD_LOCAL_PACKET, "bad-local-packet", "ARP, ND, ICMP or UDP for the router is invalid") \
 	X(BAD_MESSAGE, "bad-message", "a LISP control message is truncated or unknown") \
 	X(RATE_LIMITED, "rate-limited", "answering it would exceed a rate limit") \
+	X(PUNT_POLICED, "punt-policed", "too many packets of its kind are for the router") \
+	X(STOPPED, "stopped", "the operator has stopped forwarding") \
 	X(RING_FULL, "ring-full", "a ring between lcores is full") \
 	X(NO_BUFFER, "no-buffer", "the buffer pool is empty") \
 	X(TX_FULL, "tx-full", "the transmit queue is full")

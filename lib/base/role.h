@@ -7,5 +7,7 @@ enum role {
 	ROLE_ETR = 1 << 1,
 	ROLE_PITR = 1 << 2,
 	ROLE_PETR = 1 << 3,
-	ROLE_MAP_RESOLVER = 1 << 4,
+	ROLE_RTR = 1 << 4,
+	ROLE_MAP_SERVER = 1 << 5,
+	ROLE_MAP_RESOLVER = 1 << 6,
 };

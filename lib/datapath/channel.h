@@ -14,12 +14,15 @@
 enum origin {
 	ORIGIN_WIRE,
 	ORIGIN_TUNNEL,
+	ORIGIN_SECOND_TUNNEL, /* out of a tunnel within a tunnel, which is as deep as it goes */
+	ORIGIN_RELAY, /* out of a tunnel at an RTR, and bound to leave in another */
 	ORIGIN_ROUTER,
 };
 
 enum punt_class {
 	PUNT_LISP,
 	PUNT_NEIGHBOR,
+	PUNT_ROUTING, /* BGP, BFD, OSPF and VRRP */
 	PUNT_LOCAL,
 	PUNT_ERROR, /* already counted as dropped, and only here to be quoted */
 	PUNT_CLASSES,
@@ -41,13 +44,16 @@ enum report_kind {
 	REPORT_MISS, /* packets are held for a mapping */
 	REPORT_SOLICIT, /* packets are held for a neighbor on a connected subnet */
 	REPORT_USE, /* a packet matched a watched mapping */
+	REPORT_SIGHTING, /* a packet came out of a tunnel, while its header's marks are read */
 	REPORT_KINDS,
 };
 
 struct report {
 	struct prefix dst;
 	struct addr src;
-	uint8_t unused[3];
+	struct addr rloc; /* of a sighting: the outer source, and the LISP header */
+	uint8_t header[8];
+	uint8_t unused[2];
 };
 
 enum notice_kind {

@@ -24,14 +24,52 @@ static const uint8_t ecn_outgoing[4][4] = {
 
 /* The inner packets of one instance, by family. */
 struct inner {
+	enum origin origin;
+	uint32_t features;
 	uint32_t iid;
 	const struct instance *instance;
 	struct batch batches[2];
 };
 
-/* No open relay: an ETR delivers to its own site, and a PETR takes from the sites it serves. */
+static __rte_always_inline bool
+is_plain_tunnel(const uint8_t *ip, bool ipv6)
+{
+	return ip_protocol(ip, ipv6) == IPPROTO_UDP &&
+	       (ipv6 || (ip[0] == RTE_IPV4_VHL_DEF && !ipv4_is_fragment(ip))) &&
+	       load16(ip + ip_header_len(ipv6) + UDP_FIELD(dst_port)) == RTE_BE16(LISP_DATA_PORT);
+}
+
+/* RFC 9300 4: a tunnel within a tunnel. What that holds is checked in its turn. */
+static bool
+is_recursive(const struct worker *w, const struct packet *p)
+{
+	struct addr dst = packet_dst(p);
+
+	return p->origin == ORIGIN_TUNNEL && is_plain_tunnel(packet_ip(p), packet_is_ipv6(p)) &&
+	       leaf_value(packet_lookup(w, p, TRIE_ROUTES, &dst)) == ROUTE_RLOC;
+}
+
+/* Takes a packet that is neither the ETR's nor the PETR's. Returns true if it is to be routed. */
+static __rte_noinline bool
+admit_stranger(struct worker *w, struct packet p, struct batch *relayed)
+{
+	uint32_t roles = TABLES_READ(w->tables->roles);
+
+	if ((roles & (ROLE_ETR | ROLE_PETR | ROLE_RTR)) && is_recursive(w, &p))
+		return true;
+	if (roles & ROLE_RTR)
+		batch_add(relayed, p.mbuf, packet_ip(&p));
+	else
+		drop(w, p.mbuf, DROP_DECAP_REFUSED);
+	return false;
+}
+
+/*
+ * No open relay: an ETR delivers to its own site, and a PETR takes from the sites it serves. An RTR
+ * takes the rest, but only for the Map-Cache.
+ */
 static void
-refuse_strangers(struct worker *w, struct batch *batch, bool ipv6)
+sort_out(struct worker *w, struct batch *batch, bool ipv6, struct batch *relayed)
 {
 	const uint32_t roles = TABLES_READ(w->tables->roles);
 	uint32_t from[BURST], to[BURST];
@@ -44,11 +82,10 @@ refuse_strangers(struct worker *w, struct batch *batch, bool ipv6)
 
 	for (unsigned int i = 0; i < batch->count; i++) {
 		if (likely(((roles & ROLE_PETR) && (leaf_value(from[i]) & SCOPE_EID_SPACE)) ||
-			   ((roles & ROLE_ETR) && (leaf_value(to[i]) & SCOPE_DATABASE)))) {
+			   ((roles & ROLE_ETR) && (leaf_value(to[i]) & SCOPE_DATABASE))) ||
+		    admit_stranger(w, batch_packet(batch, i), relayed)) {
 			batch->mbufs[kept] = batch->mbufs[i];
 			batch->ip[kept++] = batch->ip[i];
-		} else {
-			drop(w, batch->mbufs[i], DROP_DECAP_REFUSED);
 		}
 	}
 	batch->count = kept;
@@ -60,20 +97,29 @@ inner_open(const struct worker *w, struct inner *inner, uint32_t iid)
 	inner->iid = iid;
 	inner->instance = tables_instance(w->tables, iid);
 	for (unsigned int ipv6 = 0; ipv6 < 2; ipv6++)
-		batch_init(&inner->batches[ipv6], inner->instance, ORIGIN_TUNNEL);
+		batch_init(&inner->batches[ipv6], inner->instance, inner->origin);
 }
 
 static void
 inner_route(struct worker *w, struct inner *inner)
 {
 	for (unsigned int ipv6 = 0; ipv6 < 2; ipv6++) {
-		struct batch *batch = &inner->batches[ipv6];
+		struct batch *batch = &inner->batches[ipv6], relayed;
 
 		if (batch->count == 0)
 			continue;
-		refuse_strangers(w, batch, ipv6);
-		w->stats.decapsulated += batch->count;
+		batch_init(&relayed, batch->instance, ORIGIN_RELAY);
+		sort_out(w, batch, ipv6, &relayed);
+		if (unlikely(inner->features & FEATURES_READING_MARKS)) {
+			marks_inspect(w, batch);
+			marks_inspect(w, &relayed);
+		}
+		if (unlikely(inner->features & FEATURE_CLAMP_MSS))
+			clamp_batch(w, batch, ipv6);
+		w->stats.decapsulated += batch->count + relayed.count;
 		route_batch(w, batch, ipv6);
+		if (relayed.count > 0)
+			route_batch(w, &relayed, ipv6);
 	}
 }
 
@@ -83,7 +129,7 @@ inner_add(struct worker *w, struct inner *inner, struct rte_mbuf *mbuf, uint8_t 
 	  int available, uint8_t outer_ttl, uint8_t outer_tos)
 {
 	if (unlikely(!ip_is_plain(ip, ipv6, available, false)) &&
-	    !input_admit(w, &(struct packet){mbuf, inner->instance, ORIGIN_TUNNEL}, ipv6))
+	    !input_admit(w, &(struct packet){mbuf, inner->instance, inner->origin}, ipv6))
 		return;
 
 	if (outer_tos != ip_tos(ip, ipv6)) {
@@ -100,6 +146,12 @@ inner_add(struct worker *w, struct inner *inner, struct rte_mbuf *mbuf, uint8_t 
 	batch_add(&inner->batches[ipv6], mbuf, ip);
 }
 
+static __rte_always_inline bool
+may_be_tunnel(enum origin origin)
+{
+	return origin == ORIGIN_WIRE || origin == ORIGIN_TUNNEL;
+}
+
 /* Returns the UDP header of a LISP data packet behind options. Any other packet is punted. */
 static __rte_noinline uint8_t *
 find_tunnel(struct worker *w, struct packet p)
@@ -109,8 +161,7 @@ find_tunnel(struct worker *w, struct packet p)
 	struct reader ports = udp;
 
 	read_skip(&ports, 2);
-	/* What came out of a tunnel, or from the router itself, did not cross the underlay. */
-	if (p.origin == ORIGIN_WIRE && header.protocol == IPPROTO_UDP && !header.fragment &&
+	if (may_be_tunnel(p.origin) && header.protocol == IPPROTO_UDP && !header.fragment &&
 	    !header.source_routed && read_u16(&ports) == LISP_DATA_PORT) {
 		w->stats.slow[SLOW_EXTENSIONS] += packet_is_ipv6(&p);
 		return packet_ip(&p) + (udp.at - packet_ip(&p));
@@ -119,22 +170,16 @@ find_tunnel(struct worker *w, struct packet p)
 	return NULL;
 }
 
-static __rte_always_inline bool
-is_plain_tunnel(const uint8_t *ip, bool ipv6)
-{
-	return ip_protocol(ip, ipv6) == IPPROTO_UDP &&
-	       (ipv6 || (ip[0] == RTE_IPV4_VHL_DEF && !ipv4_is_fragment(ip))) &&
-	       load16(ip + ip_header_len(ipv6) + UDP_FIELD(dst_port)) == RTE_BE16(LISP_DATA_PORT);
-}
-
 /* A UDP checksum is not verified, whether it is zero or not: RFC 9300 5.3 leaves that open. */
 static __rte_always_inline void
-decap_family(struct worker *w, const struct batch *batch, bool ipv6)
+decap_family(struct worker *w, const struct batch *batch, bool ipv6, uint32_t features)
 {
-	const bool from_wire = batch->origin == ORIGIN_WIRE;
+	const bool eligible = may_be_tunnel(batch->origin);
 	const unsigned int count = batch->count;
 	struct inner inner;
 
+	inner.origin = batch->origin == ORIGIN_WIRE ? ORIGIN_TUNNEL : ORIGIN_SECOND_TUNNEL;
+	inner.features = features;
 	inner_open(w, &inner, 0);
 	for (unsigned int i = 0; i < count; i++) {
 		struct rte_mbuf *mbuf = batch->mbufs[i];
@@ -144,7 +189,7 @@ decap_family(struct worker *w, const struct batch *batch, bool ipv6)
 		uint32_t iid;
 		int available;
 
-		if (unlikely(!from_wire || !is_plain_tunnel(outer, ipv6))) {
+		if (unlikely(!eligible || !is_plain_tunnel(outer, ipv6))) {
 			udp = find_tunnel(w, batch_packet(batch, i));
 			if (udp == NULL)
 				continue;
@@ -183,11 +228,36 @@ decap_family(struct worker *w, const struct batch *batch, bool ipv6)
 	inner_route(w, &inner);
 }
 
+/* Keeps the packets that may be decapsulated, and notes for marks.c where each begins. */
+static void
+screen(struct worker *w, const struct batch *batch, bool by_source, struct batch *kept)
+{
+	batch_init(kept, batch->instance, batch->origin);
+	for (unsigned int i = 0; i < batch->count; i++) {
+		struct packet p = batch_packet(batch, i);
+		struct addr src = packet_src(&p);
+
+		p.mbuf->hash.usr = p.mbuf->data_off;
+		if (!by_source ||
+		    (leaf_value(packet_lookup(w, &p, TRIE_SCOPE, &src)) & SCOPE_DECAP_SOURCE))
+			batch_add(kept, p.mbuf, batch->ip[i]);
+		else if (find_tunnel(w, p) != NULL)
+			drop(w, p.mbuf, DROP_DECAP_SOURCE);
+	}
+}
+
 void
 decap_batch(struct worker *w, const struct batch *batch, bool ipv6)
 {
+	uint32_t features = TABLES_READ(w->tables->features);
+	struct batch screened;
+
+	if (unlikely(features & (FEATURES_READING_MARKS | FEATURE_DECAP_SOURCES))) {
+		screen(w, batch, features & FEATURE_DECAP_SOURCES, &screened);
+		batch = &screened;
+	}
 	if (ipv6)
-		decap_family(w, batch, true);
+		decap_family(w, batch, true, features);
 	else
-		decap_family(w, batch, false);
+		decap_family(w, batch, false, features);
 }

@@ -62,7 +62,6 @@ encapsulate(struct worker *w, struct rte_mbuf *mbuf, uint8_t *ip, bool ipv6,
 	const uint32_t len = ip_length(ip, ipv6);
 	const uint8_t ttl = ip_ttl(ip, ipv6) - 1;
 	const uint8_t tos = ip_tos(ip, ipv6);
-	const uint16_t port = rewrite->port;
 	uint8_t *udp = ip - TUNNEL_TAIL;
 	unsigned int added = TUNNEL_TAIL;
 
@@ -82,7 +81,7 @@ encapsulate(struct worker *w, struct rte_mbuf *mbuf, uint8_t *ip, bool ipv6,
 	mbuf->pkt_len = mbuf->data_len = RTE_ETHER_HDR_LEN + added + len;
 	stats->packets++;
 	stats->bytes += len;
-	transmit(w, port, mbuf);
+	transmit_rewritten(w, rewrite, mbuf);
 }
 
 /* Fragments made here keep the hash of their packet, and so stay on its flow's path. */
@@ -91,9 +90,12 @@ encap_to_group(struct worker *w, const struct packet *p, uint32_t group, uint32_
 {
 	const struct rewrite *rewrite = tables_pick(w->tables, group, hash);
 	struct rte_mbuf *pieces[FRAGMENTS_MAX] = {p->mbuf};
+	rte_be64_t lisp = lisp_header(p->instance);
 	bool ipv6 = packet_is_ipv6(p);
 	unsigned int count = 1;
 
+	if (TABLES_READ(w->tables->features) & FEATURES_SENDING_MARKS)
+		lisp = marks_header(w, p, group, rewrite);
 	if (rewrite->state == REWRITE_NO_PATH) {
 		reject(w, p, DROP_NO_LOCATOR, ICMP_ERROR_HOST_UNREACHABLE, 0);
 		return;
@@ -102,23 +104,8 @@ encap_to_group(struct worker *w, const struct packet *p, uint32_t group, uint32_
 		count = unfit_packet(w, p, rewrite, pieces);
 	for (unsigned int i = 0; i < count; i++)
 		encapsulate(w, pieces[i], packet_ip(&(struct packet){.mbuf = pieces[i]}), ipv6,
-			    rewrite, hash, lisp_header(p->instance));
+			    rewrite, hash, lisp);
 	w->stats.encapsulated += count;
-}
-
-static void
-report_use(struct worker *w, const struct packet *p)
-{
-	struct prefix dst = hold_key(p);
-	uint32_t hash = hold_hash(&dst);
-	uint32_t epoch = w->now / USE_EPOCH;
-	typeof(w->uses[0]) *seen = &w->uses[hash % USE_FILTER_SIZE];
-
-	w->stats.slow[SLOW_WATCHED]++;
-	if ((seen->hash != hash || seen->epoch != epoch) && report(w, p, REPORT_USE)) {
-		seen->hash = hash;
-		seen->epoch = epoch;
-	}
 }
 
 static bool
@@ -126,7 +113,7 @@ is_from_own_site(const struct worker *w, const struct packet *p)
 {
 	struct addr src = packet_src(p);
 
-	return (TABLES_READ(w->tables->roles) & ROLE_ITR) &&
+	return (TABLES_READ(w->tables->roles) & ROLE_ITR) && p->origin != ORIGIN_RELAY &&
 	       (leaf_value(packet_lookup(w, p, TRIE_SCOPE, &src)) & SCOPE_DATABASE);
 }
 
@@ -183,8 +170,10 @@ encap_unusual(struct worker *w, struct packet p, uint32_t leaf, uint32_t hash)
 		reject(w, &p, DROP_TTL_EXPIRED, ICMP_ERROR_TIME_EXCEEDED, 0);
 		return;
 	}
-	if (leaf & MAPPING_WATCHED)
-		report_use(w, &p);
+	if (leaf & MAPPING_WATCHED) {
+		w->stats.slow[SLOW_WATCHED]++;
+		report_seldom(w, &(struct report){.dst = hold_key(&p)}, REPORT_USE, USE_EPOCH);
+	}
 	if (leaf_value(leaf) >= GROUP_FIRST)
 		encap_to_group(w, &p, leaf_value(leaf), hash);
 	else
@@ -229,10 +218,27 @@ encap_family(struct worker *w, const struct batch *batch, bool ipv6)
 	w->stats.encapsulated += count - unusual;
 }
 
+static void
+encap_with_marks(struct worker *w, const struct batch *batch, bool ipv6)
+{
+	uint32_t leaves[BURST];
+
+	batch_lookup(w, batch, TRIE_MAPPINGS, ipv6, ip_dst_offset(ipv6), leaves);
+	for (unsigned int i = 0; i < batch->count; i++)
+		encap_unusual(w, batch_packet(batch, i), leaves[i],
+			      flow_hash(batch->ip[i], ipv6, TABLES_READ(w->tables->hash_seed)));
+}
+
 void
 encap_batch(struct worker *w, const struct batch *batch, bool ipv6)
 {
-	if (ipv6)
+	uint32_t features = TABLES_READ(w->tables->features);
+
+	if (unlikely(features & FEATURE_CLAMP_MSS))
+		clamp_batch(w, batch, ipv6);
+	if (unlikely(features & FEATURES_SENDING_MARKS))
+		encap_with_marks(w, batch, ipv6);
+	else if (ipv6)
 		encap_family(w, batch, true);
 	else
 		encap_family(w, batch, false);

@@ -14,7 +14,7 @@ send_natively(struct worker *w, struct rte_mbuf *mbuf, uint8_t *ip, bool ipv6,
 	memcpy(frame, rewrite->header, offsetof(struct rte_ether_hdr, ether_type));
 	store16(frame + offsetof(struct rte_ether_hdr, ether_type),
 		ipv6 ? RTE_BE16(RTE_ETHER_TYPE_IPV6) : RTE_BE16(RTE_ETHER_TYPE_IPV4));
-	transmit(w, rewrite->port, mbuf);
+	transmit_rewritten(w, rewrite, mbuf);
 }
 
 static void

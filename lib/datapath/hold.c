@@ -124,7 +124,8 @@ queue_open(struct worker *w, const struct prefix *dst, const struct instance *in
 	struct hold_queue *queue;
 	int slot;
 
-	while ((slot = rte_hash_add_key_with_hash(hold->index, dst, hash)) < 0) {
+	while (STAILQ_EMPTY(&hold->free_list) ||
+	       (slot = rte_hash_add_key_with_hash(hold->index, dst, hash)) < 0) {
 		queue_fail(w, TAILQ_FIRST(&hold->queues), DROP_HOLD_FULL);
 		queue_close(hold, TAILQ_FIRST(&hold->queues));
 	}
@@ -140,12 +141,28 @@ queue_open(struct worker *w, const struct prefix *dst, const struct instance *in
 	return queue;
 }
 
+/* An IPv6 host can use its whole /64, so that counts as one source. */
+static bool
+source_may_miss(struct worker *w, const struct packet *p)
+{
+	uint32_t per_second = TABLES_READ(w->tables->misses_per_source);
+	struct addr src = packet_src(p);
+	uint32_t hash = rte_hash_crc(src.bytes, 8, p->instance->iid);
+
+	return per_second == 0 || rate_take(&w->hold.sources[hash % HOLD_SOURCE_BUCKETS], w->now,
+					    SECOND / per_second, per_second);
+}
+
 void
 hold_packet(struct worker *w, const struct packet *p, enum wait wait)
 {
 	struct prefix dst = hold_key(p);
 	struct hold_queue *queue = queue_find(&w->hold, &dst);
 
+	if (queue == NULL && wait == WAIT_MAPPING && !source_may_miss(w, p)) {
+		drop(w, p->mbuf, DROP_MISS_POLICED);
+		return;
+	}
 	if (queue == NULL)
 		queue = queue_open(w, &dst, p->instance);
 	if (queue->wait != wait) {
@@ -159,7 +176,8 @@ hold_packet(struct worker *w, const struct packet *p, enum wait wait)
 		return;
 	}
 	if (wait != WAIT_GATEWAY && queue->ask_at <= w->now &&
-	    report(w, p, wait == WAIT_MAPPING ? REPORT_MISS : REPORT_SOLICIT))
+	    report(w, &(struct report){.dst = dst, .src = packet_src(p)},
+		   wait == WAIT_MAPPING ? REPORT_MISS : REPORT_SOLICIT))
 		queue->ask_at = w->now + ASK_INTERVAL;
 	queue_push(w, queue, p);
 }

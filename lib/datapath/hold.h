@@ -13,12 +13,13 @@
 #include <rte_hash.h>
 #include <rte_hash_crc.h>
 
-#include "base/container.h"
+#include "base/rate.h"
 #include "datapath/worker.h"
 
 #define HOLD_QUEUES 1024
 #define HOLD_QUEUE_LEN 64
 #define HOLD_FILTER_SIZE 8192
+#define HOLD_SOURCE_BUCKETS 4096
 
 struct batch;
 struct packet;
@@ -57,6 +58,8 @@ struct hold {
 	struct held_list free_list;
 	/* Counts the queues by hash, so that most packets skip the index. */
 	uint16_t filter[HOLD_FILTER_SIZE];
+	/* Polices new misses by a hash of their source, so that one scanner does not take all. */
+	struct rate sources[HOLD_SOURCE_BUCKETS];
 	struct hold_queue slots[HOLD_QUEUES];
 	struct held storage[WORKER_HELD_MAX];
 };

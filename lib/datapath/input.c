@@ -3,28 +3,43 @@
 #include "datapath/stage.h"
 
 #define PREFETCH_AHEAD 8
-/* What an IPv6 tunnel puts before the place of the Ethernet header. */
-#define HEADROOM_NEEDED (IPV6_HEADER_LEN + UDP_HEADER_LEN + LISP_DATA_HEADER_LEN)
+/* What a tagged IPv6 tunnel puts before the place of the Ethernet header. */
+#define HEADROOM_NEEDED (RTE_VLAN_HLEN + IPV6_HEADER_LEN + UDP_HEADER_LEN + LISP_DATA_HEADER_LEN)
+
+struct tagged {
+	unsigned int count;
+	struct rte_mbuf *mbufs[BURST];
+};
 
 const uint8_t ip_suspect_prefixes[2][256] = {
 	{[0] = 1, [127] = 1, [169] = 1, [224 ... 255] = 1},
 	{[0] = 1, [0xfe ... 0xff] = 1},
 };
 
-/* Neighbor Discovery uses addresses that are not routable, and may be for the router. */
+static bool
+is_link_multicast(const struct addr *addr)
+{
+	if (addr_is_ipv6(addr))
+		return addr->bytes[0] == 0xff && addr->bytes[1] == 2;
+	return addr->bytes[0] == 224 && addr->bytes[1] == 0 && addr->bytes[2] == 0;
+}
+
+/* Neighbor Discovery and routing protocols use addresses that are not routable. */
 static bool
 is_for_this_link(const struct worker *w, const struct packet *p, const struct addr *src,
 		 const struct addr *dst)
 {
 	uint32_t verdict;
 
-	if (p->origin != ORIGIN_WIRE || !addr_is_ipv6(dst) ||
+	if (p->origin != ORIGIN_WIRE ||
 	    !(addr_is_routable(src) || addr_is_link_local(src) || addr_is_unspecified(src)))
 		return false;
-	if (addr_is_multicast(dst))
-		return dst->bytes[1] == 2 && ip_protocol(packet_ip(p), true) == IPPROTO_ICMPV6;
+	if (is_link_multicast(dst))
+		return TABLES_READ(w->tables->ingress[p->mbuf->port].twinned) ||
+		       (addr_is_ipv6(dst) && ip_protocol(packet_ip(p), true) == IPPROTO_ICMPV6);
 	verdict = leaf_value(packet_lookup(w, p, TRIE_ROUTES, dst));
-	return addr_is_link_local(dst) || verdict == ROUTE_LOCAL || verdict == ROUTE_RLOC;
+	return addr_is_ipv6(dst) &&
+	       (addr_is_link_local(dst) || verdict == ROUTE_LOCAL || verdict == ROUTE_RLOC);
 }
 
 static enum drop
@@ -70,11 +85,10 @@ input_admit(struct worker *w, const struct packet *p, bool ipv6)
 	return false;
 }
 
-/* Replaces an mbuf that is chained, or short of headroom, by a plain one. */
-static bool
-flatten(struct worker *w, struct packet *p)
+bool
+input_flatten(struct worker *w, struct packet *p, struct rte_mempool *pool)
 {
-	struct rte_mbuf *copy = rte_pktmbuf_copy(p->mbuf, p->mbuf->pool, 0, UINT32_MAX);
+	struct rte_mbuf *copy = rte_pktmbuf_copy(p->mbuf, pool, 0, UINT32_MAX);
 
 	w->stats.slow[SLOW_CHAINED]++;
 	if (copy == NULL || copy->nb_segs > 1) {
@@ -93,14 +107,35 @@ is_flat(const struct rte_mbuf *mbuf)
 	return mbuf->data_len == mbuf->pkt_len && mbuf->data_off >= HEADROOM_NEEDED;
 }
 
+/* Takes the tag off, and gives the frame to its VLAN's interface. VLAN 0 only carries a priority.
+ */
+static void
+untag(struct worker *w, struct rte_mbuf *mbuf, struct tagged *tagged)
+{
+	uint8_t *frame = rte_pktmbuf_mtod(mbuf, uint8_t *);
+	uint16_t vlan = rte_be_to_cpu_16(load16(frame + RTE_ETHER_HDR_LEN)) & RTE_ETHER_MAX_VLAN_ID;
+	uint16_t iface = vlan != 0 ? TABLES_READ(w->tables->vlans[mbuf->port][vlan]) : mbuf->port;
+
+	if (mbuf->data_len < RTE_ETHER_HDR_LEN + RTE_VLAN_HLEN) {
+		drop(w, mbuf, DROP_TRUNCATED);
+	} else if (vlan != 0 && iface == 0) {
+		drop(w, mbuf, DROP_UNKNOWN_VLAN);
+	} else {
+		memmove(rte_pktmbuf_adj(mbuf, RTE_VLAN_HLEN), frame, ETHER_ADDRS_LEN);
+		mbuf->port = iface;
+		tagged->mbufs[tagged->count++] = mbuf;
+	}
+}
+
 /* Returns the mbuf if it is to be routed after all. */
 static __rte_noinline struct rte_mbuf *
-input_unusual(struct worker *w, const struct ingress *ingress, struct packet p)
+input_unusual(struct worker *w, const struct ingress *ingress, struct packet p,
+	      struct tagged *tagged)
 {
 	const struct rte_ether_hdr *ether;
 	bool ours, ipv6;
 
-	if (!is_flat(p.mbuf) && !flatten(w, &p))
+	if (!is_flat(p.mbuf) && !input_flatten(w, &p, p.mbuf->pool))
 		return NULL;
 	if (p.mbuf->data_len < RTE_ETHER_HDR_LEN) {
 		drop(w, p.mbuf, DROP_TRUNCATED);
@@ -110,7 +145,9 @@ input_unusual(struct worker *w, const struct ingress *ingress, struct packet p)
 	ether = rte_pktmbuf_mtod(p.mbuf, const struct rte_ether_hdr *);
 	ours = rte_is_same_ether_addr(&ether->dst_addr, &ingress->mac);
 	ipv6 = ether->ether_type == RTE_BE16(RTE_ETHER_TYPE_IPV6);
-	if (!ours && !rte_is_multicast_ether_addr(&ether->dst_addr)) {
+	if (ether->ether_type == RTE_BE16(RTE_ETHER_TYPE_VLAN) && tagged != NULL) {
+		untag(w, p.mbuf, tagged);
+	} else if (!ours && !rte_is_multicast_ether_addr(&ether->dst_addr)) {
 		drop(w, p.mbuf, DROP_OTHER_MAC);
 	} else if (ether->ether_type == RTE_BE16(RTE_ETHER_TYPE_ARP)) {
 		punt(w, &p, PUNT_NEIGHBOR);
@@ -132,8 +169,10 @@ checksum_verified(const struct rte_mbuf *mbuf)
 				  RTE_MBUF_F_RX_OUTER_IP_CKSUM_BAD)) == RTE_MBUF_F_RX_IP_CKSUM_GOOD;
 }
 
-void
-input_burst(struct worker *w, uint16_t iface, struct rte_mbuf **mbufs, unsigned int count)
+/* Frames with a VLAN tag are set aside in tagged, unless that is NULL. */
+static void
+input_frames(struct worker *w, uint16_t iface, struct rte_mbuf **mbufs, unsigned int count,
+	     struct tagged *tagged)
 {
 	const struct ingress *ingress = &w->tables->ingress[iface];
 	const struct instance *instance = TABLES_READ(ingress->instance);
@@ -141,7 +180,11 @@ input_burst(struct worker *w, uint16_t iface, struct rte_mbuf **mbufs, unsigned 
 	const uint64_t mac = load64((const uint8_t *)ingress + offsetof(struct ingress, mac));
 	struct batch ipv4, ipv6;
 
-	w->stats.received += count;
+	if (unlikely(instance == NULL)) { /* a VLAN that is just being deleted */
+		w->stats.drops[DROP_UNKNOWN_VLAN] += count;
+		rte_pktmbuf_free_bulk(mbufs, count);
+		return;
+	}
 	batch_init(&ipv4, instance, ORIGIN_WIRE);
 	batch_init(&ipv6, instance, ORIGIN_WIRE);
 	for (unsigned int i = 0; i < RTE_MIN(count, (unsigned int)PREFETCH_AHEAD); i++)
@@ -172,7 +215,7 @@ input_burst(struct worker *w, uint16_t iface, struct rte_mbuf **mbufs, unsigned 
 		}
 
 		p = (struct packet){mbuf, instance, ORIGIN_WIRE};
-		p.mbuf = input_unusual(w, ingress, p);
+		p.mbuf = input_unusual(w, ingress, p, tagged);
 		if (p.mbuf != NULL)
 			batch_add(packet_is_ipv6(&p) ? &ipv6 : &ipv4, p.mbuf, packet_ip(&p));
 	}
@@ -181,4 +224,29 @@ input_burst(struct worker *w, uint16_t iface, struct rte_mbuf **mbufs, unsigned 
 		route_batch(w, &ipv4, false);
 	if (ipv6.count > 0)
 		route_batch(w, &ipv6, true);
+}
+
+void
+input_burst(struct worker *w, uint16_t port, struct rte_mbuf **mbufs, unsigned int count)
+{
+	struct tagged tagged;
+
+	tagged.count = 0;
+	input_frames(w, port, mbufs, count, &tagged);
+
+	/* One burst for each VLAN, in which its frames keep their order. */
+	while (unlikely(tagged.count > 0)) {
+		uint16_t iface = tagged.mbufs[0]->port;
+		unsigned int same = 0, others = 0;
+		struct rte_mbuf *burst[BURST];
+
+		for (unsigned int i = 0; i < tagged.count; i++) {
+			if (tagged.mbufs[i]->port == iface)
+				burst[same++] = tagged.mbufs[i];
+			else
+				tagged.mbufs[others++] = tagged.mbufs[i];
+		}
+		tagged.count = others;
+		input_frames(w, iface, burst, same, NULL);
+	}
 }

@@ -4,8 +4,18 @@
 
 #include "datapath/stage.h"
 
-/* Only to spare the ring. The limit that operators set is applied on the control lcore. */
-#define ICMP_PUNTS_PER_SECOND 10000
+#define BGP_PORT 179
+#define BFD_PORT 3784
+#define BFD_ECHO_PORT 3785
+#define BFD_MULTIHOP_PORT 4784
+#define PROTOCOL_OSPF 89
+#define PROTOCOL_VRRP 112
+
+/* Packets a second from one worker. A tenth of that may come at once. */
+static const uint32_t punt_rates[PUNT_CLASSES] = {
+	[PUNT_LISP] = 2000000, [PUNT_NEIGHBOR] = 20000, [PUNT_ROUTING] = 100000,
+	[PUNT_LOCAL] = 20000,  [PUNT_ERROR] = 10000,
+};
 
 void
 drop(struct worker *w, struct rte_mbuf *mbuf, enum drop reason)
@@ -14,13 +24,17 @@ drop(struct worker *w, struct rte_mbuf *mbuf, enum drop reason)
 	rte_pktmbuf_free(mbuf);
 }
 
-static bool
+static enum drop
 enqueue(struct worker *w, const struct packet *p, enum punt_class kind, enum icmp_error error,
 	uint16_t mtu)
 {
 	struct punt punt = {p->mbuf, p->instance->iid, mtu, error, p->origin};
 
-	return rte_ring_sp_enqueue_elem(w->channel.punts[kind], &punt, sizeof(punt)) == 0;
+	if (!rate_allow(&w->punt_rates[kind], w->now, punt_rates[kind]))
+		return DROP_PUNT_POLICED;
+	if (rte_ring_sp_enqueue_elem(w->channel.punts[kind], &punt, sizeof(punt)) != 0)
+		return DROP_RING_FULL;
+	return DROP_NONE;
 }
 
 void
@@ -28,41 +42,71 @@ reject(struct worker *w, const struct packet *p, enum drop reason, enum icmp_err
        uint16_t mtu)
 {
 	w->stats.drops[reason]++;
-	if (error == ICMP_ERROR_NONE || !rate_allow(&w->icmp_rate, w->now, ICMP_PUNTS_PER_SECOND) ||
-	    !enqueue(w, p, PUNT_ERROR, error, mtu))
+	if (error == ICMP_ERROR_NONE || enqueue(w, p, PUNT_ERROR, error, mtu) != DROP_NONE)
 		rte_pktmbuf_free(p->mbuf);
 }
 
 void
 punt(struct worker *w, const struct packet *p, enum punt_class kind)
 {
+	enum drop reason = enqueue(w, p, kind, ICMP_ERROR_NONE, 0);
+
 	w->stats.slow[SLOW_LOCAL]++;
-	if (!enqueue(w, p, kind, ICMP_ERROR_NONE, 0))
-		drop(w, p->mbuf, DROP_RING_FULL);
+	if (reason != DROP_NONE)
+		drop(w, p->mbuf, reason);
+}
+
+/* first and second are the transport header's first two 16-bit words. */
+static enum punt_class
+classify(uint8_t protocol, uint16_t first, uint16_t second)
+{
+	switch (protocol) {
+	case IPPROTO_UDP:
+		if (first == LISP_CONTROL_PORT || second == LISP_CONTROL_PORT)
+			return PUNT_LISP;
+		if (second == BFD_PORT || second == BFD_ECHO_PORT || second == BFD_MULTIHOP_PORT)
+			return PUNT_ROUTING;
+		return PUNT_LOCAL;
+	case IPPROTO_TCP:
+		return first == BGP_PORT || second == BGP_PORT ? PUNT_ROUTING : PUNT_LOCAL;
+	case IPPROTO_ICMPV6:
+		if (first >> 8 == ND_NEIGHBOR_SOLICIT || first >> 8 == ND_NEIGHBOR_ADVERT)
+			return PUNT_NEIGHBOR;
+		return PUNT_LOCAL;
+	case PROTOCOL_OSPF:
+	case PROTOCOL_VRRP:
+		return PUNT_ROUTING;
+	default:
+		return PUNT_LOCAL;
+	}
 }
 
 /* Only chooses the ring. What the packet may do is for the control lcore to check. */
 void
 punt_local(struct worker *w, const struct packet *p)
 {
-	enum punt_class kind = PUNT_LOCAL;
 	struct ip_header header;
 	struct reader payload = packet_read(p, &header);
 	uint16_t first = read_u16(&payload), second = read_u16(&payload);
 
-	if (p->origin == ORIGIN_WIRE && header.protocol == IPPROTO_UDP &&
-	    (first == LISP_CONTROL_PORT || second == LISP_CONTROL_PORT))
-		kind = PUNT_LISP;
-	else if (p->origin == ORIGIN_WIRE && header.protocol == IPPROTO_ICMPV6 &&
-		 (first >> 8 == ND_NEIGHBOR_SOLICIT || first >> 8 == ND_NEIGHBOR_ADVERT))
-		kind = PUNT_NEIGHBOR;
-	punt(w, p, kind);
+	if (header.fragment && reassemble(w, p))
+		return;
+	punt(w, p,
+	     p->origin == ORIGIN_WIRE ? classify(header.protocol, first, second) : PUNT_LOCAL);
 }
 
 bool
-report(struct worker *w, const struct packet *p, enum report_kind kind)
+report(struct worker *w, struct report *report, enum report_kind kind)
 {
-	struct report report = {.dst = hold_key(p), .src = packet_src(p)};
+	return rte_ring_sp_enqueue_elem(w->channel.reports[kind], report, sizeof(*report)) == 0;
+}
 
-	return rte_ring_sp_enqueue_elem(w->channel.reports[kind], &report, sizeof(report)) == 0;
+void
+report_seldom(struct worker *w, struct report *news, enum report_kind kind, uint64_t interval)
+{
+	uint32_t hash = rte_hash_crc(news, sizeof(*news), w->now / interval);
+	uint32_t *seen = &w->reported[hash % REPORT_FILTER_SIZE];
+
+	if (*seen != hash && report(w, news, kind))
+		*seen = hash;
 }

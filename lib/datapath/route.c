@@ -58,6 +58,10 @@ route_batch(struct worker *w, struct batch *batch, bool ipv6)
 		hold_divert(w, batch);
 	if (unlikely(batch->count == 0))
 		return;
+	if (unlikely(batch->origin == ORIGIN_RELAY)) {
+		encap_batch(w, batch, ipv6);
+		return;
+	}
 
 	batch_lookup(w, batch, TRIE_ROUTES, ipv6, ip_dst_offset(ipv6), leaves);
 	if (TABLES_READ(w->tables->roles) & ROLE_ITR)

@@ -17,12 +17,15 @@
  */
 #pragma once
 
+#include <rte_ip_frag.h>
+
 #include "base/rate.h"
 #include "datapath/hold.h"
 #include "datapath/packet.h"
 #include "datapath/worker.h"
 
-#define USE_FILTER_SIZE 256
+#define ETHER_ADDRS_LEN offsetof(struct rte_ether_hdr, ether_type)
+#define REPORT_FILTER_SIZE 1024
 
 struct batch {
 	const struct instance *instance;
@@ -37,23 +40,30 @@ struct tx_buffer {
 	struct rte_mbuf *mbufs[BURST];
 };
 
+struct reassembly {
+	unsigned int fragments; /* in the table */
+	uint64_t expire_at;
+	struct rte_ip_frag_tbl *table;
+	struct rte_mempool *jumbo_pool;
+	struct rte_ip_frag_death_row death_row;
+};
+
 struct worker {
 	const struct tables *tables;
 	const struct worker_plan *plan; /* the one in force for this round */
 	struct path_stats *path_stats;
 	uint64_t now;
+	bool busy; /* in the last round */
 	struct stats stats;
 	struct hold hold;
-	struct rate icmp_rate;
-	/* The watched destinations reported lately, so that a fast flow is reported once. */
-	struct {
-		uint32_t hash;
-		uint32_t epoch;
-	} uses[USE_FILTER_SIZE];
+	struct reassembly reassembly;
+	struct rate punt_rates[PUNT_CLASSES];
+	uint32_t reported[REPORT_FILTER_SIZE]; /* hashes of recent reports */
 	struct tx_buffer tx[RTE_MAX_ETHPORTS];
 
 	/* What the control lcore writes, or reads all the time. */
 	const struct worker_plan *next_plan __rte_cache_aligned;
+	const struct inspector *inspector;
 	struct channel channel;
 };
 
@@ -65,9 +75,11 @@ struct packet {
 };
 
 /* input.c */
-void input_burst(struct worker *w, uint16_t iface, struct rte_mbuf **mbufs, unsigned int count);
+void input_burst(struct worker *w, uint16_t port, struct rte_mbuf **mbufs, unsigned int count);
 /* Checks an IP header that the quick test refused. Returns false if it disposed of the packet. */
 bool input_admit(struct worker *w, const struct packet *p, bool ipv6);
+/* Replaces the mbuf by a single one from a pool. Returns false if it dropped the packet. */
+bool input_flatten(struct worker *w, struct packet *p, struct rte_mempool *pool);
 
 /* route.c */
 void route_batch(struct worker *w, struct batch *batch, bool ipv6);
@@ -83,6 +95,22 @@ void encap_batch(struct worker *w, const struct batch *batch, bool ipv6);
 
 /* decap.c */
 void decap_batch(struct worker *w, const struct batch *batch, bool ipv6);
+
+/* marks.c */
+rte_be64_t marks_header(const struct worker *w, const struct packet *p, uint32_t group,
+			const struct rewrite *rewrite);
+/* For a batch fresh out of tunnels. It may drop some. */
+void marks_inspect(struct worker *w, struct batch *batch);
+
+/* clamp.c */
+void clamp_batch(const struct worker *w, const struct batch *batch, bool ipv6);
+
+/* reassemble.c */
+int reassembly_init(struct reassembly *reassembly, struct rte_mempool *jumbo_pool, int socket);
+void reassembly_fini(struct reassembly *reassembly);
+void reassembly_expire(struct worker *w);
+/* Returns false for a fragment that it does not take. */
+bool reassemble(struct worker *w, const struct packet *p);
 
 /* unfit.c */
 #define FRAGMENTS_MAX 64
@@ -100,9 +128,12 @@ void drop(struct worker *w, struct rte_mbuf *mbuf, enum drop reason);
 /* Drops a packet, and has the control lcore tell its source. */
 void reject(struct worker *w, const struct packet *p, enum drop reason, enum icmp_error error,
 	    uint16_t mtu);
-bool report(struct worker *w, const struct packet *p, enum report_kind kind);
+bool report(struct worker *w, struct report *report, enum report_kind kind);
+/* For what each packet of a flow would repeat: it goes about once in an interval. */
+void report_seldom(struct worker *w, struct report *news, enum report_kind kind, uint64_t interval);
 
 /* transmit.c */
+void transmit_tag(struct rte_mbuf *mbuf, uint16_t vlan);
 void transmit_flush(struct worker *w, uint16_t port);
 void transmit_flush_all(struct worker *w);
 unsigned int transmit_handoffs(struct worker *w);
@@ -115,6 +146,14 @@ transmit(struct worker *w, uint16_t port, struct rte_mbuf *mbuf)
 	tx->mbufs[tx->count++] = mbuf;
 	if (unlikely(tx->count == BURST))
 		transmit_flush(w, port);
+}
+
+static __rte_always_inline void
+transmit_rewritten(struct worker *w, const struct rewrite *rewrite, struct rte_mbuf *mbuf)
+{
+	if (unlikely(rewrite->vlan != 0))
+		transmit_tag(mbuf, rewrite->vlan);
+	transmit(w, rewrite->port, mbuf);
 }
 
 static __rte_always_inline void

@@ -19,6 +19,7 @@
 	X(OPTIONS, "ip-options") \
 	X(EXTENSIONS, "extension-headers") \
 	X(FRAGMENTED, "fragmented") \
+	X(REASSEMBLED, "reassembled") \
 	X(NATIVE, "natively-forwarded") \
 	X(WATCHED, "watched-mapping") \
 	X(MISS, "held-for-mapping") \
@@ -42,6 +43,7 @@ struct stats {
 	uint64_t encapsulated;
 	uint64_t decapsulated;
 	uint64_t routed;
+	uint64_t busy_time; /* nanoseconds in rounds that had work */
 	uint64_t drops[DROP_COUNT];
 	uint64_t slow[SLOW_COUNT];
 };

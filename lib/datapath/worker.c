@@ -12,7 +12,7 @@
 _Static_assert(BURST <= TRIE_BULK_MAX, "a batch is looked up in one call");
 
 struct worker *
-worker_new(const struct tables *tables, unsigned int lcore)
+worker_new(const struct tables *tables, struct rte_mempool *jumbo_pool, unsigned int lcore)
 {
 	static const struct worker_plan no_ports;
 	int socket = (int)rte_lcore_to_socket_id(lcore);
@@ -26,6 +26,7 @@ worker_new(const struct tables *tables, unsigned int lcore)
 	w->path_stats = mmap(NULL, PATH_STATS_SIZE, PROT_READ | PROT_WRITE,
 			     MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 	if (w->path_stats == MAP_FAILED || hold_init(&w->hold, socket) != 0 ||
+	    reassembly_init(&w->reassembly, jumbo_pool, socket) != 0 ||
 	    channel_init(&w->channel, socket) != 0) {
 		worker_free(w);
 		return NULL;
@@ -37,6 +38,7 @@ void
 worker_free(struct worker *w)
 {
 	channel_fini(&w->channel);
+	reassembly_fini(&w->reassembly);
 	hold_fini(&w->hold);
 	if (w->path_stats != MAP_FAILED)
 		munmap(w->path_stats, PATH_STATS_SIZE);
@@ -86,10 +88,14 @@ unsigned int
 worker_poll(struct worker *w, uint64_t now)
 {
 	const struct worker_plan *plan = __atomic_load_n(&w->next_plan, __ATOMIC_ACQUIRE);
+	const struct inspector *inspector = __atomic_load_n(&w->inspector, __ATOMIC_ACQUIRE);
 	unsigned int work;
 
+	if (w->busy)
+		w->stats.busy_time += now - w->now;
 	w->plan = plan;
 	w->now = now;
+	reassembly_expire(w);
 	work = take_notices(w) + hold_review(w) + take_orders(w) + transmit_handoffs(w);
 
 	for (unsigned int i = 0; i < plan->rx_count; i++) {
@@ -97,11 +103,17 @@ worker_poll(struct worker *w, uint64_t now)
 		unsigned int count =
 			rte_eth_rx_burst(plan->rx[i].port, plan->rx[i].queue, mbufs, BURST);
 
-		if (count > 0)
+		if (count == 0)
+			continue;
+		w->stats.received += count;
+		if (unlikely(inspector != NULL))
+			inspector->burst(inspector, w, plan->rx[i].port, mbufs, count);
+		else
 			input_burst(w, plan->rx[i].port, mbufs, count);
 		work += count;
 	}
 	transmit_flush_all(w);
+	w->busy = work > 0;
 	return work;
 }
 
@@ -109,6 +121,12 @@ void
 worker_set_plan(struct worker *w, const struct worker_plan *plan)
 {
 	__atomic_store_n(&w->next_plan, plan, __ATOMIC_RELEASE);
+}
+
+void
+worker_set_inspector(struct worker *w, const struct inspector *inspector)
+{
+	__atomic_store_n(&w->inspector, inspector, __ATOMIC_RELEASE);
 }
 
 struct channel *
@@ -132,5 +150,6 @@ worker_path_stats(struct worker *w, uint32_t path)
 unsigned int
 worker_held(const struct worker *w)
 {
-	return __atomic_load_n(&w->hold.packets, __ATOMIC_RELAXED);
+	return __atomic_load_n(&w->hold.packets, __ATOMIC_RELAXED) +
+	       __atomic_load_n(&w->reassembly.fragments, __ATOMIC_RELAXED);
 }

@@ -12,11 +12,13 @@
 #define BURST 64
 #define WORKER_RX_QUEUES_MAX 256
 #define WORKER_HELD_MAX 2048
+#define WORKER_FRAGMENTS_MAX 1024
 #define WORKER_HANDOFF_SIZE 1024
 
 /* How a worker transmits on one port. With neither a queue nor a handoff the port is absent. */
 struct tx_plan {
 	bool has_queue;
+	bool keep_alive; /* call the driver on every round, as LACP needs */
 	uint16_t queue;
 	/*
 	 * For a port with fewer queues than there are workers. A worker with no queue of its own
@@ -38,7 +40,15 @@ struct worker_plan {
 
 struct worker;
 
-struct worker *worker_new(const struct tables *tables, unsigned int lcore);
+/* Stands in for input_burst() of stage.h while it is set, to look at packets or to refuse them. */
+struct inspector {
+	void (*burst)(const struct inspector *inspector, struct worker *worker, uint16_t port,
+		      struct rte_mbuf **mbufs, unsigned int count);
+};
+
+/* jumbo_pool is for reassembled packets that outgrow their port's buffers. */
+struct worker *worker_new(const struct tables *tables, struct rte_mempool *jumbo_pool,
+			  unsigned int lcore);
 void worker_free(struct worker *worker);
 
 /*
@@ -49,6 +59,8 @@ unsigned int worker_poll(struct worker *worker, uint64_t now);
 
 /* For the control lcore. */
 void worker_set_plan(struct worker *worker, const struct worker_plan *plan);
+/* NULL removes it. The old one is in use until a grace period has passed. */
+void worker_set_inspector(struct worker *worker, const struct inspector *inspector);
 struct channel *worker_channel(struct worker *worker);
 const struct stats *worker_stats(const struct worker *worker);
 struct path_stats *worker_path_stats(struct worker *worker, uint32_t path);

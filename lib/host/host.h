@@ -27,6 +27,9 @@ struct host_ops {
 	void (*lost)(void *io, enum drop reason);
 	/* Takes a datagram to or from LISP's control port. */
 	enum drop (*deliver)(void *io, const struct datagram *datagram);
+	/* Takes an ICMP message that the host has no use for. Returns true if it was of use. */
+	bool (*icmp)(void *io, const struct arrival *arrival, const struct ip_header *ip,
+		     struct reader message);
 };
 
 struct host {
@@ -82,6 +85,6 @@ enum drop icmp_input(struct host *h, const struct arrival *arrival, const struct
 /* Writes an IP header, and a message whose checksum field is zero. */
 void icmp_write(struct writer *w, struct ip_header *ip, const struct writer *message);
 
-/* scope.c: which prefixes are eid-space, and which the site's own. */
-int scope_add(struct host *h, const struct prefix *prefix, enum scope scope);
+/* scope.c: which prefixes are eid-space, and which the site's own. Those also have a number. */
+int scope_add(struct host *h, const struct prefix *prefix, enum scope scope, uint32_t site);
 void scope_del(struct host *h, const struct prefix *prefix, enum scope scope);

@@ -172,5 +172,5 @@ icmp_input(struct host *h, const struct arrival *arrival, const struct ip_header
 		return answer_echo(h, arrival, ip, message);
 	if (ipv6 && (type == ND_NEIGHBOR_SOLICIT || type == ND_NEIGHBOR_ADVERT))
 		return nd_input(h, arrival, ip, message);
-	return DROP_NO_SERVICE;
+	return h->ops->icmp(h->io, arrival, ip, message) ? DROP_NONE : DROP_NO_SERVICE;
 }

@@ -7,6 +7,7 @@
 struct scope_entry {
 	struct prefix_node node;
 	unsigned int scopes;
+	uint32_t site; /* with SCOPE_DATABASE */
 };
 
 static struct scope_entry *
@@ -22,8 +23,11 @@ leaf_of(const struct prefix_node *node)
 
 	if (node == NULL)
 		return LEAF_NONE;
-	for (const struct prefix_node *over = node; over != NULL; over = prefix_tree_cover(over))
+	for (const struct prefix_node *over = node; over != NULL; over = prefix_tree_cover(over)) {
+		if (entry_of(over)->scopes & ~scopes & SCOPE_DATABASE)
+			scopes |= entry_of(over)->site << SCOPE_SITE_SHIFT;
 		scopes |= entry_of(over)->scopes;
+	}
 	return leaf_make(scopes, node->prefix.len, false);
 }
 
@@ -38,13 +42,15 @@ write_within(struct host *h, const struct prefix *prefix)
 }
 
 int
-scope_add(struct host *h, const struct prefix *prefix, enum scope scope)
+scope_add(struct host *h, const struct prefix *prefix, enum scope scope, uint32_t site)
 {
 	struct scope_entry *entry = entry_of(prefix_tree_open(&h->scopes, prefix, sizeof(*entry)));
 
 	if (entry == NULL)
 		return -1;
 	entry->scopes |= scope;
+	if (scope == SCOPE_DATABASE)
+		entry->site = site;
 	if (write_within(h, prefix) == 0)
 		return 0;
 	scope_del(h, prefix, scope);

@@ -152,7 +152,7 @@ int
 call_run(struct call *call)
 {
 	call->result = NULL;
-	call->more = false;
+	call->more = call->waiting = false;
 	if (call->args.command->kind == COMMAND_ACTION)
 		return call->args.command->run(call);
 	return call->args.del ? delete_statements(call) : add_statement(call);

@@ -10,20 +10,18 @@
 
 static const struct command *commands[COMMANDS_MAX + 1];
 
-RTE_INIT(commands_init)
+void
+commands_register(const struct command *array, unsigned int count, enum command_rank rank)
 {
-	/* The settings are first, so that a limit holds before the objects that it limits. */
-	const struct command *const parts[] = {
-		setting_commands, network_commands, lisp_commands,
-		network_views,	  lisp_views,	    system_views,
-	};
-	unsigned int count = 0;
+	static unsigned int rank_ends[RANK_ACTIONS + 1];
+	unsigned int at = rank_ends[rank], total = rank_ends[RANK_ACTIONS];
 
-	for (size_t i = 0; i < RTE_DIM(parts); i++)
-		for (const struct command *c = parts[i]; c->words != NULL; c++) {
-			RTE_VERIFY(count < COMMANDS_MAX);
-			commands[count++] = c;
-		}
+	RTE_VERIFY(total + count <= COMMANDS_MAX);
+	memmove(&commands[at + count], &commands[at], (total - at) * sizeof(struct command *));
+	for (unsigned int i = 0; i < count; i++)
+		commands[at + i] = &array[i];
+	for (; rank <= RANK_ACTIONS; rank++)
+		rank_ends[rank] += count;
 }
 
 const struct command *
@@ -116,7 +114,9 @@ args_format(const struct args *args, char line[TEXT_LINE_MAX])
 			continue;
 		if (!(param->flags & BARE))
 			words_quote(line, param->name);
-		if (param->type != TYPE_FLAG)
+		if (param->flags & SECRET)
+			words_quote(line, "<hidden>");
+		else if (param->type != TYPE_FLAG)
 			words_quote(line, value_text(param, &args->values[i]).s);
 	}
 }

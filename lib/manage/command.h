@@ -60,6 +60,7 @@ struct call {
 	json_t *result;
 	bool more; /* call again; if the result is an array, the next one continues it */
 	unsigned int page;
+	bool waiting; /* with more: for the network, so the next call need not come at once */
 	uint64_t totals[2]; /* for the command to carry from page to page */
 	union { /* where the next page starts */
 		struct prefix prefix;
@@ -77,11 +78,26 @@ struct call {
 #define IID_PARAM(flags) {"iid", TYPE_NUMBER, (flags) | DEFAULTED, .max = LISP_IID_MAX}
 /* clang-format on */
 
-/* The table's parts. Each ends with an empty entry. */
-extern const struct command network_commands[], lisp_commands[], setting_commands[],
-	network_views[], lisp_views[], system_views[];
+/* The order in which statements are applied: each after those that it needs or that limit it. */
+enum command_rank {
+	RANK_SETTINGS,
+	RANK_PORTS,
+	RANK_NETWORK,
+	RANK_KEYS,
+	RANK_LISP,
+	RANK_SERVICES,
+	RANK_ACTIONS,
+};
 
-/* All commands, by index. Objects stand after those that they need. NULL past the end. */
+/* Adds a file's array to the table before main() runs. Within an array the order is kept. */
+#define REGISTER_COMMANDS(array, rank)                          \
+	RTE_INIT(register_##array)                              \
+	{                                                       \
+		commands_register(array, RTE_DIM(array), rank); \
+	}
+void commands_register(const struct command *array, unsigned int count, enum command_rank rank);
+
+/* All commands, by index. NULL past the end. */
 const struct command *command_at(unsigned int index);
 unsigned int command_index(const struct command *command);
 const struct command *command_named(const char *words);

@@ -9,27 +9,28 @@ manage_client = declare_dependency(
     dependencies: [base, jansson, libedit],
 )
 
+command_sources = []
+subdir('lisp')
+subdir('network')
+subdir('system')
+
+# Whole, since the commands register themselves and nothing refers to them.
 manage = declare_dependency(
-    link_with: static_library(
+    link_whole: static_library(
         'manage',
         files(
             'apply.c',
             'command.c',
-            'commands/lisp.c',
-            'commands/network.c',
-            'commands/settings.c',
             'config.c',
             'load.c',
             'parse.c',
             'render.c',
             'server.c',
             'value.c',
-            'views/lisp.c',
-            'views/network.c',
-            'views/system.c',
-            'views/view.c',
+            'view.c',
         ),
-        dependencies: [manage_client, router],
+        command_sources,
+        dependencies: [manage_client, router, site],
     ),
-    dependencies: [manage_client, router],
+    dependencies: [manage_client, router, site],
 )

@@ -16,6 +16,7 @@
 
 #define REQUEST_MAX (8UL * TEXT_LINE_MAX)
 #define SOCKET_MODE 0660
+#define WAIT_STEP_US 5000
 
 struct connection {
 	struct server *server;
@@ -84,6 +85,8 @@ run_command(const struct connection *conn, const struct words *words, bool json,
 		else if (send_page(conn->fd, &render, &job.call) != 0)
 			ret = error_set(error, "the client has gone");
 		json_decref(job.call.result);
+		if (job.call.waiting)
+			rte_delay_us_sleep(WAIT_STEP_US);
 	}
 	return ret;
 }

@@ -30,6 +30,7 @@ enum param_flag {
 	KEY = 1 << 1, /* it tells one configured object from another */
 	OPTIONAL = 1 << 2,
 	DEFAULTED = 1 << 3, /* optional, and equal to its fallback when left out */
+	SECRET = 1 << 4, /* not printed unless that is asked for */
 };
 
 struct param {

@@ -35,7 +35,7 @@ take_report(struct router *r, const struct report *report, enum report_kind kind
 		resolve_miss(r->control, &report->dst, &report->src);
 	else if (kind == REPORT_SOLICIT)
 		neighbor_solicit(r->host, &report->dst);
-	else
+	else if (kind == REPORT_USE)
 		map_cache_used(r->control, &report->dst);
 }
 

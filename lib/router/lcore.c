@@ -109,6 +109,7 @@ router_poll(struct router *r, uint64_t now)
 		r->link_check_at = r->now + LINK_CHECK_INTERVAL;
 		router_check_links(r);
 	}
+	work += services_poll(r);
 	work += tunnel_scan(r);
 	work += router_run_jobs(r);
 	work += reclaim_poll(&r->tables->reclaim);

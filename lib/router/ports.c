@@ -145,8 +145,8 @@ router_add_port(struct router *r, const struct iface *settings, struct port_conf
 		return error_no_memory(error);
 	config->mtu = settings->mtu;
 	config->workers = r->worker_count;
-	config->mbufs_in_flight =
-		r->worker_count * (WORKER_HELD_MAX + CHANNEL_MBUFS + WORKER_HANDOFF_SIZE);
+	config->mbufs_in_flight = r->worker_count * (WORKER_HELD_MAX + WORKER_FRAGMENTS_MAX +
+						     CHANNEL_MBUFS + WORKER_HANDOFF_SIZE);
 	if (port_open(&rp->port, config, error) != 0) {
 		free(rp);
 		return -1;
@@ -196,6 +196,14 @@ router_del_port(struct router *r, struct iface *iface)
 	}
 	r->ports[iface->port] = NULL;
 	close_port(r, rp);
+}
+
+void
+router_del_ports(struct router *r)
+{
+	for (unsigned int id = 0; id < r->port_limit; id++)
+		if (r->ports[id] != NULL)
+			router_del_port(r, r->ports[id]->iface);
 }
 
 void

@@ -8,6 +8,7 @@
 #include "router/log.h"
 
 #define OWN_PACKETS (4 * CHANNEL_ORDERS)
+#define JUMBO_PACKETS 1024
 #define JOBS 256
 
 RTE_LOG_REGISTER(pxtr_logtype, pxtr, INFO);
@@ -23,7 +24,8 @@ make_workers(struct router *r)
 
 		if (id == rte_get_main_lcore() && rte_lcore_count() > 1)
 			continue;
-		*lcore = (struct lcore){.router = r, .id = id, .worker = worker_new(r->tables, id)};
+		*lcore = (struct lcore){
+			.router = r, .id = id, .worker = worker_new(r->tables, r->jumbo_pool, id)};
 		if (lcore->worker == NULL)
 			return false;
 		rte_rcu_qsbr_thread_register(r->tables->reclaim.qsbr, id);
@@ -33,7 +35,7 @@ make_workers(struct router *r)
 }
 
 struct router *
-router_new(struct error *error)
+router_new(const char *state_dir, struct error *error)
 {
 	struct router *r = rte_zmalloc("router", sizeof(*r), RTE_CACHE_LINE_SIZE);
 
@@ -42,6 +44,7 @@ router_new(struct error *error)
 		  "give -m 512 or more; the tables also need 5 GB of address space (ulimit -v)");
 	if (r == NULL)
 		return NULL;
+	r->state_dir = state_dir;
 	STAILQ_INIT(&r->loopback);
 	r->now = r->started_at = router_clock();
 	r->tables = tables_new();
@@ -50,10 +53,11 @@ router_new(struct error *error)
 	r->host = host_new(&router_host_ops, r, r->tables);
 	r->control = control_new(&router_control_ops, r);
 	r->jobs = channel_ring_new(JOBS, sizeof(void *), SOCKET_ID_ANY, RING_F_SC_DEQ);
-	if (r->host == NULL || r->control == NULL || r->jobs == NULL || !make_workers(r))
-		goto fail;
 	r->pool = pool_get((int)rte_socket_id(), OWN_PACKETS, RTE_MBUF_DEFAULT_DATAROOM, error);
-	if (r->pool == NULL)
+	r->jumbo_pool = pool_get((int)rte_socket_id(), JUMBO_PACKETS,
+				 RTE_ETHER_HDR_LEN + HOST_MTU_MAX, error);
+	if (r->host == NULL || r->control == NULL || r->jobs == NULL || r->pool == NULL ||
+	    r->jumbo_pool == NULL || !make_workers(r))
 		goto fail;
 
 	host_advance(r->host, r->now);
@@ -68,15 +72,14 @@ fail:
 void
 router_free(struct router *r)
 {
+	services_free(r);
 	router_drop_loopback(r);
 	if (r->control != NULL)
 		control_free(r->control);
 	r->control = NULL;
 	if (r->host != NULL)
 		route_fini(r->host);
-	for (unsigned int id = 0; id < r->port_limit; id++)
-		if (r->ports[id] != NULL)
-			router_del_port(r, r->ports[id]->iface);
+	router_del_ports(r);
 	if (r->host != NULL)
 		host_free(r->host);
 	for (unsigned int i = 0; i < r->worker_count; i++) {
@@ -85,6 +88,8 @@ router_free(struct router *r)
 	}
 	if (r->tables != NULL)
 		tables_free(r->tables);
+	pool_put(r->jumbo_pool);
+	pool_put(r->pool);
 	rte_free(r->jobs);
 	rte_free(r);
 }
@@ -94,7 +99,7 @@ router_set_roles(struct router *r, unsigned int roles)
 {
 	r->control->roles = roles;
 	TABLES_WRITE(r->tables->roles, roles);
-	r->host->proxy_itr = (roles & ROLE_PITR) != 0;
+	r->host->proxy_itr = (roles & (ROLE_PITR | ROLE_RTR)) != 0;
 	route_refresh_all(r->host);
 }
 
@@ -121,7 +126,7 @@ router_del_rloc(struct router *r, const struct addr *addr)
 int
 router_add_eid_space(struct router *r, const struct prefix *prefix)
 {
-	if (scope_add(r->host, prefix, SCOPE_EID_SPACE) != 0)
+	if (scope_add(r->host, prefix, SCOPE_EID_SPACE, 0) != 0)
 		return -1;
 	if (route_claim(r->host, prefix, CLAIM_EID_SPACE, NULL) == 0)
 		return 0;
@@ -142,7 +147,7 @@ router_add_database(struct router *r, const struct prefix *eid,
 {
 	if (database_add(r->control, eid, locator) != 0)
 		return -1;
-	if (scope_add(r->host, eid, SCOPE_DATABASE) == 0)
+	if (scope_add(r->host, eid, SCOPE_DATABASE, 0) == 0)
 		return 0;
 	database_del(r->control, eid, &locator->addr);
 	return -1;

@@ -12,8 +12,9 @@
 #include "base/error.h"
 #include "control/control.h"
 #include "datapath/worker.h"
-#include "drivers/port.h"
 #include "host/host.h"
+#include "router/ports.h"
+#include "router/service.h"
 
 struct router;
 
@@ -23,12 +24,6 @@ struct lcore {
 	struct worker *worker;
 	struct worker_plan *plan;
 	struct stats cleared; /* the counters at the last `clear stats` */
-};
-
-struct router_port {
-	struct port port;
-	struct iface *iface;
-	struct rte_ring *handoffs[RTE_MAX_LCORE]; /* by transmit queue */
 };
 
 /* Work for the control lcore, from a thread that may block. */
@@ -51,7 +46,10 @@ struct router {
 	uint64_t link_check_at;
 
 	struct rte_mempool *pool; /* for the router's own packets */
+	struct rte_mempool *jumbo_pool; /* for those that outgrow the others' buffers */
 	struct rte_ring *jobs;
+	LIST_HEAD(, service) services;
+	const char *state_dir;
 	STAILQ_HEAD(, looped_datagram) loopback;
 	struct stats stats;
 	struct stats cleared;
@@ -72,7 +70,7 @@ struct router {
 };
 
 /* router.c. EAL is initialised. */
-struct router *router_new(struct error *error);
+struct router *router_new(const char *state_dir, struct error *error);
 void router_free(struct router *r);
 void router_set_roles(struct router *r, unsigned int roles);
 int router_add_rloc(struct router *r, const struct addr *addr);
@@ -96,17 +94,13 @@ void router_stop(struct router *r);
 void router_do(struct router *r, struct job *job);
 unsigned int router_run_jobs(struct router *r);
 
-/* ports.c. settings gives the interface's name, MTU and instance. */
-int router_add_port(struct router *r, const struct iface *settings, struct port_config *config,
-		    struct error *error);
-void router_del_port(struct router *r, struct iface *iface);
-void router_check_links(struct router *r);
-
 /* inbox.c */
 unsigned int router_read_channels(struct router *r);
 
 /* outbox.c */
 extern const struct host_ops router_host_ops;
+
+/* messages.c */
 void router_notify(struct router *r, const struct notice *notice);
 void router_send(struct router *r, const struct datagram *datagram);
 unsigned int router_run_loopback(struct router *r);

@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "table/tables.h"
 
+#include <stdlib.h>
+
 #include <rte_malloc.h>
 
 _Static_assert(sizeof(struct rewrite) == 128, "a rewrite is found by shifting");
@@ -14,7 +16,8 @@ tables_new(void)
 
 	if (t == NULL)
 		return NULL;
-	if (reclaim_init(&t->reclaim) != 0)
+	t->marks = calloc(1, sizeof(*t->marks));
+	if (t->marks == NULL || reclaim_init(&t->reclaim) != 0)
 		goto free_tables;
 	if (arena_init(&t->arena, &t->reclaim) != 0)
 		goto free_reclaim;
@@ -26,6 +29,7 @@ tables_new(void)
 	if (tables_set_path(t, &t->no_path, &nowhere, 1) != 0)
 		goto free_paths;
 
+	t->misses_per_source = MISSES_PER_SOURCE_DEFAULT;
 	t->base = t->arena.base;
 	t->group_cells = t->groups.cells;
 	t->path_cells = t->paths.cells;
@@ -40,6 +44,7 @@ free_arena:
 free_reclaim:
 	reclaim_fini(&t->reclaim);
 free_tables:
+	free(t->marks);
 	rte_free(t);
 	return NULL;
 }
@@ -51,6 +56,7 @@ tables_free(struct tables *t)
 	choice_pool_fini(&t->groups);
 	arena_fini(&t->arena);
 	reclaim_fini(&t->reclaim);
+	free(t->marks);
 	rte_free(t);
 }
 

@@ -17,6 +17,7 @@
 #include "table/trie.h"
 
 #define IFACES_MAX 4096
+#define MISSES_PER_SOURCE_DEFAULT 1000
 #define PATHS_MAX (1U << 20)
 /* Ethernet, IPv6 and UDP. The LISP header depends on the instance, and comes from there. */
 #define REWRITE_HEADER_MAX 64
@@ -50,10 +51,36 @@ enum mapping_verdict {
 
 #define GROUP_FIRST 16
 
-/* Leaf values in the scope tries, as bits. */
+/* Leaf values in the scope tries: these bits, and above them the number of the database entry. */
 enum scope {
 	SCOPE_EID_SPACE = 1 << 0,
 	SCOPE_DATABASE = 1 << 1,
+	SCOPE_DECAP_SOURCE = 1 << 2,
+};
+#define SCOPE_SITE_SHIFT 3
+#define SITES_MAX (1U << 19)
+
+/* What takes workers off their plain path. They test for all of it once a burst. */
+enum feature {
+	FEATURE_STATUS_BITS = 1 << 0,
+	FEATURE_ECHO_NONCE = 1 << 1,
+	FEATURE_VERSIONS = 1 << 2,
+	FEATURE_GLEANING = 1 << 3,
+	FEATURE_CLAMP_MSS = 1 << 4,
+	FEATURE_DECAP_SOURCES = 1 << 5,
+};
+#define FEATURES_SENDING_MARKS (FEATURE_STATUS_BITS | FEATURE_ECHO_NONCE | FEATURE_VERSIONS)
+#define FEATURES_READING_MARKS (FEATURES_SENDING_MARKS | FEATURE_GLEANING)
+
+/* A site's word has its Locator-Status-Bits in the low half. */
+#define SITE_HAS_STATUS (UINT64_C(1) << 63)
+#define SITE_VERSION(word) ((uint32_t)((word) >> 32) & 0xfff)
+
+/* The optional fields of the LISP header. Pages that are never written take no memory. */
+struct marks {
+	uint64_t sites[SITES_MAX]; /* by database entry; 0 is none */
+	uint32_t nonces[PATHS_MAX]; /* by tunnel: the header's first word, or 0 */
+	uint16_t versions[TRIE_VALUE_MAX + 1]; /* by locator set */
 };
 
 enum rewrite_state {
@@ -68,10 +95,11 @@ struct rewrite {
 	/* The longest IP packet that fits behind the header; 0 unless ready, so one test does. */
 	uint16_t mtu;
 	uint16_t port;
+	uint16_t vlan; /* to tag the frame with, or 0 */
 	uint8_t state;
 	bool outer_ipv6;
+	uint16_t header_sum; /* of the outer IPv4 header, whose variable fields are zero */
 	bool offload_checksum;
-	uint32_t header_sum; /* of the outer IPv4 header, whose variable fields are zero */
 	uint32_t path;
 	uint8_t header[REWRITE_HEADER_MAX];
 	uint8_t unused[48];
@@ -93,6 +121,7 @@ struct instance {
 struct ingress {
 	const struct instance *instance; /* NULL while there is no such interface */
 	struct rte_ether_addr mac;
+	bool twinned; /* the kernel is on it too, and wants its link-local multicast */
 };
 
 struct tables {
@@ -103,8 +132,13 @@ struct tables {
 	uint64_t hash_seed;
 	uint32_t roles;
 	uint32_t petr_group; /* `use-petr`, or 0 */
+	uint32_t features;
+	uint32_t misses_per_source; /* a second; 0 lifts the limit */
+	uint16_t tcp_mss; /* for IPv4, with FEATURE_CLAMP_MSS */
+	struct marks *marks;
 	struct trie instances; /* by IID, to an arena offset */
 	struct ingress ingress[IFACES_MAX];
+	uint16_t vlans[RTE_MAX_ETHPORTS][RTE_ETHER_MAX_VLAN_ID + 1]; /* an interface, or 0 */
 
 	/* The writer's own. */
 	struct reclaim reclaim __rte_cache_aligned;

@@ -2,6 +2,9 @@
 /* Every constant of the LISP protocol. Flags are masks on a message's first 32-bit word. */
 #pragma once
 
+#include <stdbool.h>
+#include <stdint.h>
+
 #define LISP_DATA_PORT 4341
 #define LISP_CONTROL_PORT 4342
 
@@ -91,6 +94,13 @@ enum lisp_action {
 #define LISP_LOCATOR_FLAGS 0x7
 #define LISP_PRIORITY_UNUSABLE 255
 #define LISP_TTL_LOCAL_CHOICE 0xffffffffU
+
+/* RFC 9302 6: versions are serial numbers of 12 bits, and 0 is none. */
+static inline bool
+lisp_version_newer(uint16_t a, uint16_t b)
+{
+	return a > b ? a - b <= 2048 : b - a > 2048;
+}
 
 /* Timers and TTLs (RFC 9301 5.3, 8.4) */
 #define LISP_REQUEST_INTERVAL_S 1

@@ -2,16 +2,18 @@
 """Runs the benchmarks. No packet leaves the processes that are measured."""
 import argparse
 import dataclasses
+import importlib
 import json
 import pathlib
 import sys
 import tempfile
 
-import end_to_end
 import tables
 from result import print_table
 
-CASES = {"forwarding": end_to_end.forwarding, "loading": end_to_end.loading}
+# Each case_*.py has CASES: by name, functions that yield results.
+CASES = {name: case for path in sorted(pathlib.Path(__file__).parent.glob("case_*.py"))
+         for name, case in importlib.import_module(path.stem).CASES.items()}
 
 
 def main():

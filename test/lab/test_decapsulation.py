@@ -108,7 +108,7 @@ def test_bad_tunnel_packets_are_named(lab):
         from_tunnel(udp(EID[4], "224.0.0.9")),
         lisp.encapsulate(ip(FAR_RLOC[4], RLOC[4], flags="MF"), inner))
     bed.router.expect_drops(unknown_instance=1, bad_tunnel_header=5, truncated=1, bad_checksum=1,
-                            martian=1, multicast=1, local_fragment=1)
+                            martian=1, multicast=1, reassembly=1)
     bed.edge.expect_nothing()
 
 

@@ -72,7 +72,7 @@ rig_open(struct rig *rig, const char *commands)
 			make_port(port);
 
 	*rig = (struct rig){0};
-	rig->router = router_new(&rig->error);
+	rig->router = router_new("/nonexistent", &rig->error);
 	RTE_VERIFY(rig->router != NULL);
 	rig->now = rig->router->now;
 	run_lines(rig, "port add p0 device net_ring_0 mac 02:00:00:00:00:01\n"
@@ -168,7 +168,8 @@ rig_balanced(const struct rig *rig)
 	const struct router *r = rig->router;
 	struct stats stats = router_total_stats(r);
 	uint64_t gone = stats.sent + stats.consumed;
-	unsigned int in_use = rte_mempool_in_use_count(r->pool);
+	unsigned int in_use =
+		rte_mempool_in_use_count(r->pool) + rte_mempool_in_use_count(r->jumbo_pool);
 
 	for (unsigned int reason = 0; reason < DROP_COUNT; reason++)
 		gone += stats.drops[reason];

@@ -1,20 +1,23 @@
 # SPDX-License-Identifier: BSD-3-Clause
+unit_sources = files(
+    '../support/check.c',
+    'captures_test.c',
+    'prefix_tree_test.c',
+    'timer_test.c',
+    'wire_test.c',
+)
+unit_dependencies = [cunit, libpcap, support]
+subdir('forwarding')
+subdir('manage')
+subdir('network')
+
 test(
     'unit',
     executable(
         'unit',
-        '../support/check.c',
-        'buckets_test.c',
-        'captures_test.c',
-        'datapath_test.c',
-        'prefix_tree_test.c',
-        'rcu_test.c',
-        'text_test.c',
-        'timer_test.c',
-        'trie_test.c',
-        'wire_test.c',
+        unit_sources,
         c_args: '-DSHARED_DIR="@0@"'.format(meson.project_source_root() / '../shared'),
-        dependencies: [cunit, libpcap, support],
+        dependencies: unit_dependencies,
     ),
     timeout: 300,
 )

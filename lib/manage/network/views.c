@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Views of ports, routes and neighbors. */
-#include "manage/views/view.h"
+#include "manage/view.h"
 
 static json_t *
 port_row(const struct router_port *rp)
@@ -28,8 +28,8 @@ port_row(const struct router_port *rp)
 			 json_mac(&iface->mac), "mtu", iface->mtu, "iid", iface->iid, "rx-queues",
 			 rp->port.rx_queues, "tx-queues", rp->port.tx_queues, "offloads", offloads,
 			 "received", (json_int_t)stats.ipackets, "sent", (json_int_t)stats.opackets,
-			 "missed", (json_int_t)stats.imissed + (json_int_t)stats.rx_nombuf, "addresses",
-			 addresses);
+			 "missed", (json_int_t)stats.imissed + (json_int_t)stats.rx_nombuf,
+			 "addresses", addresses);
 }
 
 static int
@@ -144,7 +144,7 @@ show_neighbors(struct call *call)
 	return 0;
 }
 
-const struct command network_views[] = {
+static const struct command commands[] = {
 	{
 		"show ports",
 		COMMAND_ACTION,
@@ -165,5 +165,5 @@ const struct command network_views[] = {
 		"Lists the ARP and Neighbor Discovery entries.",
 		.run = show_neighbors,
 	},
-	{0},
 };
+REGISTER_COMMANDS(commands, RANK_ACTIONS)

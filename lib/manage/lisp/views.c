@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Views of the Map-Cache, the database, the RLOCs and the resolvers. */
-#include "manage/views/view.h"
+#include "manage/view.h"
 #include "router/tunnel.h"
 
 static const char *
@@ -223,7 +223,7 @@ show_resolvers(struct call *call)
 	return 0;
 }
 
-const struct command lisp_views[] = {
+static const struct command commands[] = {
 	{
 		"show map-cache",
 		COMMAND_ACTION,
@@ -264,5 +264,5 @@ const struct command lisp_views[] = {
 		{{"prefix", TYPE_EID, BARE | OPTIONAL, .placeholder = "PREFIX"}, IID_PARAM(0)},
 		.run = clear_map_cache,
 	},
-	{0},
 };
+REGISTER_COMMANDS(commands, RANK_ACTIONS)

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-#include "manage/views/view.h"
+#include "manage/view.h"
 
 json_t *
 json_addr(const struct addr *addr)

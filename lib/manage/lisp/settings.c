@@ -1,22 +1,14 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* The `set` commands. */
+/* LISP's settings. */
 #include "manage/config.h"
 #include "router/router.h"
 
 #define RATE_MAX 100000000
 
-static const char *const poll_modes[] = {"adaptive", "busy", NULL};
-
 static void
 set_map_cache_limit(struct router *r, uint64_t value)
 {
 	r->control->map_cache.limit = value;
-}
-
-static void
-set_table_memory(struct router *r, uint64_t megabytes)
-{
-	r->tables->arena.limit = megabytes << 20;
 }
 
 static void
@@ -32,18 +24,6 @@ set_reply_rate(struct router *r, uint64_t value)
 }
 
 static void
-set_icmp_rate(struct router *r, uint64_t value)
-{
-	r->host->icmp_per_second = value;
-}
-
-static void
-set_neighbor_refresh(struct router *r, uint64_t value)
-{
-	r->host->neighbors.refresh = value;
-}
-
-static void
 set_tunnel_mtu(struct router *r, uint64_t value)
 {
 	r->tunnel_mtu = value;
@@ -56,13 +36,7 @@ set_hash_seed(struct router *r, uint64_t value)
 	TABLES_WRITE(r->tables->hash_seed, value);
 }
 
-static void
-set_poll(struct router *r, uint64_t busy)
-{
-	__atomic_store_n(&r->busy_poll, busy != 0, __ATOMIC_RELAXED);
-}
-
-const struct command setting_commands[] = {
+static const struct command commands[] = {
 	{
 		"set map-cache-limit",
 		COMMAND_SETTING,
@@ -70,14 +44,6 @@ const struct command setting_commands[] = {
 		{{"map-cache-limit", TYPE_NUMBER, BARE, 1, UINT32_MAX,
 		  .fallback = MAP_CACHE_LIMIT_DEFAULT}},
 		.set = set_map_cache_limit,
-	},
-	{
-		"set table-memory",
-		COMMAND_SETTING,
-		"The most megabytes that the forwarding tables may grow to.",
-		{{"table-memory", TYPE_NUMBER, BARE, 1, ARENA_SIZE_MAX >> 20,
-		  .fallback = ARENA_SIZE_MAX >> 20, .placeholder = "MB"}},
-		.set = set_table_memory,
 	},
 	{
 		"set map-request-rate",
@@ -96,21 +62,6 @@ const struct command setting_commands[] = {
 		.set = set_reply_rate,
 	},
 	{
-		"set icmp-rate",
-		COMMAND_SETTING,
-		"The most ICMP errors a second. Too-big messages have the same allowance again.",
-		{{"icmp-rate", TYPE_NUMBER, BARE, 1, 10000, .fallback = ICMP_RATE_DEFAULT}},
-		.set = set_icmp_rate,
-	},
-	{
-		"set neighbor-refresh",
-		COMMAND_SETTING,
-		"How long after its last word a neighbor is asked to confirm its address.",
-		{{"neighbor-refresh", TYPE_DURATION, BARE, 100 * MILLISECOND, 4 * HOUR,
-		  .fallback = NEIGHBOR_REFRESH_DEFAULT}},
-		.set = set_neighbor_refresh,
-	},
-	{
 		"set tunnel-mtu",
 		COMMAND_SETTING,
 		"The longest encapsulated packet, where the underlay carries less than the ports' MTU.",
@@ -125,12 +76,5 @@ const struct command setting_commands[] = {
 		{{"hash-seed", TYPE_NUMBER, BARE, .max = UINT64_MAX}},
 		.set = set_hash_seed,
 	},
-	{
-		"set poll",
-		COMMAND_SETTING,
-		"Whether idle lcores nap for up to a millisecond, or never stop polling.",
-		{{"poll", TYPE_CHOICE, BARE, .choices = poll_modes}},
-		.set = set_poll,
-	},
-	{0},
 };
+REGISTER_COMMANDS(commands, RANK_SETTINGS)

@@ -160,6 +160,7 @@ TEST(held_packets_expire)
 TEST(scan_holds_a_bounded_number_of_packets)
 {
 	rig_open(&rig, proxy);
+	rig.router->tables->misses_per_source = 0;
 	for (unsigned int i = 0; i < 20000; i++) {
 		char dst[20];
 
@@ -376,7 +377,8 @@ TEST(deleting_everything_gives_the_memory_back)
 		const char *add = strstr(lines[i], " add ");
 		char line[100];
 
-		snprintf(line, sizeof(line), "%.*s del%s", (int)(add - lines[i]), lines[i], add + 4);
+		snprintf(line, sizeof(line), "%.*s del%s", (int)(add - lines[i]), lines[i],
+			 add + 4);
 		CHECK_EQ(rig_command(&rig, line), 0);
 	}
 	rig_run(&rig, 5 * SECOND);

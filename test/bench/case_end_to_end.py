@@ -63,3 +63,6 @@ def loading(options, prefixes, directory):
             megabytes.append((full.resident_bytes() - empty.resident_bytes()) / 1e6)
     yield Result(f"start with {count} mappings", "s", seconds)
     yield Result(f"memory added by {count} mappings", "MB", megabytes)
+
+
+CASES = {"forwarding": forwarding, "loading": loading}

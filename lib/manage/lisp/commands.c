@@ -10,7 +10,8 @@
 /* clang-format on */
 
 /* In the order of the bits of enum role. */
-static const char *const role_names[] = {"itr", "etr", "pitr", "petr", "map-resolver", NULL};
+static const char *const role_names[] = {"itr", "etr",	      "pitr",	      "petr",
+					 "rtr", "map-server", "map-resolver", NULL};
 static const char *const action_names[] = {"drop", "native", "request", NULL};
 static const enum lisp_action actions[] = {LISP_DROP_NO_REASON, LISP_NATIVELY_FORWARD,
 					   LISP_SEND_MAP_REQUEST};
@@ -214,7 +215,7 @@ petr_del(struct router *r, const struct args *args, struct error *error)
 	return outcome(map_cache_del_petr(r->control, &arg(args, "rloc")->addr), error);
 }
 
-const struct command lisp_commands[] = {
+static const struct command commands[] = {
 	{
 		"role",
 		COMMAND_OBJECT,
@@ -290,5 +291,5 @@ const struct command lisp_commands[] = {
 		.add = petr_add,
 		.del = petr_del,
 	},
-	{0},
 };
+REGISTER_COMMANDS(commands, RANK_LISP)

@@ -2,7 +2,7 @@
 /* Views of the router as a whole: counters, memory, configuration, version and help. */
 #include <rte_version.h>
 
-#include "manage/views/view.h"
+#include "manage/view.h"
 #include "version.h"
 
 static void
@@ -196,7 +196,7 @@ show_help(struct call *call)
 	return 0;
 }
 
-const struct command system_views[] = {
+static const struct command commands[] = {
 	{
 		"show stats",
 		COMMAND_ACTION,
@@ -240,5 +240,5 @@ const struct command system_views[] = {
 		{{"topic", TYPE_TEXT, BARE | OPTIONAL, .placeholder = "WORD"}},
 		.run = show_help,
 	},
-	{0},
 };
+REGISTER_COMMANDS(commands, RANK_ACTIONS)

@@ -257,7 +257,7 @@ neighbor_del(struct router *r, const struct args *args, struct error *error __rt
 	return 0;
 }
 
-const struct command network_commands[] = {
+static const struct command commands[] = {
 	{
 		"port",
 		COMMAND_OBJECT,
@@ -321,5 +321,5 @@ const struct command network_commands[] = {
 		.add = route_add,
 		.del = route_del,
 	},
-	{0},
 };
+REGISTER_COMMANDS(commands, RANK_NETWORK)

@@ -1,0 +1,100 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * The optional fields of the LISP header, for trusted deployments: Locator-Status-Bits and
+ * Echo-Nonce (RFC 9300 10), Map-Versioning (RFC 9302) and gleaning (RFC 9300 9).
+ *
+ * A worker only writes what the control lcore has set, and reports what it sees. With all of them
+ * off none of this runs.
+ */
+#include "datapath/stage.h"
+
+/* A flow is reported again after this long, which shows that its marks still hold. */
+#define SIGHTING_EPOCH (250 * MILLISECOND)
+
+static uint64_t
+site_marks(const struct worker *w, const struct packet *p, struct addr addr)
+{
+	uint32_t site = leaf_value(packet_lookup(w, p, TRIE_SCOPE, &addr)) >> SCOPE_SITE_SHIFT;
+
+	return TABLES_READ(w->tables->marks->sites[site]);
+}
+
+rte_be64_t
+marks_header(const struct worker *w, const struct packet *p, uint32_t group,
+	     const struct rewrite *rewrite)
+{
+	const struct marks *marks = w->tables->marks;
+	uint32_t features = TABLES_READ(w->tables->features), iid = p->instance->iid;
+	uint64_t site = site_marks(w, p, packet_src(p));
+	uint32_t version = TABLES_READ(marks->versions[group]);
+	uint32_t first = 0, second = iid << 8;
+
+	/* The nonce and the versions share a field. A nonce is set only while it is needed. */
+	if (features & FEATURE_ECHO_NONCE)
+		first = TABLES_READ(marks->nonces[rewrite->path]);
+	if (first == 0 && version != 0 && (features & FEATURE_VERSIONS))
+		first = LISP_DATA_VERSION << 24 | SITE_VERSION(site) << 12 | version;
+	if ((features & FEATURE_STATUS_BITS) && (site & SITE_HAS_STATUS)) {
+		first |= LISP_DATA_LSB << 24;
+		second |= iid != 0 ? (uint8_t)site : (uint32_t)site;
+	}
+	if (iid != 0)
+		first |= LISP_DATA_INSTANCE << 24;
+	return rte_cpu_to_be_64((uint64_t)first << 32 | second);
+}
+
+/* RFC 9302 6.1, 7.1 and 7.2. An old destination version passes, while its sender is told. */
+static bool
+versions_pass(const struct worker *w, const struct packet *p, uint32_t word)
+{
+	struct addr src = packet_src(p), dst = packet_dst(p);
+	uint32_t group = leaf_value(packet_lookup(w, p, TRIE_MAPPINGS, &src));
+	uint16_t cached = TABLES_READ(w->tables->marks->versions[group]);
+	uint16_t source = word >> 12 & LISP_RECORD_VERSION_MASK;
+	uint16_t sent = word & LISP_RECORD_VERSION_MASK;
+	uint16_t own = SITE_VERSION(site_marks(w, p, dst));
+
+	if ((leaf_value(packet_lookup(w, p, TRIE_SCOPE, &dst)) & SCOPE_DATABASE) &&
+	    (own == 0 || sent == 0 || lisp_version_newer(sent, own)))
+		return false;
+	return source == 0 || cached == 0 || !lisp_version_newer(cached, source);
+}
+
+static void
+report_sighting(struct worker *w, const struct packet *p, const uint8_t *lisp)
+{
+	/* decap_batch() has noted where the outer frame began. */
+	const uint8_t *outer = (uint8_t *)p->mbuf->buf_addr + p->mbuf->hash.usr + RTE_ETHER_HDR_LEN;
+	bool ipv6 = outer[0] >> 4 == 6;
+	struct report sighting = {
+		.dst = hold_key(p),
+		.src = packet_src(p),
+		.rloc = addr_from_bytes(ipv6, outer + ip_src_offset(ipv6)),
+	};
+
+	memcpy(sighting.header, lisp, sizeof(sighting.header));
+	report_seldom(w, &sighting, REPORT_SIGHTING, SIGHTING_EPOCH);
+}
+
+void
+marks_inspect(struct worker *w, struct batch *batch)
+{
+	uint32_t features = TABLES_READ(w->tables->features);
+	unsigned int count = batch->count;
+
+	batch->count = 0;
+	for (unsigned int i = 0; i < count; i++) {
+		const uint8_t *lisp = batch->ip[i] - LISP_DATA_HEADER_LEN;
+		struct packet p = batch_packet(batch, i);
+
+		/* RFC 9300 5.3: with both N and V set, the field is a nonce. */
+		if ((features & FEATURE_VERSIONS) &&
+		    (lisp[0] & (LISP_DATA_NONCE | LISP_DATA_VERSION)) == LISP_DATA_VERSION &&
+		    !versions_pass(w, &p, rte_be_to_cpu_32(load32(lisp)))) {
+			drop(w, p.mbuf, DROP_BAD_VERSION);
+			continue;
+		}
+		report_sighting(w, &p, lisp);
+		batch_add(batch, p.mbuf, batch->ip[i]);
+	}
+}

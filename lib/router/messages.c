@@ -1,0 +1,79 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* What the control plane sends: notices to the workers, and datagrams to anyone. */
+#include <stdlib.h>
+
+#include "router/router.h"
+
+#define LOOPBACK_SLICE 32
+
+struct looped_datagram {
+	STAILQ_ENTRY(looped_datagram) link;
+	struct datagram datagram;
+	uint8_t data[];
+};
+
+/* A notice that finds no room is made up for when the worker reviews what it holds. */
+void
+router_notify(struct router *r, const struct notice *notice)
+{
+	struct notice copy = *notice;
+
+	for (unsigned int i = 0; i < r->worker_count; i++)
+		rte_ring_sp_enqueue_elem(worker_channel(r->workers[i].worker)->notices, &copy,
+					 sizeof(copy));
+}
+
+/* One role may talk to another in the same router. That waits, since control is not reentrant. */
+void
+router_send(struct router *r, const struct datagram *datagram)
+{
+	struct looped_datagram *looped;
+
+	if (!host_is_local(r->host, 0, &datagram->dst)) {
+		host_send(r->host, datagram);
+		return;
+	}
+	looped = malloc(sizeof(*looped) + datagram->len);
+	if (looped == NULL) {
+		router_host_ops.lost(r, DROP_NO_BUFFER);
+		return;
+	}
+	looped->datagram = *datagram;
+	looped->datagram.data = memcpy(looped->data, datagram->data, datagram->len);
+	if (datagram->src.family == FAMILY_NONE)
+		looped->datagram.src = datagram->dst;
+	STAILQ_INSERT_TAIL(&r->loopback, looped, link);
+}
+
+static struct looped_datagram *
+next_looped(struct router *r)
+{
+	struct looped_datagram *looped = STAILQ_FIRST(&r->loopback);
+
+	if (looped != NULL)
+		STAILQ_REMOVE_HEAD(&r->loopback, link);
+	return looped;
+}
+
+/* Takes as many as all the other steps of a round can make, so the queue stays short. */
+unsigned int
+router_run_loopback(struct router *r)
+{
+	unsigned int limit = LOOPBACK_SLICE * (8 + 8 * r->worker_count), count;
+	struct looped_datagram *looped;
+
+	for (count = 0; count < limit && (looped = next_looped(r)) != NULL; count++) {
+		control_receive(r->control, &looped->datagram);
+		free(looped);
+	}
+	return count;
+}
+
+void
+router_drop_loopback(struct router *r)
+{
+	struct looped_datagram *looped;
+
+	while ((looped = next_looped(r)) != NULL)
+		free(looped);
+}

@@ -1,0 +1,38 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* An optional part of the router that runs on the control lcore, with state of its own. */
+#pragma once
+
+#include "base/container.h"
+#include "base/drop.h"
+#include "host/host.h"
+
+struct router;
+struct service;
+
+/* Any of these may be NULL. */
+struct service_ops {
+	/* A bounded slice of work, on every round. Returns how much there was. */
+	unsigned int (*poll)(struct router *r, struct service *service);
+	/* An ICMP message to the router, other than an echo request or ND. True if it was of use.
+	 */
+	bool (*icmp)(struct router *r, struct service *service, const struct arrival *arrival,
+		     const struct ip_header *ip, struct reader message);
+	/* When the router ends: after the workers, and before all else. */
+	void (*free)(struct router *r, struct service *service);
+};
+
+/* Embed it in the state. */
+struct service {
+	LIST_ENTRY(service) link;
+	const struct service_ops *ops;
+};
+
+void service_add(struct router *r, struct service *service, const struct service_ops *ops);
+/* A service may remove itself while it is polled. */
+void service_remove(struct service *service);
+struct service *service_find(const struct router *r, const struct service_ops *ops);
+
+unsigned int services_poll(struct router *r);
+bool services_take_icmp(struct router *r, const struct arrival *arrival, const struct ip_header *ip,
+			struct reader message);
+void services_free(struct router *r);
