@@ -5,10 +5,12 @@ import dataclasses
 import importlib
 import json
 import pathlib
+import signal
 import sys
 import tempfile
 
 import tables
+import vpp
 from result import print_table
 
 # Each case_*.py has CASES: by name, functions that yield results.
@@ -22,6 +24,8 @@ def main():
     parser.add_argument("--prefixes", action="append", default=[], metavar="FILE",
                         help="a table with one prefix on each line, plain or .xz; without it, one "
                         "is generated with the lengths of the Internet's")
+    parser.add_argument("--vpp", type=pathlib.Path, metavar="PATH",
+                        help="the prefix of an installed or built VPP, to measure beside pxtr")
     parser.add_argument("--rounds", type=int, default=9, help="samples of each contender")
     parser.add_argument("--seconds", type=float, default=0.5, help="the length of a sample")
     parser.add_argument("--json", action="store_true", help="print every sample as JSON")
@@ -32,6 +36,13 @@ def main():
         prefixes = tables.load(options.prefixes)
     except (OSError, ValueError) as error:
         parser.error(f"--prefixes: {error}")
+    try:
+        if options.vpp:
+            vpp.find(options.vpp)
+    except ValueError as error:
+        parser.error(f"--vpp: {error}")
+    # So that children are ended and huge pages given back.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
 
     results = []
     for name in options.only or CASES:

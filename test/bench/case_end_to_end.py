@@ -3,6 +3,7 @@
 import contextlib
 
 import tables
+import traffic
 from programs import Pxtr, Testpmd
 from result import Result
 
@@ -31,7 +32,7 @@ def forwarding(options, prefixes, directory):
     """With few flows the ports cost least. With many, the lookups miss the CPU's caches."""
     mappings = tables.mapping_lines(4, prefixes[4])
     for flows in 4096, 262144:
-        tables.write_flows(directory / "flows.pcap", prefixes[4], flows)
+        traffic.write_capture(directory / "flows.pcap", traffic.flows(4, prefixes[4], flows))
         source = f"net_pcap0,rx_pcap={directory}/flows.pcap,infinite_rx=1"
         (directory / "conf").write_text(
             f"port add a-in device {source} mac {tables.ROUTER_MAC}" + PROXY + mappings)

@@ -1,1 +1,2 @@
 # SPDX-License-Identifier: BSD-3-Clause
+executable('harness', files('cycles.c', 'harness.c', 'trace.c'), dependencies: support)

@@ -9,28 +9,62 @@ import subprocess
 import tempfile
 import time
 
+import pages
+
 BUILD = pathlib.Path(__file__).resolve().parents[2] / "build"
+CPUS = sorted(os.sched_getaffinity(0))[:2]
 
 
-class Program:
-    def __init__(self, stack, program, eal, arguments):
+class Process:
+    def __init__(self, stack):
+        self.stack = stack
         self.directory = pathlib.Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        cpus = ",".join(map(str, sorted(os.sched_getaffinity(0))[:2]))
-        words = [program, "--no-huge", "-m", "2048", "--no-pci", "-l", cpus, *eal, "--",
-                 *arguments(self.directory)]
+
+    def start(self, words, **how):
         self.started_at = time.monotonic()
         with open(self.directory / "log", "w") as log:
             self.process = subprocess.Popen(
-                words, stdin=subprocess.PIPE, stdout=log, stderr=log,
+                words, stdin=subprocess.PIPE, stderr=log, text=True, **{"stdout": log, **how},
                 env={**os.environ, "RUNTIME_DIRECTORY": str(self.directory)})
-        stack.callback(self.process.wait)
-        stack.callback(self.process.kill)
+        self.stack.callback(self.process.wait)
+        self.stack.callback(self.process.kill)
+
+    def fail(self):
+        raise SystemExit((self.directory / "log").read_text())
 
     def wait_until(self, ready):
         while not ready():
             if self.process.poll() is not None:
-                raise SystemExit((self.directory / "log").read_text())
+                self.fail()
             time.sleep(0.01)
+
+    def pause(self):
+        self.process.send_signal(signal.SIGSTOP)
+
+    def resume(self):
+        self.process.send_signal(signal.SIGCONT)
+
+
+class Tool(Process):
+    """One of the C programs of this folder. It answers each line with a line of JSON."""
+
+    def __init__(self, stack, name, arguments, huge=False, cpu=CPUS[-1], eal=(), **how):
+        super().__init__(stack)
+        self.start([BUILD / "test/bench" / name, *pages.eal_options(huge), "--no-pci",
+                    "--no-telemetry", "--log-level=*:error", f"--lcores=0@{cpu}", *eal, "--",
+                    *arguments], stdout=subprocess.PIPE, **how)
+
+    def ask(self, *words):
+        print(*words, file=self.process.stdin, flush=True)
+        return json.loads(self.process.stdout.readline() or self.fail())
+
+
+class Program(Process):
+    def __init__(self, stack, program, eal, arguments, cpus=CPUS, huge=False):
+        super().__init__(stack)
+        memory = ["--in-memory"] if huge else ["--no-huge", "-m", "2048"]
+        self.start([program, *memory, "--no-pci", "-l", ",".join(map(str, cpus)), *eal, "--",
+                    *arguments(self.directory)])
 
     def sent(self):
         """What port 1 has sent, by the driver's own count through DPDK's telemetry."""
@@ -40,12 +74,6 @@ class Program:
             telemetry.recv(16384)
             telemetry.send(b"/ethdev/stats,1")
             return (json.loads(telemetry.recv(16384))["/ethdev/stats"] or {}).get("opackets", 0)
-
-    def pause(self):
-        self.process.send_signal(signal.SIGSTOP)
-
-    def resume(self):
-        self.process.send_signal(signal.SIGCONT)
 
     def rate(self, seconds):
         """Packets a second."""
@@ -63,11 +91,11 @@ class Program:
 
 
 class Pxtr(Program):
-    def __init__(self, stack, config):
+    def __init__(self, stack, config, **how):
         def arguments(directory):
             return ["--config", config, "--socket", directory / "sock", "--state-dir", directory]
 
-        super().__init__(stack, BUILD / "app/pxtr", [], arguments)
+        super().__init__(stack, BUILD / "app/pxtr", [], arguments, **how)
         self.wait_until((self.directory / "sock").exists)
         self.start_seconds = time.monotonic() - self.started_at
 

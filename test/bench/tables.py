@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: BSD-3-Clause
-"""The prefixes that the benchmarks load, and packets to them."""
+"""The prefixes that the benchmarks load."""
 import ipaddress
+import itertools
 import lzma
 import random
-import struct
+import socket
 
 # How many prefixes of each length a full Internet table has.
 HISTOGRAMS = {
@@ -18,6 +19,7 @@ HISTOGRAMS = {
 }
 BITS = {4: 32, 6: 128}
 ADDRESS = {4: ipaddress.IPv4Address, 6: ipaddress.IPv6Address}
+FAMILY = {4: socket.AF_INET, 6: socket.AF_INET6}
 RLOC_COUNT = 1000
 ROUTER_MAC = "02:00:00:00:00:01"
 
@@ -41,38 +43,30 @@ def load(paths):
         with (lzma.open if path.endswith(".xz") else open)(path, "rt") as lines:
             for line in filter(str.strip, lines):
                 address, length = line.strip().split("/")
-                address = ipaddress.ip_address(address)
-                tables[address.version].append((int(address), int(length)))
+                version = 6 if ":" in address else 4
+                packed = socket.inet_pton(FAMILY[version], address)
+                tables[version].append((int.from_bytes(packed, "big"), int(length)))
     return {version: table or generate(version, random.Random(version))
             for version, table in tables.items()}
 
 
-def rloc(index):
+def rloc(index, version=4):
     index %= RLOC_COUNT
+    if version == 6:
+        return f"2001:db8:ff::{1 + index:x}"
     return f"198.18.{index // 250}.{1 + index % 250}"
 
 
-def mapping_lines(version, table):
-    return "".join(f"map-cache add {ADDRESS[version](address)}/{length} rloc {rloc(index)} "
-                   "priority 1 weight 100\n" for index, (address, length) in enumerate(table))
+def rlocs(version):
+    return [rloc(index, version) for index in range(RLOC_COUNT)]
 
 
-def ipv4_frame(src, dst, src_port):
-    """UDP in a 64-byte frame, of which the last four bytes are the CRC and not in a capture."""
-    header = struct.pack("!BBHIBBHII", 0x45, 0, 46, 0, 64, 17, 0, src, dst)
-    checksum = -sum(struct.unpack("!10H", header)) % 0xffff
-    return (bytes.fromhex(ROUTER_MAC.replace(":", "") + "020000000002" + "0800") + header[:10] +
-            struct.pack("!H", checksum) + header[12:] + struct.pack("!4H", src_port, 9, 26, 0) +
-            bytes(18))
+def prefix_text(version, address, length):
+    packed = address.to_bytes(BITS[version] // 8, "big")
+    return f"{socket.inet_ntop(FAMILY[version], packed)}/{length}"
 
 
-def write_flows(path, table, count):
-    """A capture of one packet for each flow, each to a random address of a random prefix."""
-    rng = random.Random(count)
-    with open(path, "wb") as pcap:
-        pcap.write(struct.pack("<IHHIIII", 0xa1b2c3d4, 2, 4, 0, 0, 65535, 1))
-        for _ in range(count):
-            address, length = rng.choice(table)
-            frame = ipv4_frame(0xc6130000 | rng.getrandbits(16),
-                               address | rng.getrandbits(32 - length), rng.getrandbits(16))
-            pcap.write(struct.pack("<4I", 0, 0, len(frame), len(frame)) + frame)
+def mapping_lines(version, table, rloc_version=4):
+    return "".join(f"map-cache add {prefix_text(version, *prefix)} rloc {locator} "
+                   "priority 1 weight 100\n"
+                   for prefix, locator in zip(table, itertools.cycle(rlocs(rloc_version))))

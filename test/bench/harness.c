@@ -1,0 +1,77 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * harness EAL-OPTIONS -- CONFIG CAPTURE...
+ *
+ * Reads lines of `MEASUREMENT CAPTURE-NUMBER SECONDS`. It sleeps between them, so that a peer can
+ * take its samples in turn on the same CPU.
+ */
+#include "test/bench/harness.h"
+
+#include <err.h>
+#include <stdlib.h>
+
+#include "router/tunnel.h"
+
+#define TRACES_MAX 16
+
+static const struct {
+	const char *name;
+	void (*run)(struct rig *rig, struct trace *trace, double seconds);
+} measurements[] = {
+	{"cycles", measure_cycles},
+	{"outputs", print_outputs},
+};
+
+static void
+configure(struct rig *rig, const char *path)
+{
+	FILE *file = fopen(path, "r");
+	char line[256];
+
+	if (file == NULL)
+		err(1, "%s", path);
+	rig_open(rig, "");
+	while (fgets(line, sizeof(line), file) != NULL)
+		if (rig_command(rig, line) != 0)
+			errx(1, "%s: %s", rig->error.text, line);
+	fclose(file);
+	tunnel_settle(rig->router);
+	rig_run(rig, 0);
+	for (unsigned int port = 0; port < RIG_PORTS; port++)
+		rig_drain(port);
+}
+
+static void
+obey(struct rig *rig, struct trace *traces, unsigned int count, char *line)
+{
+	const char *name = strsep(&line, " ");
+	unsigned long number = line != NULL ? strtoul(line, &line, 10) : count;
+
+	for (unsigned int i = 0; i < RTE_DIM(measurements) && number < count; i++) {
+		if (strcmp(name, measurements[i].name) == 0) {
+			measurements[i].run(rig, &traces[number], strtod(line, NULL));
+			fflush(stdout);
+			return;
+		}
+	}
+	errx(2, "%s: no such measurement or capture", name);
+}
+
+int
+main(int argc, char **argv)
+{
+	static struct trace traces[TRACES_MAX];
+	static struct rig rig;
+	int taken = rte_eal_init(argc, argv);
+	int count = argc - taken - 2;
+	char line[64];
+
+	if (taken < 0 || count < 1 || count > TRACES_MAX)
+		errx(2, "usage: harness EAL-OPTIONS -- CONFIG CAPTURE...");
+	configure(&rig, argv[taken + 1]);
+	for (int i = 0; i < count; i++)
+		trace_open(&traces[i], argv[taken + 2 + i]);
+	while (fgets(line, sizeof(line), stdin) != NULL)
+		obey(&rig, traces, count, line);
+	return 0;
+}

@@ -1,0 +1,115 @@
+# SPDX-License-Identifier: BSD-3-Clause
+"""The packets that the benchmarks send, and a check of what a router made of them."""
+import itertools
+import random
+import socket
+import struct
+
+import tables
+
+ETHER = {version: bytes.fromhex(tables.ROUTER_MAC.replace(":", "") + "020000000002" + ether_type)
+         for version, ether_type in ((4, "0800"), (6, "86dd"))}
+HEADER_LEN = {4: 20, 6: 40}
+SOURCES = {4: 0xc6130000, 6: 0x20010db800050000 << 64}
+OWN_RLOC = {4: "192.0.2.1", 6: "2001:db8::1"}
+GATEWAY_MAC = "02:00:00:00:00:02"
+# Frame sizes count the CRC, which is in no capture. IPv6 and UDP need 66 bytes.
+SMALLEST = (64,)
+# The longest is what still fits 1500 bytes in an IPv4 tunnel.
+IMIX = (64,) * 7 + (594,) * 4 + (1482,)
+FRAME_OVERHEAD = 18
+LISP_HEADER = bytes(8)
+IPV4_UDP = struct.Struct("!HHIHHIIHHHH")
+
+
+def udp(version, src, dst, src_port, size, dst_port=9, ttl=64):
+    """The headers of a packet of size bytes."""
+    if version == 6:
+        return (struct.pack("!IHH", 6 << 28, size - 40, 17 << 8 | ttl) +
+                (src << 128 | dst).to_bytes(32, "big") +
+                struct.pack("!4H", src_port, dst_port, size - 40, 1))
+    checksum = -(0x4500 + size + (ttl << 8 | 17) + src + dst) % 0xffff
+    return IPV4_UDP.pack(0x4500, size, 0, ttl << 8 | 17, checksum, src, dst, src_port, dst_port,
+                         size - 20, 0)
+
+
+def flows(version, table, count, sizes=SMALLEST, zipf=False):
+    """A frame for each of count flows, each to a random address of a random prefix."""
+    rng, bits = random.Random(count), tables.BITS[version]
+    weights = None
+    if zipf:
+        table = rng.sample(table, len(table))
+        weights = list(itertools.accumulate(1 / rank for rank in range(1, len(table) + 1)))
+    ether, source, random_bits = ETHER[version], SOURCES[version], rng.getrandbits
+    headers = HEADER_LEN[version] + 8
+    sizes = rng.choices([max(size - FRAME_OVERHEAD, headers) for size in sizes], k=count)
+    # An odd multiplier gives each flow a source address and port that no other has.
+    return [ether + udp(version, source | (flow >> 16 & 0xffff),
+                        address | random_bits(bits - length), flow & 0xffff, size) +
+            bytes(size - headers)
+            for flow, size, (address, length) in zip(
+                itertools.count(0, 0x9e3779b1), sizes,
+                rng.choices(table, cum_weights=weights, k=count))]
+
+
+def tunnelled(sources, destinations, count):
+    """LISP data packets, IPv4 in IPv4, that have come some hops to the router's RLOC."""
+    rng, own = random.Random(count), int(tables.ADDRESS[4](OWN_RLOC[4]))
+    rlocs = [int(tables.ADDRESS[4](tables.rloc(index))) for index in range(tables.RLOC_COUNT)]
+
+    def pick(address, length):
+        return address | rng.getrandbits(32 - length)
+
+    return [ETHER[4] +
+            udp(4, rng.choice(rlocs), own, 0xc000 | rng.getrandbits(14), 82, 4341, ttl=57) +
+            LISP_HEADER + udp(4, pick(*sources), pick(*destinations), rng.getrandbits(16), 46) +
+            bytes(18) for _ in range(count)]
+
+
+def write_capture(path, frames):
+    record = struct.Struct("<4I").pack
+    with open(path, "wb") as pcap:
+        pcap.write(struct.pack("<IHHIIII", 0xa1b2c3d4, 2, 4, 0, 0, 65535, 1))
+        pcap.writelines(record(0, 0, len(frame), len(frame)) + frame for frame in frames)
+
+
+def with_checksum(header):
+    header = header[:10] + bytes(2) + header[12:]
+    return header[:10] + (-int.from_bytes(header, "big") % 0xffff).to_bytes(2, "big") + header[12:]
+
+
+def one_hop_on(packet):
+    if packet[0] >> 4 == 6:
+        return packet[:7] + bytes([packet[7] - 1]) + packet[8:]
+    return with_checksum(packet[:8] + bytes([packet[8] - 1]) + packet[9:20]) + packet[20:]
+
+
+def to_gateway(version):
+    return bytes.fromhex((GATEWAY_MAC + tables.ROUTER_MAC).replace(":", "")) + ETHER[version][12:]
+
+
+def decapsulated(frame):
+    return to_gateway(4) + one_hop_on(frame[50:58] + frame[22:23] + frame[59:])
+
+
+def encapsulated(frame, rloc, output):
+    """What output must be. Only the bits that come from the flow hash are taken from it."""
+    inner, version = one_hop_on(frame[14:]), 6 if ":" in rloc else 4
+    family = socket.AF_INET6 if version == 6 else socket.AF_INET
+    addresses = socket.inet_pton(family, OWN_RLOC[version]) + socket.inet_pton(family, rloc)
+    if version == 6:
+        label = int.from_bytes(output[14:18], "big") & 0xfffff
+        outer = struct.pack("!IHBB", 6 << 28 | label, len(inner) + 16, 17, 63) + addresses
+    else:
+        outer = with_checksum(
+            struct.pack("!HHIBBH", 0x4500, len(inner) + 36, 0x4000, 63, 17, 0) + addresses)
+    port = 0xc000 | int.from_bytes(output[14 + len(outer):][:2], "big")
+    return (to_gateway(version) + outer + struct.pack("!4H", port, 4341, len(inner) + 16, 0) +
+            LISP_HEADER + inner)
+
+
+def destination(frame):
+    """The IP version and the address."""
+    if frame[14] >> 4 == 6:
+        return 6, int.from_bytes(frame[38:54], "big")
+    return 4, int.from_bytes(frame[30:34], "big")
