@@ -9,9 +9,14 @@
 
 #include <rte_eal.h>
 #include <rte_errno.h>
+#include <rte_pdump.h>
 
 #include "manage/client.h"
+#include "manage/manager.h"
+#include "manage/monitor/telemetry.h"
 #include "manage/server.h"
+#include "manage/system/supervisor.h"
+#include "manage/system/warm_restart.h"
 #include "router/log.h"
 #include "router/router.h"
 #include "version.h"
@@ -41,7 +46,9 @@ static const char usage[] =
 	"  --check FILE     list the errors in a configuration, and exit\n"
 	"  --help, --version\n"
 	"\n"
-	"Without a NIC or huge pages: pxtr --no-huge -m 2048 --no-pci -l 0,1 -- --config FILE\n";
+	"Without a NIC or huge pages: pxtr --no-huge -m 2048 --no-pci -l 0,1 -- --config FILE\n"
+	"With no EAL options and no `port`, it needs neither huge pages nor root.\n"
+	"SIGHUP reloads the configuration.\n";
 
 static struct router *volatile running;
 static volatile sig_atomic_t stop_asked;
@@ -117,13 +124,20 @@ on_stop_signal(int signal __rte_unused)
 }
 
 static void
+on_reload_signal(int signal __rte_unused)
+{
+	supervisor_reload();
+}
+
+static void
 set_signals(void)
 {
 	struct sigaction stop = {.sa_handler = on_stop_signal, .sa_flags = SA_RESTART};
+	struct sigaction reload = {.sa_handler = on_reload_signal, .sa_flags = SA_RESTART};
 
 	sigaction(SIGINT, &stop, NULL);
 	sigaction(SIGTERM, &stop, NULL);
-	signal(SIGHUP, SIG_IGN);
+	sigaction(SIGHUP, &reload, NULL);
 	signal(SIGPIPE, SIG_IGN);
 }
 
@@ -142,6 +156,43 @@ start_eal(int argc, char **argv, struct error *error)
 		"DPDK did not start (%s): reserve huge pages (dpdk-hugepages.py --setup 2G) "
 		"and run as root, or give `--no-huge -m 2048 --`",
 		rte_strerror(rte_errno));
+}
+
+/* A router without ports is an ordinary process: one lcore that may run on any CPU it is given. */
+static int
+start_plain_eal(const char *program, struct error *error)
+{
+	static char lcores[8 * CPU_SETSIZE] = "--lcores=0@";
+	static const char *argv[] = {NULL,
+				     "--no-huge",
+				     "-m",
+				     "512",
+				     "--no-pci",
+				     "--no-shconf",
+				     "--log-level=lib.*:warning",
+				     lcores};
+	char *end = strchr(lcores, '\0'), separator = '(';
+	cpu_set_t cpus;
+
+	sched_getaffinity(0, sizeof(cpus), &cpus);
+	for (int cpu = 0; cpu < CPU_SETSIZE; cpu++) {
+		if (CPU_ISSET(cpu, &cpus)) {
+			end += sprintf(end, "%c%d", separator, cpu);
+			separator = ',';
+		}
+	}
+	*end = ')';
+	argv[0] = program;
+	return start_eal(RTE_DIM(argv), (char **)argv, error);
+}
+
+static bool
+has_ports(const struct config *config)
+{
+	struct statement_walk ports;
+
+	statement_walk_begin(&ports, config, command_named("port"), NULL);
+	return statement_walk_next(&ports);
 }
 
 static void *
@@ -183,27 +234,55 @@ serve(struct router *r, const struct options *options)
 }
 
 static enum status
-run(struct config *config, const struct options *options, char **argv)
+run_router(struct router *r, struct config *config, struct server *server,
+	   const struct options *options)
 {
 	enum status status = STATUS_FAILED;
-	struct router *r = NULL;
 	struct error error;
-	struct server *server = server_new(options->socket, &error);
-	bool eal = server != NULL && start_eal(options->eal_argc, argv, &error) == 0;
 
-	if (eal)
-		r = router_new(options->state_dir, &error);
-	if (r != NULL && config_apply(config, options->config, r, &error) != 0) {
+	if (config_apply(config, options->config, r, &error) != 0) {
 		fprintf(stderr, "%s\n", error.text);
-	} else if (r == NULL || server_start(server, r, config, &error) != 0) {
+		return STATUS_FAILED;
+	}
+	manager_open(r, config, options->config);
+	telemetry_register();
+	if (warm_restart_begin(r, &error) != 0 || server_start(server, &error) != 0 ||
+	    supervisor_start(&error) != 0) {
 		fprintf(stderr, "pxtr: %s\n", error.text);
 	} else {
 		serve(r, options);
 		status = STATUS_DONE;
 	}
+	manager_close();
+	supervisor_stop();
+	warm_restart_end(r);
+	return status;
+}
+
+static enum status
+run(struct config *config, const struct options *options, char **argv)
+{
+	bool plain = options->eal_argc == 1 && !has_ports(config);
+	enum status status = STATUS_FAILED;
+	struct router *r = NULL;
+	struct error error;
+	struct server *server = server_new(options->socket, &error);
+	bool eal = server != NULL && (plain ? start_plain_eal(argv[0], &error)
+					    : start_eal(options->eal_argc, argv, &error)) == 0;
+	/* dpdk-dumpcap is a secondary process, which can only share huge pages. */
+	bool capturable = eal && rte_eal_has_hugepages() && rte_pdump_init() == 0;
+
+	if (eal)
+		r = router_new(options->state_dir, &error);
+	if (r != NULL)
+		status = run_router(r, config, server, options);
+	else
+		fprintf(stderr, "pxtr: %s\n", error.text);
 
 	if (server != NULL)
 		server_free(server);
+	if (capturable)
+		rte_pdump_uninit();
 	if (r != NULL)
 		router_free(r);
 	if (eal)

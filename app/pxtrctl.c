@@ -17,7 +17,7 @@ static const char usage[] =
 	"usage: pxtrctl [--socket PATH] [--json] [COMMAND ... | -f FILE]\n"
 	"\n"
 	"Sends a command to a running pxtr. With none, opens the console.\n"
-	"`pxtrctl help` lists the commands.\n"
+	"`pxtrctl help` lists the commands, and `pxtrctl top [COUNT]` shows live rates.\n"
 	"\n"
 	"  --socket PATH  the router's management socket (" SOCKET_PATH_DEFAULT ")\n"
 	"  --json         print one JSON value for each command\n"
@@ -80,6 +80,8 @@ run_arguments(struct client *client, int count, char **arguments, struct error *
 		words.word[i] = arguments[i];
 	if (count == 1 && words_split(&words, arguments[0], strlen(arguments[0]), error) != 0)
 		return -1;
+	if (words.count > 0 && strcasecmp(words.word[0], "top") == 0)
+		return top_run(client, &words, error);
 	return client_run(client, &words, error);
 }
 

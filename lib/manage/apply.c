@@ -6,8 +6,8 @@
 /* No key has more statements than a mapping has locators. */
 #define DELETED_MAX LISP_LOCATORS_MAX
 
-static int
-apply(struct router *r, const struct args *args, struct error *error)
+int
+args_apply(struct router *r, const struct args *args, struct error *error)
 {
 	if (args->command->set == NULL)
 		return args->command->add(r, args, error);
@@ -18,12 +18,11 @@ apply(struct router *r, const struct args *args, struct error *error)
 int
 config_apply(const struct config *config, const char *path, struct router *r, struct error *error)
 {
-	for (const struct statement *s = config_seek(config, (const uint8_t *)"", 0); s != NULL;
-	     s = config_next(s)) {
+	for (const struct statement *s = config_first(config); s != NULL; s = config_next(s)) {
 		struct args args;
 
 		statement_read(s, &args);
-		if (apply(r, &args, error) != 0)
+		if (args_apply(r, &args, error) != 0)
 			return error_set(error, "%s:%u: %s", path, s->line, error->text);
 	}
 	return 0;
@@ -36,7 +35,7 @@ check_and_apply(struct call *call)
 
 	if (command->check != NULL && command->check(call->config, &call->args, &call->error) != 0)
 		return -1;
-	return apply(call->router, &call->args, &call->error);
+	return args_apply(call->router, &call->args, &call->error);
 }
 
 static int
@@ -85,17 +84,6 @@ add_statement(struct call *call)
 	return ret;
 }
 
-static bool
-needs(const struct command *user, const struct command *needed)
-{
-	size_t len = strlen(needed->words);
-
-	for (const char *at = user->needs; at != NULL && *at != '\0'; at = strchr(at, ' ') + 1)
-		if (strncmp(at, needed->words, len) == 0 && at[len] == ' ')
-			return true;
-	return false;
-}
-
 /* Something is in use if another statement fails its check without it. */
 static int
 check_users(const struct config *config, const struct command *deleted, struct error *error)
@@ -105,7 +93,7 @@ check_users(const struct config *config, const struct command *deleted, struct e
 	char line[TEXT_LINE_MAX];
 
 	for (unsigned int i = 0; (command = command_at(i)) != NULL; i++) {
-		if (!needs(command, deleted))
+		if (!command_needs(command, deleted))
 			continue;
 		STATEMENT_FOREACH(user, config, command, NULL) {
 			if (command->check(config, &user.args, error) == 0)

@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <stdint.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -13,7 +14,7 @@ client_open(struct client *client, const char *path, bool json, struct error *er
 	struct sockaddr_un address;
 	int fd;
 
-	*client = (struct client){.json = json};
+	*client = (struct client){.path = path, .json = json};
 	if (protocol_address(&address, path, error) != 0)
 		return -1;
 	fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
@@ -33,60 +34,125 @@ client_open(struct client *client, const char *path, bool json, struct error *er
 void
 client_close(struct client *client)
 {
-	fclose(client->stream);
+	if (client->stream != NULL)
+		fclose(client->stream);
 }
 
+/* Takes over the request. */
 static int
-send_words(const struct client *client, const struct words *words, struct error *error)
+send_words(const struct client *client, json_t *request, const struct words *words,
+	   struct error *error)
 {
 	json_t *list = json_array();
 	size_t total = 0;
 
+	json_object_set_new(request, "words", list);
 	for (unsigned int i = 0; i < words->count; i++) {
 		total += strlen(words->word[i]);
 		if (total > TEXT_LINE_MAX ||
 		    json_array_append_new(list, json_string(words->word[i]))) {
-			json_decref(list);
+			json_decref(request);
 			return error_set(error, "a command is UTF-8 text of at most %u bytes",
 					 TEXT_LINE_MAX);
 		}
 	}
 	/* If this fails, the router may still have left its reason to be read. */
-	protocol_send(fileno(client->stream),
-		      json_pack("{so sb}", "words", list, "json", client->json));
+	protocol_send(fileno(client->stream), request);
 	return 0;
+}
+
+static const char *
+text_of(const json_t *reply, const char *key)
+{
+	return json_string_value(json_object_get(reply, key));
+}
+
+/* Returns the reply that ends the answer. *printed says whether any output came before. */
+static json_t *
+receive(struct client *client, FILE *out, bool *printed, struct error *error)
+{
+	json_t *reply;
+
+	*printed = false;
+	while ((reply = protocol_receive(client->stream, SIZE_MAX)) != NULL &&
+	       text_of(reply, "output") != NULL) {
+		fputs(text_of(reply, "output"), out);
+		json_decref(reply);
+		*printed = true;
+		if (fflush(out) != 0) {
+			client->lost = true;
+			error_set(error, "cannot write the output: %s", strerror(errno));
+			return NULL;
+		}
+	}
+	client->lost = reply == NULL;
+	error_set(error, "%s", text_of(reply, "error") ?: "the router closed the connection");
+	return reply;
 }
 
 int
 client_run(struct client *client, const struct words *words, struct error *error)
 {
+	json_t *request =
+		json_pack("{sb sb}", "json", client->json, "abbreviated", client->abbreviated);
+	bool printed, failed;
 	json_t *reply;
-	int ret = 0;
 
-	if (send_words(client, words, error) != 0)
+	if (send_words(client, request, words, error) != 0)
 		return -1;
-	while ((reply = protocol_receive(client->stream, SIZE_MAX)) != NULL &&
-	       json_is_string(json_object_get(reply, "output"))) {
-		fputs(json_string_value(json_object_get(reply, "output")), stdout);
-		json_decref(reply);
-	}
-	if (reply == NULL) {
-		client->lost = true;
-		return error_set(error, "the router closed the connection");
-	}
-
-	if (json_is_string(json_object_get(reply, "error"))) {
-		ret = error_set(error, "%s", json_string_value(json_object_get(reply, "error")));
-		if (client->json) {
-			json_object_del(reply, "status");
-			json_dumpf(reply, stdout, 0);
-			putchar('\n');
-		}
+	reply = receive(client, stdout, &printed, error);
+	if (reply == NULL)
+		return -1;
+	failed = text_of(reply, "error") != NULL;
+	fputs(text_of(reply, "details") ?: "", stderr);
+	if (failed && client->json && !printed) {
+		json_object_del(reply, "status");
+		json_dumpf(reply, stdout, 0);
+		putchar('\n');
+		fflush(stdout);
 	}
 	json_decref(reply);
-	if (fflush(stdout) != 0 || ferror(stdout))
-		return error_set(error, "cannot write the output: %s", strerror(errno));
-	return ret;
+	return failed ? -1 : 0;
+}
+
+json_t *
+client_query(struct client *client, const char *line, struct error *error)
+{
+	json_t *reply = NULL, *result = NULL;
+	struct words words;
+	char *text = NULL;
+	bool printed;
+	size_t len;
+	FILE *out = open_memstream(&text, &len);
+
+	if (out == NULL) {
+		error_no_memory(error);
+		return NULL;
+	}
+	if (words_split(&words, line, strlen(line), error) == 0 &&
+	    send_words(client, json_pack("{sb}", "json", true), &words, error) == 0)
+		reply = receive(client, out, &printed, error);
+	fclose(out);
+	if (reply != NULL && text_of(reply, "error") == NULL)
+		result = json_loadb(text, len, 0, NULL);
+	json_decref(reply);
+	free(text);
+	return result;
+}
+
+json_t *
+client_complete(struct client *client, const struct words *words)
+{
+	json_t *reply, *choices;
+	struct error error;
+	bool printed;
+
+	if (send_words(client, json_pack("{sb}", "complete", true), words, &error) != 0)
+		return NULL;
+	reply = receive(client, stdout, &printed, &error);
+	choices = json_incref(json_object_get(reply, "choices"));
+	json_decref(reply);
+	return choices;
 }
 
 int

@@ -50,6 +50,30 @@ command_named(const char *words)
 	return *command;
 }
 
+bool
+command_needs(const struct command *user, const struct command *needed)
+{
+	size_t len = strlen(needed->words);
+
+	for (const char *at = user->needs; at != NULL && *at != '\0'; at = strchr(at, ' ') + 1)
+		if (strncmp(at, needed->words, len) == 0 && at[len] == ' ')
+			return true;
+	return false;
+}
+
+const struct param *
+command_keyword(const struct command *command, const char *word)
+{
+	for (unsigned int i = 0; i < PARAMS_MAX && command->params[i].name != NULL; i++) {
+		const struct param *param = &command->params[i];
+
+		if (!(param->flags & BARE) && (word[0] | 0x20) == param->name[0] &&
+		    strcasecmp(word, param->name) == 0)
+			return param;
+	}
+	return NULL;
+}
+
 const struct value *
 arg(const struct args *args, const char *name)
 {
@@ -103,8 +127,8 @@ command_syntax(const struct command *command, char line[TEXT_LINE_MAX])
 	}
 }
 
-void
-args_format(const struct args *args, char line[TEXT_LINE_MAX])
+static void
+format(const struct args *args, bool secrets, char line[TEXT_LINE_MAX])
 {
 	begin_line(args->command, args->del, line);
 	for (unsigned int i = 0; i < command_param_count(args->command); i++) {
@@ -114,9 +138,21 @@ args_format(const struct args *args, char line[TEXT_LINE_MAX])
 			continue;
 		if (!(param->flags & BARE))
 			words_quote(line, param->name);
-		if (param->flags & SECRET)
-			words_quote(line, "<hidden>");
+		if ((param->flags & SECRET) && !secrets)
+			words_quote(line, SECRET_HIDDEN);
 		else if (param->type != TYPE_FLAG)
 			words_quote(line, value_text(param, &args->values[i]).s);
 	}
+}
+
+void
+args_format(const struct args *args, char line[TEXT_LINE_MAX])
+{
+	format(args, false, line);
+}
+
+void
+args_format_with_secrets(const struct args *args, char line[TEXT_LINE_MAX])
+{
+	format(args, true, line);
 }

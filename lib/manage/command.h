@@ -45,10 +45,15 @@ struct command {
 	const char *needs;
 	int (*add)(struct router *r, const struct args *args, struct error *error);
 	int (*del)(struct router *r, const struct args *args, struct error *error);
-	/* A setting's own form of add(). Its default is its parameter's fallback. */
+	/*
+	 * A setting's own form of add(). Its default is its parameter's fallback. A setting with
+	 * add() gets its default back from del(), or without that only from a restart.
+	 */
 	void (*set)(struct router *r, uint64_t value);
 	/* An action. */
 	int (*run)(struct call *call);
+	/* An action that may block: it runs on its caller's thread, and leaves the router alone. */
+	bool blocking;
 };
 
 /* One command on the control lcore. A long listing is called again and again, for a page each. */
@@ -57,10 +62,13 @@ struct call {
 	struct config *config;
 	struct args args;
 	struct error error;
+	char *details; /* with the error: more lines, from malloc() */
 	json_t *result;
 	bool more; /* call again; if the result is an array, the next one continues it */
 	unsigned int page;
 	bool waiting; /* with more: for the network, so the next call need not come at once */
+	void (*cancel)(struct call *call); /* with more: in place of a next call that never comes */
+	void *state;
 	uint64_t totals[2]; /* for the command to carry from page to page */
 	union { /* where the next page starts */
 		struct prefix prefix;
@@ -105,8 +113,15 @@ const struct command *command_named(const char *words);
 /* Text values point into words. */
 int command_parse(const struct words *words, struct args *args, struct error *error);
 void command_syntax(const struct command *command, char line[TEXT_LINE_MAX]);
-/* The line that parses to these arguments. */
+/* The line that parses to these arguments, but for their secrets. */
 void args_format(const struct args *args, char line[TEXT_LINE_MAX]);
+void args_format_with_secrets(const struct args *args, char line[TEXT_LINE_MAX]);
+/* True if deleting an object of one command may fail the check of another. */
+bool command_needs(const struct command *user, const struct command *needed);
+/* A parameter that has this keyword, or NULL. */
+const struct param *command_keyword(const struct command *command, const char *word);
+/* nearest.c. The command that mistyped words were meant for, or NULL. */
+const struct command *command_nearest(const struct words *words);
 
 const struct value *arg(const struct args *args, const char *name);
 /* A prefix argument, in the instance that `iid` names. */

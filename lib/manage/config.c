@@ -8,15 +8,15 @@ union packed {
 	uint8_t room[sizeof(struct statement) + TEXT_LINE_MAX];
 };
 
-static int
-compare_keys(const struct statement *a, const struct statement *b)
+int
+statement_compare(const struct statement *a, const struct statement *b)
 {
 	int order = memcmp(a->bytes, b->bytes, RTE_MIN(a->key_len, b->key_len));
 
 	return order != 0 ? order : COMPARE(a->key_len, b->key_len);
 }
 
-TREE_FUNCTIONS(statement_tree, statement, link, compare_keys)
+TREE_FUNCTIONS(statement_tree, statement, link, statement_compare)
 
 static void
 pack_values(struct writer *w, const struct args *args, unsigned int key)
@@ -105,14 +105,18 @@ statement_matches(const struct statement *statement, const struct args *del)
 struct statement *
 config_insert(struct config *config, struct statement *statement)
 {
+	struct statement *present = RB_INSERT(statement_tree, &config->tree, statement);
+
 	config->last_line = RTE_MAX(config->last_line, statement->line);
-	return RB_INSERT(statement_tree, &config->tree, statement);
+	config->count += present == NULL;
+	return present;
 }
 
 void
 config_remove(struct config *config, struct statement *statement)
 {
 	RB_REMOVE(statement_tree, &config->tree, statement);
+	config->count--;
 }
 
 void
@@ -134,6 +138,12 @@ config_seek(const struct config *config, const uint8_t *key, size_t len)
 	wanted.statement.key_len = len;
 	memcpy(wanted.room + offsetof(struct statement, bytes), key, len);
 	return RB_NFIND(statement_tree, (struct statement_tree *)&config->tree, &wanted.statement);
+}
+
+struct statement *
+config_first(const struct config *config)
+{
+	return RB_MIN(statement_tree, (struct statement_tree *)&config->tree);
 }
 
 struct statement *

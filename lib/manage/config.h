@@ -22,6 +22,7 @@ struct statement {
 /* All zeros is an empty configuration. */
 struct config {
 	RB_HEAD(statement_tree, statement) tree;
+	size_t count;
 	unsigned int last_line;
 };
 
@@ -29,6 +30,8 @@ struct config {
 struct statement *statement_new(const struct args *args);
 void statement_free(struct statement *statement);
 void statement_read(const struct statement *statement, struct args *args);
+/* By command and key. */
+int statement_compare(const struct statement *a, const struct statement *b);
 bool statement_equal(const struct statement *a, const struct statement *b);
 /* True if it has every value that the arguments of a `del` give. */
 bool statement_matches(const struct statement *statement, const struct args *del);
@@ -40,6 +43,7 @@ void config_clear(struct config *config);
 
 /* The first statement whose key is at least these bytes. */
 struct statement *config_seek(const struct config *config, const uint8_t *key, size_t len);
+struct statement *config_first(const struct config *config);
 struct statement *config_next(const struct statement *statement);
 
 /* A walk over the statements of one command. */
@@ -72,5 +76,7 @@ unsigned int config_load(struct config *config, const char *path, FILE *errors);
 /* Gives a new router a configuration that was loaded from path. */
 int config_apply(const struct config *config, const char *path, struct router *r,
 		 struct error *error);
+/* Gives the router one object or setting that has passed its check. */
+int args_apply(struct router *r, const struct args *args, struct error *error);
 /* Carries out any command on the running router and its configuration. */
 int call_run(struct call *call);

@@ -1,8 +1,10 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* The interactive console, with libedit's line editing and history. */
+/* The interactive console, with libedit's line editing and history. The router knows the words. */
 #include <locale.h>
+#include <signal.h>
 #include <string.h>
 #include <strings.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
 #include <histedit.h>
@@ -10,6 +12,16 @@
 #include "manage/client.h"
 
 #define HISTORY_LINES 500
+#define CHOICE_WIDTH 22
+
+/* The commands that never reach the router. */
+static const char *const own_commands[][2] = {
+	{"top", "Shows live rates, drops and each lcore's load."},
+	{"quit", "Leaves the console."},
+	{"exit", "Leaves the console."},
+};
+
+static volatile sig_atomic_t busy_fd, interrupted;
 
 static const char *
 prompt(EditLine *editor)
@@ -18,10 +30,169 @@ prompt(EditLine *editor)
 	return "pxtr> ";
 }
 
-static bool
-is_only(const struct words *words, const char *word)
+/* The choices for the word at the cursor. NULL inside quotes and comments. */
+static json_t *
+find_choices(EditLine *editor, struct words *words)
 {
-	return words->count == 1 && strcasecmp(words->word[0], word) == 0;
+	const LineInfo *line = el_line(editor);
+	size_t len = line->cursor - line->buffer;
+	struct client *client;
+	struct error error;
+	json_t *choices;
+
+	if (words_split(words, line->buffer, len, &error) != 0 || words->count == WORDS_MAX ||
+	    memchr(line->buffer, '#', len) != NULL)
+		return NULL;
+	if (words->count == 0 || line->cursor[-1] == ' ')
+		words->word[words->count++] = "";
+	el_get(editor, EL_CLIENTDATA, &client);
+	choices = client_complete(client, words);
+	for (size_t i = 0; words->count == 1 && i < sizeof(own_commands) / sizeof(*own_commands);
+	     i++)
+		if (strncasecmp(words->word[0], own_commands[i][0], strlen(words->word[0])) == 0)
+			json_object_set_new(choices, own_commands[i][0],
+					    json_string(own_commands[i][1]));
+	return choices;
+}
+
+/* Each with the first sentence of its help. */
+static unsigned char
+list_choices(json_t *choices)
+{
+	const char *word;
+	json_t *value;
+
+	putchar('\n');
+	json_object_foreach(choices, word, value) {
+		const char *help = json_string_value(value), *stop = strstr(help, ". ");
+
+		printf("  %-*s %.*s\n", help[0] != '\0' ? CHOICE_WIDTH : 0, word,
+		       stop != NULL ? (int)(stop + 1 - help) : (int)strlen(help), help);
+	}
+	if (json_object_size(choices) == 0)
+		puts("  nothing can follow");
+	fflush(stdout);
+	return CC_REDISPLAY;
+}
+
+static unsigned char
+on_question_mark(EditLine *editor, int key)
+{
+	struct words words;
+	json_t *choices = find_choices(editor, &words);
+	unsigned char outcome = CC_REFRESH;
+
+	if (choices != NULL)
+		outcome = list_choices(choices);
+	else
+		el_insertstr(editor, (char[]){(char)key, '\0'});
+	json_decref(choices);
+	return outcome;
+}
+
+static unsigned char
+on_tab(EditLine *editor, int key)
+{
+	unsigned char outcome = CC_REFRESH;
+	char common[TEXT_LINE_MAX] = "";
+	const char *word, *typed;
+	struct words words;
+	json_t *help, *choices = find_choices(editor, &words);
+	bool first = true;
+
+	(void)key;
+	if (json_object_size(choices) == 0) {
+		json_decref(choices);
+		return CC_ERROR;
+	}
+	json_object_foreach(choices, word, help) {
+		size_t same = 0;
+
+		if (first && word[0] != '<')
+			snprintf(common, sizeof(common), "%s ", word);
+		while (word[same] != '\0' && word[same] == common[same])
+			same++;
+		if (!first)
+			common[same] = '\0';
+		first = false;
+	}
+	typed = words.word[words.count - 1];
+	if (strlen(common) > strlen(typed)) {
+		el_deletestr(editor, (int)strlen(typed));
+		el_insertstr(editor, common);
+	} else {
+		outcome = list_choices(choices);
+	}
+	json_decref(choices);
+	return outcome;
+}
+
+static EditLine *
+editor_new(struct client *client, History *past)
+{
+	EditLine *editor = el_init("pxtr", stdin, stdout, stderr);
+
+	el_set(editor, EL_CLIENTDATA, client);
+	el_set(editor, EL_HIST, history, past);
+	el_set(editor, EL_PROMPT, prompt);
+	el_set(editor, EL_EDITOR, "emacs");
+	el_set(editor, EL_SIGNAL, 1);
+	el_set(editor, EL_ADDFN, "complete", "Complete the word", on_tab);
+	el_set(editor, EL_ADDFN, "choices", "List what may follow", on_question_mark);
+	el_set(editor, EL_BIND, "^I", "complete", NULL);
+	el_set(editor, EL_BIND, "?", "choices", NULL);
+	el_set(editor, EL_BIND, "^R", "em-inc-search-prev", NULL);
+	el_set(editor, EL_BIND, "^W", "ed-delete-prev-word", NULL);
+	return editor;
+}
+
+/* By the keyword, however abbreviated, so that a mistyped command's secret is not kept either. */
+static bool
+has_secret(const struct words *words)
+{
+	for (unsigned int i = 2; i + 1 < words->count; i++)
+		if (strncasecmp(words->word[i], "secret", strlen(words->word[i])) == 0)
+			return true;
+	return false;
+}
+
+static bool
+abbreviates(const struct words *words, const char *command, size_t least)
+{
+	size_t len = strlen(words->word[0]);
+
+	return len >= least && strncasecmp(words->word[0], command, len) == 0;
+}
+
+static void
+on_interrupt(int signal)
+{
+	(void)signal;
+	interrupted = 1;
+	shutdown(busy_fd, SHUT_RDWR);
+}
+
+/* Ctrl-C ends the command, and not the console: it hangs up, and calls again. */
+static int
+run_interruptibly(struct client *client, const struct words *words, struct error *error)
+{
+	struct sigaction before, during = {.sa_handler = on_interrupt};
+	bool on_terminal = isatty(STDIN_FILENO);
+	int ret;
+
+	busy_fd = fileno(client->stream);
+	interrupted = 0;
+	sigaction(SIGINT, on_terminal ? &during : NULL, &before);
+	ret = (abbreviates(words, "top", 2) ? top_run : client_run)(client, words, error);
+	sigaction(SIGINT, &before, NULL);
+	if (!interrupted)
+		return ret;
+	clearerr(stdout);
+	putchar('\n');
+	client_close(client);
+	ret = client_open(client, client->path, client->json, error);
+	client->lost = ret != 0;
+	return ret;
 }
 
 enum status
@@ -35,13 +206,10 @@ console_run(struct client *client)
 	int len;
 
 	setlocale(LC_CTYPE, "");
-	editor = el_init("pxtr", stdin, stdout, stderr);
 	past = history_init();
 	history(past, &event, H_SETSIZE, HISTORY_LINES);
-	el_set(editor, EL_HIST, history, past);
-	el_set(editor, EL_PROMPT, prompt);
-	el_set(editor, EL_EDITOR, "emacs");
-	el_set(editor, EL_SIGNAL, 1);
+	history(past, &event, H_SETUNIQUE, 1);
+	editor = editor_new(client, past);
 
 	while (!client->lost && (line = el_gets(editor, &len)) != NULL) {
 		struct words words;
@@ -50,12 +218,14 @@ console_run(struct client *client)
 
 		if (ret == 0 && words.count == 0)
 			continue;
-		history(past, &event, H_ENTER, line);
-		if (ret == 0 && (is_only(&words, "quit") || is_only(&words, "exit")))
+		if (!has_secret(&words))
+			history(past, &event, H_ENTER, line);
+		if (ret == 0 && (abbreviates(&words, "quit", 1) || abbreviates(&words, "exit", 2)))
 			break;
-		if (ret == 0 && is_only(&words, "?"))
+		if (ret == 0 && abbreviates(&words, "?", 1))
 			words.word[0] = "help";
-		if (ret != 0 || client_run(client, &words, &error) != 0) {
+		client->abbreviated = true;
+		if (ret != 0 || run_interruptibly(client, &words, &error) != 0) {
 			fprintf(stderr, "%s\n", error.text);
 			/* A person has seen the error. A script needs the exit code. */
 			if (client->lost || !isatty(STDIN_FILENO))

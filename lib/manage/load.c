@@ -73,7 +73,7 @@ read_lines(struct config *config, struct text_file *file, struct problems *probl
 static void
 check_statements(const struct config *config, struct problems *problems)
 {
-	for (const struct statement *s = config_seek(config, (const uint8_t *)"", 0);
+	for (const struct statement *s = config_first(config);
 	     s != NULL && problems->count < PROBLEMS_MAX; s = config_next(s)) {
 		struct error error;
 		struct args args;

@@ -3,14 +3,24 @@
 manage_client = declare_dependency(
     link_with: static_library(
         'manage_client',
-        files('client.c', 'console.c', 'protocol.c', 'text.c'),
+        files('client.c', 'console.c', 'protocol.c', 'render.c', 'text.c', 'top.c'),
         dependencies: [base, jansson, libedit],
     ),
     dependencies: [base, jansson, libedit],
 )
 
+manage_dependencies = [
+    dependency('libmicrohttpd', version: '>= 0.9.73', include_type: 'system'),
+    dependency('libsystemd'),
+    manage_client,
+    router,
+    site,
+]
+
 command_sources = []
+subdir('inspect')
 subdir('lisp')
+subdir('monitor')
 subdir('network')
 subdir('system')
 
@@ -20,17 +30,22 @@ manage = declare_dependency(
         'manage',
         files(
             'apply.c',
+            'chore.c',
             'command.c',
+            'complete.c',
             'config.c',
+            'difference.c',
             'load.c',
+            'manager.c',
+            'nearest.c',
             'parse.c',
-            'render.c',
+            'request.c',
             'server.c',
             'value.c',
             'view.c',
         ),
         command_sources,
-        dependencies: [manage_client, router, site],
+        dependencies: manage_dependencies,
     ),
-    dependencies: [manage_client, router, site],
+    dependencies: manage_dependencies,
 )

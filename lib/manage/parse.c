@@ -31,14 +31,17 @@ match_words(const struct command *command, const struct words *words, bool *whol
 static int
 unknown_command(const struct words *words, unsigned int known, struct error *error)
 {
-	if (known == 0)
-		return error_set(error, "unknown command '%s': `help` lists the commands",
-				 words->word[0]);
+	const struct command *nearest = command_nearest(words);
+
 	if (known == words->count)
 		return error_set(error, "'%s' needs more: `help %s` lists what",
 				 words->word[known - 1], words->word[0]);
-	return error_set(error, "unknown command '%s %s': `help %s` lists the commands",
-			 words->word[known - 1], words->word[known], words->word[0]);
+	error_set(error, "unknown command '%s%s%s'", known > 0 ? words->word[known - 1] : "",
+		  known > 0 ? " " : "", words->word[known]);
+	if (nearest != NULL)
+		return error_set(error, "%s: did you mean `%s`?", error->text, nearest->words);
+	return error_set(error, "%s: `help%s%s` lists the commands", error->text,
+			 known > 0 ? " " : "", known > 0 ? words->word[0] : "");
 }
 
 /* Returns how many words name the command, or -1. */
@@ -50,9 +53,12 @@ find_command(const struct words *words, struct args *args, struct error *error)
 
 	args->command = NULL;
 	for (unsigned int i = 0; (command = command_at(i)) != NULL; i++) {
+		unsigned int count;
 		bool whole;
-		unsigned int count = match_words(command, words, &whole);
 
+		if ((words->word[0][0] | 0x20) != command->words[0])
+			continue;
+		count = match_words(command, words, &whole);
 		known = RTE_MAX(known, count);
 		if (whole && count > best) {
 			args->command = command;
@@ -80,14 +86,16 @@ with_usage(const struct command *command, struct error *error)
 	return error_set(error, "%s; usage: %s", error->text, syntax);
 }
 
-static const struct param *
-find_keyword(const struct command *command, const char *word)
+/* A stray word may be the rest of a secret that lacks its quotes. */
+static int
+unexpected(const struct command *command, const char *word, struct error *error)
 {
+	error_set(error, "unexpected '%s'", word);
 	for (unsigned int i = 0; i < command_param_count(command); i++)
-		if (!(command->params[i].flags & BARE) &&
-		    strcasecmp(word, command->params[i].name) == 0)
-			return &command->params[i];
-	return NULL;
+		if (command->params[i].flags & SECRET)
+			error_set(error, "unexpected word (a %s with blanks needs quotes)",
+				  command->params[i].name);
+	return with_usage(command, error);
 }
 
 static int
@@ -96,13 +104,11 @@ parse_pairs(const struct words *words, unsigned int at, struct args *args, struc
 	const struct command *command = args->command;
 
 	while (at < words->count) {
-		const struct param *param = find_keyword(command, words->word[at]);
+		const struct param *param = command_keyword(command, words->word[at]);
 		struct value *value;
 
-		if (param == NULL) {
-			error_set(error, "unexpected '%s'", words->word[at]);
-			return with_usage(command, error);
-		}
+		if (param == NULL)
+			return unexpected(command, words->word[at], error);
 		value = &args->values[param - command->params];
 		if (value->given)
 			return error_set(error, "%s is given twice", param->name);
@@ -133,11 +139,14 @@ command_parse(const struct words *words, struct args *args, struct error *error)
 	for (unsigned int i = 0; i < count; i++)
 		args->values[i].number = params[i].fallback;
 
-	if ((params[0].flags & BARE) && at < (int)words->count &&
-	    !((params[0].flags & OPTIONAL) &&
-	      find_keyword(args->command, words->word[at]) != NULL) &&
-	    value_parse(&params[0], words->word[at++], &args->values[0], error) != 0)
-		return -1;
+	for (unsigned int i = 0; i < count && (params[i].flags & BARE) && at < (int)words->count;
+	     i++) {
+		if ((params[i].flags & (OPTIONAL | DEFAULTED)) &&
+		    command_keyword(args->command, words->word[at]) != NULL)
+			break;
+		if (value_parse(&params[i], words->word[at++], &args->values[i], error) != 0)
+			return -1;
+	}
 	if (parse_pairs(words, at, args, error) != 0)
 		return -1;
 

@@ -4,7 +4,10 @@
  *
  *	client	{"words": ["show", "stats"], "json": false}
  *	router	{"output": "..."}		any number of these
- *	router	{"status": 0}			or {"status": 1, "error": "..."}
+ *	router	{"status": 0}			or {"status": 1, "error": "...", "details": "..."}
+ *
+ * A request with "abbreviated" may shorten its keywords. One with "complete" is not run: the answer
+ * has "choices" for its last word, which may be empty.
  */
 #pragma once
 

@@ -1,22 +1,25 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "manage/server.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>
 #include <pthread.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/file.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <rte_cycles.h>
+#include <rte_lcore.h>
+
 #include "manage/protocol.h"
-#include "manage/render.h"
-#include "router/router.h"
+#include "manage/text.h"
 
 #define REQUEST_MAX (8UL * TEXT_LINE_MAX)
 #define SOCKET_MODE 0660
-#define WAIT_STEP_US 5000
 
 struct connection {
 	struct server *server;
@@ -25,8 +28,6 @@ struct connection {
 
 struct server {
 	struct sockaddr_un address;
-	struct router *router;
-	struct config *config;
 	int lock_fd;
 	int fd;
 	bool started;
@@ -34,78 +35,6 @@ struct server {
 	pthread_mutex_t mutex; /* over the slots */
 	struct connection slots[SERVER_CLIENTS_MAX];
 };
-
-struct call_job {
-	struct job job;
-	struct call call;
-	int ret;
-};
-
-static void
-run_call(struct job *job)
-{
-	struct call_job *call_job = OWNER(job, struct call_job, job);
-
-	call_job->ret = call_run(&call_job->call);
-}
-
-static int
-send_page(int fd, struct render *render, const struct call *call)
-{
-	char *text = NULL;
-	size_t len = 0;
-	FILE *out = open_memstream(&text, &len);
-	int ret;
-
-	if (out == NULL)
-		return -1;
-	render_result(render, out, call->result, call->more);
-	fclose(out);
-	ret = len > 0 ? protocol_send(fd, json_pack("{so}", "output", json_text(text))) : 0;
-	free(text);
-	return ret;
-}
-
-/* The next page is not made until the client has taken the last, so a slow one costs nothing. */
-static int
-run_command(const struct connection *conn, const struct words *words, bool json,
-	    struct error *error)
-{
-	struct call_job job = {
-		.job.run = run_call,
-		.call = {.router = conn->server->router, .config = conn->server->config},
-	};
-	struct render render = {.json = json};
-	int ret = command_parse(words, &job.call.args, error);
-
-	for (bool more = true; more && ret == 0; more = job.call.more, job.call.page++) {
-		router_do(job.call.router, &job.job);
-		if (job.ret != 0)
-			ret = error_set(error, "%s", job.call.error.text);
-		else if (send_page(conn->fd, &render, &job.call) != 0)
-			ret = error_set(error, "the client has gone");
-		json_decref(job.call.result);
-		if (job.call.waiting)
-			rte_delay_us_sleep(WAIT_STEP_US);
-	}
-	return ret;
-}
-
-static int
-read_words(json_t *request, struct words *words, struct error *error)
-{
-	json_t *list = json_object_get(request, "words");
-
-	words->count = json_array_size(list);
-	if (words->count == 0 || words->count > WORDS_MAX)
-		return error_set(error, "a command has 1 to %u words", WORDS_MAX);
-	for (unsigned int i = 0; i < words->count; i++) {
-		words->word[i] = json_string_value(json_array_get(list, i));
-		if (words->word[i] == NULL)
-			return error_set(error, "a word must be a string");
-	}
-	return 0;
-}
 
 static void
 release_slot(struct connection *conn, FILE *stream)
@@ -119,15 +48,6 @@ release_slot(struct connection *conn, FILE *stream)
 	pthread_mutex_unlock(&conn->server->mutex);
 }
 
-static int
-send_status(int fd, const struct error *error)
-{
-	if (error == NULL)
-		return protocol_send(fd, json_pack("{si}", "status", STATUS_DONE));
-	return protocol_send(
-		fd, json_pack("{si so}", "status", STATUS_FAILED, "error", json_text(error->text)));
-}
-
 static void *
 serve_client(void *arg)
 {
@@ -135,17 +55,9 @@ serve_client(void *arg)
 	FILE *stream = fdopen(conn->fd, "r");
 	json_t *request;
 
-	while (stream != NULL && (request = protocol_receive(stream, REQUEST_MAX)) != NULL) {
-		bool json = json_is_true(json_object_get(request, "json"));
-		struct words words;
-		struct error error;
-		bool failed = read_words(request, &words, &error) != 0 ||
-			      run_command(conn, &words, json, &error) != 0;
-
-		json_decref(request);
-		if (send_status(conn->fd, failed ? &error : NULL) != 0)
-			break;
-	}
+	while (stream != NULL && (request = protocol_receive(stream, REQUEST_MAX)) != NULL &&
+	       request_answer(conn->fd, request) == 0)
+		continue;
 	release_slot(conn, stream);
 	return NULL;
 }
@@ -186,7 +98,7 @@ accept_clients(void *arg)
 		conn = take_slot(server, fd);
 		if (conn == NULL) {
 			error_set(&error, "the router has %u clients already", SERVER_CLIENTS_MAX);
-			send_status(fd, &error);
+			request_refuse(fd, &error);
 			close(fd);
 		} else if (pthread_create(&thread, NULL, serve_client, conn) != 0) {
 			release_slot(conn, NULL);
@@ -243,12 +155,10 @@ server_new(const char *path, struct error *error)
 }
 
 int
-server_start(struct server *server, struct router *r, struct config *config, struct error *error)
+server_start(struct server *server, struct error *error)
 {
 	const char *path = server->address.sun_path;
 
-	server->router = r;
-	server->config = config;
 	server->fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
 	/* The file starts with the socket's mode less the umask, so it is never too open. */
 	if (server->fd < 0 || fchmod(server->fd, SOCKET_MODE) != 0 ||
@@ -289,11 +199,8 @@ server_free(struct server *server)
 			pthread_join(server->acceptor, NULL);
 		close(server->fd);
 	}
-	/* A client's thread may be waiting for its job. */
-	while (hang_up(server)) {
-		router_run_jobs(server->router);
+	while (hang_up(server))
 		rte_delay_us_sleep(1000);
-	}
 	if (server->lock_fd >= 0)
 		close(server->lock_fd);
 	free(server);

@@ -5,7 +5,9 @@
  */
 #pragma once
 
-#include "manage/config.h"
+#include <jansson.h>
+
+#include "base/error.h"
 
 #define SERVER_CLIENTS_MAX 64
 
@@ -13,7 +15,10 @@ struct server;
 
 /* Takes the path, but answers nobody yet. Fails if another router has it. */
 struct server *server_new(const char *path, struct error *error);
-int server_start(struct server *server, struct router *r, struct config *config,
-		 struct error *error);
-/* On the control lcore, after router_run(). Removes the socket. */
+int server_start(struct server *server, struct error *error);
+/* After manager_close(). Removes the socket. */
 void server_free(struct server *server);
+
+/* request.c. Takes over the request. Fails if the client has gone. */
+int request_answer(int fd, json_t *request);
+int request_refuse(int fd, const struct error *error);

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "manage/text.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <iconv.h>
 #include <stdio.h>
@@ -146,6 +147,22 @@ blank_len(const char *at, const char *end, bool in_word)
 	return *at == '\xa0' && !(in_word && (unsigned char)at[-1] >= 0x80);
 }
 
+/* Moves to the last character of an escape. Any other backslash stands for itself. */
+static char
+unescape(const char **at, const char *end)
+{
+	const unsigned char *c = (const unsigned char *)*at;
+
+	if (end - *at > 1 && (c[1] == '"' || c[1] == '\\'))
+		return *++*at;
+	if (end - *at > 3 && c[1] == 'x' && isxdigit(c[2]) && isxdigit(c[3]) &&
+	    (c[2] != '0' || c[3] != '0')) {
+		*at += 3;
+		return (char)strtoul((char[]){(char)c[2], (char)c[3], '\0'}, NULL, 16);
+	}
+	return '\\';
+}
+
 /* Copies one word and returns its end, or NULL if a quote stays open. */
 static const char *
 copy_word(char **out, const char *at, const char *end)
@@ -158,9 +175,10 @@ copy_word(char **out, const char *at, const char *end)
 			quoted = !quoted;
 			continue;
 		}
-		if (quoted && *at == '\\' && at + 1 < end && (at[1] == '"' || at[1] == '\\'))
-			at++;
-		*(*out)++ = *at;
+		if (quoted && *at == '\\')
+			*(*out)++ = unescape(&at, end);
+		else
+			*(*out)++ = *at;
 	}
 	*(*out)++ = '\0';
 	return quoted ? NULL : at;
@@ -198,7 +216,7 @@ words_split(struct words *words, const char *line, size_t len, struct error *err
 void
 words_quote(char *line, const char *word)
 {
-	char *out = line + strlen(line), *end = line + TEXT_LINE_MAX - 4;
+	char *out = line + strlen(line), *end = line + TEXT_LINE_MAX - 8;
 	bool quoted = word[0] == '\0';
 
 	for (const char *c = word; *c != '\0'; c++)
@@ -208,11 +226,15 @@ words_quote(char *line, const char *word)
 	if (quoted && out < end)
 		*out++ = '"';
 	for (; *word != '\0' && out < end; word++) {
+		if (*word < ' ' || *word > '~') {
+			out += sprintf(out, "\\x%02x", (unsigned char)*word);
+			continue;
+		}
 		if (quoted && (*word == '"' || *word == '\\'))
 			*out++ = '\\';
 		*out++ = *word;
 	}
-	if (quoted && out < end + 2)
+	if (quoted && out < end + 4)
 		*out++ = '"';
 	*out = '\0';
 }

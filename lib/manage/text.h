@@ -30,7 +30,7 @@ void text_close(struct text_file *file);
 /* Returns 1 with the next line that has words, -1 for a bad line, and 0 at the end. */
 int text_next(struct text_file *file, struct words *words, struct error *error);
 
-/* Splits at blanks, up to any comment. "Quotes" keep blanks and #; in them \ escapes " and \. */
+/* Splits at blanks, up to any comment. "Quotes" keep blanks and #, and know \", \\ and \xHH. */
 int words_split(struct words *words, const char *line, size_t len, struct error *error);
-/* Appends a word to a line of TEXT_LINE_MAX bytes so that it splits back as it is. */
+/* Appends a word to a line of TEXT_LINE_MAX bytes as printable ASCII that splits back as it is. */
 void words_quote(char *line, const char *word);

@@ -121,6 +121,11 @@ value_parse(const struct param *param, const char *word, struct value *value, st
 		if (word[0] == '\0' || strlen(word) > VALUE_TEXT_MAX)
 			return error_set(error, "%s must have 1 to %u bytes", param->name,
 					 VALUE_TEXT_MAX);
+		if ((param->flags & SECRET) && strcmp(word, SECRET_HIDDEN) == 0)
+			return error_set(
+				error,
+				"the %s was left out: `show running-config secrets` prints it",
+				param->name);
 		return 0;
 	case TYPE_NUMBER:
 		return parse_number(param, word, &value->number, error);
@@ -136,10 +141,11 @@ value_parse(const struct param *param, const char *word, struct value *value, st
 				word);
 		return 0;
 	case TYPE_ADDR:
+	case TYPE_ANY_ADDR:
 	case TYPE_UNICAST:
 		if (!addr_parse(&value->addr, word))
 			return error_set(error, "'%s' is not an IPv4 or IPv6 address", word);
-		if (!addr_is_routable(&value->addr) &&
+		if (param->type != TYPE_ANY_ADDR && !addr_is_routable(&value->addr) &&
 		    (param->type == TYPE_UNICAST || !addr_is_link_local(&value->addr)))
 			return error_set(error, "%s is not a routable unicast address", word);
 		return 0;
@@ -186,6 +192,7 @@ value_text(const struct param *param, const struct value *value)
 			 RTE_ETHER_ADDR_BYTES(&value->mac));
 		break;
 	case TYPE_ADDR:
+	case TYPE_ANY_ADDR:
 	case TYPE_UNICAST:
 		snprintf(text.s, sizeof(text.s), "%s", addr_text(&value->addr).s);
 		break;
@@ -203,6 +210,7 @@ value_placeholder(const struct param *param)
 		[TYPE_NUMBER] = "N",	  [TYPE_DURATION] = "DURATION", [TYPE_CHOICE] = "",
 		[TYPE_MAC] = "MAC",	  [TYPE_ADDR] = "ADDR",		[TYPE_UNICAST] = "ADDR",
 		[TYPE_PREFIX] = "PREFIX", [TYPE_ADDR_LEN] = "ADDR/LEN", [TYPE_EID] = "EID",
+		[TYPE_ANY_ADDR] = "ADDR",
 	};
 	struct value_text text;
 	size_t len =

@@ -9,6 +9,7 @@
 #include "wire/cursor.h"
 
 #define VALUE_TEXT_MAX 768
+#define SECRET_HIDDEN "<hidden>"
 
 enum param_type {
 	TYPE_FLAG, /* a keyword with no value */
@@ -19,6 +20,7 @@ enum param_type {
 	TYPE_CHOICE,
 	TYPE_MAC,
 	TYPE_ADDR,
+	TYPE_ANY_ADDR, /* loopback and unspecified ones too */
 	TYPE_UNICAST, /* an address that is routable */
 	TYPE_PREFIX,
 	TYPE_ADDR_LEN, /* an address with its subnet's length */
@@ -26,7 +28,7 @@ enum param_type {
 };
 
 enum param_flag {
-	BARE = 1 << 0, /* the first argument, which has no keyword */
+	BARE = 1 << 0, /* it has no keyword, and comes before all that have */
 	KEY = 1 << 1, /* it tells one configured object from another */
 	OPTIONAL = 1 << 2,
 	DEFAULTED = 1 << 3, /* optional, and equal to its fallback when left out */

@@ -1,9 +1,13 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Settings of the process. */
 #include "manage/config.h"
+#include "router/log.h"
 #include "router/router.h"
 
 static const char *const poll_modes[] = {"adaptive", "busy", NULL};
+/* In the order of rte_log's levels, from RTE_LOG_EMERG. */
+static const char *const log_levels[] = {"emergency", "alert", "critical", "error", "warning",
+					 "notice",    "info",  "debug",	   NULL};
 
 static void
 set_table_memory(struct router *r, uint64_t megabytes)
@@ -15,6 +19,21 @@ static void
 set_poll(struct router *r, uint64_t busy)
 {
 	__atomic_store_n(&r->busy_poll, busy != 0, __ATOMIC_RELAXED);
+}
+
+static void
+set_log_level(struct router *r __rte_unused, uint64_t index)
+{
+	rte_log_set_level(pxtr_logtype, RTE_LOG_EMERG + index);
+}
+
+static int
+set_log(struct call *call)
+{
+	if (rte_log_set_level_pattern(arg(&call->args, "type")->text,
+				      RTE_LOG_EMERG + arg(&call->args, "level")->number) != 0)
+		return error_set(&call->error, "DPDK refuses the pattern");
+	return 0;
 }
 
 static const struct command commands[] = {
@@ -32,6 +51,24 @@ static const struct command commands[] = {
 		"Whether idle lcores nap for up to a millisecond, or never stop polling.",
 		{{"poll", TYPE_CHOICE, BARE, .choices = poll_modes}},
 		.set = set_poll,
+	},
+	{
+		"set log-level",
+		COMMAND_SETTING,
+		"The least urgent of pxtr's own messages that are logged.",
+		{{"log-level", TYPE_CHOICE, BARE, .fallback = RTE_LOG_INFO - RTE_LOG_EMERG,
+		  .choices = log_levels}},
+		.set = set_log_level,
+	},
+	{
+		"set log",
+		COMMAND_ACTION,
+		"Sets the level of DPDK's log types that match a pattern such as `pmd.net.*`, until the router stops.",
+		{
+			{"type", TYPE_TEXT, BARE, .placeholder = "PATTERN"},
+			{"level", TYPE_CHOICE, BARE, .choices = log_levels},
+		},
+		.run = set_log,
 	},
 };
 REGISTER_COMMANDS(commands, RANK_SETTINGS)

@@ -2,6 +2,7 @@
 /* Views of the router as a whole: counters, memory, configuration, version and help. */
 #include <rte_version.h>
 
+#include "manage/inspect/gate.h"
 #include "manage/view.h"
 #include "version.h"
 
@@ -85,6 +86,7 @@ lcore_row(const struct router *r, const struct lcore *worker)
 		json_array_append_new(queues, json_sprintf("%s:%u", port, plan->rx[i].queue));
 	}
 	json_object_set_new(row, "rx-queues", queues);
+	put_count(row, "busy-ms", stats.busy_time / MILLISECOND);
 	put_count(row, "received", stats.received);
 	put_count(row, "sent", stats.sent);
 	put_count(row, "dropped", total_dropped(&stats));
@@ -152,7 +154,8 @@ show_running_config(struct call *call)
 		struct args args;
 
 		statement_read(s, &args);
-		args_format(&args, line);
+		(arg(&call->args, "secrets")->given ? args_format_with_secrets : args_format)(&args,
+											      line);
 		json_array_append_new(call->result, json_text(line));
 	}
 	if (s != NULL) {
@@ -168,9 +171,9 @@ show_version(struct call *call)
 {
 	const struct router *r = call->router;
 
-	call->result = json_pack("{ss ss si sI}", "version", PXTR_VERSION, "dpdk", rte_version(),
-				 "workers", r->worker_count, "uptime-s",
-				 (json_int_t)((r->now - r->started_at) / SECOND));
+	call->result = json_pack("{ss ss si sb sI}", "version", PXTR_VERSION, "dpdk", rte_version(),
+				 "workers", r->worker_count, "stopped", gate_is_stopped(r),
+				 "uptime-s", (json_int_t)((r->now - r->started_at) / SECOND));
 	return 0;
 }
 
@@ -206,7 +209,7 @@ static const struct command commands[] = {
 	{
 		"show lcores",
 		COMMAND_ACTION,
-		"Shows each lcore's queues, packets and drops.",
+		"Shows each lcore's queues, time at work, packets and drops.",
 		.run = show_lcores,
 	},
 	{
@@ -218,13 +221,15 @@ static const struct command commands[] = {
 	{
 		"show running-config",
 		COMMAND_ACTION,
-		"Prints the configuration as a file that gives the same state.",
+		"Prints the configuration as a file that gives the same state. Only `secrets` prints those.",
+		{{"secrets", TYPE_FLAG, .flags = OPTIONAL}},
 		.run = show_running_config,
+		.blocking = true,
 	},
 	{
 		"show version",
 		COMMAND_ACTION,
-		"Shows the versions of pxtr and DPDK, and the uptime.",
+		"Shows the versions of pxtr and DPDK, whether `stop` is in force, and the uptime.",
 		.run = show_version,
 	},
 	{
@@ -239,6 +244,7 @@ static const struct command commands[] = {
 		"Lists the commands, or explains those that have a word in their name.",
 		{{"topic", TYPE_TEXT, BARE | OPTIONAL, .placeholder = "WORD"}},
 		.run = show_help,
+		.blocking = true,
 	},
 };
 REGISTER_COMMANDS(commands, RANK_ACTIONS)

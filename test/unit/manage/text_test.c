@@ -28,7 +28,7 @@ TEST(words_split_at_any_blank)
 
 TEST(quoted_words_split_back)
 {
-	static const char alphabet[] = "ab \"\\#\t\xa0";
+	static const char alphabet[] = "abx0 \"\\#\t\n\xa0";
 	uint64_t seed = 1;
 
 	for (unsigned int round = 0; round < 2000; round++) {
@@ -60,6 +60,6 @@ TEST(command_table_is_well_formed)
 			CHECK(c->run != NULL);
 		CHECK(c->needs == NULL || (c->check && c->needs[strlen(c->needs) - 1] == ' '));
 		for (unsigned int p = 1; p < command_param_count(c); p++)
-			CHECK(!(c->params[p].flags & BARE));
+			CHECK(!(c->params[p].flags & BARE) || (c->params[p - 1].flags & BARE));
 	}
 }

@@ -1,0 +1,253 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * `set metrics`. The control lcore only binds the socket, so that a refusal reaches the operator.
+ * A thread of its own runs libmicrohttpd on it.
+ */
+#include <arpa/inet.h>
+#include <stdlib.h>
+#include <strings.h>
+#include <unistd.h>
+
+#include <microhttpd.h>
+
+#include "manage/chore.h"
+#include "manage/config.h"
+#include "manage/monitor/metrics.h"
+#include "router/log.h"
+#include "router/router.h"
+
+#define CONNECTIONS_MAX 64U
+#define IDLE_SECONDS 10U
+#define ROUND_MS 100
+#define NO_SOCKET (-1)
+#define NO_CHANGE (-2)
+#define OPENMETRICS "application/openmetrics-text"
+
+union endpoint {
+	struct sockaddr any;
+	struct sockaddr_in ipv4;
+	struct sockaddr_in6 ipv6;
+};
+
+struct http {
+	struct service service;
+	union endpoint endpoint;
+	int fd;
+	int next_fd; /* from the control lcore to the thread, which then closes it in its time */
+	struct chore chore;
+	struct MHD_Daemon *daemon;
+};
+
+static enum MHD_Result
+respond(struct MHD_Connection *connection, unsigned int status, const char *type, const char *text)
+{
+	struct MHD_Response *response =
+		MHD_create_response_from_buffer(strlen(text), (void *)text, MHD_RESPMEM_MUST_COPY);
+	enum MHD_Result result;
+
+	if (response == NULL)
+		return MHD_NO;
+	MHD_add_response_header(response, MHD_HTTP_HEADER_CONTENT_TYPE, type);
+	result = MHD_queue_response(connection, status, response);
+	MHD_destroy_response(response);
+	return result;
+}
+
+static enum MHD_Result
+on_request(void *unused __rte_unused, struct MHD_Connection *connection, const char *url,
+	   const char *method, const char *version __rte_unused, const char *upload __rte_unused,
+	   size_t *upload_len __rte_unused, void **state __rte_unused)
+{
+	const char *accept =
+		MHD_lookup_connection_value(connection, MHD_HEADER_KIND, MHD_HTTP_HEADER_ACCEPT);
+	bool openmetrics = accept != NULL && strstr(accept, OPENMETRICS) != NULL;
+	enum MHD_Result result;
+	char *text = NULL;
+	size_t len;
+	FILE *out;
+	int ret;
+
+	if (strcmp(url, "/metrics") != 0)
+		return respond(connection, MHD_HTTP_NOT_FOUND, "text/plain", "Try /metrics.\n");
+	if (strcmp(method, MHD_HTTP_METHOD_GET) != 0 && strcmp(method, MHD_HTTP_METHOD_HEAD) != 0)
+		return respond(connection, MHD_HTTP_METHOD_NOT_ALLOWED, "text/plain", "Use GET.\n");
+	out = open_memstream(&text, &len);
+	if (out == NULL)
+		return MHD_NO;
+	ret = metrics_print(out, openmetrics);
+	if (fclose(out) != 0 || ret != 0)
+		result = respond(connection, MHD_HTTP_SERVICE_UNAVAILABLE, "text/plain",
+				 "The router is not running.\n");
+	else
+		result = respond(connection, MHD_HTTP_OK,
+				 openmetrics ? OPENMETRICS "; version=1.0.0; charset=utf-8"
+					     : "text/plain; version=0.0.4; charset=utf-8",
+				 text);
+	free(text);
+	return result;
+}
+
+static void
+serve_on(struct http *http, int fd)
+{
+	if (http->daemon != NULL)
+		MHD_stop_daemon(http->daemon);
+	http->daemon = NULL;
+	if (fd < 0)
+		return;
+	http->daemon = MHD_start_daemon(MHD_USE_EPOLL, 0, NULL, NULL, on_request, NULL,
+					MHD_OPTION_LISTEN_SOCKET, fd, MHD_OPTION_CONNECTION_LIMIT,
+					CONNECTIONS_MAX, MHD_OPTION_CONNECTION_TIMEOUT,
+					IDLE_SECONDS, MHD_OPTION_END);
+	if (http->daemon == NULL)
+		LOG(ERR, "cannot serve the metrics");
+}
+
+static uint64_t
+serve(struct chore *chore)
+{
+	struct http *http = OWNER(chore, struct http, chore);
+	int fd = __atomic_exchange_n(&http->next_fd, NO_CHANGE, __ATOMIC_ACQ_REL);
+
+	if (fd != NO_CHANGE)
+		serve_on(http, fd);
+	if (http->daemon == NULL)
+		return NEVER;
+	MHD_run_wait(http->daemon, ROUND_MS);
+	return 0;
+}
+
+static void
+hand_over(struct http *http, int fd, const union endpoint *endpoint)
+{
+	int unused;
+
+	/* This frees the address at once. */
+	if (http->fd >= 0)
+		shutdown(http->fd, SHUT_RDWR);
+	http->fd = fd;
+	http->endpoint = *endpoint;
+	unused = __atomic_exchange_n(&http->next_fd, fd, __ATOMIC_ACQ_REL);
+	if (unused >= 0)
+		close(unused);
+	chore_wake(&http->chore);
+}
+
+static void
+http_free(struct router *r __rte_unused, struct service *service)
+{
+	struct http *http = OWNER(service, struct http, service);
+
+	chore_stop(&http->chore);
+	hand_over(http, NO_SOCKET, &(union endpoint){0});
+	serve_on(http, NO_SOCKET);
+	free(http);
+}
+
+static const struct service_ops http_ops = {.free = http_free};
+
+static struct http *
+http_of(struct router *r)
+{
+	struct http *http = OWNER(service_find(r, &http_ops), struct http, service);
+
+	if (http != NULL || (http = malloc(sizeof(*http))) == NULL)
+		return http;
+	*http = (struct http){.fd = NO_SOCKET, .next_fd = NO_CHANGE};
+	if (chore_start(&http->chore, "pxtr-metrics", serve) != 0) {
+		free(http);
+		return NULL;
+	}
+	service_add(r, &http->service, &http_ops);
+	return http;
+}
+
+/* `off` leaves it with no family. */
+static int
+read_endpoint(const char *text, union endpoint *endpoint, struct error *error)
+{
+	static const struct param port_param = {"the port", TYPE_NUMBER, .min = 1,
+						.max = UINT16_MAX};
+	const char *colon = strrchr(text, ':');
+	bool ipv6 = text[0] == '[' && colon != NULL && colon[-1] == ']';
+	char host[INET6_ADDRSTRLEN + 1];
+	struct value port;
+
+	memset(endpoint, 0, sizeof(*endpoint));
+	if (strcasecmp(text, "off") == 0)
+		return 0;
+	snprintf(host, sizeof(host), "%.*s", colon != NULL ? (int)(colon - text) - 2 * ipv6 : 0,
+		 text + ipv6);
+	endpoint->any.sa_family = ipv6 ? AF_INET6 : AF_INET;
+	if (colon == NULL ||
+	    inet_pton(endpoint->any.sa_family, host,
+		      ipv6 ? (void *)&endpoint->ipv6.sin6_addr : &endpoint->ipv4.sin_addr) != 1)
+		return error_set(error, "'%s' is not like 127.0.0.1:9342 or [::1]:9342", text);
+	if (value_parse(&port_param, colon + 1, &port, error) != 0)
+		return -1;
+	*(ipv6 ? &endpoint->ipv6.sin6_port : &endpoint->ipv4.sin_port) = htons(port.number);
+	return 0;
+}
+
+static int
+metrics_check(const struct config *config __rte_unused, const struct args *args,
+	      struct error *error)
+{
+	return read_endpoint(args->values[0].text, &(union endpoint){0}, error);
+}
+
+static int
+metrics_del(struct router *r, const struct args *args __rte_unused,
+	    struct error *error __rte_unused)
+{
+	struct http *http = OWNER(service_find(r, &http_ops), struct http, service);
+
+	if (http != NULL)
+		hand_over(http, NO_SOCKET, &(union endpoint){0});
+	return 0;
+}
+
+static int
+metrics_add(struct router *r, const struct args *args, struct error *error)
+{
+	union endpoint endpoint;
+	struct http *http;
+	int fd;
+
+	read_endpoint(args->values[0].text, &endpoint, error);
+	if (endpoint.any.sa_family == AF_UNSPEC)
+		return metrics_del(r, args, error);
+	http = http_of(r);
+	if (http == NULL)
+		return error_no_memory(error);
+	if (memcmp(&endpoint, &http->endpoint, sizeof(endpoint)) == 0)
+		return 0;
+
+	fd = socket(endpoint.any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+	if (fd >= 0 && setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) == 0 &&
+	    bind(fd, &endpoint.any, sizeof(endpoint)) == 0 && listen(fd, CONNECTIONS_MAX) == 0) {
+		hand_over(http, fd, &endpoint);
+		return 0;
+	}
+	error_set(error, "cannot listen on %s: %s%s", args->values[0].text, strerror(errno),
+		  errno == EADDRNOTAVAIL ? "; it must be an address of the kernel's, not of a port"
+		  : http->fd >= 0	 ? "; to keep the port number, first `set metrics off`"
+					 : "");
+	if (fd >= 0)
+		close(fd);
+	return -1;
+}
+
+static const struct command commands[] = {
+	{
+		"set metrics",
+		COMMAND_SETTING,
+		"Serves OpenMetrics over HTTP at /metrics, on an address of the kernel's. An IPv6 "
+		"address goes in brackets. Default: off.",
+		{{"metrics", TYPE_TEXT, BARE, .placeholder = "ADDR:PORT|off"}},
+		.check = metrics_check,
+		.add = metrics_add,
+		.del = metrics_del,
+	},
+};
+REGISTER_COMMANDS(commands, RANK_SERVICES)

@@ -1,0 +1,12 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* What a service manager expects: word of readiness, a watchdog's heartbeat, and SIGHUP. */
+#pragma once
+
+#include "base/error.h"
+
+/* Once the management socket answers. */
+int supervisor_start(struct error *error);
+/* After manager_close(). */
+void supervisor_stop(void);
+/* Has the configuration reloaded, with the outcome in the log. Safe in a signal handler. */
+void supervisor_reload(void);
