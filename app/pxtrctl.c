@@ -11,6 +11,7 @@ struct options {
 	const char *socket;
 	const char *file;
 	bool json;
+	bool complete;
 };
 
 static const char usage[] =
@@ -22,6 +23,7 @@ static const char usage[] =
 	"  --socket PATH  the router's management socket (" SOCKET_PATH_DEFAULT ")\n"
 	"  --json         print one JSON value for each command\n"
 	"  -f FILE        run the commands in a file, or in stdin for -, until one fails\n"
+	"  --complete     print what the last word could become, for a shell\n"
 	"  --help, --version\n";
 
 static _Noreturn void
@@ -35,14 +37,21 @@ static void
 parse_options(int argc, char **argv, struct options *options)
 {
 	static const struct option known[] = {
-		{"file", required_argument, NULL, 'f'}, {"help", no_argument, NULL, 'h'},
-		{"json", no_argument, NULL, 'j'},	{"socket", required_argument, NULL, 's'},
-		{"version", no_argument, NULL, 'v'},	{0},
+		{"complete", no_argument, NULL, 'c'},
+		{"file", required_argument, NULL, 'f'},
+		{"help", no_argument, NULL, 'h'},
+		{"json", no_argument, NULL, 'j'},
+		{"socket", required_argument, NULL, 's'},
+		{"version", no_argument, NULL, 'v'},
+		{0},
 	};
 	int option;
 
 	while ((option = getopt_long(argc, argv, "f:h", known, NULL)) != -1) {
 		switch (option) {
+		case 'c':
+			options->complete = true;
+			break;
 		case 'f':
 			options->file = optarg;
 			break;
@@ -68,9 +77,23 @@ parse_options(int argc, char **argv, struct options *options)
 	}
 }
 
+static int
+print_choices(struct client *client, const struct words *words)
+{
+	json_t *help, *choices = client_complete(client, words);
+	const char *word;
+
+	json_object_foreach(choices, word, help)
+		if (word[0] != '<')
+			puts(word);
+	json_decref(choices);
+	return 0;
+}
+
 /* The shell has split the words already, unless the whole command came in one argument. */
 static int
-run_arguments(struct client *client, int count, char **arguments, struct error *error)
+run_arguments(struct client *client, int count, char **arguments, bool complete,
+	      struct error *error)
 {
 	struct words words = {.count = count};
 
@@ -78,6 +101,8 @@ run_arguments(struct client *client, int count, char **arguments, struct error *
 		return error_set(error, "a command has at most %u words", WORDS_MAX);
 	for (int i = 0; i < count; i++)
 		words.word[i] = arguments[i];
+	if (complete)
+		return print_choices(client, &words);
 	if (count == 1 && words_split(&words, arguments[0], strlen(arguments[0]), error) != 0)
 		return -1;
 	if (words.count > 0 && strcasecmp(words.word[0], "top") == 0)
@@ -101,9 +126,9 @@ main(int argc, char **argv)
 
 	if (options.file == NULL && optind == argc)
 		status = console_run(&client);
-	else if (options.file != NULL
-			 ? client_run_file(&client, options.file, &error)
-			 : run_arguments(&client, argc - optind, argv + optind, &error))
+	else if (options.file != NULL ? client_run_file(&client, options.file, &error)
+				      : run_arguments(&client, argc - optind, argv + optind,
+						      options.complete, &error))
 		fprintf(stderr, "%s%s\n", options.file != NULL ? "" : "pxtrctl: ", error.text);
 	else
 		status = STATUS_DONE;

@@ -1,0 +1,62 @@
+# Prometheus alert rules. They expect the scrape job to be called pxtr.
+groups:
+  - name: pxtr
+    rules:
+      - alert: PxtrDown
+        expr: up{job="pxtr"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer"
+      - alert: PxtrStopped
+        expr: pxtr_stopped == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} drops everything until `pxtrctl start`"
+      - alert: PxtrPortDown
+        expr: pxtr_port_up == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Port {{ $labels.port }} of {{ $labels.instance }} has no link"
+      - alert: PxtrResolverSilent
+        expr: pxtr_resolver_timeouts_since_reply > 10
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Map-Resolver {{ $labels.resolver }} does not answer {{ $labels.instance }}"
+      - alert: PxtrRlocDown
+        expr: pxtr_rloc_up == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot use RLOC {{ $labels.rloc }}"
+      - alert: PxtrOverloaded
+        expr: >
+          rate(pxtr_port_missed_packets_total[5m]) > 0
+          or rate(pxtr_dropped_packets_total{reason=~"tx-full|no-buffer|ring-full"}[5m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} loses packets to full queues"
+      - alert: PxtrUndeliverable
+        expr: >
+          rate(pxtr_dropped_packets_total{reason=~"unresolved|no-locator|no-neighbor|no-route"}[5m])
+          > on (instance) group_left 0.01 * rate(pxtr_received_packets_total[5m])
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} drops over 1% of its packets as {{ $labels.reason }}"
+      - alert: PxtrMapCacheNearlyFull
+        expr: pxtr_map_cache_entries / pxtr_map_cache_limit_entries > 0.85
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} will soon evict mappings: raise `set map-cache-limit`"
+      - alert: PxtrTablesNearlyFull
+        expr: pxtr_table_used_bytes / pxtr_table_limit_bytes > 0.85
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The forwarding tables of {{ $labels.instance }} are near `set table-memory`"

@@ -1,0 +1,53 @@
+#!/bin/bash
+# SPDX-License-Identifier: BSD-3-Clause
+# Packs a finished build as BUILD/pxtr_VERSION_ARCH.deb. It needs no root, and installs nothing.
+set -euo pipefail
+umask 022
+
+here=$(cd "$(dirname "$0")" && pwd)
+build=$(cd "${1:-$here/../../build}" && pwd)
+version=$("$build/app/pxtr" --version | cut -d' ' -f2)
+arch=$(dpkg --print-architecture)
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+root=$work/debian/pxtr
+doc=$root/usr/share/doc/pxtr
+
+# The programs have no prefix built in, so the build's own is simply moved to /usr.
+meson install -C "$build" --destdir "$work/stage" --no-rebuild --strip --quiet
+program=$(find "$work/stage" -type f -path '*/bin/pxtr')
+mkdir -p "$root/DEBIAN" "$root/lib"
+mv "${program%/bin/pxtr}" "$root/usr"
+rm -rf "${root:?}/usr/etc"
+mv "$root/usr/lib/systemd" "$root/lib"
+sed 's|@bindir@|/usr/bin|; s|@confdir@|/etc/pxtr|' "$here/pxtr.service.in" \
+	>"$root/lib/systemd/system/pxtr.service"
+DESTDIR=$root "$here/install-defaults.sh" "$here" /etc/pxtr
+install -D -m 644 -t "$doc/examples" "$here"/../*.conf
+install -m 644 "$here/../../LICENSE" "$doc/copyright"
+gzip -9n "$root"/usr/share/man/man*/*
+
+cd "$work"
+touch debian/control
+libraries=$(dpkg-shlibdeps -O "$root"/usr/bin/* 2>shlibdeps.log) || { cat shlibdeps.log >&2 && exit 1; }
+# EAL loads drivers at run time, so the linker's list lacks them.
+abi=$(grep -oP 'librte-eal\K\d+' <<<"$libraries")
+cat >"$root/DEBIAN/control" <<-END
+	Package: pxtr
+	Version: $version
+	Architecture: $arch
+	Maintainer: ${DEBFULLNAME:-The pxtr project} <${DEBEMAIL:-root@localhost}>
+	Section: net
+	Priority: optional
+	Installed-Size: $(du -sk "$root" | cut -f1)
+	Depends: ${libraries#shlibs:Depends=}, librte-mempool-ring$abi, librte-net-af-packet$abi, librte-net-tap$abi
+	Recommends: dpdk
+	Suggests: bash-completion, prometheus
+	Description: LISP router on DPDK
+	 A router for the Locator/ID Separation Protocol (RFC 9300 and RFC 9301).
+END
+printf '/etc/pxtr/%s\n' eal.env pxtr.conf >"$root/DEBIAN/conffiles"
+install -m 755 "$here"/debian/* "$root/DEBIAN"
+(cd "$root" && find lib usr -type f -print0 | sort -z | xargs -0 md5sum >DEBIAN/md5sums)
+dpkg-deb --root-owner-group --build "$root" "$build/pxtr_${version}_$arch.deb" >/dev/null
+echo "$build/pxtr_${version}_$arch.deb"

@@ -1,0 +1,124 @@
+# SPDX-License-Identifier: BSD-3-Clause
+"""Telemetry, metrics and logs, through the tools that operators use."""
+import json
+import re
+
+from lab import ROOT, run, wait_for
+from testbed import FAR_RLOC, HOST, PROXY, build, mapping, to_eid, udp
+
+URL = "http://127.0.0.1:9342/metrics"
+METRICS = "set metrics 127.0.0.1:9342\n"
+MANY = "".join(mapping(f"10.200.{n // 4}.{n % 4 * 64}/26", f"198.18.{1 + n // 250}.{1 + n % 250}")
+               for n in range(600))
+
+
+def telemetry(router, *requests):
+    done = run("dpdk-telemetry.py", input="\n".join(requests) + "\n", env=router.environment)
+    replies = [json.loads(line) for line in done.stdout.splitlines()]
+    assert len(replies) == len(requests), done.stdout
+    return [reply[request.split(",")[0]] for reply, request in zip(replies, requests)]
+
+
+def as_telemetry(value):
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        value = {str(index): row for index, row in enumerate(value)}
+    if not isinstance(value, dict):
+        return value
+    return {key.replace("-", "_"): as_telemetry(member) for key, member in value.items()
+            if member is not None}
+
+
+def scrape(router, *options, url=URL):
+    return router.namespace.run("curl", "-sfg", "--noproxy", "*", *options, url, check=False).stdout
+
+
+def samples(text):
+    return {name: float(value) for name, value in
+            (line.rsplit(" ", 1) for line in text.splitlines() if not line.startswith("#"))}
+
+
+def test_every_face_agrees_with_the_wire(lab):
+    bed = build(lab, PROXY + METRICS + mapping("10.1.0.0/16", FAR_RLOC[4]) +
+                "route add 100.64.0.0/10 blackhole\n")
+    router = bed.router
+    bed.edge.send(*[to_eid()] * 7, *[udp(HOST[4], "100.64.0.1")] * 3)
+    frames, on_edge = bed.core.all_frames(wanted=bool), bed.edge.all_frames(wanted=bool)
+    stats, metrics = router.show("stats"), samples(scrape(router))
+    assert stats["packets"]["out"] == metrics["pxtr_sent_packets_total"] == len(frames + on_edge)
+    assert metrics['pxtr_port_sent_bytes_total{port="core"}'] == sum(map(len, frames))
+    assert metrics[f'pxtr_rloc_sent_packets_total{{rloc="{FAR_RLOC[4]}"}}'] == 7
+    for reason, count in stats["drops"].items():
+        assert metrics[f'pxtr_dropped_packets_total{{reason="{reason}"}}'] == count
+    assert re.search(r"(?s)encapsulated +7\n.*blackhole +3\n", router.ctl("show stats").stdout)
+
+    paths, served, summary, ports, match, wrong = telemetry(
+        router, "/", "/pxtr/stats", "/pxtr/map_cache_summary", "/pxtr/ports",
+        "/pxtr/map_cache,10.1.2.3", "/pxtr/map_cache,nonsense")
+    assert served == as_telemetry(stats) and wrong is None
+    assert summary == as_telemetry(router.show("map-cache summary"))
+    assert ports == {"rows": as_telemetry(router.show("ports"))}
+    assert match == {"rows": as_telemetry(router.show("map-cache"))}
+    ours = [path for path in paths if path.startswith("/pxtr/")]
+    assert {"/pxtr/lcores", "/pxtr/rlocs"} <= set(ours) and "/pxtr/running_config" not in ours
+    assert None not in telemetry(router, *ours)
+
+
+def test_long_listings_are_paged_or_bounded(lab):
+    router = build(lab, PROXY + METRICS + MANY).router
+    rows, pages, page = {}, 0, {"next": 0}
+    while "next" in page:
+        page, = telemetry(router, f"/pxtr/map_cache,{page['next']}")
+        rows.update(page["rows"])
+        pages += 1
+    assert pages > 2 and rows == as_telemetry(router.show("map-cache"))
+    assert telemetry(router, "/pxtr/map_cache,599") == [{"rows": {"599": rows["599"]}}]
+
+    metrics = samples(scrape(router))
+    assert sum(name.startswith("pxtr_rloc_up") for name in metrics) == 256
+    assert metrics["pxtr_truncated_listings"] == 1 and metrics["pxtr_map_cache_rlocs"] == 600
+
+
+def test_metrics_pass_promtool_and_move_live(lab):
+    router = build(lab, PROXY + mapping("10.1.0.0/16", FAR_RLOC[4])).router
+    assert scrape(router) == ""
+    router.do(METRICS, METRICS)
+    plain = scrape(router)
+    assert "pxtr_rloc_up" in plain and run("promtool", "check", "metrics", input=plain).stderr == ""
+    modern = scrape(router, "-i", "-H", "Accept: application/openmetrics-text; version=1.0.0")
+    assert "Content-Type: application/openmetrics-text" in modern and modern.endswith("# EOF\n")
+    assert "# TYPE pxtr_sent_packets counter\npxtr_sent_packets_total " in modern
+    assert scrape(router, url=URL + "x") == ""
+
+    assert "not of a port" in router.refusal("set metrics 192.0.2.1:9342")
+    assert "not like 127.0.0.1:9342" in router.refusal("set metrics localhost:9342")
+    router.do("set metrics 127.0.0.1:9343", "set metrics off", METRICS)
+    assert "pxtr_stopped" in scrape(router) and scrape(router, url=URL.replace("42", "43")) == ""
+    router.do("reload")
+    assert scrape(router) == ""
+
+
+def test_dashboard_and_alerts_use_metrics_that_exist(lab):
+    router = build(lab, PROXY + METRICS + mapping("10.1.0.0/16", FAR_RLOC[4])).router
+    served = {name.split("{")[0] for name in samples(scrape(router))}
+    alerts = ROOT / "config/install/alerts.yml"
+    run("promtool", "check", "rules", alerts)
+    panels = json.loads((ROOT / "config/install/dashboard.json").read_text())["panels"]
+    queries = [target["expr"] for panel in panels for target in panel["targets"]]
+    used = set(re.findall(r"pxtr_\w+", alerts.read_text() + " ".join(queries)))
+    assert len(used) > 10 and used <= served
+
+    rules = lab.directory / "queries.yml"
+    rules.write_text(json.dumps({"groups": [{"name": "dashboard", "rules": [
+        {"record": f"query{index}", "expr": query.replace("$__rate_interval", "1m")}
+        for index, query in enumerate(queries)]}]}))
+    run("promtool", "check", "rules", rules)
+
+
+def test_log_levels_change_live(lab):
+    router = lab.router(lab.namespace(), "set log-level error\n")
+    router.do("stop", "start")
+    assert "pxtr: " not in router.log()
+    router.do("set log-level notice", "stop", "set log pmd.net.null debug",
+              "port add a device net_null0,no-rx=1")
+    wait_for(lambda: "pxtr: forwarding is stopped" in router.log())
+    assert "Initializing pmd_null" in router.log()

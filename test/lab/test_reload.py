@@ -1,0 +1,190 @@
+# SPDX-License-Identifier: BSD-3-Clause
+"""Changing a running router, and restarting one, without losing what it has learned."""
+import json
+import os
+import signal
+import socket
+import threading
+import time
+
+import pytest
+from scapy.layers.l2 import Ether
+
+import lisp
+from lab import wait_for
+from testbed import EID, EID_PREFIX, FAR_RLOC, HOST, PROXY, build, mapping, to_eid, udp
+from wire import PEER_MAC, ROUTER_MAC
+
+STATIC = mapping("10.7.0.0/16", "198.18.0.7")
+
+
+def edit(router, *pairs, append=""):
+    text = router.config.read_text()
+    for old, new in pairs:
+        assert old in text
+        text = text.replace(old, new)
+    router.config.write_text(text + append)
+
+
+def reload(router):
+    return json.loads(router.ctl("--json", "reload").stdout)
+
+
+def learn(bed, packet, record):
+    bed.edge.send(packet)
+    bed.core.send(lisp.reply_to(lisp.read_request(bed.core.packet()), record))
+
+
+def learn_eid(bed, version=4):
+    learn(bed, to_eid(version), lisp.record(EID_PREFIX[version], lisp.locator(FAR_RLOC[version]),
+                                            lisp.locator("198.18.0.2", 2, 7)))
+    assert bed.core.packet().dst == FAR_RLOC[version]
+
+
+def learned(router):
+    return {row["prefix"]: row for row in router.show("map-cache") if row["expires-s"]}
+
+
+def many_mappings(count, rloc="198.18.0.7"):
+    return "".join(mapping(f"10.{128 + (n >> 16)}.{n >> 8 & 255}.{n & 255}/32", rloc)
+                   for n in range(count))
+
+
+def test_reload_applies_only_the_difference(lab):
+    bed = build(lab, PROXY + STATIC + "set map-cache-limit 50\n")
+    learn_eid(bed)
+    assert reload(bed.router) == {"added": 0, "deleted": 0, "needs-restart": []}
+    bed.router.do("map-cache add 10.9.0.0/16 action drop")
+    edit(bed.router, ("198.18.0.7", "198.18.0.8"), ("set map-cache-limit 50\n", ""),
+         append="set icmp-rate 5\n")
+    assert reload(bed.router) == {"added": 2, "deleted": 3, "needs-restart": []}
+    assert bed.router.show("map-cache summary")["limit"] >= 2000000
+    bed.edge.send(to_eid(), udp(HOST[4], "10.7.0.1"))
+    assert [bed.core.packet().dst for _ in range(2)] == [FAR_RLOC[4], "198.18.0.8"]
+    running = bed.router.show("running-config")
+    bed.router.stop()
+    assert bed.router.start().show("running-config") == running
+
+
+def test_a_changed_port_brings_back_its_users(lab):
+    bed = build(lab, PROXY)
+    learn_eid(bed)
+    before = bed.router.show("routes")
+    edit(bed.router, ("mtu 1500\n", "mtu 1400\n"))
+    # The port, two addresses, two neighbors and two routes.
+    assert reload(bed.router) == {"added": 7, "deleted": 7, "needs-restart": []}
+    assert bed.router.show("port info core")[0]["mtu"] == 1400
+    wait_for(lambda: bed.router.show("routes") == before)
+    bed.edge.send(to_eid())
+    assert bed.core.packet().dst == FAR_RLOC[4]
+
+
+def test_a_bad_file_changes_nothing(lab):
+    bed = build(lab, PROXY + STATIC)
+    router, good = bed.router, bed.router.config.read_text()
+    before = router.show("running-config"), router.show("map-cache")
+    lines = good.count("\n")
+    edit(router, ("198.18.0.7", "198.18.0.8"), append="nonsense\neid-space add 10.1.2.3/8\n")
+    first, second, summary = router.refusal("reload").splitlines()
+    assert first.startswith(f"{router.config}:{lines + 1}: unknown command")
+    assert second.startswith(f"{router.config}:{lines + 2}: ") and "2 errors" in summary
+
+    # These pass the check, and fail only on the router: one early, and one late.
+    for wrong, cause in (("port add new device net_af_packet9,iface=eth9\n", "eth9"),
+                         ("set map-cache-limit 900\n" + many_mappings(1000), "is full")):
+        router.config.write_text(good.replace("198.18.0.7", "198.18.0.8")
+                                 .replace("role add petr\n", "\n") + wrong)
+        refusal = router.refusal("reload")
+        assert cause in refusal and "taken back" in refusal
+        assert (router.show("running-config"), router.show("map-cache")) == before
+    router.config.unlink()
+    assert "No such file" in router.refusal("reload")
+    assert router.show("map-cache summary")["limit"] >= 2000000
+
+
+def test_sighup_reloads_and_logs(lab):
+    router = lab.router(lab.namespace(), "")
+    for text, logged in ("role add pitr\n", "reloaded"), ("\nrole add king\n", "pxtr.conf:2: role"):
+        router.config.write_text(text)
+        router.process.send_signal(signal.SIGHUP)
+        wait_for(lambda: logged in router.log())
+        assert router.show("running-config") == ["role add pitr"]
+
+
+def test_no_packet_is_lost_to_changes_or_slow_clients(lab):
+    bed = build(lab, PROXY + STATIC + many_mappings(50000))
+    frame = bytes(Ether(src=PEER_MAC, dst=ROUTER_MAC) / udp(HOST[4], "10.7.0.1"))
+    sent, done = 0, threading.Event()
+
+    def send():
+        nonlocal sent
+        while not done.wait(0.002):
+            bed.edge.socket.send(frame)
+            sent += 1
+
+    stalled = lab.cleanup.enter_context(socket.socket(socket.AF_UNIX))
+    stalled.connect(str(bed.router.socket))
+    stalled.sendall(b'{"words": ["show", "map-cache"]}\n')
+    sender = threading.Thread(target=send)
+    sender.start()
+    try:
+        for old, new in ("0.7 ", "0.8 "), ("0.8 ", "0.7 "):
+            edit(bed.router, ("198.18." + old, "198.18." + new))
+            assert reload(bed.router)["added"] == 50001
+        for _ in range(20):
+            bed.router.do("map-cache add 10.7.0.0/24 rloc 198.18.0.9 priority 1 weight 1",
+                          "route add 198.18.0.9/32 via 192.0.2.2", "role add itr",
+                          "map-cache del 10.7.0.0/24", "route del 198.18.0.9/32", "role del itr")
+        assert len(bed.router.show("map-cache")) == 50001
+    finally:
+        done.set()
+        sender.join()
+    wait_for(lambda: bed.router.show("stats")["forwarding"]["encapsulated"] == sent)
+    assert bed.router.drops() == {}
+    assert bed.router.show("stats")["slow-path"]["held-for-mapping"] == 0
+
+
+def test_learned_mappings_outlive_a_restart(lab):
+    bed = build(lab, PROXY)
+    for version in 4, 6:
+        learn_eid(bed, version)
+    learn(bed, udp(HOST[4], "10.2.0.1"), lisp.record("10.2.0.0/16", ttl=15, action=3))
+    learn(bed, udp(HOST[4], "10.7.0.1"), lisp.record("10.7.0.0/24", ttl=15, action=3))
+    before = wait_for(lambda: len(rows := learned(bed.router)) == 4 and rows)
+    bed.router.stop()
+    edit(bed.router, append=STATIC)
+    time.sleep(1.1)
+    after = learned(bed.router.start())
+    assert set(before) - set(after) == {"10.7.0.0/24"} and "restored 3 mappings" in bed.router.log()
+    for prefix, row in after.items():
+        old = before[prefix]
+        assert old["expires-s"] - 60 < row["expires-s"] < old["expires-s"]
+        assert (row["from"], row["action"]) == (old["from"], old["action"])
+        assert [(one["rloc"], one["priority"], one["weight"]) for one in row["locators"]] == [
+            (one["rloc"], one["priority"], one["weight"]) for one in old["locators"]]
+    bed.edge.send(to_eid(4), to_eid(6))
+    assert [lisp.decapsulate(bed.core.packet()).inner.dst for _ in range(2)] == [EID[4], EID[6]]
+    assert bed.router.show("resolvers")[0]["requests"] == 0
+
+    bed.router.do("clear map-cache")
+    bed.router.stop()
+    assert learned(bed.router.start()) == {}
+
+
+@pytest.mark.parametrize("offset, cause", [(-9, "it is damaged"), (17, "a newer pxtr wrote it")])
+def test_a_crash_keeps_the_last_save_and_a_bad_file_is_left_alone(lab, offset, cause):
+    bed = build(lab, PROXY + "set save-interval 50ms\n")
+    saved = bed.router.directory / "state/map-cache"
+    learn_eid(bed)
+    wait_for(saved.exists)
+    bed.router.kill()
+    assert list(learned(bed.router.start())) == [EID_PREFIX[4]]
+    bed.router.stop()
+
+    data = bytearray(saved.read_bytes())
+    data[offset] ^= 1
+    saved.write_bytes(data)
+    assert learned(bed.router.start()) == {} and f"{saved}: {cause}" in bed.router.log()
+    learn_eid(bed)
+    bed.router.stop()
+    assert saved.read_bytes() == data and "map-cache.new" not in os.listdir(saved.parent)
