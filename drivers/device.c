@@ -9,8 +9,11 @@
 
 #include <pcap/pcap.h>
 #include <rte_dev.h>
+#include <rte_errno.h>
 #include <rte_kvargs.h>
 #include <rte_pci.h>
+
+#include "drivers/steer.h"
 
 #define DEVARGS_MAX 1024
 /* af_packet's ring has a header before each frame, and by default frames of this size. */
@@ -37,8 +40,9 @@ starts_with(const char *text, const char *start)
 	return strncmp(text, start, strlen(start)) == 0;
 }
 
-bool
-device_borrows_link(const char *driver)
+/* Such a driver does not report the link of the kernel interface that it uses. */
+static bool
+borrows_link(const char *driver)
 {
 	return starts_with(driver, "net_af_") || starts_with(driver, "net_pcap");
 }
@@ -75,6 +79,27 @@ prepare_af_packet(struct device *device, const struct port_config *config,
 		add_option(device, "blocksz", 4 * JUMBO_FRAME);
 		needs->data_room = JUMBO_FRAME;
 	}
+}
+
+/* Also for a port that is not shared, so that there is one program to clear away after a crash. */
+static int
+prepare_af_xdp(struct device *device, struct port *port, const struct port_config *config,
+	       struct error *error)
+{
+	const char *iface = option(device, "iface");
+	size_t used;
+
+	if (config->queues > 1)
+		add_option(device, "queue_count", config->queues);
+	if (option(device, "xdp_prog") != NULL || iface == NULL || if_nametoindex(iface) == 0)
+		return 0;
+	port->steer = steer_open(iface, error);
+	if (port->steer == NULL)
+		return -1;
+	used = strlen(device->devargs);
+	snprintf(device->devargs + used, sizeof(device->devargs) - used, ",xdp_prog=%s",
+		 steer_program_path(port->steer));
+	return 0;
 }
 
 static int
@@ -148,6 +173,23 @@ find_port(const struct device *device, uint16_t *id)
 	return rte_eth_dev_get_port_by_name(canonical, id) == 0;
 }
 
+static int
+describe(struct port *port, struct error *error)
+{
+	struct rte_eth_dev_info info;
+	int ret = rte_eth_dev_info_get(port->id, &info);
+
+	if (ret != 0)
+		return error_set(error, "the driver cannot describe the device: %s",
+				 rte_strerror(-ret));
+	port->driver = info.driver_name;
+	port->kernel_link = borrows_link(info.driver_name) ? info.if_index : 0;
+	port->socket = rte_eth_dev_socket_id(port->id);
+	if (port->socket < 0)
+		port->socket = (int)rte_socket_id();
+	return 0;
+}
+
 int
 device_probe(struct port *port, const struct port_config *config, struct device_needs *needs,
 	     struct error *error)
@@ -172,10 +214,20 @@ device_probe(struct port *port, const struct port_config *config, struct device_
 		rte_kvargs_process(device.options, "rx_pcap", count_pcap, &needs->mbufs);
 
 	if (!find_port(&device, &port->id)) {
-		port->probed = true;
-		if (rte_dev_probe(device.devargs) != 0 || !find_port(&device, &port->id))
+		if (starts_with(device.name, "net_af_xdp"))
+			ret = prepare_af_xdp(&device, port, config, error);
+		if (ret == 0 &&
+		    (rte_dev_probe(device.devargs) != 0 || !find_port(&device, &port->id)))
 			ret = explain_failure(&device, error);
+		port->probed = ret == 0;
 	}
+	if (ret == 0 && config->shared && port->steer == NULL)
+		ret = error_set(error, "`shared` needs pxtr's own XDP program: leave out xdp_prog, "
+				       "and do not name the device in EAL's options");
+	if (ret == 0)
+		ret = describe(port, error);
+	if (ret != 0)
+		device_remove(port);
 	rte_kvargs_free(device.options);
 	return ret;
 }
@@ -186,8 +238,10 @@ device_remove(const struct port *port)
 {
 	struct rte_eth_dev_info info;
 
-	if (!port->probed || rte_eth_dev_info_get(port->id, &info) != 0)
-		return;
-	rte_eth_dev_close(port->id);
-	rte_dev_remove(info.device);
+	if (port->probed && rte_eth_dev_info_get(port->id, &info) == 0) {
+		rte_eth_dev_close(port->id);
+		rte_dev_remove(info.device);
+	}
+	if (port->steer != NULL)
+		steer_close(port->steer);
 }

@@ -9,9 +9,7 @@ struct device_needs {
 	unsigned int mbufs; /* that the driver keeps for itself */
 };
 
-/* Sets port->id and port->probed. */
+/* Fills in what the device is: all but the queues, the offloads, the MAC address and the pool. */
 int device_probe(struct port *port, const struct port_config *config, struct device_needs *needs,
 		 struct error *error);
 void device_remove(const struct port *port);
-/* True for a driver that only borrows a kernel interface, and does not report its link. */
-bool device_borrows_link(const char *driver);

@@ -21,7 +21,9 @@ pool_get(int socket, unsigned int mbufs, unsigned int data_room, struct error *e
 	mbufs += rte_lcore_count() * CACHE_SIZE * 3 / 2;
 	for (unsigned int i = 0; i < RTE_DIM(idle); i++) {
 		pool = idle[i];
+		/* af_xdp never gives back the buffers that its queues held. */
 		if (pool != NULL && pool->socket_id == socket && pool->size >= mbufs &&
+		    rte_mempool_avail_count(pool) >= mbufs / 2 &&
 		    rte_pktmbuf_data_room_size(pool) < 2 * room &&
 		    rte_pktmbuf_data_room_size(pool) >= room) {
 			idle[i] = NULL;

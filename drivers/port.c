@@ -3,9 +3,10 @@
 
 #include <rte_errno.h>
 
-#include "drivers/device.h"
+#include "drivers/bond.h"
 #include "drivers/kernel_link.h"
 #include "drivers/pool.h"
+#include "drivers/steer.h"
 
 #define DESCRIPTORS 1024
 /* Ethernet header, two VLAN tags and the CRC. */
@@ -21,6 +22,20 @@ failed(struct error *error, const char *step, int code)
 					 : "");
 }
 
+static bool
+driver_is(const struct port *port, const char *name)
+{
+	return strcmp(port->driver, name) == 0;
+}
+
+/* On these, any transmit offload gives up vector code, which costs more than the checksum. */
+static bool
+prefers_plain_transmit(const struct port *port)
+{
+	return driver_is(port, "net_ixgbe") || driver_is(port, "net_ixgbe_vf") ||
+	       driver_is(port, "net_i40e") || driver_is(port, "net_ice");
+}
+
 static uint16_t
 choose_offloads(struct port *port, const struct port_config *config,
 		const struct rte_eth_dev_info *info, struct rte_eth_conf *conf)
@@ -30,7 +45,7 @@ choose_offloads(struct port *port, const struct port_config *config,
 	uint16_t wanted = config->queues != 0 ? config->queues : config->workers;
 
 	/* memif has as many queues as its peer brings, which is one unless it is told otherwise. */
-	if (config->queues == 0 && strcmp(info->driver_name, "net_memif") == 0)
+	if (config->queues == 0 && driver_is(port, "net_memif"))
 		wanted = 1;
 	/* A driver with no RSS may still spread packets, as af_packet does. */
 	port->rx_queues = RTE_MIN(wanted, info->max_rx_queues);
@@ -40,16 +55,25 @@ choose_offloads(struct port *port, const struct port_config *config,
 		conf->rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
 		conf->rx_adv_conf.rss_conf.rss_hf = rss;
 	}
-	if (config->offloads) {
+	if (config->offloads)
 		conf->rxmode.offloads = info->rx_offload_capa & RTE_ETH_RX_OFFLOAD_IPV4_CKSUM;
+	if (config->offloads && !prefers_plain_transmit(port))
 		conf->txmode.offloads = info->tx_offload_capa & RTE_ETH_TX_OFFLOAD_IPV4_CKSUM;
-	}
 	port->rx_checksum = conf->rxmode.offloads != 0;
 	port->tx_checksum = conf->txmode.offloads != 0;
 	/* A buffer holds a whole frame, but a NIC may have a lower limit for one descriptor. */
-	if (config->mtu > RTE_ETHER_MTU)
+	if (config->mtu + FRAME_OVERHEAD > RTE_MBUF_DEFAULT_DATAROOM)
 		conf->rxmode.offloads |= info->rx_offload_capa & RTE_ETH_RX_OFFLOAD_SCATTER;
 	return wanted;
+}
+
+/* A driver that leaves max_mtu alone has only told its longest frame. */
+static uint32_t
+largest_mtu(const struct rte_eth_dev_info *info)
+{
+	if (info->max_mtu != UINT16_MAX)
+		return info->max_mtu;
+	return info->max_rx_pktlen - RTE_ETHER_HDR_LEN - RTE_ETHER_CRC_LEN;
 }
 
 static int
@@ -58,27 +82,28 @@ configure(struct port *port, const struct port_config *config, const struct rte_
 {
 	struct rte_eth_conf conf = {.rxmode.mtu = config->mtu};
 	uint16_t wanted = choose_offloads(port, config, info, &conf);
-	bool is_af_packet = strcmp(info->driver_name, "net_af_packet") == 0;
+	bool is_af_packet = driver_is(port, "net_af_packet");
 	int ret;
 
 	if (config->queues != 0 && port->rx_queues < wanted)
 		return error_set(error, "the device has %u receive queues, not %u: lower `queues`",
 				 info->max_rx_queues, wanted);
 	/* These drivers fill all the queues that they were probed with, so each must be polled. */
-	if (config->queues == 0 && (is_af_packet || strcmp(info->driver_name, "net_pcap") == 0))
+	if (config->queues == 0 && (is_af_packet || driver_is(port, "net_pcap")))
 		port->rx_queues = info->max_rx_queues;
 
 	/* Some virtual drivers claim 1518 bytes at most, and carry whatever a buffer holds. */
-	if (is_af_packet || strcmp(info->driver_name, "net_memif") == 0 ||
-	    strcmp(info->driver_name, "net_tap") == 0)
+	if (is_af_packet || driver_is(port, "net_memif") || driver_is(port, "net_tap"))
 		conf.rxmode.mtu = RTE_MIN(config->mtu, RTE_ETHER_MTU);
-	else if (config->mtu > info->max_mtu || config->mtu > info->max_rx_pktlen)
+	else if (config->mtu > largest_mtu(info))
 		return error_set(error, "the device's largest MTU is %u: lower `mtu`",
-				 RTE_MIN((uint32_t)info->max_mtu, info->max_rx_pktlen));
+				 largest_mtu(info));
 	if (info->if_index != 0 && kernel_link_raise_mtu(info->if_index, config->mtu) != 0)
 		return error_set(error, "cannot raise the kernel interface's MTU to %u: %s",
 				 config->mtu, strerror(errno));
 
+	/* With this, reading the link's state is a load, and no command to the NIC's firmware. */
+	conf.intr_conf.lsc = (*info->dev_flags & RTE_ETH_DEV_INTR_LSC) != 0;
 	ret = rte_eth_dev_configure(port->id, port->rx_queues, port->tx_queues, &conf);
 	return ret == 0 ? 0 : failed(error, "configure the port", ret);
 }
@@ -95,11 +120,11 @@ set_up_queues(struct port *port, const struct port_config *config, const struct 
 		return failed(error, "size its queues", ret);
 	room = RTE_MAX(RTE_MAX(room, needs->data_room), (unsigned int)RTE_MBUF_DEFAULT_DATAROOM);
 	/* Its packets may sit in the transmit queues of several ports at once. */
-	port->pool =
-		pool_get(port->socket,
-			 2 * port->rx_queues * rx_descriptors + 4 * config->workers * DESCRIPTORS +
-				 config->mbufs_in_flight + needs->mbufs,
-			 room, error);
+	port->pool = pool_get(port->socket,
+			      (2 + config->member_count) * port->rx_queues * rx_descriptors +
+				      4 * config->workers * DESCRIPTORS + config->mbufs_in_flight +
+				      needs->mbufs,
+			      room, error);
 	if (port->pool == NULL)
 		return -1;
 
@@ -108,6 +133,8 @@ set_up_queues(struct port *port, const struct port_config *config, const struct 
 					     port->pool);
 	for (uint16_t q = 0; q < port->tx_queues && ret == 0; q++)
 		ret = rte_eth_tx_queue_setup(port->id, q, tx_descriptors, port->socket, NULL);
+	if (ret == 0 && port->bond != NULL)
+		ret = bond_prepare(port);
 	return ret == 0 ? 0 : failed(error, "set up a queue", ret);
 }
 
@@ -125,9 +152,20 @@ set_filters(struct port *port, const struct port_config *config)
 		rte_eth_random_addr(port->mac.addr_bytes);
 		listens = false;
 	}
-	/* Neighbor Discovery needs multicast. */
-	if (rte_eth_allmulticast_enable(port->id) != 0 || !listens)
+	/* Neighbor Discovery needs multicast. A shared NIC's filters are the kernel's business. */
+	if (!config->shared && (rte_eth_allmulticast_enable(port->id) != 0 || !listens))
 		rte_eth_promiscuous_enable(port->id);
+}
+
+static void
+release(const struct port *port)
+{
+	if (port->bond != NULL)
+		bond_remove(port);
+	else
+		device_remove(port);
+	if (port->pool != NULL)
+		pool_put(port->pool);
 }
 
 int
@@ -138,21 +176,18 @@ port_open(struct port *port, const struct port_config *config, struct error *err
 	int ret;
 
 	*port = (struct port){0};
-	if (device_probe(port, config, &needs, error) != 0)
+	if ((config->member_count > 0 ? bond_probe : device_probe)(port, config, &needs, error) !=
+	    0)
 		return -1;
 	ret = rte_eth_dev_info_get(port->id, &info);
 	if (ret != 0) {
 		failed(error, "describe the device", ret);
 		goto remove;
 	}
-	port->driver = info.driver_name;
-	port->kernel_link = device_borrows_link(info.driver_name) ? info.if_index : 0;
-	port->socket = rte_eth_dev_socket_id(port->id);
-	if (port->socket < 0)
-		port->socket = (int)rte_socket_id();
-
 	if (configure(port, config, &info, error) != 0 ||
 	    set_up_queues(port, config, &needs, error) != 0)
+		goto remove;
+	if (port->steer != NULL && steer_connect(port->steer, config->shared, error) != 0)
 		goto remove;
 	ret = rte_eth_dev_start(port->id);
 	if (ret != 0) {
@@ -163,9 +198,7 @@ port_open(struct port *port, const struct port_config *config, struct error *err
 	return 0;
 
 remove:
-	device_remove(port);
-	if (port->pool != NULL)
-		pool_put(port->pool);
+	release(port);
 	return -1;
 }
 
@@ -173,8 +206,7 @@ void
 port_close(struct port *port)
 {
 	rte_eth_dev_stop(port->id);
-	device_remove(port);
-	pool_put(port->pool);
+	release(port);
 }
 
 bool
@@ -183,8 +215,19 @@ port_link_up(const struct port *port)
 	struct rte_eth_link link;
 	int ret;
 
+	if (port->bond != NULL)
+		return bond_check_links(port);
 	if (port->kernel_link != 0)
 		return kernel_link_running(port->kernel_link);
 	ret = rte_eth_link_get_nowait(port->id, &link);
 	return ret == -ENOTSUP || (ret == 0 && link.link_status == RTE_ETH_LINK_UP);
+}
+
+void
+port_hide_from_kernel(const struct port *port)
+{
+	if (port->bond != NULL)
+		bond_hide_from_kernel(port);
+	else if (!driver_is(port, "net_af_xdp"))
+		kernel_link_deafen(port->kernel_link);
 }

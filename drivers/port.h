@@ -6,8 +6,15 @@
 
 #include "base/error.h"
 
+#define BOND_MEMBERS_MAX 8
+
 struct port_config {
 	const char *devargs;
+	/* A bond has its members' devargs instead. */
+	const char *members[BOND_MEMBERS_MAX];
+	unsigned int member_count;
+	bool lacp;
+	bool shared; /* with the kernel, which only af_xdp can be */
 	const struct rte_ether_addr *mac; /* NULL keeps the device's */
 	uint16_t mtu;
 	uint16_t queues; /* 0 for as many as there are workers, if the device has them */
@@ -23,7 +30,10 @@ struct port {
 	uint16_t tx_queues;
 	struct rte_ether_addr mac;
 	struct rte_mempool *pool;
-	const char *driver;
+	const char *driver; /* of a bond, its first member's */
+	struct bond *bond;
+	struct steer *steer; /* on af_xdp, unless it was given another program */
+	bool keep_alive; /* the driver sends LACP only when it is asked to transmit */
 	bool rss;
 	bool rx_checksum;
 	bool tx_checksum;
@@ -36,6 +46,8 @@ int port_open(struct port *port, const struct port_config *config, struct error 
 /* No lcore may poll it any more. */
 void port_close(struct port *port);
 bool port_link_up(const struct port *port);
+/* af_packet and pcap only copy frames. With a twin, the kernel would get and answer each twice. */
+void port_hide_from_kernel(const struct port *port);
 
 /* The length of the device's name at the start of its devargs. */
 size_t port_device_name_len(const char *devargs);

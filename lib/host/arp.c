@@ -35,8 +35,9 @@ arp_solicit(struct host *h, const struct iface *iface, const struct addr *target
 }
 
 enum drop
-arp_input(struct host *h, struct iface *iface, struct reader message)
+arp_input(struct host *h, const struct arrival *arrival, struct reader message)
 {
+	struct iface *iface = arrival->iface;
 	struct way sender = {iface, {.family = FAMILY_IPV4}};
 	struct addr target = {.family = FAMILY_IPV4};
 	bool valid = read_u16(&message) == RTE_ARP_HRD_ETHER &&
@@ -58,5 +59,8 @@ arp_input(struct host *h, struct iface *iface, struct reader message)
 	if (asked)
 		send_arp(h, iface, RTE_ARP_OP_REPLY, &target, &sender.next_hop, &mac);
 	neighbor_heard(h, &sender, &mac, asked);
+	/* A twin has its own cache, so it hears all but what has been answered for it. */
+	if (!asked)
+		host_hand_over(arrival, DROP_NONE);
 	return DROP_NONE;
 }

@@ -52,16 +52,24 @@ compare_gateways(const void *first, const void *second)
 	return order != 0 ? order : strcmp(a->iface->name, b->iface->name);
 }
 
+static int
+compare_members(const struct gateways *a, const struct gateways *b)
+{
+	return memcmp(a->neighbors, b->neighbors, sizeof(a->neighbors));
+}
+
+TREE_FUNCTIONS(gateways_tree, gateways, by_members, compare_members)
+
 static struct gateways *
-intern(struct host *h, const struct gateways *draft)
+intern(struct host *h, struct gateways *draft)
 {
 	struct gateways *set;
 
-	LIST_FOREACH(set, &h->gateway_sets, link) {
-		if (memcmp(set->neighbors, draft->neighbors, sizeof(set->neighbors)) == 0) {
-			set->references++;
-			return set;
-		}
+	qsort(draft->neighbors, draft->count, sizeof(struct neighbor *), compare_gateways);
+	set = RB_FIND(gateways_tree, &h->gateways_by_members, draft);
+	if (set != NULL) {
+		set->references++;
+		return set;
 	}
 
 	set = malloc(sizeof(*set));
@@ -75,6 +83,7 @@ intern(struct host *h, const struct gateways *draft)
 	for (unsigned int i = 0; i < set->count; i++)
 		set->neighbors[i]->users++;
 	LIST_INSERT_HEAD(&h->gateway_sets, set, link);
+	RB_INSERT(gateways_tree, &h->gateways_by_members, set);
 	return set;
 }
 
@@ -91,10 +100,54 @@ gateways_edit(struct host *h, const struct gateways *old, const struct way *way,
 			draft.neighbors[draft.count++] = old->neighbors[i];
 	if (add)
 		draft.neighbors[draft.count++] = changed;
-	qsort(draft.neighbors, draft.count, sizeof(struct neighbor *), compare_gateways);
 	set = intern(h, &draft);
 	neighbor_put(h, changed);
 	return set;
+}
+
+struct gateways *
+gateways_get(struct host *h, const struct way *ways, unsigned int count)
+{
+	struct gateways draft = {.references = 1}, *set = NULL;
+
+	while (draft.count < count &&
+	       (draft.neighbors[draft.count] = neighbor_get(h, &ways[draft.count])) != NULL)
+		draft.count++;
+	if (draft.count == count)
+		set = intern(h, &draft);
+	for (unsigned int i = 0; i < draft.count; i++)
+		neighbor_put(h, draft.neighbors[i]);
+	return set;
+}
+
+static void
+orphan(struct host *h, struct gateways *set)
+{
+	if (!set->orphaned)
+		RB_REMOVE(gateways_tree, &h->gateways_by_members, set);
+	set->orphaned = true;
+}
+
+/* In place, since a million routes may share the set. */
+void
+gateways_forget_iface(struct host *h, const struct iface *iface)
+{
+	struct gateways *set;
+
+	LIST_FOREACH(set, &h->gateway_sets, link) {
+		unsigned int kept = 0;
+
+		for (unsigned int i = 0; i < set->count; i++) {
+			if (set->neighbors[i]->way.iface == iface)
+				orphan(h, set);
+			else
+				set->neighbors[kept++] = set->neighbors[i];
+		}
+		if (kept < set->count) {
+			set->count = kept;
+			publish(h, set);
+		}
+	}
 }
 
 void
@@ -103,6 +156,7 @@ gateways_put(struct host *h, struct gateways *set)
 	if (set == NULL || --set->references > 0)
 		return;
 	LIST_REMOVE(set, link);
+	orphan(h, set);
 	choice_free(&h->tables->groups, set->group);
 	for (unsigned int i = 0; i < set->count; i++)
 		neighbor_put(h, set->neighbors[i]);

@@ -40,7 +40,7 @@ unsigned int
 host_advance(struct host *h, uint64_t now)
 {
 	h->now = now;
-	return timer_run(&h->timers, now, TIMERS_PER_SLICE, h);
+	return timer_run(&h->timers, now, TIMERS_PER_SLICE, h) + route_scan(h);
 }
 
 bool
@@ -66,12 +66,13 @@ udp_input(struct host *h, const struct arrival *arrival, const struct ip_header 
 	    addr_is_routable(&ip->dst) &&
 	    (datagram.dst_port == LISP_CONTROL_PORT || datagram.src_port == LISP_CONTROL_PORT))
 		return h->ops->deliver(h->io, &datagram);
-	icmp_send_error(h, arrival, ICMP_ERROR_PORT_UNREACHABLE, 0);
+	if (!iface_is_twinned(arrival->iface))
+		icmp_send_error(h, arrival, ICMP_ERROR_PORT_UNREACHABLE, 0);
 	return DROP_NO_SERVICE;
 }
 
-enum drop
-host_input(struct host *h, const struct arrival *arrival)
+static enum drop
+serve(struct host *h, const struct arrival *arrival)
 {
 	struct reader frame = reader_of(arrival->frame, arrival->len);
 	struct ip_header ip;
@@ -79,7 +80,7 @@ host_input(struct host *h, const struct arrival *arrival)
 
 	read_skip(&frame, 2 * sizeof(struct rte_ether_addr));
 	if (read_u16(&frame) == RTE_ETHER_TYPE_ARP && arrival->iface != NULL)
-		return arp_input(h, arrival->iface, frame);
+		return arp_input(h, arrival, frame);
 
 	payload = ip_read(&frame, &ip);
 	if (payload.error != WIRE_OK || ip.source_routed)
@@ -91,6 +92,26 @@ host_input(struct host *h, const struct arrival *arrival)
 	if (ip.protocol == IPPROTO_UDP)
 		return udp_input(h, arrival, &ip, payload);
 	return DROP_NO_SERVICE;
+}
+
+enum drop
+host_hand_over(const struct arrival *arrival, enum drop otherwise)
+{
+	const struct iface *iface = arrival->iface;
+
+	if (!iface_is_twinned(iface))
+		return otherwise;
+	return iface->companion->ops->deliver(iface->companion, arrival->frame, arrival->len);
+}
+
+enum drop
+host_input(struct host *h, const struct arrival *arrival)
+{
+	enum drop reason = serve(h, arrival);
+
+	if (reason == DROP_NO_SERVICE || reason == DROP_LOCAL_FRAGMENT)
+		return host_hand_over(arrival, reason);
+	return reason;
 }
 
 void

@@ -43,8 +43,16 @@ struct host {
 	struct iface *ifaces[IFACES_MAX];
 	struct neighbors neighbors;
 	struct prefix_tree routes;
+	struct { /* a walk that brings every route in line with the links */
+		bool running;
+		bool again;
+		struct prefix next;
+	} route_scan;
 	LIST_HEAD(, gateways) gateway_sets;
+	RB_HEAD(gateways_tree, gateways) gateways_by_members;
+	uint32_t companion_changes;
 	struct prefix_tree scopes;
+	uint32_t scope_changes;
 	bool proxy_itr; /* the eid-space competes with the routes */
 
 	uint32_t icmp_per_second;
@@ -68,11 +76,13 @@ struct arrival {
 
 struct host *host_new(const struct host_ops *ops, void *io, struct tables *tables);
 void host_free(struct host *h);
-/* Sets the clock and fires a slice of the timers that are due. */
+/* Sets the clock and does a slice of the work that is due. */
 unsigned int host_advance(struct host *h, uint64_t now);
 
 /* Returns DROP_NONE if the packet was of use. */
 enum drop host_input(struct host *h, const struct arrival *arrival);
+/* Gives a frame to its interface's twin, if it has one. What left a tunnel has no interface. */
+enum drop host_hand_over(const struct arrival *arrival, enum drop otherwise);
 /* Sends a datagram over the underlay: by the routes of instance 0, never through a tunnel. */
 void host_send(struct host *h, const struct datagram *datagram);
 bool host_is_local(const struct host *h, uint32_t iid, const struct addr *addr);
@@ -88,3 +98,5 @@ void icmp_write(struct writer *w, struct ip_header *ip, const struct writer *mes
 /* scope.c: which prefixes are eid-space, and which the site's own. Those also have a number. */
 int scope_add(struct host *h, const struct prefix *prefix, enum scope scope, uint32_t site);
 void scope_del(struct host *h, const struct prefix *prefix, enum scope scope);
+/* The scopes that were added for exactly this prefix. */
+unsigned int scope_of(const struct host *h, const struct prefix *prefix);

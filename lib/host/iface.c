@@ -1,4 +1,5 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
+#include <errno.h>
 #include <stdlib.h>
 
 #include "host/host.h"
@@ -32,13 +33,23 @@ iface_add(struct host *h, const struct iface *settings)
 	h->ifaces[iface->id] = iface;
 
 	ingress->mac = iface->mac;
+	TABLES_WRITE(ingress->twinned, false);
 	TABLES_WRITE(ingress->instance, instance);
+	if (iface->vlan != 0)
+		TABLES_WRITE(h->tables->vlans[iface->port][iface->vlan], iface->id);
 	return iface;
 }
 
 void
 iface_del(struct host *h, struct iface *iface)
 {
+	if (iface->companion != NULL) {
+		iface->companion->ops->close(iface->companion);
+		iface_set_companion(h, iface, NULL);
+	}
+	if (iface->vlan != 0)
+		TABLES_WRITE(h->tables->vlans[iface->port][iface->vlan], 0);
+	gateways_forget_iface(h, iface);
 	neighbor_flush(h, iface);
 	for (struct iface_address *a = TAILQ_FIRST(&iface->addresses), *next; a != NULL; a = next) {
 		next = TAILQ_NEXT(a, link);
@@ -61,6 +72,49 @@ iface_find(const struct host *h, const char *name)
 	return NULL;
 }
 
+void
+iface_set_companion(struct host *h, struct iface *iface, struct companion *companion)
+{
+	iface->companion = companion;
+	h->companion_changes++;
+	TABLES_WRITE(h->tables->ingress[iface->id].twinned, iface_is_twinned(iface));
+}
+
+struct iface *
+iface_of_kernel_index(const struct host *h, unsigned int index)
+{
+	struct iface *iface;
+
+	TAILQ_FOREACH(iface, &h->iface_list, link)
+		if (iface->companion != NULL && iface->companion->index == index)
+			return iface;
+	return NULL;
+}
+
+bool
+iface_is_twinned(const struct iface *iface)
+{
+	return iface != NULL && iface->companion != NULL && iface->companion->ops->deliver != NULL;
+}
+
+void
+iface_tell_companions(const struct host *h, const struct prefix *prefix)
+{
+	const struct iface *iface;
+
+	TAILQ_FOREACH(iface, &h->iface_list, link)
+		if (iface->companion != NULL && iface->companion->ops->prefix_changed != NULL)
+			iface->companion->ops->prefix_changed(iface->companion, prefix);
+}
+
+static int
+mirror_address(const struct iface *iface, const struct iface_address *address, bool present)
+{
+	if (iface->companion == NULL || iface->companion->ops->set_address == NULL)
+		return 0;
+	return iface->companion->ops->set_address(iface->companion, address, present);
+}
+
 /* Tells the link where an address is now, in case another station had it. */
 static void
 announce(struct host *h, const struct iface *iface, const struct addr *addr)
@@ -81,8 +135,12 @@ iface_set_link(struct host *h, struct iface *iface, bool up)
 	if (iface->up == up)
 		return;
 	iface->up = up;
-	TAILQ_FOREACH(address, &iface->addresses, link)
+	if (iface->companion != NULL && iface->companion->ops->set_link != NULL)
+		iface->companion->ops->set_link(iface->companion, up);
+	TAILQ_FOREACH(address, &iface->addresses, link) {
 		announce(h, iface, &address->addr);
+		route_refresh(h, &address->subnet);
+	}
 	neighbor_link_changed(h, iface);
 	route_refresh_all(h);
 }
@@ -135,6 +193,13 @@ iface_add_address(struct host *h, struct iface *iface, const struct prefix *with
 		return -1;
 	}
 	TAILQ_INSERT_TAIL(&iface->addresses, address, link);
+	if (mirror_address(iface, address, true) != 0) {
+		int cause = errno;
+
+		iface_del_address(h, iface, &with_length->addr);
+		errno = cause;
+		return -1;
+	}
 	announce(h, iface, &address->addr);
 	return 0;
 }
@@ -157,6 +222,7 @@ iface_del_address(struct host *h, struct iface *iface, const struct addr *addr)
 	struct prefix local = prefix_host(iface->iid, addr), broadcast;
 
 	TAILQ_REMOVE(&iface->addresses, address, link);
+	mirror_address(iface, address, false);
 	if (!addr_is_link_local(addr)) {
 		if (subnet_broadcast(&address->subnet, &broadcast))
 			route_release(h, &broadcast, CLAIM_BROADCAST);
@@ -211,6 +277,27 @@ iface_send(struct host *h, const struct iface *iface, const struct rte_ether_add
 	write_bytes(&w, &iface->mac, sizeof(iface->mac));
 	write_u16(&w, ether_type);
 	write_bytes(&w, payload, len);
+	if (w.overflow)
+		h->ops->lost(h->io, DROP_TOO_BIG);
+	else
+		iface_send_frame(h, iface, w.start, w.len);
+}
+
+void
+iface_send_frame(struct host *h, const struct iface *iface, const uint8_t *frame, size_t len)
+{
+	const size_t addresses = offsetof(struct rte_ether_hdr, ether_type);
+	uint8_t buffer[RTE_ETHER_HDR_LEN + RTE_VLAN_HLEN + HOST_MTU_MAX];
+	struct writer w = writer_of(buffer, sizeof(buffer));
+
+	if (iface->vlan == 0) {
+		h->ops->transmit(h->io, iface, frame, len);
+		return;
+	}
+	write_bytes(&w, frame, addresses);
+	write_u16(&w, RTE_ETHER_TYPE_VLAN);
+	write_u16(&w, iface->vlan);
+	write_bytes(&w, frame + addresses, len - addresses);
 	if (w.overflow)
 		h->ops->lost(h->io, DROP_TOO_BIG);
 	else

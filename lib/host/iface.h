@@ -5,6 +5,7 @@
 #include <rte_ether.h>
 
 #include "base/container.h"
+#include "base/drop.h"
 #include "wire/addr.h"
 
 #define IFACE_NAME_MAX 31
@@ -17,11 +18,30 @@ struct iface_address {
 	struct prefix subnet;
 };
 
+/* The kernel's side of an interface: a tap that mirrors it, or a NIC that the two share. */
+struct companion {
+	const struct companion_ops *ops;
+	unsigned int index; /* the kernel's, as its routes name it */
+};
+
+/* Any but close may be NULL. */
+struct companion_ops {
+	/* Takes a received frame that the router has no use for. */
+	enum drop (*deliver)(struct companion *companion, const uint8_t *frame, size_t len);
+	void (*set_link)(struct companion *companion, bool up);
+	int (*set_address)(struct companion *companion, const struct iface_address *address,
+			   bool present);
+	/* A prefix has become, or ceased to be, a local address or part of a scope. */
+	void (*prefix_changed)(struct companion *companion, const struct prefix *prefix);
+	void (*close)(struct companion *companion);
+};
+
 struct iface {
 	TAILQ_ENTRY(iface) link;
 	char name[IFACE_NAME_MAX + 1];
 	uint16_t id; /* what mbuf->port says of its packets */
 	uint16_t port; /* the ethdev that sends for it */
+	uint16_t vlan; /* its 802.1Q tag, or 0 */
 	uint16_t mtu;
 	uint32_t iid;
 	struct rte_ether_addr mac;
@@ -29,16 +49,24 @@ struct iface {
 	bool up;
 	struct addr link_local;
 	TAILQ_HEAD(, iface_address) addresses;
+	struct companion *companion;
 };
 
 /* Takes the fields from name to offloads_checksum. The link starts down. */
 struct iface *iface_add(struct host *h, const struct iface *settings);
-/* No route or tunnel may use it any more. */
+/* No static route or tunnel may use it any more. */
 void iface_del(struct host *h, struct iface *iface);
 struct iface *iface_find(const struct host *h, const char *name);
 void iface_set_link(struct host *h, struct iface *iface, bool up);
 
-/* An address with the length of its subnet. */
+/* The interface has no address yet, and closes the companion when it is deleted. */
+void iface_set_companion(struct host *h, struct iface *iface, struct companion *companion);
+struct iface *iface_of_kernel_index(const struct host *h, unsigned int index);
+/* True if the kernel takes the traffic that the router does not serve. */
+bool iface_is_twinned(const struct iface *iface);
+void iface_tell_companions(const struct host *h, const struct prefix *prefix);
+
+/* An address with the length of its subnet. If the companion refuses it, errno says why. */
 int iface_add_address(struct host *h, struct iface *iface, const struct prefix *with_length);
 void iface_del_address(struct host *h, struct iface *iface, const struct addr *addr);
 
@@ -53,3 +81,5 @@ struct addr iface_source(const struct iface *iface, const struct addr *neighbor)
 
 void iface_send(struct host *h, const struct iface *iface, const struct rte_ether_addr *to,
 		uint16_t ether_type, const uint8_t *payload, size_t len);
+/* Sends a whole frame that has no VLAN tag yet. */
+void iface_send_frame(struct host *h, const struct iface *iface, const uint8_t *frame, size_t len);

@@ -159,9 +159,12 @@ nd_input(struct host *h, const struct arrival *arrival, const struct ip_header *
 
 	if (arrival->iface == NULL || !read_nd(&message, ip, &nd))
 		return DROP_BAD_LOCAL_PACKET;
-	if (nd.type == ND_NEIGHBOR_SOLICIT)
+	if (nd.type == ND_NEIGHBOR_SOLICIT) {
 		on_solicitation(h, arrival, ip, &nd);
-	else
+	} else {
 		on_advertisement(h, arrival->iface, &nd);
+		/* A twin has its own cache. */
+		host_hand_over(arrival, DROP_NONE);
+	}
 	return DROP_NONE;
 }

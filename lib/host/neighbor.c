@@ -3,9 +3,9 @@
  * One timer drives a neighbor:
  *
  *	incomplete	Solicited each second. After three it has failed.
- *	failed		Forgotten, unless a route or a tunnel uses it: then solicited on each
- *second. Other equal-cost gateways take its traffic meanwhile. reachable	For the refresh time
- *after its last word.
+ *	failed		Forgotten, unless a route or a tunnel uses it: then solicited each
+ *			second. Other equal-cost gateways take its traffic meanwhile.
+ *	reachable	For the refresh time after its last word.
  *	probing		Still forwarded to, and solicited each second: twice at its known MAC
  *			address, then by broadcast. After that it has failed.
  *
@@ -65,6 +65,7 @@ neighbor_rewrite(const struct neighbor *n, struct rewrite *rewrite)
 
 	memset(rewrite, 0, sizeof(*rewrite));
 	rewrite->port = iface->port;
+	rewrite->vlan = iface->vlan;
 	if (!iface->up) {
 		rewrite->state = REWRITE_LINK_DOWN;
 	} else if (!neighbor_resolved(n)) {

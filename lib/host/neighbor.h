@@ -85,7 +85,7 @@ void neighbor_flush(struct host *h, const struct iface *iface);
 /* A solicitation is broadcast unless `to` is given. */
 void arp_solicit(struct host *h, const struct iface *iface, const struct addr *target,
 		 const struct rte_ether_addr *to);
-enum drop arp_input(struct host *h, struct iface *iface, struct reader message);
+enum drop arp_input(struct host *h, const struct arrival *arrival, struct reader message);
 
 void nd_solicit(struct host *h, const struct iface *iface, const struct addr *target,
 		const struct rte_ether_addr *to);

@@ -3,6 +3,8 @@
 
 #include "host/host.h"
 
+#define SCAN_SLICE 1024
+
 static struct iface *
 connected_over(const struct prefix_node *node)
 {
@@ -27,19 +29,42 @@ on_link_verdict(const struct route *route, const struct iface *link)
 	return ROUTE_NONE;
 }
 
-/* A route whose links are all down is left out, so that a shorter one takes over. */
-static uint32_t
-remote_verdict(const struct host *h, const struct route *route)
+static bool
+is_usable(const struct gateways *set)
 {
 	bool usable[ROUTE_WAYS_MAX];
 
+	return set != NULL && gateways_usable(set, usable) > 0;
+}
+
+/*
+ * False if the prefix has no route whose links are up, so that a shorter one takes over. A
+ * blackhole has no gateways.
+ */
+static bool
+choose(const struct route *route, const struct gateways **set)
+{
+	*set = route->claims[CLAIM_BLACKHOLE] ? NULL : route->gateways;
+	if (route->claims[CLAIM_BLACKHOLE] || is_usable(*set))
+		return true;
+	for (const struct learned_route *l = route->learned; l != NULL; l = l->next) {
+		*set = l->gateways;
+		if (*set == NULL || is_usable(*set))
+			return true;
+	}
+	return false;
+}
+
+static uint32_t
+remote_verdict(const struct host *h, const struct route *route)
+{
+	const struct gateways *set;
+
 	if (route->claims[CLAIM_EID_SPACE] && h->proxy_itr)
 		return ROUTE_RESOLVE;
-	if (route->claims[CLAIM_BLACKHOLE])
-		return ROUTE_BLACKHOLE;
-	if (route->gateways != NULL && gateways_usable(route->gateways, usable) > 0)
-		return route->gateways->group;
-	return ROUTE_NONE;
+	if (!choose(route, &set))
+		return ROUTE_NONE;
+	return set != NULL ? set->group : ROUTE_BLACKHOLE;
 }
 
 static uint32_t
@@ -82,7 +107,7 @@ forget_if_unused(struct host *h, struct route *route)
 	for (unsigned int claim = 0; claim < CLAIM_COUNT; claim++)
 		if (route->claims[claim])
 			return;
-	if (route->gateways != NULL)
+	if (route->gateways != NULL || route->learned != NULL)
 		return;
 	prefix_tree_remove(&h->routes, &route->node);
 	free(route);
@@ -96,6 +121,8 @@ claim_changed(struct host *h, struct route *route, enum claim claim)
 	if (claim == CLAIM_CONNECTED)
 		PREFIX_TREE_FOREACH_WITHIN(node, &h->routes, &route->node.prefix)
 			ret |= refresh(h, route_of(node));
+	if (claim == CLAIM_LOCAL || claim == CLAIM_RLOC)
+		iface_tell_companions(h, &route->node.prefix);
 	h->ways_changed |= claim != CLAIM_NEIGHBOR;
 	return ret;
 }
@@ -178,21 +205,128 @@ route_del_gateway(struct host *h, const struct prefix *prefix, const struct way 
 	return set != NULL ? replace_gateways(h, route, set) : -1;
 }
 
+static struct learned_route **
+learned_slot(struct route *route, uint32_t metric)
+{
+	struct learned_route **slot = &route->learned;
+
+	while (*slot != NULL && (*slot)->metric < metric)
+		slot = &(*slot)->next;
+	return slot;
+}
+
+struct learned_route *
+route_find_learned(const struct host *h, const struct prefix *prefix, uint32_t metric)
+{
+	struct route *route = route_of(prefix_tree_find(&h->routes, prefix));
+	struct learned_route *learned = route != NULL ? *learned_slot(route, metric) : NULL;
+
+	return learned != NULL && learned->metric == metric ? learned : NULL;
+}
+
+static struct learned_route *
+open_learned(struct route *route, uint32_t metric)
+{
+	struct learned_route **slot = learned_slot(route, metric), *learned;
+
+	if (*slot != NULL && (*slot)->metric == metric)
+		return *slot;
+	learned = malloc(sizeof(*learned));
+	if (learned != NULL) {
+		*learned = (struct learned_route){.next = *slot, .metric = metric};
+		*slot = learned;
+	}
+	return learned;
+}
+
+struct learned_route *
+route_learn(struct host *h, const struct prefix *prefix, uint32_t metric, struct gateways *set)
+{
+	struct route *route = route_of(prefix_tree_open(&h->routes, prefix, sizeof(*route)));
+	struct learned_route *learned = route != NULL ? open_learned(route, metric) : NULL;
+
+	if (learned != NULL) {
+		RTE_SWAP(learned->gateways, set);
+		h->ways_changed = true;
+		if (refresh(h, route) != 0) {
+			route_unlearn(h, prefix, learned);
+			learned = NULL;
+		}
+	} else if (route != NULL) {
+		forget_if_unused(h, route);
+	}
+	gateways_put(h, set);
+	return learned;
+}
+
+void
+route_unlearn(struct host *h, const struct prefix *prefix, struct learned_route *learned)
+{
+	struct route *route = route_of(prefix_tree_find(&h->routes, prefix));
+
+	*learned_slot(route, learned->metric) = learned->next;
+	refresh(h, route);
+	forget_if_unused(h, route);
+	gateways_put(h, learned->gateways);
+	free(learned);
+	h->ways_changed = true;
+}
+
+void
+route_refresh(struct host *h, const struct prefix *prefix)
+{
+	struct route *route = route_of(prefix_tree_find(&h->routes, prefix));
+
+	if (route != NULL)
+		refresh(h, route);
+}
+
+/* A scan runs to its end before the next begins, so a flapping link starves no route. */
+unsigned int
+route_scan(struct host *h)
+{
+	struct prefix_node *node;
+	unsigned int count = 0;
+
+	if (!h->route_scan.running) {
+		if (!h->route_scan.again)
+			return 0;
+		h->route_scan.again = false;
+		h->route_scan.next = (struct prefix){0};
+	}
+	node = prefix_tree_seek(&h->routes, &h->route_scan.next);
+	for (; node != NULL && count < SCAN_SLICE; node = prefix_tree_next(node), count++)
+		refresh(h, route_of(node));
+	h->route_scan.running = node != NULL;
+	if (node != NULL)
+		h->route_scan.next = node->prefix;
+	return count;
+}
+
 void
 route_refresh_all(struct host *h)
 {
 	route_refresh_gateways(h);
-	PREFIX_TREE_FOREACH(node, &h->routes)
-		refresh(h, route_of(node));
+	h->route_scan.again = true;
+	route_scan(h);
 	h->ways_changed = true;
 }
 
 void
 route_fini(struct host *h)
 {
-	PREFIX_TREE_FOREACH(node, &h->routes)
-		if (route_of(node)->gateways != NULL)
-			replace_gateways(h, route_of(node), NULL);
+	PREFIX_TREE_FOREACH(node, &h->routes) {
+		struct route *route = route_of(node);
+
+		/* No worker runs any more, so the tries may keep these. */
+		for (struct learned_route *l = route->learned; l != NULL; l = route->learned) {
+			route->learned = l->next;
+			gateways_put(h, l->gateways);
+			free(l);
+		}
+		if (route->gateways != NULL)
+			replace_gateways(h, route, NULL);
+	}
 }
 
 const struct route *
@@ -220,6 +354,7 @@ route_resolve(const struct host *h, uint32_t iid, const struct addr *addr,
 
 	for (; node != NULL && count == 0; node = prefix_tree_cover(node)) {
 		const struct route *route = route_of(node);
+		const struct gateways *set;
 		bool usable[ROUTE_WAYS_MAX];
 
 		if (route->claims[CLAIM_RLOC] || route->claims[CLAIM_LOCAL] ||
@@ -229,14 +364,14 @@ route_resolve(const struct host *h, uint32_t iid, const struct addr *addr,
 			ways[0] = (struct way){link, *addr};
 			return link->up;
 		}
-		if (route->claims[CLAIM_BLACKHOLE])
-			return 0;
-		if (route->gateways == NULL)
+		if (!choose(route, &set))
 			continue;
-		gateways_usable(route->gateways, usable);
-		for (unsigned int i = 0; i < route->gateways->count; i++)
+		if (set == NULL)
+			return 0;
+		gateways_usable(set, usable);
+		for (unsigned int i = 0; i < set->count; i++)
 			if (usable[i])
-				ways[count++] = route->gateways->neighbors[i]->way;
+				ways[count++] = set->neighbors[i]->way;
 	}
 	return count;
 }

@@ -3,7 +3,8 @@
  * The routing table, and which of its entries the workers see.
  *
  * Local addresses and connected subnets come first: nothing else inside them counts. Then the
- * longest match among static routes and, at a PITR, the eid-space, which wins a tie.
+ * longest match among routes and, at a PITR, the eid-space. A tie goes to the eid-space, then to a
+ * static route, then to the learned route with the lowest metric.
  */
 #pragma once
 
@@ -27,10 +28,22 @@ enum claim {
 /* Equal-cost gateways, shared by all routes that have the same. */
 struct gateways {
 	LIST_ENTRY(gateways) link;
+	RB_ENTRY(gateways) by_members;
+	bool orphaned; /* it has lost a member with its interface, and is no longer in that tree */
 	unsigned int references;
 	uint32_t group;
 	unsigned int count;
 	struct neighbor *neighbors[ROUTE_WAYS_MAX]; /* by address */
+};
+
+/* A route of the kernel's. */
+struct learned_route {
+	struct learned_route *next; /* by metric */
+	struct gateways *gateways; /* NULL for a blackhole */
+	uint32_t metric;
+	/* For whoever learned it. */
+	uint32_t generation : 31;
+	uint32_t has_rivals : 1;
 };
 
 struct route {
@@ -40,6 +53,7 @@ struct route {
 	struct iface *connected;
 	struct neighbor *neighbor;
 	struct gateways *gateways;
+	struct learned_route *learned;
 };
 
 static inline struct route *
@@ -57,8 +71,18 @@ void route_release(struct host *h, const struct prefix *prefix, enum claim claim
 int route_add_gateway(struct host *h, const struct prefix *prefix, const struct way *way);
 int route_del_gateway(struct host *h, const struct prefix *prefix, const struct way *way);
 
-/* After a link or the PITR role has changed. */
+struct learned_route *route_find_learned(const struct host *h, const struct prefix *prefix,
+					 uint32_t metric);
+/* Adds or replaces the route with that metric. It takes over the reference, even if it fails. */
+struct learned_route *route_learn(struct host *h, const struct prefix *prefix, uint32_t metric,
+				  struct gateways *set);
+/* This frees the struct route too, if nothing else is left of it. */
+void route_unlearn(struct host *h, const struct prefix *prefix, struct learned_route *learned);
+
+void route_refresh(struct host *h, const struct prefix *prefix);
+/* After a link or the PITR role has changed. A large table is finished by route_scan(). */
 void route_refresh_all(struct host *h);
+unsigned int route_scan(struct host *h);
 /* After a neighbor has failed or come back. */
 void route_refresh_gateways(struct host *h);
 
@@ -73,6 +97,10 @@ unsigned int route_resolve(const struct host *h, uint32_t iid, const struct addr
 /* A new reference to a set that has one way more or less than old, which may be NULL. */
 struct gateways *gateways_edit(struct host *h, const struct gateways *old, const struct way *way,
 			       bool add);
+/* A new reference to the set of these ways. There is at least one. */
+struct gateways *gateways_get(struct host *h, const struct way *ways, unsigned int count);
+/* Takes an interface's neighbors out of the sets that learned routes still hold. */
+void gateways_forget_iface(struct host *h, const struct iface *iface);
 void gateways_put(struct host *h, struct gateways *set);
 /* Marks the gateways that should get traffic, and returns how many. */
 unsigned int gateways_usable(const struct gateways *set, bool usable[ROUTE_WAYS_MAX]);

@@ -41,6 +41,13 @@ write_within(struct host *h, const struct prefix *prefix)
 	return 0;
 }
 
+static void
+changed(struct host *h, const struct prefix *prefix)
+{
+	h->scope_changes++;
+	iface_tell_companions(h, prefix);
+}
+
 int
 scope_add(struct host *h, const struct prefix *prefix, enum scope scope, uint32_t site)
 {
@@ -51,6 +58,7 @@ scope_add(struct host *h, const struct prefix *prefix, enum scope scope, uint32_
 	entry->scopes |= scope;
 	if (scope == SCOPE_DATABASE)
 		entry->site = site;
+	changed(h, prefix);
 	if (write_within(h, prefix) == 0)
 		return 0;
 	scope_del(h, prefix, scope);
@@ -71,4 +79,13 @@ scope_del(struct host *h, const struct prefix *prefix, enum scope scope)
 		free(entry);
 	}
 	write_within(h, prefix);
+	changed(h, prefix);
+}
+
+unsigned int
+scope_of(const struct host *h, const struct prefix *prefix)
+{
+	const struct scope_entry *entry = entry_of(prefix_tree_find(&h->scopes, prefix));
+
+	return entry != NULL ? entry->scopes : 0;
 }

@@ -87,6 +87,7 @@ plan_port(struct router *r, struct router_port *rp, struct worker_plan **plans, 
 	for (unsigned int i = 0; i < r->worker_count && port->tx_queues > 0; i++)
 		plans[i]->tx[port->id] = (struct tx_plan){
 			.has_queue = i < port->tx_queues,
+			.keep_alive = port->keep_alive && i == 0,
 			.queue = i,
 			.handoff = rp->handoffs[i % port->tx_queues],
 		};
@@ -113,6 +114,9 @@ close_port(struct router *r, struct router_port *rp)
 	if (rp->iface != NULL)
 		iface_del(r->host, rp->iface);
 	port_close(&rp->port);
+	for (unsigned int i = 0; i < RTE_DIM(rp->members); i++)
+		free(rp->members[i]);
+	free(rp->recipe);
 	free(rp);
 }
 
@@ -126,13 +130,29 @@ attach(struct router *r, struct router_port *rp, struct iface settings, struct e
 	settings.mac = rp->port.mac;
 	settings.offloads_checksum = rp->port.tx_checksum;
 	rp->iface = iface_add(r->host, &settings);
-	if (rp->iface == NULL || !copy_plans(r, plans))
+	if (rp->iface == NULL || rp->recipe == NULL || !copy_plans(r, plans))
 		return error_no_memory(error);
 	ret = plan_port(r, rp, plans, error);
 	if (ret == 0)
 		swap_plans(r, plans);
 	free_plans(plans, r->worker_count);
 	return ret;
+}
+
+static struct port_recipe *
+write_recipe(const struct iface *settings, const struct port_config *config)
+{
+	const char *devargs = config->devargs != NULL ? config->devargs : "";
+	size_t size = strlen(devargs) + 1;
+	struct port_recipe *recipe = malloc(sizeof(*recipe) + size);
+
+	if (recipe == NULL)
+		return NULL;
+	*recipe = (struct port_recipe){*settings, *config};
+	recipe->config.devargs = memcpy(recipe->devargs, devargs, size);
+	if (config->mac != NULL)
+		recipe->config.mac = memcpy(&recipe->mac, config->mac, sizeof(recipe->mac));
+	return recipe;
 }
 
 int
@@ -151,6 +171,7 @@ router_add_port(struct router *r, const struct iface *settings, struct port_conf
 		free(rp);
 		return -1;
 	}
+	rp->recipe = write_recipe(settings, config);
 	if (attach(r, rp, *settings, error) != 0) {
 		close_port(r, rp);
 		return -1;
@@ -172,15 +193,21 @@ unplan_port(struct worker_plan *plan, uint16_t port)
 	plan->tx[port] = (struct tx_plan){0};
 }
 
+/* Tunnels let go of its neighbors once they find the link down. */
+static void
+retire(struct router *r, struct iface *iface)
+{
+	iface_set_link(r->host, iface, false);
+	if (r->control != NULL)
+		tunnel_settle(r);
+}
+
 void
 router_del_port(struct router *r, struct iface *iface)
 {
 	struct router_port *rp = r->ports[iface->port];
 
-	/* Tunnels let go of its neighbors once they find the link down. */
-	iface_set_link(r->host, iface, false);
-	if (r->control != NULL)
-		tunnel_settle(r);
+	retire(r, iface);
 
 	/* Through a copy on the stack, so that this cannot fail. */
 	for (unsigned int i = 0; i < r->worker_count; i++) {
@@ -198,9 +225,83 @@ router_del_port(struct router *r, struct iface *iface)
 	close_port(r, rp);
 }
 
+static void
+reopen_members(struct router *r, struct port_recipe **members)
+{
+	struct error error;
+
+	for (unsigned int i = 0; i < BOND_MEMBERS_MAX && members[i] != NULL; i++) {
+		if (router_add_port(r, &members[i]->settings, &members[i]->config, &error) != 0)
+			LOG(ERR, "port %s: %s", members[i]->settings.name, error.text);
+		free(members[i]);
+	}
+}
+
+/* The bonding driver sets its members up itself, so each is closed and probed afresh. */
+int
+router_add_bond(struct router *r, const struct iface *settings, struct port_config *config,
+		struct iface *const *members, struct error *error)
+{
+	struct port_recipe *recipes[BOND_MEMBERS_MAX] = {0};
+
+	for (unsigned int i = 0; i < config->member_count; i++) {
+		RTE_SWAP(recipes[i], r->ports[members[i]->port]->recipe);
+		config->members[i] = recipes[i]->devargs;
+		router_del_port(r, members[i]);
+	}
+	if (router_add_port(r, settings, config, error) != 0) {
+		reopen_members(r, recipes);
+		return -1;
+	}
+	memcpy(r->ports[iface_find(r->host, settings->name)->port]->members, recipes,
+	       sizeof(recipes));
+	return 0;
+}
+
+void
+router_del_bond(struct router *r, struct iface *iface)
+{
+	struct port_recipe *recipes[BOND_MEMBERS_MAX] = {0};
+
+	for (unsigned int i = 0; i < BOND_MEMBERS_MAX; i++)
+		RTE_SWAP(recipes[i], r->ports[iface->port]->members[i]);
+	router_del_port(r, iface);
+	reopen_members(r, recipes);
+}
+
+struct iface *
+router_add_vlan(struct router *r, struct iface settings, const struct iface *parent)
+{
+	struct iface *iface;
+
+	settings.id = RTE_MAX_ETHPORTS;
+	while (settings.id < IFACES_MAX && r->host->ifaces[settings.id] != NULL)
+		settings.id++;
+	settings.port = parent->port;
+	settings.mtu = parent->mtu;
+	settings.mac = parent->mac;
+	settings.offloads_checksum = parent->offloads_checksum;
+	iface = settings.id < IFACES_MAX ? iface_add(r->host, &settings) : NULL;
+	if (iface != NULL)
+		iface_set_link(r->host, iface, parent->up);
+	return iface;
+}
+
+void
+router_del_vlan(struct router *r, struct iface *iface)
+{
+	retire(r, iface);
+	iface_del(r->host, iface);
+	/* Before its number can be another VLAN's. */
+	reclaim_flush(&r->tables->reclaim);
+}
+
 void
 router_del_ports(struct router *r)
 {
+	for (unsigned int id = RTE_MAX_ETHPORTS; r->host != NULL && id < IFACES_MAX; id++)
+		if (r->host->ifaces[id] != NULL)
+			router_del_vlan(r, r->host->ifaces[id]);
 	for (unsigned int id = 0; id < r->port_limit; id++)
 		if (r->ports[id] != NULL)
 			router_del_port(r, r->ports[id]->iface);
@@ -212,10 +313,13 @@ router_check_links(struct router *r)
 	for (unsigned int id = 0; id < r->port_limit; id++) {
 		struct router_port *rp = r->ports[id];
 		bool up = rp != NULL && port_link_up(&rp->port);
+		struct iface *iface;
 
 		if (rp == NULL || up == rp->iface->up)
 			continue;
 		LOG(INFO, "port %s: link is %s", rp->iface->name, up ? "up" : "down");
-		iface_set_link(r->host, rp->iface, up);
+		TAILQ_FOREACH(iface, &r->host->iface_list, link)
+			if (iface->port == id)
+				iface_set_link(r->host, iface, up);
 	}
 }

@@ -7,16 +7,38 @@
 
 struct router;
 
+/* All that it takes to open a port again, after a bond has had its device. */
+struct port_recipe {
+	struct iface settings;
+	struct port_config config;
+	struct rte_ether_addr mac;
+	char devargs[];
+};
+
 struct router_port {
 	struct port port;
 	struct iface *iface;
 	struct rte_ring *handoffs[RTE_MAX_LCORE]; /* by transmit queue */
+	struct port_recipe *recipe;
+	struct port_recipe *members[BOND_MEMBERS_MAX]; /* of a bond */
 };
 
 /* settings gives the interface's name, MTU and instance. */
 int router_add_port(struct router *r, const struct iface *settings, struct port_config *config,
 		    struct error *error);
+/* It has no VLAN any more. */
 void router_del_port(struct router *r, struct iface *iface);
+
+/* The members are config->member_count ports that nothing uses. Their interfaces are deleted. */
+int router_add_bond(struct router *r, const struct iface *settings, struct port_config *config,
+		    struct iface *const *members, struct error *error);
+/* The members become ports again. */
+void router_del_bond(struct router *r, struct iface *iface);
+
+/* settings gives the name, the tag and the instance. NULL for lack of memory. */
+struct iface *router_add_vlan(struct router *r, struct iface settings, const struct iface *parent);
+void router_del_vlan(struct router *r, struct iface *iface);
+
 /* When the router ends. The control plane and the static routes are gone by then. */
 void router_del_ports(struct router *r);
 void router_check_links(struct router *r);

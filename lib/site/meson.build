@@ -1,2 +1,9 @@
 # SPDX-License-Identifier: BSD-3-Clause
-site = declare_dependency(dependencies: router)
+site = declare_dependency(
+    link_with: static_library(
+        'site',
+        files('kernel_table.c', 'shared_nic.c', 'twin.c'),
+        dependencies: router,
+    ),
+    dependencies: router,
+)

@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: BSD-3-Clause
 """One router between two wires, with the addresses that most tests use."""
 import collections
+import re
 
+import pytest
 from scapy.layers.inet import ICMP, UDP
 
 import lisp
@@ -16,6 +18,7 @@ FAR_RLOC = {4: "198.18.0.1", 6: "2001:db8:aaaa::1"}
 EID = {4: "10.1.0.5", 6: "2001:db8:e:1::5"}
 EID_PREFIX = {4: "10.1.0.0/16", 6: "2001:db8:e:1::/64"}
 RESOLVER = "198.18.0.200"
+AF_XDP_MTU_MAX = 1500
 
 NETWORK = f"""
 port add edge device net_af_packet0,iface=edge mac {ROUTER_MAC} mtu {{edge_mtu}} iid {{iid}}
@@ -54,12 +57,20 @@ ICMP_KINDS = {
 }
 
 
-def build(lab, config, neighbors=NEIGHBORS, edge_mtu=1500, core_mtu=1500, iid=0, **options):
+def build(lab, config, neighbors=NEIGHBORS, edge_mtu=1500, core_mtu=1500, iid=0, twins=False,
+          **options):
+    """With twins, the router's kernel has edge0 and core0."""
     inside, outside = lab.namespace(), lab.namespace()
     lab.cable(inside, "edge", outside, "edge", edge_mtu)
     lab.cable(inside, "core", outside, "core", core_mtu)
     edge, core = Wire(outside, "edge"), Wire(outside, "core")
     config = (NETWORK + neighbors + config).format(edge_mtu=edge_mtu, core_mtu=core_mtu, iid=iid)
+    if twins:
+        config = re.sub(r"port add (edge|core) .*", r"\g<0> linux \g<1>0", config)
+    if getattr(lab, "driver", None) == "af_xdp":
+        if max(edge_mtu, core_mtu) > AF_XDP_MTU_MAX:
+            pytest.skip("af_xdp has no jumbo frames")
+        config = config.replace("net_af_packet", "net_af_xdp")
     return Testbed(lab.router(inside, config, **options), edge, core)
 
 

@@ -1,74 +1,12 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* Ports, addresses, routes and neighbors. */
-#include "manage/config.h"
+/* Addresses, routes and neighbors. */
+#include "manage/network/interfaces.h"
 #include "router/router.h"
-
-static const char *const off_on[] = {"off", "on", NULL};
-
-static int
-find_port(const struct config *config, const struct value *name, uint32_t *iid, struct error *error)
-{
-	struct statement_walk port;
-
-	statement_walk_begin(&port, config, command_named("port"), name);
-	if (!statement_walk_next(&port))
-		return error_set(error,
-				 "there is no port %s: add it with `port add %s device DEVARGS`",
-				 name->text, name->text);
-	*iid = arg(&port.args, "iid")->number;
-	return 0;
-}
 
 static struct iface *
 iface_of(const struct router *r, const struct args *args)
 {
 	return iface_find(r->host, arg(args, "port")->text);
-}
-
-static int
-port_check(const struct config *config, const struct args *args, struct error *error)
-{
-	const char *device = arg(args, "device")->text;
-	size_t len = port_device_name_len(device);
-	struct statement_walk other;
-
-	if (len == 0 || len >= RTE_ETH_NAME_MAX_LEN)
-		return error_set(error, "DEVARGS must begin with a device's name or PCI address");
-	if (config_count_earlier(config, args, false) >= RTE_MAX_ETHPORTS)
-		return error_set(error, "DPDK allows at most %u ports", RTE_MAX_ETHPORTS);
-	STATEMENT_FOREACH(other, config, args->command, NULL) {
-		const char *taken = arg(&other.args, "device")->text;
-
-		if (other.args.line < args->line && port_device_name_len(taken) == len &&
-		    strncmp(taken, device, len) == 0)
-			return error_set(error, "device %.*s is already port %s", (int)len, device,
-					 arg(&other.args, "name")->text);
-	}
-	return 0;
-}
-
-static int
-port_add(struct router *r, const struct args *args, struct error *error)
-{
-	struct iface settings = {.mtu = arg(args, "mtu")->number, .iid = arg(args, "iid")->number};
-	struct port_config config = {
-		.devargs = arg(args, "device")->text,
-		.mac = arg(args, "mac")->given ? &arg(args, "mac")->mac : NULL,
-		.queues = arg(args, "queues")->number,
-		.offloads = arg(args, "offloads")->number,
-	};
-
-	snprintf(settings.name, sizeof(settings.name), "%s", arg(args, "name")->text);
-	if (router_add_port(r, &settings, &config, error) != 0)
-		return error_set(error, "port %s: %s", settings.name, error->text);
-	return 0;
-}
-
-static int
-port_del(struct router *r, const struct args *args, struct error *error __rte_unused)
-{
-	router_del_port(r, iface_find(r->host, arg(args, "name")->text));
-	return 0;
 }
 
 /* The subnet of an `address` statement, in its port's instance. */
@@ -79,7 +17,7 @@ subnet_of(const struct config *config, const struct args *address, struct prefix
 	const struct prefix *given = &arg(address, "address")->prefix;
 
 	*subnet = prefix_truncate(given, given->len);
-	return find_port(config, arg(address, "port"), &subnet->iid, error);
+	return interface_instance(config, arg(address, "port"), &subnet->iid, error);
 }
 
 static int
@@ -128,9 +66,16 @@ address_check(const struct config *config, const struct args *args, struct error
 static int
 address_add(struct router *r, const struct args *args, struct error *error)
 {
-	if (iface_add_address(r->host, iface_of(r, args), &arg(args, "address")->prefix) != 0)
+	struct iface *iface = interface_open(r, arg(args, "port")->text, error);
+
+	if (iface == NULL)
+		return -1;
+	errno = ENOMEM;
+	if (iface_add_address(r->host, iface, &arg(args, "address")->prefix) == 0)
+		return 0;
+	if (errno == ENOMEM)
 		return error_no_memory(error);
-	return 0;
+	return error_set(error, "Linux refuses the address on the twin: %s", strerror(errno));
 }
 
 static int
@@ -148,7 +93,7 @@ check_gateway(const struct config *config, const struct args *args, struct error
 	struct statement_walk address;
 	uint32_t iid = gateway.iid;
 
-	if (on_link && find_port(config, arg(args, "port"), &iid, error) != 0)
+	if (on_link && interface_instance(config, arg(args, "port"), &iid, error) != 0)
 		return -1;
 	if (iid != gateway.iid)
 		return error_set(error, "port %s is in instance %u: give the route `iid %u`",
@@ -223,6 +168,8 @@ route_change(struct router *r, const struct args *args, bool add, struct error *
 static int
 route_add(struct router *r, const struct args *args, struct error *error)
 {
+	if (arg(args, "port")->given && interface_open(r, arg(args, "port")->text, error) == NULL)
+		return -1;
 	return route_change(r, args, true, error);
 }
 
@@ -237,14 +184,17 @@ neighbor_check(const struct config *config, const struct args *args, struct erro
 {
 	uint32_t iid;
 
-	return find_port(config, arg(args, "port"), &iid, error);
+	return interface_instance(config, arg(args, "port"), &iid, error);
 }
 
 static int
 neighbor_add(struct router *r, const struct args *args, struct error *error)
 {
-	struct way way = {iface_of(r, args), arg(args, "address")->addr};
+	struct way way = {interface_open(r, arg(args, "port")->text, error),
+			  arg(args, "address")->addr};
 
+	if (way.iface == NULL)
+		return -1;
 	if (neighbor_add_static(r->host, &way, &arg(args, "mac")->mac) != 0)
 		return error_no_memory(error);
 	return 0;
@@ -259,25 +209,6 @@ neighbor_del(struct router *r, const struct args *args, struct error *error __rt
 
 static const struct command commands[] = {
 	{
-		"port",
-		COMMAND_OBJECT,
-		"Opens a DPDK device: a PCI address, or a virtual device with its options. It has a "
-		"queue for each worker if the device allows, unless `queues` says how many.",
-		{
-			{"name", TYPE_NAME, .flags = BARE | KEY},
-			{"device", TYPE_TEXT, .placeholder = "DEVARGS"},
-			{"mac", TYPE_MAC, .flags = OPTIONAL},
-			{"mtu", TYPE_NUMBER, DEFAULTED, HOST_MTU_MIN, HOST_MTU_MAX,
-			 .fallback = RTE_ETHER_MTU},
-			{"queues", TYPE_NUMBER, OPTIONAL, .min = 1, .max = RTE_MAX_LCORE},
-			{"offloads", TYPE_CHOICE, DEFAULTED, .fallback = true, .choices = off_on},
-			IID_PARAM(0),
-		},
-		.check = port_check,
-		.add = port_add,
-		.del = port_del,
-	},
-	{
 		"address",
 		COMMAND_OBJECT,
 		"Gives a port an address, and makes its subnet connected.",
@@ -286,7 +217,7 @@ static const struct command commands[] = {
 			{"port", TYPE_NAME, .flags = KEY},
 		},
 		.check = address_check,
-		.needs = "port ",
+		.needs = "port bond vlan ",
 		.add = address_add,
 		.del = address_del,
 	},
@@ -300,7 +231,7 @@ static const struct command commands[] = {
 			{"port", TYPE_NAME, .flags = KEY},
 		},
 		.check = neighbor_check,
-		.needs = "port ",
+		.needs = "port bond vlan ",
 		.add = neighbor_add,
 		.del = neighbor_del,
 	},
@@ -317,7 +248,7 @@ static const struct command commands[] = {
 			IID_PARAM(KEY),
 		},
 		.check = route_check,
-		.needs = "port address ",
+		.needs = "port bond vlan address ",
 		.add = route_add,
 		.del = route_del,
 	},

@@ -1,20 +1,30 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Views of ports, routes and neighbors. */
+#include "drivers/bond.h"
 #include "manage/view.h"
+#include "site/twin.h"
 
 static json_t *
-port_row(const struct router_port *rp)
+addresses_of(const struct iface *iface)
 {
-	const struct iface *iface = rp->iface;
 	const struct iface_address *address;
-	json_t *addresses = json_array(), *offloads = json_array();
-	struct rte_eth_stats stats = {0};
+	json_t *addresses = json_array();
 
 	TAILQ_FOREACH(address, &iface->addresses, link) {
 		struct prefix with_length = {.addr = address->addr, .len = address->subnet.len};
 
 		json_array_append_new(addresses, json_prefix(&with_length));
 	}
+	return addresses;
+}
+
+static json_t *
+port_row(const struct router_port *rp)
+{
+	const struct iface *iface = rp->iface;
+	json_t *offloads = json_array();
+	struct rte_eth_stats stats = {0};
+
 	if (rp->port.rss)
 		json_array_append_new(offloads, json_string("rss"));
 	if (rp->port.rx_checksum)
@@ -23,13 +33,13 @@ port_row(const struct router_port *rp)
 		json_array_append_new(offloads, json_string("tx-checksum"));
 	rte_eth_stats_get(rp->port.id, &stats);
 
-	return json_pack("{ss ss ss so si si si si so sI sI sI so}", "name", iface->name, "link",
-			 iface->up ? "up" : "down", "driver", rp->port.driver, "mac",
+	return json_pack("{ss ss ss so si si si si so sI sI sI ss? so}", "name", iface->name,
+			 "link", iface->up ? "up" : "down", "driver", rp->port.driver, "mac",
 			 json_mac(&iface->mac), "mtu", iface->mtu, "iid", iface->iid, "rx-queues",
 			 rp->port.rx_queues, "tx-queues", rp->port.tx_queues, "offloads", offloads,
 			 "received", (json_int_t)stats.ipackets, "sent", (json_int_t)stats.opackets,
-			 "missed", (json_int_t)stats.imissed + (json_int_t)stats.rx_nombuf,
-			 "addresses", addresses);
+			 "missed", (json_int_t)stats.imissed + (json_int_t)stats.rx_nombuf, "linux",
+			 twin_name(iface), "addresses", addresses_of(iface));
 }
 
 static int
@@ -41,6 +51,51 @@ show_ports(struct call *call)
 	for (unsigned int id = 0; id < r->port_limit; id++)
 		if (r->ports[id] != NULL)
 			json_array_append_new(call->result, port_row(r->ports[id]));
+	return 0;
+}
+
+static int
+show_vlans(struct call *call)
+{
+	const struct router *r = call->router;
+
+	call->result = json_array();
+	for (unsigned int id = RTE_MAX_ETHPORTS + call->page * PAGE_ROWS, rows = 0;
+	     id < IFACES_MAX && rows < PAGE_ROWS; id++, rows++) {
+		const struct iface *vlan = r->host->ifaces[id];
+
+		call->more = id + 1 < IFACES_MAX;
+		if (vlan == NULL)
+			continue;
+		json_array_append_new(call->result,
+				      json_pack("{ss ss ss si si ss? so}", "name", vlan->name,
+						"link", vlan->up ? "up" : "down", "port",
+						r->ports[vlan->port]->iface->name, "id", vlan->vlan,
+						"iid", vlan->iid, "linux", twin_name(vlan),
+						"addresses", addresses_of(vlan)));
+	}
+	return 0;
+}
+
+static json_t *
+member_row(const struct router_port *rp, unsigned int member)
+{
+	return json_pack("{ss ss ss sb}", "bond", rp->iface->name, "member",
+			 rp->members[member]->settings.name, "link",
+			 bond_member_link_up(&rp->port, member) ? "up" : "down", "active",
+			 bond_member_active(&rp->port, member));
+}
+
+static int
+show_bonds(struct call *call)
+{
+	const struct router *r = call->router;
+
+	call->result = json_array();
+	for (unsigned int id = 0; id < r->port_limit; id++)
+		for (unsigned int i = 0; r->ports[id] != NULL && i < BOND_MEMBERS_MAX; i++)
+			if (r->ports[id]->members[i] != NULL)
+				json_array_append_new(call->result, member_row(r->ports[id], i));
 	return 0;
 }
 
@@ -62,6 +117,23 @@ add_route_row(struct call *call, const struct route *route, const char *type, bo
 }
 
 static void
+add_gateways_row(struct call *call, const struct route *route, const char *type,
+		 const struct gateways *set)
+{
+	json_t *next_hops = json_array();
+	bool usable[ROUTE_WAYS_MAX];
+
+	gateways_usable(set, usable);
+	for (unsigned int i = 0; i < set->count; i++) {
+		const struct way *way = &set->neighbors[i]->way;
+
+		json_array_append_new(next_hops,
+				      next_hop_row(&way->next_hop, way->iface, usable[i]));
+	}
+	add_route_row(call, route, type, leaf_value(route->leaf) == set->group, next_hops);
+}
+
+static void
 visit_route(struct call *call, struct prefix_node *node)
 {
 	static const struct {
@@ -75,9 +147,7 @@ visit_route(struct call *call, struct prefix_node *node)
 		[CLAIM_BLACKHOLE] = {"blackhole", ROUTE_BLACKHOLE},
 	};
 	const struct route *route = route_of(node);
-	const struct gateways *gateways = route->gateways;
 	uint32_t verdict = leaf_value(route->leaf);
-	bool usable[ROUTE_WAYS_MAX];
 	json_t *next_hops;
 
 	for (unsigned int claim = 0; claim < CLAIM_COUNT; claim++) {
@@ -92,18 +162,15 @@ visit_route(struct call *call, struct prefix_node *node)
 		add_route_row(call, route, kinds[claim].type,
 			      claim == CLAIM_LOCAL || verdict == kinds[claim].verdict, next_hops);
 	}
-	if (gateways == NULL)
-		return;
-
-	next_hops = json_array();
-	gateways_usable(gateways, usable);
-	for (unsigned int i = 0; i < gateways->count; i++) {
-		const struct way *way = &gateways->neighbors[i]->way;
-
-		json_array_append_new(next_hops,
-				      next_hop_row(&way->next_hop, way->iface, usable[i]));
+	if (route->gateways != NULL)
+		add_gateways_row(call, route, "static", route->gateways);
+	for (const struct learned_route *l = route->learned; l != NULL; l = l->next) {
+		if (l->gateways != NULL)
+			add_gateways_row(call, route, "kernel", l->gateways);
+		else
+			add_route_row(call, route, "kernel-blackhole", verdict == ROUTE_BLACKHOLE,
+				      json_array());
 	}
-	add_route_row(call, route, "static", verdict == gateways->group, next_hops);
 }
 
 static int
@@ -150,6 +217,18 @@ static const struct command commands[] = {
 		COMMAND_ACTION,
 		"Lists the ports, with their links, queues, offloads and the drivers' counters.",
 		.run = show_ports,
+	},
+	{
+		"show vlans",
+		COMMAND_ACTION,
+		"Lists the VLANs.",
+		.run = show_vlans,
+	},
+	{
+		"show bonds",
+		COMMAND_ACTION,
+		"Lists the members of the bonds. One that is active carries traffic.",
+		.run = show_bonds,
 	},
 	{
 		"show routes",

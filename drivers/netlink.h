@@ -1,0 +1,18 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Changes to the kernel's interfaces and routes. Each waits for its answer, and fails with errno.
+ */
+#pragma once
+
+#include <rte_ether.h>
+
+#include "wire/addr.h"
+
+/* A port's MAC address and MTU. A mac of NULL keeps the interface's. */
+int netlink_bring_up(unsigned int index, const struct rte_ether_addr *mac, unsigned int mtu);
+int netlink_set_address(unsigned int index, const struct addr *addr, unsigned int len,
+			bool present);
+/* A route straight to an interface. */
+int netlink_set_route(uint32_t table, const struct prefix *prefix, unsigned int index,
+		      bool present);
+/* Returns when the kernel has finished the change of an interface that it is in the middle of. */
+void netlink_barrier(void);
