@@ -15,6 +15,7 @@
 #include "manage/manager.h"
 #include "manage/monitor/telemetry.h"
 #include "manage/server.h"
+#include "manage/system/heap.h"
 #include "manage/system/supervisor.h"
 #include "manage/system/warm_restart.h"
 #include "router/log.h"
@@ -301,6 +302,7 @@ main(int argc, char **argv)
 	parse_options(argc, argv, &options);
 	if (!options.check)
 		set_signals();
+	heap_prepare(options.config);
 	if (config_load(&config, options.config, stderr) > 0)
 		status = STATUS_FAILED;
 	else if (!options.check)

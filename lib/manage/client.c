@@ -8,6 +8,8 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "manage/text_file.h"
+
 int
 client_open(struct client *client, const char *path, bool json, struct error *error)
 {

@@ -79,7 +79,10 @@ arg(const struct args *args, const char *name)
 {
 	unsigned int i = 0;
 
-	while (strcmp(args->command->params[i].name, name) != 0)
+	/* The linker merges equal literals, so the addresses are equal more often than not. */
+	while (args->command->params[i].name != name &&
+	       (args->command->params[i].name[0] != name[0] ||
+		strcmp(args->command->params[i].name, name) != 0))
 		i++;
 	return &args->values[i];
 }

@@ -105,8 +105,16 @@ statement_matches(const struct statement *statement, const struct args *del)
 struct statement *
 config_insert(struct config *config, struct statement *statement)
 {
-	struct statement *present = RB_INSERT(statement_tree, &config->tree, statement);
+	struct statement *last = config->last, *present = NULL;
 
+	if (last != NULL && statement_compare(last, statement) < 0) {
+		RB_SET(statement, last, link);
+		RB_RIGHT(last, link) = config->last = statement;
+		statement_tree_RB_INSERT_COLOR(&config->tree, statement);
+	} else {
+		present = RB_INSERT(statement_tree, &config->tree, statement);
+		config->last = last ?: RB_MAX(statement_tree, &config->tree);
+	}
 	config->last_line = RTE_MAX(config->last_line, statement->line);
 	config->count += present == NULL;
 	return present;
@@ -116,18 +124,26 @@ void
 config_remove(struct config *config, struct statement *statement)
 {
 	RB_REMOVE(statement_tree, &config->tree, statement);
+	if (config->last == statement)
+		config->last = NULL;
 	config->count--;
+}
+
+static void
+free_subtree(struct statement *statement)
+{
+	if (statement == NULL)
+		return;
+	free_subtree(RB_LEFT(statement, link));
+	free_subtree(RB_RIGHT(statement, link));
+	statement_free(statement);
 }
 
 void
 config_clear(struct config *config)
 {
-	struct statement *statement, *next;
-
-	RB_FOREACH_SAFE(statement, statement_tree, &config->tree, next) {
-		config_remove(config, statement);
-		statement_free(statement);
-	}
+	free_subtree(RB_ROOT(&config->tree));
+	*config = (struct config){0};
 }
 
 struct statement *
@@ -152,6 +168,13 @@ config_next(const struct statement *statement)
 	return RB_NEXT(statement_tree, NULL, (struct statement *)statement);
 }
 
+static bool
+is_in_walk(const struct statement_walk *walk, const struct statement *statement)
+{
+	return statement != NULL && statement->key_len >= walk->len &&
+	       memcmp(statement->bytes, walk->start, walk->len) == 0;
+}
+
 void
 statement_walk_begin(struct statement_walk *walk, const struct config *config,
 		     const struct command *command, const struct value *first)
@@ -162,7 +185,13 @@ statement_walk_begin(struct statement_walk *walk, const struct config *config,
 	if (first != NULL)
 		value_pack(&w, &command->params[0], first);
 	walk->len = w.len;
-	walk->next = config_seek(config, walk->start, walk->len);
+	if (!is_in_walk(walk, config->near)) {
+		walk->next = config_seek(config, walk->start, walk->len);
+		return;
+	}
+	for (struct statement *s = (struct statement *)config->near; is_in_walk(walk, s);
+	     s = RB_PREV(statement_tree, NULL, s))
+		walk->next = s;
 }
 
 bool
@@ -170,8 +199,7 @@ statement_walk_next(struct statement_walk *walk)
 {
 	struct statement *statement = walk->next;
 
-	if (statement == NULL || statement->key_len < walk->len ||
-	    memcmp(statement->bytes, walk->start, walk->len) != 0)
+	if (!is_in_walk(walk, statement))
 		return false;
 	walk->statement = statement;
 	walk->next = config_next(statement);

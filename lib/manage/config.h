@@ -23,6 +23,8 @@ struct statement {
 struct config {
 	RB_HEAD(statement_tree, statement) tree;
 	size_t count;
+	struct statement *last; /* or NULL: appending needs no search */
+	const struct statement *near; /* or NULL: walks are likely to begin around it */
 	unsigned int last_line;
 };
 

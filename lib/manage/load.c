@@ -2,10 +2,26 @@
 /* Reads a configuration file, and finds every error in it that needs no hardware to find. */
 #include <stdlib.h>
 
+#include <rte_prefetch.h>
+
 #include "manage/config.h"
+#include "manage/text_file.h"
 
 /* Beyond this it is not a configuration file. */
 #define PROBLEMS_MAX 1000
+#define PREFETCH_AHEAD 8
+
+struct entry {
+	uint64_t head; /* the key's first bytes, which settle most comparisons */
+	struct statement *statement;
+};
+
+/* A file's statements, in the order of its lines. */
+struct pile {
+	struct entry *entries;
+	size_t count;
+	size_t room;
+};
 
 struct problem {
 	unsigned int line;
@@ -20,7 +36,8 @@ struct problems {
 static void
 note(struct problems *problems, unsigned int line, const struct error *error)
 {
-	problems->list[problems->count++] = (struct problem){line, *error};
+	if (problems->count < PROBLEMS_MAX)
+		problems->list[problems->count++] = (struct problem){line, *error};
 }
 
 static int
@@ -30,11 +47,11 @@ compare_lines(const void *a, const void *b)
 }
 
 static int
-add_line(struct config *config, const struct words *words, unsigned int line, struct error *error)
+add_line(struct pile *pile, const struct words *words, unsigned int line, struct error *error)
 {
-	struct statement *statement, *present;
+	struct statement *statement;
+	uint64_t head = 0;
 	struct args args;
-	int ret = 0;
 
 	if (command_parse(words, &args, error) != 0)
 		return -1;
@@ -42,46 +59,92 @@ add_line(struct config *config, const struct words *words, unsigned int line, st
 		return error_set(error,
 				 "`%s%s` is for the running router, not for a configuration file",
 				 args.command->words, args.del ? " del" : "");
+	if (pile->count == pile->room) {
+		struct entry *larger =
+			reallocarray(pile->entries, 2 * pile->room + 1, sizeof(*larger));
+
+		if (larger == NULL)
+			return error_no_memory(error);
+		pile->entries = larger;
+		pile->room = 2 * pile->room + 1;
+	}
 	args.line = line;
 	statement = statement_new(&args);
 	if (statement == NULL)
 		return error_no_memory(error);
-	present = config_insert(config, statement);
-	if (present == NULL)
-		return 0;
-	if (!statement_equal(statement, present))
-		ret = error_set(
-			error,
-			"this conflicts with line %u, which has other values for the same `%s`",
-			present->line, args.command->words);
-	statement_free(statement);
-	return ret;
+	memcpy(&head, statement->bytes, RTE_MIN(statement->key_len, sizeof(head)));
+	pile->entries[pile->count++] = (struct entry){rte_be_to_cpu_64(head), statement};
+	return 0;
+}
+
+static int
+compare_entries(const void *first, const void *second)
+{
+	const struct entry *a = first, *b = second;
+
+	if (a->head != b->head)
+		return COMPARE(a->head, b->head);
+	return statement_compare(a->statement, b->statement)
+		       ?: COMPARE(a->statement->line, b->statement->line);
+}
+
+/* In order, since a million insertions at random places would each miss the cache many times. */
+static void
+insert_pile(struct config *config, struct pile *pile, struct problems *problems)
+{
+	for (size_t i = 1; i < pile->count; i++) {
+		if (compare_entries(&pile->entries[i - 1], &pile->entries[i]) > 0) {
+			qsort(pile->entries, pile->count, sizeof(*pile->entries), compare_entries);
+			break;
+		}
+	}
+	for (size_t i = 0; i < pile->count; i++) {
+		struct statement *statement = pile->entries[i].statement, *present;
+		struct error error;
+
+		rte_prefetch0(
+			pile->entries[RTE_MIN(i + PREFETCH_AHEAD, pile->count - 1)].statement);
+		present = config_insert(config, statement);
+		if (present == NULL)
+			continue;
+		error_set(&error,
+			  "this conflicts with line %u, which has other values for the same `%s`",
+			  present->line, command_at(present->bytes[0])->words);
+		if (!statement_equal(statement, present))
+			note(problems, statement->line, &error);
+		statement_free(statement);
+	}
 }
 
 static void
 read_lines(struct config *config, struct text_file *file, struct problems *problems)
 {
+	struct pile pile = {0};
 	struct words words;
 	struct error error;
 	int found;
 
 	while (problems->count < PROBLEMS_MAX && (found = text_next(file, &words, &error)) != 0)
-		if (found < 0 || add_line(config, &words, file->line, &error) != 0)
+		if (found < 0 || add_line(&pile, &words, file->line, &error) != 0)
 			note(problems, file->line, &error);
+	insert_pile(config, &pile, problems);
+	free(pile.entries);
 }
 
 static void
-check_statements(const struct config *config, struct problems *problems)
+check_statements(struct config *config, struct problems *problems)
 {
 	for (const struct statement *s = config_first(config);
 	     s != NULL && problems->count < PROBLEMS_MAX; s = config_next(s)) {
 		struct error error;
 		struct args args;
 
+		config->near = s;
 		statement_read(s, &args);
 		if (args.command->check != NULL && args.command->check(config, &args, &error) != 0)
 			note(problems, s->line, &error);
 	}
+	config->near = NULL;
 }
 
 unsigned int

@@ -3,7 +3,15 @@
 manage_client = declare_dependency(
     link_with: static_library(
         'manage_client',
-        files('client.c', 'console.c', 'protocol.c', 'render.c', 'text.c', 'top.c'),
+        files(
+            'client.c',
+            'console.c',
+            'protocol.c',
+            'render.c',
+            'text.c',
+            'text_file.c',
+            'top.c',
+        ),
         dependencies: [base, jansson, libedit],
     ),
     dependencies: [base, jansson, libedit],

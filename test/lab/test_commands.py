@@ -82,6 +82,17 @@ def test_files_as_people_save_them(tmp_path, encoding):
     assert check(tmp_path, (text + "\r\nwrong").encode(encoding))[0].startswith("FILE:4: ")
 
 
+def test_what_is_no_configuration_is_refused_at_once(tmp_path):
+    assert check(tmp_path, "\n" + "x" * 10**6) == [
+        "FILE:2: the line is longer than 4096 bytes; the rest was not read"]
+    assert "not valid" in check(tmp_path, "role add itr\n".encode("utf-16") + b"\x00\xdc" * 9)[0]
+    assert check(tmp_path, "x\n" * 2000)[-1] == "FILE: stopped after 1000 errors"
+    assert "not a text file" in run(PXTR, "--check", "/dev/zero", check=False).stderr
+    with open(tmp_path / "sparse", "w") as sparse:
+        sparse.truncate(3 << 30)
+    assert "larger than 2048 MB" in run(PXTR, "--check", sparse.name, check=False).stderr
+
+
 def test_usage_and_exit_codes(tmp_path):
     for program in PXTR, PXTRCTL:
         assert run(program, "--help").stdout.startswith("usage:")

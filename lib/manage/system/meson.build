@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: BSD-3-Clause
 command_sources += files(
+    'heap.c',
     'reload.c',
     'settings.c',
     'snapshot.c',
