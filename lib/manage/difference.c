@@ -7,7 +7,7 @@
 struct plan {
 	const struct config *running;
 	struct config *kept; /* what is wanted, less what is to be added */
-	bool shrinks[UINT8_MAX + 1]; /* by command: one of its statements goes */
+	bool changed[UINT8_MAX + 1]; /* by command */
 	struct step *changes; /* in the order of their keys */
 	size_t count;
 };
@@ -18,11 +18,17 @@ command_of(const struct statement *statement)
 	return command_at(statement->bytes[0]);
 }
 
+static const struct statement *
+subject(const struct step *change)
+{
+	return change->added != NULL ? change->added : change->removed;
+}
+
 static bool
-loses_support(const struct plan *plan, const struct command *command)
+support_changes(const struct plan *plan, const struct command *command)
 {
 	for (unsigned int i = 0; command->needs != NULL && command_at(i) != NULL; i++)
-		if (plan->shrinks[i] && command_needs(command, command_at(i)))
+		if (plan->changed[i] && command_needs(command, command_at(i)))
 			return true;
 	return false;
 }
@@ -60,21 +66,14 @@ compare(struct plan *plan)
 		old = order <= 0 ? config_next(old) : old;
 		new = order >= 0 ? config_next(new) : new;
 		if (order == 0 && statement_equal(change.removed, change.added) &&
-		    (!loses_support(plan, command_of(change.added)) ||
+		    (!support_changes(plan, command_of(change.added)) ||
 		     passes_check(plan->kept, change.added, change.added->line)))
 			continue;
-		if (change.removed != NULL)
-			plan->shrinks[change.removed->bytes[0]] = true;
+		plan->changed[subject(&change)->bytes[0]] = true;
 		if (change.added != NULL)
 			config_remove(plan->kept, change.added);
 		plan->changes[plan->count++] = change;
 	}
-}
-
-static const struct statement *
-subject(const struct step *change)
-{
-	return change->added != NULL ? change->added : change->removed;
 }
 
 /* The changes that share their command and first argument, such as the locators of a prefix. */
@@ -106,7 +105,7 @@ is_replaced_in_place(const struct plan *plan, const struct step *group, size_t s
 		adds |= group[i].added != NULL;
 		removes |= group[i].removed != NULL;
 	}
-	return adds && removes && !is_needed(command) && !loses_support(plan, command);
+	return adds && removes && !is_needed(command) && !support_changes(plan, command);
 }
 
 static struct step *

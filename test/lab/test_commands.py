@@ -2,6 +2,7 @@
 """The programs and their command language, as an operator meets them."""
 import json
 import lzma
+import re
 import signal
 import stat
 
@@ -32,6 +33,12 @@ def failed_start(lab, config, *eal, wrapper=()):
 @pytest.mark.parametrize("path", sorted(ROOT.glob("config/**/*.conf")), ids=lambda p: p.name)
 def test_samples_are_valid(path):
     assert run(PXTR, "--check", path).stderr == ""
+
+
+@pytest.mark.parametrize("page", ["getting-started.md", "deploying.md"])
+def test_the_manuals_examples_are_valid(tmp_path, page):
+    lines = re.findall(r"(?m)^    ((?:[a-z-]+ add|set) .*)", (ROOT / "docs" / page).read_text())
+    assert len(lines) > 5 and check(tmp_path, "\n".join(lines)) == []
 
 
 @pytest.mark.parametrize("line, cause", [

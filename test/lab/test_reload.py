@@ -79,6 +79,21 @@ def test_a_changed_port_brings_back_its_users(lab):
     assert bed.core.packet().dst == FAR_RLOC[4]
 
 
+def test_ports_move_into_a_bond_and_back(lab):
+    ports = "port add a device net_null0,no-rx=1\nport add b device net_null1,no-rx=1\n"
+    users = ("address add 192.0.2.1/24 port {0}\nvlan add v port {0} id 7\n"
+             "neighbor add 192.0.2.2 mac 02:00:00:00:00:02 port {0}\n"
+             "route add 0.0.0.0/0 via 192.0.2.2\naddress add 203.0.113.1/24 port v\n")
+    router = lab.router(lab.namespace(), ports + users.format("a"))
+    for port, bond in ("both", "bond add both members a,b mode active-backup\n"), ("b", ""):
+        router.config.write_text(ports + bond + users.format(port))
+        reload(router)
+        assert sorted(router.show("running-config")) == sorted(
+            router.config.read_text().splitlines())
+        assert [row["port"] for row in router.show("neighbors")] == [port]
+        assert router.show("routes")[0]["next-hops"][0]["port"] == port
+
+
 def test_a_bad_file_changes_nothing(lab):
     bed = build(lab, PROXY + STATIC)
     router, good = bed.router, bed.router.config.read_text()
