@@ -97,8 +97,8 @@ run_arguments(struct client *client, int count, char **arguments, bool complete,
 {
 	struct words words = {.count = count};
 
-	if (count > WORDS_MAX)
-		return error_set(error, "a command has at most %u words", WORDS_MAX);
+	if (count < 1 || count > WORDS_MAX)
+		return error_set(error, "a command has 1 to %u words", WORDS_MAX);
 	for (int i = 0; i < count; i++)
 		words.word[i] = arguments[i];
 	if (complete)

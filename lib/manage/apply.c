@@ -1,10 +1,15 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Keeps the running configuration and the router in step. A command that fails changes neither. */
-#include "manage/config.h"
+#include <stdlib.h>
+
+#include "manage/manager.h"
 #include "router/router.h"
 
-/* No key has more statements than a mapping has locators. */
-#define DELETED_MAX LISP_LOCATORS_MAX
+struct change {
+	const struct args *args;
+	struct error *error;
+	int ret;
+};
 
 int
 args_apply(struct router *r, const struct args *args, struct error *error)
@@ -23,9 +28,32 @@ config_apply(const struct config *config, const char *path, struct router *r, st
 
 		statement_read(s, &args);
 		if (args_apply(r, &args, error) != 0)
-			return error_set(error, "%s:%u: %s", path, s->line, error->text);
+			return error_set(error, "%s:%u: %s", path, s->line,
+					 text_defuse(error->text));
 	}
 	return 0;
+}
+
+static void
+make_change(struct router *r, void *arg)
+{
+	struct change *change = arg;
+	const struct args *args = change->args;
+
+	change->ret = (args->del ? args->command->del : args_apply)(r, args, change->error);
+}
+
+/* The checks may take long, so only this is for the control lcore. */
+static int
+change_router(struct call *call, const struct args *args)
+{
+	struct change change = {args, &call->error};
+
+	if (call->router != NULL)
+		make_change(call->router, &change);
+	else
+		manager_do_within(make_change, &change);
+	return change.ret;
 }
 
 static int
@@ -35,7 +63,7 @@ check_and_apply(struct call *call)
 
 	if (command->check != NULL && command->check(call->config, &call->args, &call->error) != 0)
 		return -1;
-	return args_apply(call->router, &call->args, &call->error);
+	return change_router(call, &call->args);
 }
 
 static int
@@ -109,30 +137,38 @@ static int
 delete_statements(struct call *call)
 {
 	const struct command *command = call->args.command;
-	struct statement *doomed[DELETED_MAX];
 	struct statement_walk walk;
-	unsigned int count = 0;
+	struct statement **doomed;
+	size_t count = 0;
 	int ret;
 
+	STATEMENT_FOREACH(walk, call->config, command, &call->args.values[0])
+		count += statement_matches(walk.statement, &call->args);
+	if (count == 0)
+		return error_set(&call->error, "no such %s is configured", command->words);
+	doomed = calloc(count, sizeof(struct statement *));
+	if (doomed == NULL)
+		return error_no_memory(&call->error);
+	count = 0;
 	STATEMENT_FOREACH(walk, call->config, command, &call->args.values[0]) {
-		if (count < DELETED_MAX && statement_matches(walk.statement, &call->args)) {
+		if (statement_matches(walk.statement, &call->args)) {
 			config_remove(call->config, walk.statement);
 			doomed[count++] = walk.statement;
 		}
 	}
-	if (count == 0)
-		return error_set(&call->error, "no such %s is configured", command->words);
 
 	ret = check_users(call->config, command, &call->error);
-	for (unsigned int i = 0; i < count; i++) {
+	for (size_t i = 0; i < count; i++) {
 		statement_read(doomed[i], &walk.args);
+		walk.args.del = true;
 		if (ret == 0)
-			ret = command->del(call->router, &walk.args, &call->error);
+			ret = change_router(call, &walk.args);
 		if (ret == 0)
 			statement_free(doomed[i]);
 		else
 			config_insert(call->config, doomed[i]);
 	}
+	free(doomed);
 	return ret;
 }
 

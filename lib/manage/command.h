@@ -56,9 +56,9 @@ struct command {
 	bool blocking;
 };
 
-/* One command on the control lcore. A long listing is called again and again, for a page each. */
+/* One command under way. A long listing is called again and again, for a page each. */
 struct call {
-	struct router *router;
+	struct router *router; /* NULL away from the control lcore */
 	struct config *config;
 	struct args args;
 	struct error error;

@@ -180,6 +180,7 @@ statement_walk_begin(struct statement_walk *walk, const struct config *config,
 		     const struct command *command, const struct value *first)
 {
 	struct writer w = writer_of(walk->start, sizeof(walk->start));
+	struct statement *before;
 
 	write_u8(&w, command_index(command));
 	if (first != NULL)
@@ -189,9 +190,9 @@ statement_walk_begin(struct statement_walk *walk, const struct config *config,
 		walk->next = config_seek(config, walk->start, walk->len);
 		return;
 	}
-	for (struct statement *s = (struct statement *)config->near; is_in_walk(walk, s);
-	     s = RB_PREV(statement_tree, NULL, s))
-		walk->next = s;
+	walk->next = (struct statement *)config->near;
+	while (is_in_walk(walk, before = RB_PREV(statement_tree, NULL, walk->next)))
+		walk->next = before;
 }
 
 bool

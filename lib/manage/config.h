@@ -80,5 +80,5 @@ int config_apply(const struct config *config, const char *path, struct router *r
 		 struct error *error);
 /* Gives the router one object or setting that has passed its check. */
 int args_apply(struct router *r, const struct args *args, struct error *error);
-/* Carries out any command on the running router and its configuration. */
+/* Carries out any command. With no call->router, the manager has the control lcore do its part. */
 int call_run(struct call *call);

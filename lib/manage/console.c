@@ -14,13 +14,6 @@
 #define HISTORY_LINES 500
 #define CHOICE_WIDTH 22
 
-/* The commands that never reach the router. */
-static const char *const own_commands[][2] = {
-	{"top", "Shows live rates, drops and each lcore's load."},
-	{"quit", "Leaves the console."},
-	{"exit", "Leaves the console."},
-};
-
 static volatile sig_atomic_t busy_fd, interrupted;
 
 static const char *
@@ -38,7 +31,6 @@ find_choices(EditLine *editor, struct words *words)
 	size_t len = line->cursor - line->buffer;
 	struct client *client;
 	struct error error;
-	json_t *choices;
 
 	if (words_split(words, line->buffer, len, &error) != 0 || words->count == WORDS_MAX ||
 	    memchr(line->buffer, '#', len) != NULL)
@@ -46,13 +38,7 @@ find_choices(EditLine *editor, struct words *words)
 	if (words->count == 0 || line->cursor[-1] == ' ')
 		words->word[words->count++] = "";
 	el_get(editor, EL_CLIENTDATA, &client);
-	choices = client_complete(client, words);
-	for (size_t i = 0; words->count == 1 && i < sizeof(own_commands) / sizeof(*own_commands);
-	     i++)
-		if (strncasecmp(words->word[0], own_commands[i][0], strlen(words->word[0])) == 0)
-			json_object_set_new(choices, own_commands[i][0],
-					    json_string(own_commands[i][1]));
-	return choices;
+	return client_complete(client, words);
 }
 
 /* Each with the first sentence of its help. */

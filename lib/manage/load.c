@@ -169,7 +169,7 @@ config_load(struct config *config, const char *path, FILE *errors)
 	qsort(problems->list, count, sizeof(problems->list[0]), compare_lines);
 	for (unsigned int i = 0; i < count; i++)
 		fprintf(errors, "%s:%u: %s\n", path, problems->list[i].line,
-			problems->list[i].error.text);
+			text_defuse(problems->list[i].error.text));
 	if (count == PROBLEMS_MAX)
 		fprintf(errors, "%s: stopped after %u errors\n", path, count);
 	free(problems);

@@ -10,10 +10,11 @@ static struct {
 	struct router *router;
 	struct config *config;
 	const char *path;
-	pthread_mutex_t config_lock;
+	pthread_mutex_t change_lock;
+	pthread_mutex_t view_lock;
 	bool open;
 	unsigned int visitors;
-} manager = {.config_lock = PTHREAD_MUTEX_INITIALIZER};
+} manager = {.change_lock = PTHREAD_MUTEX_INITIALIZER, .view_lock = PTHREAD_MUTEX_INITIALIZER};
 
 struct errand {
 	struct job job;
@@ -99,7 +100,6 @@ make_page(struct router *r, void *arg)
 	struct page *page = arg;
 
 	page->call->router = r;
-	page->call->config = manager.config;
 	page->ret = call_run(page->call);
 }
 
@@ -107,20 +107,27 @@ int
 manager_call(struct call *call)
 {
 	const struct command *command = call->args.command;
-	bool locked = command->blocking || command->kind != COMMAND_ACTION;
 	struct page page = {call};
 
 	call->result = NULL;
 	if (!enter())
 		return error_set(&call->error, "the router is not running");
-	if (locked)
-		pthread_mutex_lock(&manager.config_lock);
-	if (command->blocking)
+	call->config = manager.config;
+	if (command->kind != COMMAND_ACTION) {
+		pthread_mutex_lock(&manager.change_lock);
+		pthread_mutex_lock(&manager.view_lock);
 		make_page(NULL, &page);
-	else
+		pthread_mutex_unlock(&manager.view_lock);
+		pthread_mutex_unlock(&manager.change_lock);
+	} else if (command->blocking) {
+		pthread_mutex_lock(&manager.change_lock);
+		make_page(NULL, &page);
+		pthread_mutex_unlock(&manager.change_lock);
+	} else {
+		pthread_mutex_lock(&manager.view_lock);
 		manager_do_within(make_page, &page);
-	if (locked)
-		pthread_mutex_unlock(&manager.config_lock);
+		pthread_mutex_unlock(&manager.view_lock);
+	}
 	leave();
 	call->page++;
 	return page.ret;

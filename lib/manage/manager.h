@@ -4,8 +4,10 @@
  * metrics and signals. There is one for the process, since DPDK's telemetry callbacks take no
  * argument and outlive the router.
  *
- * The running configuration changes only on the control lcore, and only for a thread that holds its
- * lock. So both that lcore and the holder may read it.
+ * Callers hold two locks over the running configuration, and the control lcore never waits for
+ * either. An add, del or set changes it on the caller's thread, with both. A blocking action has
+ * only the one that keeps out other changes, and makes its own on the control lcore. So the other
+ * actions, which run there, can go on during a long reload.
  */
 #pragma once
 

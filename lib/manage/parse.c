@@ -65,8 +65,10 @@ find_command(const struct words *words, struct args *args, struct error *error)
 			best = count;
 		}
 	}
-	if (args->command == NULL)
-		return unknown_command(words, known, error);
+	if (args->command == NULL) {
+		unknown_command(words, known, error);
+		return -1;
+	}
 	if (args->command->kind != COMMAND_OBJECT)
 		return (int)best;
 

@@ -75,16 +75,17 @@ read_words(json_t *request, struct words *words, struct error *error)
 }
 
 static json_t *
-refusal(const struct error *error, const char *details)
+refusal(struct error error, const char *details)
 {
-	return json_pack("{si so so*}", "status", STATUS_FAILED, "error", json_text(error->text),
-			 "details", details != NULL ? json_text(details) : NULL);
+	return json_pack("{si so so*}", "status", STATUS_FAILED, "error",
+			 json_text(text_defuse(error.text)), "details",
+			 details != NULL ? json_text(details) : NULL);
 }
 
 int
 request_refuse(int fd, const struct error *error)
 {
-	return protocol_send(fd, refusal(error, NULL));
+	return protocol_send(fd, refusal(*error, NULL));
 }
 
 static bool
@@ -107,7 +108,7 @@ request_answer(int fd, json_t *request)
 		   (asks(request, "abbreviated") && expand_words(&words, &call.error) != 0) ||
 		   command_parse(&words, &call.args, &call.error) != 0 ||
 		   run_call(fd, &call, asks(request, "json")) != 0) {
-		status = refusal(&call.error, call.details);
+		status = refusal(call.error, call.details);
 	} else {
 		status = json_pack("{si}", "status", STATUS_DONE);
 	}

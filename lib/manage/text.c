@@ -124,3 +124,12 @@ words_quote(char *line, const char *word)
 		*out++ = '"';
 	*out = '\0';
 }
+
+char *
+text_defuse(char *text)
+{
+	for (char *c = text; *c != '\0'; c++)
+		if ((unsigned char)*c < ' ' || *c == '\x7f')
+			*c = '?';
+	return text;
+}

@@ -20,3 +20,5 @@ struct words {
 int words_split(struct words *words, const char *line, size_t len, struct error *error);
 /* Appends a word to a line of TEXT_LINE_MAX bytes as printable ASCII that splits back as it is. */
 void words_quote(char *line, const char *word);
+/* Puts '?' for each control character, which could rewrite the operator's terminal. */
+char *text_defuse(char *text);

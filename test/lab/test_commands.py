@@ -177,6 +177,16 @@ def test_refused_commands_change_nothing(lab):
     assert router.show("running-config") == before
 
 
+def test_odd_characters_stay_text(lab, tmp_path):
+    odd = r'"net_null0\x1b[2J\"\\ #\x0a\xff"'
+    assert "'?[2J" in check(tmp_path, r'port add "\x1b[2J" device net_null0')[0]
+    router = lab.router(lab.namespace(), f"port add a device {odd}\n")
+    assert "\x1b" not in router.refusal('port add "\x1b[2J" device net_null1')
+    text = router.ctl("show port info all").stdout + router.ctl("show running-config").stdout
+    assert "\x1b" not in text and odd in text
+    assert router.show("port info a")[0]["device"].startswith('net_null0\x1b[2J"')
+
+
 def test_everything_can_be_deleted_and_added_again(lab):
     bed = build(lab, PROXY + mapping("10.1.0.0/16", FAR_RLOC[4]), lcores=3)
     lines = bed.router.show("running-config")

@@ -143,7 +143,7 @@ collect(struct place *place, size_t first)
 			    !add_row(rows, place->row + index, row, &used)) {
 				json_decref(call.result);
 				return json_pack("{so sI}", "rows", rows, "next",
-						 (json_int_t)(place->row + index));
+						 (json_int_t)place->row + (json_int_t)index);
 			}
 		}
 		*place = (struct place){call, place->row + json_array_size(call.result)};

@@ -140,7 +140,7 @@ apply_difference(struct call *call, struct config *wanted)
 	free(reload.difference.steps);
 	if (!reload.failed)
 		return 0;
-	if (asprintf(&call->details, "%s\n", reload.error.text) < 0)
+	if (asprintf(&call->details, "%s\n", text_defuse(reload.error.text)) < 0)
 		call->details = NULL;
 	return error_set(&call->error, "the reload failed%s",
 			 reload.partial ? " half way: `show running-config` has what is in force"

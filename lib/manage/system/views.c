@@ -199,6 +199,14 @@ show_help(struct call *call)
 	return 0;
 }
 
+/* The client runs these itself. They are in the table for the help and for completion. */
+static int
+refuse_for_client(struct call *call)
+{
+	return error_set(&call->error, "`%s` is for the console, not for a script",
+			 call->args.command->words);
+}
+
 static const struct command commands[] = {
 	{
 		"show stats",
@@ -244,6 +252,21 @@ static const struct command commands[] = {
 		"Lists the commands, or explains those that have a word in their name.",
 		{{"topic", TYPE_TEXT, BARE | OPTIONAL, .placeholder = "WORD"}},
 		.run = show_help,
+		.blocking = true,
+	},
+	{
+		"top",
+		COMMAND_ACTION,
+		"Shows rates, drops and each lcore's load every second. It ends at the key q, or after so many screens.",
+		{{"count", TYPE_NUMBER, BARE | OPTIONAL, 1, INT32_MAX, .placeholder = "COUNT"}},
+		.run = refuse_for_client,
+		.blocking = true,
+	},
+	{
+		"quit",
+		COMMAND_ACTION,
+		"Leaves the console. In `pxtr -i` that stops the router.",
+		.run = refuse_for_client,
 		.blocking = true,
 	},
 };
