@@ -2,6 +2,7 @@
 """Changing a running router, and restarting one, without losing what it has learned."""
 import json
 import os
+import random
 import signal
 import socket
 import threading
@@ -92,6 +93,38 @@ def test_ports_move_into_a_bond_and_back(lab):
             router.config.read_text().splitlines())
         assert [row["port"] for row in router.show("neighbors")] == [port]
         assert router.show("routes")[0]["next-hops"][0]["port"] == port
+
+
+def random_config(dice):
+    lines = [f"port add a device net_null0,no-rx=1 mtu {dice.choice([1500] * 5 + [1400])}",
+             f"address add 192.0.2.{dice.choice([1, 1, 2])}/24 port a", "rloc add 192.0.2.1"]
+    lines += dice.sample(["role add pitr", "role add itr", "eid-space add 10.0.0.0/8",
+                          f"set map-cache-limit {dice.randint(50, 52)}"], 2)
+    for prefix in dice.sample(["10.0.0.0/8", "10.1.0.0/16", "10.1.2.0/24", "2001:db8::/32"], 3):
+        for iid in dice.sample(range(2), dice.randint(1, 2)):
+            lines += [mapping(prefix, f"192.0.2.{n}", weight=dice.randint(1, 2), iid=iid)
+                      for n in dice.sample(range(10, 14), dice.randint(0, 3))] or [
+                f"map-cache add {prefix} action {dice.choice(['drop', 'native'])} iid {iid}"]
+        lines += [f"route add {prefix} via 192.0.2.{n}" + dice.choice(["", " port a"])
+                  for n in dice.sample(range(10, 14), dice.randint(0, 2))] or [
+            f"route add {prefix} blackhole"]
+    return "\n".join(dice.sample(lines, len(lines)))
+
+
+def test_any_reload_ends_where_a_start_would(lab):
+    def state(router, *configs):
+        for config in configs:
+            router.config.write_text(config)
+            reload(router)
+        text = router.ctl("-f", "-", input="show running-config\nshow routes\nshow map-cache\n"
+                          "show map-cache summary").stdout
+        return [line.split() for line in text.splitlines()]
+
+    changed, fresh = (lab.router(lab.namespace(), "") for _ in range(2))
+    dice = random.Random(1)
+    for _ in range(25):
+        config = random_config(dice)
+        assert state(changed, config) == state(fresh, "", config)
 
 
 def test_a_bad_file_changes_nothing(lab):

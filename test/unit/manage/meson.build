@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: BSD-3-Clause
-unit_sources += files('text_file_test.c', 'text_test.c')
+unit_sources += files('snapshot_test.c', 'text_file_test.c', 'text_test.c')

@@ -1,0 +1,82 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include <stdlib.h>
+
+#include "manage/system/snapshot.h"
+#include "test/support/check.h"
+#include "test/support/rig.h"
+
+#define LEASES 20000
+#define SAVED_AT_MS UINT64_C(1700000000000)
+
+struct saved {
+	char *data;
+	size_t len;
+};
+
+/* Every other lease has a minute left, and the rest an hour. */
+static struct saved
+save_leases(void)
+{
+	static struct snapshot snapshot;
+	struct addr rloc = ADDR("198.18.0.1");
+	struct saved saved;
+	FILE *out = open_memstream(&saved.data, &saved.len);
+	struct control *c;
+	struct rig rig;
+
+	rig_open(&rig, "role add pitr\n");
+	c = rig.router->control;
+	for (unsigned int i = 0; i < LEASES; i++) {
+		struct prefix eid = PREFIX_IN(i % 3, i % 5 ? "10.0.0.0/24" : "2001::/32");
+		struct record record;
+
+		eid.addr.bytes[1] = i >> 8;
+		eid.addr.bytes[2] = i;
+		record_init(&record, &eid, 1);
+		record.locators[record.locator_count++] = (struct locator){rloc, 1, 100};
+		CHECK(lease_grant(c, &record, c->now + (i % 2 ? MINUTE : HOUR), &rloc) == 0);
+	}
+	for (memset(&snapshot, 0, sizeof(snapshot)); !snapshot.complete;) {
+		snapshot_next(&snapshot, c, SAVED_AT_MS);
+		fwrite(snapshot.slice, 1, snapshot.len, out);
+	}
+	fclose(out);
+	rig_close(&rig);
+	return saved;
+}
+
+static long
+restore(struct saved saved, const char *commands, uint64_t unix_ms, uint64_t *longest)
+{
+	struct error error;
+	struct control *c;
+	struct rig rig;
+	long count;
+
+	rig_open(&rig, commands);
+	c = rig.router->control;
+	count = snapshot_restore(c, (const uint8_t *)saved.data, saved.len, unix_ms, &error);
+	*longest = 0;
+	PREFIX_TREE_FOREACH(node, &c->map_cache.tree)
+		*longest = RTE_MAX(*longest, mapping_of(node)->lease->expires_at - c->now);
+	rig_close(&rig);
+	return count;
+}
+
+TEST(saved_leases_come_back_with_what_is_left)
+{
+	const char *pitr = "role add pitr\n";
+	struct saved saved = save_leases();
+	uint64_t longest;
+
+	CHECK(restore(saved, pitr, SAVED_AT_MS + 1000, &longest) == LEASES);
+	CHECK(longest == HOUR - SECOND);
+	CHECK(restore(saved, pitr, SAVED_AT_MS + 60000, &longest) == LEASES / 2);
+	CHECK(restore(saved, pitr, SAVED_AT_MS + 3600000, &longest) == 0);
+	CHECK(restore(saved, pitr, 0, &longest) == LEASES && longest == HOUR);
+	CHECK(restore(saved, "role add pitr\nset map-cache-limit 99\n", 0, &longest) == 99);
+	CHECK(restore(saved, "role add petr\n", 0, &longest) == 0);
+	saved.len /= 2;
+	CHECK(restore(saved, pitr, SAVED_AT_MS, &longest) == -1 && longest == 0);
+	free(saved.data);
+}
