@@ -300,6 +300,8 @@ prefix_tree_gap(const struct prefix_tree *tree, const struct prefix *prefix)
 			      : at.parent != NULL ? at.parent->depth
 						  : 0;
 
+	if (at.node == NULL && at.parent != NULL && at.parent->child[0] == at.parent->child[1])
+		return at.parent->prefix;
 	if (shared < SPACE_BITS)
 		return prefix_truncate(prefix, 0);
 	return prefix_truncate(prefix, MIN(shared - SPACE_BITS + 1, prefix->len));

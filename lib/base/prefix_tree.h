@@ -43,7 +43,7 @@ struct prefix_node *prefix_tree_first(const struct prefix_tree *tree);
 struct prefix_node *prefix_tree_next(const struct prefix_node *node);
 /* The first entry at or after prefix: a walk can stop, let the tree change, and resume here. */
 struct prefix_node *prefix_tree_seek(const struct prefix_tree *tree, const struct prefix *prefix);
-/* The shortest prefix that contains this one and no entry, given that this one holds none. */
+/* The shortest prefix around this one that has the same longest match throughout. */
 struct prefix prefix_tree_gap(const struct prefix_tree *tree, const struct prefix *prefix);
 
 /* In both loops the body may remove the current node, and no other. */

@@ -1,144 +1,117 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-#include "base/hash.h"
+#include <sys/param.h>
+
 #include "control/control.h"
 
-struct reply {
-	struct writer writer;
-	const struct addr *probed; /* the locator that a probe came to, or NULL */
-	bool may_be_negative;
-};
+#define PEER_TIME_MAX (24 * HOUR)
+
+static void
+own_record(const struct control *c, const struct prefix_node *node, struct record *record)
+{
+	database_record(c, database_entry_of(node), record);
+}
+
+bool
+answer_from_database(const struct control *c, struct reply *reply, const struct prefix *eid)
+{
+	return reply_add_match(c, reply, &(struct mapping_source){&c->database.tree, own_record},
+			       eid);
+}
+
+/* A probe is answered even with no record: that is how a PETR or an RTR shows that it is there. */
+static void
+answer_as_etr(struct control *c, const struct inquiry *inquiry)
+{
+	const struct map_request *request = &inquiry->message->request;
+	bool probe = (inquiry->message->flags & LISP_REQUEST_PROBE) != 0, any = false;
+	struct reply reply;
+
+	reply_begin(c, &reply, inquiry);
+	for (unsigned int i = 0; i < request->query_count && (c->roles & ROLE_ETR); i++)
+		any |= answer_from_database(c, &reply, &request->queries[i].eid);
+	if (!any && !(probe && (c->roles & (ROLE_ETR | ROLE_PETR | ROLE_RTR))))
+		c->counters[COUNTER_REQUESTS_IGNORED]++;
+	else if (reply_send(c, &reply) && any)
+		smr_note_peer(c, inquiry->reply_to,
+			      probe ? 2 * MINUTE
+				    : MIN(reply.longest_ttl, PEER_TIME_MAX / MINUTE) * MINUTE);
+}
+
+/* RFC 9303 6.8. A key that was not wrapped is refused, since there is no DTLS. */
+static bool
+unwrap_as_etr(const struct control *c, struct inquiry *inquiry)
+{
+	const struct map_server *server;
+
+	TAILQ_FOREACH(server, &c->map_servers, link) {
+		const struct key *key = keychain_find(server->keys, inquiry->security.key_id);
+
+		if (key != NULL &&
+		    otk_unwrap(&inquiry->security, &inquiry->otk, inquiry->message->nonce, key))
+			return true;
+	}
+	return false;
+}
 
 static bool
-add_entry(struct control *c, struct reply *reply, const struct prefix_node *node,
-	  const struct prefix *eid)
+open_security(struct control *c, struct inquiry *inquiry, const struct reader *security,
+	      bool *for_etr)
+{
+	*for_etr = inquiry->inner == NULL || !(c->roles & (ROLE_MAP_SERVER | ROLE_MAP_RESOLVER));
+	if (security == NULL)
+		return !c->lisp_sec_required || (inquiry->message->flags & LISP_REQUEST_PROBE);
+
+	inquiry->secured = true;
+	ecm_security_read(*security, &inquiry->security);
+	ecm_security_settle(&inquiry->security);
+	if (inquiry->security.eid_ad.len == 0)
+		return !*for_etr && serve_unwrap(c, inquiry);
+	*for_etr = true;
+	return unwrap_as_etr(c, inquiry);
+}
+
+/* RFC 9301 5.3: a mapping that comes with a request is only a reason to ask for it. */
+static void
+verify_piggyback(struct control *c, struct record_list records)
 {
 	struct record record;
 
-	database_record(c, database_entry_of(node), &record);
-	record.eid = *eid;
-	for (unsigned int i = 0; reply->probed != NULL && i < record.locator_count; i++)
-		if (addr_equal(&record.locators[i].addr, reply->probed))
-			record.locators[i].flags |= LISP_LOCATOR_PROBED;
-	return message_add_record(&reply->writer, &record);
-}
-
-/* A prefix goes with all its more-specifics or not at all (RFC 9301 5.5). */
-static bool
-add_family(struct control *c, struct reply *reply, const struct prefix_node *best)
-{
-	struct message_mark mark = message_mark(&reply->writer);
-
-	PREFIX_TREE_FOREACH_WITHIN(node, &c->database, &best->prefix)
-		if (!add_entry(c, reply, node, &node->prefix)) {
-			message_rewind(&reply->writer, mark);
-			return false;
-		}
-	return true;
-}
-
-static void
-answer_query(struct control *c, struct reply *reply, const struct prefix *eid)
-{
-	const struct prefix_node *best = prefix_tree_match(&c->database, eid);
-	struct prefix host = prefix_host(eid->iid, &eid->addr);
-	struct record negative;
-	struct prefix gap;
-
-	if (!addr_size(&eid->addr) || addr_is_multicast(&eid->addr))
-		return;
-	if (best == NULL)
-		best = prefix_tree_match(&c->database, &host);
-	if (best != NULL && add_family(c, reply, best))
-		return;
-
-	/* Answer for as much around the address as hides no other prefix. */
-	gap = prefix_tree_gap(&c->database, &host);
-	if (best != NULL) {
-		add_entry(c, reply, prefix_tree_match(&c->database, &host), &gap);
-	} else if (reply->may_be_negative) {
-		record_init(&negative, &gap, LISP_TTL_NOT_AN_EID_MIN);
-		negative.action = LISP_NATIVELY_FORWARD;
-		message_add_record(&reply->writer, &negative);
-	}
-}
-
-/* By preference of the family that the request came in, which is known to work. */
-static const struct addr *
-choose_itr_rloc(const struct map_request *request, enum family preferred)
-{
-	const struct addr *choice = NULL;
-
-	for (unsigned int i = 0; i < request->itr_rloc_count; i++) {
-		const struct addr *rloc = &request->itr_rlocs[i];
-
-		if (addr_is_routable(rloc) &&
-		    (choice == NULL || (rloc->family == preferred && choice->family != preferred)))
-			choice = rloc;
-	}
-	return choice;
-}
-
-/*
- * RFC 9301 5.4 suggests one reply to an RLOC in three seconds, which would starve a PITR. A token
- * bucket stands in for it.
- */
-static bool
-may_reply(struct control *c, const struct addr *to)
-{
-	struct rate *bucket = &c->answer.buckets[bytes_hash(0, to, sizeof(*to)) % REPLY_BUCKETS];
-
-	return rate_allow(bucket, c->now, c->answer.per_second);
-}
-
-static bool
-is_ours_to_answer(const struct control *c, uint32_t flags, bool encapsulated)
-{
-	if (flags & (LISP_REQUEST_NO_REPLY | LISP_REQUEST_SMR))
-		return false;
-	/* RFC 9301 5.8: a probe never travels through the mapping system. */
-	if (encapsulated)
-		return (c->roles & (ROLE_ETR | ROLE_MAP_RESOLVER)) && !(flags & LISP_REQUEST_PROBE);
-	return (c->roles & ROLE_ETR) != 0;
+	if ((c->roles & ROLE_ITR) && record_list_next(&records, &record) &&
+	    record.eid.addr.family != FAMILY_NONE && !map_cache_agrees(c, &record))
+		resolve_ask(c, &record.eid, ASK_VERIFY);
 }
 
 void
 answer_request(struct control *c, const struct message *request, const struct datagram *outer,
-	       const struct datagram *inner)
+	       const struct datagram *inner, const struct reader *security)
 {
-	const struct addr *to = choose_itr_rloc(&request->request, outer->src.family);
-	bool probe = (request->flags & LISP_REQUEST_PROBE) != 0;
-	uint8_t buffer[LISP_PACKET_MAX_IPV6];
-	struct reply reply = {
-		.probed = probe ? &outer->dst : NULL,
-		.may_be_negative = inner != NULL && (c->roles & ROLE_MAP_RESOLVER),
-	};
+	struct inquiry inquiry = {request, outer, inner,
+				  inquiry_choose_rloc(&request->request, &outer->src)};
+	/* RFC 9301 5.8: a probe never travels through the mapping system. */
+	bool misplaced = inner != NULL && (request->flags & LISP_REQUEST_PROBE);
+	bool for_etr;
 
 	c->counters[COUNTER_REQUESTS_RECEIVED]++;
-	if (to == NULL || !is_ours_to_answer(c, request->flags, inner != NULL)) {
-		c->counters[COUNTER_REQUESTS_IGNORED]++;
-		return;
+	if (request->flags & LISP_REQUEST_SMR) {
+		smr_received(c, &request->request);
+		if (!(request->flags & LISP_REQUEST_PROBE))
+			return;
 	}
+	if (!misplaced)
+		verify_piggyback(c, request->records);
 
-	reply.writer = writer_of(buffer, message_size_limit(to));
-	map_reply_begin(&reply.writer, probe ? LISP_REPLY_PROBE : 0, request->nonce);
-	for (unsigned int i = 0; i < request->request.query_count; i++)
-		answer_query(c, &reply, &request->request.queries[i].eid);
-
-	if (message_mark(&reply.writer).records == 0) {
+	if (misplaced || (request->flags & LISP_REQUEST_NO_REPLY))
 		c->counters[COUNTER_REQUESTS_IGNORED]++;
-	} else if (!may_reply(c, to)) {
-		c->counters[COUNTER_REPLIES_SUPPRESSED]++;
-	} else {
-		c->counters[COUNTER_REPLIES_SENT]++;
-		c->ops->send(c->io, &(struct datagram){
-					    .src = to->family == outer->dst.family
-							   ? outer->dst
-							   : control_own_rloc(c, to->family),
-					    .dst = *to,
-					    .src_port = LISP_CONTROL_PORT,
-					    .dst_port = (inner != NULL ? inner : outer)->src_port,
-					    .data = buffer,
-					    .len = reply.writer.len,
-				    });
-	}
+	else if (!open_security(c, &inquiry, security, &for_etr))
+		control_complain(c, COUNTER_SECURITY_REFUSED, "Map-Request from %s %s",
+				 addr_text(&outer->src).s,
+				 security != NULL ? "has a one-time key that no key of ours opens"
+						  : "lacks LISP-SEC");
+	else if (!for_etr)
+		serve_request(c, &inquiry);
+	else if (inquiry.reply_to != NULL)
+		answer_as_etr(c, &inquiry);
+	else
+		c->counters[COUNTER_REQUESTS_IGNORED]++;
+	explicit_bzero(&inquiry.otk, sizeof(inquiry.otk));
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* The control plane's life cycle, and the dispatch of its messages. */
+/* The control plane's life cycle, the dispatch of its messages, and what all its parts share. */
 #include "control/control.h"
 
 #include <stdarg.h>
@@ -8,6 +8,7 @@
 
 #define TIMERS_PER_SLICE 64
 #define LOG_BURST 10
+#define KEY_TRIALS_PER_SECOND 20000
 
 struct control *
 control_new(const struct control_ops *ops, void *io)
@@ -20,16 +21,40 @@ control_new(const struct control_ops *ops, void *io)
 	c->io = io;
 	c->map_cache.limit = MAP_CACHE_LIMIT_DEFAULT;
 	c->resolve.per_second = REQUEST_RATE_DEFAULT;
-	c->answer.per_second = REPLY_RATE_DEFAULT;
+	c->reply_limits.per_second = REPLY_RATE_DEFAULT;
+	c->probes.interval = PROBE_INTERVAL_DEFAULT;
+	c->marks.use_lsb_delay = USE_LSB_DELAY_DEFAULT;
+	c->registry.limit = REGISTRATION_LIMIT_DEFAULT;
+	c->pubsub.limit = SUBSCRIPTION_LIMIT_DEFAULT;
+	c->pubsub.notifies_per_second = NOTIFY_RATE_DEFAULT;
+	c->pubsub.temporary_ttl = TEMPORARY_TTL_DEFAULT;
+	TAILQ_INIT(&c->map_servers);
+	TAILQ_INIT(&c->persist.waits);
+	TAILQ_INIT(&c->pubsub.ended);
+	smr_init(c);
 	return c;
 }
 
+/* Each part goes before those that it uses. */
 void
 control_free(struct control *c)
 {
+	subscriptions_fini(c);
+	persist_fini(c);
+	subscribers_fini(c);
+	enrol_fini(c);
+	registry_clear(c, true);
+	sites_fini(c);
+	replay_fini(c);
+	serve_fini(c);
+	subscribe_fini(c);
 	resolve_fini(c);
+	register_fini(c);
+	smr_fini(c);
 	map_cache_fini(c);
 	database_fini(c);
+	keychains_fini(c);
+	explicit_bzero(c, sizeof(*c));
 	free(c);
 }
 
@@ -44,6 +69,33 @@ uint64_t
 control_next_due(struct control *c)
 {
 	return timer_next_due(&c->timers);
+}
+
+void
+control_set_roles(struct control *c, unsigned int roles)
+{
+	unsigned int changed = c->roles ^ roles;
+
+	c->roles = roles;
+	if (changed & ROLE_ETR)
+		database_announce_all(c);
+	if (changed & ROLE_PITR)
+		subscribe_resume(c);
+	if (changed & ~roles & ROLE_MAP_SERVER) {
+		subscriptions_end_all(c, NULL);
+		registry_clear(c, false);
+	}
+}
+
+void
+control_set_identity(struct control *c, const struct xtr_identity *identity)
+{
+	static const uint8_t none[LISP_XTR_ID_LEN];
+
+	c->identity = *identity;
+	c->identified = memcmp(identity->xtr_id, none, sizeof(none)) != 0;
+	register_restart(c);
+	subscribe_resume(c);
 }
 
 void
@@ -63,18 +115,97 @@ control_complain(struct control *c, enum counter counter, const char *format, ..
 	c->ops->log(c->io, text);
 }
 
-/* inner is the datagram inside an ECM, or NULL. */
-static void
-dispatch(struct control *c, const struct message *message, const struct datagram *outer,
-	 const struct datagram *inner)
+uint64_t
+control_random(struct control *c)
 {
-	if (message->type == LISP_MAP_REQUEST)
-		answer_request(c, message, outer, inner);
-	else if (message->type == LISP_MAP_REPLY && inner == NULL)
-		resolve_reply(c, message, &outer->src);
-	else
-		control_complain(c, COUNTER_MESSAGES_UNEXPECTED, "unexpected %s from %s",
+	uint64_t value;
+
+	c->ops->random(c->io, &value, sizeof(value));
+	return value;
+}
+
+bool
+control_may_search(struct control *c)
+{
+	return rate_allow(&c->search_rate, c->now, KEY_TRIALS_PER_SECOND);
+}
+
+void
+control_send(struct control *c, const struct addr *from, const struct addr *to, uint16_t port,
+	     const struct writer *message)
+{
+	if (message->overflow)
+		return;
+	c->ops->send(c->io, &(struct datagram){
+				    .src = from != NULL && from->family == to->family
+						   ? *from
+						   : c->ops->source(c->io, to),
+				    .dst = *to,
+				    .src_port = LISP_CONTROL_PORT,
+				    .dst_port = port,
+				    .data = message->start,
+				    .len = message->len,
+			    });
+}
+
+/* Some routers reply to the first ITR-RLOC, so that is the one known to work. */
+bool
+control_begin_request(struct control *c, struct map_request *request, const struct addr *to,
+		      const struct prefix *eid)
+{
+	request->source_eid = (struct prefix){0};
+	request->query_count = 1;
+	request->queries[0] = (struct query){.eid = *eid};
+	request->itr_rloc_count = 1;
+	request->itr_rlocs[0] = c->ops->source(c->io, to);
+	for (unsigned int i = 0;
+	     i < c->local_rloc_count && request->itr_rloc_count < ITR_RLOCS_SENT; i++) {
+		const struct local_rloc *rloc = &c->local_rlocs[i];
+
+		if (rloc->up && !rloc->anycast && !addr_equal(&rloc->addr, &request->itr_rlocs[0]))
+			request->itr_rlocs[request->itr_rloc_count++] = rloc->addr;
+	}
+	return request->itr_rlocs[0].family != FAMILY_NONE;
+}
+
+static void
+dispatch(struct control *c, const struct message *message, const struct datagram *datagram)
+{
+	if (message->type == LISP_MAP_REQUEST) {
+		answer_request(c, message, datagram, NULL, NULL);
+	} else if (message->type == LISP_MAP_REPLY) {
+		(message->flags & LISP_REPLY_PROBE ? probe_reply : resolve_reply)(c, message,
+										  &datagram->src);
+	} else if (message->type == LISP_MAP_NOTIFY) {
+		if (!register_notified(c, message, &datagram->src) &&
+		    !resolve_notified(c, message, datagram))
+			subscribe_published(c, message, datagram);
+	} else if (!(c->roles & ROLE_MAP_SERVER)) {
+		control_complain(c, COUNTER_MESSAGES_UNEXPECTED,
+				 "%s from %s, but this is no Map-Server",
+				 message_type_name(message->type), addr_text(&datagram->src).s);
+	} else if (message->type == LISP_MAP_REGISTER) {
+		accept_register(c, message, datagram);
+	} else {
+		publish_acknowledged(c, message, &datagram->src);
+	}
+}
+
+/* Reads the message inside an ECM in its place. Only a Map-Request may be there. */
+static enum wire_error
+open_ecm(struct control *c, struct message *message, const struct datagram *outer)
+{
+	bool secured = (message->flags & LISP_ECM_SECURITY) != 0;
+	struct reader security = message->ecm.security;
+	struct datagram inner = message->ecm.inner;
+	enum wire_error error = message_read(message, inner.data, inner.len);
+
+	if (error == WIRE_OK && message->type == LISP_MAP_REQUEST)
+		answer_request(c, message, outer, &inner, secured ? &security : NULL);
+	else if (error == WIRE_OK)
+		control_complain(c, COUNTER_MESSAGES_UNEXPECTED, "encapsulated %s from %s",
 				 message_type_name(message->type), addr_text(&outer->src).s);
+	return error;
 }
 
 enum wire_error
@@ -82,64 +213,14 @@ control_receive(struct control *c, const struct datagram *datagram)
 {
 	struct message message;
 	enum wire_error error = message_read(&message, datagram->data, datagram->len);
-	bool encapsulated = error == WIRE_OK && message.type == LISP_ECM;
-	struct datagram inner;
 
-	if (encapsulated) {
-		inner = message.ecm.inner;
-		error = message_read(&message, inner.data, inner.len);
-	}
-	if (error == WIRE_OK)
-		dispatch(c, &message, datagram, encapsulated ? &inner : NULL);
-	else
+	if (error == WIRE_OK && message.type == LISP_ECM)
+		error = open_ecm(c, &message, datagram);
+	else if (error == WIRE_OK)
+		dispatch(c, &message, datagram);
+	if (error != WIRE_OK)
 		control_complain(c, COUNTER_MESSAGES_MALFORMED, "dropped a %s from %s: %s",
 				 message_type_name(message.type), addr_text(&datagram->src).s,
 				 wire_error_text(error));
 	return error;
-}
-
-static unsigned int
-find_rloc(const struct control *c, const struct addr *addr)
-{
-	unsigned int i = 0;
-
-	while (i < c->local_rloc_count && !addr_equal(&c->local_rlocs[i], addr))
-		i++;
-	return i;
-}
-
-void
-control_add_rloc(struct control *c, const struct addr *addr)
-{
-	unsigned int i = c->local_rloc_count++;
-
-	/* Sorted, so that "the first" does not depend on the order of configuration. */
-	for (; i > 0 && addr_compare(&c->local_rlocs[i - 1], addr) > 0; i--)
-		c->local_rlocs[i] = c->local_rlocs[i - 1];
-	c->local_rlocs[i] = *addr;
-}
-
-void
-control_del_rloc(struct control *c, const struct addr *addr)
-{
-	unsigned int i = find_rloc(c, addr);
-
-	if (i < c->local_rloc_count)
-		memmove(&c->local_rlocs[i], &c->local_rlocs[i + 1],
-			(--c->local_rloc_count - i) * sizeof(*addr));
-}
-
-bool
-control_is_own_rloc(const struct control *c, const struct addr *addr)
-{
-	return find_rloc(c, addr) < c->local_rloc_count;
-}
-
-struct addr
-control_own_rloc(const struct control *c, enum family family)
-{
-	for (unsigned int i = 0; i < c->local_rloc_count; i++)
-		if (c->local_rlocs[i].family == family)
-			return c->local_rlocs[i];
-	return (struct addr){0};
 }

@@ -23,6 +23,33 @@
 	X(MAPPINGS_EXPIRED, "mappings-expired") \
 	X(MAPPINGS_EVICTED, "mappings-evicted") \
 	X(MAPPINGS_NO_ROOM, "mappings-no-room") \
+	X(REQUESTS_FORWARDED, "map-requests-forwarded") \
+	X(PROBES_SENT, "probes-sent") \
+	X(PROBE_REPLIES_RECEIVED, "probe-replies-received") \
+	X(PROBE_REPLIES_IGNORED, "probe-replies-ignored") \
+	X(RLOCS_DOWN, "rlocs-gone-down") \
+	X(RLOCS_UP, "rlocs-come-up") \
+	X(PATH_MTUS_LEARNED, "path-mtus-learned") \
+	X(NONCES_ECHOED, "nonces-echoed") \
+	X(SMRS_SENT, "smrs-sent") \
+	X(SMRS_RECEIVED, "smrs-received") \
+	X(SMRS_IGNORED, "smrs-ignored") \
+	X(REGISTERS_SENT, "map-registers-sent") \
+	X(REGISTERS_UNANSWERED, "map-registers-unanswered") \
+	X(REGISTERS_ACCEPTED, "map-registers-accepted") \
+	X(REGISTERS_REFUSED, "map-registers-refused") \
+	X(REGISTRATIONS_EXPIRED, "registrations-expired") \
+	X(NOTIFIES_SENT, "map-notifies-sent") \
+	X(NOTIFIES_BAD_MAC, "map-notifies-bad-mac") \
+	X(NOTIFIES_UNEXPECTED, "map-notifies-unexpected") \
+	X(PUBLICATIONS_SENT, "publications-sent") \
+	X(PUBLICATIONS_RETRANSMITTED, "publications-retransmitted") \
+	X(PUBLICATIONS_RECEIVED, "publications-received") \
+	X(SUBSCRIPTIONS_REFUSED, "subscriptions-refused") \
+	X(SUBSCRIPTIONS_DROPPED, "subscriptions-dropped") \
+	X(REPLAYS, "replays") \
+	X(SECURITY_REFUSED, "lisp-sec-refusals") \
+	X(STORE_FAILURES, "store-failures") \
 	X(MESSAGES_MALFORMED, "messages-malformed") \
 	X(MESSAGES_UNEXPECTED, "messages-unexpected") \
 	X(TABLE_FAILURES, "table-update-failures") \

@@ -3,11 +3,15 @@
 #pragma once
 
 #include "base/prefix_tree.h"
+#include "base/timer.h"
 #include "wire/record.h"
 
 #define DATABASE_TTL_DEFAULT_MIN (24 * 60)
-/* So many IPv6 locators still fit a Map-Reply of 576 bytes. */
-#define DATABASE_LOCATORS_MAX 16
+#define DATABASE_ENTRIES_MAX 500000
+/* The locators of one prefix must fit a Map-Register of 576 bytes, and a signed Map-Reply. */
+#define DATABASE_LOCATOR_BYTES_MAX 384
+#define DATABASE_LOCATORS_MAX 32
+#define DATABASE_HOPS_MAX 6
 
 struct control;
 
@@ -16,12 +20,25 @@ struct database_locator {
 	uint8_t priority;
 	uint8_t weight;
 	uint32_t ttl; /* minutes; the prefix has the least of its locators' */
+	uint16_t version; /* the prefix has the newest that any locator has had */
+	uint8_t hop_count;
+	struct addr hops[DATABASE_HOPS_MAX]; /* the RTRs on the way to addr */
 };
 
 struct database_entry {
 	struct prefix_node node;
+	uint32_t number; /* by which the workers know it; not 0 */
+	uint16_t version;
+	struct timer use_lsb;
+	uint64_t created_at;
 	unsigned int count;
 	struct database_locator *locators; /* by address */
+};
+
+struct database {
+	struct prefix_tree tree;
+	uint32_t last_number;
+	uint64_t numbers[DATABASE_ENTRIES_MAX / 64 + 1]; /* a bit for each that is in use */
 };
 
 static inline struct database_entry *
@@ -30,12 +47,16 @@ database_entry_of(const struct prefix_node *node)
 	return OWNER(node, struct database_entry, node);
 }
 
-/* The caller keeps within DATABASE_LOCATORS_MAX. Fails for lack of memory. */
-int database_add(struct control *c, const struct prefix *eid,
-		 const struct database_locator *locator);
+/* The caller keeps within DATABASE_LOCATOR_BYTES_MAX. Returns NULL if there is no room. */
+struct database_entry *database_add(struct control *c, const struct prefix *eid,
+				    const struct database_locator *locator);
 /* Returns true if that was the prefix's last locator. */
 bool database_del(struct control *c, const struct prefix *eid, const struct addr *rloc);
 void database_fini(struct control *c);
+/* Every record has changed, as when a link has. */
+void database_announce_all(struct control *c);
+
 /* The entry as this router announces it. */
 void database_record(const struct control *c, const struct database_entry *entry,
 		     struct record *record);
+size_t database_locator_size(const struct database_locator *locator);

@@ -1,11 +1,12 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* What a Map-Reply may change in the Map-Cache (RFC 9301 5.5). */
+/* What a Map-Reply, a publication or a packet may change in the Map-Cache (RFC 9301 5.5). */
 #include <sys/param.h>
 
 #include "control/control.h"
 
 #define TTL_LOCAL_CHOICE (24 * HOUR)
 #define TTL_MAX (7 * 24 * HOUR)
+#define GLEANED_TIME (3 * SECOND)
 
 static uint64_t
 lifetime(const struct record *record)
@@ -15,59 +16,104 @@ lifetime(const struct record *record)
 	return MIN(record->ttl, TTL_MAX / MINUTE) * MINUTE;
 }
 
+static struct lease *
+lease_of(const struct control *c, const struct prefix *eid)
+{
+	const struct mapping *mapping = mapping_of(prefix_tree_find(&c->map_cache.tree, eid));
+
+	return mapping != NULL ? mapping->lease : NULL;
+}
+
 /*
  * A prefix expires with the first of its more-specifics, so that it never takes their packets.
- * Those around the EID that was asked for are about to be replaced, and do not count.
+ * Those around the EID that was asked for are about to be replaced, and gleaned ones to be
+ * verified.
  */
 static uint64_t
 expiry(const struct control *c, const struct record *record, const struct prefix *asked)
 {
 	uint64_t expires_at = c->now + lifetime(record);
 
-	PREFIX_TREE_FOREACH_WITHIN(node, &c->map_cache.tree, &record->eid)
-		if (node->prefix.len > record->eid.len && mapping_of(node)->lease != NULL &&
-		    !prefix_contains(&node->prefix, asked))
-			expires_at = MIN(expires_at, mapping_of(node)->lease->expires_at);
+	PREFIX_TREE_FOREACH_WITHIN(node, &c->map_cache.tree, &record->eid) {
+		const struct lease *lease = mapping_of(node)->lease;
+
+		if (node->prefix.len > record->eid.len && lease != NULL &&
+		    lease->origin != LEASE_GLEANED && !prefix_contains(&node->prefix, asked))
+			expires_at = MIN(expires_at, lease->expires_at);
+	}
 	return MAX(expires_at, c->now + SECOND);
 }
 
+/* Returns false if there was no room for it. */
 static bool
 take_record(struct control *c, const struct record *record, const struct prefix *asked,
-	    const struct addr *source)
+	    const struct teacher *teacher)
 {
+	struct lease *lease;
+
 	if (mapping_shadowed(c, &record->eid)) {
 		c->counters[COUNTER_RECORDS_IGNORED]++;
-	} else if (record->ttl == 0) {
-		struct mapping *old =
-			mapping_of(prefix_tree_find(&c->map_cache.tree, &record->eid));
-
-		if (old != NULL && old->lease != NULL)
-			lease_end(c, old);
-	} else if (lease_grant(c, record, expiry(c, record, asked), source) != 0) {
+		return true;
+	}
+	if (record->ttl == 0) {
+		lease = lease_of(c, &record->eid);
+		if (lease != NULL)
+			lease_end(c, lease->mapping);
+		return true;
+	}
+	if (lease_grant(c, record, expiry(c, record, asked), &teacher->source) != 0) {
 		control_complain(
 			c, COUNTER_MAPPINGS_NO_ROOM,
 			"no room for %s: raise `set map-cache-limit` or `set table-memory`",
 			prefix_text(&record->eid).s);
 		return false;
 	}
+	if (teacher->origin != LEASE_REPLY || teacher->echoes) {
+		lease = lease_of(c, &record->eid);
+		lease->origin = teacher->origin;
+		for (unsigned int i = 0; teacher->echoes && i < lease->set->count; i++)
+			lease->set->members[i].rloc->marks.echoes = true;
+	}
 	return true;
 }
 
-/* The longest record that holds the address asked for. */
+/* RFC 9303 6.9.1 */
 static bool
-find_covering(struct record_list records, const struct prefix *host, struct record *covering)
+is_authorized(const struct teacher *teacher, const struct record *record)
+{
+	return teacher->authorization == NULL ||
+	       authorization_allows(teacher->authorization, &record->eid);
+}
+
+/* The longest record that holds what was asked for. */
+static bool
+find_covering(struct record_list records, const struct prefix *eid, const struct teacher *teacher,
+	      struct record *covering)
 {
 	struct record_list before = records, best = {0};
 	int best_len = -1;
 
 	while (record_list_next(&records, covering)) {
-		if (covering->eid.len > best_len && prefix_contains(&covering->eid, host)) {
+		if (covering->eid.len > best_len && prefix_contains(&covering->eid, eid) &&
+		    is_authorized(teacher, covering)) {
 			best_len = covering->eid.len;
 			best = before;
 		}
 		before = records;
 	}
 	return record_list_next(&best, covering);
+}
+
+static void
+complain_of_overclaims(struct control *c, struct record_list records, const struct teacher *teacher)
+{
+	struct record record;
+
+	while (teacher->authorization != NULL && record_list_next(&records, &record))
+		if (!is_authorized(teacher, &record))
+			control_complain(c, COUNTER_SECURITY_REFUSED,
+					 "%s claims %s, which its Map-Server does not allow",
+					 addr_text(&teacher->source).s, prefix_text(&record.eid).s);
 }
 
 /* A less specific answer replaces the entries that were asked about. */
@@ -86,37 +132,119 @@ end_superseded(struct control *c, const struct prefix *asked, const struct prefi
 }
 
 /*
+ * An answer is cut down to the part around the EID where it is coarser than the operator accepts
+ * (RFC 6830 6.1.5.1), or where an `action request` inside it would keep asking.
+ */
+static struct prefix
+narrow(const struct control *c, const struct prefix *claimed, const struct prefix *eid)
+{
+	const struct mapping *configured = mapping_configured_over(c, eid);
+	struct prefix host = prefix_host(eid->iid, &eid->addr);
+	unsigned int len = MAX(claimed->len, c->map_cache.shortest[addr_is_ipv6(&eid->addr)]);
+
+	return prefix_truncate(&host,
+			       configured != NULL ? MAX(len, configured->node.prefix.len) : len);
+}
+
+/*
  * For a refresh, eid is the cached prefix. Its first address may lie in one of its more-specifics,
  * so a record for all of it is looked for first.
  */
 bool
 map_cache_learn(struct control *c, const struct prefix *eid, struct record_list records,
-		const struct addr *source)
+		const struct teacher *teacher)
 {
-	const struct mapping *configured = mapping_configured_over(c, eid);
-	struct prefix host = prefix_host(eid->iid, &eid->addr);
+	struct prefix host = prefix_host(eid->iid, &eid->addr), claimed;
 	struct record covering, record;
-	struct prefix claimed;
+	struct lease *outgrown;
 	bool complete = true;
 
-	if (!find_covering(records, eid, &covering) && !find_covering(records, &host, &covering))
+	complain_of_overclaims(c, records, teacher);
+	if (!find_covering(records, eid, teacher, &covering) &&
+	    !find_covering(records, &host, teacher, &covering))
 		return false;
-	/* An `action request` inside the answer would keep asking, so the answer takes its place.
-	 */
 	claimed = covering.eid;
-	if (configured != NULL && configured->node.prefix.len > claimed.len)
-		covering.eid = configured->node.prefix;
+	covering.eid = narrow(c, &claimed, eid);
 
 	/* The more-specifics go first, so that the covering prefix never sees their packets. */
 	while (record_list_next(&records, &record)) {
 		if (record.eid.len > covering.eid.len &&
 		    prefix_contains(&covering.eid, &record.eid))
-			complete &= take_record(c, &record, eid, source);
+			complete &= take_record(c, &record, eid, teacher);
 		else if (!prefix_equal(&record.eid, &claimed))
 			c->counters[COUNTER_RECORDS_IGNORED]++;
 	}
 	if (complete)
-		take_record(c, &covering, eid, source);
+		take_record(c, &covering, eid, teacher);
 	end_superseded(c, eid, &covering.eid);
+
+	/* The cached prefix is no longer one mapping. The rest of it is asked for when packets
+	 * come. */
+	outgrown = covering.eid.len > eid->len ? lease_of(c, eid) : NULL;
+	if (outgrown != NULL)
+		lease_end(c, outgrown->mapping);
 	return true;
+}
+
+void
+map_cache_take_publication(struct control *c, const struct record *record,
+			   const struct addr *source)
+{
+	/* What was known to be empty within it is not any more. */
+	if (record->locator_count > 0)
+		PREFIX_TREE_FOREACH_WITHIN(node, &c->map_cache.tree, &record->eid)
+			if (node->prefix.len > record->eid.len && mapping_of(node)->lease != NULL &&
+			    mapping_set(mapping_of(node))->action == LISP_NATIVELY_FORWARD)
+				lease_end(c, mapping_of(node));
+	take_record(c, record, &record->eid, &(struct teacher){*source, LEASE_PUBLICATION});
+}
+
+bool
+map_cache_agrees(struct control *c, const struct record *record)
+{
+	const struct mapping *mapping =
+		mapping_of(prefix_tree_find(&c->map_cache.tree, &record->eid));
+
+	return mapping_shadowed(c, &record->eid) ||
+	       (mapping != NULL && locator_set_matches(c, mapping_set(mapping), record));
+}
+
+static bool
+uses_lisp_sec(const struct control *c)
+{
+	for (unsigned int i = 0; i < c->resolve.resolver_count; i++)
+		if (c->resolve.resolvers[i].lisp_sec)
+			return true;
+	return c->lisp_sec_required;
+}
+
+/* A probe's reply is not signed, so where mappings are it is only a reason to ask. */
+void
+map_cache_update(struct control *c, const struct record *record, const struct addr *source)
+{
+	struct lease *lease = lease_of(c, &record->eid);
+
+	if (lease == NULL || (record->ttl > 0 && locator_set_matches(c, lease->set, record)))
+		return;
+	if (uses_lisp_sec(c) || lease->origin != LEASE_REPLY || !lease->authoritative)
+		resolve_ask(c, &record->eid, ASK_VERIFY);
+	else if (record->ttl == 0)
+		lease_end(c, lease->mapping);
+	else /* It may not outlast what the mapping system granted, or a site could keep a prefix
+		for ever. */
+		lease_grant(c, record, MIN(lease->expires_at, c->now + lifetime(record)), source);
+}
+
+/* RFC 9300 9 */
+void
+map_cache_glean(struct control *c, const struct prefix *eid, const struct addr *rloc)
+{
+	struct record record;
+
+	record_init(&record, eid, 0);
+	record.locators[record.locator_count++] =
+		(struct locator){*rloc, .flags = LISP_LOCATOR_REACHABLE};
+	if (!c->lisp_sec_required && resolve_ask(c, eid, ASK_VERIFY) &&
+	    lease_grant(c, &record, c->now + GLEANED_TIME, rloc) == 0)
+		lease_of(c, eid)->origin = LEASE_GLEANED;
 }

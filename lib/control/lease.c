@@ -5,6 +5,7 @@
  *	half-life	It is watched: the next packet to match it is reported, and ends the watch.
  *			So the workers write nothing for each packet to show that it is in use.
  *	refresh time	If it was used, it is asked for again. From now on a use does that at once.
+ *			In an eid-space that is subscribed to, it is asked for in any case.
  *	expiry		It is removed, unless a reply has renewed it.
  *
  * Eviction uses the same watch. While the cache is nearly full one hand goes round it, watching
@@ -43,7 +44,7 @@ static void
 refresh(struct control *c, const struct lease *lease)
 {
 	c->counters[COUNTER_MAPPINGS_REFRESHED]++;
-	resolve_refresh(c, &lease->mapping->node.prefix);
+	resolve_ask(c, &lease->mapping->node.prefix, ASK_REFRESH);
 }
 
 static void
@@ -62,7 +63,8 @@ on_refresh_time(void *owner, struct timer *timer)
 	struct control *c = owner;
 
 	timer_start(&c->timers, timer, lease->expires_at, on_expiry);
-	if (lease->used)
+	if (lease->used ||
+	    (lease->set->count > 0 && subscribe_keeps(c, &lease->mapping->node.prefix)))
 		refresh(c, lease);
 }
 
@@ -96,7 +98,7 @@ lease_end(struct control *c, struct mapping *mapping)
 {
 	struct lease *lease = mapping->lease;
 
-	mapping->lease = NULL;
+	mapping_assign(mapping, mapping->configured, NULL);
 	mapping_reduced(c, mapping);
 	timer_stop(&c->timers, &lease->timer);
 	locator_set_put(c, lease->set);
@@ -122,14 +124,16 @@ lease_grant(struct control *c, const struct record *record, uint64_t expires_at,
 		.learned_at = c->now,
 		.expires_at = expires_at,
 		.source = *source,
+		.authoritative = record->authoritative,
 	};
 	if (lease->set == NULL)
 		goto free_lease;
 
 	old = mapping->lease;
-	mapping->lease = lease;
+	lease->solicited_at = old != NULL ? old->solicited_at : 0;
+	mapping_assign(mapping, mapping->configured, lease);
 	if (mapping_write(c, mapping) != 0) {
-		mapping->lease = old;
+		mapping_assign(mapping, mapping->configured, old);
 		goto put_set;
 	}
 	timer_start(&c->timers, &lease->timer, c->now + (expires_at - c->now) / 2, on_half_life);

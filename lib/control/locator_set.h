@@ -9,8 +9,8 @@
  */
 #pragma once
 
-#include "base/container.h"
-#include "wire/record.h"
+#include "control/marks.h"
+#include "control/probe.h"
 
 struct control;
 
@@ -19,10 +19,13 @@ struct control;
 
 struct rloc {
 	RB_ENTRY(rloc) link;
-	LIST_HEAD(, set_member) members;
+	TAILQ_HEAD(, set_member) members;
 	struct addr addr;
 	bool routable; /* there is a route, a link and a local RLOC to send from */
 	void *tunnel; /* the caller's */
+	struct probing probing;
+	struct rloc_marks marks;
+	uint64_t census_packets;
 };
 
 struct set_locator {
@@ -30,21 +33,24 @@ struct set_locator {
 	uint8_t priority;
 	uint8_t weight;
 	bool reachable; /* the R bit */
+	bool unprobed; /* a hop of a path that may not be probed */
 };
 
 struct set_member {
-	LIST_ENTRY(set_member) link;
+	TAILQ_ENTRY(set_member) link;
 	struct locator_set *set;
 	struct rloc *rloc;
 	struct set_locator locator;
 };
 
-/* Immutable. A negative mapping has a set too, with an action and no members. */
+/* Its members never change. A negative mapping has a set too, with an action and no members. */
 struct locator_set {
 	RB_ENTRY(locator_set) link;
 	uint32_t references;
 	uint32_t handle;
 	uint32_t hash;
+	TAILQ_HEAD(, mapping) mappings; /* that forward by it */
+	uint16_t version;
 	uint8_t action;
 	uint8_t count;
 	struct set_member members[]; /* by address */
@@ -67,9 +73,18 @@ struct locator_set *locator_set_without(struct control *c, const struct locator_
 					const struct addr *addr);
 void locator_set_put(struct control *c, struct locator_set *set);
 
+/* True if the record would give this set. */
+bool locator_set_matches(struct control *c, const struct locator_set *set,
+			 const struct record *record);
 bool set_member_usable(const struct set_member *member);
 
 /* The first RLOC at or after an address. */
 struct rloc *rloc_seek(struct control *c, const struct addr *addr);
 struct rloc *rloc_next(struct rloc *rloc);
+struct rloc *rloc_find(struct control *c, const struct addr *addr);
+bool rloc_is_up(const struct rloc *rloc);
 void rloc_set_routable(struct control *c, struct rloc *rloc, bool routable);
+/* After anything that rloc_is_up() looks at has changed. */
+void rloc_changed(struct control *c, struct rloc *rloc);
+/* One of the prefixes that use the RLOC, each in turn. For a PETR, the RLOC's own address. */
+struct prefix rloc_next_eid(struct rloc *rloc);

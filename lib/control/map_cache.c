@@ -18,6 +18,17 @@ forwarding_of(const struct mapping *mapping)
 	};
 }
 
+void
+mapping_assign(struct mapping *mapping, struct locator_set *configured, struct lease *lease)
+{
+	if (mapping_set(mapping) != NULL)
+		TAILQ_REMOVE(&mapping_set(mapping)->mappings, mapping, link);
+	mapping->configured = configured;
+	mapping->lease = lease;
+	if (mapping_set(mapping) != NULL)
+		TAILQ_INSERT_TAIL(&mapping_set(mapping)->mappings, mapping, link);
+}
+
 /* Rewriting a prefix that is in the tables takes no memory, so only a first write can fail. */
 int
 mapping_write(struct control *c, const struct mapping *mapping)
@@ -101,11 +112,11 @@ configure(struct control *c, struct mapping *mapping, struct locator_set *set)
 	struct locator_set *old = mapping->configured;
 	struct prefix eid = mapping->node.prefix;
 
-	mapping->configured = set;
+	mapping_assign(mapping, set, mapping->lease);
 	if (set == NULL) {
 		mapping_reduced(c, mapping);
 	} else if (mapping_write(c, mapping) != 0) {
-		mapping->configured = old;
+		mapping_assign(mapping, old, mapping->lease);
 		mapping_reduced(c, mapping);
 		locator_set_put(c, set);
 		return -ENOMEM;

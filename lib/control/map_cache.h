@@ -10,10 +10,17 @@
 #include "base/prefix_tree.h"
 #include "base/timer.h"
 #include "control/locator_set.h"
+#include "wire/security.h"
 
 #define MAP_CACHE_LIMIT_DEFAULT 4000000
 /* With less than this fraction of the limit free, the search for idle leases is on. */
 #define MAP_CACHE_RESERVE 8
+
+enum lease_origin {
+	LEASE_REPLY,
+	LEASE_PUBLICATION,
+	LEASE_GLEANED,
+};
 
 struct lease {
 	struct timer timer;
@@ -22,7 +29,10 @@ struct lease {
 	uint64_t learned_at;
 	uint64_t expires_at;
 	uint64_t watched_at;
+	uint64_t solicited_at;
 	struct addr source; /* who replied */
+	uint8_t origin;
+	bool authoritative; /* from the ETR itself, not from a Map-Server that may know more */
 	bool watched;
 	bool used; /* in the second half of its life */
 };
@@ -31,12 +41,22 @@ struct mapping {
 	struct prefix_node node;
 	struct locator_set *configured;
 	struct lease *lease;
+	TAILQ_ENTRY(mapping) link; /* in the set that it forwards by */
+};
+
+/* Who gives us records, and what they may say. */
+struct teacher {
+	struct addr source;
+	enum lease_origin origin;
+	bool echoes; /* the reply's E bit */
+	const struct authorization *authorization; /* NULL without LISP-SEC */
 };
 
 struct map_cache {
 	struct prefix_tree tree;
 	size_t lease_count;
 	size_t limit;
+	uint8_t shortest[2]; /* the shortest prefix that a reply may give: IPv4, IPv6 */
 	struct prefix watch_hand; /* see lease.c */
 	struct prefix evict_hand;
 	struct locator_set *petrs;
@@ -48,7 +68,7 @@ mapping_of(const struct prefix_node *node)
 	return OWNER(node, struct mapping, node);
 }
 
-static inline const struct locator_set *
+static inline struct locator_set *
 mapping_set(const struct mapping *mapping)
 {
 	return mapping->lease != NULL ? mapping->lease->set : mapping->configured;
@@ -69,7 +89,14 @@ int map_cache_del_petr(struct control *c, const struct addr *rloc);
 
 /* Takes in the records of a reply to a request for eid. False if none covers it. */
 bool map_cache_learn(struct control *c, const struct prefix *eid, struct record_list records,
-		     const struct addr *source);
+		     const struct teacher *teacher);
+void map_cache_take_publication(struct control *c, const struct record *record,
+				const struct addr *source);
+/* A probe's reply has this record for a prefix that we asked it about. */
+void map_cache_update(struct control *c, const struct record *record, const struct addr *source);
+/* True if the record would change nothing. */
+bool map_cache_agrees(struct control *c, const struct record *record);
+void map_cache_glean(struct control *c, const struct prefix *eid, const struct addr *rloc);
 /* A packet matched a watched mapping. */
 void map_cache_used(struct control *c, const struct prefix *eid);
 /* Ends a mapping's lease. That frees the mapping, unless it is configured too. */
@@ -77,6 +104,8 @@ void lease_end(struct control *c, struct mapping *mapping);
 
 /* Between map_cache.c, lease.c and learn.c. */
 struct mapping *mapping_open(struct control *c, const struct prefix *eid);
+/* Sets both, and keeps the mapping on the list of the set that it forwards by. */
+void mapping_assign(struct mapping *mapping, struct locator_set *configured, struct lease *lease);
 int mapping_write(struct control *c, const struct mapping *mapping);
 /* After a set was taken from a mapping: rewrites it, or frees it if it has none left. */
 void mapping_reduced(struct control *c, struct mapping *mapping);

@@ -2,11 +2,10 @@
 /*
  * There is at most one request for an EID, in one of three states. Its timer ends each.
  *
- *	waiting		Sent, and sent again each second with the same nonce, so that a late reply
- *			still counts. Each retransmission goes to the next resolver.
- *	answered	Kept until a second after the last send. That is what limits an EID whose
- *			answer cannot be cached to one request a second.
- *	abandoned	Ten retransmissions went unanswered. Nothing is sent for 30 seconds.
+ *	waiting		Sent, and sent again each second, each time to the next resolver. It keeps
+ *its nonce, so that a late reply still counts, unless it subscribes. answered	Kept until a second
+ *after the last send. That is what limits an EID whose answer cannot be cached to one request a
+ *second. abandoned	Ten retransmissions went unanswered. Nothing is sent for 30 seconds.
  */
 #include <stdlib.h>
 
@@ -14,6 +13,7 @@
 
 #define INTERVAL (LISP_REQUEST_INTERVAL_S * SECOND)
 #define HOLD (LISP_REQUEST_HOLD_S * SECOND)
+#define REFUSAL_TIME MINUTE
 
 enum request_state {
 	REQUEST_WAITING,
@@ -25,134 +25,88 @@ struct request {
 	struct prefix_node node;
 	RB_ENTRY(request) link; /* by nonce, while waiting */
 	struct timer timer;
-	uint64_t nonce;
-	struct addr source; /* of the packet that missed; none for a refresh */
-	struct addr resolver; /* where it last went */
+	struct attempt attempt;
+	struct addr source; /* of the packet that missed */
 	enum request_state state;
+	enum ask why;
 	uint8_t retransmits;
 	bool wanted; /* again, since it was answered */
+	bool unsigned_etr; /* the Map-Server said that LISP-SEC will not reach it */
 };
 
 static int
 compare_nonces(const struct request *a, const struct request *b)
 {
-	return COMPARE(a->nonce, b->nonce);
+	return COMPARE(a->attempt.nonce, b->attempt.nonce);
 }
 
 TREE_FUNCTIONS(nonce_tree, request, link, compare_nonces)
 
 static void on_timer(void *owner, struct timer *timer);
 
-static struct resolver *
-find_resolver(struct resolve *resolve, const struct addr *addr)
-{
-	for (unsigned int i = 0; i < resolve->resolver_count; i++)
-		if (addr_equal(&resolve->resolvers[i].addr, addr))
-			return &resolve->resolvers[i];
-	return NULL;
-}
-
-/* The one after the resolver that failed; or for a new request, the one that answers best. */
-static struct resolver *
-choose_resolver(struct resolve *resolve, const struct resolver *failed)
-{
-	struct resolver *best = resolve->resolvers;
-
-	if (failed != NULL)
-		return &resolve->resolvers[(failed - resolve->resolvers + 1) %
-					   resolve->resolver_count];
-	for (unsigned int i = 1; i < resolve->resolver_count; i++)
-		if (resolve->resolvers[i].timeouts < best->timeouts)
-			best = &resolve->resolvers[i];
-	return best;
-}
-
-static bool
-is_for_proxy(const struct control *c, const struct request *request)
+static uint32_t
+request_flags(const struct control *c, const struct request *request)
 {
 	struct prefix source = prefix_host(request->node.prefix.iid, &request->source);
+	bool for_own_site =
+		(c->roles & ROLE_ITR) && prefix_tree_match(&c->database.tree, &source) != NULL;
 
-	return (c->roles & ROLE_PITR) &&
-	       !((c->roles & ROLE_ITR) && prefix_tree_match(&c->database, &source) != NULL);
+	return ((c->roles & ROLE_PITR) && !for_own_site ? LISP_REQUEST_PITR : 0) |
+	       (request->why == ASK_SOLICITED ? LISP_REQUEST_SMR_INVOKED : 0);
 }
 
 static void
-write_request(const struct control *c, const struct request *request, struct writer *w)
+new_attempt(struct control *c, struct request *request, const struct resolver *resolver,
+	    bool subscribe)
 {
-	enum family first = request->resolver.family;
-	enum family families[] = {first, first == FAMILY_IPV4 ? FAMILY_IPV6 : FAMILY_IPV4};
-	struct map_request body;
+	struct attempt *attempt = &request->attempt;
 
-	body.source_eid = prefix_host(request->node.prefix.iid, &request->source);
-	/* Some routers reply to the first ITR-RLOC, so it is of the family known to work. */
-	body.itr_rloc_count = 0;
-	for (unsigned int i = 0; i < ARRAY_SIZE(families); i++) {
-		body.itr_rlocs[body.itr_rloc_count] = control_own_rloc(c, families[i]);
-		body.itr_rloc_count += body.itr_rlocs[body.itr_rloc_count].family != FAMILY_NONE;
-	}
-	body.query_count = 1;
-	body.queries[0] = (struct query){.eid = request->node.prefix};
-	map_request_write(w, is_for_proxy(c, request) ? LISP_REQUEST_PITR : 0, request->nonce,
-			  &body);
+	*attempt = resolver_attempt(c, resolver);
+	attempt->secured &= !request->unsigned_etr;
+	attempt->subscribing =
+		subscribe && subscribe_nonce(c, &request->node.prefix, resolver,
+					     request->retransmits == 0, &attempt->nonce);
+	while (RB_INSERT(nonce_tree, &c->resolve.nonces, request) != NULL)
+		attempt->nonce++;
 }
 
 static void
 transmit(struct control *c, struct request *request, struct resolver *resolver)
 {
-	uint8_t plain_buffer[LISP_PACKET_MAX_IPV4], ecm_buffer[LISP_PACKET_MAX_IPV4];
-	struct writer plain = writer_of(plain_buffer, sizeof(plain_buffer));
-	struct writer ecm = writer_of(ecm_buffer, sizeof(ecm_buffer));
-	struct datagram datagram = {
-		.src = request->source,
-		.dst = request->node.prefix.addr,
-		.src_port = LISP_CONTROL_PORT,
-		.dst_port = LISP_CONTROL_PORT,
-	};
+	struct attempt *attempt = &request->attempt;
+	bool subscribe =
+		resolver->subscribe && c->now >= resolver->refuses_until &&
+		!request->unsigned_etr &&
+		(request->why == ASK_SUBSCRIBE || subscribe_wanted(c, &request->node.prefix));
 
-	request->resolver = resolver->addr;
-	write_request(c, request, &plain);
-	/* The inner header needs a source of the EID's family. Nobody replies to it. */
-	if (datagram.src.family == FAMILY_NONE)
-		datagram.src = control_own_rloc(c, datagram.dst.family);
-	if (datagram.src.family == FAMILY_NONE)
-		datagram.src = datagram.dst;
-	datagram.data = plain.start;
-	datagram.len = plain.len;
-	ecm_write(&ecm, 0, NULL, &datagram);
-
-	datagram.src = control_own_rloc(c, resolver->addr.family);
-	datagram.dst = resolver->addr;
-	datagram.data = ecm.start;
-	datagram.len = ecm.len;
-	c->ops->send(c->io, &datagram);
-	c->counters[COUNTER_REQUESTS_SENT]++;
-	resolver->requests++;
+	if (request->retransmits == 0) {
+		new_attempt(c, request, resolver, subscribe);
+	} else if (subscribe || attempt->subscribing ||
+		   attempt->secured != (resolver->lisp_sec && !request->unsigned_etr)) {
+		RB_REMOVE(nonce_tree, &c->resolve.nonces, request);
+		new_attempt(c, request, resolver, subscribe);
+	}
+	attempt->resolver = resolver->addr;
+	resolver_send(c, resolver, attempt, &request->node.prefix, &request->source,
+		      request_flags(c, request));
 	timer_start(&c->timers, &request->timer, c->now + INTERVAL, on_timer);
-}
-
-static bool
-can_ask(const struct control *c)
-{
-	return c->resolve.resolver_count > 0 && c->local_rloc_count > 0;
 }
 
 static void
 begin_waiting(struct control *c, struct request *request)
 {
-	do
-		c->ops->random(c->io, &request->nonce, sizeof(request->nonce));
-	while (RB_INSERT(nonce_tree, &c->resolve.nonces, request) != NULL);
 	c->resolve.waiting++;
 	request->state = REQUEST_WAITING;
 	request->retransmits = 0;
 	request->wanted = false;
-	transmit(c, request, choose_resolver(&c->resolve, NULL));
+	transmit(c, request, resolver_choose(c, NULL));
 }
 
 static void
 end_waiting(struct control *c, struct request *request, enum request_state state)
 {
 	RB_REMOVE(nonce_tree, &c->resolve.nonces, request);
+	explicit_bzero(&request->attempt.otk, sizeof(request->attempt.otk));
 	c->resolve.waiting--;
 	request->state = state;
 }
@@ -170,13 +124,13 @@ request_free(struct control *c, struct request *request)
 static void
 retransmit(struct control *c, struct request *request)
 {
-	struct resolver *silent = find_resolver(&c->resolve, &request->resolver);
+	struct resolver *silent = resolver_find(c, &request->attempt.resolver);
 
 	if (silent != NULL)
 		silent->timeouts++;
 	if (request->retransmits++ < LISP_REQUEST_RETRANSMITS) {
 		c->counters[COUNTER_REQUESTS_RETRANSMITTED]++;
-		transmit(c, request, choose_resolver(&c->resolve, silent));
+		transmit(c, request, resolver_choose(c, silent));
 		return;
 	}
 	end_waiting(c, request, REQUEST_ABANDONED);
@@ -192,8 +146,8 @@ on_timer(void *owner, struct timer *timer)
 	struct request *request = OWNER(timer, struct request, timer);
 	struct control *c = owner;
 	/* The reply to another request may have covered this miss. */
-	bool needed = can_ask(c) && (request->source.family == FAMILY_NONE ||
-				     !map_cache_answers(c, &request->node.prefix));
+	bool needed = resolver_choose(c, NULL) != NULL &&
+		      (request->why != ASK_MISS || !map_cache_answers(c, &request->node.prefix));
 
 	if (needed && request->state == REQUEST_WAITING)
 		retransmit(c, request);
@@ -203,106 +157,155 @@ on_timer(void *owner, struct timer *timer)
 		request_free(c, request);
 }
 
-/* Returns false if no answer can come. */
+/* The cache and the configuration bound our own requests, and a scan must not crowd those out. */
 static bool
-ask(struct control *c, const struct prefix *eid, const struct addr *source)
+has_room(struct control *c, enum ask why)
 {
 	struct resolve *resolve = &c->resolve;
-	struct request *request =
-		OWNER(prefix_tree_find(&resolve->requests, eid), struct request, node);
-	bool is_miss = source->family != FAMILY_NONE;
 
-	if (!can_ask(c)) {
-		control_complain(c, COUNTER_REQUESTS_IMPOSSIBLE,
-				 "cannot resolve %s: that needs a `map-resolver` and an `rloc`",
-				 prefix_text(eid).s);
-		return false;
-	}
-	if (request != NULL) {
-		if (request->state == REQUEST_ANSWERED) {
-			request->wanted = true;
-			request->source = *source;
-		}
-		return request->state != REQUEST_ABANDONED;
-	}
+	return why == ASK_REFRESH || why == ASK_SUBSCRIBE ||
+	       (resolve->waiting < REQUESTS_WAITING_MAX &&
+		rate_allow(&resolve->rate, c->now, resolve->per_second));
+}
 
-	/* The cache bounds the refreshes, and a scan must not crowd them out. */
-	if (!is_miss || (resolve->waiting < REQUESTS_WAITING_MAX &&
-			 rate_allow(&resolve->rate, c->now, resolve->per_second)))
-		request = malloc(sizeof(*request));
-	if (request != NULL) {
-		*request = (struct request){.node.prefix = *eid, .source = *source};
-		if (prefix_tree_insert(&resolve->requests, &request->node) == 0) {
-			begin_waiting(c, request);
-			return true;
-		}
-		free(request);
+/* Returns NULL if there is no request. */
+static struct request *
+ask(struct control *c, const struct prefix *eid, enum ask why, const struct addr *source)
+{
+	struct prefix_tree *requests = &c->resolve.requests;
+	struct request *request = OWNER(prefix_tree_find(requests, eid), struct request, node);
+	bool is_new = request == NULL;
+
+	if (is_new && has_room(c, why))
+		request = OWNER(prefix_tree_open(requests, eid, sizeof(*request)), struct request,
+				node);
+	if (request == NULL) {
+		c->counters[COUNTER_REQUESTS_SUPPRESSED]++;
+		return NULL;
 	}
-	/* The worker asks again in a second. */
-	c->counters[COUNTER_REQUESTS_SUPPRESSED]++;
-	return true;
+	if (is_new || request->state == REQUEST_ANSWERED) {
+		request->why = why;
+		request->source = *source;
+		request->wanted = true;
+	}
+	if (is_new)
+		begin_waiting(c, request);
+	return request;
 }
 
 void
 resolve_miss(struct control *c, const struct prefix *eid, const struct addr *source)
 {
+	const struct request *request;
+
 	c->counters[COUNTER_MISSES]++;
-	if (map_cache_answers(c, eid) || !ask(c, eid, source))
-		c->ops->settled(c->io, eid);
+	if (resolver_choose(c, NULL) == NULL) {
+		control_complain(c, COUNTER_REQUESTS_IMPOSSIBLE,
+				 "cannot resolve %s: that needs a `map-resolver`%s",
+				 prefix_text(eid).s,
+				 c->lisp_sec_required ? " with `lisp-sec`" : "");
+	} else if (!map_cache_answers(c, eid)) {
+		/* Without room for a request, the worker asks again in a second. */
+		request = ask(c, eid, ASK_MISS, source);
+		if (request == NULL || request->state != REQUEST_ABANDONED)
+			return;
+	}
+	c->ops->settled(c->io, eid);
 }
 
-void
-resolve_refresh(struct control *c, const struct prefix *eid)
+/* RFC 9301 5.2: a request that no packet caused has no source EID. */
+bool
+resolve_ask(struct control *c, const struct prefix *eid, enum ask why)
 {
-	/* RFC 9301 5.2: a refresh has no source EID. */
-	ask(c, eid, &(struct addr){0});
+	const struct request *request =
+		resolver_choose(c, NULL) != NULL ? ask(c, eid, why, &(struct addr){0}) : NULL;
+
+	return request != NULL && request->state != REQUEST_ABANDONED;
+}
+
+static struct request *
+find_waiting(struct control *c, uint64_t nonce)
+{
+	return RB_FIND(nonce_tree, &c->resolve.nonces, &(struct request){.attempt.nonce = nonce});
+}
+
+static void
+finish(struct control *c, struct request *request)
+{
+	resolver_answered(c, &request->attempt);
+	end_waiting(c, request, REQUEST_ANSWERED);
+	if (!request->wanted)
+		c->ops->settled(c->io, &request->node.prefix);
+}
+
+/* Some negative replies only say that we must ask in another way. Returns true for those. */
+static bool
+ask_differently(struct control *c, struct request *request, struct record_list records,
+		const struct authorization *authorization)
+{
+	struct resolver *resolver = resolver_find(c, &request->attempt.resolver);
+	struct record record;
+
+	if (!record_list_next(&records, &record) || record.locator_count > 0)
+		return false;
+	if (authorization != NULL && authorization->etr_cannot_sign && !c->lisp_sec_required) {
+		request->unsigned_etr = true;
+	} else if (request->attempt.subscribing && resolver != NULL &&
+		   record.action >= LISP_DROP_POLICY_DENIED) {
+		resolver->refuses_until = c->now + REFUSAL_TIME;
+		control_complain(c, COUNTER_SUBSCRIPTIONS_REFUSED,
+				 "%s refuses our subscription to %s", addr_text(&resolver->addr).s,
+				 prefix_text(&request->node.prefix).s);
+	} else {
+		return false;
+	}
+	request->wanted = request->why != ASK_SUBSCRIBE;
+	return true;
 }
 
 void
 resolve_reply(struct control *c, const struct message *reply, const struct addr *from)
 {
-	struct request *request =
-		RB_FIND(nonce_tree, &c->resolve.nonces, &(struct request){.nonce = reply->nonce});
-	struct resolver *resolver;
+	struct request *request = find_waiting(c, reply->nonce);
+	struct authorization authorization;
+	struct teacher teacher = {.source = *from,
+				  .echoes = (reply->flags & LISP_REPLY_ECHO_NONCE) != 0};
 
 	c->counters[COUNTER_REPLIES_RECEIVED]++;
-	if (request == NULL || (reply->flags & LISP_REPLY_PROBE)) {
-		control_complain(c, COUNTER_REPLIES_UNKNOWN_NONCE,
-				 "Map-Reply from %s answers no request", addr_text(from).s);
+	if (request == NULL) {
+		if (!lig_reply(c, reply, from))
+			control_complain(c, COUNTER_REPLIES_UNKNOWN_NONCE,
+					 "Map-Reply from %s answers no request", addr_text(from).s);
 		return;
 	}
-	if (!map_cache_learn(c, &request->node.prefix, reply->records, from)) {
+	if (request->attempt.secured) {
+		teacher.authorization = &authorization;
+		if (!reply_verify(reply, &request->attempt.otk, &authorization)) {
+			control_complain(c, COUNTER_SECURITY_REFUSED,
+					 "Map-Reply from %s for %s fails LISP-SEC",
+					 addr_text(from).s, prefix_text(&request->node.prefix).s);
+			return;
+		}
+	}
+	if (ask_differently(c, request, reply->records, teacher.authorization) ||
+	    map_cache_learn(c, &request->node.prefix, reply->records, &teacher))
+		finish(c, request);
+	else
 		control_complain(c, COUNTER_REPLIES_NOT_COVERING,
 				 "Map-Reply from %s does not cover %s", addr_text(from).s,
 				 prefix_text(&request->node.prefix).s);
-		return;
-	}
-
-	resolver = find_resolver(&c->resolve, &request->resolver);
-	if (resolver != NULL) {
-		resolver->timeouts = 0;
-		resolver->replies++;
-	}
-	end_waiting(c, request, REQUEST_ANSWERED);
-	c->ops->settled(c->io, &request->node.prefix);
 }
 
-void
-resolve_add_resolver(struct control *c, const struct addr *addr)
+bool
+resolve_notified(struct control *c, const struct message *notify, const struct datagram *datagram)
 {
-	c->resolve.resolvers[c->resolve.resolver_count++] = (struct resolver){.addr = *addr};
-}
+	struct request *request = find_waiting(c, notify->nonce);
 
-void
-resolve_del_resolver(struct control *c, const struct addr *addr)
-{
-	struct resolve *resolve = &c->resolve;
-	struct resolver *resolver = find_resolver(resolve, addr);
-
-	if (resolver != NULL)
-		memmove(resolver, resolver + 1,
-			(resolve->resolvers + --resolve->resolver_count - resolver) *
-				sizeof(*resolver));
+	if (request == NULL || !request->attempt.subscribing ||
+	    !subscribe_confirmed(c, &request->node.prefix, &request->attempt, notify, datagram))
+		return false;
+	finish(c, request);
+	return true;
 }
 
 void
@@ -310,4 +313,6 @@ resolve_fini(struct control *c)
 {
 	PREFIX_TREE_FOREACH(node, &c->resolve.requests)
 		request_free(c, OWNER(node, struct request, node));
+	for (unsigned int i = 0; i < c->resolve.resolver_count; i++)
+		keychain_put(c, c->resolve.resolvers[i].keys);
 }

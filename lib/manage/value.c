@@ -44,6 +44,10 @@ parse_duration(const struct param *param, const char *word, uint64_t *duration, 
 {
 	const char *unit = read_digits(word, duration);
 
+	if ((param->flags & MAY_BE_OFF) && strcasecmp(word, "off") == 0) {
+		*duration = 0;
+		return 0;
+	}
 	for (size_t i = 0; unit != NULL && i < ARRAY_SIZE(units); i++) {
 		if (strcasecmp(unit, units[i].suffix) != 0)
 			continue;
@@ -79,6 +83,19 @@ parse_name(const struct param *param, const char *word, struct error *error)
 		if (!isalnum((unsigned char)*c) && strchr("-_.:/", *c) == NULL)
 			return error_set(error, "'%s' is not a name: use letters, digits and -_.:/",
 					 word);
+	return 0;
+}
+
+static int
+parse_xtr_id(const char *word, uint8_t *id, struct error *error)
+{
+	size_t digits = strspn(word, "0123456789abcdefABCDEF");
+
+	if (digits != 2 * (size_t)LISP_XTR_ID_LEN || word[digits] != '\0' ||
+	    strspn(word, "0") == digits)
+		return error_set(error, "'%s' is not an xTR-ID: 32 hex digits, not all 0", word);
+	for (size_t i = 0; i < LISP_XTR_ID_LEN; i++)
+		id[i] = strtoul((char[]){word[2 * i], word[2 * i + 1], '\0'}, NULL, 16);
 	return 0;
 }
 
@@ -131,6 +148,8 @@ value_parse(const struct param *param, const char *word, struct value *value, st
 		return parse_number(param, word, &value->number, error);
 	case TYPE_DURATION:
 		return parse_duration(param, word, &value->number, error);
+	case TYPE_XTR_ID:
+		return parse_xtr_id(word, value->xtr_id, error);
 	case TYPE_CHOICE:
 		return parse_choice(param, word, &value->number, error);
 	case TYPE_MAC:
@@ -183,7 +202,13 @@ value_text(const struct param *param, const struct value *value)
 		snprintf(text.s, sizeof(text.s), "%" PRIu64, value->number);
 		break;
 	case TYPE_DURATION:
+		if ((param->flags & MAY_BE_OFF) && value->number == 0)
+			return (struct value_text){"off"};
 		return duration_text(value->number);
+	case TYPE_XTR_ID:
+		for (size_t i = 0; i < LISP_XTR_ID_LEN; i++)
+			snprintf(text.s + 2 * i, 3, "%02x", value->xtr_id[i]);
+		break;
 	case TYPE_CHOICE:
 		snprintf(text.s, sizeof(text.s), "%s", param->choices[value->number]);
 		break;
@@ -210,7 +235,7 @@ value_placeholder(const struct param *param)
 		[TYPE_NUMBER] = "N",	  [TYPE_DURATION] = "DURATION", [TYPE_CHOICE] = "",
 		[TYPE_MAC] = "MAC",	  [TYPE_ADDR] = "ADDR",		[TYPE_UNICAST] = "ADDR",
 		[TYPE_PREFIX] = "PREFIX", [TYPE_ADDR_LEN] = "ADDR/LEN", [TYPE_EID] = "EID",
-		[TYPE_ANY_ADDR] = "ADDR",
+		[TYPE_ANY_ADDR] = "ADDR", [TYPE_XTR_ID] = "XTR-ID",
 	};
 	struct value_text text;
 	size_t len =
@@ -253,6 +278,8 @@ value_pack(struct writer *w, const struct param *param, const struct value *valu
 		write_u8(w, 1);
 		if (param->type == TYPE_MAC)
 			write_bytes(w, &value->mac, sizeof(value->mac));
+		else if (param->type == TYPE_XTR_ID)
+			write_bytes(w, value->xtr_id, sizeof(value->xtr_id));
 		else if (param->type != TYPE_FLAG)
 			write_bytes(w, value->text, strlen(value->text) + 1);
 	}
@@ -279,6 +306,8 @@ value_unpack(struct reader *r, const struct param *param, struct value *value)
 			value->prefix.len = read_u8(r);
 	} else if (param->type == TYPE_MAC) {
 		read_bytes(r, &value->mac, sizeof(value->mac));
+	} else if (param->type == TYPE_XTR_ID) {
+		read_bytes(r, value->xtr_id, sizeof(value->xtr_id));
 	} else if (param->type != TYPE_FLAG) {
 		value->text = (const char *)r->at;
 		read_skip(r, strlen(value->text) + 1);

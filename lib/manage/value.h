@@ -7,6 +7,7 @@
 #include "base/error.h"
 #include "wire/addr.h"
 #include "wire/cursor.h"
+#include "wire/lisp.h"
 
 #define VALUE_TEXT_MAX 768
 #define SECRET_HIDDEN "<hidden>"
@@ -19,6 +20,7 @@ enum param_type {
 	TYPE_DURATION,
 	TYPE_CHOICE,
 	TYPE_MAC,
+	TYPE_XTR_ID,
 	TYPE_ADDR,
 	TYPE_ANY_ADDR, /* loopback and unspecified ones too */
 	TYPE_UNICAST, /* an address that is routable */
@@ -33,6 +35,7 @@ enum param_flag {
 	OPTIONAL = 1 << 2,
 	DEFAULTED = 1 << 3, /* optional, and equal to its fallback when left out */
 	SECRET = 1 << 4, /* not printed unless that is asked for */
+	MAY_BE_OFF = 1 << 5, /* a duration for which `off` stands for 0 */
 };
 
 struct param {
@@ -52,6 +55,7 @@ struct value {
 		uint64_t number; /* also a duration in nanoseconds, and a choice */
 		const char *text;
 		struct rte_ether_addr mac;
+		uint8_t xtr_id[LISP_XTR_ID_LEN];
 		struct addr addr;
 		struct prefix prefix;
 	};

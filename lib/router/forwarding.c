@@ -4,6 +4,7 @@
 
 #include "router/log.h"
 #include "router/tunnel.h"
+#include "store/store.h"
 
 /* OpenSSL costs as much for a nonce as for a kilobyte, so it is asked for kilobytes. */
 static void
@@ -20,6 +21,26 @@ get_random(void *io, void *buffer, size_t len)
 		*byte++ = r->random[--r->random_left];
 		r->random[r->random_left] = 0;
 	}
+}
+
+static struct addr
+get_source(void *io, const struct addr *to)
+{
+	return router_source(io, to);
+}
+
+static uint64_t
+store_record(void *io, const void *key, size_t key_len, const void *value, size_t len)
+{
+	const struct router *r = io;
+
+	return r->store != NULL ? store_put(r->store, key, key_len, value, len) : 0;
+}
+
+static uint64_t
+count_packets(void *io, const struct rloc *rloc)
+{
+	return tunnel_packets(io, rloc->tunnel);
 }
 
 static void
@@ -42,7 +63,8 @@ settled(void *io, const struct prefix *eid)
 }
 
 static int
-set_write(void *io, uint32_t *handle, const struct share *shares, unsigned int count)
+set_write(void *io, uint32_t *handle, const struct share *shares, unsigned int count,
+	  uint16_t version)
 {
 	struct bucket_member members[LISP_LOCATORS_MAX];
 	struct router *r = io;
@@ -52,7 +74,12 @@ set_write(void *io, uint32_t *handle, const struct share *shares, unsigned int c
 
 		members[i] = (struct bucket_member){tunnel->path, shares[i].weight, shares[i].up};
 	}
-	return tables_set_group(r->tables, handle, members, count);
+	if (tables_set_group(r->tables, handle, members, count) != 0)
+		return -1;
+	/* Reading first keeps the pages unused while there are no versions. */
+	if (r->tables->marks->versions[*handle] != version)
+		TABLES_WRITE(r->tables->marks->versions[*handle], version);
+	return 0;
 }
 
 static void
@@ -106,16 +133,39 @@ petrs_write(void *io, uint32_t handle)
 	TABLES_WRITE(r->tables->petr_group, handle);
 }
 
+static void
+nonce_write(void *io, const struct rloc *rloc, uint32_t word)
+{
+	const struct tunnel *tunnel = rloc->tunnel;
+	struct router *r = io;
+
+	TABLES_WRITE(r->tables->marks->nonces[tunnel->path], word);
+}
+
+static void
+site_write(void *io, uint32_t number, uint16_t version, bool has_status, uint32_t status)
+{
+	struct router *r = io;
+
+	TABLES_WRITE(r->tables->marks->sites[number],
+		     (has_status ? SITE_HAS_STATUS : 0) | (uint64_t)version << 32 | status);
+}
+
 const struct control_ops router_control_ops = {
 	.random = get_random,
+	.source = get_source,
 	.send = send_datagram,
 	.log = log_line,
+	.store = store_record,
 	.settled = settled,
 	.tunnel_open = tunnel_open,
 	.tunnel_close = tunnel_close,
+	.tunnel_packets = count_packets,
 	.set_write = set_write,
 	.set_free = set_free,
 	.prefix_write = prefix_write,
 	.prefix_erase = prefix_erase,
 	.petrs_write = petrs_write,
+	.nonce_write = nonce_write,
+	.site_write = site_write,
 };

@@ -29,6 +29,16 @@ take_punt(struct router *r, const struct punt *punt, enum punt_class kind)
 }
 
 static void
+take_sighting(struct router *r, const struct report *report)
+{
+	struct marked_packet sighting = {prefix_host(report->dst.iid, &report->src), report->dst,
+					 report->rloc};
+
+	memcpy(sighting.header, report->header, sizeof(sighting.header));
+	marks_sighted(r->control, &sighting);
+}
+
+static void
 take_report(struct router *r, const struct report *report, enum report_kind kind)
 {
 	if (kind == REPORT_MISS)
@@ -37,6 +47,8 @@ take_report(struct router *r, const struct report *report, enum report_kind kind
 		neighbor_solicit(r->host, &report->dst);
 	else if (kind == REPORT_USE)
 		map_cache_used(r->control, &report->dst);
+	else
+		take_sighting(r, report);
 }
 
 static unsigned int

@@ -130,7 +130,11 @@ router_run(struct router *r)
 	uint64_t worked_at = 0;
 
 	while (!is_stopping(r)) {
-		if (router_poll(r, router_clock()) > 0)
+		uint64_t now = router_clock();
+
+		if (worked_at == r->now)
+			r->stats.busy_time += now - worked_at;
+		if (router_poll(r, now) > 0)
 			worked_at = r->now;
 		else if (should_nap(r, r->now - worked_at))
 			nap(r->now - worked_at);

@@ -2,6 +2,7 @@
 /* What the control plane sends: notices to the workers, and datagrams to anyone. */
 #include <stdlib.h>
 
+#include "router/listen.h"
 #include "router/router.h"
 
 #define LOOPBACK_SLICE 32
@@ -23,12 +24,35 @@ router_notify(struct router *r, const struct notice *notice)
 					 sizeof(copy));
 }
 
+/* Through the ports if they have a route, and else through a socket. */
+struct addr
+router_source(const struct router *r, const struct addr *to)
+{
+	struct way ways[ROUTE_WAYS_MAX];
+	struct addr source;
+
+	if (host_is_local(r->host, 0, to))
+		return *to;
+	if (!addr_is_routable(to) || route_resolve(r->host, 0, to, ways) == 0)
+		return listen_source(r, to);
+	source = router_choose_rloc(r, ways[0].iface, to->family, false);
+	if (source.family == FAMILY_NONE)
+		source = iface_source(ways[0].iface, &ways[0].next_hop);
+	return addr_is_routable(&source) && source.family == to->family ? source : (struct addr){0};
+}
+
 /* One role may talk to another in the same router. That waits, since control is not reentrant. */
 void
 router_send(struct router *r, const struct datagram *datagram)
 {
 	struct looped_datagram *looped;
 
+	if (listen_send(r, datagram))
+		return;
+	if (!addr_is_routable(&datagram->dst)) {
+		router_host_ops.lost(r, DROP_NO_ROUTE);
+		return;
+	}
 	if (!host_is_local(r->host, 0, &datagram->dst)) {
 		host_send(r->host, datagram);
 		return;

@@ -11,6 +11,8 @@
 #define JUMBO_PACKETS 1024
 #define JOBS 256
 
+_Static_assert(DATABASE_ENTRIES_MAX < SITES_MAX, "a scope leaf holds an entry's number");
+
 RTE_LOG_REGISTER(pxtr_logtype, pxtr, INFO);
 
 /* With one lcore, that one does both jobs. */
@@ -45,6 +47,8 @@ router_new(const char *state_dir, struct error *error)
 	if (r == NULL)
 		return NULL;
 	r->state_dir = state_dir;
+	r->path_mtu_age = PATH_MTU_AGE_DEFAULT;
+	service_add(r, &r->underlay_service, &underlay_ops);
 	STAILQ_INIT(&r->loopback);
 	r->now = r->started_at = router_clock();
 	r->tables = tables_new();
@@ -97,20 +101,78 @@ router_free(struct router *r)
 void
 router_set_roles(struct router *r, unsigned int roles)
 {
-	r->control->roles = roles;
+	control_set_roles(r->control, roles);
 	TABLES_WRITE(r->tables->roles, roles);
 	r->host->proxy_itr = (roles & (ROLE_PITR | ROLE_RTR)) != 0;
 	route_refresh_all(r->host);
 }
 
+void
+router_set_feature(struct router *r, enum feature feature, bool on)
+{
+	TABLES_WRITE(r->tables->features,
+		     on ? r->tables->features | feature : r->tables->features & ~feature);
+}
+
+/* One that is on no link is as good as any link of the underlay. */
+static bool
+rloc_has_link(const struct router *r, const struct addr *addr)
+{
+	struct prefix host = prefix_host(0, addr);
+	const struct iface *iface = route_connected(r->host, &host);
+
+	if (iface != NULL)
+		return iface->up;
+	TAILQ_FOREACH(iface, &r->host->iface_list, link)
+		if (iface->iid == 0 && iface->up)
+			return true;
+	return TAILQ_EMPTY(&r->host->iface_list);
+}
+
+void
+router_check_rlocs(struct router *r)
+{
+	for (unsigned int i = 0; i < r->control->local_rloc_count; i++) {
+		const struct addr *addr = &r->control->local_rlocs[i].addr;
+
+		control_set_rloc_up(r->control, addr, rloc_has_link(r, addr));
+	}
+}
+
+/* Providers filter sources that are not theirs: so an RLOC of the link, or else one of no link. */
+struct addr
+router_choose_rloc(const struct router *r, const struct iface *iface, enum family family,
+		   bool anycast_too)
+{
+	struct addr best = {0};
+	int best_rank = -1;
+
+	for (unsigned int i = 0; i < r->control->local_rloc_count; i++) {
+		const struct local_rloc *rloc = &r->control->local_rlocs[i];
+		struct prefix host = prefix_host(0, &rloc->addr);
+		const struct iface *link;
+		int rank;
+
+		if (rloc->addr.family != family || (rloc->anycast && !anycast_too))
+			continue;
+		link = route_connected(r->host, &host);
+		rank = link == iface ? 3 : link == NULL ? 2 : link->up;
+		if (rank > best_rank) {
+			best = rloc->addr;
+			best_rank = rank;
+		}
+	}
+	return best;
+}
+
 int
-router_add_rloc(struct router *r, const struct addr *addr)
+router_add_rloc(struct router *r, const struct addr *addr, bool anycast)
 {
 	struct prefix host = prefix_host(0, addr);
 
 	if (route_claim(r->host, &host, CLAIM_RLOC, NULL) != 0)
 		return -1;
-	control_add_rloc(r->control, addr);
+	control_add_rloc(r->control, &(struct local_rloc){*addr, anycast, rloc_has_link(r, addr)});
 	return 0;
 }
 
@@ -128,8 +190,11 @@ router_add_eid_space(struct router *r, const struct prefix *prefix)
 {
 	if (scope_add(r->host, prefix, SCOPE_EID_SPACE, 0) != 0)
 		return -1;
-	if (route_claim(r->host, prefix, CLAIM_EID_SPACE, NULL) == 0)
-		return 0;
+	if (route_claim(r->host, prefix, CLAIM_EID_SPACE, NULL) == 0) {
+		if (subscribe_add_eid_space(r->control, prefix) == 0)
+			return 0;
+		route_release(r->host, prefix, CLAIM_EID_SPACE);
+	}
 	scope_del(r->host, prefix, SCOPE_EID_SPACE);
 	return -1;
 }
@@ -137,17 +202,36 @@ router_add_eid_space(struct router *r, const struct prefix *prefix)
 void
 router_del_eid_space(struct router *r, const struct prefix *prefix)
 {
+	subscribe_del_eid_space(r->control, prefix);
 	route_release(r->host, prefix, CLAIM_EID_SPACE);
 	scope_del(r->host, prefix, SCOPE_EID_SPACE);
+}
+
+int
+router_add_decap_source(struct router *r, const struct prefix *prefix)
+{
+	if (scope_add(r->host, prefix, SCOPE_DECAP_SOURCE, 0) != 0)
+		return -1;
+	router_set_feature(r, FEATURE_DECAP_SOURCES, ++r->decap_sources > 0);
+	return 0;
+}
+
+void
+router_del_decap_source(struct router *r, const struct prefix *prefix)
+{
+	router_set_feature(r, FEATURE_DECAP_SOURCES, --r->decap_sources > 0);
+	scope_del(r->host, prefix, SCOPE_DECAP_SOURCE);
 }
 
 int
 router_add_database(struct router *r, const struct prefix *eid,
 		    const struct database_locator *locator)
 {
-	if (database_add(r->control, eid, locator) != 0)
+	const struct database_entry *entry = database_add(r->control, eid, locator);
+
+	if (entry == NULL)
 		return -1;
-	if (scope_add(r->host, eid, SCOPE_DATABASE, 0) == 0)
+	if (scope_add(r->host, eid, SCOPE_DATABASE, entry->number) == 0)
 		return 0;
 	database_del(r->control, eid, &locator->addr);
 	return -1;

@@ -16,6 +16,8 @@
 #include "router/ports.h"
 #include "router/service.h"
 
+#define PATH_MTU_AGE_DEFAULT (10 * MINUTE)
+
 struct router;
 
 struct lcore {
@@ -50,11 +52,16 @@ struct router {
 	struct rte_ring *jobs;
 	LIST_HEAD(, service) services;
 	const char *state_dir;
+	struct store *store; /* NULL until something needs it */
+	struct service store_service;
+	struct service underlay_service;
 	STAILQ_HEAD(, looped_datagram) loopback;
 	struct stats stats;
 	struct stats cleared;
 
 	uint16_t tunnel_mtu; /* L of RFC 9300 7.1, or 0 for each link's own */
+	uint64_t path_mtu_age;
+	unsigned int decap_sources;
 	struct {
 		bool running;
 		bool release_neighbors;
@@ -73,10 +80,18 @@ struct router {
 struct router *router_new(const char *state_dir, struct error *error);
 void router_free(struct router *r);
 void router_set_roles(struct router *r, unsigned int roles);
-int router_add_rloc(struct router *r, const struct addr *addr);
+void router_set_feature(struct router *r, enum feature feature, bool on);
+int router_add_rloc(struct router *r, const struct addr *addr, bool anycast);
+/* Tells the control plane which of its RLOCs have a link. */
+void router_check_rlocs(struct router *r);
+/* The RLOC to send from over an interface. It has no family if there is none. */
+struct addr router_choose_rloc(const struct router *r, const struct iface *iface,
+			       enum family family, bool anycast_too);
 void router_del_rloc(struct router *r, const struct addr *addr);
 int router_add_eid_space(struct router *r, const struct prefix *prefix);
 void router_del_eid_space(struct router *r, const struct prefix *prefix);
+int router_add_decap_source(struct router *r, const struct prefix *prefix);
+void router_del_decap_source(struct router *r, const struct prefix *prefix);
 int router_add_database(struct router *r, const struct prefix *eid,
 			const struct database_locator *locator);
 void router_del_database(struct router *r, const struct prefix *eid, const struct addr *rloc);
@@ -102,9 +117,16 @@ extern const struct host_ops router_host_ops;
 
 /* messages.c */
 void router_notify(struct router *r, const struct notice *notice);
+struct addr router_source(const struct router *r, const struct addr *to);
 void router_send(struct router *r, const struct datagram *datagram);
 unsigned int router_run_loopback(struct router *r);
 void router_drop_loopback(struct router *r);
+
+/* state.c */
+int router_need_store(struct router *r, struct error *error);
+
+/* underlay.c */
+extern const struct service_ops underlay_ops;
 
 /* forwarding.c */
 extern const struct control_ops router_control_ops;

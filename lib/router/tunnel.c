@@ -6,34 +6,14 @@
 
 #define SCAN_SLICE 128
 
-/* Providers filter sources that are not theirs: so an RLOC of the link, or else one of no link. */
-static struct addr
-choose_source(const struct router *r, const struct iface *iface, enum family family)
-{
-	const struct control *c = r->control;
-	struct addr best = {0};
-	int best_rank = -1;
-
-	for (unsigned int i = 0; i < c->local_rloc_count; i++) {
-		struct prefix host = prefix_host(0, &c->local_rlocs[i]);
-		const struct iface *link = route_connected(r->host, &host);
-		int rank = link == iface ? 3 : link == NULL ? 2 : link->up;
-
-		if (host.addr.family == family && rank > best_rank) {
-			best = host.addr;
-			best_rank = rank;
-		}
-	}
-	return best;
-}
-
 /* The fields that differ from packet to packet are left zero. */
 static void
-build_rewrite(const struct router *r, const struct neighbor *n, const struct addr *rloc,
+build_rewrite(const struct router *r, const struct neighbor *n, const struct tunnel *tunnel,
 	      struct rewrite *rewrite)
 {
+	const struct addr *rloc = &tunnel->rloc->addr;
 	const struct ip_header ip = {
-		.src = choose_source(r, n->way.iface, rloc->family),
+		.src = router_choose_rloc(r, n->way.iface, rloc->family, true),
 		.dst = *rloc,
 		.protocol = IPPROTO_UDP,
 	};
@@ -47,6 +27,8 @@ build_rewrite(const struct router *r, const struct neighbor *n, const struct add
 		return;
 	if (r->tunnel_mtu != 0)
 		rewrite->mtu = RTE_MIN(rewrite->mtu, r->tunnel_mtu);
+	if (tunnel->path_mtu != 0)
+		rewrite->mtu = RTE_MIN(rewrite->mtu, tunnel->path_mtu);
 	rewrite->mtu -= ip_header_len(ipv6) + UDP_HEADER_LEN + LISP_DATA_HEADER_LEN;
 	rewrite->outer_ipv6 = ipv6;
 
@@ -75,15 +57,16 @@ put_neighbors(struct router *r, struct neighbor **neighbors, unsigned int count)
 
 /* On failure the tunnel keeps its old headers, and holds no neighbor. */
 static int
-resolve_tunnel(struct router *r, struct tunnel *tunnel, const struct addr *rloc)
+resolve_tunnel(struct router *r, struct tunnel *tunnel)
 {
+	const struct addr *rloc = &tunnel->rloc->addr;
 	struct rewrite rewrites[ROUTE_WAYS_MAX];
 	struct neighbor *neighbors[ROUTE_WAYS_MAX];
 	struct way ways[ROUTE_WAYS_MAX];
 	unsigned int way_count = 0, count = 0;
 	int ret;
 
-	if (control_own_rloc(r->control, rloc->family).family != FAMILY_NONE)
+	if (control_has_rloc(r->control, rloc->family))
 		way_count = route_resolve(r->host, 0, rloc, ways);
 	memset(&rewrites[0], 0, sizeof(rewrites[0]));
 	tunnel->mtu = way_count > 0 ? UINT16_MAX : 0;
@@ -91,7 +74,7 @@ resolve_tunnel(struct router *r, struct tunnel *tunnel, const struct addr *rloc)
 		neighbors[count] = neighbor_get(r->host, &ways[i]);
 		if (neighbors[count] == NULL)
 			continue;
-		build_rewrite(r, neighbors[count], rloc, &rewrites[count]);
+		build_rewrite(r, neighbors[count], tunnel, &rewrites[count]);
 		tunnel->mtu = RTE_MIN(tunnel->mtu, rewrites[count].mtu);
 		count++;
 	}
@@ -110,16 +93,21 @@ resolve_tunnel(struct router *r, struct tunnel *tunnel, const struct addr *rloc)
 int
 tunnel_open(void *io, struct rloc *rloc)
 {
-	struct tunnel *tunnel = calloc(1, sizeof(*tunnel));
+	struct tunnel *tunnel = malloc(sizeof(*tunnel));
 	struct router *r = io;
 
-	if (tunnel == NULL || resolve_tunnel(r, tunnel, &rloc->addr) != 0) {
+	if (tunnel == NULL)
+		return -1;
+	*tunnel = (struct tunnel){.router = r, .rloc = rloc};
+	if (resolve_tunnel(r, tunnel) != 0) {
 		free(tunnel);
 		return -1;
 	}
 	/* No worker has the number yet. This also spares them the page fault. */
 	for (unsigned int i = 0; i < r->worker_count; i++)
 		*worker_path_stats(r->workers[i].worker, tunnel->path) = (struct path_stats){0};
+	if (r->tables->marks->nonces[tunnel->path] != 0)
+		TABLES_WRITE(r->tables->marks->nonces[tunnel->path], 0);
 	rloc->tunnel = tunnel;
 	rloc->routable = tunnel->count > 0;
 	return 0;
@@ -131,21 +119,40 @@ tunnel_close(void *io, struct rloc *rloc)
 	struct tunnel *tunnel = rloc->tunnel;
 	struct router *r = io;
 
+	timer_stop(&r->control->timers, &tunnel->mtu_timer);
 	choice_free(&r->tables->paths, tunnel->path);
 	put_neighbors(r, tunnel->neighbors, tunnel->count);
 	free(tunnel);
 }
 
-static void
-refresh(struct router *r, struct rloc *rloc)
+static bool
+lost_a_way(const struct tunnel *tunnel, const struct way *ways, unsigned int count)
 {
-	struct tunnel *tunnel = rloc->tunnel;
-	struct way ways[ROUTE_WAYS_MAX];
+	unsigned int kept = 0;
 
+	for (unsigned int i = 0; i < tunnel->count; i++)
+		for (unsigned int j = 0; j < count; j++)
+			kept += tunnel->neighbors[i]->way.iface == ways[j].iface &&
+				addr_equal(&tunnel->neighbors[i]->way.next_hop, &ways[j].next_hop);
+	return kept < tunnel->count;
+}
+
+void
+tunnel_refresh(struct tunnel *tunnel)
+{
+	struct router *r = tunnel->router;
+	struct rloc *rloc = tunnel->rloc;
+	struct way ways[ROUTE_WAYS_MAX];
+	unsigned int count = route_resolve(r->host, 0, &rloc->addr, ways);
+
+	/* A shorter route that takes over may lead nowhere, and a new one may end an outage. */
+	if (count > 0 &&
+	    (lost_a_way(tunnel, ways, count) || (tunnel->count == 0 && rloc->probing.down)))
+		probe_hurry(r->control, rloc);
 	/* The flows leave before the path does, and come after it. */
-	if (route_resolve(r->host, 0, &rloc->addr, ways) == 0)
+	if (count == 0)
 		rloc_set_routable(r->control, rloc, false);
-	resolve_tunnel(r, tunnel, &rloc->addr);
+	resolve_tunnel(r, tunnel);
 	rloc_set_routable(r->control, rloc, tunnel->count > 0);
 }
 
@@ -159,6 +166,8 @@ tunnel_scan(struct router *r)
 	if (!r->tunnel_scan.running) {
 		if (!r->host->ways_changed && !r->host->neighbor_resolved)
 			return 0;
+		if (r->host->ways_changed)
+			router_check_rlocs(r);
 		r->tunnel_scan.running = r->host->ways_changed;
 		r->tunnel_scan.release_neighbors = r->host->neighbor_resolved;
 		r->tunnel_scan.next = (struct addr){0};
@@ -167,7 +176,7 @@ tunnel_scan(struct router *r)
 	if (r->tunnel_scan.running)
 		rloc = rloc_seek(r->control, &r->tunnel_scan.next);
 	for (; rloc != NULL && count < SCAN_SLICE; rloc = rloc_next(rloc), count++)
-		refresh(r, rloc);
+		tunnel_refresh(rloc->tunnel);
 
 	r->tunnel_scan.running = rloc != NULL;
 	if (rloc != NULL)
@@ -197,4 +206,10 @@ tunnel_stats(const struct router *r, const struct tunnel *tunnel)
 		total.bytes += __atomic_load_n(&stats->bytes, __ATOMIC_RELAXED);
 	}
 	return total;
+}
+
+uint64_t
+tunnel_packets(const struct router *r, const struct tunnel *tunnel)
+{
+	return tunnel_stats(r, tunnel).packets + tunnel->cleared.packets;
 }

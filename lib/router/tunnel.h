@@ -11,10 +11,14 @@
 #include "router/router.h"
 
 struct tunnel {
+	struct router *router;
+	struct rloc *rloc;
 	uint32_t path;
 	unsigned int count;
 	struct neighbor *neighbors[ROUTE_WAYS_MAX];
 	uint16_t mtu; /* S of RFC 9300 7.1, on the narrowest way */
+	uint16_t path_mtu; /* L, as ICMP has told it, or 0 */
+	struct timer mtu_timer;
 	struct path_stats cleared;
 };
 
@@ -22,9 +26,11 @@ struct tunnel {
 int tunnel_open(void *io, struct rloc *rloc);
 void tunnel_close(void *io, struct rloc *rloc);
 
+void tunnel_refresh(struct tunnel *tunnel);
 /* One slice of any scan that is due. Returns how many tunnels it looked at. */
 unsigned int tunnel_scan(struct router *r);
 /* Scans until every tunnel is up to date. */
 void tunnel_settle(struct router *r);
+uint64_t tunnel_packets(const struct router *r, const struct tunnel *tunnel);
 /* The traffic since the last `clear stats`. */
 struct path_stats tunnel_stats(const struct router *r, const struct tunnel *tunnel);

@@ -58,6 +58,20 @@ addr_is_routable(const struct addr *addr)
 }
 
 bool
+addr_is_loopback(const struct addr *addr)
+{
+	if (addr_is_ipv6(addr))
+		return addr_equal(addr, &(struct addr){FAMILY_IPV6, {[15] = 1}});
+	return addr->bytes[0] == 127;
+}
+
+bool
+addr_may_answer(const struct addr *addr, const struct addr *from)
+{
+	return addr_is_routable(addr) || (addr_is_loopback(addr) && addr_is_loopback(from));
+}
+
+bool
 prefix_parse(struct prefix *prefix, const char *text)
 {
 	const char *slash = strchr(text, '/');

@@ -89,8 +89,11 @@ struct addr_text addr_text(const struct addr *addr);
 bool addr_is_unspecified(const struct addr *addr);
 bool addr_is_multicast(const struct addr *addr);
 bool addr_is_link_local(const struct addr *addr);
+bool addr_is_loopback(const struct addr *addr);
 /* False for what no router forwards to or from (RFC 1812 5.3.7, RFC 4291 2.5). */
 bool addr_is_routable(const struct addr *addr);
+/* Whether a message from there may name addr for its answer. Loopback only answers loopback. */
+bool addr_may_answer(const struct addr *addr, const struct addr *from);
 
 /* Reads ADDR/LEN. Host bits are kept, for the caller to accept or refuse. */
 bool prefix_parse(struct prefix *prefix, const char *text);

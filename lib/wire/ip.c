@@ -166,6 +166,7 @@ udp_read(struct reader *r, const struct ip_header *ip, bool checksum_optional,
 
 	datagram->src = ip->src;
 	datagram->dst = ip->dst;
+	datagram->ttl = ip->ttl;
 	datagram->src_port = read_u16(r);
 	datagram->dst_port = read_u16(r);
 	len = read_u16(r);
@@ -187,7 +188,7 @@ datagram_write(struct writer *w, const struct datagram *datagram)
 		.src = datagram->src,
 		.dst = datagram->dst,
 		.protocol = IPPROTO_UDP,
-		.ttl = IP_DEFAULT_TTL,
+		.ttl = datagram->ttl != 0 ? datagram->ttl : IP_DEFAULT_TTL,
 		.tos = IP_TOS_CONTROL,
 	};
 	size_t len = UDP_HEADER_LEN + datagram->len;

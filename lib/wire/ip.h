@@ -34,6 +34,7 @@ struct datagram {
 	uint16_t dst_port;
 	const uint8_t *data;
 	size_t len;
+	uint8_t ttl; /* 0 writes the default */
 };
 
 static inline unsigned int

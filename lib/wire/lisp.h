@@ -64,6 +64,11 @@ enum lisp_type {
 #define LISP_REGISTER_FLAGS 0x0e001d00U
 /* Not in RFC 9301: deployed routers mark a Map-Notify that has an xTR-ID with it. */
 #define LISP_NOTIFY_XTR_ID 0x08000000U
+enum lisp_algorithm {
+	LISP_HMAC_SHA1 = 1,
+	LISP_HMAC_SHA256,
+	LISP_HMAC_SHA256_HKDF,
+};
 #define LISP_XTR_ID_LEN 16
 #define LISP_SITE_ID_LEN 8
 
@@ -73,6 +78,11 @@ enum lisp_type {
 #define LISP_ECM_FLAGS 0x0c000000U
 #define LISP_ECM_HEADER_LEN 4
 #define LISP_SEC_AD_TYPE 1
+/* RFC 9303 8: as HMAC ID and as KDF ID, then as OTK Wrapping ID. */
+#define LISP_SEC_SHA1 1
+#define LISP_SEC_SHA256 2
+#define LISP_SEC_WRAP_NULL 1
+#define LISP_SEC_WRAP_AES 2
 
 /* Records and locators (RFC 9301 5.4) */
 enum lisp_action {
@@ -102,10 +112,19 @@ lisp_version_newer(uint16_t a, uint16_t b)
 	return a > b ? a - b <= 2048 : b - a > 2048;
 }
 
-/* Timers and TTLs (RFC 9301 5.3, 8.4) */
+/* Timers and TTLs (RFC 9301 5.3, 5.7, 6.1, 8) */
 #define LISP_REQUEST_INTERVAL_S 1
 #define LISP_REQUEST_RETRANSMITS 10
 #define LISP_REQUEST_HOLD_S 30
+#define LISP_NOTIFY_INTERVAL_S 3
+#define LISP_NOTIFY_RETRANSMITS 3
+#define LISP_SMR_INTERVAL_S 3
+#define LISP_REGISTER_INTERVAL_S 60
+#define LISP_REGISTER_QUICK_INTERVAL_S 20
+#define LISP_REGISTER_QUICK_PERIOD_S 300
+#define LISP_REGISTER_BACKOFF_MAX_S 60
+#define LISP_REGISTRATION_TIMEOUT_S 180
+#define LISP_TTL_UNREGISTERED_MIN 1
 #define LISP_TTL_NOT_AN_EID_MIN 15
 
 /* Address families beside IPv4 and IPv6, and LCAF types (RFC 8060) */

@@ -2,8 +2,19 @@
 wire = declare_dependency(
     link_with: static_library(
         'wire',
-        files('addr.c', 'cursor.c', 'ip.c', 'lcaf.c', 'message.c', 'record.c'),
+        files(
+            'addr.c',
+            'auth.c',
+            'crypto.c',
+            'cursor.c',
+            'ip.c',
+            'lcaf.c',
+            'message.c',
+            'record.c',
+            'security.c',
+        ),
         include_directories: includes,
+        dependencies: libcrypto,
     ),
     include_directories: includes,
 )

@@ -115,6 +115,7 @@ message_read(struct message *message, const void *data, size_t len)
 	uint32_t word = read_u32(&r);
 
 	memset(message, 0, offsetof(struct message, request));
+	message->start = data;
 	message->type = word >> LISP_TYPE_SHIFT;
 	switch (message->type) {
 	case LISP_MAP_REQUEST:

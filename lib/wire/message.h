@@ -39,6 +39,7 @@ struct authentication {
 };
 
 struct message {
+	const uint8_t *start;
 	enum lisp_type type;
 	uint32_t flags;
 	uint64_t nonce;

@@ -22,13 +22,73 @@ arrive(void *owner, struct timer *timer)
 {
 	struct packet *packet = OWNER(timer, struct packet, timer);
 	const struct sim *sim = owner;
+	bool passes = sim->meddle == NULL || sim->meddle(packet);
 
-	for (unsigned int i = 0; i < sim->node_count; i++)
+	for (unsigned int i = 0; passes && i < sim->node_count; i++)
 		if (!sim->nodes[i]->down &&
-		    control_is_own_rloc(sim->nodes[i]->control, &packet->datagram.dst))
+		    control_find_rloc(sim->nodes[i]->control, &packet->datagram.dst) != NULL)
 			CHECK_EQ(control_receive(sim->nodes[i]->control, &packet->datagram),
 				 WIRE_OK);
 	free(packet);
+}
+
+static struct addr
+source(void *io, const struct addr *to)
+{
+	const struct control *c = ((struct node *)io)->control;
+
+	for (unsigned int i = 0; i < c->local_rloc_count; i++)
+		if (c->local_rlocs[i].up && c->local_rlocs[i].addr.family == to->family)
+			return c->local_rlocs[i].addr;
+	return (struct addr){0};
+}
+
+static void
+forget(struct stored *record)
+{
+	timer_stop(&record->node->sim->in_flight, &record->timer);
+	TAILQ_REMOVE(&record->node->disk, record, link);
+	free(record);
+}
+
+static void
+write_to_disk(void *owner, struct timer *timer)
+{
+	struct stored *record = OWNER(timer, struct stored, timer), *old;
+	struct node *node = record->node;
+	uint64_t ticket = record->ticket;
+
+	CHECK(owner == node->sim);
+	TAILQ_FOREACH(old, &node->disk, link)
+		if (old->ticket == 0 && old->key_len == record->key_len &&
+		    memcmp(old->bytes, record->bytes, old->key_len) == 0)
+			break;
+	if (old != NULL && !node->disk_full)
+		forget(old);
+	record->ticket = 0;
+	if (record->deletes || node->disk_full)
+		forget(record);
+	persist_done(node->control, ticket, node->disk_full ? "No space left on device" : NULL);
+}
+
+static uint64_t
+store(void *io, const void *key, size_t key_len, const void *value, size_t len)
+{
+	struct stored *record = malloc(sizeof(*record) + key_len + len);
+	struct node *node = io;
+
+	*record = (struct stored){.node = node,
+				  .ticket = ++node->tickets,
+				  .deletes = value == NULL,
+				  .key_len = key_len,
+				  .len = len};
+	memcpy(record->bytes, key, key_len);
+	if (value != NULL)
+		memcpy(record->bytes + key_len, value, len);
+	TAILQ_INSERT_TAIL(&node->disk, record, link);
+	timer_start(&node->sim->in_flight, &record->timer, node->sim->now + SIM_STORE_DELAY,
+		    write_to_disk);
+	return record->ticket;
 }
 
 static void
@@ -70,20 +130,21 @@ tunnel_open(void *io, struct rloc *rloc)
 	struct node *node = io;
 
 	node->tunnels++;
-	rloc->routable = control_own_rloc(node->control, rloc->addr.family).family != FAMILY_NONE;
+	rloc->routable = control_has_rloc(node->control, rloc->addr.family);
 	return 0;
 }
 
 static void
 tunnel_close(void *io, struct rloc *rloc)
 {
-	CHECK(LIST_EMPTY(&rloc->members));
+	CHECK(TAILQ_EMPTY(&rloc->members));
 	((struct node *)io)->tunnels--;
 }
 
 /* Handles are never used again, so a stale one finds NULL. */
 static int
-set_write(void *io, uint32_t *handle, const struct share *shares, unsigned int count)
+set_write(void *io, uint32_t *handle, const struct share *shares, unsigned int count,
+	  uint16_t version)
 {
 	struct node *node = io;
 	struct set_image *image;
@@ -96,6 +157,7 @@ set_write(void *io, uint32_t *handle, const struct share *shares, unsigned int c
 	image = node->sets[*handle];
 	CHECK(count <= ARRAY_SIZE(image->shares));
 	image->count = count;
+	image->version = version;
 	for (unsigned int i = 0; i < count; i++) {
 		image->shares[i].addr = shares[i].rloc->addr;
 		image->shares[i].weight = shares[i].weight;
@@ -154,7 +216,33 @@ petrs_write(void *io, uint32_t handle)
 	CHECK(handle == 0 || ((struct node *)io)->sets[handle] != NULL);
 }
 
+static uint64_t
+tunnel_packets(void *io, const struct rloc *rloc)
+{
+	return rloc->routable ? ((struct node *)io)->packets : 0;
+}
+
+static void
+nonce_write(void *io, const struct rloc *rloc, uint32_t word)
+{
+	CHECK(rloc->addr.family != FAMILY_NONE);
+	((struct node *)io)->nonce_word = word;
+}
+
+static void
+site_write(void *io, uint32_t number, uint16_t version, bool has_status, uint32_t status)
+{
+	CHECK(number != 0);
+	((struct node *)io)->site_word =
+		(uint64_t)version << 36 | (uint64_t)has_status << 32 | status;
+}
+
 static const struct control_ops ops = {
+	.source = source,
+	.store = store,
+	.tunnel_packets = tunnel_packets,
+	.nonce_write = nonce_write,
+	.site_write = site_write,
 	.random = get_random,
 	.send = send_datagram,
 	.log = log_line,
@@ -182,20 +270,54 @@ sim_new(uint64_t seed)
 void
 sim_free(struct sim *sim)
 {
-	for (unsigned int i = 0; i < sim->node_count; i++)
-		sim->nodes[i]->down = true;
-	timer_run(&sim->in_flight, NEVER, UINT32_MAX, sim);
+	sim->meddle = NULL;
 	for (unsigned int i = 0; i < sim->node_count; i++) {
 		struct node *node = sim->nodes[i];
 
 		control_free(node->control);
+		for (struct stored *record = TAILQ_FIRST(&node->disk), *next; record != NULL;
+		     record = next) {
+			next = TAILQ_NEXT(record, link);
+			forget(record);
+		}
 		CHECK(node->table.count == 0 && node->tunnels == 0);
 		for (unsigned int handle = 1; handle <= node->set_count; handle++)
 			CHECK(node->sets[handle] == NULL);
 		free(node->sets);
 		free(node);
 	}
+	sim->node_count = 0;
+	timer_run(&sim->in_flight, NEVER, UINT32_MAX, sim);
 	free(sim);
+}
+
+static void
+boot(struct node *node, unsigned int roles)
+{
+	node->control = control_new(&ops, node);
+	control_advance(node->control, node->sim->now);
+	probe_set_interval(node->control, 0);
+	control_add_rloc(node->control, &(struct local_rloc){node->addr, .up = true});
+	for (struct stored *record = TAILQ_FIRST(&node->disk), *next; record != NULL;
+	     record = next) {
+		next = TAILQ_NEXT(record, link);
+		if (record->ticket != 0)
+			forget(record);
+		else
+			CHECK(persist_restore(node->control, record->bytes, record->key_len,
+					      record->bytes + record->key_len, record->len));
+	}
+	persist_start(node->control, node->sim->now / SECOND);
+	control_set_roles(node->control, roles);
+}
+
+void
+node_restart(struct node *node)
+{
+	unsigned int roles = node->control->roles;
+
+	control_free(node->control);
+	boot(node, roles);
 }
 
 struct node *
@@ -203,10 +325,9 @@ sim_add(struct sim *sim, const char *rloc, unsigned int roles)
 {
 	struct node *node = calloc(1, sizeof(*node));
 
-	*node = (struct node){.sim = sim, .control = control_new(&ops, node), .addr = ADDR(rloc)};
-	control_advance(node->control, sim->now);
-	control_add_rloc(node->control, &node->addr);
-	node->control->roles = roles;
+	*node = (struct node){.sim = sim, .addr = ADDR(rloc)};
+	TAILQ_INIT(&node->disk);
+	boot(node, roles);
 	sim->nodes[sim->node_count++] = node;
 	return node;
 }
@@ -257,11 +378,15 @@ sim_read_sent(const struct sim *sim, unsigned int back, struct message *message)
 }
 
 void
+node_add_rloc(struct node *node, const char *addr)
+{
+	control_add_rloc(node->control, &(struct local_rloc){ADDR(addr), .up = true});
+}
+
+void
 node_use_resolver(struct node *node, const char *addr)
 {
-	struct addr resolver = ADDR(addr);
-
-	resolve_add_resolver(node->control, &resolver);
+	CHECK_EQ(resolve_add_resolver(node->control, &(struct resolver){ADDR(addr)}, NULL), 0);
 }
 
 void
@@ -269,9 +394,8 @@ node_own(struct node *node, const char *eid, const char *rloc, uint32_t ttl)
 {
 	struct prefix prefix = PREFIX(eid);
 
-	CHECK_EQ(database_add(node->control, &prefix,
-			      &(struct database_locator){ADDR(rloc), 1, 100, ttl}),
-		 0);
+	CHECK(database_add(node->control, &prefix,
+			   &(struct database_locator){ADDR(rloc), 1, 100, ttl}) != NULL);
 }
 
 const struct forwarding *
@@ -311,11 +435,14 @@ node_way(const struct node *node, const char *dst)
 	return len > 0 ? text + 1 : "nowhere";
 }
 
-static void
-parse_record(char *text, struct record *record)
+void
+parse_record(const char *whole, struct record *record)
 {
-	struct prefix eid = PREFIX(strsep(&text, " "));
+	char copy[1024], *text = copy;
+	struct prefix eid;
 
+	snprintf(copy, sizeof(copy), "%s", whole);
+	eid = PREFIX(strsep(&text, " "));
 	record_init(record, &eid, strtoul(strsep(&text, " "), NULL, 0));
 	while (text != NULL) {
 		struct locator *locator = &record->locators[record->locator_count];
@@ -323,6 +450,10 @@ parse_record(char *text, struct record *record)
 
 		if (strncmp(word, "action=", 7) == 0) {
 			record->action = word[7] - '0';
+			continue;
+		}
+		if (strncmp(word, "version=", 8) == 0) {
+			record->version = strtoul(word + 8, NULL, 10);
 			continue;
 		}
 		*locator = (struct locator){

@@ -10,6 +10,7 @@
 
 #define SIM_NODES_MAX 1100
 #define SIM_SENT_MAX 256
+#define SIM_STORE_DELAY MILLISECOND
 
 struct packet {
 	struct timer timer;
@@ -19,6 +20,7 @@ struct packet {
 };
 
 struct set_image {
+	uint16_t version;
 	unsigned int count;
 	struct {
 		struct addr addr;
@@ -32,7 +34,19 @@ struct route_image {
 	struct forwarding how;
 };
 
-/* A control plane, and what its workers would see. */
+/* A record on a node's disk, or on its way there. */
+struct stored {
+	TAILQ_ENTRY(stored) link;
+	struct timer timer;
+	struct node *node;
+	uint64_t ticket; /* 0 once it is written */
+	bool deletes;
+	size_t key_len;
+	size_t len;
+	uint8_t bytes[];
+};
+
+/* A control plane, its disk, and what its workers would see. */
 struct node {
 	struct sim *sim;
 	struct control *control;
@@ -44,6 +58,14 @@ struct node {
 	unsigned int tunnels;
 	unsigned int settled;
 	unsigned int logged;
+	uint64_t packets; /* that every tunnel is said to have carried */
+	uint32_t nonce_word; /* the last written */
+	uint64_t site_word; /* the same: the version, then whether there are status bits, then those
+			     */
+
+	TAILQ_HEAD(, stored) disk;
+	uint64_t tickets;
+	bool disk_full;
 };
 
 struct sim {
@@ -53,6 +75,8 @@ struct sim {
 	uint64_t jitter; /* more than the gap between two packets reorders them */
 	unsigned int loss_percent;
 	unsigned int duplicate_percent;
+	/* Sees each message before it arrives, and may alter it. It is lost on false. */
+	bool (*meddle)(struct packet *packet);
 	struct timer_queue in_flight;
 	struct node *nodes[SIM_NODES_MAX];
 	unsigned int node_count;
@@ -64,7 +88,10 @@ struct sim {
 struct sim *sim_new(uint64_t seed);
 /* Checks that each control plane gives back all that it took. */
 void sim_free(struct sim *sim);
+/* The node does not probe, so that tests can count what is sent. */
 struct node *sim_add(struct sim *sim, const char *rloc, unsigned int roles);
+/* As after kill -9: only what is on the disk is left, and the node has to be configured again. */
+void node_restart(struct node *node);
 void sim_run(struct sim *sim, uint64_t duration);
 void sim_deliver(struct node *node, const char *from, uint16_t port, const struct writer *message);
 
@@ -73,6 +100,7 @@ const struct packet *sim_sent(const struct sim *sim, unsigned int back);
 /* Reads it, or the message inside if it is an ECM. */
 void sim_read_sent(const struct sim *sim, unsigned int back, struct message *message);
 
+void node_add_rloc(struct node *node, const char *addr);
 void node_use_resolver(struct node *node, const char *addr);
 void node_own(struct node *node, const char *eid, const char *rloc, uint32_t ttl);
 /* Does what a worker would with a packet. Returns NULL if it missed. */
@@ -80,6 +108,7 @@ const struct forwarding *node_packet(struct node *node, struct prefix dst);
 /* Where packets go, without sending one: "miss", "action N", or the usable RLOCs and weights. */
 const char *node_way(const struct node *node, const char *dst);
 
+void parse_record(const char *text, struct record *record);
 /*
  * Answers the last request with records like "10.0.0.0/8 60 192.0.2.7,1,50 192.0.2.8,2,50,down" or
  * "10.0.0.0/8 15 action=1", separated by semicolons. The number after the prefix is the TTL.

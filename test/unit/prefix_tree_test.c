@@ -28,10 +28,10 @@ any_prefix(uint64_t *seed)
 }
 
 static bool
-holds_any(const struct prefix *prefix)
+holds_any(const struct prefix *prefix, const struct prefix_node *but)
 {
 	for (unsigned int i = 0; i < SLOTS; i++)
-		if (present[i] && prefix_contains(prefix, &nodes[i].prefix))
+		if (present[i] && &nodes[i] != but && prefix_contains(prefix, &nodes[i].prefix))
 			return true;
 	return false;
 }
@@ -54,12 +54,13 @@ check_queries(const struct prefix_tree *tree, const struct prefix *key)
 	      (match && match->prefix.len == key->len ? match : NULL));
 	CHECK(prefix_tree_seek(tree, key) == after);
 
-	if (!holds_any(key)) {
+	if (!holds_any(key, NULL)) {
 		struct prefix gap = prefix_tree_gap(tree, key);
 		struct prefix wider = prefix_truncate(&gap, gap.len > 0 ? gap.len - 1 : 0);
 
-		CHECK(prefix_contains(&gap, key) && !holds_any(&gap));
-		CHECK(gap.len == 0 || holds_any(&wider));
+		CHECK(prefix_contains(&gap, key) && !holds_any(&gap, match));
+		CHECK(gap.len == (match != NULL ? match->prefix.len : 0) ||
+		      holds_any(&wider, match));
 	}
 }
 

@@ -1,13 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* Roles, RLOCs, EID-prefixes and mappings. */
-#include "manage/config.h"
-#include "router/router.h"
-
-/* clang-format off */
-#define LOCATOR_PARAMS(flags) \
-	{"priority", TYPE_NUMBER, flags, .max = UINT8_MAX}, \
-	{"weight", TYPE_NUMBER, flags, .max = UINT8_MAX}
-/* clang-format on */
+/* Roles, RLOCs, and what a tunnel router is told rather than learns. */
+#include "manage/lisp/common.h"
+#include "router/listen.h"
 
 /* In the order of the bits of enum role. */
 static const char *const role_names[] = {"itr", "etr",	      "pitr",	      "petr",
@@ -15,26 +9,6 @@ static const char *const role_names[] = {"itr", "etr",	      "pitr",	      "petr
 static const char *const action_names[] = {"drop", "native", "request", NULL};
 static const enum lisp_action actions[] = {LISP_DROP_NO_REASON, LISP_NATIVELY_FORWARD,
 					   LISP_SEND_MAP_REQUEST};
-
-static int
-outcome(int ret, struct error *error)
-{
-	if (ret == -ENOSPC)
-		return error_set(error, "the Map-Cache is full: raise `set map-cache-limit`");
-	return ret == 0 ? 0 : error_no_memory(error);
-}
-
-static int
-check_count(const struct config *config, const struct args *args, unsigned int limit,
-	    struct error *error)
-{
-	bool same_prefix = args->command->params[0].type == TYPE_PREFIX;
-
-	if (config_count_earlier(config, args, same_prefix) < limit)
-		return 0;
-	return error_set(error, "there can be at most %u of `%s`%s", limit, args->command->words,
-			 same_prefix ? " for one prefix" : "");
-}
 
 static struct set_locator
 locator_of(const struct args *args)
@@ -44,9 +18,13 @@ locator_of(const struct args *args)
 }
 
 static int
-role_add(struct router *r, const struct args *args, struct error *error __rte_unused)
+role_add(struct router *r, const struct args *args, struct error *error)
 {
-	router_set_roles(r, r->control->roles | 1U << arg(args, "role")->number);
+	unsigned int role = 1U << arg(args, "role")->number;
+
+	if (role == ROLE_MAP_SERVER && router_need_store(r, error) != 0)
+		return -1;
+	router_set_roles(r, r->control->roles | role);
 	return 0;
 }
 
@@ -66,7 +44,8 @@ rloc_check(const struct config *config, const struct args *args, struct error *e
 static int
 rloc_add(struct router *r, const struct args *args, struct error *error)
 {
-	return outcome(router_add_rloc(r, &arg(args, "rloc")->addr), error);
+	return outcome(router_add_rloc(r, &arg(args, "rloc")->addr, arg(args, "anycast")->given),
+		       error);
 }
 
 static int
@@ -94,53 +73,34 @@ eid_space_del(struct router *r, const struct args *args, struct error *error __r
 }
 
 static int
-resolver_check(const struct config *config, const struct args *args, struct error *error)
+decap_source_add(struct router *r, const struct args *args, struct error *error)
 {
-	return check_count(config, args, RESOLVERS_MAX, error);
+	return outcome(router_add_decap_source(r, &arg(args, "prefix")->prefix), error);
 }
 
 static int
-resolver_add(struct router *r, const struct args *args, struct error *error __rte_unused)
+decap_source_del(struct router *r, const struct args *args, struct error *error __rte_unused)
 {
-	resolve_add_resolver(r->control, &arg(args, "address")->addr);
+	router_del_decap_source(r, &arg(args, "prefix")->prefix);
 	return 0;
 }
 
 static int
-resolver_del(struct router *r, const struct args *args, struct error *error __rte_unused)
+listener_check(const struct config *config, const struct args *args, struct error *error)
 {
-	resolve_del_resolver(r->control, &arg(args, "address")->addr);
-	return 0;
+	return check_count(config, args, LISTENERS_MAX, error);
 }
 
 static int
-own_prefix_check(const struct config *config, const struct args *args, struct error *error)
+listener_add(struct router *r, const struct args *args, struct error *error)
 {
-	if (arg(args, "ttl")->number % MINUTE != 0)
-		return error_set(error, "ttl must be whole minutes, as a Map-Reply carries it");
-	return check_count(config, args, DATABASE_LOCATORS_MAX, error);
+	return listen_add(r, &arg(args, "address")->addr, error);
 }
 
 static int
-own_prefix_add(struct router *r, const struct args *args, struct error *error)
+listener_del(struct router *r, const struct args *args, struct error *error __rte_unused)
 {
-	struct prefix eid = arg_prefix(args, "prefix");
-	struct database_locator locator = {
-		.addr = arg(args, "rloc")->addr,
-		.priority = arg(args, "priority")->number,
-		.weight = arg(args, "weight")->number,
-		.ttl = arg(args, "ttl")->number / MINUTE,
-	};
-
-	return outcome(router_add_database(r, &eid, &locator), error);
-}
-
-static int
-own_prefix_del(struct router *r, const struct args *args, struct error *error __rte_unused)
-{
-	struct prefix eid = arg_prefix(args, "prefix");
-
-	router_del_database(r, &eid, &arg(args, "rloc")->addr);
+	listen_del(r, &arg(args, "address")->addr);
 	return 0;
 }
 
@@ -227,8 +187,9 @@ static const struct command commands[] = {
 	{
 		"rloc",
 		COMMAND_OBJECT,
-		"Makes an address a local RLOC: tunnels start and end there. It need not be a port's.",
-		{{"rloc", TYPE_UNICAST, .flags = BARE | KEY}},
+		"Makes an address a local RLOC: tunnels start and end there. It need not be a port's. "
+		"An `anycast` one is shared with other routers, so no request asks for an answer there.",
+		{{"rloc", TYPE_UNICAST, .flags = BARE | KEY}, FLAG_PARAM("anycast")},
 		.check = rloc_check,
 		.add = rloc_add,
 		.del = rloc_del,
@@ -242,29 +203,21 @@ static const struct command commands[] = {
 		.del = eid_space_del,
 	},
 	{
-		"map-resolver",
+		"decap-source",
 		COMMAND_OBJECT,
-		"Names a Map-Resolver to ask. With several, a retransmission goes to the next.",
-		{{"address", TYPE_UNICAST, .flags = BARE | KEY}},
-		.check = resolver_check,
-		.add = resolver_add,
-		.del = resolver_del,
+		"Decapsulates only what comes from RLOCs within these prefixes. With none, from any.",
+		{{"prefix", TYPE_PREFIX, .flags = BARE | KEY}},
+		.add = decap_source_add,
+		.del = decap_source_del,
 	},
 	{
-		"database",
+		"listen",
 		COMMAND_OBJECT,
-		"Declares an EID-prefix of this site. Repeat it for each RLOC; the least `ttl` counts.",
-		{
-			{"prefix", TYPE_PREFIX, .flags = BARE | KEY},
-			{"rloc", TYPE_UNICAST, .flags = KEY},
-			LOCATOR_PARAMS(0),
-			{"ttl", TYPE_DURATION, DEFAULTED, MINUTE, HOUR * 24 * 365,
-			 .fallback = MINUTE * DATABASE_TTL_DEFAULT_MIN},
-			IID_PARAM(KEY),
-		},
-		.check = own_prefix_check,
-		.add = own_prefix_add,
-		.del = own_prefix_del,
+		"Carries control messages over a kernel UDP socket, which needs no port and no root.",
+		{{"address", TYPE_ANY_ADDR, .flags = BARE | KEY}},
+		.check = listener_check,
+		.add = listener_add,
+		.del = listener_del,
 	},
 	{
 		"map-cache",

@@ -1,2 +1,17 @@
 # SPDX-License-Identifier: BSD-3-Clause
-command_sources += files('commands.c', 'settings.c', 'views.c')
+# pxtr-lig has this too.
+record_json = files('record_json.c')
+
+command_sources += record_json + files(
+    'commands.c',
+    'common.c',
+    'database.c',
+    'keys.c',
+    'lig.c',
+    'map_server.c',
+    'resolvers.c',
+    'settings.c',
+    'subscribers.c',
+    'trusted.c',
+    'views.c',
+)

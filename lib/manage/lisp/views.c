@@ -1,27 +1,12 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* Views of the Map-Cache, the database, the RLOCs and the resolvers. */
-#include "manage/view.h"
+/* Views of the Map-Cache, the RLOCs and the resolvers. */
+#include "manage/lisp/common.h"
 #include "router/tunnel.h"
-
-static const char *
-action_name(uint8_t action)
-{
-	static const char *const names[] = {
-		[LISP_NO_ACTION] = "no-action",
-		[LISP_NATIVELY_FORWARD] = "native",
-		[LISP_SEND_MAP_REQUEST] = "request",
-		[LISP_DROP_NO_REASON] = "drop",
-		[LISP_DROP_POLICY_DENIED] = "policy-denied",
-		[LISP_DROP_AUTH_FAILURE] = "auth-failure",
-	};
-
-	return action == ACTION_ENCAPSULATE ? "encapsulate" : names[action];
-}
 
 static const char *
 rloc_state(const struct rloc *rloc)
 {
-	return rloc->routable ? "up" : "no-route";
+	return !rloc->routable ? "no-route" : rloc_is_up(rloc) ? "up" : "down";
 }
 
 static const char *
@@ -33,39 +18,51 @@ locator_state(const struct set_member *member)
 }
 
 static json_t *
-locator_row(const struct set_member *member)
+json_round_trip(const struct rloc *rloc)
 {
-	const struct set_locator *locator = &member->locator;
-
-	return json_pack("{so ss si si}", "rloc", json_addr(&locator->addr), "state",
-			 locator_state(member), "priority", locator->priority, "weight",
-			 locator->weight);
+	return rloc->probing.round_trip != 0
+		       ? json_integer((json_int_t)(rloc->probing.round_trip / MICROSECOND))
+		       : json_null();
 }
 
 static json_t *
-json_seconds(uint64_t from, uint64_t to)
+locator_row(const struct router *r, const struct set_member *member)
 {
-	return json_integer(to > from ? (json_int_t)((to - from) / SECOND) : 0);
+	const struct set_locator *locator = &member->locator;
+	struct path_stats stats = tunnel_stats(r, member->rloc->tunnel);
+
+	return json_pack("{so ss si si so sI sI}", "rloc", json_addr(&locator->addr), "state",
+			 locator_state(member), "priority", locator->priority, "weight",
+			 locator->weight, "rtt-us", json_round_trip(member->rloc), "packets",
+			 (json_int_t)stats.packets, "bytes", (json_int_t)stats.bytes);
 }
 
 static void
 visit_mapping(struct call *call, struct prefix_node *node)
 {
+	static const char *const origins[] = {
+		[LEASE_REPLY] = "map-reply",
+		[LEASE_PUBLICATION] = "publication",
+		[LEASE_GLEANED] = "gleaned",
+	};
 	const struct locator_set *set = mapping_set(mapping_of(node));
 	const struct lease *lease = mapping_of(node)->lease;
 	uint64_t now = call->router->now;
 	json_t *locators = json_array();
 
 	for (unsigned int i = 0; i < set->count; i++)
-		json_array_append_new(locators, locator_row(&set->members[i]));
+		json_array_append_new(locators, locator_row(call->router, &set->members[i]));
 	json_array_append_new(
 		call->result,
 		json_pack("{si so ss so so so ss so}", "iid", node->prefix.iid, "prefix",
-			  json_prefix(&node->prefix), "origin", lease ? "map-reply" : "static",
-			  "from", lease ? json_addr(&lease->source) : json_null(), "age-s",
+			  json_prefix(&node->prefix), "origin",
+			  lease ? origins[lease->origin] : "static", "from",
+			  lease ? json_addr(&lease->source) : json_null(), "age-s",
 			  lease ? json_seconds(lease->learned_at, now) : json_null(), "expires-s",
 			  lease ? json_seconds(now, lease->expires_at) : json_null(), "action",
-			  action_name(set->action), "locators", locators));
+			  set->action == ACTION_ENCAPSULATE ? "encapsulate"
+							    : action_name(set->action),
+			  "locators", locators));
 }
 
 static int
@@ -139,35 +136,6 @@ clear_map_cache(struct call *call)
 }
 
 static json_t *
-own_locator_row(const struct locator *locator)
-{
-	return json_pack("{so si si sb}", "rloc", json_addr(&locator->addr), "priority",
-			 locator->priority, "weight", locator->weight, "local",
-			 locator->flags & LISP_LOCATOR_LOCAL);
-}
-
-static void
-visit_own_prefix(struct call *call, struct prefix_node *node)
-{
-	json_t *locators = json_array();
-	struct record record;
-
-	database_record(call->router->control, database_entry_of(node), &record);
-	for (unsigned int i = 0; i < record.locator_count; i++)
-		json_array_append_new(locators, own_locator_row(&record.locators[i]));
-	json_array_append_new(call->result,
-			      json_pack("{si so sI so}", "iid", node->prefix.iid, "prefix",
-					json_prefix(&node->prefix), "ttl-s",
-					(json_int_t)record.ttl * 60, "locators", locators));
-}
-
-static int
-show_database(struct call *call)
-{
-	return view_page(call, &call->router->control->database, NULL, visit_own_prefix);
-}
-
-static json_t *
 rloc_row(const struct router *r, const struct rloc *rloc)
 {
 	const struct tunnel *tunnel = rloc->tunnel;
@@ -181,8 +149,9 @@ rloc_row(const struct router *r, const struct rloc *rloc)
 				      json_pack("{so ss}", "via", json_addr(&way->next_hop), "port",
 						way->iface->name));
 	}
-	return json_pack("{so ss so sI sI so}", "rloc", json_addr(&rloc->addr), "state",
-			 rloc_state(rloc), "mtu",
+	return json_pack("{so ss so si so sI sI so}", "rloc", json_addr(&rloc->addr), "state",
+			 rloc_state(rloc), "rtt-us", json_round_trip(rloc), "probes-unanswered",
+			 rloc->probing.unanswered, "mtu",
 			 tunnel->mtu ? json_integer(tunnel->mtu) : json_null(), "packets",
 			 (json_int_t)stats.packets, "bytes", (json_int_t)stats.bytes, "next-hops",
 			 next_hops);
@@ -239,16 +208,9 @@ static const struct command commands[] = {
 		.run = show_map_cache_summary,
 	},
 	{
-		"show database",
-		COMMAND_ACTION,
-		"Lists this site's EID-prefixes as it announces them.",
-		{IID_PARAM(0)},
-		.run = show_database,
-	},
-	{
 		"show rlocs",
 		COMMAND_ACTION,
-		"Lists the remote RLOCs in use, with each tunnel's MTU, traffic and next hops.",
+		"Lists the remote RLOCs in use, with each one's round trip, MTU, traffic and next hops.",
 		.run = show_rlocs,
 	},
 	{

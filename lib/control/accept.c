@@ -1,0 +1,237 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * A Map-Register at the Map-Server (RFC 9301 5.6, 8.2). It is taken whole or not at all. It takes
+ * effect at once, so a slow disk delays no mapping, but its Map-Notify waits until the nonce is
+ * stored.
+ */
+#include <stdlib.h>
+
+#include "control/control.h"
+
+/* What is known of a message so far. */
+struct claim {
+	const struct message *message;
+	const struct datagram *datagram;
+	struct site *site;
+	const struct site_key *site_key;
+	const struct key *key;
+	struct auth_form form;
+};
+
+struct pending_notify {
+	struct store_wait wait;
+	char site[CONTROL_NAME_MAX + 1];
+	struct addr from;
+	struct addr to;
+	uint16_t port;
+	struct writer writer; /* empty if none was asked for */
+	uint8_t buffer[];
+};
+
+const char *
+refusal_name(enum refusal refusal)
+{
+	static const char *const names[] = {
+		[REFUSAL_UNKNOWN_KEY] = "unknown-key",
+		[REFUSAL_BAD_MAC] = "bad-mac",
+		[REFUSAL_OUTSIDE_PREFIXES] = "outside-prefixes",
+		[REFUSAL_REPLAY] = "replay",
+		[REFUSAL_NOT_STORED] = "not-stored",
+	};
+
+	return names[refusal];
+}
+
+/* site may be NULL. */
+static void
+refuse(struct control *c, struct site *site, const struct addr *from, enum refusal refusal)
+{
+	control_complain(c, refusal == REFUSAL_REPLAY ? COUNTER_REPLAYS : COUNTER_REGISTERS_REFUSED,
+			 "refused a Map-Register from %s for %s%s: %s", addr_text(from).s,
+			 site != NULL ? "site " : "no site", site != NULL ? site->name : "",
+			 refusal_name(refusal));
+	if (site == NULL)
+		return;
+	site->refusals[refusal]++;
+	site->last_refusal = refusal;
+	site->refused_at = c->now;
+	site->refused_from = *from;
+}
+
+static bool
+authenticate(struct claim *claim, struct site *site, enum refusal *why)
+{
+	const struct site_key *site_key;
+
+	*why = REFUSAL_UNKNOWN_KEY;
+	LIST_FOREACH(site_key, &site->keys, link) {
+		const struct key *key = keychain_find(site_key->keys, claim->message->auth.key_id);
+
+		if (key != NULL)
+			*why = REFUSAL_BAD_MAC;
+		if (auth_verify(claim->message, key, &claim->form)) {
+			claim->site = site;
+			claim->site_key = site_key;
+			claim->key = key;
+			return true;
+		}
+	}
+	return false;
+}
+
+static struct site *
+site_of_records(const struct control *c, struct record_list records)
+{
+	struct record record;
+
+	while (record_list_next(&records, &record)) {
+		const struct grant *grant = site_grant_over(c, &record.eid);
+
+		if (grant != NULL)
+			return grant->site;
+	}
+	return NULL;
+}
+
+/* Only to show the refusal under the right site: whose key is it, if not that of the prefix's site?
+ */
+static struct site *
+search_signer(struct control *c, struct claim *claim)
+{
+	enum refusal why;
+
+	for (struct site *site = site_seek(c, ""); site != NULL && control_may_search(c);
+	     site = site_next(site))
+		if (authenticate(claim, site, &why))
+			return site;
+	return NULL;
+}
+
+static bool
+all_allowed(const struct control *c, const struct claim *claim)
+{
+	struct record_list records = claim->message->records;
+	struct record record;
+
+	while (record_list_next(&records, &record))
+		if (!site_may_register(c, claim->site, &record.eid))
+			return false;
+	return true;
+}
+
+static struct etr_id
+identify(const struct claim *claim)
+{
+	struct etr_id id = {claim->message->identified ? FAMILY_NONE : claim->datagram->src.family};
+
+	memcpy(id.bytes,
+	       claim->message->identified ? claim->message->identity.xtr_id
+					  : claim->datagram->src.bytes,
+	       sizeof(id.bytes));
+	return id;
+}
+
+static bool
+take_records(struct control *c, const struct claim *claim)
+{
+	const struct registrar by = {claim->site,    claim->site_key->keys, claim->message->flags,
+				     claim->key->id, identify(claim),	    claim->datagram->src};
+	struct record_list records = claim->message->records;
+	struct record record;
+	bool all = true;
+
+	while (record_list_next(&records, &record))
+		all &= registry_put(c, &by, &record) == 0;
+	if (!all)
+		control_complain(c, COUNTER_MAPPINGS_NO_ROOM,
+				 "no room for all of site %s: raise `set registration-limit`",
+				 claim->site->name);
+	claim->site->accepted++;
+	claim->site->accepted_at = c->now;
+	claim->site->accepted_from = by.source;
+	c->counters[COUNTER_REGISTERS_ACCEPTED]++;
+	return all;
+}
+
+/* In the form received, and to the Map-Register's source port (RFC 9301 5). */
+static struct pending_notify *
+prepare_notify(const struct claim *claim, bool wanted)
+{
+	const struct datagram *datagram = claim->datagram;
+	size_t size = wanted ? datagram->len : 0;
+	struct pending_notify *pending = malloc(sizeof(*pending) + size);
+	bool flagged = claim->message->identified && claim->site_key->legacy;
+
+	if (pending == NULL)
+		return NULL;
+	*pending = (struct pending_notify){
+		.from = datagram->dst, .to = datagram->src, .port = datagram->src_port};
+	memcpy(pending->site, claim->site->name, sizeof(pending->site));
+	pending->writer = writer_of(pending->buffer, size);
+	if (wanted && !auth_echo(&pending->writer, claim->message, LISP_MAP_NOTIFY,
+				 flagged ? LISP_NOTIFY_XTR_ID : 0, claim->key, claim->form))
+		pending->writer.len = 0;
+	return pending;
+}
+
+static void
+on_stored(struct control *c, struct store_wait *wait, bool stored)
+{
+	struct pending_notify *pending = OWNER(wait, struct pending_notify, wait);
+
+	if (!stored) {
+		struct site *site = site_seek(c, pending->site);
+
+		refuse(c, site != NULL && strcmp(site->name, pending->site) == 0 ? site : NULL,
+		       &pending->to, REFUSAL_NOT_STORED);
+	} else if (pending->writer.len > 0) {
+		control_send(c, &pending->from, &pending->to, pending->port, &pending->writer);
+		c->counters[COUNTER_NOTIFIES_SENT]++;
+	}
+	free(pending);
+}
+
+static void
+admit(struct control *c, const struct claim *claim)
+{
+	const struct message *message = claim->message;
+	const struct nonce_history *history = NULL;
+	struct pending_notify *pending;
+	bool complete;
+
+	if (!claim->site_key->legacy) {
+		struct nonce_history who = {.fingerprint = key_fingerprint(claim->key),
+					    .id = identify(claim),
+					    .site_id = message->identity.site_id};
+
+		history = replay_admit(c, &who, message->nonce,
+				       message->identified && claim->form.covers_trailer);
+		if (history == NULL) {
+			refuse(c, claim->site, &claim->datagram->src, REFUSAL_REPLAY);
+			return;
+		}
+	}
+	complete = take_records(c, claim);
+	pending = prepare_notify(claim, complete && (message->flags & LISP_REGISTER_WANT_NOTIFY));
+	if (pending != NULL &&
+	    (history == NULL || !replay_store(c, history, &pending->wait, on_stored)))
+		on_stored(c, &pending->wait, history == NULL);
+}
+
+void
+accept_register(struct control *c, const struct message *message, const struct datagram *datagram)
+{
+	struct site *owner = site_of_records(c, message->records), *signer;
+	struct claim claim = {message, datagram};
+	enum refusal why = REFUSAL_OUTSIDE_PREFIXES;
+
+	if (owner == NULL || !authenticate(&claim, owner, &why)) {
+		signer = search_signer(c, &claim);
+		refuse(c, signer != NULL ? signer : owner, &datagram->src,
+		       signer != NULL ? REFUSAL_OUTSIDE_PREFIXES : why);
+	} else if (!all_allowed(c, &claim)) {
+		refuse(c, owner, &datagram->src, REFUSAL_OUTSIDE_PREFIXES);
+	} else {
+		admit(c, &claim);
+	}
+}

@@ -1,0 +1,232 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Map-Requests with the N bit (RFC 9437 5, 7). */
+#include <stdlib.h>
+
+#include "control/control.h"
+
+#define REQUESTS_PER_SUBSCRIBER 10000
+/* Beyond so many, it can no longer be shown that a one-time key is new. */
+#define USED_KEYS_MAX 1000000
+
+struct used_key {
+	RB_ENTRY(used_key) link;
+	uint64_t hash;
+};
+
+static int
+compare_hashes(const struct used_key *a, const struct used_key *b)
+{
+	return COMPARE(a->hash, b->hash);
+}
+
+TREE_FUNCTIONS(used_key_tree, used_key, link, compare_hashes)
+
+/* Returns false if it was there already, or cannot be kept. */
+static bool
+note_key(struct control *c, uint64_t hash)
+{
+	struct used_key *used =
+		c->pubsub.used_key_count < USED_KEYS_MAX ? malloc(sizeof(*used)) : NULL;
+
+	if (used == NULL)
+		return false;
+	used->hash = hash;
+	if (RB_INSERT(used_key_tree, &c->pubsub.used_keys, used) != NULL) {
+		free(used);
+		return false;
+	}
+	c->pubsub.used_key_count++;
+	return true;
+}
+
+bool
+enrol_restore(struct control *c, struct reader *key)
+{
+	note_key(c, read_u64(key));
+	return true;
+}
+
+void
+enrol_fini(struct control *c)
+{
+	struct used_key *used, *next;
+
+	RB_FOREACH_SAFE(used, used_key_tree, &c->pubsub.used_keys, next) {
+		RB_REMOVE(used_key_tree, &c->pubsub.used_keys, used);
+		free(used);
+	}
+}
+
+/* RFC 9437 7.1. Once the list is full, a nonce that has risen shows the same. */
+static bool
+key_is_fresh(struct control *c, const struct otk *otk, bool nonce_rose)
+{
+	uint8_t mac[DIGEST_MAX], buffer[1 + sizeof(uint64_t)];
+	struct writer key = writer_of(buffer, sizeof(buffer));
+	struct reader digest = reader_of(mac, sizeof(mac));
+	uint64_t hash;
+
+	if (!crypto_hmac(DIGEST_SHA256, (struct bytes){otk, sizeof(*otk)},
+			 (struct bytes){"used", 4}, 0, 0, mac))
+		return false;
+	hash = read_u64(&digest);
+	if (!note_key(c, hash))
+		return nonce_rose && RB_FIND(used_key_tree, &c->pubsub.used_keys,
+					     &(struct used_key){.hash = hash}) == NULL;
+	write_u8(&key, STORED_ONE_TIME_KEY);
+	write_u64(&key, hash);
+	persist_put(c, &key, &(struct writer){.start = buffer});
+	return true;
+}
+
+/* Returns true, for the request has been dealt with. */
+static bool
+deny(struct control *c, const struct inquiry *inquiry, const struct prefix *eid,
+     enum lisp_action action)
+{
+	struct inquiry addressed = *inquiry;
+	struct reply reply;
+
+	control_complain(c, COUNTER_SUBSCRIPTIONS_REFUSED, "refused %s a subscription to %s: %s",
+			 addr_text(&inquiry->outer->src).s, prefix_text(eid).s,
+			 action == LISP_DROP_POLICY_DENIED ? "no `subscriber` allows it"
+							   : "its one-time key is not new");
+	if (addressed.reply_to == NULL)
+		addressed.reply_to = &inquiry->outer->src;
+	reply_begin(c, &reply, &addressed);
+	reply_add_negative(&reply, eid, action, LISP_TTL_UNREGISTERED_MIN);
+	reply_send(c, &reply);
+	explicit_bzero(&addressed.otk, sizeof(addressed.otk));
+	return true;
+}
+
+static bool
+holds_any(const struct prefix_tree *tree, const struct prefix *prefix)
+{
+	const struct prefix_node *node = prefix_tree_seek(tree, prefix);
+
+	return node != NULL && prefix_contains(prefix, &node->prefix);
+}
+
+/*
+ * A prefix stands for itself. An address stands for the widest prefix around it that has one
+ * answer. Returns true if the subscription is temporary.
+ */
+static bool
+choose_topic(const struct control *c, const struct prefix *eid, struct prefix *topic)
+{
+	bool mapped = prefix_tree_match(&c->registry.tree, eid) != NULL;
+	struct record negative;
+
+	*topic = *eid;
+	if (eid->len < addr_bits(&eid->addr))
+		return !mapped && !holds_any(&c->registry.tree, eid) &&
+		       !holds_any(&c->sites.grants, eid);
+	if (mapped) {
+		*topic = prefix_tree_gap(&c->registry.tree, eid);
+	} else {
+		serve_negative(c, eid, &negative);
+		*topic = negative.eid;
+	}
+	return !mapped;
+}
+
+static void
+take_association(struct subscription *s, const struct inquiry *inquiry)
+{
+	struct key key;
+
+	s->nonce = inquiry->message->nonce;
+	s->has_derived = inquiry->secured &&
+			 otk_pubsub_key(&inquiry->otk, s->nonce, inquiry->security.wrap_id, &key);
+	if (s->has_derived)
+		memcpy(&s->derived, key.secret, sizeof(s->derived));
+	explicit_bzero(&key, sizeof(key));
+}
+
+static void
+subscribe(struct control *c, struct subscription *s, const struct inquiry *inquiry, bool temporary)
+{
+	const struct map_request *request = &inquiry->message->request;
+	/* Our own xTRs renew with the very next nonce if they have missed nothing. */
+	bool in_step = (s->flags & SUBSCRIPTION_ACTIVE) && s->message == NULL && !s->confirming &&
+		       inquiry->message->nonce == s->nonce + 1;
+
+	if (!in_step) {
+		publish_stop(c, s);
+		publish_all(c, s);
+	}
+	take_association(s, inquiry);
+	s->port = inquiry_port(inquiry);
+	s->rlocs[0] = *inquiry->reply_to;
+	s->rloc_count = 1;
+	s->rloc_in_use = 0;
+	for (unsigned int i = 0;
+	     i < request->itr_rloc_count && s->rloc_count < SUBSCRIPTION_RLOCS_MAX; i++)
+		if (&request->itr_rlocs[i] != inquiry->reply_to &&
+		    addr_may_answer(&request->itr_rlocs[i], &inquiry->outer->src))
+			s->rlocs[s->rloc_count++] = request->itr_rlocs[i];
+	s->confirming = s->owes_own = true;
+	subscription_set_flags(c, s,
+			       SUBSCRIPTION_ACTIVE | (s->flags & SUBSCRIPTION_CONFIGURED) |
+				       (temporary && !(s->flags & SUBSCRIPTION_CONFIGURED)
+						? SUBSCRIPTION_TEMPORARY
+						: 0));
+	subscription_store(c, s);
+}
+
+static void
+unsubscribe(struct control *c, struct subscription *s, const struct inquiry *inquiry)
+{
+	unsigned int flags = s->flags & SUBSCRIPTION_ACTIVE ? 0 : SUBSCRIPTION_EXCLUDES;
+
+	publish_stop(c, s);
+	take_association(s, inquiry);
+	publish_farewell(c, s, &inquiry->outer->src, inquiry_port(inquiry), LISP_NO_ACTION);
+	subscription_end(c, s, flags);
+}
+
+bool
+enrol_request(struct control *c, const struct inquiry *inquiry, const struct prefix *eid)
+{
+	const struct message *message = inquiry->message;
+	bool leaving = message->request.itr_rloc_count == 1 &&
+		       message->request.itr_rlocs[0].family == FAMILY_NONE;
+	struct subscriber *subscriber;
+	struct subscription *s;
+	struct prefix topic;
+	bool temporary, nonce_rose;
+
+	if (!message->identified || !(c->roles & ROLE_MAP_SERVER) ||
+	    RB_EMPTY(&c->pubsub.subscribers) || (inquiry->reply_to == NULL && !leaving))
+		return false;
+	subscriber = subscriber_find(c, message->identity.xtr_id);
+	if (subscriber == NULL || subscriber->identity.site_id != message->identity.site_id)
+		return deny(c, inquiry, eid, LISP_DROP_POLICY_DENIED);
+	/* RFC 9437 7.2: beyond the limits, a plain Map-Reply. */
+	if (!rate_allow(&subscriber->rate, c->now, REQUESTS_PER_SUBSCRIBER))
+		return false;
+
+	temporary = choose_topic(c, eid, &topic);
+	s = subscription_find(c, eid, message->identity.xtr_id);
+	if (s == NULL || !leaving)
+		s = subscription_open(c, &topic, message->identity.xtr_id);
+	if (s == NULL)
+		return false;
+	if (s->flags & SUBSCRIPTION_LOCKED)
+		return deny(c, inquiry, eid, LISP_DROP_POLICY_DENIED);
+
+	nonce_rose = message->nonce > s->nonce;
+	if (inquiry->secured && !key_is_fresh(c, &inquiry->otk, nonce_rose))
+		return deny(c, inquiry, eid, LISP_DROP_AUTH_FAILURE);
+	/* A new key may reset the nonce, but not to where a request that crossed a publication has
+	 * it. */
+	if (!nonce_rose && (!inquiry->secured || s->nonce >> 32 == message->nonce >> 32))
+		control_complain(c, COUNTER_REPLAYS, "subscription from %s to %s may be a replay",
+				 addr_text(&inquiry->outer->src).s, prefix_text(eid).s);
+	else if (leaving)
+		unsubscribe(c, s, inquiry);
+	else
+		subscribe(c, s, inquiry, temporary);
+	return true;
+}

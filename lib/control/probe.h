@@ -1,0 +1,45 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* RLOC-probing (RFC 9301 7.1). */
+#pragma once
+
+#include "base/timer.h"
+#include "wire/message.h"
+
+#define PROBE_INTERVAL_DEFAULT (30 * SECOND)
+#define PROBE_MISSES 3
+
+struct control;
+struct rloc;
+
+struct probe_sent {
+	RB_ENTRY(probe_sent) link; /* by nonce */
+	struct rloc *rloc; /* NULL while it is not outstanding */
+	uint64_t nonce;
+	uint64_t sent_at;
+	struct prefix eid;
+};
+
+/* Of one RLOC. */
+struct probing {
+	struct timer timer;
+	/* Any of the last few may be answered, so the round trip may exceed the interval. */
+	struct probe_sent sent[PROBE_MISSES];
+	unsigned int next;
+	unsigned int unanswered;
+	unsigned int hurried; /* probes still to be sent a second apart */
+	uint64_t hurried_at;
+	uint64_t round_trip; /* of the last reply, or 0 */
+	bool down;
+};
+
+struct probes {
+	uint64_t interval; /* 0 for none */
+	RB_HEAD(probe_tree, probe_sent) outstanding;
+};
+
+void probe_set_interval(struct control *c, uint64_t interval);
+void probe_start(struct control *c, struct rloc *rloc);
+void probe_stop(struct control *c, struct rloc *rloc);
+/* Something that proves nothing, like ICMP, says that an RLOC's state may have changed. */
+void probe_hurry(struct control *c, struct rloc *rloc);
+void probe_reply(struct control *c, const struct message *reply, const struct addr *from);

@@ -1,0 +1,351 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * A change only marks its prefix in each subscription. The Map-Notify is built when its turn comes,
+ * from the mapping as it is then, so changes that come fast cost one record.
+ *
+ * One that is not acknowledged is sent again after 3, 3, 3, 6, 12 and 24 seconds (RFC 9301 5.7),
+ * and then in the same way to the next ITR-RLOC. After the last the subscription ends, unless it is
+ * configured.
+ */
+#include <stdlib.h>
+
+#include "control/control.h"
+
+#define RETRY_INTERVAL (LISP_NOTIFY_INTERVAL_S * SECOND)
+#define SENDS_PER_RLOC (1 + 2 * LISP_NOTIFY_RETRANSMITS)
+#define NONCES_LOW 32768
+#define PACE_DELAY (10 * MILLISECOND)
+
+static int
+compare_outstanding(const struct subscription *a, const struct subscription *b)
+{
+	int order = COMPARE(a->nonce, b->nonce);
+
+	return order != 0 ? order : COMPARE((uintptr_t)a->message, (uintptr_t)b->message);
+}
+
+TREE_FUNCTIONS(outstanding_tree, subscription, outstanding_link, compare_outstanding)
+
+static void on_timer(void *owner, struct timer *timer);
+
+/* The key with an ID, or with an ID of -1 the one to send with. A derived one goes into storage. */
+static const struct key *
+key_of(struct control *c, const struct subscription *s, int id, struct key *storage)
+{
+	const struct subscriber *subscriber = subscriber_find(c, s->xtr_id);
+
+	if (subscriber == NULL)
+		return NULL;
+	if (s->has_derived)
+		return otk_pubsub_key(&s->derived, 0, LISP_SEC_WRAP_NULL, storage) ? storage : NULL;
+	return id < 0 ? keychain_current(subscriber->keys) : keychain_find(subscriber->keys, id);
+}
+
+static void
+forget_message(struct control *c, struct subscription *s)
+{
+	if (s->message != NULL)
+		RB_REMOVE(outstanding_tree, &c->pubsub.outstanding, s);
+	free(s->message);
+	s->message = NULL;
+	timer_stop(&c->timers, &s->timer);
+}
+
+void
+publish_stop(struct control *c, struct subscription *s)
+{
+	forget_message(c, s);
+	prefix_tree_clear(&s->changed, free);
+	s->confirming = s->dumping = s->owes_own = false;
+}
+
+void
+publish_resume(struct control *c, struct subscription *s)
+{
+	if ((s->flags & SUBSCRIPTION_ACTIVE) && s->message == NULL)
+		timer_start(&c->timers, &s->timer, c->now, on_timer);
+}
+
+void
+publish_all(struct control *c, struct subscription *s)
+{
+	s->dumping = s->owes_own = true;
+	s->cursor = s->topic->node.prefix;
+	publish_resume(c, s);
+}
+
+/* RFC 9437 5: the xTR has unsubscribed from something between this prefix and its subscription. */
+static bool
+is_excluded(const struct control *c, const struct subscription *s, const struct prefix *eid)
+{
+	for (const struct prefix_node *node = prefix_tree_match(&c->pubsub.topics, eid);
+	     node != &s->topic->node; node = prefix_tree_cover(node)) {
+		const struct subscription *inner = subscription_find(c, &node->prefix, s->xtr_id);
+
+		if (inner != NULL && (inner->flags & SUBSCRIPTION_EXCLUDES))
+			return true;
+	}
+	return false;
+}
+
+static void
+mark_changed(struct control *c, const struct prefix_node *topic, const struct prefix *eid)
+{
+	struct subscription *s;
+
+	LIST_FOREACH(s, &OWNER(topic, struct topic, node)->subscriptions, link) {
+		if (!(s->flags & SUBSCRIPTION_ACTIVE) || is_excluded(c, s, eid))
+			continue;
+		if (prefix_tree_open(&s->changed, eid, sizeof(struct prefix_node)) == NULL)
+			publish_all(c, s);
+		/* The xTR is about to cache something that lasts, and must hear when that changes.
+		 */
+		if (s->flags & SUBSCRIPTION_TEMPORARY) {
+			subscription_set_flags(c, s, s->flags & ~SUBSCRIPTION_TEMPORARY);
+			subscription_store(c, s);
+		}
+		publish_resume(c, s);
+	}
+}
+
+void
+publish_change(struct control *c, const struct prefix *eid)
+{
+	for (const struct prefix_node *node = prefix_tree_match(&c->pubsub.topics, eid);
+	     node != NULL; node = prefix_tree_cover(node))
+		mark_changed(c, node, eid);
+
+	/* A narrower subscription hears of it under its own prefix, unless something nearer hides
+	 * it. */
+	PREFIX_TREE_FOREACH_WITHIN(node, &c->pubsub.topics, eid) {
+		const struct prefix_node *nearest =
+			prefix_tree_match(&c->registry.tree, &node->prefix);
+
+		if (node->prefix.len > eid->len &&
+		    (nearest == NULL || nearest->prefix.len <= eid->len))
+			mark_changed(c, node, &node->prefix);
+	}
+}
+
+/* The mapping of a prefix now. Returns false if it has none, and leaves a withdrawal then. */
+static bool
+current_record(const struct control *c, const struct subscription *s, const struct prefix *eid,
+	       struct record *record)
+{
+	const struct prefix_node *node = prefix_equal(eid, &s->topic->node.prefix)
+						 ? prefix_tree_match(&c->registry.tree, eid)
+						 : prefix_tree_find(&c->registry.tree, eid);
+
+	if (node != NULL)
+		registration_record(c, registration_of(node), record);
+	else
+		record_init(record, eid, 0);
+	record->eid = *eid;
+	return node != NULL;
+}
+
+/* Returns false if the message is full. A record that fits no message is passed over. */
+static bool
+add_record(struct writer *w, const struct record *record)
+{
+	return message_add_record(w, record) || message_mark(w).records == 0;
+}
+
+/* The topic's own record: its mapping, or if nothing at all is in it, a negative one. */
+static bool
+add_own(const struct control *c, const struct subscription *s, struct writer *w)
+{
+	const struct prefix *topic = &s->topic->node.prefix;
+	const struct prefix_node *inside = prefix_tree_seek(&c->registry.tree, topic);
+	struct record record;
+
+	if (!current_record(c, s, topic, &record)) {
+		if (inside != NULL && prefix_contains(topic, &inside->prefix))
+			return true;
+		record.action = LISP_NATIVELY_FORWARD;
+		record.ttl =
+			(s->flags & SUBSCRIPTION_TEMPORARY) && site_grant_over(c, topic) == NULL
+				? c->pubsub.temporary_ttl / MINUTE
+				: LISP_TTL_UNREGISTERED_MIN;
+	}
+	return add_record(w, &record);
+}
+
+static void
+fill(struct control *c, struct subscription *s, struct writer *w)
+{
+	const struct prefix *topic = &s->topic->node.prefix;
+	struct prefix_node *node;
+	struct record record;
+
+	while ((node = prefix_tree_first(&s->changed)) != NULL) {
+		current_record(c, s, &node->prefix, &record);
+		if (!add_record(w, &record))
+			return;
+		prefix_tree_remove(&s->changed, node);
+		free(node);
+	}
+	for (node = s->dumping ? prefix_tree_seek(&c->registry.tree, &s->cursor) : NULL;
+	     node != NULL && prefix_contains(topic, &node->prefix); node = prefix_tree_next(node)) {
+		s->cursor = node->prefix;
+		if (node->prefix.len == topic->len || is_excluded(c, s, &node->prefix))
+			continue;
+		registration_record(c, registration_of(node), &record);
+		if (!add_record(w, &record))
+			return;
+	}
+	s->dumping = false;
+	if (s->owes_own)
+		s->owes_own = !add_own(c, s, w);
+}
+
+/* With the limit for IPv4 if any of its RLOCs is, since it may have to go to each. */
+static struct writer
+begin_notify(const struct subscription *s, uint8_t *buffer, uint64_t nonce, const struct key *key)
+{
+	struct authentication fields = auth_fields(key, (struct auth_form){0});
+	struct writer w = writer_of(buffer, message_size_limit(&s->rlocs[0]));
+
+	for (unsigned int i = 1; i < s->rloc_count; i++)
+		if (message_size_limit(&s->rlocs[i]) < w.size)
+			w.size = message_size_limit(&s->rlocs[i]);
+	map_register_begin(&w, LISP_MAP_NOTIFY, 0, nonce, &fields);
+	return w;
+}
+
+/* Returns false if there is nothing to send. */
+static bool
+build(struct control *c, struct subscription *s)
+{
+	uint64_t nonce = s->nonce + !s->confirming;
+	uint8_t *buffer = malloc(LISP_PACKET_MAX_IPV6);
+	struct key storage;
+	const struct key *key = key_of(c, s, -1, &storage);
+	struct writer w = {0};
+	bool built = buffer != NULL && key != NULL;
+
+	if (built) {
+		w = begin_notify(s, buffer, nonce, key);
+		fill(c, s, &w);
+		built = (s->confirming || message_mark(&w).records > 0) &&
+			auth_sign(&w, w.len, key, (struct auth_form){0});
+	}
+	explicit_bzero(&storage, sizeof(storage));
+	if (!built) {
+		free(buffer);
+		return false;
+	}
+	s->publications += !s->confirming;
+	s->confirming = false;
+	s->nonce = nonce;
+	s->message = buffer;
+	s->message_len = w.len;
+	s->sends = 0;
+	RB_INSERT(outstanding_tree, &c->pubsub.outstanding, s);
+	return true;
+}
+
+void
+publish_farewell(struct control *c, const struct subscription *s, const struct addr *to,
+		 uint16_t port, enum lisp_action action)
+{
+	uint8_t buffer[LISP_PACKET_MAX_IPV6];
+	struct key storage;
+	const struct key *key = key_of(c, s, -1, &storage);
+	struct record record;
+	struct writer w;
+
+	if (key == NULL)
+		return;
+	w = begin_notify(s, buffer, s->nonce, key);
+	record_init(&record, &s->topic->node.prefix, 0);
+	record.action = action;
+	message_add_record(&w, &record);
+	if (auth_sign(&w, w.len, key, (struct auth_form){0}))
+		control_send(c, NULL, to, port, &w);
+	explicit_bzero(&storage, sizeof(storage));
+}
+
+static void
+transmit(struct control *c, struct subscription *s)
+{
+	unsigned int turn = s->sends++ % SENDS_PER_RLOC;
+	unsigned int doublings =
+		turn < LISP_NOTIFY_RETRANSMITS ? 0 : turn + 1 - LISP_NOTIFY_RETRANSMITS;
+
+	if (turn == 0 && s->sends > 1)
+		s->rloc_in_use = (s->rloc_in_use + 1) % s->rloc_count;
+	control_send(c, NULL, &s->rlocs[s->rloc_in_use], s->port,
+		     &(struct writer){s->message, s->message_len});
+	c->counters[s->sends > 1 ? COUNTER_PUBLICATIONS_RETRANSMITTED
+				 : COUNTER_PUBLICATIONS_SENT]++;
+	timer_start(&c->timers, &s->timer,
+		    c->now + (RETRY_INTERVAL << (turn + 1 < SENDS_PER_RLOC ? doublings : 0)),
+		    on_timer);
+}
+
+static bool
+has_news(const struct subscription *s)
+{
+	return s->confirming || s->changed.count > 0 || s->dumping || s->owes_own;
+}
+
+/* A confirmation waits until its request's nonce is stored, and a publication until its own is. */
+static bool
+may_build(struct control *c, struct subscription *s)
+{
+	if (s->store_wait.ticket == 0 && !s->confirming &&
+	    s->nonce_ceiling - s->nonce < NONCES_LOW && s->nonce_asked != UINT64_MAX)
+		subscription_store(c, s);
+	return s->confirming ? s->store_wait.ticket == 0 : s->nonce < s->nonce_ceiling;
+}
+
+static void
+on_timer(void *owner, struct timer *timer)
+{
+	struct subscription *s = OWNER(timer, struct subscription, timer);
+	struct control *c = owner;
+
+	if (s->message == NULL && !(has_news(s) && may_build(c, s)))
+		return;
+	if (s->message != NULL && s->sends >= SENDS_PER_RLOC * s->rloc_count &&
+	    !(s->flags & SUBSCRIPTION_CONFIGURED)) {
+		control_complain(c, COUNTER_SUBSCRIPTIONS_DROPPED,
+				 "%s acknowledges no Map-Notify, and loses %s",
+				 addr_text(&s->rlocs[0]).s, prefix_text(&s->topic->node.prefix).s);
+		publish_farewell(c, s, &s->rlocs[0], s->port, LISP_DROP_AUTH_FAILURE);
+		subscription_end(c, s, 0);
+	} else if (!rate_allow(&c->pubsub.notify_rate, c->now, c->pubsub.notifies_per_second)) {
+		timer_start(&c->timers, timer, c->now + PACE_DELAY + control_random(c) % PACE_DELAY,
+			    on_timer);
+	} else if (s->message != NULL || build(c, s)) {
+		transmit(c, s);
+	}
+}
+
+void
+publish_acknowledged(struct control *c, const struct message *ack, const struct addr *from)
+{
+	struct subscription *s = RB_NFIND(outstanding_tree, &c->pubsub.outstanding,
+					  &(struct subscription){.nonce = ack->nonce});
+	enum counter failure = COUNTER_NOTIFIES_UNEXPECTED;
+
+	for (; s != NULL && s->nonce == ack->nonce; s = RB_NEXT(outstanding_tree, NULL, s)) {
+		struct auth_form form;
+		struct key storage;
+		bool valid = auth_verify(ack, key_of(c, s, ack->auth.key_id, &storage), &form);
+
+		explicit_bzero(&storage, sizeof(storage));
+		if (valid) {
+			forget_message(c, s);
+			publish_resume(c, s);
+			return;
+		}
+		failure = COUNTER_NOTIFIES_BAD_MAC;
+	}
+	if (failure == COUNTER_NOTIFIES_BAD_MAC)
+		control_complain(c, failure, "Map-Notify-Ack from %s has a wrong MAC",
+				 addr_text(from).s);
+	else
+		c->counters[failure]++;
+}

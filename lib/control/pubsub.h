@@ -1,0 +1,136 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * A Map-Server's end of Publish/Subscribe (RFC 9437).
+ *
+ *	subscriber.c	who may subscribe, and with which key
+ *	enrol.c		requests to subscribe and to unsubscribe
+ *	subscription.c	the subscriptions, in memory and in the store
+ *	publish.c	Map-Notifies and their acknowledgements
+ */
+#pragma once
+
+#include "control/key.h"
+#include "control/persist.h"
+#include "control/reply.h"
+
+#define SUBSCRIPTION_LIMIT_DEFAULT 1000000
+#define NOTIFY_RATE_DEFAULT 20000
+#define TEMPORARY_TTL_DEFAULT (LISP_TTL_NOT_AN_EID_MIN * MINUTE)
+#define SUBSCRIPTION_RLOCS_MAX 4
+#define SUBSCRIBER_HINTS 1024
+
+struct subscriber {
+	RB_ENTRY(subscriber) link;
+	struct xtr_identity identity;
+	struct keychain *keys;
+	struct rate rate; /* of its requests */
+};
+
+/* A prefix that is, or was, subscribed to. */
+struct topic {
+	struct prefix_node node;
+	LIST_HEAD(, subscription) subscriptions;
+};
+
+/* The values are stored. */
+enum subscription_flag {
+	SUBSCRIPTION_ACTIVE = 1 << 0, /* otherwise only its nonce is kept, against replay */
+	SUBSCRIPTION_TEMPORARY = 1 << 1, /* to a prefix with no mapping */
+	SUBSCRIPTION_EXCLUDES = 1 << 2, /* unsubscribed from, within a wider subscription */
+	SUBSCRIPTION_CONFIGURED = 1 << 3,
+	SUBSCRIPTION_LOCKED = 1 << 4, /* the xTR may not change it */
+};
+
+/* A subscription has at most one Map-Notify unacknowledged, so they arrive in order. */
+struct subscription {
+	LIST_ENTRY(subscription) link;
+	TAILQ_ENTRY(subscription) ended_link; /* while it is not active */
+	RB_ENTRY(subscription) outstanding_link; /* by nonce, while message is set */
+	struct topic *topic;
+	uint8_t xtr_id[LISP_XTR_ID_LEN];
+	unsigned int flags;
+	struct addr rlocs[SUBSCRIPTION_RLOCS_MAX];
+	uint8_t rloc_count;
+	uint8_t rloc_in_use;
+	uint16_t port;
+	bool has_derived;
+	struct otk derived; /* the PubSubKey, if it came through LISP-SEC */
+
+	uint64_t nonce;
+	uint64_t nonce_ceiling; /* stored */
+	uint64_t nonce_asked;
+	struct store_wait store_wait;
+	struct timer timer; /* sends, and sends again */
+	struct timer expiry;
+
+	/* What is still to be sent, in this order. */
+	bool confirming; /* the next Map-Notify has the request's nonce */
+	struct prefix_tree changed;
+	bool dumping;
+	struct prefix cursor;
+	bool owes_own; /* the record of the topic itself, after its more-specifics */
+
+	uint8_t *message;
+	size_t message_len;
+	unsigned int sends;
+	uint64_t publications;
+};
+
+struct pubsub {
+	RB_HEAD(subscriber_tree, subscriber) subscribers;
+	struct subscriber *hints[SUBSCRIBER_HINTS]; /* by a hash of the address last heard from */
+	struct prefix_tree topics;
+	RB_HEAD(outstanding_tree, subscription) outstanding;
+	TAILQ_HEAD(, subscription) ended; /* oldest first */
+	size_t count;
+	size_t limit;
+	uint32_t notifies_per_second;
+	struct rate notify_rate;
+	uint64_t temporary_ttl;
+	RB_HEAD(used_key_tree, used_key) used_keys;
+	size_t used_key_count;
+};
+
+/* subscriber.c */
+int subscriber_add(struct control *c, const struct xtr_identity *identity, const char *key);
+void subscriber_del(struct control *c, const uint8_t *xtr_id);
+struct subscriber *subscriber_find(struct control *c, const uint8_t *xtr_id);
+/* Opens an ITR's one-time key with some subscriber's key. */
+bool subscriber_unwrap(struct control *c, struct inquiry *inquiry);
+void subscribers_fini(struct control *c);
+
+/* enrol.c. Returns false if the request is to be answered as any other. */
+bool enrol_request(struct control *c, const struct inquiry *inquiry, const struct prefix *eid);
+bool enrol_restore(struct control *c, struct reader *key);
+void enrol_fini(struct control *c);
+
+/* subscription.c */
+struct subscription *subscription_find(const struct control *c, const struct prefix *prefix,
+				       const uint8_t *xtr_id);
+/* Finds one, or makes one that is not active. NULL at the limit. */
+struct subscription *subscription_open(struct control *c, const struct prefix *prefix,
+				       const uint8_t *xtr_id);
+void subscription_set_flags(struct control *c, struct subscription *s, unsigned int flags);
+/* Stores it with room for more nonces. publish_resume() follows. */
+void subscription_store(struct control *c, struct subscription *s);
+void subscription_end(struct control *c, struct subscription *s, unsigned int flags);
+void subscriptions_end_all(struct control *c, const uint8_t *xtr_id);
+int subscription_add_configured(struct control *c, const struct prefix *prefix,
+				const uint8_t *xtr_id, const struct addr *rloc, uint64_t nonce,
+				bool locked);
+void subscription_del_configured(struct control *c, const struct prefix *prefix,
+				 const uint8_t *xtr_id);
+bool subscription_restore(struct control *c, struct reader *key, struct reader *value);
+void subscriptions_fini(struct control *c);
+
+/* publish.c */
+void publish_change(struct control *c, const struct prefix *eid);
+/* Has everything under the subscription sent. */
+void publish_all(struct control *c, struct subscription *s);
+void publish_resume(struct control *c, struct subscription *s);
+/* Forgets what was to be sent, and what was not acknowledged. */
+void publish_stop(struct control *c, struct subscription *s);
+/* One Map-Notify with no locators, which is not sent again. */
+void publish_farewell(struct control *c, const struct subscription *s, const struct addr *to,
+		      uint16_t port, enum lisp_action action);
+void publish_acknowledged(struct control *c, const struct message *ack, const struct addr *from);

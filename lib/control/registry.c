@@ -1,0 +1,292 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include <stdlib.h>
+#include <sys/param.h>
+
+#include "control/control.h"
+
+#define TIMEOUT (LISP_REGISTRATION_TIMEOUT_S * SECOND)
+#define TTL_TIMEOUT_MAX_MIN (7 * 24 * 60)
+/* So that it fits a Map-Reply or a Map-Notify over IPv4, with LISP-SEC's data. */
+#define MERGED_BYTES_MAX DATABASE_LOCATOR_BYTES_MAX
+
+void
+registrant_record(const struct registrant *registrant, struct record *record)
+{
+	struct reader r = reader_of(registrant->record, registrant->len);
+
+	record_read(&r, record);
+}
+
+uint32_t
+registration_flags(const struct registration *registration)
+{
+	const struct registrant *registrant;
+	uint32_t flags = 0;
+
+	LIST_FOREACH(registrant, &registration->registrants, link)
+		flags |= registrant->by.flags;
+	return flags;
+}
+
+bool
+registration_is_denied(const struct control *c, const struct registration *registration)
+{
+	for (; c->registry.denied_count > 0 && registration != NULL;
+	     registration = registration_of(prefix_tree_cover(&registration->node)))
+		if (registration->denied)
+			return true;
+	return false;
+}
+
+/* In order. An ETR's word on its own locator counts above another's. Paths are not merged. */
+static void
+merge_locator(struct record *record, const struct locator *locator)
+{
+	struct locator *at = record->locators, *end = at + record->locator_count;
+	size_t bytes = 8 + addr_size(&locator->addr);
+
+	for (const struct locator *l = at; l < end; l++)
+		bytes += 8 + addr_size(&l->addr) + 30 * l->hop_count;
+	while (at < end && at->hop_count == 0 && addr_compare(&at->addr, &locator->addr) < 0)
+		at++;
+	if (locator->hop_count > 0)
+		return;
+	if (at < end && addr_equal(&at->addr, &locator->addr)) {
+		if (locator->flags & ~at->flags & LISP_LOCATOR_LOCAL)
+			*at = *locator;
+	} else if (bytes <= MERGED_BYTES_MAX) {
+		memmove(at + 1, at, (end - at) * sizeof(*at));
+		*at = *locator;
+		record->locator_count++;
+	}
+}
+
+void
+registration_record(const struct control *c, const struct registration *registration,
+		    struct record *record)
+{
+	const struct registrant *first = LIST_FIRST(&registration->registrants), *other = first;
+	struct record theirs;
+
+	if (registration_is_denied(c, registration)) {
+		record_init(record, &registration->node.prefix, LISP_TTL_UNREGISTERED_MIN);
+		record->action = LISP_DROP_POLICY_DENIED;
+		return;
+	}
+	registrant_record(first, record);
+	while ((first->by.flags & LISP_REGISTER_MERGE) &&
+	       (other = LIST_NEXT(other, link)) != NULL) {
+		if (!(other->by.flags & LISP_REGISTER_MERGE))
+			continue;
+		registrant_record(other, &theirs);
+		record->ttl = MIN(record->ttl, theirs.ttl);
+		for (unsigned int i = 0; i < theirs.locator_count; i++)
+			merge_locator(record, &theirs.locators[i]);
+	}
+	/* RFC 9301 5.4 */
+	record->authoritative = false;
+	for (unsigned int i = 0; i < record->locator_count; i++)
+		record->locators[i].flags &= LISP_LOCATOR_REACHABLE;
+}
+
+/* The mapping at one moment, to tell whether subscribers need to hear of a change. */
+struct snapshot {
+	uint8_t bytes[LISP_PACKET_MAX_IPV6];
+	size_t len;
+};
+
+static void
+take_snapshot(const struct control *c, const struct registration *registration,
+	      struct snapshot *snapshot)
+{
+	struct writer w = writer_of(snapshot->bytes, sizeof(snapshot->bytes));
+	struct record record;
+
+	if (c->pubsub.topics.count > 0 &&
+	    (registration->denied || !LIST_EMPTY(&registration->registrants))) {
+		registration_record(c, registration, &record);
+		record_write(&w, &record);
+	}
+	snapshot->len = w.len;
+}
+
+/* Publishes any change since the snapshot. A registration that is empty goes. */
+static void
+conclude(struct control *c, struct registration *registration, const struct snapshot *before)
+{
+	struct prefix prefix = registration->node.prefix;
+	struct snapshot after;
+
+	take_snapshot(c, registration, &after);
+	if (!registration->denied && LIST_EMPTY(&registration->registrants)) {
+		prefix_tree_remove(&c->registry.tree, &registration->node);
+		free(registration);
+	}
+	if (after.len != before->len || memcmp(after.bytes, before->bytes, after.len) != 0)
+		publish_change(c, &prefix);
+}
+
+static void
+registrant_free(struct control *c, struct registrant *registrant)
+{
+	registrant->by.site->registered--;
+	keychain_put(c, registrant->by.keys);
+	timer_stop(&c->timers, &registrant->timeout);
+	LIST_REMOVE(registrant, link);
+	free(registrant);
+}
+
+static void
+withdraw(struct control *c, struct registrant *registrant)
+{
+	struct registration *registration = registrant->registration;
+	struct snapshot before;
+
+	take_snapshot(c, registration, &before);
+	registrant_free(c, registrant);
+	conclude(c, registration, &before);
+}
+
+static void
+on_timeout(void *owner, struct timer *timer)
+{
+	struct control *c = owner;
+
+	c->counters[COUNTER_REGISTRATIONS_EXPIRED]++;
+	withdraw(c, OWNER(timer, struct registrant, timeout));
+}
+
+/* Sets who registered it, and starts its time. */
+static void
+renew(struct control *c, struct registrant *registrant, const struct registrar *by, uint32_t ttl)
+{
+	by->keys->references++;
+	keychain_put(c, registrant->by.keys);
+	registrant->by = *by;
+	timer_start(&c->timers, &registrant->timeout,
+		    c->now + (by->flags & LISP_REGISTER_USE_TTL
+				      ? MIN(ttl, TTL_TIMEOUT_MAX_MIN) * MINUTE
+				      : TIMEOUT),
+		    on_timeout);
+}
+
+/* Returns this ETR's earlier word, or with a full list the oldest one, which is to make way. */
+static struct registrant *
+find_replaced(const struct registration *registration, const struct etr_id *id, bool make_way)
+{
+	struct registrant *registrant;
+	unsigned int count = 0;
+
+	if (registration == NULL)
+		return NULL;
+	LIST_FOREACH(registrant, &registration->registrants, link)
+		if (memcmp(&registrant->by.id, id, sizeof(*id)) == 0 ||
+		    (++count == REGISTRANTS_MAX && make_way))
+			break;
+	return registrant;
+}
+
+int
+registry_put(struct control *c, const struct registrar *by, const struct record *record)
+{
+	struct registration *registration =
+		registration_of(prefix_tree_find(&c->registry.tree, &record->eid));
+	struct registrant *old = find_replaced(registration, &by->id, record->ttl > 0), *new;
+	uint8_t buffer[LISP_PACKET_MAX_IPV6];
+	struct writer w = writer_of(buffer, sizeof(buffer));
+	struct snapshot before;
+
+	if (record->ttl == 0) {
+		if (old != NULL)
+			withdraw(c, old);
+		return 0;
+	}
+	record_write(&w, record);
+	if (old != NULL && old->len == w.len && memcmp(old->record, buffer, w.len) == 0 &&
+	    !((old->by.flags ^ by->flags) & LISP_REGISTER_MERGE)) {
+		renew(c, old, by, record->ttl);
+		return 0;
+	}
+
+	new = w.overflow ? NULL : malloc(offsetof(struct registrant, record) + w.len);
+	if (new != NULL && registration == NULL && c->registry.tree.count < c->registry.limit)
+		registration = registration_of(
+			prefix_tree_open(&c->registry.tree, &record->eid, sizeof(*registration)));
+	if (new == NULL || registration == NULL) {
+		free(new);
+		return -1;
+	}
+	take_snapshot(c, registration, &before);
+	memset(new, 0, offsetof(struct registrant, record));
+	new->registration = registration;
+	new->len = w.len;
+	memcpy(new->record, buffer, w.len);
+	renew(c, new, by, record->ttl);
+	by->site->registered++;
+	if (old != NULL)
+		registrant_free(c, old);
+	LIST_INSERT_HEAD(&registration->registrants, new, link);
+	conclude(c, registration, &before);
+	return 0;
+}
+
+static void
+prune(struct control *c, struct registration *registration, bool all, bool denial_too)
+{
+	struct snapshot before;
+
+	take_snapshot(c, registration, &before);
+	for (struct registrant *r = LIST_FIRST(&registration->registrants), *next; r != NULL;
+	     r = next) {
+		next = LIST_NEXT(r, link);
+		if (all || !site_may_register(c, r->by.site, &registration->node.prefix))
+			registrant_free(c, r);
+	}
+	if (denial_too && registration->denied) {
+		registration->denied = false;
+		c->registry.denied_count--;
+	}
+	conclude(c, registration, &before);
+}
+
+void
+registry_review(struct control *c, const struct prefix *prefix)
+{
+	PREFIX_TREE_FOREACH_WITHIN(node, &c->registry.tree, prefix)
+		prune(c, registration_of(node), false, false);
+}
+
+void
+registry_clear(struct control *c, bool denials_too)
+{
+	PREFIX_TREE_FOREACH(node, &c->registry.tree)
+		prune(c, registration_of(node), true, denials_too);
+}
+
+static void
+publish_within(struct control *c, const struct prefix *prefix)
+{
+	PREFIX_TREE_FOREACH_WITHIN(node, &c->registry.tree, prefix)
+		publish_change(c, &node->prefix);
+}
+
+int
+registry_add_denial(struct control *c, const struct prefix *prefix)
+{
+	struct registration *registration =
+		registration_of(prefix_tree_open(&c->registry.tree, prefix, sizeof(*registration)));
+
+	if (registration == NULL)
+		return -1;
+	registration->denied = true;
+	c->registry.denied_count++;
+	publish_within(c, prefix);
+	return 0;
+}
+
+void
+registry_del_denial(struct control *c, const struct prefix *prefix)
+{
+	prune(c, registration_of(prefix_tree_find(&c->registry.tree, prefix)), false, true);
+	publish_within(c, prefix);
+}

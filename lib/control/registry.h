@@ -1,0 +1,70 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* What ETRs have registered with a Map-Server, and the prefixes that it denies. */
+#pragma once
+
+#include "base/timer.h"
+#include "control/site.h"
+
+#define REGISTRANTS_MAX 64
+#define REGISTRATION_LIMIT_DEFAULT 16000000
+
+/* An ETR, by its xTR-ID or else by its address. */
+struct etr_id {
+	uint8_t kind; /* an address's family, or FAMILY_NONE for an xTR-ID */
+	uint8_t bytes[LISP_XTR_ID_LEN];
+};
+
+/* Who sent a Map-Register, and with which flags. */
+struct registrar {
+	struct site *site;
+	struct keychain *keys;
+	uint32_t flags;
+	uint8_t key_id;
+	struct etr_id id;
+	struct addr source;
+};
+
+/* One ETR's word on one prefix. */
+struct registrant {
+	LIST_ENTRY(registrant) link; /* the latest to have changed its word is first */
+	struct timer timeout;
+	struct registration *registration;
+	struct registrar by;
+	uint16_t len;
+	uint8_t record[]; /* as on the wire, which is the smallest form */
+};
+
+struct registration {
+	struct prefix_node node;
+	LIST_HEAD(, registrant) registrants;
+	bool denied;
+};
+
+struct registry {
+	struct prefix_tree tree;
+	size_t limit;
+	size_t denied_count;
+	unsigned int turn; /* which ETR gets the next request */
+};
+
+static inline struct registration *
+registration_of(const struct prefix_node *node)
+{
+	return OWNER(node, struct registration, node);
+}
+
+/* A TTL of 0 withdraws. Fails if there is no room. */
+int registry_put(struct control *c, const struct registrar *by, const struct record *record);
+/* Removes the registrations within a prefix that their sites may no longer have. */
+void registry_review(struct control *c, const struct prefix *prefix);
+int registry_add_denial(struct control *c, const struct prefix *prefix);
+void registry_del_denial(struct control *c, const struct prefix *prefix);
+void registry_clear(struct control *c, bool denials_too);
+
+void registrant_record(const struct registrant *registrant, struct record *record);
+bool registration_is_denied(const struct control *c, const struct registration *registration);
+/* The flags that any of its ETRs has set. */
+uint32_t registration_flags(const struct registration *registration);
+/* The mapping as the Map-Server gives it out. */
+void registration_record(const struct control *c, const struct registration *registration,
+			 struct record *record);

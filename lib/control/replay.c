@@ -1,0 +1,128 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * RFC 9301 leaves the xTR-ID outside the MAC, and an ETR with none is known only by its address. A
+ * replayed message could so come under a new identity. Therefore an identity that is not signed may
+ * not use a nonce within a range that any other has used under the same key.
+ */
+#include <stdlib.h>
+
+#include "control/control.h"
+
+/* A longer step begins a new range, so that the nonces in between stay open to other ETRs. */
+#define RUN_GAP (UINT64_C(1) << 24)
+
+static int
+compare_histories(const struct nonce_history *a, const struct nonce_history *b)
+{
+	int order = COMPARE(a->fingerprint, b->fingerprint);
+
+	if (order == 0)
+		order = memcmp(&a->id, &b->id, sizeof(a->id));
+	return order != 0 ? order : COMPARE(a->site_id, b->site_id);
+}
+
+TREE_FUNCTIONS(history_tree, nonce_history, link, compare_histories)
+
+static bool
+used_by_any(struct control *c, uint64_t fingerprint, uint64_t nonce)
+{
+	struct nonce_history *h = RB_NFIND(history_tree, &c->histories,
+					   &(struct nonce_history){.fingerprint = fingerprint});
+
+	for (; h != NULL && h->fingerprint == fingerprint; h = RB_NEXT(history_tree, NULL, h))
+		for (unsigned int i = 0; i < h->count; i++)
+			if (nonce >= h->runs[i].first && nonce <= h->runs[i].last)
+				return true;
+	return false;
+}
+
+static struct nonce_history *
+history_new(struct control *c, const struct nonce_history *who)
+{
+	struct nonce_history *h = malloc(sizeof(*h));
+
+	if (h != NULL) {
+		*h = *who;
+		RB_INSERT(history_tree, &c->histories, h);
+	}
+	return h;
+}
+
+static void
+join_nearest_runs(struct nonce_history *h)
+{
+	unsigned int best = 1;
+
+	for (unsigned int i = 2; i < h->count; i++)
+		if (h->runs[i].first - h->runs[i - 1].last <
+		    h->runs[best].first - h->runs[best - 1].last)
+			best = i;
+	h->runs[best - 1].last = h->runs[best].last;
+	for (h->count--; best < h->count; best++)
+		h->runs[best] = h->runs[best + 1];
+}
+
+struct nonce_history *
+replay_admit(struct control *c, const struct nonce_history *who, uint64_t nonce, bool id_signed)
+{
+	struct nonce_history *h = RB_FIND(history_tree, &c->histories, (struct nonce_history *)who);
+
+	if ((h != NULL && nonce <= h->runs[h->count - 1].last) ||
+	    (!id_signed && used_by_any(c, who->fingerprint, nonce)))
+		return NULL;
+	if (h == NULL)
+		h = history_new(c, who);
+	if (h == NULL)
+		return NULL;
+	if (h->count == 0 || nonce - h->runs[h->count - 1].last > RUN_GAP) {
+		if (h->count == NONCE_RUNS)
+			join_nearest_runs(h);
+		h->runs[h->count++].first = nonce;
+	}
+	h->runs[h->count - 1].last = nonce;
+	return h;
+}
+
+bool
+replay_store(struct control *c, const struct nonce_history *history, struct store_wait *wait,
+	     void (*done)(struct control *c, struct store_wait *wait, bool stored))
+{
+	uint8_t key_buffer[40], value_buffer[sizeof(history->runs)];
+	struct writer key = writer_of(key_buffer, sizeof(key_buffer));
+	struct writer value = writer_of(value_buffer, sizeof(value_buffer));
+
+	write_u8(&key, STORED_REGISTRAR);
+	write_u64(&key, history->fingerprint);
+	write_bytes(&key, &history->id, sizeof(history->id));
+	write_u64(&key, history->site_id);
+	for (unsigned int i = 0; i < history->count; i++) {
+		write_u64(&value, history->runs[i].first);
+		write_u64(&value, history->runs[i].last);
+	}
+	return persist_put_and_wait(c, &key, &value, wait, done);
+}
+
+bool
+replay_restore(struct control *c, struct reader *key, struct reader *value)
+{
+	struct nonce_history h = {.fingerprint = read_u64(key)};
+
+	read_bytes(key, &h.id, sizeof(h.id));
+	h.site_id = read_u64(key);
+	do {
+		h.runs[h.count].first = read_u64(value);
+		h.runs[h.count].last = read_u64(value);
+	} while (++h.count < NONCE_RUNS && value->left > 0);
+	return RB_FIND(history_tree, &c->histories, &h) != NULL || history_new(c, &h) != NULL;
+}
+
+void
+replay_fini(struct control *c)
+{
+	struct nonce_history *h, *next;
+
+	RB_FOREACH_SAFE(h, history_tree, &c->histories, next) {
+		RB_REMOVE(history_tree, &c->histories, h);
+		free(h);
+	}
+}

@@ -1,0 +1,33 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* The Map-Register nonces that each ETR has used under each key (RFC 9301 5.6). */
+#pragma once
+
+#include "control/persist.h"
+#include "control/registry.h"
+
+#define NONCE_RUNS 4
+
+/* An ETR's nonces lie in a few ranges. The last one ends at its latest. */
+struct nonce_history {
+	RB_ENTRY(nonce_history) link;
+	uint64_t fingerprint; /* of the key */
+	struct etr_id id;
+	uint64_t site_id;
+	unsigned int count;
+	struct {
+		uint64_t first;
+		uint64_t last;
+	} runs[NONCE_RUNS];
+};
+RB_HEAD(history_tree, nonce_history);
+
+/*
+ * Returns the history with the nonce added, or NULL if the nonce may be a replay. id_signed says
+ * whether the MAC covered the ETR's identity.
+ */
+struct nonce_history *replay_admit(struct control *c, const struct nonce_history *who,
+				   uint64_t nonce, bool id_signed);
+bool replay_store(struct control *c, const struct nonce_history *history, struct store_wait *wait,
+		  void (*done)(struct control *c, struct store_wait *wait, bool stored));
+bool replay_restore(struct control *c, struct reader *key, struct reader *value);
+void replay_fini(struct control *c);

@@ -1,0 +1,184 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include <sys/param.h>
+
+#include "base/hash.h"
+#include "control/control.h"
+
+const struct addr *
+inquiry_choose_rloc(const struct map_request *request, const struct addr *from)
+{
+	const struct addr *choice = NULL;
+
+	for (unsigned int i = 0; i < request->itr_rloc_count; i++) {
+		const struct addr *rloc = &request->itr_rlocs[i];
+
+		if (!addr_may_answer(rloc, from))
+			continue;
+		if (choice == NULL ||
+		    (rloc->family == from->family && choice->family != from->family))
+			choice = rloc;
+	}
+	return choice;
+}
+
+uint16_t
+inquiry_port(const struct inquiry *inquiry)
+{
+	return (inquiry->inner != NULL ? inquiry->inner : inquiry->outer)->src_port;
+}
+
+static size_t
+signature_size(const struct inquiry *inquiry)
+{
+	size_t prefixes = MIN(inquiry->message->request.query_count, AUTHORIZED_MAX);
+
+	if (!inquiry->secured)
+		return 0;
+	if (inquiry->security.eid_ad.len > 0)
+		return REPLY_SECURITY_OVERHEAD + MIN(inquiry->security.eid_ad.len, EID_AD_MAX);
+	return REPLY_SECURITY_OVERHEAD + EID_AD_SIZE(prefixes);
+}
+
+void
+reply_begin(const struct control *c, struct reply *reply, const struct inquiry *inquiry)
+{
+	uint32_t flags = inquiry->message->flags & LISP_REQUEST_PROBE ? LISP_REPLY_PROBE : 0;
+
+	if ((c->marks.enabled & MARK_ECHO_NONCE) && (c->roles & ROLE_ETR) && (c->roles & ROLE_ITR))
+		flags |= LISP_REPLY_ECHO_NONCE;
+	reply->inquiry = inquiry;
+	reply->authorization.count = 0;
+	reply->authorization.etr_cannot_sign = false;
+	reply->longest_ttl = 0;
+	reply->writer = writer_of(reply->buffer,
+				  message_size_limit(inquiry->reply_to) - signature_size(inquiry));
+	map_reply_begin(&reply->writer, flags, inquiry->message->nonce);
+}
+
+static void
+authorize(struct reply *reply, const struct prefix *eid)
+{
+	if (reply->authorization.count < AUTHORIZED_MAX)
+		reply->authorization.prefixes[reply->authorization.count++] = *eid;
+}
+
+static bool
+add_entry(const struct control *c, struct reply *reply, const struct mapping_source *source,
+	  const struct prefix_node *node, const struct prefix *eid)
+{
+	struct record record;
+
+	source->record(c, node, &record);
+	record.eid = *eid;
+	for (unsigned int i = 0; i < record.locator_count; i++)
+		if ((reply->inquiry->message->flags & LISP_REQUEST_PROBE) &&
+		    addr_equal(&record.locators[i].addr, &reply->inquiry->outer->dst))
+			record.locators[i].flags |= LISP_LOCATOR_PROBED;
+	reply->longest_ttl = MAX(reply->longest_ttl, record.ttl);
+	return message_add_record(&reply->writer, &record);
+}
+
+/* A prefix goes with all its more-specifics or not at all. */
+static bool
+add_family(const struct control *c, struct reply *reply, const struct mapping_source *source,
+	   const struct prefix_node *best)
+{
+	struct message_mark mark = message_mark(&reply->writer);
+	bool alone = best->child[0] == NULL && best->child[1] == NULL;
+
+	for (const struct prefix_node *node = best;
+	     node != NULL && prefix_contains(&best->prefix, &node->prefix);
+	     node = alone ? NULL : prefix_tree_next(node)) {
+		if (!add_entry(c, reply, source, node, &node->prefix)) {
+			message_rewind(&reply->writer, mark);
+			return false;
+		}
+	}
+	authorize(reply, &best->prefix);
+	return true;
+}
+
+bool
+reply_add_match(const struct control *c, struct reply *reply, const struct mapping_source *source,
+		const struct prefix *eid)
+{
+	const struct prefix_node *best = prefix_tree_match(source->tree, eid);
+	struct prefix host = prefix_host(eid->iid, &eid->addr), gap;
+
+	if (best == NULL && eid->len < host.len)
+		best = prefix_tree_match(source->tree, &host);
+	if (best == NULL)
+		return false;
+	if (add_family(c, reply, source, best))
+		return true;
+
+	/* Answer for as much around the address as hides no other prefix. */
+	gap = prefix_tree_gap(source->tree, &host);
+	if (add_entry(c, reply, source, prefix_tree_match(source->tree, &host), &gap))
+		authorize(reply, &gap);
+	return true;
+}
+
+void
+reply_add_negative(struct reply *reply, const struct prefix *eid, enum lisp_action action,
+		   uint32_t ttl)
+{
+	struct record record;
+
+	record_init(&record, eid, ttl);
+	record.action = action;
+	if (message_add_record(&reply->writer, &record))
+		authorize(reply, eid);
+}
+
+/*
+ * RFC 9301 5.4 suggests one reply to an RLOC in three seconds, which would starve a PITR. A token
+ * bucket stands in for it.
+ */
+bool
+reply_allowed(struct control *c, const struct addr *to)
+{
+	struct rate *bucket =
+		&c->reply_limits.buckets[bytes_hash(0, to, 1 + addr_size(to)) % REPLY_BUCKETS];
+
+	if (rate_allow(bucket, c->now, c->reply_limits.per_second))
+		return true;
+	c->counters[COUNTER_REPLIES_SUPPRESSED]++;
+	return false;
+}
+
+/* As an ETR with the Map-Server's EID-AD (RFC 9303 6.8), or as the Map-Server itself (6.7.2). */
+static bool
+sign(struct reply *reply)
+{
+	const struct inquiry *inquiry = reply->inquiry;
+	const struct ecm_security *security = &inquiry->security;
+	uint8_t buffer[EID_AD_MAX];
+	struct writer eid_ad = writer_of(buffer, sizeof(buffer));
+	struct otk ms_otk;
+	bool ok;
+
+	reply->writer.size = message_size_limit(inquiry->reply_to);
+	if (security->eid_ad.len > 0)
+		return reply_sign(&reply->writer, security->eid_ad, security->hmac_id,
+				  &inquiry->otk);
+	ok = eid_ad_write(&eid_ad, security, &reply->authorization, &inquiry->otk) &&
+	     otk_derive(security->kdf_id, &inquiry->otk, &ms_otk) &&
+	     reply_sign(&reply->writer, (struct bytes){buffer, eid_ad.len}, security->hmac_id,
+			&ms_otk);
+	explicit_bzero(&ms_otk, sizeof(ms_otk));
+	return ok;
+}
+
+bool
+reply_send(struct control *c, struct reply *reply)
+{
+	const struct inquiry *inquiry = reply->inquiry;
+
+	if (!reply_allowed(c, inquiry->reply_to) || (inquiry->secured && !sign(reply)))
+		return false;
+	c->counters[COUNTER_REPLIES_SENT]++;
+	control_send(c, &inquiry->outer->dst, inquiry->reply_to, inquiry_port(inquiry),
+		     &reply->writer);
+	return true;
+}

@@ -1,0 +1,62 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Building and sending a Map-Reply, from the database or from registrations (RFC 9301 5.4, 5.5). */
+#pragma once
+
+#include "base/prefix_tree.h"
+#include "base/rate.h"
+#include "wire/security.h"
+
+#define REPLY_RATE_DEFAULT 10000
+#define REPLY_BUCKETS 1024
+
+struct control;
+
+struct reply_limits {
+	uint32_t per_second; /* to one address; 0 lifts the limit */
+	struct rate
+		buckets[REPLY_BUCKETS]; /* by a hash of the address, so their number is bounded */
+};
+
+/* A Map-Request, with how it came. */
+struct inquiry {
+	const struct message *message;
+	const struct datagram *outer;
+	const struct datagram *inner; /* inside an ECM, or NULL */
+	const struct addr *reply_to; /* NULL if no ITR-RLOC will do */
+
+	/* With LISP-SEC. otk is the MS-OTK if security has an EID-AD, and the ITR-OTK if not. */
+	bool secured;
+	struct ecm_security security;
+	struct otk otk;
+};
+
+struct reply {
+	const struct inquiry *inquiry;
+	struct writer writer;
+	struct authorization authorization; /* the prefixes answered for */
+	uint32_t longest_ttl;
+	uint8_t buffer[LISP_PACKET_MAX_IPV6];
+};
+
+/* A tree of prefixes, and the record of each. */
+struct mapping_source {
+	const struct prefix_tree *tree;
+	void (*record)(const struct control *c, const struct prefix_node *node,
+		       struct record *record);
+};
+
+/* By preference of the family that the request came in, which is known to work. */
+const struct addr *inquiry_choose_rloc(const struct map_request *request, const struct addr *from);
+/* The port that answers go to. */
+uint16_t inquiry_port(const struct inquiry *inquiry);
+
+void reply_begin(const struct control *c, struct reply *reply, const struct inquiry *inquiry);
+/* Adds the best match for an EID with its more-specifics. False if there is no match. */
+bool reply_add_match(const struct control *c, struct reply *reply,
+		     const struct mapping_source *source, const struct prefix *eid);
+void reply_add_negative(struct reply *reply, const struct prefix *eid, enum lisp_action action,
+			uint32_t ttl);
+/* Signs it if the request asks for that. Returns false if it was not sent. */
+bool reply_send(struct control *c, struct reply *reply);
+/* Takes a token for a message to an address that a request named. */
+bool reply_allowed(struct control *c, const struct addr *to);

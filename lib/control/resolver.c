@@ -1,0 +1,160 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* The Map-Resolvers, and the Encapsulated Map-Requests that go to them. */
+#include "control/control.h"
+
+struct resolver *
+resolver_find(struct control *c, const struct addr *addr)
+{
+	for (unsigned int i = 0; i < c->resolve.resolver_count; i++)
+		if (addr_equal(&c->resolve.resolvers[i].addr, addr))
+			return &c->resolve.resolvers[i];
+	return NULL;
+}
+
+struct resolver *
+resolver_choose(struct control *c, const struct resolver *failed)
+{
+	unsigned int count = c->resolve.resolver_count;
+	unsigned int first = failed != NULL ? failed - c->resolve.resolvers + 1 : 0;
+	struct resolver *best = NULL;
+
+	for (unsigned int i = first; i < first + count; i++) {
+		struct resolver *resolver = &c->resolve.resolvers[i % count];
+
+		if (c->lisp_sec_required && !resolver->lisp_sec)
+			continue;
+		if (best == NULL || (failed == NULL && resolver->timeouts < best->timeouts))
+			best = resolver;
+	}
+	return best;
+}
+
+struct attempt
+resolver_attempt(struct control *c, const struct resolver *resolver)
+{
+	struct attempt attempt = {resolver->addr, control_random(c), .secured = resolver->lisp_sec};
+
+	if (attempt.secured)
+		c->ops->random(c->io, &attempt.otk, sizeof(attempt.otk));
+	return attempt;
+}
+
+void
+resolver_answered(struct control *c, const struct attempt *attempt)
+{
+	struct resolver *resolver = resolver_find(c, &attempt->resolver);
+
+	c->resolve.answered_at = c->now;
+	if (resolver != NULL) {
+		resolver->timeouts = 0;
+		resolver->replies++;
+	}
+}
+
+static bool
+write_security(struct writer *w, const struct resolver *resolver, const struct attempt *attempt)
+{
+	struct ecm_security security = {.hmac_id = LISP_SEC_SHA256, .kdf_id = LISP_SEC_SHA256};
+	const struct key *key = keychain_current(resolver->keys);
+
+	if (key == NULL || !otk_wrap(&security, &attempt->otk, attempt->nonce, key))
+		return false;
+	ecm_security_write(w, &security);
+	return true;
+}
+
+static void
+send_encapsulated(struct control *c, struct resolver *resolver, const struct attempt *attempt,
+		  struct map_request *request, uint32_t flags)
+{
+	uint8_t plain_buffer[256], security_buffer[64], buffer[LISP_PACKET_MAX_IPV4];
+	struct writer plain = writer_of(plain_buffer, sizeof(plain_buffer));
+	struct writer security = writer_of(security_buffer, sizeof(security_buffer));
+	struct writer ecm = writer_of(buffer, sizeof(buffer));
+	/* The xTR-ID also tells the resolver which key to try. */
+	bool identified = c->identified && (attempt->subscribing || attempt->secured);
+	struct datagram inner = {
+		.src = request->source_eid.addr,
+		.dst = request->queries[0].eid.addr,
+		.src_port = LISP_CONTROL_PORT,
+		.dst_port = LISP_CONTROL_PORT,
+		.data = plain_buffer,
+	};
+
+	request->queries[0].notify = attempt->subscribing;
+	map_request_write(&plain, flags | (identified ? LISP_REQUEST_XTR_ID : 0), attempt->nonce,
+			  request);
+	if (identified)
+		xtr_identity_write(&plain, &c->identity);
+	inner.len = plain.len;
+	/* The inner header needs a source of the EID's family. Nobody replies to it. */
+	for (unsigned int i = 0; i < request->itr_rloc_count && inner.src.family == FAMILY_NONE;
+	     i++)
+		if (request->itr_rlocs[i].family == inner.dst.family)
+			inner.src = request->itr_rlocs[i];
+	if (inner.src.family == FAMILY_NONE)
+		inner.src = inner.dst;
+
+	if (attempt->secured && !write_security(&security, resolver, attempt))
+		return;
+	ecm_write(&ecm, 0,
+		  attempt->secured ? &(struct reader){security_buffer, security.len} : NULL,
+		  &inner);
+	control_send(c, NULL, &resolver->addr, LISP_CONTROL_PORT, &ecm);
+	c->counters[COUNTER_REQUESTS_SENT]++;
+	resolver->requests++;
+}
+
+void
+resolver_send(struct control *c, struct resolver *resolver, const struct attempt *attempt,
+	      const struct prefix *eid, const struct addr *source, uint32_t flags)
+{
+	struct map_request request;
+
+	if (!control_begin_request(c, &request, &resolver->addr, eid)) {
+		control_complain(c, COUNTER_REQUESTS_IMPOSSIBLE,
+				 "there is no route to Map-Resolver %s",
+				 addr_text(&resolver->addr).s);
+		return;
+	}
+	request.source_eid = prefix_host(eid->iid, source);
+	send_encapsulated(c, resolver, attempt, &request, flags);
+}
+
+void
+resolver_unsubscribe(struct control *c, struct resolver *resolver, const struct attempt *attempt,
+		     const struct prefix *eid)
+{
+	struct map_request request;
+
+	control_begin_request(c, &request, &resolver->addr, eid);
+	request.itr_rloc_count = 1;
+	request.itr_rlocs[0] = (struct addr){0};
+	send_encapsulated(c, resolver, attempt, &request, 0);
+}
+
+int
+resolve_add_resolver(struct control *c, const struct resolver *settings, const char *key)
+{
+	struct resolver *resolver = &c->resolve.resolvers[c->resolve.resolver_count];
+
+	*resolver = *settings;
+	resolver->keys = key != NULL ? keychain_get(c, key) : NULL;
+	if (key != NULL && resolver->keys == NULL)
+		return -1;
+	c->resolve.resolver_count++;
+	subscribe_resume(c);
+	return 0;
+}
+
+void
+resolve_del_resolver(struct control *c, const struct addr *addr)
+{
+	struct resolver *resolver = resolver_find(c, addr);
+
+	subscribe_leave_resolver(c, resolver);
+	keychain_put(c, resolver->keys);
+	memmove(resolver, resolver + 1,
+		(c->resolve.resolvers + --c->resolve.resolver_count - resolver) *
+			sizeof(*resolver));
+}

@@ -1,0 +1,158 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "control/control.h"
+
+static int
+compare_names(const struct site *a, const struct site *b)
+{
+	return strcmp(a->name, b->name);
+}
+
+TREE_FUNCTIONS(site_tree, site, link, compare_names)
+
+struct site *
+site_seek(struct control *c, const char *name)
+{
+	struct site wanted;
+
+	snprintf(wanted.name, sizeof(wanted.name), "%s", name);
+	return RB_NFIND(site_tree, &c->sites.by_name, &wanted);
+}
+
+struct site *
+site_next(struct site *site)
+{
+	return RB_NEXT(site_tree, NULL, site);
+}
+
+static struct grant *
+grant_of(const struct prefix_node *node)
+{
+	return OWNER(node, struct grant, node);
+}
+
+const struct grant *
+site_grant_over(const struct control *c, const struct prefix *eid)
+{
+	return grant_of(prefix_tree_match(&c->sites.grants, eid));
+}
+
+bool
+site_may_register(const struct control *c, const struct site *site, const struct prefix *eid)
+{
+	/* Within a site's own prefixes, an outer one may allow what an inner one does not. */
+	for (const struct grant *grant = site_grant_over(c, eid);
+	     grant != NULL && grant->site == site;
+	     grant = grant_of(prefix_tree_cover(&grant->node)))
+		if (grant->more_specific_lines > 0 || grant->node.prefix.len == eid->len)
+			return true;
+	return false;
+}
+
+static struct site *
+open_site(struct control *c, const char *name)
+{
+	struct site *site = site_seek(c, name);
+
+	if (site != NULL && strcmp(site->name, name) == 0)
+		return site;
+	site = calloc(1, sizeof(*site));
+	if (site != NULL) {
+		snprintf(site->name, sizeof(site->name), "%s", name);
+		RB_INSERT(site_tree, &c->sites.by_name, site);
+	}
+	return site;
+}
+
+static struct site_key *
+open_key(struct control *c, struct site *site, const struct site_line *line)
+{
+	struct site_key *key;
+
+	LIST_FOREACH(key, &site->keys, link)
+		if (strcmp(key->keys->name, line->key) == 0 && key->legacy == line->legacy)
+			return key;
+	key = malloc(sizeof(*key));
+	if (key == NULL)
+		return NULL;
+	*key = (struct site_key){.keys = keychain_get(c, line->key), .legacy = line->legacy};
+	if (key->keys == NULL) {
+		free(key);
+		return NULL;
+	}
+	LIST_INSERT_HEAD(&site->keys, key, link);
+	return key;
+}
+
+/* Frees what no line holds. key may be NULL. */
+static void
+tidy(struct control *c, struct site *site, struct site_key *key)
+{
+	if (key != NULL && key->lines == 0) {
+		LIST_REMOVE(key, link);
+		keychain_put(c, key->keys);
+		free(key);
+	}
+	if (LIST_EMPTY(&site->keys)) {
+		RB_REMOVE(site_tree, &c->sites.by_name, site);
+		free(site);
+	}
+}
+
+int
+site_add_line(struct control *c, const struct site_line *line)
+{
+	struct site *site = open_site(c, line->name);
+	struct site_key *key = site != NULL ? open_key(c, site, line) : NULL;
+	struct grant *grant = key != NULL
+				      ? grant_of(prefix_tree_open(&c->sites.grants, &line->prefix,
+								  sizeof(*grant)))
+				      : NULL;
+
+	if (grant == NULL) {
+		if (site != NULL)
+			tidy(c, site, key);
+		return -1;
+	}
+	key->lines++;
+	grant->site = site;
+	grant->lines++;
+	grant->more_specific_lines += line->more_specifics;
+	registry_review(c, &line->prefix);
+	return 0;
+}
+
+void
+site_del_line(struct control *c, const struct site_line *line)
+{
+	struct grant *grant = grant_of(prefix_tree_find(&c->sites.grants, &line->prefix));
+	struct site *site = grant->site;
+	struct site_key *key = open_key(c, site, line);
+
+	grant->more_specific_lines -= line->more_specifics;
+	if (--grant->lines == 0) {
+		prefix_tree_remove(&c->sites.grants, &grant->node);
+		free(grant);
+	}
+	registry_review(c, &line->prefix);
+	key->lines--;
+	tidy(c, site, key);
+}
+
+void
+sites_fini(struct control *c)
+{
+	struct site *site, *next_site;
+
+	prefix_tree_clear(&c->sites.grants, free);
+	RB_FOREACH_SAFE(site, site_tree, &c->sites.by_name, next_site) {
+		for (struct site_key *key = LIST_FIRST(&site->keys), *next; key != NULL;
+		     key = next) {
+			next = LIST_NEXT(key, link);
+			key->lines = 0;
+			tidy(c, site, key);
+		}
+	}
+}

@@ -1,0 +1,75 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* A Map-Server's sites: who may register what (RFC 9301 8.2). */
+#pragma once
+
+#include "base/prefix_tree.h"
+#include "control/key.h"
+
+enum refusal {
+	REFUSAL_UNKNOWN_KEY,
+	REFUSAL_BAD_MAC,
+	REFUSAL_OUTSIDE_PREFIXES,
+	REFUSAL_REPLAY,
+	REFUSAL_NOT_STORED,
+	REFUSAL_COUNT,
+};
+
+struct site_key {
+	LIST_ENTRY(site_key) link;
+	struct keychain *keys;
+	bool legacy; /* RFC 6830's nonces, which allow no replay check */
+	unsigned int lines;
+};
+
+/* Any of its keys may register any of its prefixes. */
+struct site {
+	RB_ENTRY(site) link;
+	char name[CONTROL_NAME_MAX + 1];
+	LIST_HEAD(, site_key) keys;
+	size_t registered; /* prefixes, once for each ETR */
+	uint64_t accepted;
+	uint64_t accepted_at;
+	struct addr accepted_from;
+	uint64_t refusals[REFUSAL_COUNT];
+	enum refusal last_refusal;
+	uint64_t refused_at;
+	struct addr refused_from;
+};
+
+/* A site's prefix. The longest one around a registered prefix decides whose it is. */
+struct grant {
+	struct prefix_node node;
+	struct site *site;
+	unsigned int lines;
+	unsigned int more_specific_lines;
+};
+
+struct sites {
+	RB_HEAD(site_tree, site) by_name;
+	struct prefix_tree grants;
+};
+
+/* One `site add`. */
+struct site_line {
+	const char *name;
+	const char *key;
+	struct prefix prefix;
+	bool more_specifics;
+	bool legacy;
+};
+
+int site_add_line(struct control *c, const struct site_line *line);
+void site_del_line(struct control *c, const struct site_line *line);
+void sites_fini(struct control *c);
+
+/* The first site at or after a name. */
+struct site *site_seek(struct control *c, const char *name);
+struct site *site_next(struct site *site);
+/* The longest grant around a prefix, or NULL. */
+const struct grant *site_grant_over(const struct control *c, const struct prefix *eid);
+bool site_may_register(const struct control *c, const struct site *site, const struct prefix *eid);
+
+/* accept.c */
+void accept_register(struct control *c, const struct message *message,
+		     const struct datagram *datagram);
+const char *refusal_name(enum refusal refusal);

@@ -1,0 +1,50 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* An ITR's end of Publish/Subscribe (RFC 9437). */
+#pragma once
+
+#include "control/resolve.h"
+
+/* A prefix whose publications we take. */
+struct interest {
+	struct prefix_node node;
+	struct timer timer;
+	bool eid_space; /* a PITR subscribes to it as a whole */
+	struct keychain *
+		configured; /* the key of a subscription that the Map-Server has by configuration */
+	bool confirmed;
+	struct addr resolver;
+	uint64_t nonce; /* the last from the Map-Server */
+	uint64_t publications;
+	struct key *derived; /* through LISP-SEC; else the resolver's key is the one */
+};
+
+static inline struct interest *
+interest_of(const struct prefix_node *node)
+{
+	return OWNER(node, struct interest, node);
+}
+
+int subscribe_add_eid_space(struct control *c, const struct prefix *prefix);
+void subscribe_del_eid_space(struct control *c, const struct prefix *prefix);
+int subscribe_add_configured(struct control *c, const struct prefix *prefix, const char *key,
+			     uint64_t nonce);
+void subscribe_del_configured(struct control *c, const struct prefix *prefix);
+/* Asks now for the eid-spaces that are not subscribed to. */
+void subscribe_resume(struct control *c);
+void subscribe_leave_resolver(struct control *c, const struct resolver *resolver);
+bool subscribe_restore(struct control *c, struct reader *key, struct reader *value);
+void subscribe_fini(struct control *c);
+
+/* False for an EID that a standing subscription covers already. */
+bool subscribe_wanted(const struct control *c, const struct prefix *eid);
+/* True if a prefix lies in an eid-space whose mappings are all to be kept. */
+bool subscribe_keeps(const struct control *c, const struct prefix *eid);
+bool subscribe_nonce(struct control *c, const struct prefix *eid, const struct resolver *resolver,
+		     bool first_try, uint64_t *nonce);
+/* Returns false unless the Map-Notify is signed with the key of this attempt. */
+bool subscribe_confirmed(struct control *c, const struct prefix *asked,
+			 const struct attempt *attempt, const struct message *notify,
+			 const struct datagram *datagram);
+/* Any other Map-Notify. */
+void subscribe_published(struct control *c, const struct message *notify,
+			 const struct datagram *datagram);

@@ -1,0 +1,106 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include <stdlib.h>
+
+#include "base/hash.h"
+#include "control/control.h"
+
+static int
+compare_ids(const struct subscriber *a, const struct subscriber *b)
+{
+	return memcmp(a->identity.xtr_id, b->identity.xtr_id, LISP_XTR_ID_LEN);
+}
+
+TREE_FUNCTIONS(subscriber_tree, subscriber, link, compare_ids)
+
+struct subscriber *
+subscriber_find(struct control *c, const uint8_t *xtr_id)
+{
+	struct subscriber wanted;
+
+	memcpy(wanted.identity.xtr_id, xtr_id, LISP_XTR_ID_LEN);
+	return RB_FIND(subscriber_tree, &c->pubsub.subscribers, &wanted);
+}
+
+int
+subscriber_add(struct control *c, const struct xtr_identity *identity, const char *key)
+{
+	struct subscriber *subscriber = malloc(sizeof(*subscriber));
+	struct keychain *keys = subscriber != NULL ? keychain_get(c, key) : NULL;
+
+	if (keys == NULL) {
+		free(subscriber);
+		return -1;
+	}
+	*subscriber = (struct subscriber){.identity = *identity, .keys = keys};
+	RB_INSERT(subscriber_tree, &c->pubsub.subscribers, subscriber);
+	return 0;
+}
+
+static void
+subscriber_free(struct control *c, struct subscriber *subscriber)
+{
+	memset(c->pubsub.hints, 0, sizeof(c->pubsub.hints));
+	RB_REMOVE(subscriber_tree, &c->pubsub.subscribers, subscriber);
+	keychain_put(c, subscriber->keys);
+	free(subscriber);
+}
+
+void
+subscriber_del(struct control *c, const uint8_t *xtr_id)
+{
+	subscriptions_end_all(c, xtr_id);
+	subscriber_free(c, subscriber_find(c, xtr_id));
+}
+
+void
+subscribers_fini(struct control *c)
+{
+	struct subscriber *subscriber, *next;
+
+	RB_FOREACH_SAFE(subscriber, subscriber_tree, &c->pubsub.subscribers, next)
+		subscriber_free(c, subscriber);
+}
+
+static bool
+opens(const struct subscriber *subscriber, struct inquiry *inquiry)
+{
+	const struct key *key = subscriber != NULL
+					? keychain_find(subscriber->keys, inquiry->security.key_id)
+					: NULL;
+
+	return key != NULL &&
+	       otk_unwrap(&inquiry->security, &inquiry->otk, inquiry->message->nonce, key);
+}
+
+/*
+ * A request need not say whose it is. Then the key that last worked for its sender is tried, and
+ * then all. One that names a subscriber must have that one's key, or any subscriber could act as
+ * another; unless it comes through a resolver that has checked it, and is not itself one's first
+ * stop.
+ */
+bool
+subscriber_unwrap(struct control *c, struct inquiry *inquiry)
+{
+	const struct message *request = inquiry->message;
+	const struct addr *from = &inquiry->outer->src;
+	struct subscriber **hint =
+		&c->pubsub.hints[bytes_hash(0, from, sizeof(*from)) % SUBSCRIBER_HINTS];
+	struct subscriber *subscriber =
+		request->identified ? subscriber_find(c, request->identity.xtr_id) : NULL;
+
+	if (opens(subscriber, inquiry))
+		return true;
+	if (subscriber != NULL && (c->roles & ROLE_MAP_RESOLVER))
+		return false;
+	if (opens(*hint, inquiry))
+		return true;
+	RB_FOREACH(subscriber, subscriber_tree, &c->pubsub.subscribers) {
+		if (!control_may_search(c))
+			break;
+		if (opens(subscriber, inquiry)) {
+			*hint = subscriber;
+			return true;
+		}
+	}
+	return false;
+}

@@ -1,0 +1,96 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Shared secrets. */
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "manage/lisp/common.h"
+
+/* In the order of enum lisp_algorithm. */
+static const char *const algorithm_names[] = {"sha1", "sha256", "sha256-hkdf", NULL};
+
+static int
+key_check(const struct config *config __rte_unused, const struct args *args, struct error *error)
+{
+	const struct value *secret = arg(args, "secret");
+
+	if (secret->given == arg(args, "secret-file")->given)
+		return error_set(error, "a key needs either `secret TEXT` or `secret-file PATH`");
+	if (secret->given && strlen(secret->text) > KEY_SECRET_MAX)
+		return error_set(error, "a secret has at most %u bytes", KEY_SECRET_MAX);
+	return 0;
+}
+
+/* Only a regular file is read, since the control lcore must not wait on a pipe. */
+static int
+read_secret(const char *path, struct key *key, struct error *error)
+{
+	int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+	uint8_t text[KEY_SECRET_MAX + 2];
+	struct stat status;
+	ssize_t len = 0;
+
+	if (fd < 0)
+		return error_set(error, "%s: %s", path, strerror(errno));
+	if (fstat(fd, &status) == 0 && S_ISREG(status.st_mode))
+		len = read(fd, text, sizeof(text));
+	close(fd);
+	if (len > 0 && text[len - 1] == '\n')
+		len--;
+	if (len > 0 && len <= KEY_SECRET_MAX) {
+		key->len = len;
+		memcpy(key->secret, text, len);
+	}
+	explicit_bzero(text, sizeof(text));
+	if (key->len == 0)
+		return error_set(error, "%s must be a file with a secret of 1 to %u bytes", path,
+				 KEY_SECRET_MAX);
+	return 0;
+}
+
+static int
+key_add(struct router *r, const struct args *args, struct error *error)
+{
+	struct key key = {arg(args, "id")->number, LISP_HMAC_SHA1 + arg(args, "algorithm")->number};
+	const struct value *secret = arg(args, "secret");
+	int ret;
+
+	if (secret->given) {
+		key.len = strlen(secret->text);
+		memcpy(key.secret, secret->text, key.len);
+	} else if (read_secret(arg(args, "secret-file")->text, &key, error) != 0) {
+		return -1;
+	}
+	ret = keychain_add_key(r->control, arg(args, "name")->text, &key);
+	explicit_bzero(&key, sizeof(key));
+	register_restart(r->control);
+	return outcome(ret, error);
+}
+
+static int
+key_del(struct router *r, const struct args *args, struct error *error __rte_unused)
+{
+	keychain_del_key(r->control, arg(args, "name")->text, arg(args, "id")->number);
+	register_restart(r->control);
+	return 0;
+}
+
+static const struct command commands[] = {
+	{
+		"key",
+		COMMAND_OBJECT,
+		"Adds a secret under a name. Of one name's keys any is accepted, and the highest `id` "
+		"signs: so to rotate, add the new one at the receiver, then at the sender. A final newline in a `secret-file` is left out.",
+		{
+			{"name", TYPE_NAME, .flags = BARE | KEY},
+			{"id", TYPE_NUMBER, KEY, .max = UINT8_MAX},
+			{"algorithm", TYPE_CHOICE, .choices = algorithm_names},
+			{"secret", TYPE_TEXT, .flags = OPTIONAL | SECRET},
+			{"secret-file", TYPE_TEXT, OPTIONAL, .placeholder = "PATH"},
+		},
+		.check = key_check,
+		.add = key_add,
+		.del = key_del,
+	},
+};
+REGISTER_COMMANDS(commands, RANK_KEYS)

@@ -1,0 +1,12 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Mapping records as JSON. This needs no router. */
+#pragma once
+
+#include <jansson.h>
+
+#include "wire/record.h"
+
+const char *action_name(uint8_t action);
+json_t *json_record(const struct record *record);
+/* What `lig` prints: a row for each record. */
+json_t *json_answer(struct record_list records, const struct addr *from, uint64_t round_trip);
