@@ -65,6 +65,8 @@ def build(lab, config, neighbors=NEIGHBORS, edge_mtu=1500, core_mtu=1500, iid=0,
     lab.cable(inside, "core", outside, "core", core_mtu)
     edge, core = Wire(outside, "edge"), Wire(outside, "core")
     config = (NETWORK + neighbors + config).format(edge_mtu=edge_mtu, core_mtu=core_mtu, iid=iid)
+    if "probe-interval" not in config:
+        config += "\nset probe-interval off\n"
     if twins:
         config = re.sub(r"port add (edge|core) .*", r"\g<0> linux \g<1>0", config)
     if getattr(lab, "driver", None) == "af_xdp":

@@ -75,7 +75,8 @@ rig_open(struct rig *rig, const char *commands)
 	rig->router = router_new("/nonexistent", &rig->error);
 	RTE_VERIFY(rig->router != NULL);
 	rig->now = rig->router->now;
-	run_lines(rig, "port add p0 device net_ring_0 mac 02:00:00:00:00:01\n"
+	run_lines(rig, "set probe-interval off\n"
+		       "port add p0 device net_ring_0 mac 02:00:00:00:00:01\n"
 		       "port add p1 device net_ring_1 mac 02:00:00:00:00:01\n");
 	run_lines(rig, commands);
 	router_launch(rig->router);
