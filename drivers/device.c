@@ -81,7 +81,7 @@ prepare_af_packet(struct device *device, const struct port_config *config,
 	}
 }
 
-/* Also for a port that is not shared, so that there is one program to clear away after a crash. */
+/* Also for a port that is not shared, since the driver's own program would outlive a crash. */
 static int
 prepare_af_xdp(struct device *device, struct port *port, const struct port_config *config,
 	       struct error *error)
@@ -238,6 +238,8 @@ device_remove(const struct port *port)
 {
 	struct rte_eth_dev_info info;
 
+	if (port->steer != NULL)
+		steer_detach(port->steer);
 	if (port->probed && rte_eth_dev_info_get(port->id, &info) == 0) {
 		rte_eth_dev_close(port->id);
 		rte_dev_remove(info.device);

@@ -47,7 +47,7 @@ drivers = declare_dependency(
             'route_message.c',
             'steer.c',
             'tap.c',
-            'xsk_sockets.c',
+            'xdp_fds.c',
         ),
         steer_bytes,
         dependencies: driver_dependencies,

@@ -111,7 +111,7 @@ is_for_pxtr(const struct ethhdr *ether, const void *end)
 
 int pxtr_steer(struct xdp_md *context);
 
-/* A queue with no socket is the kernel's, and so is every queue after a crash. */
+/* A queue with no socket is the kernel's. */
 SEC("xdp")
 int
 pxtr_steer(struct xdp_md *context)

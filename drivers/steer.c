@@ -13,10 +13,9 @@
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 
-#include "drivers/xsk_sockets.h"
+#include "drivers/xdp_fds.h"
 
 #define PROGRAM_NAME "pxtr_steer"
-#define MAPS_MAX 8
 
 static const unsigned char program[] = {
 #include "drivers/steer.inc"
@@ -25,9 +24,7 @@ static const unsigned char program[] = {
 enum descriptor {
 	CLAIM,
 	PROGRAM_FILE,
-	TAKES_ALL,
-	DESTINATIONS,
-	SOURCES,
+	LINK,
 	DESCRIPTORS
 };
 
@@ -35,30 +32,28 @@ struct steer {
 	int index;
 	int fds[DESCRIPTORS];
 	char path[32];
-	struct xsk_sockets earlier; /* other ports' */
-	struct xsk_sockets own;
+	struct xdp_fds earlier; /* other ports' */
+	struct xdp_fds drivers;
+	int destinations;
+	int sources;
 };
 
-struct attached {
-	struct bpf_prog_info info;
-	__u32 map_ids[MAPS_MAX];
-};
-
+/* Only a crash between the driver's attaching it and steer_connect() leaves the program behind. */
 static bool
-find_attached(int index, struct attached *found)
+clear_interface(int index)
 {
-	__u32 id = 0, size = sizeof(found->info);
+	struct bpf_prog_info info = {0};
+	__u32 id = 0, size = sizeof(info);
 	int fd;
 
-	*found = (struct attached){{.nr_map_ids = MAPS_MAX, .map_ids = (uintptr_t)found->map_ids}};
 	if (bpf_xdp_query_id(index, 0, &id) != 0 || id == 0)
-		return false;
+		return true;
 	fd = bpf_prog_get_fd_by_id(id);
-	if (fd >= 0) {
-		bpf_obj_get_info_by_fd(fd, &found->info, &size);
-		close(fd);
-	}
-	return true;
+	if (fd < 0)
+		return false;
+	bpf_obj_get_info_by_fd(fd, &info, &size);
+	close(fd);
+	return strcmp(info.name, PROGRAM_NAME) == 0 && bpf_xdp_detach(index, 0, NULL) == 0;
 }
 
 /* An abstract socket's name belongs to a network namespace, and is free again after a crash. */
@@ -75,12 +70,9 @@ claim(struct steer *steer)
 static int
 prepare(struct steer *steer, const char *iface, struct error *error)
 {
-	struct attached old;
-
 	if (claim(steer) != 0)
 		return error_set(error, "another pxtr port already has AF_XDP on %s", iface);
-	if (find_attached(steer->index, &old) && (strcmp(old.info.name, PROGRAM_NAME) != 0 ||
-						  bpf_xdp_detach(steer->index, 0, NULL) != 0))
+	if (!clear_interface(steer->index))
 		return error_set(error,
 				 "%s already has an XDP program: `ip link set dev %s xdp off` "
 				 "removes it",
@@ -105,7 +97,7 @@ steer_open(const char *iface, struct error *error)
 	}
 	steer->index = (int)if_nametoindex(iface);
 	memset(steer->fds, -1, sizeof(steer->fds));
-	xsk_sockets_list(&steer->earlier, NULL);
+	xdp_fds_list(&steer->earlier, NULL);
 	if (prepare(steer, iface, error) == 0)
 		return steer;
 	steer_close(steer);
@@ -118,44 +110,38 @@ steer_program_path(const struct steer *steer)
 	return steer->path;
 }
 
-static int
-open_map(const struct attached *attached, const char *name)
-{
-	for (unsigned int i = 0; i < MAPS_MAX && attached->map_ids[i] != 0; i++) {
-		int fd = bpf_map_get_fd_by_id(attached->map_ids[i]);
-		struct bpf_map_info info = {0};
-		__u32 size = sizeof(info);
-
-		if (fd < 0)
-			break;
-		if (bpf_obj_get_info_by_fd(fd, &info, &size) == 0 && strcmp(info.name, name) == 0)
-			return fd;
-		close(fd);
-	}
-	return -1;
-}
-
 int
 steer_connect(struct steer *steer, bool shared, struct error *error)
 {
-	struct attached attached;
-
-	xsk_sockets_list(&steer->own, &steer->earlier);
-	find_attached(steer->index, &attached);
-	steer->fds[TAKES_ALL] = open_map(&attached, "takes_all");
-	steer->fds[DESTINATIONS] = open_map(&attached, "destinations");
-	steer->fds[SOURCES] = open_map(&attached, "sources");
-	if (bpf_map_update_elem(steer->fds[TAKES_ALL], &(__u32){0}, &(__u32){!shared}, BPF_ANY) !=
-	    0)
-		return error_set(error,
-				 "cannot reach the XDP program's maps: that takes CAP_SYS_ADMIN");
+	xdp_fds_list(&steer->drivers, &steer->earlier);
+	steer->destinations = xdp_fds_map(&steer->drivers, "destinations");
+	steer->sources = xdp_fds_map(&steer->drivers, "sources");
+	/* Attached through a link instead, the program goes with the process, however that ends. */
+	if (bpf_map_update_elem(xdp_fds_map(&steer->drivers, "takes_all"), &(__u32){0},
+				&(__u32){!shared}, BPF_ANY) == 0 &&
+	    bpf_xdp_detach(steer->index, 0, NULL) == 0)
+		steer->fds[LINK] = bpf_link_create(xdp_fds_program(&steer->drivers), steer->index,
+						   BPF_XDP, NULL);
+	if (steer->fds[LINK] < 0)
+		return error_set(error, "cannot attach the XDP program (%s): that takes Linux 5.9",
+				 strerror(errno));
 	return 0;
+}
+
+void
+steer_detach(struct steer *steer)
+{
+	if (steer->fds[LINK] >= 0)
+		close(steer->fds[LINK]);
+	else
+		xdp_fds_list(&steer->drivers, &steer->earlier);
+	steer->fds[LINK] = -1;
 }
 
 void
 steer_close(struct steer *steer)
 {
-	xsk_sockets_close(&steer->own);
+	xdp_fds_close(&steer->drivers);
 	for (unsigned int i = 0; i < DESCRIPTORS; i++)
 		if (steer->fds[i] >= 0)
 			close(steer->fds[i]);
@@ -178,11 +164,11 @@ int
 steer_set_destination(const struct steer *steer, const struct prefix *prefix,
 		      enum steer_destination kind)
 {
-	return set_prefix(steer->fds[DESTINATIONS], prefix, kind);
+	return set_prefix(steer->destinations, prefix, kind);
 }
 
 int
 steer_set_source(const struct steer *steer, const struct prefix *prefix, bool wanted)
 {
-	return set_prefix(steer->fds[SOURCES], prefix, wanted);
+	return set_prefix(steer->sources, prefix, wanted);
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* pxtr's XDP program on one kernel interface. The af_xdp driver attaches and detaches it. */
+/* pxtr's XDP program on one kernel interface. The af_xdp driver loads it. */
 #pragma once
 
 #include "base/error.h"
@@ -14,7 +14,8 @@ struct steer *steer_open(const char *iface, struct error *error);
 const char *steer_program_path(const struct steer *steer);
 /* Once the driver has attached the program. Unless the interface is shared, pxtr takes it all. */
 int steer_connect(struct steer *steer, bool shared, struct error *error);
-/* Once the driver has let go. */
+/* The first comes before the driver is closed, and the second after. */
+void steer_detach(struct steer *steer);
 void steer_close(struct steer *steer);
 
 /* Both fail with errno. */

@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: BSD-3-Clause
 """AF_XDP on a NIC that the kernel keeps."""
+from lab import BUILD
 from test_end_to_end import DEMO, INTERNET, SITE_HOST, cross, set_up_host, transfer
 
 PROXY_ADDRESSES = ["203.0.113.1/24 dev transit", "2001:db8:1::1/64 dev transit",
@@ -65,18 +66,23 @@ def test_the_program_goes_on_exit_and_a_crash_does_not_block_the_next_start(lab)
     assert internet.ping(SITE_HOST[0]) == 3
 
     proxy.kill()
-    assert has_program(proxy) and internet.ping("203.0.113.1") == 3
+    assert not has_program(proxy) and internet.ping("203.0.113.1") == 3
+    # What a crash in the middle of a start would leave.
+    proxy.namespace.ip(f"link set transit xdp object {BUILD}/drivers/steer.bpf section xdp")
+    assert has_program(proxy)
     proxy.start()
     assert internet.ping(SITE_HOST[0]) == 3
     proxy.stop()
     assert not has_program(proxy)
 
 
-def test_a_port_can_be_added_again(lab):
+def test_a_port_needs_no_cap_sys_admin_and_can_be_added_again(lab):
     kernel, peer = lab.namespace(), lab.namespace()
     lab.cable(kernel, "transit", peer, "eth0")
     peer.ip("address add 192.0.2.2/24 dev eth0")
-    router = lab.router(kernel, "")
+    router = lab.router(kernel, "", start=False)
+    router.command[:0] = ["setpriv", "--bounding-set=-sys_admin"]
+    router.start()
     for _ in range(2):
         router.do("port add p device net_af_xdp0,iface=transit", "address add 192.0.2.1/24 port p")
         assert peer.ping("192.0.2.1") == 3
