@@ -1,4 +1,5 @@
 # SPDX-License-Identifier: BSD-3-Clause
+import inspect
 import os
 import pathlib
 import tempfile
@@ -7,9 +8,24 @@ import pytest
 
 pytest.register_assert_rewrite("lab", "lisp", "testbed", "wire")
 
+MAIN_TESTS = {"test_decapsulation", "test_encapsulation", "test_resolution", "test_routing"}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all-af-xdp", action="store_true",
+                     help="repeat all the main tests over af_xdp, not only those with no variants")
+
+
+def pytest_generate_tests(metafunc):
+    if metafunc.module.__name__ not in MAIN_TESTS or "lab" not in metafunc.fixturenames:
+        return
+    has_variants = list(inspect.signature(metafunc.function).parameters) != ["lab"]
+    if not has_variants or metafunc.config.getoption("--all-af-xdp", False):
+        metafunc.parametrize("lab", ["af_packet", "af_xdp"], indirect=True)
+
 
 @pytest.fixture
-def lab():
+def lab(request):
     from lab import Lab
 
     if os.geteuid() != 0:
@@ -17,6 +33,7 @@ def lab():
     # Not pytest's own directory: a socket's path must be short.
     with tempfile.TemporaryDirectory(prefix="pxtr") as directory:
         made = Lab(pathlib.Path(directory))
+        made.driver = getattr(request, "param", "af_packet")
         yield made
         made.close()
 

@@ -69,7 +69,7 @@ def build(lab, config, neighbors=NEIGHBORS, edge_mtu=1500, core_mtu=1500, iid=0,
         config += "\nset probe-interval off\n"
     if twins:
         config = re.sub(r"port add (edge|core) .*", r"\g<0> linux \g<1>0", config)
-    if getattr(lab, "driver", None) == "af_xdp":
+    if lab.driver == "af_xdp":
         if max(edge_mtu, core_mtu) > AF_XDP_MTU_MAX:
             pytest.skip("af_xdp has no jumbo frames")
         config = config.replace("net_af_packet", "net_af_xdp")

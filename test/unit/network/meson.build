@@ -1,1 +1,16 @@
 # SPDX-License-Identifier: BSD-3-Clause
+unit_sources += files('fake_ethdev.c', 'port_test.c')
+foreach function : [
+    'allmulticast_enable',
+    'dev_adjust_nb_rx_tx_desc',
+    'dev_configure',
+    'dev_default_mac_addr_set',
+    'dev_info_get',
+    'dev_start',
+    'link_get_nowait',
+    'promiscuous_enable',
+    'rx_queue_setup',
+    'tx_queue_setup',
+]
+    unit_dependencies += declare_dependency(link_args: '-Wl,--wrap=rte_eth_' + function)
+endforeach
