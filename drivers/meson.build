@@ -43,6 +43,7 @@ drivers = declare_dependency(
             'netlink.c',
             'pool.c',
             'port.c',
+            'route_export.c',
             'route_feed.c',
             'route_message.c',
             'steer.c',

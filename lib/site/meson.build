@@ -2,7 +2,7 @@
 site = declare_dependency(
     link_with: static_library(
         'site',
-        files('kernel_table.c', 'shared_nic.c', 'twin.c'),
+        files('announce.c', 'kernel_table.c', 'shared_nic.c', 'twin.c'),
         dependencies: router,
     ),
     dependencies: router,

@@ -26,7 +26,8 @@ def build(lab, mode, far_mode=None):
         lab.cable(boxes[0], name, boxes[1], name)
     for side, host, box in zip((1, 2), hosts, boxes):
         lab.cable(host, "eth0", box, "lan")
-        host.ip(f"address add 172.16.{side}.10/24 dev eth0", f"route add default via 172.16.{side}.1")
+        host.ip(f"address add 172.16.{side}.10/24 dev eth0",
+                f"route add default via 172.16.{side}.1")
     return hosts[0], [lab.router(boxes[0], config(1, mode)),
                       lab.router(boxes[1], config(2, far_mode or mode))]
 
@@ -52,7 +53,8 @@ def test_lacp_spreads_flows_and_survives_a_cable(lab):
     expect_reachable(host)
     before = {member: sent_by(routers[0], member) for member in ("m1", "m2")}
     host.run("bash", "-c", f"for n in {{1..200}}; do echo > /dev/udp/{FAR_HOST}/9; done")
-    wait_for(lambda: all(sent_by(routers[0], member) > count + 50 for member, count in before.items()))
+    wait_for(lambda: all(sent_by(routers[0], member) > count + 50
+                         for member, count in before.items()))
 
     routers[1].namespace.ip("link set m1 down")
     expect_active(routers, "m2")
@@ -65,7 +67,8 @@ def test_lacp_is_down_without_a_partner(lab):
     host, routers = build(lab, "lacp", "active-backup")
     wait_for(lambda: "unknown-ethertype" in routers[1].drops())
     assert host.ping(FAR_HOST, "-W", "0.3") == 0
-    assert {p["name"]: p["link"] for p in routers[0].show("ports")} == {"lan": "up", "trunk": "down"}
+    links = {port["name"]: port["link"] for port in routers[0].show("ports")}
+    assert links == {"lan": "up", "trunk": "down"}
 
 
 def test_active_backup_fails_over_and_gives_its_members_back(lab):

@@ -16,7 +16,8 @@ SECOND_GATEWAY = "".join(f"neighbor add {a} mac {SECOND_MAC} port core\n" for a 
 
 
 def change(bed, *lines, table=100):
-    bed.router.namespace.ip(*(f"route {line.replace(' ', f' table {table} ', 1)}" for line in lines))
+    bed.router.namespace.ip(*("route " + line.replace(" ", f" table {table} ", 1)
+                              for line in lines))
 
 
 def learned(router):
@@ -114,7 +115,7 @@ def test_each_instance_has_its_table(lab):
                table=table)
     wait_for(lambda: {(r["iid"], r["prefix"]) for r in bed.router.show("routes")
                       if r["type"] == "kernel"} == {(0, "100.64.0.0/24"), (7, "100.65.0.0/24")})
-    assert "already follows table 100" in bed.router.refusal("kernel-table add 5")
+    assert "already has `kernel-table add 100`" in bed.router.refusal("kernel-table add 5")
     bed.router.do("kernel-table del 100")
     expect(bed, {"100.65.0.0/24": [HOST[4]]})
 

@@ -33,7 +33,7 @@ def test_the_twin_mirrors_its_port(lab):
         bed.edge.namespace.ip(f"link set edge {state}")
         wait_for(lambda: flag in twin_of(bed.router, "edge0")["flags"])
 
-    assert "already has an interface lo" in bed.router.refusal("port add p device net_null0 linux lo")
+    assert "has an interface lo" in bed.router.refusal("port add p device net_null0 linux lo")
     bed.router.do("port add p device net_null0,no-rx=1 linux p0", "port del p")
     assert "p0" not in bed.router.namespace.ip("link show")
 

@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* Routes from the kernel. */
+/* Routes from the kernel, and to it. */
+#include "manage/inspect/gate.h"
 #include "manage/view.h"
+#include "site/announce.h"
 #include "site/kernel_table.h"
 
 #define BUFFER_DEFAULT 256
@@ -21,15 +23,15 @@ kernel_table_del(struct router *r, const struct args *args, struct error *error 
 }
 
 static int
-kernel_table_check(const struct config *config, const struct args *args, struct error *error)
+check_one_table(const struct config *config, const struct args *args, struct error *error)
 {
 	uint32_t iid = arg(args, "iid")->number;
 	struct statement_walk other;
 
 	STATEMENT_FOREACH(other, config, args->command, NULL)
 		if (other.args.line < args->line && arg(&other.args, "iid")->number == iid)
-			return error_set(error, "instance %u already follows table %" PRIu64, iid,
-					 arg(&other.args, "table")->number);
+			return error_set(error, "instance %u already has `%s add %" PRIu64 "`", iid,
+					 args->command->words, arg(&other.args, "table")->number);
 	return 0;
 }
 
@@ -54,6 +56,60 @@ show_kernel_tables(struct call *call)
 	return 0;
 }
 
+static int
+announcement_add(struct router *r, const struct args *args, struct error *error)
+{
+	return announce_add(r, arg(args, "iid")->number, arg(args, "table")->number,
+			    gate_is_stopped, error);
+}
+
+static int
+announcement_del(struct router *r, const struct args *args, struct error *error __rte_unused)
+{
+	announce_del(r, arg(args, "iid")->number);
+	return 0;
+}
+
+static int
+show_announcements(struct call *call)
+{
+	struct statement_walk table;
+
+	call->result = json_array();
+	STATEMENT_FOREACH(table, call->config, command_named("announce"), NULL) {
+		uint32_t iid = arg(&table.args, "iid")->number;
+		struct announce_status status = announce_status(call->router, iid);
+
+		json_array_append_new(call->result,
+				      json_pack("{sI si sb ss? si}", "table",
+						(json_int_t)arg(&table.args, "table")->number,
+						"iid", iid, "announced", status.eid_space == NULL,
+						"obstacle", status.eid_space, "prefixes",
+						status.prefixes));
+	}
+	return 0;
+}
+
+static int
+set_drained(struct call *call, bool drained)
+{
+	if (!announce_drain(call->router, drained))
+		return error_set(&call->error, "this router announces nothing: see `announce add`");
+	return 0;
+}
+
+static int
+drain(struct call *call)
+{
+	return set_drained(call, true);
+}
+
+static int
+undrain(struct call *call)
+{
+	return set_drained(call, false);
+}
+
 static const struct command objects[] = {
 	{
 		"kernel-table",
@@ -67,9 +123,23 @@ static const struct command objects[] = {
 			{"buffer", TYPE_NUMBER, DEFAULTED, 1, BUFFER_MAX,
 			 .fallback = BUFFER_DEFAULT, .placeholder = "MB"},
 		},
-		.check = kernel_table_check,
+		.check = check_one_table,
 		.add = kernel_table_add,
 		.del = kernel_table_del,
+	},
+	{
+		"announce",
+		COMMAND_OBJECT,
+		"Puts an instance's eid-space into one of Linux's routing tables, for a routing daemon "
+		"to export, while the router can forward and a resolver answers. The table of "
+		"instance 0 also gets the anycast RLOCs.",
+		{
+			{"table", TYPE_NUMBER, BARE | KEY, .min = 1, .max = UINT32_MAX},
+			IID_PARAM(KEY),
+		},
+		.check = check_one_table,
+		.add = announcement_add,
+		.del = announcement_del,
 	},
 };
 REGISTER_COMMANDS(objects, RANK_SERVICES)
@@ -80,6 +150,24 @@ static const struct command actions[] = {
 		COMMAND_ACTION,
 		"Lists the kernel's tables that are followed, and how often each was read in full.",
 		.run = show_kernel_tables,
+	},
+	{
+		"show announcements",
+		COMMAND_ACTION,
+		"Tells whether each instance's eid-space is announced, and if not, why.",
+		.run = show_announcements,
+	},
+	{
+		"drain",
+		COMMAND_ACTION,
+		"Withdraws all that is announced, and goes on forwarding what still comes.",
+		.run = drain,
+	},
+	{
+		"undrain",
+		COMMAND_ACTION,
+		"Announces again after `drain`.",
+		.run = undrain,
 	},
 };
 REGISTER_COMMANDS(actions, RANK_ACTIONS)

@@ -1,0 +1,24 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * Attracts traffic only while the router can serve it (RFC 6832 5.2), by putting the eid-space and
+ * the anycast RLOCs into a kernel table for a routing daemon to export.
+ */
+#pragma once
+
+#include "router/router.h"
+
+struct announce_status {
+	/* Why these are not announced, or NULL if they are. */
+	const char *eid_space;
+	const char *anycast;
+	unsigned int prefixes;
+};
+
+/* An instance has one table at most. is_stopped tells whether the operator has stopped the router.
+ */
+int announce_add(struct router *r, uint32_t iid, uint32_t table,
+		 bool (*is_stopped)(const struct router *r), struct error *error);
+void announce_del(struct router *r, uint32_t iid);
+/* False if nothing has ever been announced. */
+bool announce_drain(struct router *r, bool drained);
+struct announce_status announce_status(struct router *r, uint32_t iid);
