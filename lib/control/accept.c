@@ -35,6 +35,7 @@ refusal_name(enum refusal refusal)
 		[REFUSAL_UNKNOWN_KEY] = "unknown-key",
 		[REFUSAL_BAD_MAC] = "bad-mac",
 		[REFUSAL_OUTSIDE_PREFIXES] = "outside-prefixes",
+		[REFUSAL_OLD_VERSION] = "old-version",
 		[REFUSAL_REPLAY] = "replay",
 		[REFUSAL_NOT_STORED] = "not-stored",
 	};
@@ -117,6 +118,18 @@ all_allowed(const struct control *c, const struct claim *claim)
 		if (!site_may_register(c, claim->site, &record.eid))
 			return false;
 	return true;
+}
+
+/* RFC 9302 5 */
+static bool
+any_outdated(const struct control *c, struct record_list records)
+{
+	struct record record;
+
+	while (record_list_next(&records, &record))
+		if (registry_has_newer(c, &record))
+			return true;
+	return false;
 }
 
 static struct etr_id
@@ -231,6 +244,8 @@ accept_register(struct control *c, const struct message *message, const struct d
 		       signer != NULL ? REFUSAL_OUTSIDE_PREFIXES : why);
 	} else if (!all_allowed(c, &claim)) {
 		refuse(c, owner, &datagram->src, REFUSAL_OUTSIDE_PREFIXES);
+	} else if (any_outdated(c, message->records)) {
+		refuse(c, owner, &datagram->src, REFUSAL_OLD_VERSION);
 	} else {
 		admit(c, &claim);
 	}

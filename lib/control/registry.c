@@ -38,6 +38,25 @@ registration_is_denied(const struct control *c, const struct registration *regis
 	return false;
 }
 
+/* By address (RFC 9301 5.5), with the paths last and in the order given (RFC 8060 3). */
+static void
+sort_locators(struct record *record)
+{
+	struct locator *all = record->locators;
+
+	for (unsigned int i = 1; i < record->locator_count; i++) {
+		struct locator moved = all[i];
+		unsigned int at = i;
+
+		for (; at > 0 && moved.hop_count == 0 &&
+		       (all[at - 1].hop_count > 0 ||
+			addr_compare(&all[at - 1].addr, &moved.addr) > 0);
+		     at--)
+			all[at] = all[at - 1];
+		all[at] = moved;
+	}
+}
+
 /* In order. An ETR's word on its own locator counts above another's. Paths are not merged. */
 static void
 merge_locator(struct record *record, const struct locator *locator)
@@ -74,6 +93,7 @@ registration_record(const struct control *c, const struct registration *registra
 		return;
 	}
 	registrant_record(first, record);
+	sort_locators(record);
 	while ((first->by.flags & LISP_REGISTER_MERGE) &&
 	       (other = LIST_NEXT(other, link)) != NULL) {
 		if (!(other->by.flags & LISP_REGISTER_MERGE))
@@ -184,6 +204,26 @@ find_replaced(const struct registration *registration, const struct etr_id *id, 
 		    (++count == REGISTRANTS_MAX && make_way))
 			break;
 	return registrant;
+}
+
+bool
+registry_has_newer(const struct control *c, const struct record *record)
+{
+	const struct registration *registration =
+		record->version != 0
+			? registration_of(prefix_tree_find(&c->registry.tree, &record->eid))
+			: NULL;
+	const struct registrant *registrant;
+	struct record held;
+
+	if (registration == NULL)
+		return false;
+	LIST_FOREACH(registrant, &registration->registrants, link) {
+		registrant_record(registrant, &held);
+		if (held.version != 0 && lisp_version_newer(held.version, record->version))
+			return true;
+	}
+	return false;
 }
 
 int

@@ -53,6 +53,8 @@ registration_of(const struct prefix_node *node)
 	return OWNER(node, struct registration, node);
 }
 
+/* True if the record's prefix is registered with a later Map-Version. */
+bool registry_has_newer(const struct control *c, const struct record *record);
 /* A TTL of 0 withdraws. Fails if there is no room. */
 int registry_put(struct control *c, const struct registrar *by, const struct record *record);
 /* Removes the registrations within a prefix that their sites may no longer have. */

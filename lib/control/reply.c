@@ -78,6 +78,26 @@ add_entry(const struct control *c, struct reply *reply, const struct mapping_sou
 	return message_add_record(&reply->writer, &record);
 }
 
+/* RFC 9301 5.5: the records since a mark all take the least of their TTLs, and so end together. */
+static void
+level_ttls(struct writer *w, struct message_mark mark)
+{
+	const struct record_list all = {reader_of(w->start + mark.len, w->len - mark.len),
+					message_mark(w).records - mark.records};
+	struct record_list records = all;
+	uint32_t least = UINT32_MAX;
+	struct record record;
+
+	while (record_list_next(&records, &record))
+		least = MIN(least, record.ttl);
+	for (records = all; records.count > 0; record_list_next(&records, &record)) {
+		struct writer field =
+			writer_of(w->start + (records.reader.at - w->start), sizeof(least));
+
+		write_u32(&field, least);
+	}
+}
+
 /* A prefix goes with all its more-specifics or not at all. */
 static bool
 add_family(const struct control *c, struct reply *reply, const struct mapping_source *source,
@@ -94,6 +114,8 @@ add_family(const struct control *c, struct reply *reply, const struct mapping_so
 			return false;
 		}
 	}
+	if (!alone)
+		level_ttls(&reply->writer, mark);
 	authorize(reply, &best->prefix);
 	return true;
 }
