@@ -89,8 +89,9 @@ deny(struct control *c, const struct inquiry *inquiry, const struct prefix *eid,
 
 	control_complain(c, COUNTER_SUBSCRIPTIONS_REFUSED, "refused %s a subscription to %s: %s",
 			 addr_text(&inquiry->outer->src).s, prefix_text(eid).s,
-			 action == LISP_DROP_POLICY_DENIED ? "no `subscriber` allows it"
-							   : "its one-time key is not new");
+			 action == LISP_DROP_POLICY_DENIED
+				 ? "no `subscriber` allows it"
+				 : "its one-time key is not new, or not wrapped");
 	if (addressed.reply_to == NULL)
 		addressed.reply_to = &inquiry->outer->src;
 	reply_begin(c, &reply, &addressed);
@@ -175,15 +176,51 @@ subscribe(struct control *c, struct subscription *s, const struct inquiry *inqui
 	subscription_store(c, s);
 }
 
+static bool
+has_wider(const struct control *c, const struct subscription *s)
+{
+	for (const struct prefix_node *node = prefix_tree_cover(&s->topic->node); node != NULL;
+	     node = prefix_tree_cover(node)) {
+		const struct subscription *wider = subscription_find(c, &node->prefix, s->xtr_id);
+
+		if (wider != NULL && (wider->flags & SUBSCRIPTION_ACTIVE))
+			return true;
+	}
+	return false;
+}
+
+/* To leave a subscription that has already lapsed must not cut a hole in a later, wider one. */
 static void
 unsubscribe(struct control *c, struct subscription *s, const struct inquiry *inquiry)
 {
-	unsigned int flags = s->flags & SUBSCRIPTION_ACTIVE ? 0 : SUBSCRIPTION_EXCLUDES;
+	unsigned int flags =
+		!(s->flags & SUBSCRIPTION_ACTIVE) && has_wider(c, s) ? SUBSCRIPTION_EXCLUDES : 0;
 
 	publish_stop(c, s);
 	take_association(s, inquiry);
 	publish_farewell(c, s, &inquiry->outer->src, inquiry_port(inquiry), LISP_NO_ACTION);
 	subscription_end(c, s, flags);
+}
+
+/* The one that a request names, by xTR-ID and Site-ID. */
+static struct subscriber *
+named_subscriber(struct control *c, const struct message *message)
+{
+	struct subscriber *subscriber = subscriber_find(c, message->identity.xtr_id);
+
+	return subscriber != NULL && subscriber->identity.site_id == message->identity.site_id
+		       ? subscriber
+		       : NULL;
+}
+
+/* RFC 9437 1.1. Otherwise a subscriber's key would let it speak for any xTR that only the
+ * Map-Server knows. */
+bool
+enrol_screen(struct control *c, const struct inquiry *inquiry, const struct prefix *eid)
+{
+	return inquiry->message->identified && !RB_EMPTY(&c->pubsub.subscribers) &&
+	       named_subscriber(c, inquiry->message) == NULL &&
+	       deny(c, inquiry, eid, LISP_DROP_POLICY_DENIED);
 }
 
 bool
@@ -200,9 +237,12 @@ enrol_request(struct control *c, const struct inquiry *inquiry, const struct pre
 	if (!message->identified || !(c->roles & ROLE_MAP_SERVER) ||
 	    RB_EMPTY(&c->pubsub.subscribers) || (inquiry->reply_to == NULL && !leaving))
 		return false;
-	subscriber = subscriber_find(c, message->identity.xtr_id);
-	if (subscriber == NULL || subscriber->identity.site_id != message->identity.site_id)
+	subscriber = named_subscriber(c, message);
+	if (subscriber == NULL)
 		return deny(c, inquiry, eid, LISP_DROP_POLICY_DENIED);
+	/* Anyone can send a key in the clear, so it proves nothing of who is asking. */
+	if (c->lisp_sec_required && inquiry->security.wrap_id == LISP_SEC_WRAP_NULL)
+		return deny(c, inquiry, eid, LISP_DROP_AUTH_FAILURE);
 	/* RFC 9437 7.2: beyond the limits, a plain Map-Reply. */
 	if (!rate_allow(&subscriber->rate, c->now, REQUESTS_PER_SUBSCRIBER))
 		return false;

@@ -101,6 +101,8 @@ void subscribers_fini(struct control *c);
 
 /* enrol.c. Returns false if the request is to be answered as any other. */
 bool enrol_request(struct control *c, const struct inquiry *inquiry, const struct prefix *eid);
+/* At a Map-Resolver that would pass the request on. Returns true if it has been refused. */
+bool enrol_screen(struct control *c, const struct inquiry *inquiry, const struct prefix *eid);
 bool enrol_restore(struct control *c, struct reader *key);
 void enrol_fini(struct control *c);
 

@@ -56,14 +56,15 @@ forward(struct control *c, struct service_run *run, const struct addr *to,
 
 /*
  * Every Map-Server gets a plain request, so that a dead one delays nothing. A subscription must be
- * with one, so they take turns.
+ * with one, and stay there. The high half of its nonce chooses: a renewal or an unsubscription
+ * keeps that, and a try after silence has the next.
  */
 static void
 forward_to_servers(struct control *c, struct service_run *run, const struct delegation *delegation,
 		   bool subscribing)
 {
 	const struct inquiry *inquiry = run->inquiry;
-	unsigned int only = c->registry.turn++ % delegation->count;
+	unsigned int only = (inquiry->message->nonce >> 32) % delegation->count;
 
 	for (unsigned int i = 0; i < delegation->count; i++) {
 		struct ecm_security security = inquiry->security;
@@ -245,7 +246,8 @@ serve_query(struct control *c, struct service_run *run, const struct query *quer
 	struct record negative;
 
 	if (is_longer(delegated, registered) && is_longer(delegated, own)) {
-		forward_to_servers(c, run, delegation_of(delegated), query->notify);
+		if (!query->notify || !enrol_screen(c, run->inquiry, eid))
+			forward_to_servers(c, run, delegation_of(delegated), query->notify);
 		return;
 	}
 	if ((query->notify && (own == NULL || is_longer(registered, own)) &&

@@ -283,14 +283,16 @@ find_addressee(const struct control *c, const struct message *notify)
 	return best;
 }
 
-/* RFC 9437 5: our acknowledgements were lost, and the Map-Server has given us up. */
+/* RFC 9437 5: our acknowledgements were lost, and the Map-Server has given us up. A site's own
+ * negative record is only news. */
 static bool
-is_dismissal(struct record_list records)
+is_dismissal(const struct interest *interest, struct record_list records)
 {
 	struct record record;
 
 	return record_list_next(&records, &record) && record.locator_count == 0 &&
-	       record.action == LISP_DROP_AUTH_FAILURE;
+	       record.action == LISP_DROP_AUTH_FAILURE &&
+	       prefix_contains(&record.eid, &interest->node.prefix);
 }
 
 /* Nothing renews a configured subscription, so only this keeps old publications out after a
@@ -325,7 +327,7 @@ subscribe_published(struct control *c, const struct message *notify,
 	} else if (notify->nonce < interest->nonce) {
 		control_complain(c, COUNTER_REPLAYS, "Map-Notify from %s may be a replay",
 				 addr_text(&datagram->src).s);
-	} else if (is_dismissal(notify->records)) {
+	} else if (is_dismissal(interest, notify->records)) {
 		interest->confirmed = false;
 		resolve_ask(c, &interest->node.prefix,
 			    wants_whole(c, interest) ? ASK_SUBSCRIBE : ASK_VERIFY);

@@ -7,6 +7,7 @@ test(
         '../support/check.c',
         'answer_test.c',
         'conformance_server_test.c',
+        'conformance_subscription_test.c',
         'lease_test.c',
         'resolve_test.c',
         'sim.c',
