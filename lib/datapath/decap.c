@@ -2,8 +2,8 @@
 /* The ETR and the PETR: decapsulation (RFC 9300 5.3, RFC 6040 4.2, RFC 6832 6.1). */
 #include "base/role.h"
 #include "datapath/stage.h"
+#include "datapath/tunnel_header.h"
 
-#define TUNNEL_TAIL (UDP_HEADER_LEN + LISP_DATA_HEADER_LEN)
 #define ECN_MASK 3
 
 enum ecn {
@@ -65,24 +65,50 @@ admit_stranger(struct worker *w, struct packet p, struct batch *relayed)
 }
 
 /*
- * No open relay: an ETR delivers to its own site, and a PETR takes from the sites it serves. An RTR
- * takes the rest, but only for the Map-Cache.
+ * No open relay: an ETR delivers to its own site, and a PETR takes from the sites it serves. Leaves
+ * a word for each packet that is zero unless one of them does.
  */
+static __rte_always_inline void
+find_accepted(const struct worker *w, const struct batch *batch, bool ipv6, uint32_t *accepted)
+{
+	const uint32_t roles = TABLES_READ(w->tables->roles);
+	const unsigned int count = batch->count;
+	uint32_t leaves[BURST];
+
+	memset(accepted, 0, BURST * sizeof(accepted[0]));
+	if (roles & ROLE_PETR) {
+		batch_lookup(w, batch, TRIE_SCOPE, ipv6, ip_src_offset(ipv6), leaves);
+		for (unsigned int i = 0; i < count; i++)
+			accepted[i] = leaf_value(leaves[i]) & SCOPE_EID_SPACE;
+	}
+	if (roles & ROLE_ETR) {
+		batch_lookup(w, batch, TRIE_SCOPE, ipv6, ip_dst_offset(ipv6), leaves);
+		for (unsigned int i = 0; i < count; i++)
+			accepted[i] |= leaf_value(leaves[i]) & SCOPE_DATABASE;
+	}
+}
+
+bool
+decap_accepts_all(const struct worker *w, const struct batch *inner, bool ipv6)
+{
+	uint32_t accepted[BURST], refused = 0;
+
+	find_accepted(w, inner, ipv6, accepted);
+	for (unsigned int i = 0; i < inner->count; i++)
+		refused += accepted[i] == 0;
+	return refused == 0;
+}
+
+/* An RTR takes what the ETR and the PETR do not, but only for the Map-Cache. */
 static void
 sort_out(struct worker *w, struct batch *batch, bool ipv6, struct batch *relayed)
 {
-	const uint32_t roles = TABLES_READ(w->tables->roles);
-	uint32_t from[BURST], to[BURST];
+	uint32_t accepted[BURST];
 	unsigned int kept = 0;
 
-	if (roles & ROLE_PETR)
-		batch_lookup(w, batch, TRIE_SCOPE, ipv6, ip_src_offset(ipv6), from);
-	if (roles & ROLE_ETR)
-		batch_lookup(w, batch, TRIE_SCOPE, ipv6, ip_dst_offset(ipv6), to);
-
+	find_accepted(w, batch, ipv6, accepted);
 	for (unsigned int i = 0; i < batch->count; i++) {
-		if (likely(((roles & ROLE_PETR) && (leaf_value(from[i]) & SCOPE_EID_SPACE)) ||
-			   ((roles & ROLE_ETR) && (leaf_value(to[i]) & SCOPE_DATABASE))) ||
+		if (likely(accepted[i] != 0) ||
 		    admit_stranger(w, batch_packet(batch, i), relayed)) {
 			batch->mbufs[kept] = batch->mbufs[i];
 			batch->ip[kept++] = batch->ip[i];
@@ -204,7 +230,7 @@ decap_family(struct worker *w, const struct batch *batch, bool ipv6, uint32_t fe
 			continue;
 		}
 
-		iid = lisp[0] & LISP_DATA_INSTANCE ? rte_be_to_cpu_32(load32(lisp + 4)) >> 8 : 0;
+		iid = lisp_iid(lisp);
 		if (unlikely(iid != inner.iid)) {
 			inner_route(w, &inner);
 			inner_open(w, &inner, iid);
@@ -252,6 +278,9 @@ decap_batch(struct worker *w, const struct batch *batch, bool ipv6)
 	uint32_t features = TABLES_READ(w->tables->features);
 	struct batch screened;
 
+	if (batch->has_columns && features == 0 && batch->origin == ORIGIN_WIRE &&
+	    w->vector->decap(w, batch, ipv6))
+		return;
 	if (unlikely(features & (FEATURES_READING_MARKS | FEATURE_DECAP_SOURCES))) {
 		screen(w, batch, features & FEATURE_DECAP_SOURCES, &screened);
 		batch = &screened;

@@ -3,23 +3,9 @@
 #include "base/role.h"
 #include "datapath/flow_hash.h"
 #include "datapath/stage.h"
+#include "datapath/tunnel_header.h"
 
-#define TUNNEL_TAIL (UDP_HEADER_LEN + LISP_DATA_HEADER_LEN)
-/* RFC 6335's dynamic range, which also keeps clear of 4341 and 4342. */
-#define SOURCE_PORT_BASE 0xc000
-/* A flow label of zero would mean none (RFC 6437), so its top bit is always set. */
-#define FLOW_LABEL_BASE 0x80000
-#define FLOW_LABEL_MASK 0xfffff
 #define USE_EPOCH (8 * MILLISECOND)
-
-/* No nonce, status bits or version: the public Internet allows none (RFC 9300 4.1). */
-static __rte_always_inline rte_be64_t
-lisp_header(const struct instance *instance)
-{
-	if (instance->iid == 0)
-		return 0;
-	return rte_cpu_to_be_64((uint64_t)LISP_DATA_INSTANCE << 56 | (uint64_t)instance->iid << 8);
-}
 
 static __rte_always_inline void
 write_outer_ipv4(struct rte_mbuf *mbuf, uint8_t *outer, const struct rewrite *rewrite,
@@ -32,9 +18,7 @@ write_outer_ipv4(struct rte_mbuf *mbuf, uint8_t *outer, const struct rewrite *re
 	store32(outer, rte_cpu_to_be_32(RTE_IPV4_VHL_DEF << 24 | tos << 16 | total_len));
 	outer[IPV4_FIELD(time_to_live)] = ttl;
 	if (rewrite->offload_checksum) {
-		mbuf->ol_flags = RTE_MBUF_F_TX_IPV4 | RTE_MBUF_F_TX_IP_CKSUM;
-		mbuf->tx_offload =
-			rte_mbuf_tx_offload(RTE_ETHER_HDR_LEN, IPV4_HEADER_LEN, 0, 0, 0, 0, 0);
+		request_outer_checksum(mbuf);
 	} else {
 		uint16_t sum = checksum_fold(rewrite->header_sum + total_len + tos + (ttl << 8));
 
@@ -181,29 +165,12 @@ encap_unusual(struct worker *w, struct packet p, uint32_t leaf, uint32_t hash)
 }
 
 static __rte_always_inline void
-encap_family(struct worker *w, const struct batch *batch, bool ipv6)
+encap_each_family(struct worker *w, const struct batch *batch, bool ipv6, const uint32_t *leaves,
+		  const uint32_t *hashes, const struct rewrite *const *rewrites)
 {
-	/* Its MTU of zero sends a packet to encap_unusual(), with no test of its own. */
-	static const struct rewrite no_rewrite;
-	const struct tables *tables = w->tables;
-	const uint64_t seed = TABLES_READ(tables->hash_seed);
 	const rte_be64_t lisp = lisp_header(batch->instance);
 	const unsigned int count = batch->count;
-	const struct rewrite *rewrites[BURST];
-	uint32_t leaves[BURST], hashes[BURST];
 	unsigned int unusual = 0;
-
-	batch_lookup(w, batch, TRIE_MAPPINGS, ipv6, ip_dst_offset(ipv6), leaves);
-
-	for (unsigned int i = 0; i < count; i++) {
-		uint32_t group = leaf_value(leaves[i]);
-
-		hashes[i] = flow_hash(batch->ip[i], ipv6, seed);
-		rewrites[i] = &no_rewrite;
-		if (likely(group >= GROUP_FIRST && !(leaves[i] & MAPPING_WATCHED)))
-			rewrites[i] = tables_pick(tables, group, hashes[i]);
-		rte_prefetch0(rewrites[i]);
-	}
 
 	for (unsigned int i = 0; i < count; i++) {
 		uint8_t *ip = batch->ip[i];
@@ -216,6 +183,41 @@ encap_family(struct worker *w, const struct batch *batch, bool ipv6)
 		}
 	}
 	w->stats.encapsulated += count - unusual;
+}
+
+void
+encap_each(struct worker *w, const struct batch *batch, bool ipv6, const uint32_t *leaves,
+	   const uint32_t *hashes, const struct rewrite *const *rewrites)
+{
+	if (ipv6)
+		encap_each_family(w, batch, true, leaves, hashes, rewrites);
+	else
+		encap_each_family(w, batch, false, leaves, hashes, rewrites);
+}
+
+static __rte_always_inline void
+encap_family(struct worker *w, const struct batch *batch, bool ipv6)
+{
+	/* Its MTU of zero sends a packet to encap_unusual(), with no test of its own. */
+	static const struct rewrite no_rewrite;
+	const struct tables *tables = w->tables;
+	const uint64_t seed = TABLES_READ(tables->hash_seed);
+	const unsigned int count = batch->count;
+	const struct rewrite *rewrites[BURST];
+	uint32_t leaves[BURST], hashes[BURST];
+
+	batch_lookup(w, batch, TRIE_MAPPINGS, ipv6, ip_dst_offset(ipv6), leaves);
+
+	for (unsigned int i = 0; i < count; i++) {
+		uint32_t group = leaf_value(leaves[i]);
+
+		hashes[i] = flow_hash(batch->ip[i], ipv6, seed);
+		rewrites[i] = &no_rewrite;
+		if (likely(group >= GROUP_FIRST && !(leaves[i] & MAPPING_WATCHED)))
+			rewrites[i] = tables_pick(tables, group, hashes[i]);
+		rte_prefetch0(rewrites[i]);
+	}
+	encap_each_family(w, batch, ipv6, leaves, hashes, rewrites);
 }
 
 static void
@@ -238,6 +240,8 @@ encap_batch(struct worker *w, const struct batch *batch, bool ipv6)
 		clamp_batch(w, batch, ipv6);
 	if (unlikely(features & FEATURES_SENDING_MARKS))
 		encap_with_marks(w, batch, ipv6);
+	else if (batch->has_columns)
+		w->vector->encap(w, batch, ipv6);
 	else if (ipv6)
 		encap_family(w, batch, true);
 	else

@@ -10,9 +10,8 @@
 
 #include "datapath/packet.h"
 
-#define FLOW_HASH_K0 UINT64_C(0x9e3779b97f4a7c15)
-#define FLOW_HASH_K1 UINT64_C(0xc2b2ae3d27d4eb4f)
-#define FLOW_HASH_K2 UINT64_C(0xd6e8feb86659fd93)
+/* Takes in a word. It has only what AVX2 has too, and serves for one packet or for eight. */
+#define FLOW_MIX(hash, word) ((hash) = ((hash) ^ (word)) * 0x9e3779b1, (hash) ^= (hash) >> 15)
 
 enum flow_protocol {
 	FLOW_PLAIN,
@@ -47,32 +46,16 @@ flow_transport(const uint8_t *ip, bool ipv6)
 	return flow_transport_word(protocol, ip + ip_header_len(ipv6)) & -use;
 }
 
-/* Both halves of a product: each bit of the result depends on most bits of each factor. */
-static __rte_always_inline uint64_t
-flow_mix(uint64_t a, uint64_t b)
-{
-	__uint128_t product = (__uint128_t)a * b;
-
-	return (uint64_t)product ^ (uint64_t)(product >> 64);
-}
-
-static __rte_always_inline uint64_t
-flow_word(const uint8_t *at)
-{
-	return rte_le_to_cpu_64(load64(at));
-}
-
 static __rte_always_inline uint32_t
 flow_hash(const uint8_t *ip, bool ipv6, uint64_t seed)
 {
-	const uint8_t *src = ip + ip_src_offset(ipv6);
-	uint64_t addresses = flow_word(src);
+	uint64_t transport = flow_transport(ip, ipv6);
+	uint32_t hash = seed;
 
-	if (ipv6)
-		addresses = flow_mix(addresses ^ FLOW_HASH_K0, flow_word(src + 8) ^ FLOW_HASH_K1) ^
-			    flow_mix(flow_word(src + 16) ^ FLOW_HASH_K1,
-				     flow_word(src + 24) ^ FLOW_HASH_K2);
-	return flow_mix(addresses ^ seed ^ FLOW_HASH_K0, flow_transport(ip, ipv6) ^ FLOW_HASH_K1) *
-		       FLOW_HASH_K2 >>
-	       32;
+	for (size_t at = ip_src_offset(ipv6); at < ip_header_len(ipv6); at += 4)
+		FLOW_MIX(hash, rte_le_to_cpu_32(load32(ip + at)));
+	FLOW_MIX(hash, (uint32_t)transport);
+	FLOW_MIX(hash, (uint32_t)(transport >> 32));
+	FLOW_MIX(hash, (uint32_t)(seed >> 32));
+	return hash;
 }

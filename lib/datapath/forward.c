@@ -90,8 +90,10 @@ forward_family(struct worker *w, const struct batch *batch, const uint32_t *leav
 }
 
 void
-forward_batch(struct worker *w, const struct batch *batch, const uint32_t *leaves, bool ipv6)
+forward_batch(struct worker *w, const struct batch *batch, uint32_t *leaves, bool ipv6)
 {
+	if (batch->has_columns && w->vector->forward(w, batch, leaves, ipv6))
+		return;
 	if (ipv6)
 		forward_family(w, batch, leaves, true);
 	else

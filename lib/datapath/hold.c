@@ -210,6 +210,7 @@ hold_divert(struct worker *w, struct batch *batch)
 		if (!hold_behind(w, &p))
 			batch_add(batch, p.mbuf, batch->ip[i]);
 	}
+	batch->has_columns &= batch->count == count;
 }
 
 /* Once one packet comes back the others line up behind it, so the order holds. */

@@ -1,10 +1,9 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Sorts received frames by family, and lets only valid IP packets go further. */
 #include "datapath/stage.h"
+#include "datapath/tunnel_header.h"
 
 #define PREFETCH_AHEAD 8
-/* What a tagged IPv6 tunnel puts before the place of the Ethernet header. */
-#define HEADROOM_NEEDED (RTE_VLAN_HLEN + IPV6_HEADER_LEN + UDP_HEADER_LEN + LISP_DATA_HEADER_LEN)
 
 struct tagged {
 	unsigned int count;
@@ -104,7 +103,7 @@ input_flatten(struct worker *w, struct packet *p, struct rte_mempool *pool)
 static __rte_always_inline bool
 is_flat(const struct rte_mbuf *mbuf)
 {
-	return mbuf->data_len == mbuf->pkt_len && mbuf->data_off >= HEADROOM_NEEDED;
+	return mbuf->data_len == mbuf->pkt_len && mbuf->data_off >= TUNNEL_HEADROOM;
 }
 
 /* Takes the tag off, and gives the frame to its VLAN's interface. VLAN 0 only carries a priority.
@@ -185,6 +184,10 @@ input_frames(struct worker *w, uint16_t iface, struct rte_mbuf **mbufs, unsigned
 		rte_pktmbuf_free_bulk(mbufs, count);
 		return;
 	}
+	if (w->vector != NULL && count >= VECTOR_BATCH_MIN &&
+	    w->vector->input(w, ingress, instance, mbufs, count))
+		return;
+
 	batch_init(&ipv4, instance, ORIGIN_WIRE);
 	batch_init(&ipv6, instance, ORIGIN_WIRE);
 	for (unsigned int i = 0; i < RTE_MIN(count, (unsigned int)PREFETCH_AHEAD); i++)

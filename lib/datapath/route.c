@@ -18,9 +18,23 @@ apply_itr(struct worker *w, const struct batch *batch, bool ipv6, uint32_t *leav
 }
 
 static void
-dispatch(struct worker *w, const struct batch *batch, uint32_t verdict, const uint32_t *leaves,
-	 bool ipv6)
+read_columns(const struct worker *w, struct batch *batch, bool ipv6)
 {
+	if (!batch->has_columns && w->vector != NULL && batch->count >= VECTOR_BATCH_MIN)
+		w->vector->read(w, batch, ipv6);
+}
+
+/* The verdict, with ROUTE_NONE standing for all that the routes decide. */
+static __rte_always_inline uint32_t
+stage_of(uint32_t leaf)
+{
+	return (int32_t)leaf_value(leaf) <= ROUTE_RLOC ? leaf_value(leaf) : ROUTE_NONE;
+}
+
+static void
+dispatch(struct worker *w, struct batch *batch, uint32_t verdict, uint32_t *leaves, bool ipv6)
+{
+	read_columns(w, batch, ipv6);
 	if (verdict == ROUTE_RESOLVE)
 		encap_batch(w, batch, ipv6);
 	else if (verdict == ROUTE_RLOC)
@@ -32,17 +46,15 @@ dispatch(struct worker *w, const struct batch *batch, uint32_t verdict, const ui
 static void
 split(struct worker *w, const struct batch *batch, uint32_t *leaves, bool ipv6)
 {
-	/* Indexed by verdict, with ROUTE_NONE standing for all that the routes decide. */
 	struct batch parts[ROUTE_RLOC + 1];
 
 	for (unsigned int part = 0; part < RTE_DIM(parts); part++)
 		batch_init(&parts[part], batch->instance, batch->origin);
 	for (unsigned int i = 0; i < batch->count; i++) {
-		uint32_t verdict = leaf_value(leaves[i]);
+		uint32_t stage = stage_of(leaves[i]);
 
 		leaves[parts[ROUTE_NONE].count] = leaves[i];
-		batch_add(&parts[verdict <= ROUTE_RLOC ? verdict : ROUTE_NONE], batch->mbufs[i],
-			  batch->ip[i]);
+		batch_add(&parts[stage], batch->mbufs[i], batch->ip[i]);
 	}
 	for (unsigned int part = 0; part < RTE_DIM(parts); part++)
 		if (parts[part].count > 0)
@@ -58,6 +70,7 @@ route_batch(struct worker *w, struct batch *batch, bool ipv6)
 		hold_divert(w, batch);
 	if (unlikely(batch->count == 0))
 		return;
+	read_columns(w, batch, ipv6);
 	if (unlikely(batch->origin == ORIGIN_RELAY)) {
 		encap_batch(w, batch, ipv6);
 		return;
@@ -68,9 +81,9 @@ route_batch(struct worker *w, struct batch *batch, bool ipv6)
 		apply_itr(w, batch, ipv6, leaves);
 
 	for (unsigned int i = 0; i < batch->count; i++)
-		differences |= leaves[i] ^ leaves[0];
-	if (leaf_value(differences) == 0)
-		dispatch(w, batch, leaf_value(leaves[0]), leaves, ipv6);
+		differences |= stage_of(leaves[i]) ^ stage_of(leaves[0]);
+	if (differences == 0)
+		dispatch(w, batch, stage_of(leaves[0]), leaves, ipv6);
 	else
 		split(w, batch, leaves, ipv6);
 }

@@ -22,7 +22,7 @@
 #include "base/rate.h"
 #include "datapath/hold.h"
 #include "datapath/packet.h"
-#include "datapath/worker.h"
+#include "datapath/vector.h"
 
 #define ETHER_ADDRS_LEN offsetof(struct rte_ether_hdr, ether_type)
 #define REPORT_FILTER_SIZE 1024
@@ -31,8 +31,10 @@ struct batch {
 	const struct instance *instance;
 	enum origin origin;
 	unsigned int count;
-	struct rte_mbuf *mbufs[BURST];
+	bool has_columns; /* they are up to date, and the vector path takes the batch */
+	struct rte_mbuf *mbufs[BURST] __rte_cache_aligned;
 	uint8_t *ip[BURST];
+	struct columns columns;
 };
 
 struct tx_buffer {
@@ -51,6 +53,7 @@ struct reassembly {
 struct worker {
 	const struct tables *tables;
 	const struct worker_plan *plan; /* the one in force for this round */
+	const struct vector_path *vector; /* or NULL */
 	struct path_stats *path_stats;
 	uint64_t now;
 	bool busy; /* in the last round */
@@ -87,13 +90,18 @@ void route_batch(struct worker *w, struct batch *batch, bool ipv6);
 void route_packet(struct worker *w, const struct packet *p);
 
 /* forward.c */
-void forward_batch(struct worker *w, const struct batch *batch, const uint32_t *leaves, bool ipv6);
+void forward_batch(struct worker *w, const struct batch *batch, uint32_t *leaves, bool ipv6);
 void forward_packet(struct worker *w, const struct packet *p, uint32_t leaf);
 
 /* encap.c */
 void encap_batch(struct worker *w, const struct batch *batch, bool ipv6);
+/* The last step of encap_batch(). A packet that does not fit its rewrite goes by its leaf. */
+void encap_each(struct worker *w, const struct batch *batch, bool ipv6, const uint32_t *leaves,
+		const uint32_t *hashes, const struct rewrite *const *rewrites);
 
 /* decap.c */
+/* True if each inner packet is the ETR's or the PETR's. */
+bool decap_accepts_all(const struct worker *w, const struct batch *inner, bool ipv6);
 void decap_batch(struct worker *w, const struct batch *batch, bool ipv6);
 
 /* marks.c */
@@ -134,6 +142,8 @@ void report_seldom(struct worker *w, struct report *news, enum report_kind kind,
 
 /* transmit.c */
 void transmit_tag(struct rte_mbuf *mbuf, uint16_t vlan);
+void transmit_bulk(struct worker *w, uint16_t port, struct rte_mbuf *const *mbufs,
+		   unsigned int count);
 void transmit_flush(struct worker *w, uint16_t port);
 void transmit_flush_all(struct worker *w);
 unsigned int transmit_handoffs(struct worker *w);
@@ -162,6 +172,7 @@ batch_init(struct batch *batch, const struct instance *instance, enum origin ori
 	batch->instance = instance;
 	batch->origin = origin;
 	batch->count = 0;
+	batch->has_columns = false;
 }
 
 static __rte_always_inline void
@@ -177,13 +188,20 @@ batch_packet(const struct batch *batch, unsigned int i)
 	return (struct packet){batch->mbufs[i], batch->instance, batch->origin};
 }
 
-/* Looks up the address at an offset in each IP header. */
+/* Looks up the source or the destination, by its offset in each IP header. */
 static __rte_always_inline void
 batch_lookup(const struct worker *w, const struct batch *batch, enum trie_kind kind, bool ipv6,
 	     size_t offset, uint32_t *leaves)
 {
-	trie_lookup_bulk(&batch->instance->tries[kind][ipv6], w->tables->base, batch->ip, offset,
-			 batch->count, leaves);
+	const struct trie *trie = &batch->instance->tries[kind][ipv6];
+	const struct columns *columns = &batch->columns;
+
+	if (!ipv6 && batch->has_columns)
+		w->vector->lookup_ipv4(trie, w->tables->base,
+				       offset == ip_src_offset(false) ? columns->src : columns->dst,
+				       batch->count, leaves);
+	else
+		trie_lookup_bulk(trie, w->tables->base, batch->ip, offset, batch->count, leaves);
 }
 
 static inline uint8_t *

@@ -27,6 +27,19 @@ transmit_flush(struct worker *w, uint16_t port)
 	tx->count = 0;
 }
 
+void
+transmit_bulk(struct worker *w, uint16_t port, struct rte_mbuf *const *mbufs, unsigned int count)
+{
+	struct tx_buffer *tx = &w->tx[port];
+
+	if (tx->count + count > BURST)
+		transmit_flush(w, port);
+	rte_memcpy(tx->mbufs + tx->count, mbufs, count * sizeof(struct rte_mbuf *));
+	tx->count += count;
+	if (tx->count == BURST)
+		transmit_flush(w, port);
+}
+
 /* In software: a tag is 12 bytes moved, and vector transmit paths seldom offer the offload. */
 void
 transmit_tag(struct rte_mbuf *mbuf, uint16_t vlan)

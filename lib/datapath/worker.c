@@ -1,8 +1,10 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include <sys/mman.h>
 
+#include <rte_cpuflags.h>
 #include <rte_ethdev.h>
 #include <rte_malloc.h>
+#include <rte_vect.h>
 
 #include "datapath/stage.h"
 
@@ -10,6 +12,18 @@
 #define NOTICES_PER_POLL 32
 
 _Static_assert(BURST <= TRIE_BULK_MAX, "a batch is looked up in one call");
+
+/* EAL's --force-max-simd-bitwidth=128 keeps the workers scalar. */
+static const struct vector_path *
+choose_vector_path(void)
+{
+#ifdef RTE_ARCH_X86_64
+	if (rte_cpu_get_flag_enabled(RTE_CPUFLAG_AVX2) > 0 &&
+	    rte_vect_get_max_simd_bitwidth() >= RTE_VECT_SIMD_256)
+		return &vector_avx2;
+#endif
+	return NULL;
+}
 
 struct worker *
 worker_new(const struct tables *tables, struct rte_mempool *jumbo_pool, unsigned int lcore)
@@ -21,6 +35,7 @@ worker_new(const struct tables *tables, struct rte_mempool *jumbo_pool, unsigned
 	if (w == NULL)
 		return NULL;
 	w->tables = tables;
+	w->vector = choose_vector_path();
 	w->next_plan = &no_ports;
 	/* Pages are only taken as paths come into use. */
 	w->path_stats = mmap(NULL, PATH_STATS_SIZE, PROT_READ | PROT_WRITE,

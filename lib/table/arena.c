@@ -23,7 +23,7 @@ arena_init(struct arena *arena, struct reclaim *reclaim)
 		.base = RTE_PTR_ALIGN_CEIL(start, COMMIT_STEP),
 		.reclaim = reclaim,
 		.limit = ARENA_SIZE_MAX,
-		.carved = SLAB, /* offset 0 means none */
+		.carved = SLAB, /* offset 0 means none, and reads as zeros */
 	};
 	lead = arena->base - start;
 	if (lead > 0)

@@ -28,11 +28,17 @@ void choice_pool_fini(struct choice_pool *pool);
 int choice_set(struct choice_pool *pool, uint32_t *id, const void *elements, unsigned int count);
 void choice_free(struct choice_pool *pool, uint32_t id);
 
-/* The arena offset of the element that lies at a fraction, out of 2^32, along an array. */
-static __rte_always_inline uint32_t
-choice_pick(const uint64_t *cells, uint32_t id, uint32_t fraction, size_t element_size)
+static __rte_always_inline uint64_t
+choice_cell(const uint64_t *cells, uint32_t id)
 {
-	uint64_t cell = __atomic_load_n(&cells[id], __ATOMIC_ACQUIRE);
+	return __atomic_load_n(&cells[id], __ATOMIC_ACQUIRE);
+}
 
-	return (uint32_t)cell + (uint32_t)((cell >> 32) * fraction >> 32) * element_size;
+/* The arena offset of the element that lies at a fraction, out of 2^16, along an array. */
+static __rte_always_inline uint32_t
+choice_pick(const uint64_t *cells, uint32_t id, uint16_t fraction, size_t element_size)
+{
+	uint64_t cell = choice_cell(cells, id);
+
+	return (uint32_t)cell + (uint32_t)((cell >> 32) * fraction >> 16) * element_size;
 }

@@ -180,14 +180,13 @@ tables_instance(const struct tables *tables, uint32_t iid)
 	return (struct instance *)(tables->base + (size_t)block * ARENA_ALIGN_MAX);
 }
 
-/* The two choices use opposite ends of the hash, so that one does not bias the other. */
+/* The two choices use different halves of the hash, so that one does not bias the other. */
 static __rte_always_inline const struct rewrite *
 tables_pick(const struct tables *tables, uint32_t group, uint32_t hash)
 {
-	uint32_t bucket = choice_pick(tables->group_cells, group, hash, sizeof(uint32_t));
+	uint32_t bucket = choice_pick(tables->group_cells, group, hash >> 16, sizeof(uint32_t));
 	uint32_t path = *(const uint32_t *)(tables->base + bucket);
 
-	return (const struct rewrite *)(tables->base + choice_pick(tables->path_cells, path,
-								   hash << 16,
+	return (const struct rewrite *)(tables->base + choice_pick(tables->path_cells, path, hash,
 								   sizeof(struct rewrite)));
 }

@@ -28,6 +28,7 @@
 #define TRIE_BULK_MAX 64
 #define TRIE_VALUE_MAX ((1U << 22) - 1)
 
+#define LEAF_VALUE_SHIFT 10
 #define TRIE_CHILD 1U
 #define TRIE_SKIP 2U
 /* A bit of the leaf that is free for the owner's use. */
@@ -53,13 +54,13 @@ extern uint64_t trie_masks[129][2];
 static inline uint32_t
 leaf_make(uint32_t value, unsigned int len, bool mark)
 {
-	return value << 10 | len << 2 | (mark ? LEAF_MARK : 0);
+	return value << LEAF_VALUE_SHIFT | len << 2 | (mark ? LEAF_MARK : 0);
 }
 
 static inline uint32_t
 leaf_value(uint32_t leaf)
 {
-	return leaf >> 10;
+	return leaf >> LEAF_VALUE_SHIFT;
 }
 
 static inline unsigned int
@@ -83,26 +84,42 @@ trie_load(const uint32_t *slot)
 	return __atomic_load_n(slot, __ATOMIC_ACQUIRE);
 }
 
+static __rte_always_inline unsigned int
+trie_table_byte(uint32_t entry)
+{
+	return entry >> 2 & 15;
+}
+
 static __rte_always_inline const uint32_t *
 trie_table_slot(const uint8_t *base, uint32_t entry, const uint8_t *key)
 {
-	return (const uint32_t *)(base + (entry & ~1023U)) + key[entry >> 2 & 15];
+	return (const uint32_t *)(base + (entry & ~1023U)) + key[trie_table_byte(entry)];
+}
+
+static __rte_always_inline const struct trie_skip *
+trie_skip_at(const uint8_t *base, uint32_t entry)
+{
+	return (const struct trie_skip *)(base + (entry & ~31U));
+}
+
+static __rte_always_inline const uint32_t *
+trie_skip_slot(const uint8_t *base, uint32_t entry, const uint8_t *key)
+{
+	const struct trie_skip *skip = trie_skip_at(base, entry);
+	uint64_t words[2], difference;
+
+	memcpy(words, key, sizeof(words));
+	difference = ((words[0] ^ skip->key[0]) & trie_masks[skip->len][0]) |
+		     ((words[1] ^ skip->key[1]) & trie_masks[skip->len][1]);
+	return &skip->hit + (difference != 0);
 }
 
 /* From an entry that is not a leaf to the next. */
 static __rte_always_inline uint32_t
 trie_step(const uint8_t *base, uint32_t entry, const uint8_t *key)
 {
-	const struct trie_skip *skip;
-	uint64_t words[2], difference;
-
-	if (!(entry & TRIE_SKIP))
-		return trie_load(trie_table_slot(base, entry, key));
-	skip = (const struct trie_skip *)(base + (entry & ~31U));
-	memcpy(words, key, sizeof(words));
-	difference = ((words[0] ^ skip->key[0]) & trie_masks[skip->len][0]) |
-		     ((words[1] ^ skip->key[1]) & trie_masks[skip->len][1]);
-	return trie_load(&skip->hit + (difference != 0));
+	return trie_load(entry & TRIE_SKIP ? trie_skip_slot(base, entry, key)
+					   : trie_table_slot(base, entry, key));
 }
 
 static __rte_always_inline uint32_t
@@ -136,3 +153,6 @@ trie_lookup(const struct trie *trie, const uint8_t *base, const uint8_t *key)
  */
 void trie_lookup_bulk(const struct trie *trie, const uint8_t *base, uint8_t *const *keys,
 		      size_t offset, unsigned int count, uint32_t *leaves);
+/* The same for a CPU with AVX2. It reads and writes up to the next multiple of eight. */
+void trie_lookup_ipv4_avx2(const struct trie *trie, const uint8_t *base, const rte_be32_t *addrs,
+			   unsigned int count, uint32_t *leaves);

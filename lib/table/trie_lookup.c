@@ -1,5 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* The readers' side of the trie. */
+#include <rte_vect.h>
+
 #include "table/trie.h"
 
 uint64_t trie_masks[129][2];
@@ -41,29 +43,85 @@ lookup_wide(uint32_t root, const uint8_t *base, uint8_t *const *keys, size_t off
 	}
 }
 
+/* How many leading bits all keys have in common. */
+static unsigned int
+shared_length(uint8_t *const *keys, size_t offset, unsigned int count)
+{
+	typedef uint64_t key_words __attribute__((vector_size(TRIE_KEY_SIZE), aligned(1)));
+	const key_words first = *(const key_words *)(keys[0] + offset);
+	key_words differences = {0};
+
+#pragma GCC unroll 4
+	for (size_t i = 0; i < count; i++)
+		differences |= *(const key_words *)(keys[i] + offset) ^ first;
+	for (unsigned int word = 0; word < 2; word++)
+		if (differences[word] != 0)
+			return 64 * word + __builtin_clzll(rte_be_to_cpu_64(differences[word]));
+	return 8 * TRIE_KEY_SIZE;
+}
+
+/* IPv6 EIDs mostly lie in one block, so the top of the trie is walked once for all. */
+static uint32_t
+descend_together(uint32_t entry, const uint8_t *base, const uint8_t *key, unsigned int shared)
+{
+	while (entry & TRIE_CHILD) {
+		unsigned int needed = entry & TRIE_SKIP ? trie_skip_at(base, entry)->len
+							: 8 * (trie_table_byte(entry) + 1);
+
+		if (needed > shared)
+			break;
+		entry = trie_step(base, entry, key);
+	}
+	return entry;
+}
+
+/* Bit i of the result is that bit of entries[i]. */
+static __rte_always_inline uint64_t
+collect_bit(const uint32_t entries[TRIE_BULK_MAX], uint32_t bit)
+{
+	uint64_t bits = 0;
+
+#ifdef __SSE2__
+	for (unsigned int i = 0; i < TRIE_BULK_MAX; i += 4) {
+		__m128i four = _mm_loadu_si128((const void *)(entries + i));
+
+		bits |= (uint64_t)_mm_movemask_ps((__m128)_mm_slli_epi32(four, __builtin_clz(bit)))
+			<< i;
+	}
+#else
+	for (unsigned int i = 0; i < TRIE_BULK_MAX; i++)
+		bits |= (uint64_t)((entries[i] & bit) != 0) << i;
+#endif
+	return bits;
+}
+
+/* Tables and skips take turns, so that neither loop has a branch to mispredict. */
 static void
 lookup_deep(uint32_t root, const uint8_t *base, uint8_t *const *keys, size_t offset,
 	    unsigned int count, uint32_t *leaves)
 {
-	uint8_t open[TRIE_BULK_MAX];
-	unsigned int open_count = root & TRIE_CHILD ? count : 0;
+	uint32_t top =
+		descend_together(root, base, keys[0] + offset, shared_length(keys, offset, count));
+	uint64_t open = top & TRIE_CHILD ? UINT64_MAX >> (64 - count) : 0;
+	uint32_t entries[TRIE_BULK_MAX];
 
-	for (unsigned int i = 0; i < count; i++) {
-		leaves[i] = root;
-		open[i] = i;
-	}
-	while (open_count > 0) {
-		unsigned int kept = 0;
+	for (unsigned int i = 0; i < TRIE_BULK_MAX; i++)
+		entries[i] = top;
+	for (; open != 0; open &= collect_bit(entries, TRIE_CHILD)) {
+		uint64_t skips = open & collect_bit(entries, TRIE_SKIP);
 
-		for (unsigned int n = 0; n < open_count; n++) {
-			unsigned int i = open[n];
+		for (uint64_t tables = open & ~skips; tables != 0; tables &= tables - 1) {
+			size_t i = rte_bsf64(tables);
 
-			leaves[i] = trie_step(base, leaves[i], keys[i] + offset);
-			open[kept] = i;
-			kept += leaves[i] & TRIE_CHILD;
+			entries[i] = trie_load(trie_table_slot(base, entries[i], keys[i] + offset));
 		}
-		open_count = kept;
+		for (; skips != 0; skips &= skips - 1) {
+			size_t i = rte_bsf64(skips);
+
+			entries[i] = trie_load(trie_skip_slot(base, entries[i], keys[i] + offset));
+		}
 	}
+	memcpy(leaves, entries, count * sizeof(entries[0]));
 }
 
 void
@@ -72,6 +130,6 @@ trie_lookup_bulk(const struct trie *trie, const uint8_t *base, uint8_t *const *k
 {
 	if (trie->wide)
 		lookup_wide(trie->root, base, keys, offset, count, leaves);
-	else
+	else if (count > 0)
 		lookup_deep(trie_load(&trie->root), base, keys, offset, count, leaves);
 }

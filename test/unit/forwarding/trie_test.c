@@ -1,10 +1,13 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* The trie against a list that is searched from end to end. */
+#include <rte_cpuflags.h>
+
 #include "table/tables.h"
 #include "test/support/check.h"
 #include "test/support/rig.h"
 
 #define SLOTS 400
+#define KEYS 12
 
 struct model {
 	struct tables *tables;
@@ -54,13 +57,30 @@ model_insert(struct model *m, unsigned int slot)
 	return true;
 }
 
+static void
+compare_avx2(const struct trie *trie, const uint8_t *base, const struct prefix keys[KEYS],
+	     const uint32_t expected[KEYS])
+{
+#ifdef RTE_ARCH_X86_64
+	rte_be32_t addrs[TRIE_BULK_MAX] = {0};
+	uint32_t leaves[TRIE_BULK_MAX];
+
+	if (!trie->wide || rte_cpu_get_flag_enabled(RTE_CPUFLAG_AVX2) <= 0)
+		return;
+	for (unsigned int i = 0; i < KEYS; i++)
+		memcpy(&addrs[i], keys[i].addr.bytes, sizeof(addrs[i]));
+	trie_lookup_ipv4_avx2(trie, base, addrs, KEYS, leaves);
+	CHECK(memcmp(leaves, expected, KEYS * sizeof(leaves[0])) == 0);
+#endif
+}
+
 /* The keys lie in and right beside the prefixes, one of them the one that just changed. */
 static void
 model_compare(struct model *m, unsigned int changed)
 {
 	const struct trie *trie =
 		&tables_instance(m->tables, 0)->tries[TRIE_MAPPINGS][m->family == FAMILY_IPV6];
-	struct prefix keys[12];
+	struct prefix keys[KEYS];
 	uint8_t *pointers[RTE_DIM(keys)];
 	uint32_t leaves[RTE_DIM(keys)];
 
@@ -80,6 +100,14 @@ model_compare(struct model *m, unsigned int changed)
 		CHECK_EQ(leaves[i], model_lookup(m, &keys[i]));
 		CHECK_EQ(trie_lookup(trie, m->tables->base, pointers[i]), leaves[i]);
 	}
+	compare_avx2(trie, m->tables->base, keys, leaves);
+
+	/* Keys of one prefix share the top of their way. */
+	for (unsigned int i = 0; i < KEYS / 2; i++)
+		pointers[i] = keys[2 * i + 1].addr.bytes;
+	trie_lookup_bulk(trie, m->tables->base, pointers, 0, KEYS / 2, leaves);
+	for (unsigned int i = 0; i < KEYS / 2; i++)
+		CHECK_EQ(leaves[i], model_lookup(m, &keys[2 * i + 1]));
 }
 
 static uint64_t

@@ -1,0 +1,36 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* The members of vector_avx2, and what they share. */
+#pragma once
+
+#include "datapath/avx2/headers.h"
+
+/* The rewrites of a batch, and the first four words of each. */
+struct picks {
+	const struct rewrite *rewrites[BURST];
+	uint32_t header_sum[BURST];
+	uint32_t path[BURST];
+	bool all_fit; /* each packet has a group, a hop to go, and room in its rewrite's MTU */
+	bool one_format; /* all agree on outer_ipv6 and offload_checksum */
+	bool one_path;
+	bool one_port; /* and no VLAN */
+} __rte_cache_aligned;
+
+/* picks.c. A leaf with any of the bits of unusual gets a rewrite that nothing fits. */
+void picks_make(struct picks *picks, const struct worker *w, const struct batch *batch,
+		uint32_t *leaves, uint32_t unusual, bool ipv6);
+void picks_transmit(const struct picks *picks, struct worker *w, const struct batch *batch);
+
+/* One store for both lengths. It clears vlan_tci, which no offload in use reads. */
+static __rte_always_inline void
+mbuf_set_len(struct rte_mbuf *mbuf, uint64_t len)
+{
+	RTE_BUILD_BUG_ON(offsetof(struct rte_mbuf, data_len) !=
+			 offsetof(struct rte_mbuf, pkt_len) + 4);
+	store64((uint8_t *)mbuf + offsetof(struct rte_mbuf, pkt_len), len << 32 | len);
+}
+
+bool input_avx2(struct worker *w, const struct ingress *ingress, const struct instance *instance,
+		struct rte_mbuf **mbufs, unsigned int count);
+bool forward_avx2(struct worker *w, const struct batch *batch, uint32_t *leaves, bool ipv6);
+void encap_avx2(struct worker *w, const struct batch *batch, bool ipv6);
+bool decap_avx2(struct worker *w, const struct batch *batch, bool ipv6);
