@@ -5,6 +5,7 @@
 #include "control/control.h"
 
 #define REQUESTS_PER_SUBSCRIBER 10000
+#define NONCES_CLOSE (UINT64_C(1) << 20)
 /* Beyond so many, it can no longer be shown that a one-time key is new. */
 #define USED_KEYS_MAX 1000000
 
@@ -130,6 +131,22 @@ choose_topic(const struct control *c, const struct prefix *eid, struct prefix *t
 		*topic = negative.eid;
 	}
 	return !mapped;
+}
+
+/*
+ * The topic of an address changes with the registrations, so an old request could otherwise come
+ * back under a new one. Only nonces that are close are compared, since a first one may be random.
+ */
+static bool
+was_used(const struct control *c, const struct prefix *eid, const struct message *request)
+{
+	for (const struct prefix_node *node = prefix_tree_match(&c->pubsub.topics, eid); node != NULL; node = prefix_tree_cover(node)) {
+		const struct subscription *s = subscription_find(c, &node->prefix, request->identity.xtr_id);
+
+		if (s != NULL && s->nonce - request->nonce < NONCES_CLOSE)
+			return true;
+	}
+	return false;
 }
 
 static void
@@ -259,9 +276,8 @@ enrol_request(struct control *c, const struct inquiry *inquiry, const struct pre
 	nonce_rose = message->nonce > s->nonce;
 	if (inquiry->secured && !key_is_fresh(c, &inquiry->otk, nonce_rose))
 		return deny(c, inquiry, eid, LISP_DROP_AUTH_FAILURE);
-	/* A new key may reset the nonce, but not to where a request that crossed a publication has
-	 * it. */
-	if (!nonce_rose && (!inquiry->secured || s->nonce >> 32 == message->nonce >> 32))
+	/* A new key may reset the nonce, but not to that of a request that crossed a publication. */
+	if (was_used(c, eid, message) || (!nonce_rose && (!inquiry->secured || s->nonce >> 32 == message->nonce >> 32)))
 		control_complain(c, COUNTER_REPLAYS, "subscription from %s to %s may be a replay",
 				 addr_text(&inquiry->outer->src).s, prefix_text(eid).s);
 	else if (leaving)

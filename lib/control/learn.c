@@ -230,8 +230,7 @@ map_cache_update(struct control *c, const struct record *record, const struct ad
 		resolve_ask(c, &record->eid, ASK_VERIFY);
 	else if (record->ttl == 0)
 		lease_end(c, lease->mapping);
-	else /* It may not outlast what the mapping system granted, or a site could keep a prefix
-		for ever. */
+	else /* It may not outlast the mapping system's grant, or a site could keep it for ever. */
 		lease_grant(c, record, MIN(lease->expires_at, c->now + lifetime(record)), source);
 }
 

@@ -141,8 +141,16 @@ nonce_for_register(struct control *c, uint64_t *nonce)
 	return take(c, &c->persist.registers, REGISTER_BLOCK);
 }
 
-/* A second is the least time between two requests for one prefix, so that is how long an epoch is.
- */
+void
+nonce_leap(struct control *c)
+{
+	struct nonce_counter *counter = &c->persist.registers;
+
+	if (counter->next < counter->ceiling)
+		counter->next = counter->ceiling - 1;
+}
+
+/* An epoch lasts a second, the least time between two requests for one prefix. */
 bool
 nonce_for_subscription(struct control *c, uint64_t *nonce)
 {

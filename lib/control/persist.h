@@ -74,5 +74,7 @@ void persist_fini(struct control *c);
 /* These fail while no ceiling is stored. register_resume() and subscribe_resume() follow when one
  * is. */
 bool nonce_for_register(struct control *c, uint64_t *nonce);
+/* Passes over a block of them, which another ETR with our key may have closed to us (replay.c). */
+void nonce_leap(struct control *c);
 /* One above any that an earlier subscription and its publications can have reached. */
 bool nonce_for_subscription(struct control *c, uint64_t *nonce);

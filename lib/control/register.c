@@ -3,11 +3,11 @@
  * The database goes to each Map-Server in rounds, split over as many messages as it takes, with at
  * most a window of them unacknowledged. A prefix that changes goes at once, ahead of the round.
  *
- *	round timer	Starts the next round: every 20 seconds in the five minutes after a start or
- *			a change, and then every minute. While the server is silent it does nothing.
- *	batch timer	Sends a message again after 1, 2, 4 ... 60 seconds. It is built anew, with
- *the next nonce, since the server would drop the same one as a replay. pump timer	Fills the
- *window. Being a timer, it lets a burst of changes share messages.
+ * - The round timer starts the next round: every 20 seconds in the five minutes after a start or a
+ *   change, and then every minute. While the server is silent it does nothing.
+ * - A batch's timer sends a message again after 1, 2, 4 ... 60 seconds. It is built anew, with the
+ *   next nonce, since the server would drop the same one as a replay.
+ * - The pump timer fills the window. Being a timer, it lets a burst of changes share messages.
  */
 #include <stdlib.h>
 #include <sys/param.h>
@@ -173,6 +173,8 @@ on_batch_timer(void *owner, struct timer *timer)
 			c, COUNTER_REGISTERS_UNANSWERED,
 			"Map-Server %s does not acknowledge %s: check the key and its site's prefixes",
 			addr_text(&server->addr).s, prefix_text(&batch->prefixes[0]).s);
+	if (!server->heard && batch->sends >= SENDS_WHEN_HEARD && batch == server->window)
+		nonce_leap(c);
 	batch->count = 0;
 	if ((server->heard && batch->sends >= SENDS_WHEN_HEARD) ||
 	    !draft_begin(c, server, &draft)) {

@@ -2,10 +2,11 @@
 /*
  * There is at most one request for an EID, in one of three states. Its timer ends each.
  *
- *	waiting		Sent, and sent again each second, each time to the next resolver. It keeps
- *its nonce, so that a late reply still counts, unless it subscribes. answered	Kept until a second
- *after the last send. That is what limits an EID whose answer cannot be cached to one request a
- *second. abandoned	Ten retransmissions went unanswered. Nothing is sent for 30 seconds.
+ * - Waiting: sent, and sent again each second, each time to the next resolver. It keeps its nonce,
+ *   so that a late reply still counts, unless it subscribes.
+ * - Answered: kept until a second after the last send. That is what limits an EID whose answer
+ *   cannot be cached to one request a second.
+ * - Abandoned: ten retransmissions went unanswered. Nothing is sent for 30 seconds.
  */
 #include <stdlib.h>
 

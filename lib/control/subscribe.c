@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /*
  * With a resolver that has `subscribe`, a PITR subscribes to each eid-space as a whole, and any
- *other request subscribes to the prefix that answers it. Each minute an interest's timer
+ * other request subscribes to the prefix that answers it. Each minute an interest's timer
  *
  *	- renews an eid-space's subscription, since a Map-Server that has lost it cannot say so, or
  *	- ends the subscription to a prefix of which nothing is cached any more.

@@ -1,6 +1,9 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "test/sim/sim.h"
 
+#include <search.h>
+#include <sys/param.h>
+
 static void
 get_random(void *io, void *buffer, size_t len)
 {
@@ -17,18 +20,49 @@ fill_packet(struct packet *packet, const struct sim *sim, const struct datagram 
 	packet->datagram.data = memcpy(packet->data, datagram->data, datagram->len);
 }
 
+struct owner {
+	struct prefix_node node;
+	struct node *of;
+};
+
+static void
+advance(struct node *node)
+{
+	control_advance(node->control, node->sim->now);
+}
+
+static void schedule(struct node *node);
+
+static void
+wake(void *owner, struct timer *timer)
+{
+	struct node *node = OWNER(timer, struct node, wake);
+
+	CHECK(owner == node->sim);
+	advance(node);
+	schedule(node);
+}
+
+static void
+schedule(struct node *node)
+{
+	timer_start(&node->sim->events, &node->wake, control_next_due(node->control), wake);
+}
+
 static void
 arrive(void *owner, struct timer *timer)
 {
 	struct packet *packet = OWNER(timer, struct packet, timer);
 	const struct sim *sim = owner;
 	bool passes = sim->meddle == NULL || sim->meddle(packet);
+	struct prefix dst = prefix_host(0, &packet->datagram.dst);
+	const struct owner *to = OWNER(prefix_tree_find(&sim->owners, &dst), struct owner, node);
 
-	for (unsigned int i = 0; passes && i < sim->node_count; i++)
-		if (!sim->nodes[i]->down &&
-		    control_find_rloc(sim->nodes[i]->control, &packet->datagram.dst) != NULL)
-			CHECK_EQ(control_receive(sim->nodes[i]->control, &packet->datagram),
-				 WIRE_OK);
+	if (passes && to != NULL) {
+		advance(to->of);
+		CHECK_EQ(control_receive(to->of->control, &packet->datagram), WIRE_OK);
+		schedule(to->of);
+	}
 	free(packet);
 }
 
@@ -43,10 +77,20 @@ source(void *io, const struct addr *to)
 	return (struct addr){0};
 }
 
+static int
+compare_keys(const void *first, const void *second)
+{
+	const struct stored *a = first, *b = second;
+
+	return a->key_len != b->key_len ? COMPARE(a->key_len, b->key_len) : memcmp(a->bytes, b->bytes, a->key_len);
+}
+
 static void
 forget(struct stored *record)
 {
-	timer_stop(&record->node->sim->in_flight, &record->timer);
+	if (record->ticket == 0)
+		tdelete(record, &record->node->written, compare_keys);
+	timer_stop(&record->node->sim->events, &record->timer);
 	TAILQ_REMOVE(&record->node->disk, record, link);
 	free(record);
 }
@@ -54,21 +98,23 @@ forget(struct stored *record)
 static void
 write_to_disk(void *owner, struct timer *timer)
 {
-	struct stored *record = OWNER(timer, struct stored, timer), *old;
+	struct stored *record = OWNER(timer, struct stored, timer);
 	struct node *node = record->node;
+	struct stored **old = tfind(record, &node->written, compare_keys);
 	uint64_t ticket = record->ticket;
 
 	CHECK(owner == node->sim);
-	TAILQ_FOREACH(old, &node->disk, link)
-		if (old->ticket == 0 && old->key_len == record->key_len &&
-		    memcmp(old->bytes, record->bytes, old->key_len) == 0)
-			break;
+	advance(node);
 	if (old != NULL && !node->disk_full)
-		forget(old);
-	record->ticket = 0;
-	if (record->deletes || node->disk_full)
+		forget(*old);
+	if (record->deletes || node->disk_full) {
 		forget(record);
+	} else {
+		record->ticket = 0;
+		CHECK(tsearch(record, &node->written, compare_keys) != NULL);
+	}
 	persist_done(node->control, ticket, node->disk_full ? "No space left on device" : NULL);
+	schedule(node);
 }
 
 static uint64_t
@@ -86,7 +132,7 @@ store(void *io, const void *key, size_t key_len, const void *value, size_t len)
 	if (value != NULL)
 		memcpy(record->bytes + key_len, value, len);
 	TAILQ_INSERT_TAIL(&node->disk, record, link);
-	timer_start(&node->sim->in_flight, &record->timer, node->sim->now + SIM_STORE_DELAY,
+	timer_start(&node->sim->events, &record->timer, node->sim->now + SIM_STORE_DELAY,
 		    write_to_disk);
 	return record->ticket;
 }
@@ -106,7 +152,7 @@ send_datagram(void *io, const struct datagram *datagram)
 			continue;
 		packet = malloc(sizeof(*packet));
 		fill_packet(packet, sim, datagram);
-		timer_start(&sim->in_flight, &packet->timer,
+		timer_start(&sim->events, &packet->timer,
 			    sim->now + sim->delay + random_next(&sim->seed) % (sim->jitter + 1),
 			    arrive);
 	}
@@ -152,7 +198,7 @@ set_write(void *io, uint32_t *handle, const struct share *shares, unsigned int c
 	if (*handle == 0) {
 		*handle = ++node->set_count;
 		node->sets = reallocarray(node->sets, *handle + 1, sizeof(struct set_image *));
-		node->sets[*handle] = malloc(sizeof(*image));
+		node->sets[*handle] = calloc(1, sizeof(*image));
 	}
 	image = node->sets[*handle];
 	CHECK(count <= ARRAY_SIZE(image->shares));
@@ -177,10 +223,19 @@ set_free(void *io, uint32_t handle)
 {
 	struct node *node = io;
 
-	PREFIX_TREE_FOREACH(entry, &node->table)
-		CHECK(image_of(entry)->how.set != handle);
+	CHECK_EQ(node->sets[handle]->users, 0);
 	free(node->sets[handle]);
 	node->sets[handle] = NULL;
+}
+
+static void
+point_at(const struct node *node, struct route_image *route, const struct forwarding *how)
+{
+	if (route->how.set != 0)
+		node->sets[route->how.set]->users--;
+	route->how = *how;
+	if (how->set != 0)
+		node->sets[how->set]->users++;
 }
 
 static int
@@ -189,7 +244,7 @@ prefix_write(void *io, const struct prefix *prefix, const struct forwarding *how
 	struct node *node = io;
 
 	CHECK_EQ(how->len, prefix->len);
-	image_of(prefix_tree_open(&node->table, prefix, sizeof(struct route_image)))->how = *how;
+	point_at(node, image_of(prefix_tree_open(&node->table, prefix, sizeof(struct route_image))), how);
 	return 0;
 }
 
@@ -201,8 +256,10 @@ prefix_erase(void *io, const struct prefix *prefix, const struct forwarding *cov
 	struct prefix_node *entry = prefix_tree_find(&node->table, prefix);
 	const struct route_image *over;
 
-	if (entry != NULL)
+	if (entry != NULL) {
+		point_at(node, image_of(entry), &(struct forwarding){0});
 		prefix_tree_remove(&node->table, entry);
+	}
 	free(entry);
 	over = image_of(prefix_tree_match(&node->table, prefix));
 	CHECK((over == NULL) == (cover == NULL));
@@ -286,8 +343,7 @@ sim_free(struct sim *sim)
 		free(node->sets);
 		free(node);
 	}
-	sim->node_count = 0;
-	timer_run(&sim->in_flight, NEVER, UINT32_MAX, sim);
+	timer_run(&sim->events, NEVER, UINT32_MAX, sim);
 	free(sim);
 }
 
@@ -332,22 +388,37 @@ sim_add(struct sim *sim, const char *rloc, unsigned int roles)
 	return node;
 }
 
+static void
+plug_in(struct node *node)
+{
+	const struct control *c = node->control;
+
+	for (unsigned int i = 0; i < c->local_rloc_count && !node->down; i++) {
+		struct prefix rloc = prefix_host(0, &c->local_rlocs[i].addr);
+
+		if (c->local_rlocs[i].up)
+			OWNER(prefix_tree_open(&node->sim->owners, &rloc, sizeof(struct owner)), struct owner, node)->of = node;
+	}
+	schedule(node);
+}
+
 void
 sim_run(struct sim *sim, uint64_t duration)
 {
 	uint64_t end = sim->now + duration, next;
 
-	do {
-		next = timer_next_due(&sim->in_flight);
-		for (unsigned int i = 0; i < sim->node_count; i++)
-			if (control_next_due(sim->nodes[i]->control) < next)
-				next = control_next_due(sim->nodes[i]->control);
-		if (next > sim->now)
-			sim->now = next < end ? next : end;
-		for (unsigned int i = 0; i < sim->node_count; i++)
-			control_advance(sim->nodes[i]->control, sim->now);
-		timer_run(&sim->in_flight, sim->now, UINT32_MAX, sim);
-	} while (next <= end);
+	for (unsigned int i = 0; i < sim->node_count; i++)
+		plug_in(sim->nodes[i]);
+	while ((next = timer_next_due(&sim->events)) <= end) {
+		sim->now = MAX(sim->now, next);
+		timer_run(&sim->events, sim->now, 1, sim);
+	}
+	sim->now = end;
+	for (unsigned int i = 0; i < sim->node_count; i++) {
+		timer_stop(&sim->events, &sim->nodes[i]->wake);
+		advance(sim->nodes[i]);
+	}
+	prefix_tree_clear(&sim->owners, free);
 }
 
 void

@@ -20,6 +20,7 @@ struct packet {
 };
 
 struct set_image {
+	unsigned int users;
 	uint16_t version;
 	unsigned int count;
 	struct {
@@ -50,6 +51,7 @@ struct stored {
 struct node {
 	struct sim *sim;
 	struct control *control;
+	struct timer wake;
 	struct addr addr;
 	bool down; /* it hears nothing */
 	struct prefix_tree table;
@@ -64,6 +66,7 @@ struct node {
 			     */
 
 	TAILQ_HEAD(, stored) disk;
+	void *written; /* a tsearch() tree of its records */
 	uint64_t tickets;
 	bool disk_full;
 };
@@ -77,7 +80,8 @@ struct sim {
 	unsigned int duplicate_percent;
 	/* Sees each message before it arrives, and may alter it. It is lost on false. */
 	bool (*meddle)(struct packet *packet);
-	struct timer_queue in_flight;
+	struct timer_queue events;
+	struct prefix_tree owners; /* of RLOCs, during sim_run() */
 	struct node *nodes[SIM_NODES_MAX];
 	unsigned int node_count;
 	/* All that was sent. The last SIM_SENT_MAX are kept. */
