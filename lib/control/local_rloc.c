@@ -1,6 +1,13 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "control/control.h"
 
+static void
+announce(struct control *c)
+{
+	database_announce_all(c);
+	subscribe_rlocs_changed(c);
+}
+
 const struct local_rloc *
 control_find_rloc(const struct control *c, const struct addr *addr)
 {
@@ -28,7 +35,7 @@ control_add_rloc(struct control *c, const struct local_rloc *rloc)
 	for (; i > 0 && addr_compare(&c->local_rlocs[i - 1].addr, &rloc->addr) > 0; i--)
 		c->local_rlocs[i] = c->local_rlocs[i - 1];
 	c->local_rlocs[i] = *rloc;
-	database_announce_all(c);
+	announce(c);
 }
 
 void
@@ -38,7 +45,7 @@ control_del_rloc(struct control *c, const struct addr *addr)
 
 	memmove(&c->local_rlocs[i], &c->local_rlocs[i + 1],
 		(--c->local_rloc_count - i) * sizeof(c->local_rlocs[0]));
-	database_announce_all(c);
+	announce(c);
 }
 
 void
@@ -49,5 +56,5 @@ control_set_rloc_up(struct control *c, const struct addr *addr, bool up)
 	if (rloc->up == up)
 		return;
 	rloc->up = up;
-	database_announce_all(c);
+	announce(c);
 }

@@ -20,6 +20,8 @@
 #define BACKOFF_MAX (LISP_REGISTER_BACKOFF_MAX_S * SECOND)
 /* A server that answers other messages is refusing this one. It waits for the next round. */
 #define SENDS_WHEN_HEARD 4
+/* A message that is overtaken counts as a replay, so a burst is not sent again as a burst. */
+#define STAGGER (50 * MILLISECOND)
 
 struct draft {
 	uint8_t buffer[LISP_PACKET_MAX_IPV6];
@@ -83,7 +85,7 @@ draft_send(struct control *c, struct draft *draft, struct batch_sent *batch)
 	batch->server->sent++;
 	batch->nonce = draft->nonce;
 	timer_start(&c->timers, &batch->timer,
-		    c->now + MIN(SECOND << MIN(batch->sends, 6), BACKOFF_MAX), on_batch_timer);
+		    c->now + MIN(SECOND << MIN(batch->sends, 6), BACKOFF_MAX) + (batch - batch->server->window) * STAGGER, on_batch_timer);
 	batch->sends++;
 }
 

@@ -96,7 +96,10 @@ on_timer(void *owner, struct timer *timer)
 		if (!interest->eid_space && interest->configured == NULL)
 			interest_free(c, interest);
 		return;
+	} else if (interest->moved) {
+		resolve_ask(c, &interest->node.prefix, ASK_REFRESH);
 	}
+	interest->moved = false;
 	timer_start(&c->timers, timer, c->now + REVIEW_INTERVAL, on_timer);
 }
 
@@ -112,6 +115,16 @@ subscribe_resume(struct control *c)
 	PREFIX_TREE_FOREACH(node, &c->interests)
 		if (interest_of(node)->eid_space && !interest_of(node)->confirmed)
 			review_now(c, interest_of(node));
+}
+
+void
+subscribe_rlocs_changed(struct control *c)
+{
+	PREFIX_TREE_FOREACH(node, &c->interests) {
+		interest_of(node)->moved = interest_of(node)->confirmed;
+		if (interest_of(node)->moved)
+			review_now(c, interest_of(node));
+	}
 }
 
 void

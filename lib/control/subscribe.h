@@ -12,6 +12,7 @@ struct interest {
 	struct keychain *
 		configured; /* the key of a subscription that the Map-Server has by configuration */
 	bool confirmed;
+	bool moved; /* the Map-Server has RLOCs of ours that are out of date */
 	struct addr resolver;
 	uint64_t nonce; /* the last from the Map-Server */
 	uint64_t publications;
@@ -31,6 +32,7 @@ int subscribe_add_configured(struct control *c, const struct prefix *prefix, con
 void subscribe_del_configured(struct control *c, const struct prefix *prefix);
 /* Asks now for the eid-spaces that are not subscribed to. */
 void subscribe_resume(struct control *c);
+void subscribe_rlocs_changed(struct control *c);
 void subscribe_leave_resolver(struct control *c, const struct resolver *resolver);
 bool subscribe_restore(struct control *c, struct reader *key, struct reader *value);
 void subscribe_fini(struct control *c);

@@ -156,7 +156,7 @@ TEST(publication_is_sent_again_then_to_the_next_rloc_then_given_up)
 
 	node_add_rloc(s.itr, "192.0.2.2");
 	node_resolve(s.itr, "10.1.0.1");
-	control_set_rloc_up(s.itr->control, &s.itr->addr, false);
+	s.itr->control->local_rlocs[0].up = false;
 	node_move(s.etr, EID, ETR, MOVED);
 	sim_run(s.sim, 52 * SECOND);
 	CHECK_EQ(COUNT(s.server, PUBLICATIONS_RETRANSMITTED), 6);
@@ -165,13 +165,25 @@ TEST(publication_is_sent_again_then_to_the_next_rloc_then_given_up)
 	CHECK_TEXT(node_way(s.itr, "10.1.0.1"), MOVED "*100");
 
 	s.itr->down = true;
-	node_move(s.etr, EID, MOVED, ETR);
+	node_move(s.etr, EID, MOVED, "192.0.2.9");
 	sim_run(s.sim, 100 * SECOND);
 	for (unsigned int i = 0; i < 20000 && is_active(&s, EID); i++)
 		sim_run(s.sim, MILLISECOND);
 	sim_read_sent(s.sim, 0, &farewell);
 	CHECK(record_list_next(&farewell.records, &record) && record.action == LISP_DROP_AUTH_FAILURE);
 	CHECK(!is_active(&s, EID));
+	sim_free(s.sim);
+}
+
+TEST(subscriber_that_moves_subscribes_again)
+{
+	struct scene s = scene_of(ROLE_ITR, SUBSCRIBE);
+
+	node_resolve(s.itr, "10.1.0.1");
+	node_add_rloc(s.itr, "192.0.2.2");
+	control_del_rloc(s.itr->control, &s.itr->addr);
+	sim_run(s.sim, 2 * SECOND);
+	check_move_is_published(&s, ETR, MOVED);
 	sim_free(s.sim);
 }
 
@@ -199,7 +211,7 @@ TEST(subscription_to_no_mapping_is_temporary)
 	sim_run(s.sim, SECOND);
 	CHECK_TEXT(node_way(s.itr, "10.200.0.1"), ETR "*100");
 	s.itr->down = true;
-	control_set_rloc_up(s.itr->control, &s.itr->addr, false);
+	s.itr->control->local_rlocs[0].up = false;
 	sim_run(s.sim, 14 * MINUTE);
 	CHECK(is_active(&s, "11.0.0.0/8"));
 	sim_run(s.sim, MINUTE);

@@ -2,7 +2,9 @@
 unit_sources = files(
     '../support/check.c',
     'captures_test.c',
+    'crypto_test.c',
     'prefix_tree_test.c',
+    'store_test.c',
     'timer_test.c',
     'wire_test.c',
 )
