@@ -1,8 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: BSD-3-Clause
-# Two routers and two hosts, each in a network namespace with no way out:
-#
-#   internet ---- proxy (PITR, PETR) ==== site (ITR, ETR) ---- host
+# Two routers, a Map-Server and two hosts, each in a network namespace with no way out. The
+# Map-Server's namespace has the bridge that joins the three.
 set -euo pipefail
 
 HERE=$(cd "$(dirname "$0")" && pwd)
@@ -90,6 +89,23 @@ start_router() {
 	done
 }
 
+proxy_knows() {
+	[[ $(ctl proxy show map-cache) == *" $1 "* ]]
+}
+
+proxy_forgot() {
+	! proxy_knows "$1"
+}
+
+wait_until() {
+	for _ in {1..200}; do
+		"$@" && return
+		sleep 0.05
+	done
+	echo "demo: gave up waiting until $*" >&2
+	exit 1
+}
+
 # ping_across NODE ADDRESS
 ping_across() {
 	local summary
@@ -113,8 +129,24 @@ transfer() {
 	echo "$1 -> $3: $(stat -c %s "$scratch/received") bytes arrived intact"
 }
 
-say "internet ---- proxy (PITR, PETR) ==== site (ITR, ETR) ---- host"
-for node in internet proxy site host; do
+# change_rloc OLD NEW
+change_rloc() {
+	ctl site -f - <<-END
+		address add $2/24 port core
+		rloc add $2
+		database add 198.51.100.0/25 rloc $2 priority 1 weight 100
+		database add 2001:db8:e:1::/64 rloc $2 priority 1 weight 100
+		database del 198.51.100.0/25 rloc $1
+		database del 2001:db8:e:1::/64 rloc $1
+	END
+	wait_until proxy_forgot "$1"
+	ctl site rloc del "$1"
+	ctl site address del "$1/24" port core
+}
+
+say "internet ---- proxy (PITR, PETR) ==+== site (ITR, ETR) ---- host"
+echo "                                     server (Map-Server, Map-Resolver)"
+for node in internet proxy server site host; do
 	namespaces+=("$NS-$node")
 	ip netns add "$NS-$node"
 	mkdir "$scratch/$node"
@@ -124,14 +156,29 @@ done
 on proxy sysctl -q -w net.ipv6.conf.default.disable_ipv6=1
 on site sysctl -q -w net.ipv6.conf.default.disable_ipv6=1
 cable internet eth0 proxy transit
-cable proxy core site core
+cable proxy core server to-proxy
+cable site core server to-site
+on server ip -batch - <<END
+link add core up type bridge
+link set to-proxy master core
+link set to-site master core
+address add 192.0.2.10/24 dev core
+END
 cable site lan host eth0
 set_up_host internet "${INTERNET[0]}/24" "${INTERNET[1]}" 203.0.113.1 2001:db8:1::1
 set_up_host host "${HOST[0]}/25" "${HOST[1]}" 198.51.100.1 2001:db8:e:1::1
+start_router server
 start_router site
 start_router proxy
+wait_until proxy_knows 192.0.2.2
 
-say "Ping, from empty Map-Caches"
+say "The site has registered, and the proxy has subscribed"
+ctl server show sites
+ctl server show subscriptions
+say "site: lig ${HOST[0]}, with LISP-SEC"
+ctl site lig "${HOST[0]}"
+
+say "Ping"
 for family in 0 1; do
 	ping_across internet "${HOST[family]}"
 	ping_across host "${INTERNET[family]}"
@@ -143,6 +190,13 @@ for family in 0 1; do
 	transfer internet host "${HOST[family]}"
 	transfer host internet "${INTERNET[family]}"
 done
+
+say "The site changes its RLOC under a running ping"
+on internet ping -q -c 40 -i 0.05 -W 3 "${HOST[0]}" >"$scratch/ping" &
+sleep 0.5
+change_rloc 192.0.2.2 192.0.2.3
+wait $!
+grep transmitted "$scratch/ping"
 
 for router in proxy site; do
 	say "$router: show map-cache"

@@ -13,7 +13,7 @@ import time
 import lisp
 import testbed
 from lab import ROOT, run, wait_for
-from test_end_to_end import DEMO, INTERNET, SITE_HOST, set_up_host
+from test_end_to_end import INTERNET, PAIR, SITE_HOST, set_up_host
 
 SAMPLES = ROOT / "config/bgp"
 ANYCAST = "198.18.0.1"
@@ -71,7 +71,7 @@ class Network:
         self.transit.ip("address add 203.0.113.1/24 dev internet",
                         "address add 192.0.2.1/25 dev core",
                         "address add 2001:db8:1::1/64 dev internet")
-        config = (DEMO / "site.conf").read_text().replace("add 192.0.2.1 ", f"add {ANYCAST} ")
+        config = (PAIR / "site.conf").read_text().replace("add 192.0.2.1 ", f"add {ANYCAST} ")
         lab.router(site, config + "route add 0.0.0.0/0 via 192.0.2.1")
 
         numbers = range(1, proxies + 1)

@@ -10,6 +10,7 @@ import pytest
 from lab import ROOT, run, wait_for
 
 DEMO = ROOT / "config/demo"
+PAIR = ROOT / "test/lab/pair"
 INTERNET = ["203.0.113.10", "2001:db8:1::10"]
 SITE_HOST = ["198.51.100.10", "2001:db8:e:1::10"]
 
@@ -21,7 +22,7 @@ def set_up_host(namespace, addresses, length, gateways):
 
 
 def build(lab, edit=lambda config: config, mtu=1500, **options):
-    """The demo's network and configurations."""
+    """Two hosts, and between them a proxy and a site's router."""
     internet, host = lab.namespace(kernel_ipv6=True), lab.namespace(kernel_ipv6=True)
     proxy, site = lab.namespace(), lab.namespace()
     lab.cable(internet, "eth0", proxy, "transit", mtu)
@@ -29,8 +30,8 @@ def build(lab, edit=lambda config: config, mtu=1500, **options):
     lab.cable(site, "lan", host, "eth0", mtu)
     set_up_host(internet, INTERNET, 24, ["203.0.113.1", "2001:db8:1::1"])
     set_up_host(host, SITE_HOST, 25, ["198.51.100.1", "2001:db8:e:1::1"])
-    lab.router(site, edit((DEMO / "site.conf").read_text()), **options)
-    return internet, host, lab.router(proxy, edit((DEMO / "proxy.conf").read_text()), **options)
+    lab.router(site, edit((PAIR / "site.conf").read_text()), **options)
+    return internet, host, lab.router(proxy, edit((PAIR / "proxy.conf").read_text()), **options)
 
 
 def transfer(lab, sender, receiver, address, size=2 << 20):
@@ -122,8 +123,9 @@ def test_demo_crosses_the_tunnel_and_cleans_up(lab):
     lab.cleanup.callback(demo.close)
     demo.expect("pxtr> ")
     assert demo.before.count(" 3 received") == 4 and demo.before.count("arrived intact") == 4
+    assert "40 received" in demo.before
     demo.sendline("show rlocs")
-    demo.expect(r"192\.0\.2\.2 +up +1464")
+    demo.expect(r"192\.0\.2\.3 +up .* 1464")
     demo.sendline("quit")
     demo.expect(pexpect.EOF)
     assert demo.wait() == 0 and demo_leftovers(demo.pid) == []

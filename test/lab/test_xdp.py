@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: BSD-3-Clause
 """AF_XDP on a NIC that the kernel keeps."""
 from lab import BUILD
-from test_end_to_end import DEMO, INTERNET, SITE_HOST, cross, set_up_host, transfer
+from test_end_to_end import INTERNET, PAIR, SITE_HOST, cross, set_up_host, transfer
 
 PROXY_ADDRESSES = ["203.0.113.1/24 dev transit", "2001:db8:1::1/64 dev transit",
                    "192.0.2.1/24 dev core"]
@@ -9,7 +9,7 @@ SITE_ADDRESSES = ["192.0.2.2/24 dev core", "198.51.100.1/25 dev lan", "2001:db8:
 
 
 def shared(name):
-    lines = (DEMO / name).read_text().replace("af_packet", "af_xdp").splitlines()
+    lines = (PAIR / name).read_text().replace("af_packet", "af_xdp").splitlines()
     return "".join(line + " shared" * line.startswith("port") + "\n" for line in lines)
 
 
