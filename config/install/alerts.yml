@@ -26,6 +26,18 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Map-Resolver {{ $labels.resolver }} does not answer {{ $labels.instance }}"
+      - alert: PxtrUnregistered
+        expr: pxtr_map_server_registered == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Map-Server {{ $labels.server }} does not acknowledge {{ $labels.instance }}"
+      - alert: PxtrSiteRefused
+        expr: rate(pxtr_site_refused_registers_total[10m]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} refuses site {{ $labels.site }}: `show sites` says why"
       - alert: PxtrRlocDown
         expr: pxtr_rloc_up == 0
         for: 5m

@@ -8,6 +8,15 @@ from testbed import FAR_RLOC, HOST, PROXY, build, mapping, to_eid, udp
 
 URL = "http://127.0.0.1:9342/metrics"
 METRICS = "set metrics 127.0.0.1:9342\n"
+# An ETR that registers with its own Map-Server.
+REGISTERED = """
+role add etr
+role add map-server
+key add k id 1 algorithm sha256 secret "hunter #2"
+site add home prefix 203.0.113.0/24 key k
+database add 203.0.113.0/24 rloc 192.0.2.1 priority 1 weight 100
+map-server add 192.0.2.1 key k
+"""
 MANY = "".join(mapping(f"10.200.{n // 4}.{n % 4 * 64}/26", f"198.18.{1 + n // 250}.{1 + n % 250}")
                for n in range(600))
 
@@ -63,6 +72,29 @@ def test_every_face_agrees_with_the_wire(lab):
     assert None not in telemetry(router, *ours)
 
 
+def test_registrations_show_everywhere_and_secrets_nowhere(lab):
+    router = build(lab, METRICS + REGISTERED + "rloc add 192.0.2.1\n").router
+    wait_for(lambda: router.show("map-servers")[0]["state"] == "registered")
+    text = scrape(router)
+    assert samples(text)['pxtr_site_registered_prefixes{site="home"}'] == 1
+    assert samples(text)['pxtr_map_server_registered{server="192.0.2.1"}'] == 1
+    registrations, sites, subscriptions = telemetry(
+        router, "/pxtr/registrations", "/pxtr/sites,home", "/pxtr/subscriptions")
+    assert registrations["rows"]["0"]["locators"]["0"]["rloc"] == "192.0.2.1"
+    assert sites["rows"]["0"]["prefixes"] == 1 and subscriptions == {"rows": {}}
+    assert router.ctl("--complete", "show", "sites", "h").stdout == "home\n"
+
+    hidden = router.ctl("show running-config").stdout
+    text += hidden + router.log() + router.refusal("key del k") + router.refusal(
+        "key add k id 1 algorithm sha1 secret other") + router.refusal(
+        "key add j id 1 algorithm sha1 secret my hunter")
+    assert "hunter" not in text and "in use by `" in text
+    router.config.write_text(hidden)
+    assert "show running-config secrets" in router.refusal("reload")
+    router.config.write_text(router.ctl("show running-config secrets").stdout)
+    assert json.loads(router.ctl("--json", "reload").stdout)["added"] == 0
+
+
 def test_long_listings_are_paged_or_bounded(lab):
     router = build(lab, PROXY + METRICS + MANY).router
     rows, pages, page = {}, 0, {"next": 0}
@@ -79,7 +111,7 @@ def test_long_listings_are_paged_or_bounded(lab):
 
 
 def test_metrics_pass_promtool_and_move_live(lab):
-    router = build(lab, PROXY + mapping("10.1.0.0/16", FAR_RLOC[4])).router
+    router = build(lab, PROXY + REGISTERED + mapping("10.1.0.0/16", FAR_RLOC[4])).router
     assert scrape(router) == ""
     router.do(METRICS, METRICS)
     plain = scrape(router)
@@ -98,7 +130,7 @@ def test_metrics_pass_promtool_and_move_live(lab):
 
 
 def test_dashboard_and_alerts_use_metrics_that_exist(lab):
-    router = build(lab, PROXY + METRICS + mapping("10.1.0.0/16", FAR_RLOC[4])).router
+    router = build(lab, PROXY + METRICS + REGISTERED + mapping("10.1.0.0/16", FAR_RLOC[4])).router
     served = {name.split("{")[0] for name in samples(scrape(router))}
     alerts = ROOT / "config/install/alerts.yml"
     run("promtool", "check", "rules", alerts)

@@ -72,7 +72,7 @@ static const struct source sources[] = {
 		{"table_limit_bytes", GAUGE, "tables", "limit-bytes", "The most that they may take"})},
 	{"show rlocs", {{"rloc", "rloc"}}, METRICS(
 		{"rloc_up", GAUGE, NULL, "state", "1 while a remote RLOC is usable"},
-		{"rloc_rtt_seconds", GAUGE, NULL, "rtt-ms", "Round trip of its probes", .unit = 1e-3},
+		{"rloc_rtt_seconds", GAUGE, NULL, "rtt-us", "Round trip of its probes", .unit = 1e-6},
 		{"rloc_sent_packets", COUNTER, NULL, "packets", "Packets into its tunnel"},
 		{"rloc_sent_bytes", COUNTER, NULL, "bytes", "Inner bytes into its tunnel"})},
 	{"show resolvers", {{"resolver", "address"}}, METRICS(
@@ -80,6 +80,14 @@ static const struct source sources[] = {
 		{"resolver_replies", COUNTER, NULL, "replies", "Those that were answered"},
 		{"resolver_timeouts_since_reply", GAUGE, NULL, "timeouts-since-reply",
 		 "Those that were not, since the last that was"})},
+	{"show map-servers", {{"server", "address"}}, METRICS(
+		{"map_server_registered", GAUGE, NULL, "state", "1 while it has our registration"},
+		{"map_server_registers", COUNTER, NULL, "registers", "Map-Registers sent to it"},
+		{"map_server_notifies", COUNTER, NULL, "notifies", "Those that it acknowledged"})},
+	{"show sites", {{"site", "name"}}, METRICS(
+		{"site_registered_prefixes", GAUGE, NULL, "prefixes", "A site's prefixes"},
+		{"site_accepted_registers", COUNTER, NULL, "accepted", "Its good Map-Registers"},
+		{"site_refused_registers", COUNTER, NULL, "refused", "Its bad ones"})},
 };
 /* clang-format on */
 

@@ -11,25 +11,37 @@
 #define ENTRY_ROOM (16UL << 10)
 
 static void
+add_locator(struct record *record, const struct set_locator *from)
+{
+	struct locator *to = &record->locators[record->locator_count++];
+
+	*to = (struct locator){from->addr, from->priority, from->weight,
+			       .flags = from->reachable ? LISP_LOCATOR_REACHABLE : 0};
+	/* Only a hop of a path can say that it is not to be probed. */
+	if (from->unprobed) {
+		to->first_hop = record->path.count;
+		to->hop_count = 1;
+		record->path.hops[record->path.count++] = (struct hop){from->addr};
+	}
+}
+
+static void
 write_lease(struct writer *w, const struct control *c, const struct mapping *mapping)
 {
 	const struct lease *lease = mapping->lease;
 	const struct locator_set *set = lease->set;
 	struct record record;
 
-	/* With no locator, there would be no telling it from a negative mapping. */
-	if (lease->expires_at <= c->now || (set->action == ACTION_ENCAPSULATE && set->count == 0))
+	/* A set whose locators were all refused would come back as a negative mapping. */
+	if (lease->origin == LEASE_GLEANED || lease->expires_at <= c->now ||
+	    (set->action == ACTION_ENCAPSULATE && set->count == 0))
 		return;
 	record_init(&record, &mapping->node.prefix, 0);
 	record.action = set->count == 0 ? set->action : LISP_NO_ACTION;
-	record.locator_count = set->count;
-	for (unsigned int i = 0; i < set->count; i++) {
-		const struct set_locator *locator = &set->members[i].locator;
-
-		record.locators[i] =
-			(struct locator){locator->addr, locator->priority, locator->weight,
-					 .flags = locator->reachable ? LISP_LOCATOR_REACHABLE : 0};
-	}
+	record.version = set->version;
+	record.authoritative = lease->authoritative;
+	for (unsigned int i = 0; i < set->count; i++)
+		add_locator(&record, &set->members[i].locator);
 	write_u64(w, (lease->expires_at - c->now) / MILLISECOND);
 	write_bytes(w, &lease->source, sizeof(lease->source));
 	record_write(w, &record);
