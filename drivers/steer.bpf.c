@@ -117,10 +117,10 @@ int
 pxtr_steer(struct xdp_md *context)
 {
 	const __u32 zero = 0, *all = bpf_map_lookup_elem(&takes_all, &zero);
-
 	/* NOLINTNEXTLINE(performance-no-int-to-ptr): this is how XDP gives the frame */
-	if ((all && *all) ||
-	    is_for_pxtr((void *)(long)context->data, (void *)(long)context->data_end))
+	const void *frame = (void *)(long)context->data, *end = (void *)(long)context->data_end;
+
+	if ((all && *all) || is_for_pxtr(frame, end))
 		return (int)bpf_redirect_map(&xsks_map, context->rx_queue_index, XDP_PASS);
 	return XDP_PASS;
 }

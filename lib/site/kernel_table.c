@@ -69,6 +69,15 @@ other_ways(const struct gateways *set, const struct way *ways, unsigned int coun
 	return other_count;
 }
 
+static bool
+has_ways(const struct learned_route *route, const struct way *ways, unsigned int count)
+{
+	struct way others[ROUTE_WAYS_MAX];
+
+	return (route->gateways != NULL ? route->gateways->count : 0) == count &&
+	       other_ways(route->gateways, ways, count, others) == 0;
+}
+
 /* With no way it is a blackhole. */
 static void
 learn(struct host *h, struct follower *f, const struct feed_event *event, const struct way *ways,
@@ -127,8 +136,11 @@ on_route(struct host *h, struct follower *f, const struct feed_event *event)
 		if (known != NULL && event->kind == FEED_REPLACE)
 			forget(h, f, &event->prefix, known);
 	} else {
-		if (known != NULL && event->kind != FEED_REPLACE)
-			known->has_rivals = is_current || event->kind == FEED_ADD;
+		/* A route that is added while the table is being read may be heard of twice. */
+		if (is_current && event->kind != FEED_REPLACE)
+			known->has_rivals |= !has_ways(known, ways, count);
+		else if (known != NULL && !is_current)
+			known->has_rivals = false;
 		if (!is_current || event->kind != FEED_APPEND)
 			learn(h, f, event, ways, count);
 	}

@@ -24,6 +24,7 @@ def expect(router, prefixes, obstacle=None):
 
 def answer_a_check(bed):
     request = lisp.read_request(bed.core.packet())
+    assert ANYCAST.isdisjoint([request.outer.src, *request.itr_rlocs])
     bed.core.send(lisp.reply_to(request, lisp.record("198.18.0.0/15", action=1)))
 
 

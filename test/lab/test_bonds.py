@@ -12,8 +12,8 @@ def config(side, mode):
         port add lan device net_af_packet0,iface=lan
         port add m1 device net_af_packet1,iface=m1
         port add m2 device net_af_packet2,iface=m2
-        bond add trunk members m1,m2 mode {mode}
-        vlan add link port trunk id 9
+        bond add trunk members m1,m2 mode {mode} mtu 2500
+        vlan add link port trunk id 9 linux link0
         address add 172.16.{side}.1/24 port lan
         address add 192.0.2.{side}/24 port link
         route add 0.0.0.0/0 via 192.0.2.{3 - side}
@@ -23,7 +23,7 @@ def config(side, mode):
 def build(lab, mode, far_mode=None):
     hosts, boxes = [lab.namespace(), lab.namespace()], [lab.namespace(), lab.namespace()]
     for name in "m1", "m2":
-        lab.cable(boxes[0], name, boxes[1], name)
+        lab.cable(boxes[0], name, boxes[1], name, 2500)
     for side, host, box in zip((1, 2), hosts, boxes):
         lab.cable(host, "eth0", box, "lan")
         host.ip(f"address add 172.16.{side}.10/24 dev eth0",
@@ -51,6 +51,7 @@ def test_lacp_spreads_flows_and_survives_a_cable(lab):
     host, routers = build(lab, "lacp")
     expect_active(routers, "m1", "m2")
     expect_reachable(host)
+    assert routers[0].namespace.ping("192.0.2.2", "-s", 2472, "-M", "do") == 3
     before = {member: sent_by(routers[0], member) for member in ("m1", "m2")}
     host.run("bash", "-c", f"for n in {{1..200}}; do echo > /dev/udp/{FAR_HOST}/9; done")
     wait_for(lambda: all(sent_by(routers[0], member) > count + 50

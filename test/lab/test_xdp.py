@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: BSD-3-Clause
 """AF_XDP on a NIC that the kernel keeps."""
-from lab import BUILD
+from lab import BUILD, wait_for
 from test_end_to_end import INTERNET, PAIR, SITE_HOST, cross, set_up_host, transfer
 
 PROXY_ADDRESSES = ["203.0.113.1/24 dev transit", "2001:db8:1::1/64 dev transit",
@@ -89,3 +89,13 @@ def test_a_port_needs_no_cap_sys_admin_and_can_be_added_again(lab):
         assert peer.ping("192.0.2.1") == 3
         router.do("address del 192.0.2.1/24 port p", "port del p")
         assert not has_program(router)
+
+
+def test_kernel_routes_over_a_shared_nic_count(lab):
+    internet, host, proxy, _ = build(lab)
+    internet.ip("address add 100.64.0.1/32 dev lo")
+    proxy.do("kernel-table add 254")
+    assert host.ping("100.64.0.1", "-W", "0.2") == 0
+    proxy.namespace.ip(f"route add default via {INTERNET[0]}")
+    wait_for(lambda: proxy.show("kernel-tables")[0]["routes"] == 1)
+    assert host.ping("100.64.0.1") == 3
