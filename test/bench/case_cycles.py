@@ -14,6 +14,8 @@ from vpp import HEAP_MB, Vpp
 FLOWS = 1 << 20
 # Where all flows use one mapping, or frames are long, more would only take longer to make.
 FEW_FLOWS = 1 << 17
+GOALS = {"IPv4 in IPv4, 1 mapping": 2.5, "IPv4 in IPv4, 1M mappings": 6,
+         "IPv6 in IPv6, 1 mapping": 3, "IPv6 in IPv6, 100k mappings": 8, "IPv4 decapsulation": 4}
 
 
 def verify(harness, number, net, frames):
@@ -48,7 +50,7 @@ def compare(options, directory, net, loads):
         for number, (name, frames) in enumerate(loads.items()):
             verify(harness, number, net, frames)
             result = Result(name + ("" if huge else ", small pages"), "cycles", [],
-                            "VPP" if vpp else "")
+                            "VPP" if vpp else "", goal=GOALS.get(name))
             for _ in range(options.rounds):
                 result.pxtr.append(harness.ask("cycles", number, options.seconds))
                 if vpp:

@@ -14,6 +14,7 @@ address add 192.0.2.1/24 port b-out
 neighbor add 192.0.2.2 mac 02:00:00:00:00:02 port b-out
 route add 0.0.0.0/0 via 192.0.2.2
 role add pitr
+set probe-interval off
 rloc add 192.0.2.1
 eid-space add 0.0.0.0/0
 eid-space add ::/0
@@ -46,24 +47,7 @@ def forwarding(options, prefixes, directory):
             check_encapsulated(pxtr)
         yield Result(f"end to end, full IPv4 table, {flows} flows", "Mpps",
                      [ours / 1e6 for ours, _ in rates], "testpmd",
-                     [theirs / 1e6 for _, theirs in rates])
+                     [theirs / 1e6 for _, theirs in rates], goal=0.65)
 
 
-def loading(options, prefixes, directory):
-    """From the start of the process until its socket is there."""
-    (directory / "empty").write_text(PROXY)
-    (directory / "conf").write_text(
-        PROXY + "".join(tables.mapping_lines(*item) for item in prefixes.items()))
-    count, seconds, megabytes = sum(map(len, prefixes.values())), [], []
-    for _ in range(min(options.rounds, 3)):
-        with contextlib.ExitStack() as stack:
-            empty, full = Pxtr(stack, directory / "empty"), Pxtr(stack, directory / "conf")
-            if full.show("map-cache summary")["entries"] != count:
-                raise SystemExit("the Map-Cache lacks entries")
-            seconds.append(full.start_seconds)
-            megabytes.append((full.resident_bytes() - empty.resident_bytes()) / 1e6)
-    yield Result(f"start with {count} mappings", "s", seconds)
-    yield Result(f"memory added by {count} mappings", "MB", megabytes)
-
-
-CASES = {"forwarding": forwarding, "loading": loading}
+CASES = {"forwarding": forwarding}

@@ -18,8 +18,9 @@ static const struct {
 	const char *name;
 	void (*run)(struct rig *rig, struct trace *trace, double seconds);
 } measurements[] = {
-	{"cycles", measure_cycles},
-	{"outputs", print_outputs},
+	{"churn", measure_churn},     {"cycles", measure_cycles},
+	{"outputs", print_outputs},   {"resolutions", measure_resolutions},
+	{"sharing", measure_sharing},
 };
 
 static void

@@ -23,3 +23,6 @@ void measure_churn(struct rig *rig, struct trace *trace, double seconds);
 
 /* resolutions.c. For IPv4, with each packet to a /24 of its own. */
 void measure_resolutions(struct rig *rig, struct trace *trace, double seconds);
+
+/* sharing.c */
+void measure_sharing(struct rig *rig, struct trace *trace, double seconds);

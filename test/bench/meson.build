@@ -1,2 +1,8 @@
 # SPDX-License-Identifier: BSD-3-Clause
-executable('harness', files('cycles.c', 'harness.c', 'trace.c'), dependencies: support)
+executable(
+    'harness',
+    files('churn.c', 'cycles.c', 'harness.c', 'resolutions.c', 'sharing.c', 'trace.c'),
+    dependencies: support,
+)
+executable('generator', files('generator.c', 'trace.c'), dependencies: datapath)
+executable('lookups', 'lookups.c', dependencies: [table, wire])

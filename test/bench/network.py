@@ -15,10 +15,10 @@ LINK_LEN = {4: 24, 6: 64}
 ROUTES = (("198.18.0.0/15", 4), ("100.64.0.0/10", 4), ("2001:db8:ff::/48", 6))
 
 
-def contiguous(version, count):
+def contiguous(version, count, first=0):
     start, length = EID_SPACE[version][0], MAPPING_LEN[version]
     step = 1 << tables.BITS[version] - length
-    return [(address, length) for address in range(start, start + count * step, step)]
+    return [(start + index * step, length) for index in range(first, first + count)]
 
 
 @dataclasses.dataclass
@@ -28,7 +28,7 @@ class Network:
     eid_space: dict = dataclasses.field(default_factory=lambda: EID_SPACE)
 
     def pxtr_base(self, port):
-        lines = ["role add pitr", "role add petr"]
+        lines = ["role add pitr", "role add petr", "set probe-interval off"]
         for version, rloc in traffic.OWN_RLOC.items():
             lines += [f"address add {rloc}/{LINK_LEN[version]} port {port}", f"rloc add {rloc}",
                       f"neighbor add {GATEWAY[version]} mac {traffic.GATEWAY_MAC} port {port}",
