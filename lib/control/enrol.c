@@ -140,8 +140,10 @@ choose_topic(const struct control *c, const struct prefix *eid, struct prefix *t
 static bool
 was_used(const struct control *c, const struct prefix *eid, const struct message *request)
 {
-	for (const struct prefix_node *node = prefix_tree_match(&c->pubsub.topics, eid); node != NULL; node = prefix_tree_cover(node)) {
-		const struct subscription *s = subscription_find(c, &node->prefix, request->identity.xtr_id);
+	for (const struct prefix_node *node = prefix_tree_match(&c->pubsub.topics, eid);
+	     node != NULL; node = prefix_tree_cover(node)) {
+		const struct subscription *s =
+			subscription_find(c, &node->prefix, request->identity.xtr_id);
 
 		if (s != NULL && s->nonce - request->nonce < NONCES_CLOSE)
 			return true;
@@ -276,8 +278,10 @@ enrol_request(struct control *c, const struct inquiry *inquiry, const struct pre
 	nonce_rose = message->nonce > s->nonce;
 	if (inquiry->secured && !key_is_fresh(c, &inquiry->otk, nonce_rose))
 		return deny(c, inquiry, eid, LISP_DROP_AUTH_FAILURE);
-	/* A new key may reset the nonce, but not to that of a request that crossed a publication. */
-	if (was_used(c, eid, message) || (!nonce_rose && (!inquiry->secured || s->nonce >> 32 == message->nonce >> 32)))
+	/* A new key may reset the nonce, but not to that of a request that crossed a publication.
+	 */
+	if (was_used(c, eid, message) ||
+	    (!nonce_rose && (!inquiry->secured || s->nonce >> 32 == message->nonce >> 32)))
 		control_complain(c, COUNTER_REPLAYS, "subscription from %s to %s may be a replay",
 				 addr_text(&inquiry->outer->src).s, prefix_text(eid).s);
 	else if (leaving)

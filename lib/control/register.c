@@ -85,7 +85,9 @@ draft_send(struct control *c, struct draft *draft, struct batch_sent *batch)
 	batch->server->sent++;
 	batch->nonce = draft->nonce;
 	timer_start(&c->timers, &batch->timer,
-		    c->now + MIN(SECOND << MIN(batch->sends, 6), BACKOFF_MAX) + (batch - batch->server->window) * STAGGER, on_batch_timer);
+		    c->now + MIN(SECOND << MIN(batch->sends, 6), BACKOFF_MAX) +
+			    (batch - batch->server->window) * STAGGER,
+		    on_batch_timer);
 	batch->sends++;
 }
 

@@ -11,6 +11,12 @@ lost(void *io, enum drop reason)
 	r->stats.drops[reason]++;
 }
 
+unsigned int
+router_outbox_room(const struct router *r)
+{
+	return rte_ring_free_count(worker_channel(r->workers[0].worker)->orders);
+}
+
 /* The first worker has a transmit queue on every port. */
 static void
 give_order(struct router *r, struct order order, size_t gap, const uint8_t *data, size_t len)

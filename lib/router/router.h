@@ -114,6 +114,8 @@ unsigned int router_read_channels(struct router *r);
 
 /* outbox.c */
 extern const struct host_ops router_host_ops;
+/* How many more packets can wait for the worker that sends them. */
+unsigned int router_outbox_room(const struct router *r);
 
 /* messages.c */
 void router_notify(struct router *r, const struct notice *notice);

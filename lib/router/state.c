@@ -5,7 +5,7 @@
 #include "router/router.h"
 #include "store/store.h"
 
-#define RECEIPTS_PER_POLL 256
+#define RECEIPTS_PER_POLL 256U
 
 static bool
 restore(void *control, const void *key, size_t key_len, const void *value, size_t len)
@@ -16,12 +16,12 @@ restore(void *control, const void *key, size_t key_len, const void *value, size_
 static unsigned int
 poll_receipts(struct router *r, struct service *service __rte_unused)
 {
+	/* Each may release a Map-Notify, and a commit has thousands. */
+	unsigned int limit = RTE_MIN(router_outbox_room(r) / 2, RECEIPTS_PER_POLL), count;
 	const char *failure;
-	unsigned int count;
 	uint64_t ticket;
 
-	for (count = 0; count < RECEIPTS_PER_POLL && store_receipt(r->store, &ticket, &failure);
-	     count++)
+	for (count = 0; count < limit && store_receipt(r->store, &ticket, &failure); count++)
 		persist_done(r->control, ticket, failure);
 	/* A Map-Notify is waiting for the disk, so this is no time for a long nap. */
 	return count + !TAILQ_EMPTY(&r->control->persist.waits);

@@ -6,3 +6,4 @@ executable(
 )
 executable('generator', files('generator.c', 'trace.c'), dependencies: datapath)
 executable('lookups', 'lookups.c', dependencies: [table, wire])
+subdir('control')

@@ -12,7 +12,8 @@ tunnel_router(unsigned int marks)
 	struct prefix own = PREFIX("10.5.0.0/16");
 
 	marks_enable(xtr->control, marks);
-	CHECK(database_add(xtr->control, &own, &(struct database_locator){ADDR(ITR), 1, 1, 60, .version = 20}) != NULL);
+	CHECK(database_add(xtr->control, &own,
+			   &(struct database_locator){ADDR(ITR), 1, 1, 60, .version = 20}) != NULL);
 	sim_run(xtr->sim, SECOND);
 	node_learn(xtr, "10.1.0.1", "10.1.0.0/16 60 version=5 192.0.2.7 192.0.2.8");
 	sim_run(xtr->sim, 2 * SECOND);
@@ -20,7 +21,8 @@ tunnel_router(unsigned int marks)
 }
 
 static void
-hear(struct node *xtr, const char *src, const char *rloc, uint8_t flags, uint32_t low, uint32_t bits)
+hear(struct node *xtr, const char *src, const char *rloc, uint8_t flags, uint32_t low,
+     uint32_t bits)
 {
 	struct marked_packet packet = {PREFIX(src), PREFIX("10.5.0.1"), ADDR(rloc)};
 	struct writer w = writer_of(packet.header, sizeof(packet.header));
@@ -112,7 +114,8 @@ TEST(missing_echo_takes_down_only_an_rloc_that_offered_one)
 
 TEST(map_versions_compare_in_a_circle_without_the_null_one)
 {
-	CHECK(lisp_version_newer(70, 69) && !lisp_version_newer(69, 70) && !lisp_version_newer(69, 69));
+	CHECK(lisp_version_newer(70, 69) && !lisp_version_newer(69, 70) &&
+	      !lisp_version_newer(69, 69));
 	CHECK(lisp_version_newer(69 + 2048, 69) && !lisp_version_newer(69 + 2049, 69));
 	CHECK(lisp_version_newer(1, 4095));
 }

@@ -6,6 +6,7 @@ test(
         'sim',
         '../support/check.c',
         'answer_test.c',
+        'conformance_message_test.c',
         'conformance_server_test.c',
         'conformance_subscription_test.c',
         'lease_test.c',

@@ -33,7 +33,9 @@ configure_xtr(unsigned int i)
 
 	node_own(xtrs[i].node, EID(i), RLOC(i), 60);
 	node_add_key(xtrs[i].node, "site", key_of(EID(i), 1, LISP_HMAC_SHA256_HKDF));
-	CHECK_EQ(register_add_server(xtrs[i].node->control, &server, "site", LISP_REGISTER_SECURITY, false), 0);
+	CHECK_EQ(register_add_server(xtrs[i].node->control, &server, "site", LISP_REGISTER_SECURITY,
+				     false),
+		 0);
 	node_use_server(xtrs[i].node, 2 + i, SUBSCRIBE | (i % 2 ? LISP_SEC : 0));
 }
 
@@ -44,7 +46,9 @@ configure_hub(struct node *server)
 	for (unsigned int i = 0; i < XTRS; i++) {
 		server_allow_subscriber(server, 2 + i);
 		node_add_key(server, EID(i), key_of(EID(i), 1, LISP_HMAC_SHA256_HKDF));
-		CHECK_EQ(site_add_line(server->control, &(struct site_line){EID(i), EID(i), PREFIX(EID(i))}), 0);
+		CHECK_EQ(site_add_line(server->control,
+				       &(struct site_line){EID(i), EID(i), PREFIX(EID(i))}),
+			 0);
 	}
 }
 
@@ -81,7 +85,8 @@ check_cache(const struct node *node, const struct node *server)
 	struct record truth;
 
 	PREFIX_TREE_FOREACH(entry, &node->control->map_cache.tree) {
-		const struct prefix_node *registered = prefix_tree_find(&server->control->registry.tree, &entry->prefix);
+		const struct prefix_node *registered =
+			prefix_tree_find(&server->control->registry.tree, &entry->prefix);
 
 		CHECK(registered != NULL);
 		registration_record(server->control, registration_of(registered), &truth);
@@ -101,7 +106,8 @@ check_way(const struct node *node, unsigned int to)
 TEST(thousand_xtrs_end_with_the_servers_truth)
 {
 	struct sim *sim = sim_new(2024);
-	struct node *server = add_server(sim, SERVER), *pitr = add_itr(sim, ROLE_PITR, SUBSCRIBE | LISP_SEC);
+	struct node *server = add_server(sim, SERVER),
+		    *pitr = add_itr(sim, ROLE_PITR, SUBSCRIBE | LISP_SEC);
 	struct prefix space = PREFIX(SPACE);
 
 	sim->loss_percent = 10;

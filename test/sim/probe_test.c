@@ -60,7 +60,9 @@ TEST(probes_are_jittered_direct_and_one_for_each_rloc)
 		struct prefix eid = PREFIX("10.1.0.0/24");
 
 		eid.addr.bytes[2] = i;
-		CHECK_EQ(map_cache_add_locator(itr->control, &eid, &(struct set_locator){ADDR(ETR), 1, 1 + i, true}), 0);
+		CHECK_EQ(map_cache_add_locator(itr->control, &eid,
+					       &(struct set_locator){ADDR(ETR), 1, 1 + i, true}),
+			 0);
 	}
 	sim_run(sim, 10 * MINUTE);
 	CHECK(sim->sent_count >= 20 && sim->sent_count <= 25);
@@ -72,7 +74,8 @@ TEST(probes_are_jittered_direct_and_one_for_each_rloc)
 	}
 	CHECK(gaps[0] >= 24 * SECOND && gaps[0] + SECOND < gaps[1] && gaps[1] <= 30 * SECOND);
 	sim_read_sent(sim, 0, &probe);
-	CHECK(probe.flags == LISP_REQUEST_PROBE && sim_sent(sim, 0)->data[0] >> 4 == LISP_MAP_REQUEST);
+	CHECK(probe.flags == LISP_REQUEST_PROBE &&
+	      sim_sent(sim, 0)->data[0] >> 4 == LISP_MAP_REQUEST);
 	CHECK_TEXT(addr_text(&sim_sent(sim, 0)->datagram.dst).s, ETR);
 	sim_free(sim);
 }

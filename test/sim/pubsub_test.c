@@ -48,7 +48,8 @@ subscription_to(const struct scene *s, const char *text)
 static bool
 is_active(const struct scene *s, const char *prefix)
 {
-	return subscription_to(s, prefix) != NULL && (subscription_to(s, prefix)->flags & SUBSCRIPTION_ACTIVE);
+	return subscription_to(s, prefix) != NULL &&
+	       (subscription_to(s, prefix)->flags & SUBSCRIPTION_ACTIVE);
 }
 
 static void
@@ -79,7 +80,8 @@ TEST(subscription_is_confirmed_published_and_acknowledged)
 	sim_find_sent(s.sim, LISP_MAP_NOTIFY_ACK, &ack);
 	CHECK_EQ(ack.nonce, request.nonce + 1);
 	sim_run(s.sim, 2 * MINUTE);
-	CHECK(COUNT(s.server, PUBLICATIONS_SENT) == 2 && COUNT(s.server, PUBLICATIONS_RETRANSMITTED) == 0);
+	CHECK(COUNT(s.server, PUBLICATIONS_SENT) == 2 &&
+	      COUNT(s.server, PUBLICATIONS_RETRANSMITTED) == 0);
 	sim_free(s.sim);
 }
 
@@ -170,7 +172,8 @@ TEST(publication_is_sent_again_then_to_the_next_rloc_then_given_up)
 	for (unsigned int i = 0; i < 20000 && is_active(&s, EID); i++)
 		sim_run(s.sim, MILLISECOND);
 	sim_read_sent(s.sim, 0, &farewell);
-	CHECK(record_list_next(&farewell.records, &record) && record.action == LISP_DROP_AUTH_FAILURE);
+	CHECK(record_list_next(&farewell.records, &record) &&
+	      record.action == LISP_DROP_AUTH_FAILURE);
 	CHECK(!is_active(&s, EID));
 	sim_free(s.sim);
 }
@@ -229,7 +232,8 @@ TEST(stranger_is_denied_and_falls_back_to_plain_requests)
 	control_set_identity(s.itr->control, &stranger);
 	CHECK_TEXT(node_resolve(s.itr, "10.1.0.1"), "miss");
 	sim_read_sent(s.sim, 0, &reply);
-	CHECK(record_list_next(&reply.records, &record) && record.action == LISP_DROP_POLICY_DENIED);
+	CHECK(record_list_next(&reply.records, &record) &&
+	      record.action == LISP_DROP_POLICY_DENIED);
 	sim_run(s.sim, SECOND);
 	CHECK_TEXT(node_way(s.itr, "10.1.0.1"), ETR "*100");
 	CHECK_EQ(s.server->control->pubsub.count, 0);
@@ -300,7 +304,9 @@ TEST(configured_subscription_needs_no_request_and_outlasts_silence)
 	struct prefix space = PREFIX(SPACE);
 
 	s.itr->down = true;
-	CHECK_EQ(subscription_add_configured(s.server->control, &space, identity_of(1).xtr_id, &s.itr->addr, 500, true), 0);
+	CHECK_EQ(subscription_add_configured(s.server->control, &space, identity_of(1).xtr_id,
+					     &s.itr->addr, 500, true),
+		 0);
 	CHECK_EQ(subscribe_add_configured(s.itr->control, &space, "itr", 500), 0);
 	sim_run(s.sim, 10 * MINUTE);
 	s.itr->down = false;

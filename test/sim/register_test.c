@@ -18,7 +18,8 @@ TEST(registration_is_quick_for_five_minutes_and_then_each_minute)
 
 TEST(register_carries_its_bits_and_the_xtr_id)
 {
-	uint32_t flags = LISP_REGISTER_PROXY_REPLY | LISP_REGISTER_USE_TTL | LISP_REGISTER_MERGE | LISP_REGISTER_SECURITY;
+	uint32_t flags = LISP_REGISTER_PROXY_REPLY | LISP_REGISTER_USE_TTL | LISP_REGISTER_MERGE |
+			 LISP_REGISTER_SECURITY;
 	struct xtr_identity identity = identity_of(9);
 	struct sim *sim = sim_new(1);
 	struct node *etr = add_etr(sim, ETR, "10.1.0.0/16", flags);
@@ -30,7 +31,8 @@ TEST(register_carries_its_bits_and_the_xtr_id)
 	sim_read_sent(sim, 0, &sent);
 	CHECK_EQ(sent.flags, flags | LISP_REGISTER_WANT_NOTIFY | LISP_REGISTER_XTR_ID);
 	CHECK(sent.identified && sent.identity.site_id == 9 && sent.identity.xtr_id[0] == 0xaa);
-	CHECK(sent.auth.key_id == 1 && sent.auth.algorithm == LISP_HMAC_SHA256_HKDF && sent.auth.len == 16);
+	CHECK(sent.auth.key_id == 1 && sent.auth.algorithm == LISP_HMAC_SHA256_HKDF &&
+	      sent.auth.len == 16);
 	CHECK(record_list_next(&sent.records, &record) && record.authoritative);
 	CHECK_EQ(record.locators[0].flags, LISP_LOCATOR_LOCAL | LISP_LOCATOR_REACHABLE);
 	CHECK_EQ(sim_sent(sim, 0)->datagram.dst_port, LISP_CONTROL_PORT);
@@ -47,7 +49,8 @@ TEST(unanswered_register_backs_off_to_a_minute_with_rising_nonces)
 	sim_run(sim, 200 * SECOND);
 	CHECK_EQ(sim->sent_count, ARRAY_SIZE(gaps) + 1);
 	for (unsigned int i = 0; i < ARRAY_SIZE(gaps); i++) {
-		CHECK_EQ(sim_sent(sim, i)->sent_at - sim_sent(sim, i + 1)->sent_at, gaps[i] * SECOND);
+		CHECK_EQ(sim_sent(sim, i)->sent_at - sim_sent(sim, i + 1)->sent_at,
+			 gaps[i] * SECOND);
 		sim_read_sent(sim, i, &later);
 		sim_read_sent(sim, i + 1, &earlier);
 		CHECK(later.nonce > earlier.nonce);
@@ -119,7 +122,8 @@ TEST(key_is_rotated_through_all_algorithms_with_no_refusal)
 	struct node *server = add_server(sim, SERVER), *etr = add_etr(sim, ETR, "10.1.0.0/16", 0);
 	struct message sent;
 
-	for (unsigned int algorithm = LISP_HMAC_SHA1; algorithm <= LISP_HMAC_SHA256_HKDF; algorithm++) {
+	for (unsigned int algorithm = LISP_HMAC_SHA1; algorithm <= LISP_HMAC_SHA256_HKDF;
+	     algorithm++) {
 		struct key next = key_of("next", 1 + algorithm, algorithm);
 
 		node_add_key(server, "site", next);
@@ -145,7 +149,9 @@ TEST(nonce_never_repeats_or_falls_across_restarts)
 	struct message sent;
 
 	for (unsigned int i = 0; i < 100; i++) {
-		sim_run(sim, random_below(&sim->seed, 2) ? random_below(&sim->seed, 2 * SIM_STORE_DELAY) : 4 * SECOND);
+		sim_run(sim, random_below(&sim->seed, 2)
+				     ? random_below(&sim->seed, 2 * SIM_STORE_DELAY)
+				     : 4 * SECOND);
 		for (; seen < sim->sent_count; seen++) {
 			sim_read_sent(sim, sim->sent_count - 1 - seen, &sent);
 			CHECK(sent.nonce > last);
@@ -162,7 +168,8 @@ TEST(nonce_never_repeats_or_falls_across_restarts)
 TEST(etr_leaps_over_nonces_that_another_has_used_under_its_key)
 {
 	struct sim *sim = sim_new(1);
-	struct node *server = add_server(sim, SERVER), *etr = add_etr(sim, "192.0.2.8", "10.1.0.0/16", 0);
+	struct node *server = add_server(sim, SERVER),
+		    *etr = add_etr(sim, "192.0.2.8", "10.1.0.0/16", 0);
 	uint64_t next = etr->control->persist.registers.next;
 
 	server_hear(server, SITE_KEY, next - 1, 0, "10.2.0.0/16 60 192.0.2.7");

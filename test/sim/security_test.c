@@ -132,8 +132,10 @@ TEST(server_that_requires_security_ignores_plain_requests)
 TEST(resolver_passes_the_one_time_key_on_to_the_server)
 {
 	struct sim *sim = sim_new(1);
-	struct node *resolver = sim_add(sim, SERVER, ROLE_MAP_RESOLVER), *server = add_server(sim, "192.0.2.101");
-	struct scene s = {sim, server, add_itr(sim, ROLE_ITR, LISP_SEC), sim_add(sim, ETR, ROLE_ETR)};
+	struct node *resolver = sim_add(sim, SERVER, ROLE_MAP_RESOLVER),
+		    *server = add_server(sim, "192.0.2.101");
+	struct scene s = {sim, server, add_itr(sim, ROLE_ITR, LISP_SEC),
+			  sim_add(sim, ETR, ROLE_ETR)};
 	struct key between = key_of("between", 1, LISP_HMAC_SHA256);
 	struct xtr_identity identity = identity_of(50);
 	struct prefix space = PREFIX(SPACE);

@@ -24,7 +24,9 @@ TEST(refused_registration_changes_nothing_and_shows_its_reason)
 	struct key exact = key_of("exact", 1, LISP_HMAC_SHA256);
 
 	node_add_key(server, "exact", exact);
-	CHECK_EQ(site_add_line(server->control, &(struct site_line){"east", "exact", PREFIX("10.9.0.0/16")}), 0);
+	CHECK_EQ(site_add_line(server->control,
+			       &(struct site_line){"east", "exact", PREFIX("10.9.0.0/16")}),
+		 0);
 	server_hear(server, key_of("wrong", 1, LISP_HMAC_SHA256_HKDF), 1, 0, RECORD);
 	server_hear(server, key_of("site", 1, LISP_HMAC_SHA1), 2, 0, RECORD);
 	server_hear(server, key_of("site", 2, LISP_HMAC_SHA256_HKDF), 3, 0, RECORD);
@@ -32,7 +34,8 @@ TEST(refused_registration_changes_nothing_and_shows_its_reason)
 	server_hear(server, SITE_KEY, 5, 0, "10.9.0.0/16 60 192.0.2.7");
 	server_hear(server, exact, 6, 0, "10.9.1.0/24 60 192.0.2.7");
 	sim_run(sim, SECOND);
-	CHECK(registered(server) == 0 && sim->sent_count == 0 && COUNT(server, REGISTERS_REFUSED) == 6);
+	CHECK(registered(server) == 0 && sim->sent_count == 0 &&
+	      COUNT(server, REGISTERS_REFUSED) == 6);
 	CHECK_EQ(refusals(server, "west", REFUSAL_BAD_MAC), 2);
 	CHECK_EQ(refusals(server, "west", REFUSAL_UNKNOWN_KEY), 1);
 	CHECK_EQ(refusals(server, "west", REFUSAL_OUTSIDE_PREFIXES), 2);
@@ -73,7 +76,8 @@ TEST(full_disk_is_reported_and_nothing_is_acknowledged)
 	server->disk_full = true;
 	add_etr(sim, ETR, "10.1.0.0/16", 0);
 	sim_run(sim, 10 * SECOND);
-	CHECK(COUNT(server, NOTIFIES_SENT) == 0 && refusals(server, "west", REFUSAL_NOT_STORED) == 4);
+	CHECK(COUNT(server, NOTIFIES_SENT) == 0 &&
+	      refusals(server, "west", REFUSAL_NOT_STORED) == 4);
 	server->disk_full = false;
 	sim_run(sim, 6 * SECOND);
 	CHECK_EQ(COUNT(server, NOTIFIES_SENT), 1);
@@ -107,7 +111,8 @@ TEST(request_goes_to_the_etr_unless_it_asked_for_proxy_replies)
 	add_etr(sim, "192.0.2.8", "10.2.0.0/16", PROXY);
 	sim_run(sim, SECOND);
 	CHECK_TEXT(node_resolve(itr, "10.1.0.1"), ETR "*100");
-	CHECK(COUNT(server, REQUESTS_FORWARDED) == 1 && node_mapping(itr, "10.1.0.1")->lease->authoritative);
+	CHECK(COUNT(server, REQUESTS_FORWARDED) == 1 &&
+	      node_mapping(itr, "10.1.0.1")->lease->authoritative);
 	CHECK_TEXT(node_resolve(itr, "10.2.0.1"), "192.0.2.8*100");
 	CHECK_TEXT(addr_text(&sim_sent(sim, 0)->datagram.src).s, SERVER);
 	sim_read_sent(sim, 0, &reply);
@@ -134,7 +139,8 @@ TEST(merge_bit_joins_the_locators_of_etrs)
 }
 
 static void
-check_negative(struct node *itr, const char *dst, const char *prefix, uint64_t minutes, const char *way)
+check_negative(struct node *itr, const char *dst, const char *prefix, uint64_t minutes,
+	       const char *way)
 {
 	const struct mapping *mapping;
 
@@ -172,7 +178,9 @@ TEST(map_server_drops_probes)
 
 	server_hear(server, SITE_KEY, 1, PROXY, RECORD);
 	map_request_write(&plain, LISP_REQUEST_PROBE, 5, &request);
-	ecm_write(&ecm, 0, NULL, &(struct datagram){ADDR(ITR), ADDR("10.1.0.1"), 4342, 4342, plain.start, plain.len});
+	ecm_write(&ecm, 0, NULL,
+		  &(struct datagram){ADDR(ITR), ADDR("10.1.0.1"), 4342, 4342, plain.start,
+				     plain.len});
 	sim_deliver(server, ITR, LISP_CONTROL_PORT, &plain);
 	sim_deliver(server, ITR, LISP_CONTROL_PORT, &ecm);
 	CHECK(sim->sent_count == 0 && COUNT(server, REQUESTS_IGNORED) == 2);
@@ -182,7 +190,8 @@ TEST(map_server_drops_probes)
 TEST(resolver_forwards_to_two_servers_and_outlives_one)
 {
 	struct sim *sim = sim_new(1);
-	struct node *resolver = sim_add(sim, "192.0.2.99", ROLE_MAP_RESOLVER), *itr = sim_add(sim, ITR, ROLE_ITR);
+	struct node *resolver = sim_add(sim, "192.0.2.99", ROLE_MAP_RESOLVER),
+		    *itr = sim_add(sim, ITR, ROLE_ITR);
 	struct node *first = add_server(sim, SERVER), *second = add_server(sim, "192.0.2.101");
 	struct node *etr = add_etr(sim, ETR, "10.1.0.0/16", 0);
 	struct prefix space = PREFIX(SPACE);
@@ -204,7 +213,8 @@ TEST(resolver_forwards_to_two_servers_and_outlives_one)
 TEST(resolvers_that_forward_to_each_other_give_up)
 {
 	struct sim *sim = sim_new(1);
-	struct node *a = sim_add(sim, SERVER, ROLE_MAP_RESOLVER), *b = sim_add(sim, "192.0.2.99", ROLE_MAP_RESOLVER);
+	struct node *a = sim_add(sim, SERVER, ROLE_MAP_RESOLVER),
+		    *b = sim_add(sim, "192.0.2.99", ROLE_MAP_RESOLVER);
 	struct prefix space = PREFIX(SPACE);
 
 	sim->delay = MILLISECOND;

@@ -82,7 +82,8 @@ compare_keys(const void *first, const void *second)
 {
 	const struct stored *a = first, *b = second;
 
-	return a->key_len != b->key_len ? COMPARE(a->key_len, b->key_len) : memcmp(a->bytes, b->bytes, a->key_len);
+	return a->key_len != b->key_len ? COMPARE(a->key_len, b->key_len)
+					: memcmp(a->bytes, b->bytes, a->key_len);
 }
 
 static void
@@ -244,7 +245,8 @@ prefix_write(void *io, const struct prefix *prefix, const struct forwarding *how
 	struct node *node = io;
 
 	CHECK_EQ(how->len, prefix->len);
-	point_at(node, image_of(prefix_tree_open(&node->table, prefix, sizeof(struct route_image))), how);
+	point_at(node, image_of(prefix_tree_open(&node->table, prefix, sizeof(struct route_image))),
+		 how);
 	return 0;
 }
 
@@ -397,7 +399,9 @@ plug_in(struct node *node)
 		struct prefix rloc = prefix_host(0, &c->local_rlocs[i].addr);
 
 		if (c->local_rlocs[i].up)
-			OWNER(prefix_tree_open(&node->sim->owners, &rloc, sizeof(struct owner)), struct owner, node)->of = node;
+			OWNER(prefix_tree_open(&node->sim->owners, &rloc, sizeof(struct owner)),
+			      struct owner, node)
+				->of = node;
 	}
 	schedule(node);
 }

@@ -28,7 +28,9 @@ configure_server(struct node *server)
 {
 	node_add_key(server, "site", SITE_KEY);
 	node_add_key(server, "itr", key_of("itr", 1, LISP_HMAC_SHA256_HKDF));
-	CHECK_EQ(site_add_line(server->control, &(struct site_line){"west", "site", PREFIX(SPACE), true}), 0);
+	CHECK_EQ(site_add_line(server->control,
+			       &(struct site_line){"west", "site", PREFIX(SPACE), true}),
+		 0);
 }
 
 struct node *
@@ -71,7 +73,8 @@ add_etr(struct sim *sim, const char *rloc, const char *eid, uint32_t flags)
 void
 node_use_server(struct node *node, unsigned int number, unsigned int options)
 {
-	struct resolver resolver = {ADDR(SERVER), .subscribe = options & SUBSCRIBE, .lisp_sec = options & LISP_SEC};
+	struct resolver resolver = {ADDR(SERVER), .subscribe = options & SUBSCRIBE,
+				    .lisp_sec = options & LISP_SEC};
 	struct xtr_identity identity = identity_of(number);
 
 	node_add_key(node, "itr", key_of("itr", 1, LISP_HMAC_SHA256_HKDF));
@@ -121,7 +124,8 @@ const struct mapping *
 node_mapping(const struct node *node, const char *dst)
 {
 	struct prefix eid = PREFIX(dst);
-	const struct mapping *mapping = mapping_of(prefix_tree_match(&node->control->map_cache.tree, &eid));
+	const struct mapping *mapping =
+		mapping_of(prefix_tree_match(&node->control->map_cache.tree, &eid));
 
 	CHECK(mapping != NULL);
 	return mapping;
@@ -136,7 +140,8 @@ server_hear(struct node *server, struct key key, uint64_t nonce, uint32_t flags,
 	struct record record;
 
 	parse_record(text, &record);
-	map_register_begin(&w, LISP_MAP_REGISTER, flags | LISP_REGISTER_WANT_NOTIFY, nonce, &fields);
+	map_register_begin(&w, LISP_MAP_REGISTER, flags | LISP_REGISTER_WANT_NOTIFY, nonce,
+			   &fields);
 	CHECK(message_add_record(&w, &record) && auth_sign(&w, w.len, &key, (struct auth_form){0}));
 	sim_deliver(server, ETR, LISP_CONTROL_PORT, &w);
 }

@@ -28,11 +28,14 @@ TEST(hmac_matches_the_rfc_vectors)
 	CHECK(crypto_hmac(DIGEST_SHA1, ascii("Jefe"), data, 0, 0, mac));
 	CHECK_TEXT(hex(mac, 20), "effcdf6ae5eb2fa2d27416d5f184df9c259a7c79");
 	CHECK(crypto_hmac(DIGEST_SHA256, ascii("Jefe"), data, 0, 0, mac));
-	CHECK_TEXT(hex(mac, 32), "5bdcc146bf60754e6a042426089575c75a003f089d2739839dec58b964ec3843");
+	CHECK_TEXT(hex(mac, 32),
+		   "5bdcc146bf60754e6a042426089575c75a003f089d2739839dec58b964ec3843");
 	memset(long_key, 0xaa, sizeof(long_key));
 	CHECK(crypto_hmac(DIGEST_SHA256, (struct bytes){long_key, sizeof(long_key)},
-			  ascii("Test Using Larger Than Block-Size Key - Hash Key First"), 0, 0, mac));
-	CHECK_TEXT(hex(mac, 32), "60e431591ee0b67f0d8a26aacbf5b77f8e0bc6213728c5140546040f0ee37f54");
+			  ascii("Test Using Larger Than Block-Size Key - Hash Key First"), 0, 0,
+			  mac));
+	CHECK_TEXT(hex(mac, 32),
+		   "60e431591ee0b67f0d8a26aacbf5b77f8e0bc6213728c5140546040f0ee37f54");
 }
 
 TEST(hmac_takes_a_hole_for_zeros)
@@ -40,7 +43,8 @@ TEST(hmac_takes_a_hole_for_zeros)
 	uint8_t with_hole[DIGEST_MAX], with_zeros[DIGEST_MAX];
 
 	CHECK(crypto_hmac(DIGEST_SHA256, ascii("key"), ascii("abcdef"), 2, 3, with_hole));
-	CHECK(crypto_hmac(DIGEST_SHA256, ascii("key"), (struct bytes){"ab\0\0\0f", 6}, 0, 0, with_zeros));
+	CHECK(crypto_hmac(DIGEST_SHA256, ascii("key"), (struct bytes){"ab\0\0\0f", 6}, 0, 0,
+			  with_zeros));
 	CHECK(crypto_equal(with_hole, with_zeros, DIGEST_MAX));
 }
 
@@ -50,10 +54,13 @@ TEST(hkdf_matches_the_rfc_vectors)
 	uint8_t input[22], out[DIGEST_MAX];
 
 	memset(input, 0x0b, sizeof(input));
-	CHECK(crypto_hkdf(DIGEST_SHA256, (struct bytes){0}, (struct bytes){input, sizeof(input)}, out, 32));
-	CHECK_TEXT(hex(out, 32), "8da4e775a563c18f715f802a063c5a31b8a11f5c5ee1879ec3454e5f3c738d2d");
+	CHECK(crypto_hkdf(DIGEST_SHA256, (struct bytes){0}, (struct bytes){input, sizeof(input)},
+			  out, 32));
+	CHECK_TEXT(hex(out, 32),
+		   "8da4e775a563c18f715f802a063c5a31b8a11f5c5ee1879ec3454e5f3c738d2d");
 	memset(input, 0x0c, sizeof(input));
-	CHECK(crypto_hkdf(DIGEST_SHA1, (struct bytes){0}, (struct bytes){input, sizeof(input)}, out, 16));
+	CHECK(crypto_hkdf(DIGEST_SHA1, (struct bytes){0}, (struct bytes){input, sizeof(input)}, out,
+			  16));
 	CHECK_TEXT(hex(out, 16), "2c91117204d745f3500d636a62f64f0a");
 }
 

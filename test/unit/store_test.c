@@ -90,7 +90,8 @@ check_refused(struct place *place, const char *cause)
 
 	load(place, &before);
 	CHECK(reopen(place) == NULL);
-	CHECK(strstr(place->error.text, cause) != NULL && strstr(place->error.text, place->path) != NULL);
+	CHECK(strstr(place->error.text, cause) != NULL &&
+	      strstr(place->error.text, place->path) != NULL);
 	load(place, &after);
 	CHECK(before.len == after.len && memcmp(before.bytes, after.bytes, before.len) == 0);
 }
@@ -140,7 +141,9 @@ TEST(newer_state_file_is_refused_and_left_alone)
 	CHECK_EQ(mdb_env_open(env, place.path, MDB_NOSUBDIR | MDB_NOLOCK, 0600), 0);
 	CHECK_EQ(mdb_txn_begin(env, NULL, 0, &txn), 0);
 	CHECK_EQ(mdb_dbi_open(txn, NULL, 0, &dbi), 0);
-	CHECK_EQ(mdb_put(txn, dbi, &(MDB_val){strlen(name), name}, &(MDB_val){sizeof(newer), newer}, 0), 0);
+	CHECK_EQ(mdb_put(txn, dbi, &(MDB_val){strlen(name), name}, &(MDB_val){sizeof(newer), newer},
+			 0),
+		 0);
 	CHECK_EQ(mdb_txn_commit(txn), 0);
 	mdb_env_close(env);
 	check_refused(&place, "newer pxtr");

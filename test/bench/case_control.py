@@ -1,0 +1,65 @@
+# SPDX-License-Identifier: BSD-3-Clause
+"""The control plane, through whole routers on ring ports. control/ has the methods."""
+import contextlib
+import tempfile
+
+from programs import Tool
+from result import Result
+
+ALGORITHMS = ["sha256", "sha256-hkdf"]
+
+
+def measure(options, directory, measurement, variant):
+    """The samples of each figure, from a new process with an empty store."""
+    with contextlib.ExitStack() as stack:
+        tool = Tool(stack, "control/control", [tempfile.mkdtemp(dir=directory)])
+        return tool.ask(measurement, variant, options.rounds)
+
+
+def failover(options, directory):
+    for locators in 2, 4:
+        figures = measure(options, directory, "failover", locators)
+        name = f"failover, 1M mappings of {locators} RLOCs"
+        yield Result(name, "ms", figures["time"], bound=10)
+        yield Result(f"{name}: moved", "flows", figures["moved"])
+
+
+def requests(options, directory):
+    figures = measure(options, directory, "requests", ALGORITHMS[0])
+    yield Result("Map-Requests answered, 1M prefixes", "k/s",
+                 [rate / 1000 for rate in figures["rate"]], bound=500)
+    yield Result("a registered prefix", "bytes", figures["bytes"], bound=400)
+
+
+def registers(options, directory):
+    for algorithm in ALGORITHMS:
+        figures = measure(options, directory, "registers", algorithm)
+        for clock in "wall", "cpu":
+            yield Result(f"Map-Registers stored, {algorithm}, {clock} time", "k/s",
+                         [rate / 1000 for rate in figures[clock]], bound=50)
+
+
+def moves(options, directory):
+    figures = measure(options, directory, "moves", ALGORITHMS[1])
+    yield Result("Map-Register to a PITR's first moved packet", "ms", figures["time"], bound=5)
+    yield Result("a new subscriber gets 1M mappings", "s", figures["fill"])
+
+
+def scan(options, directory):
+    for variant, name in ("one", "scan from one source"), ("forged", "scan from forged sources"):
+        figures = measure(options, directory, "scan", variant)
+        yield Result(name, "Mpps", figures["rate"])
+        yield Result(f"{name}: memory growth", "kB", figures["growth"])
+        yield Result(f"{name}: cached flows lose or wait", "packets", figures["late"], bound=0)
+        yield Result(f"{name}: never resolved", "flows", [len(figures.get("unresolved", []))],
+                     bound=0)
+        if "resolved" in figures:
+            yield Result(f"{name}: a new flow resolves", "ms", figures["resolved"], bound=100)
+
+
+def control(options, prefixes, directory):
+    for part in failover, requests, registers, moves, scan:
+        yield from part(options, directory)
+
+
+CASES = {"control": control}

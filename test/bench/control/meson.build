@@ -1,0 +1,15 @@
+# SPDX-License-Identifier: BSD-3-Clause
+executable(
+    'control',
+    files(
+        'failover.c',
+        'main.c',
+        'moves.c',
+        'node.c',
+        'registers.c',
+        'requests.c',
+        'scan.c',
+        'sites.c',
+    ),
+    dependencies: support,
+)
