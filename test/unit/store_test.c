@@ -7,6 +7,7 @@
 
 #include "store/store.h"
 #include "test/support/check.h"
+#include "test/support/rig.h"
 
 #define RECORDS 300
 #define FILE_MAX (1 << 20)
@@ -44,6 +45,7 @@ fill(struct place *place)
 	const char *failure = NULL;
 	struct store *store;
 
+	rig_start_eal();
 	*place = (struct place){"/tmp/pxtr-store-XXXXXX"};
 	CHECK(mkdtemp(place->directory) != NULL);
 	snprintf(place->path, sizeof(place->path), "%s/state.mdb", place->directory);
