@@ -2,9 +2,10 @@
 /*
  * The learned mappings as a file. All numbers are big-endian.
  *
- *	header	"pxtr map-cache\n", a 32-bit version, and the 64-bit Unix time in milliseconds
- *	entries	the milliseconds left (64 bits), who replied (a family byte and 16 more), and the
- *mapping as a Map-Reply's record trailer	the CRC-32C of all that comes before
+ * header:  "pxtr map-cache\n", a 32-bit version, and the 64-bit Unix time in milliseconds
+ * entries: the milliseconds left (64 bits), who replied (a family byte and 16 more), and the
+ *          mapping as a Map-Reply's record
+ * trailer: the CRC-32C of all that comes before
  */
 #pragma once
 
