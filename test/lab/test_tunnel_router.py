@@ -46,7 +46,8 @@ def test_path_mtu_is_learned_checked_floored_and_aged(lab, version):
     wait_for(lambda: tunnel_mtu(router, version) == 1400 - overhead)
     edge.send(to_eid(version, size=1440, **flags))
     assert icmp_error(edge.packet())[:2] == ("too-big", 1400 - overhead)
-    core.send(too_big(version, 100, sent))
+    edge.send(to_eid(version, size=1300, **flags))
+    core.send(too_big(version, 100, core.packet()))
     wait_for(lambda: 500 < tunnel_mtu(router, version) < 1400 - overhead)
     wait_for(lambda: tunnel_mtu(router, version) == 1500 - overhead)
 

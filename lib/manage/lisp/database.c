@@ -99,12 +99,11 @@ server_add(struct router *r, const struct args *args, struct error *error)
 			 (arg(args, "lisp-sec")->given ? LISP_REGISTER_SECURITY : 0) |
 			 (arg(args, "merge")->given ? LISP_REGISTER_MERGE : 0) |
 			 (arg(args, "use-ttl")->given ? LISP_REGISTER_USE_TTL : 0);
-	bool legacy = arg(args, "legacy")->given;
 
-	if (!legacy && router_need_store(r, error) != 0)
+	if (router_need_store(r, error) != 0)
 		return -1;
 	return outcome(register_add_server(r->control, &arg(args, "address")->addr, key_of(args),
-					   flags, legacy),
+					   flags, arg(args, "legacy")->given),
 		       error);
 }
 
