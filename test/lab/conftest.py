@@ -6,14 +6,22 @@ import tempfile
 
 import pytest
 
-pytest.register_assert_rewrite("lab", "lisp", "testbed", "wire")
+pytest.register_assert_rewrite("lab", "lisp", "peers", "testbed", "wire")
 
 MAIN_TESTS = {"test_decapsulation", "test_encapsulation", "test_resolution", "test_routing"}
+# Other people's programs, each given by the option of its name.
+PEERS = {
+    "oor": "Open Overlay Router's program",
+    "vpp": "the prefix of a VPP installation",
+    "pktgen": "Pktgen-DPDK's program, built with Lua",
+}
 
 
 def pytest_addoption(parser):
     parser.addoption("--all-af-xdp", action="store_true",
                      help="repeat all the main tests over af_xdp, not only those with no variants")
+    for name, meaning in PEERS.items():
+        parser.addoption(f"--{name}", metavar="PATH", type=pathlib.Path, help=meaning)
 
 
 def pytest_generate_tests(metafunc):
@@ -41,3 +49,25 @@ def lab(request):
 @pytest.fixture(params=[4, 6], ids=["ipv4", "ipv6"])
 def version(request):
     return request.param
+
+
+def peer_path(request, name):
+    path = request.config.getoption(name, None)
+    if path is None:
+        pytest.skip(f"needs --{name}=PATH: {PEERS[name]}")
+    return path.resolve(strict=True)
+
+
+@pytest.fixture
+def oor(request):
+    return peer_path(request, "oor")
+
+
+@pytest.fixture
+def vpp(request):
+    return peer_path(request, "vpp")
+
+
+@pytest.fixture
+def pktgen(request):
+    return peer_path(request, "pktgen")

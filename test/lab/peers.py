@@ -1,0 +1,38 @@
+# SPDX-License-Identifier: BSD-3-Clause
+"""Other implementations' programs, each confined to a namespace and a directory of the lab."""
+from lab import serial, wait_for
+
+
+class Peer:
+    def __init__(self, namespace):
+        self.namespace = namespace
+        self.directory = namespace.lab.directory / f"p{next(serial)}"
+        self.directory.mkdir()
+        self.process = None
+
+    def start(self, *command, **options):
+        with open(self.directory / "log", "w") as log:
+            self.process = self.namespace.start(*command, stdout=log, stderr=log, **options)
+
+    def log(self):
+        return (self.directory / "log").read_text(errors="replace")
+
+    def wait_until(self, condition, timeout=30):
+        """Fails with the end of the log if the program ends first."""
+        wait_for(lambda: self.process.poll() is not None or condition(), timeout)
+        assert self.process.poll() is None, self.log()[-2000:]
+
+
+class Oor(Peer):
+    """Open Overlay Router. It always binds /tmp/oor-ipc, so its directory stands in for /tmp."""
+
+    def __init__(self, namespace, program, config):
+        super().__init__(namespace)
+        (self.directory / "oor.conf").write_text("debug = 1\n" + config)
+        self.start("unshare", "--mount", "sh", "-c", 'mount --bind "$0" /tmp && exec "$@"',
+                   self.directory, "stdbuf", "-oL", f"./{program.name}", "-f", "/tmp/oor.conf",
+                   cwd=program.parent)
+        self.expect("started...")
+
+    def expect(self, text, count=1):
+        self.wait_until(lambda: self.log().count(text) >= count)
