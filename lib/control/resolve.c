@@ -76,8 +76,7 @@ transmit(struct control *c, struct request *request, struct resolver *resolver)
 {
 	struct attempt *attempt = &request->attempt;
 	bool subscribe =
-		resolver->subscribe && c->now >= resolver->refuses_until &&
-		!request->unsigned_etr &&
+		resolver_takes_subscriptions(c, resolver) && !request->unsigned_etr &&
 		(request->why == ASK_SUBSCRIBE || subscribe_wanted(c, &request->node.prefix));
 
 	if (request->retransmits == 0) {
@@ -122,6 +121,16 @@ request_free(struct control *c, struct request *request)
 	free(request);
 }
 
+/* Nobody would tell us when the mapping changes. */
+static void
+note_missed_subscription(struct control *c, const struct request *request)
+{
+	const struct resolver *resolver = resolver_find(c, &request->attempt.resolver);
+
+	if (resolver != NULL && resolver->subscribe && !request->unsigned_etr)
+		subscribe_later(c, &request->node.prefix);
+}
+
 static void
 retransmit(struct control *c, struct request *request)
 {
@@ -135,6 +144,7 @@ retransmit(struct control *c, struct request *request)
 		return;
 	}
 	end_waiting(c, request, REQUEST_ABANDONED);
+	note_missed_subscription(c, request);
 	timer_start(&c->timers, &request->timer, c->now + HOLD, on_timer);
 	control_complain(c, COUNTER_REQUESTS_UNANSWERED, "no Map-Reply for %s",
 			 prefix_text(&request->node.prefix).s);
@@ -235,8 +245,24 @@ finish(struct control *c, struct request *request)
 {
 	resolver_answered(c, &request->attempt);
 	end_waiting(c, request, REQUEST_ANSWERED);
+	if (!request->attempt.subscribing)
+		note_missed_subscription(c, request);
 	if (!request->wanted)
 		c->ops->settled(c->io, &request->node.prefix);
+}
+
+/*
+ * RFC 9437 7.1: a request that the network repeats is refused for its used key. The confirmation of
+ * the first copy may still come, and the retransmission has a new key.
+ */
+static bool
+may_refuse_a_copy(const struct request *request, struct record_list records)
+{
+	struct record record;
+
+	return request->attempt.subscribing && request->retransmits == 0 &&
+	       record_list_next(&records, &record) && record.locator_count == 0 &&
+	       record.action == LISP_DROP_AUTH_FAILURE;
 }
 
 /* Some negative replies only say that we must ask in another way. Returns true for those. */
@@ -287,6 +313,8 @@ resolve_reply(struct control *c, const struct message *reply, const struct addr 
 					 addr_text(from).s, prefix_text(&request->node.prefix).s);
 			return;
 		}
+		if (!authorization.etr_cannot_sign && may_refuse_a_copy(request, reply->records))
+			return;
 	}
 	if (ask_differently(c, request, reply->records, teacher.authorization) ||
 	    map_cache_learn(c, &request->node.prefix, reply->records, &teacher))

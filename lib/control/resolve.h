@@ -73,6 +73,7 @@ bool resolve_is_answering(const struct control *c);
 struct resolver *resolver_find(struct control *c, const struct addr *addr);
 /* The one after a resolver that failed; or with NULL, the one that answers best. May be NULL. */
 struct resolver *resolver_choose(struct control *c, const struct resolver *failed);
+bool resolver_takes_subscriptions(const struct control *c, const struct resolver *resolver);
 /* Sends an Encapsulated Map-Request. source is the packet's that missed, or has no family. */
 void resolver_send(struct control *c, struct resolver *resolver, const struct attempt *attempt,
 		   const struct prefix *eid, const struct addr *source, uint32_t flags);

@@ -29,6 +29,12 @@ resolver_choose(struct control *c, const struct resolver *failed)
 	return best;
 }
 
+bool
+resolver_takes_subscriptions(const struct control *c, const struct resolver *resolver)
+{
+	return resolver->subscribe && c->now >= resolver->refuses_until;
+}
+
 struct attempt
 resolver_attempt(struct control *c, const struct resolver *resolver)
 {

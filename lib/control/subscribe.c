@@ -4,7 +4,8 @@
  * other request subscribes to the prefix that answers it. Each minute an interest's timer
  *
  *	- renews an eid-space's subscription, since a Map-Server that has lost it cannot say so, or
- *	- ends the subscription to a prefix of which nothing is cached any more.
+ *	- ends the subscription to a prefix of which nothing is cached any more, or
+ *	- makes up for one that could not be had when the prefix was learned.
  *
  * A renewal carries the last nonce plus one, which tells the Map-Server that nothing was missed. If
  * that goes unanswered the Map-Server may be ahead of us, so the next try leaps.
@@ -62,13 +63,20 @@ unsubscribe(struct control *c, struct interest *interest)
 }
 
 static bool
-wants_whole(const struct control *c, const struct interest *interest)
+any_resolver_subscribes(const struct control *c)
 {
 	bool any = false;
 
 	for (unsigned int i = 0; i < c->resolve.resolver_count; i++)
 		any |= c->resolve.resolvers[i].subscribe;
-	return any && interest->eid_space && (c->roles & ROLE_PITR) && c->identified;
+	return any;
+}
+
+static bool
+wants_whole(const struct control *c, const struct interest *interest)
+{
+	return interest->eid_space && (c->roles & ROLE_PITR) && c->identified &&
+	       any_resolver_subscribes(c);
 }
 
 static bool
@@ -78,6 +86,16 @@ has_leases(const struct control *c, const struct prefix *prefix)
 		if (mapping_of(node)->lease != NULL)
 			return true;
 	return false;
+}
+
+/* While a resolver refuses, it would only be asked again for what is cached. */
+static bool
+may_subscribe(struct control *c)
+{
+	const struct resolver *resolver = resolver_choose(c, NULL);
+
+	return resolver != NULL && resolver_takes_subscriptions(c, resolver) &&
+	       c->persist.epochs.ceiling != 0;
 }
 
 static void
@@ -91,15 +109,15 @@ on_timer(void *owner, struct timer *timer)
 		 * follows. */
 		if (c->persist.epochs.ceiling != 0)
 			resolve_ask(c, &interest->node.prefix, ASK_SUBSCRIBE);
-	} else if (!interest->confirmed || !has_leases(c, &interest->node.prefix)) {
+	} else if (!(interest->confirmed || interest->owed) ||
+		   !has_leases(c, &interest->node.prefix)) {
 		unsubscribe(c, interest);
 		if (!interest->eid_space && interest->configured == NULL)
 			interest_free(c, interest);
 		return;
-	} else if (interest->moved) {
-		resolve_ask(c, &interest->node.prefix, ASK_REFRESH);
+	} else if (interest->owed && may_subscribe(c)) {
+		interest->owed = !resolve_ask(c, &interest->node.prefix, ASK_REFRESH);
 	}
-	interest->moved = false;
 	timer_start(&c->timers, timer, c->now + REVIEW_INTERVAL, on_timer);
 }
 
@@ -121,10 +139,30 @@ void
 subscribe_rlocs_changed(struct control *c)
 {
 	PREFIX_TREE_FOREACH(node, &c->interests) {
-		interest_of(node)->moved = interest_of(node)->confirmed;
-		if (interest_of(node)->moved)
+		if (interest_of(node)->confirmed) {
+			interest_of(node)->owed = true;
 			review_now(c, interest_of(node));
+		}
 	}
+}
+
+/* Many may come at once, so they are spread over the interval. */
+void
+subscribe_later(struct control *c, const struct prefix *eid)
+{
+	const struct mapping *mapping = mapping_of(prefix_tree_match(&c->map_cache.tree, eid));
+	struct interest *interest;
+
+	if (mapping == NULL || mapping->lease == NULL || !any_resolver_subscribes(c) ||
+	    !subscribe_wanted(c, eid))
+		return;
+	interest = open_interest(c, &mapping->node.prefix);
+	if (interest == NULL)
+		return;
+	interest->owed = true;
+	if (!timer_running(&interest->timer))
+		timer_start(&c->timers, &interest->timer,
+			    c->now + control_random(c) % REVIEW_INTERVAL, on_timer);
 }
 
 void
@@ -134,6 +172,7 @@ subscribe_leave_resolver(struct control *c, const struct resolver *resolver)
 		if (interest_of(node)->confirmed &&
 		    addr_equal(&interest_of(node)->resolver, &resolver->addr)) {
 			unsubscribe(c, interest_of(node));
+			interest_of(node)->owed = true;
 			review_now(c, interest_of(node));
 		}
 	}
@@ -342,8 +381,8 @@ subscribe_published(struct control *c, const struct message *notify,
 				 addr_text(&datagram->src).s);
 	} else if (is_dismissal(interest, notify->records)) {
 		interest->confirmed = false;
-		resolve_ask(c, &interest->node.prefix,
-			    wants_whole(c, interest) ? ASK_SUBSCRIBE : ASK_VERIFY);
+		interest->owed = true;
+		review_now(c, interest);
 	} else {
 		/* The same nonce again means that our acknowledgement was lost. */
 		acknowledge(c, notify, datagram, key, form);

@@ -12,7 +12,7 @@ struct interest {
 	struct keychain *
 		configured; /* the key of a subscription that the Map-Server has by configuration */
 	bool confirmed;
-	bool moved; /* the Map-Server has RLOCs of ours that are out of date */
+	bool owed; /* the Map-Server lacks this subscription, or has old RLOCs of ours for it */
 	struct addr resolver;
 	uint64_t nonce; /* the last from the Map-Server */
 	uint64_t publications;
@@ -33,6 +33,8 @@ void subscribe_del_configured(struct control *c, const struct prefix *prefix);
 /* Asks now for the eid-spaces that are not subscribed to. */
 void subscribe_resume(struct control *c);
 void subscribe_rlocs_changed(struct control *c);
+/* What is cached for an EID came without the subscription that was wanted. */
+void subscribe_later(struct control *c, const struct prefix *eid);
 void subscribe_leave_resolver(struct control *c, const struct resolver *resolver);
 bool subscribe_restore(struct control *c, struct reader *key, struct reader *value);
 void subscribe_fini(struct control *c);

@@ -168,3 +168,74 @@ TEST(subscription_stays_with_one_of_two_servers_until_that_fails)
 	CHECK(is_subscribed(servers[!chosen], "10.0.0.0/8"));
 	sim_free(sim);
 }
+
+static const char *
+resolve(const char *dst)
+{
+	node_packet(xtr, PREFIX(dst));
+	sim_run(sim, 100 * MILLISECOND);
+	return node_way(xtr, dst);
+}
+
+TEST(mapping_learned_before_nonces_are_stored_is_subscribed_to_later)
+{
+	struct resolver settings;
+
+	start(false, false);
+	put("10.1.0.0/16 60 192.0.2.7");
+	settings = xtr->control->resolve.resolvers[0];
+	node_restart(xtr);
+	CHECK_EQ(keychain_add_key(xtr->control, "key", &key), 0);
+	control_set_identity(xtr->control, &identity);
+	CHECK_EQ(resolve_add_resolver(xtr->control, &settings, "key"), 0);
+	CHECK_TEXT(resolve("10.1.0.1"), "192.0.2.7*1");
+	CHECK(!is_subscribed(server, "10.1.0.0/16"));
+	sim_run(sim, MINUTE + SECOND);
+	put("10.1.0.0/16 60 192.0.2.8");
+	CHECK_TEXT(node_way(xtr, "10.1.0.1"), "192.0.2.8*1");
+	sim_free(sim);
+}
+
+TEST(mapping_learned_during_a_refusal_is_subscribed_to_later)
+{
+	start(false, false);
+	put("10.1.0.0/16 60 192.0.2.7");
+	subscriber_find(server->control, identity.xtr_id)->identity.site_id++;
+	resolve("10.1.0.1");
+	sim_run(sim, 10 * MINUTE);
+	CHECK_TEXT(node_way(xtr, "10.1.0.1"), "192.0.2.7*1");
+	CHECK(!is_subscribed(server, "10.1.0.0/16"));
+	CHECK(xtr->control->counters[COUNTER_REQUESTS_SENT] <= 2 + 2 * 10);
+	subscriber_find(server->control, identity.xtr_id)->identity = identity;
+	sim_run(sim, 3 * MINUTE);
+	CHECK(is_subscribed(server, "10.1.0.0/16"));
+	sim_free(sim);
+}
+
+TEST(subscription_moves_on_from_a_resolver_that_is_deleted)
+{
+	struct resolver second = {ADDR("192.0.2.202"), .subscribe = true};
+	struct node *first = start(false, false);
+
+	put("10.1.0.0/16 60 192.0.2.7");
+	resolve("10.1.0.1");
+	server = add_server("192.0.2.202", ROLE_MAP_SERVER | ROLE_MAP_RESOLVER);
+	put("10.1.0.0/16 60 192.0.2.7");
+	CHECK_EQ(resolve_add_resolver(xtr->control, &second, "key"), 0);
+	resolve_del_resolver(xtr->control, &first->addr);
+	sim_run(sim, SECOND);
+	CHECK(!is_subscribed(first, "10.1.0.0/16") && is_subscribed(server, "10.1.0.0/16"));
+	sim_free(sim);
+}
+
+TEST(refusal_of_a_duplicated_request_does_not_cost_the_subscription)
+{
+	start(false, true);
+	put("10.1.0.0/16 60 192.0.2.7");
+	sim->duplicate_percent = 100;
+	CHECK_TEXT(resolve("10.1.0.1"), "192.0.2.7*1");
+	CHECK_EQ(server->control->counters[COUNTER_SUBSCRIPTIONS_REFUSED], 1);
+	put("10.1.0.0/16 60 192.0.2.8");
+	CHECK_TEXT(node_way(xtr, "10.1.0.1"), "192.0.2.8*1");
+	sim_free(sim);
+}
