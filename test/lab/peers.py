@@ -2,6 +2,8 @@
 """Other implementations' programs, each confined to a namespace and a directory of the lab."""
 from lab import serial, wait_for
 
+LOG_SHOWN = 2000
+
 
 class Peer:
     def __init__(self, namespace):
@@ -13,14 +15,15 @@ class Peer:
     def start(self, *command, **options):
         with open(self.directory / "log", "w") as log:
             self.process = self.namespace.start(*command, stdout=log, stderr=log, **options)
+        # pytest shows this only if the test fails.
+        self.namespace.lab.cleanup.callback(lambda: print(self.log()[-LOG_SHOWN:]))
 
     def log(self):
         return (self.directory / "log").read_text(errors="replace")
 
     def wait_until(self, condition, timeout=30):
-        """Fails with the end of the log if the program ends first."""
         wait_for(lambda: self.process.poll() is not None or condition(), timeout)
-        assert self.process.poll() is None, self.log()[-2000:]
+        assert self.process.poll() is None, "the peer has ended"
 
 
 class Oor(Peer):

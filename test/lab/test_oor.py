@@ -12,8 +12,10 @@ from peers import Oor
 from test_end_to_end import set_up_host, transfer
 
 # The last part of each RLOC.
-SERVER, OOR, PXTR, MOVED = 1, 11, 12, 22
+SERVER, OOR, PXTR, MOVED, GATEWAY = 1, 11, 12, 22, 254
 SECRET = "site-secret"
+FORWARDING = ["sysctl", "-qw", "net.ipv4.ip_forward=1", "net.ipv6.conf.all.forwarding=1",
+              "net.ipv4.conf.all.rp_filter=0", "net.ipv4.conf.default.rp_filter=0"]
 
 
 class Lan(collections.namedtuple("Lan", "ipv4 ipv6")):
@@ -40,8 +42,11 @@ PXTR_LAN = Lan("203.0.113", "2001:db8:b:0")
 class Network:
     def __init__(self, lab, program, version, iid=0):
         self.lab, self.program, self.version, self.iid = lab, program, version, iid
-        self.switch = lab.namespace()
-        self.switch.ip("link add switch up type bridge mcast_snooping 0")
+        self.switch = lab.namespace(kernel_ipv6=True)
+        # OOR sends everything through a gateway, even to its own subnet.
+        self.switch.run(*FORWARDING)
+        self.switch.ip("link add switch up mtu 1600 type bridge mcast_snooping 0",
+                       f"address add {self.on_link(GATEWAY)} dev switch")
 
     def rloc(self, number):
         return f"192.0.2.{number}" if self.version == 4 else f"2001:db8:ffff::{number}"
@@ -79,11 +84,9 @@ class Network:
         """Returns it and its host, once its Map-Server has acknowledged both prefixes."""
         namespace = self.node(OOR, linux=True)
         host = self.host(namespace, OOR_LAN)
-        namespace.run("sysctl", "-qw", "net.ipv4.ip_forward=1", "net.ipv6.conf.all.forwarding=1",
-                      "net.ipv4.conf.all.rp_filter=0", "net.ipv4.conf.default.rp_filter=0")
-        # OOR uses no interface that lacks a gateway.
+        namespace.run(*FORWARDING)
         namespace.ip(*(f"address add {address} dev lan" for address in OOR_LAN.gateways),
-                     f"route add default via {self.rloc(SERVER)}")
+                     f"route add default via {self.rloc(GATEWAY)}")
         config = f"""
             operating-mode = xTR
             encapsulation = LISP
@@ -144,7 +147,7 @@ class Network:
             f"set xtr-id {PXTR:032x}",
             f"key add site id 0 algorithm sha1 secret {SECRET}",
             f"map-server add {self.rloc(SERVER)} key site legacy" + " proxy-reply" * proxy_reply)
-        wait_for(lambda: xtr.show("map-servers")[0]["acknowledged"])
+        wait_for(lambda: xtr.show("map-servers")[0]["notifies"])
         return xtr, host
 
     def pxtr_server(self, *lans):
@@ -158,7 +161,7 @@ class Network:
 def reach(host, lan):
     """OOR drops the packets that miss its cache."""
     for address in lan.hosts:
-        wait_for(lambda: host.ping(address, "-W", "0.3", count=1), 30)
+        wait_for(lambda: host.ping(address, "-W", "0.3", count=1))
 
 
 def talk(lab, oor_host, pxtr_host):
@@ -174,7 +177,7 @@ def check_tunnel(network, router):
     stats = router.show("stats")
     assert stats["forwarding"]["encapsulated"] > 100 and stats["forwarding"]["decapsulated"] > 100
     assert stats["control"]["messages-malformed"] == stats["control"]["map-notifies-bad-mac"] == 0
-    assert [(rloc["address"], rloc["state"]) for rloc in router.show("rlocs")] == [
+    assert [(rloc["rloc"], rloc["state"]) for rloc in router.show("rlocs")] == [
         (network.rloc(OOR), "up")]
 
 

@@ -8,15 +8,15 @@ import pytest
 
 from lab import ROOT, eal_options, run
 
-PKTGEN = os.environ.get("PXTR_PKTGEN")
+
 SCRIPTS = ROOT / "pktgen-scripts"
 # Short, and slow enough for af_packet on a busy machine.
 TRIAL = {"TRIAL_SECONDS": "0.5", "TRIAL_RATE": "0.02", "TRIAL_STEPS": "4"}
 
-pytestmark = pytest.mark.skipif(not PKTGEN, reason="PXTR_PKTGEN does not name a Pktgen with Lua")
 
 
-def run_script(lab, name, config="router.conf", options=()):
+
+def run_script(pktgen, lab, name, config="router.conf", options=()):
     """Returns the rows of its CSV file, and the router."""
     inside, outside = lab.namespace(), lab.namespace()
     for link in "edge", "core":
@@ -24,7 +24,7 @@ def run_script(lab, name, config="router.conf", options=()):
     router = lab.router(inside, (SCRIPTS / config).read_text())
     with open(lab.directory / "pktgen.log", "w") as log:
         pktgen = outside.start(
-            PKTGEN, *eal_options(3, 4096), "--vdev=net_af_packet0,iface=edge",
+            pktgen, *eal_options(3, 4096), "--vdev=net_af_packet0,iface=edge",
             "--vdev=net_af_packet1,iface=core", "--", "-P", "-m", "1.0,2.1", *options,
             "-f", SCRIPTS / f"{name}.lua", stdin=subprocess.PIPE, stdout=log, stderr=log,
             cwd=lab.directory, env={**os.environ, **TRIAL, "RUNTIME_DIRECTORY": lab.directory})
@@ -39,25 +39,25 @@ def check_throughput(rows, router, counter):
     assert router.show("stats")["forwarding"][counter] >= sum(row["sent"] for row in rows)
 
 
-def test_rfc2544(lab):
-    rows, router = run_script(lab, "rfc2544")
+def test_rfc2544(pktgen, lab):
+    rows, router = run_script(pktgen, lab, "rfc2544")
     assert [row["frame_size"] for row in rows] == [64, 128, 256, 512, 1024, 1280, 1518]
     check_throughput(rows, router, "encapsulated")
 
 
 @pytest.mark.parametrize("name", ["imix", "flows"])
-def test_encapsulation(lab, name):
-    check_throughput(*run_script(lab, name), "encapsulated")
+def test_encapsulation(pktgen, lab, name):
+    check_throughput(*run_script(pktgen, lab, name), "encapsulated")
 
 
-def test_decapsulation(lab):
+def test_decapsulation(pktgen, lab):
     capture = lab.directory / "tunnelled.pcap"
     run(SCRIPTS / "tunnelled.py", capture)
-    check_throughput(*run_script(lab, "decap", options=["-s", f"1:{capture}"]), "decapsulated")
+    check_throughput(*run_script(pktgen, lab, "decap", options=["-s", f"1:{capture}"]), "decapsulated")
 
 
-def test_miss_storm(lab):
-    rows, router = run_script(lab, "miss-storm", "miss-storm.conf")
+def test_miss_storm(pktgen, lab):
+    rows, router = run_script(pktgen, lab, "miss-storm", "miss-storm.conf")
     stats = router.show("stats")
     assert len(rows) == 2 and all(row["misses"] > 0 and row["map_requests"] > 0 for row in rows)
     assert stats["forwarding"]["encapsulated"] == 0 and stats["slow-path"]["held-for-mapping"] > 0
