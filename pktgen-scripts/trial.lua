@@ -25,7 +25,7 @@ function trial.run(from, to, rate)
 	local sent, received = trial.counters(from).opackets, trial.counters(to).ipackets
 
 	pktgen.set(from, "count", 0)
-	pktgen.set(from, "rate", rate)
+	pktgen.set("all", "rate", rate)
 	pktgen.start(from)
 	pktgen.delay(math.floor(1000 * trial.SECONDS))
 	pktgen.stop(from)
