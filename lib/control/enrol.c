@@ -262,8 +262,10 @@ enrol_request(struct control *c, const struct inquiry *inquiry, const struct pre
 	/* Anyone can send a key in the clear, so it proves nothing of who is asking. */
 	if (c->lisp_sec_required && inquiry->security.wrap_id == LISP_SEC_WRAP_NULL)
 		return deny(c, inquiry, eid, LISP_DROP_AUTH_FAILURE);
-	/* RFC 9437 7.2: beyond the limits, a plain Map-Reply. */
-	if (!rate_allow(&subscriber->rate, c->now, REQUESTS_PER_SUBSCRIBER))
+	/* RFC 9437 5, 7.2: beyond the limits, or with no disk to confirm from, a plain Map-Reply.
+	 */
+	if (!rate_allow(&subscriber->rate, c->now, REQUESTS_PER_SUBSCRIBER) ||
+	    (!leaving && persist_is_failing(c)))
 		return false;
 
 	temporary = choose_topic(c, eid, &topic);

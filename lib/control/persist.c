@@ -4,6 +4,20 @@
 /* A restart skips at most so many. */
 #define REGISTER_BLOCK 65536
 #define EPOCH_BLOCK 256
+#define FAILING_TIME (10 * SECOND)
+
+static void
+note_failure(struct control *c, const char *why)
+{
+	c->persist.failed_at = c->now;
+	control_complain(c, COUNTER_STORE_FAILURES, "cannot store state: %s", why);
+}
+
+bool
+persist_is_failing(const struct control *c)
+{
+	return c->persist.failed_at != 0 && c->now - c->persist.failed_at < FAILING_TIME;
+}
 
 bool
 persist_put(struct control *c, const struct writer *key, const struct writer *value)
@@ -21,8 +35,7 @@ persist_put_and_wait(struct control *c, const struct writer *key, const struct w
 			      value != NULL ? value->len : 0);
 
 	if (ticket == 0) {
-		control_complain(c, COUNTER_STORE_FAILURES,
-				 "cannot store state: the disk is too slow");
+		note_failure(c, "the disk is too slow");
 		return false;
 	}
 	if (wait != NULL) {
@@ -48,7 +61,7 @@ persist_done(struct control *c, uint64_t ticket, const char *failure)
 	struct store_wait *wait = TAILQ_FIRST(&c->persist.waits);
 
 	if (failure != NULL)
-		control_complain(c, COUNTER_STORE_FAILURES, "cannot store state: %s", failure);
+		note_failure(c, failure);
 	if (wait == NULL || wait->ticket != ticket)
 		return;
 	persist_cancel(c, wait);

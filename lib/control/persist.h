@@ -47,6 +47,7 @@ struct persist {
 	uint64_t epoch_began_at;
 	struct store_wait reservation;
 	struct timer retry;
+	uint64_t failed_at;
 	bool started;
 };
 
@@ -56,6 +57,8 @@ bool persist_put(struct control *c, const struct writer *key, const struct write
 bool persist_put_and_wait(struct control *c, const struct writer *key, const struct writer *value,
 			  struct store_wait *wait,
 			  void (*done)(struct control *c, struct store_wait *wait, bool stored));
+/* True if a record could not be stored in the last few seconds. */
+bool persist_is_failing(const struct control *c);
 void persist_cancel(struct control *c, struct store_wait *wait);
 void persist_write_prefix(struct writer *w, const struct prefix *prefix);
 struct prefix persist_read_prefix(struct reader *r);

@@ -38,6 +38,9 @@ draft_begin(struct control *c, const struct map_server *server, struct draft *dr
 			 (c->identified ? LISP_REGISTER_XTR_ID : 0);
 	struct authentication fields;
 
+	/* RFC 9303 6.3. Otherwise the Map-Server would pass on only the requests that we refuse. */
+	if (c->lisp_sec_required)
+		flags |= LISP_REGISTER_SECURITY;
 	draft->key = keychain_current(server->keys);
 	if (!(c->roles & ROLE_ETR) || draft->key == NULL || !nonce_for_register(c, &draft->nonce))
 		return false;

@@ -7,8 +7,8 @@ from scapy.layers.inet import UDP
 
 import lisp
 from lab import wait_for
-from testbed import (EID, EID_PREFIX, FAR_RLOC, HOST, PROXY, RESOLVER, RLOC, SITE, build,
-                     from_tunnel, icmp_error, to_eid, udp)
+from testbed import (EDGE, EID, EID_PREFIX, FAR_RLOC, HOST, PROXY, RESOLVER, RLOC, SITE, build,
+                     from_tunnel, icmp_error, mapping, to_eid, udp)
 from wire import ip
 
 N, L, E, V = 0x80, 0x40, 0x20, 0x10
@@ -86,7 +86,7 @@ def test_impossible_versions_are_dropped_in_silence(lab):
     # A destination version that is newer, null, or for a prefix with none; an older source version.
     bed.core.send(versioned(7, 101), versioned(7, 0), versioned(7, 100, dst="203.0.113.200"),
                   versioned(6, 100))
-    bed.router.expect_drops(bad_version=4)
+    bed.router.expect_drops(bad_map_version=4)
     # No source version, no mapping to compare it with, and a nonce for all that V is set.
     bed.core.send(versioned(7, 100), versioned(0, 100), versioned(6, 100, src="10.2.0.1"),
                   versioned(6, 101, N | V))
@@ -120,3 +120,57 @@ def test_status_bits_are_those_of_the_longest_source_prefix(lab):
         bed.router.do(f"database add 203.0.113.0/25 rloc {rloc} priority 1 weight 1")
     assert header() == bytes(8)
     assert wait_for(lambda: header().strip(b"\0")) == struct.pack("!II", L << 24, 0b11)
+
+
+def test_nonce_takes_the_place_of_the_versions(lab):
+    bed = versioned_site(lab)
+    bed.router.do("set echo-nonce on")
+    learn(bed, 7)
+
+    def flags():
+        bed.core.send(versioned(7, 100, N | E))
+        bed.edge.send(to_eid())
+        return lisp.decapsulate(bed.core.packet()).header[0]
+    assert wait_for(lambda: (sent := flags()) != V and sent) == N
+
+
+def test_reencapsulation_keeps_congestion_marks(lab):
+    ect_0, congested = 2, 3
+    bed = build(lab, PROXY + mapping("10.2.0.0/16", FAR_RLOC[4]))
+    bed.core.send(*(from_tunnel(udp(EID[4], "10.2.0.1", tos=inner), tos=congested)
+                    for inner in (0, ect_0)))
+    packet = lisp.decapsulate(bed.core.packet())
+    assert packet.outer.tos == packet.inner.tos == congested
+    bed.router.expect_drops(ecn_conflict=1)
+
+
+def test_resolver_is_reached_by_route_and_never_through_a_tunnel(lab):
+    bed = build(lab, PROXY + f"eid-space add {RESOLVER}/32\n" +
+                mapping(f"{RESOLVER}/32", FAR_RLOC[4]))
+    bed.edge.send(to_eid())
+    assert lisp.read_request(bed.core.packet()).outer.dst == RESOLVER
+
+
+def test_group_and_broadcast_addresses_are_no_local_rlocs(lab):
+    router = build(lab, PROXY).router
+    for address in "224.0.0.5", "239.1.1.1", "255.255.255.255", "ff02::1":
+        assert "unicast" in router.refusal(f"rloc add {address}")
+
+
+def test_control_messages_avoid_an_anycast_rloc(lab):
+    bed = build(lab, SITE.replace(f"rloc add {RLOC[4]}", f"rloc add {RLOC[4]} anycast") +
+                "rloc add 192.0.2.9\nkey add site id 1 algorithm sha256-hkdf secret site-secret\n")
+    bed.edge.send(to_eid())
+    assert lisp.read_request(bed.core.packet()).itr_rlocs == ["192.0.2.9", RLOC[6]]
+    bed.router.do("map-server add 198.18.0.100 key site")
+    assert bed.core.frame(lambda f: f.payload.dst == "198.18.0.100").payload.src == "192.0.2.9"
+
+
+def test_source_rloc_fits_the_link_and_a_lost_route_prompts_a_probe(lab):
+    bed = build(lab, PROXY + mapping(EID_PREFIX[4], FAR_RLOC[4]) + f"rloc add {EDGE[4]}\n"
+                f"route add {FAR_RLOC[4]}/32 via {HOST[4]}\nset probe-interval 1h\n")
+    bed.edge.send(to_eid())
+    assert lisp.decapsulate(bed.edge.packet()).outer.src == EDGE[4]
+    bed.router.do(f"route del {FAR_RLOC[4]}/32 via {HOST[4]}")
+    probe = bed.core.packet()
+    assert (probe.src, probe.dst, bytes(probe[UDP])[8]) == (RLOC[4], FAR_RLOC[4], 0x12)

@@ -239,3 +239,161 @@ TEST(refusal_of_a_duplicated_request_does_not_cost_the_subscription)
 	CHECK_TEXT(node_way(xtr, "10.1.0.1"), "192.0.2.8*1");
 	sim_free(sim);
 }
+
+/* The last message went to the xTR and has no locators. Returns its action. */
+static unsigned int
+last_action(enum lisp_type type, struct message *message)
+{
+	struct record record;
+
+	sim_read_sent(sim, 0, message);
+	CHECK(message->type == type && addr_equal(&sim_sent(sim, 0)->datagram.dst, &xtr->addr));
+	CHECK(record_list_next(&message->records, &record) && record.locator_count == 0);
+	return record.action;
+}
+
+TEST(unsubscribing_is_confirmed_and_leaves_the_nonce_against_replay)
+{
+	struct prefix all = PREFIX("10.0.0.0/8");
+	struct message notify;
+	struct packet request;
+	unsigned int sent;
+
+	start(false, false);
+	subscribe_to("10.0.0.0/8");
+	request = *sim_sent(sim, 2);
+	subscribe_del_eid_space(xtr->control, &all);
+	sim_run(sim, SECOND);
+	CHECK_EQ(last_action(LISP_MAP_NOTIFY, &notify), LISP_NO_ACTION);
+	sent = sim->sent_count;
+	sim_deliver(server, "192.0.2.1", LISP_CONTROL_PORT,
+		    &(struct writer){request.data, request.datagram.len});
+	sim_run(sim, SECOND);
+	CHECK(!is_subscribed(server, "10.0.0.0/8") && sim->sent_count == sent &&
+	      server->logged == 1);
+	sim_free(sim);
+}
+
+TEST(renewal_has_the_last_nonce_plus_one)
+{
+	struct message ack, renewal;
+
+	start(false, false);
+	subscribe_to("10.0.0.0/8");
+	put("10.1.0.0/16 60 192.0.2.7");
+	sim_read_sent(sim, 0, &ack);
+	sim_run(sim, MINUTE);
+	sim_read_sent(sim, 2, &renewal);
+	CHECK(renewal.type == LISP_MAP_REQUEST && renewal.nonce == ack.nonce + 1);
+	sim_free(sim);
+}
+
+TEST(locked_subscription_is_not_the_xtrs_to_end)
+{
+	struct prefix all = PREFIX("10.0.0.0/8");
+	struct message reply;
+
+	start(false, false);
+	CHECK_EQ(subscription_add_configured(server->control, &all, identity.xtr_id, &xtr->addr, 0,
+					     true),
+		 0);
+	unsubscribe_from("10.0.0.0/8");
+	CHECK_EQ(last_action(LISP_MAP_REPLY, &reply), LISP_DROP_POLICY_DENIED);
+	CHECK(is_subscribed(server, "10.0.0.0/8"));
+	sim_free(sim);
+}
+
+TEST(publication_that_was_not_asked_for_needs_configuring)
+{
+	struct prefix all = PREFIX("10.0.0.0/8");
+
+	start(false, false);
+	put("10.1.0.0/16 60 192.0.2.7");
+	CHECK_EQ(subscription_add_configured(server->control, &all, identity.xtr_id, &xtr->addr, 5,
+					     false),
+		 0);
+	sim_run(sim, SECOND);
+	CHECK_TEXT(node_way(xtr, "10.1.0.1"), "miss");
+	CHECK_EQ(subscribe_add_configured(xtr->control, &all, "key", 5), 0);
+	sim_run(sim, 3 * SECOND);
+	CHECK_TEXT(node_way(xtr, "10.1.0.1"), "192.0.2.7*1");
+	sim_free(sim);
+}
+
+TEST(temporary_subscription_lasts_as_configured)
+{
+	start(false, false);
+	server->control->pubsub.temporary_ttl = 2 * MINUTE;
+	CHECK_TEXT(resolve("11.0.0.1"), "action 1");
+	xtr->control->local_rlocs[0].up = false;
+	sim_run(sim, 2 * MINUTE - SECOND);
+	CHECK(is_subscribed(server, "11.0.0.0/8"));
+	sim_run(sim, SECOND);
+	CHECK(!is_subscribed(server, "11.0.0.0/8") && xtr->table.count == 0);
+	sim_free(sim);
+}
+
+static bool
+lose_acks(struct packet *packet)
+{
+	return packet->data[0] >> 4 != LISP_MAP_NOTIFY_ACK;
+}
+
+TEST(xtr_whose_acks_are_lost_is_dismissed_and_subscribes_again)
+{
+	static const unsigned int gaps[] = {3, 3, 3, 6, 12, 24, 3};
+	struct message first, next;
+
+	start(false, false);
+	put("10.1.0.0/16 60 192.0.2.7");
+	sim->meddle = lose_acks;
+	resolve("10.1.0.1");
+	sim_read_sent(sim, 1, &first);
+	sim_run(sim, sim_sent(sim, 1)->sent_at + gaps[0] * SECOND - sim->now);
+	for (unsigned int i = 1; i < ARRAY_SIZE(gaps); i++) {
+		sim_read_sent(sim, 0, &next);
+		CHECK(next.nonce == first.nonce && sim_sent(sim, 0)->sent_at == sim->now);
+		sim_run(sim, gaps[i] * SECOND);
+	}
+	CHECK(last_action(LISP_MAP_NOTIFY, &next) == LISP_DROP_AUTH_FAILURE &&
+	      next.nonce == first.nonce);
+	CHECK(!is_subscribed(server, "10.1.0.0/16"));
+	sim->meddle = NULL;
+	sim_run(sim, SECOND);
+	CHECK(is_subscribed(server, "10.1.0.0/16"));
+	sim_free(sim);
+}
+
+static bool
+spoil_macs(struct packet *packet)
+{
+	if (packet->data[0] >> 4 == LISP_MAP_NOTIFY)
+		packet->data[20] ^= 1;
+	return true;
+}
+
+TEST(confirmation_with_a_wrong_mac_confirms_nothing)
+{
+	start(false, false);
+	put("10.1.0.0/16 60 192.0.2.7");
+	sim->meddle = spoil_macs;
+	CHECK_TEXT(resolve("10.1.0.1"), "miss");
+	CHECK(is_subscribed(server, "10.1.0.0/16") && xtr->control->interests.count == 0);
+	sim_free(sim);
+}
+
+TEST(server_with_a_full_disk_gives_subscribers_plain_replies)
+{
+	start(false, false);
+	put("10.1.0.0/16 60 192.0.2.7");
+	put("10.2.0.0/16 60 192.0.2.8");
+	server->disk_full = true;
+	resolve("10.1.0.1");
+	sim_run(sim, SECOND);
+	CHECK_TEXT(node_way(xtr, "10.1.0.1"), "192.0.2.7*1");
+	server->disk_full = false;
+	sim_run(sim, 10 * SECOND);
+	resolve("10.2.0.1");
+	CHECK(is_subscribed(server, "10.2.0.0/16"));
+	sim_free(sim);
+}
