@@ -5,10 +5,13 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
+#include "base/prefix_index.h"
+
 /* A key is a word for the instance and family, and two for the address. */
 #define SPACE_BITS 64U
 
 struct key {
+	const struct prefix *prefix;
 	uint64_t words[3];
 	unsigned int depth;
 };
@@ -20,6 +23,7 @@ key_of(const struct prefix *prefix)
 
 	memcpy(addr, prefix->addr.bytes, sizeof(addr));
 	return (struct key){
+		.prefix = prefix,
 		.words = {(uint64_t)prefix->iid << 8 | prefix->addr.family, be64toh(addr[0]),
 			  be64toh(addr[1])},
 		.depth = SPACE_BITS + prefix->len,
@@ -59,9 +63,13 @@ struct position {
 static struct position
 locate(const struct prefix_tree *tree, const struct key *key)
 {
-	struct prefix_node *node = tree->root;
+	struct prefix_node *node = NULL;
 	unsigned int shared;
 
+	if (tree->index != NULL)
+		node = prefix_index_near(tree->index, key->prefix);
+	if (node == NULL)
+		node = tree->root;
 	if (node == NULL)
 		return (struct position){0};
 	while (node->depth < key->depth && node->child[key_bit(key, node->depth)] != NULL)
@@ -158,6 +166,8 @@ prefix_tree_insert(struct prefix_tree *tree, struct prefix_node *node)
 		attach(tree, fork, at.node);
 		attach(tree, fork, node);
 	}
+	if (tree->indexed)
+		prefix_index_add(&tree->index, node);
 	return 0;
 }
 
@@ -196,6 +206,7 @@ prefix_tree_remove(struct prefix_tree *tree, struct prefix_node *node)
 	} else {
 		parent->child[parent->child[1] == node] = NULL;
 	}
+	prefix_index_remove(&tree->index, node);
 	tree->count--;
 	free(take_spare(tree));
 }

@@ -22,6 +22,8 @@ struct prefix_tree {
 	struct prefix_node *root;
 	struct prefix_node *spares; /* kept so that removal never allocates */
 	size_t count;
+	bool indexed; /* faster searches of a large tree, for about 32 bytes an entry */
+	struct prefix_index *index;
 };
 
 /* Adds a node whose prefix is set and is not in the tree. Fails only for lack of memory. */

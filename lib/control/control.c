@@ -25,6 +25,7 @@ control_new(const struct control_ops *ops, void *io)
 	c->probes.interval = PROBE_INTERVAL_DEFAULT;
 	c->marks.use_lsb_delay = USE_LSB_DELAY_DEFAULT;
 	c->registry.limit = REGISTRATION_LIMIT_DEFAULT;
+	c->registry.tree.indexed = true;
 	c->pubsub.limit = SUBSCRIPTION_LIMIT_DEFAULT;
 	c->pubsub.notifies_per_second = NOTIFY_RATE_DEFAULT;
 	c->pubsub.temporary_ttl = TEMPORARY_TTL_DEFAULT;

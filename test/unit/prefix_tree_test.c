@@ -70,9 +70,10 @@ keep(void *node)
 	present[(struct prefix_node *)node - nodes] = false;
 }
 
-TEST(prefix_tree_agrees_with_a_list)
+static void
+compare_with_list(bool indexed)
 {
-	struct prefix_tree tree = {0};
+	struct prefix_tree tree = {.indexed = indexed};
 	const struct prefix_node *last = NULL;
 	uint64_t seed = 7;
 	size_t walked = 0;
@@ -99,5 +100,15 @@ TEST(prefix_tree_agrees_with_a_list)
 	}
 	CHECK(walked == tree.count && walked > 50);
 	prefix_tree_clear(&tree, keep);
-	CHECK(tree.root == NULL && tree.spares == NULL);
+	CHECK(tree.root == NULL && tree.spares == NULL && tree.index == NULL);
+}
+
+TEST(prefix_tree_agrees_with_a_list)
+{
+	compare_with_list(false);
+}
+
+TEST(indexed_prefix_tree_agrees_with_a_list)
+{
+	compare_with_list(true);
 }
