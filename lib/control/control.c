@@ -29,6 +29,7 @@ control_new(const struct control_ops *ops, void *io)
 	c->pubsub.limit = SUBSCRIPTION_LIMIT_DEFAULT;
 	c->pubsub.notifies_per_second = NOTIFY_RATE_DEFAULT;
 	c->pubsub.temporary_ttl = TEMPORARY_TTL_DEFAULT;
+	TAILQ_INIT(&c->map_cache.watched);
 	TAILQ_INIT(&c->map_servers);
 	TAILQ_INIT(&c->persist.waits);
 	TAILQ_INIT(&c->pubsub.ended);

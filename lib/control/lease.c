@@ -8,8 +8,8 @@
  *			In an eid-space that is subscribed to, it is asked for in any case.
  *	expiry		It is removed, unless a reply has renewed it.
  *
- * Eviction uses the same watch. While the cache is nearly full one hand goes round it, watching
- * what it passes. A second hand takes a lease that no packet has touched since.
+ * Eviction uses the same watch. While the cache is nearly full a hand goes round it, watching
+ * what it passes. The lease that has been watched for longest is the one to go.
  */
 #include <stdlib.h>
 #include <sys/param.h>
@@ -18,10 +18,8 @@
 
 /* Room for all retransmissions of the refresh, the pause after them, and a second try. */
 #define REFRESH_LEAD_MAX MINUTE
-#define IDLE_TIME SECOND
 /* At this pace the hand is round before the reserve is gone. */
 #define WATCH_STEPS MAP_CACHE_RESERVE
-#define EVICT_STEPS 256
 
 static uint64_t
 refresh_time(const struct lease *lease)
@@ -36,7 +34,10 @@ set_watch(struct control *c, struct lease *lease, bool watched)
 	if (lease->watched == watched)
 		return;
 	lease->watched = watched;
-	lease->watched_at = c->now;
+	if (watched)
+		TAILQ_INSERT_TAIL(&c->map_cache.watched, lease, link);
+	else
+		TAILQ_REMOVE(&c->map_cache.watched, lease, link);
 	mapping_write(c, lease->mapping);
 }
 
@@ -93,6 +94,16 @@ map_cache_used(struct control *c, const struct prefix *eid)
 		refresh(c, lease);
 }
 
+static void
+lease_free(struct control *c, struct lease *lease)
+{
+	if (lease->watched)
+		TAILQ_REMOVE(&c->map_cache.watched, lease, link);
+	timer_stop(&c->timers, &lease->timer);
+	locator_set_put(c, lease->set);
+	free(lease);
+}
+
 void
 lease_end(struct control *c, struct mapping *mapping)
 {
@@ -100,9 +111,7 @@ lease_end(struct control *c, struct mapping *mapping)
 
 	mapping_assign(mapping, mapping->configured, NULL);
 	mapping_reduced(c, mapping);
-	timer_stop(&c->timers, &lease->timer);
-	locator_set_put(c, lease->set);
-	free(lease);
+	lease_free(c, lease);
 	c->map_cache.lease_count--;
 }
 
@@ -137,13 +146,10 @@ lease_grant(struct control *c, const struct record *record, uint64_t expires_at,
 		goto put_set;
 	}
 	timer_start(&c->timers, &lease->timer, c->now + (expires_at - c->now) / 2, on_half_life);
-	if (old == NULL) {
+	if (old == NULL)
 		c->map_cache.lease_count++;
-		return 0;
-	}
-	timer_stop(&c->timers, &old->timer);
-	locator_set_put(c, old->set);
-	free(old);
+	else
+		lease_free(c, old);
 	return 0;
 
 put_set:
@@ -155,40 +161,32 @@ close_mapping:
 	return -1;
 }
 
-/* Goes round the cache. A step at a configured mapping, which is never evicted, yields NULL. */
-static struct lease *
-hand_step(struct map_cache *cache, struct prefix *hand)
+static void
+watch_next(struct control *c)
 {
-	struct prefix_node *node = prefix_tree_seek(&cache->tree, hand), *next;
+	struct map_cache *cache = &c->map_cache;
+	struct prefix_node *node = prefix_tree_seek(&cache->tree, &cache->watch_hand);
 
-	if (node == NULL)
-		node = prefix_tree_first(&cache->tree);
-	next = prefix_tree_next(node);
-	*hand = next != NULL ? next->prefix : (struct prefix){0};
-	return mapping_of(node)->configured == NULL ? mapping_of(node)->lease : NULL;
-}
-
-static uint64_t
-idle_time(const struct control *c, const struct lease *lease)
-{
-	return lease->watched ? c->now - lease->watched_at : 0;
-}
-
-/* The first idle lease, or failing that the one unused for longest. */
-static struct lease *
-choose_victim(struct control *c)
-{
-	struct lease *best = NULL;
-
-	for (size_t steps = MIN(EVICT_STEPS, c->map_cache.tree.count); steps > 0; steps--) {
-		struct lease *lease = hand_step(&c->map_cache, &c->map_cache.evict_hand);
-
-		if (lease != NULL && (best == NULL || idle_time(c, lease) > idle_time(c, best)))
-			best = lease;
-		if (best != NULL && idle_time(c, best) >= IDLE_TIME)
-			break;
+	for (unsigned int step = 0; step < WATCH_STEPS; step++) {
+		if (node == NULL)
+			node = prefix_tree_first(&cache->tree);
+		if (mapping_of(node)->configured == NULL && mapping_of(node)->lease != NULL)
+			set_watch(c, mapping_of(node)->lease, true);
+		node = prefix_tree_next(node);
 	}
-	return best;
+	cache->watch_hand = node != NULL ? node->prefix : (struct prefix){0};
+}
+
+/* Ending the lease of a configured mapping would free no entry. */
+static struct lease *
+choose_victim(const struct map_cache *cache)
+{
+	struct lease *lease;
+
+	TAILQ_FOREACH(lease, &cache->watched, link)
+		if (lease->mapping->configured == NULL)
+			break;
+	return lease;
 }
 
 /* The leases around it go too, or they would take its packets to the wrong site. */
@@ -213,15 +211,10 @@ lease_make_room(struct control *c)
 
 	if (cache->lease_count == 0)
 		return before < cache->limit;
-	for (unsigned int step = 0; step < WATCH_STEPS; step++) {
-		struct lease *lease = hand_step(cache, &cache->watch_hand);
-
-		if (lease != NULL)
-			set_watch(c, lease, true);
-	}
+	watch_next(c);
 	if (before < cache->limit)
 		return true;
-	victim = choose_victim(c);
+	victim = choose_victim(cache);
 	if (victim != NULL)
 		evict(c, victim->mapping);
 	return cache->tree.count < before;

@@ -24,11 +24,11 @@ enum lease_origin {
 
 struct lease {
 	struct timer timer;
+	TAILQ_ENTRY(lease) link; /* while it is watched */
 	struct mapping *mapping;
 	struct locator_set *set;
 	uint64_t learned_at;
 	uint64_t expires_at;
-	uint64_t watched_at;
 	uint64_t solicited_at;
 	struct addr source; /* who replied */
 	uint8_t origin;
@@ -58,7 +58,7 @@ struct map_cache {
 	size_t limit;
 	uint8_t shortest[2]; /* the shortest prefix that a reply may give: IPv4, IPv6 */
 	struct prefix watch_hand; /* see lease.c */
-	struct prefix evict_hand;
+	TAILQ_HEAD(, lease) watched; /* the one that has been idle for longest is first */
 	struct locator_set *petrs;
 };
 

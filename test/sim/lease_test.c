@@ -121,6 +121,27 @@ TEST(less_specific_expires_with_its_first_more_specific)
 	sim_free(sim);
 }
 
+TEST(long_run_of_active_mappings_outlasts_a_scan)
+{
+	char dst[32], records[64];
+
+	start();
+	itr->control->map_cache.limit = 1000;
+	for (unsigned int i = 0; i < 2500; i++) {
+		snprintf(dst, sizeof(dst), "10.%u.%u.1", i / 250, i % 250);
+		snprintf(records, sizeof(records), "10.%u.%u.0/24 1440 192.0.2.7", i / 250,
+			 i % 250);
+		node_learn(itr, dst, records);
+		for (unsigned int active = 0; i % 10 == 0 && active <= i && active < 750;
+		     active++) {
+			snprintf(dst, sizeof(dst), "10.%u.%u.1", active / 250, active % 250);
+			CHECK(node_packet(itr, PREFIX(dst)) != NULL);
+		}
+		sim_run(sim, MILLISECOND);
+	}
+	sim_free(sim);
+}
+
 TEST(full_cache_evicts_the_idle_and_keeps_the_active)
 {
 	char dst[32], records[64];

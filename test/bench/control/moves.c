@@ -13,14 +13,6 @@
 static struct node server, pitr;
 static unsigned int notifies;
 
-static void
-poll_now(struct node *node)
-{
-	uint64_t now = router_clock();
-
-	node_poll(node, now > node->rig.now ? now - node->rig.now : 0);
-}
-
 /* One round of each. Returns where the PITR last sent a data packet, if it sent any. */
 static struct addr
 step(void)
@@ -28,7 +20,7 @@ step(void)
 	struct addr went = {0};
 	struct output output;
 
-	poll_now(&server);
+	node_poll_now(&server);
 	while (node_take(&server, &output)) {
 		if (addr_equal(&output.udp.dst, &pitr.addr)) {
 			node_put_datagram(&pitr, &output.udp);
@@ -37,7 +29,7 @@ step(void)
 			notifies++;
 		}
 	}
-	poll_now(&pitr);
+	node_poll_now(&pitr);
 	while (node_take(&pitr, &output)) {
 		if (output.udp.dst_port == LISP_DATA_PORT)
 			went = output.udp.dst;

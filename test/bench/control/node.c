@@ -103,6 +103,14 @@ node_poll(struct node *node, uint64_t elapsed)
 	return router_poll(node->rig.router, node->rig.now);
 }
 
+unsigned int
+node_poll_now(struct node *node)
+{
+	uint64_t now = router_clock();
+
+	return node_poll(node, now > node->rig.now ? now - node->rig.now : 0);
+}
+
 uint64_t
 node_run(struct node *node)
 {

@@ -35,6 +35,8 @@ bool node_take(struct node *node, struct output *output);
 
 /* One round, after the router's clock has gone on by so much. */
 unsigned int node_poll(struct node *node, uint64_t elapsed);
+/* One round, on the real clock. */
+unsigned int node_poll_now(struct node *node);
 /* Polls until there is nothing to do. Returns the CPU time, by which the router's clock goes on. */
 uint64_t node_run(struct node *node);
 

@@ -49,7 +49,7 @@ exchange(struct node *server)
 
 		for (; sent < end; sent++)
 			node_put(server, slots[sent].data, slots[sent].len);
-		work = node_poll(server, MICROSECOND);
+		work = node_poll_now(server);
 		if (work == 0)
 			errx(1, "%u Map-Registers got no Map-Notify", sent - notified);
 		while (node_take(server, &output))

@@ -146,7 +146,7 @@ sites_register_all(struct node *server)
 		for (unsigned int i = 0;
 		     i < BURST / 2 && sent < RTE_MIN(total, notified + REGISTERS_IN_FLIGHT); i++)
 			put_register(server, sent++);
-		if (node_poll(server, MICROSECOND) == 0)
+		if (node_poll_now(server) == 0)
 			errx(1, "%u Map-Registers got no Map-Notify", sent - notified);
 		for (; node_take(server, &output); notified++)
 			site_check_notify(&output.udp);
