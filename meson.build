@@ -29,6 +29,14 @@ add_project_arguments(
     '-fno-strict-aliasing',
     language: 'c',
 )
+if get_option('fuzzers')
+    add_project_arguments(
+        '-fsanitize=fuzzer-no-link',
+        '-fsanitize-ignorelist=' + meson.project_source_root() / 'test/fuzz/sanitizer-ignores.txt',
+        '-fno-sanitize-recover=all',
+        language: 'c',
+    )
+endif
 
 dpdk = dependency('libdpdk', version: '>= 22.11', include_type: 'system')
 jansson = dependency('jansson')

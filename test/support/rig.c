@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "test/support/rig.h"
 
+#include <ftw.h>
+
 #include <rte_eth_ring.h>
 
 #define STEP (10 * MILLISECOND)
@@ -55,8 +57,8 @@ rig_command(struct rig *rig, const char *line)
 	return ret;
 }
 
-static void
-run_lines(struct rig *rig, const char *lines)
+void
+rig_configure(struct rig *rig, const char *lines)
 {
 	for (; *lines != '\0'; lines = strchr(lines, '\n') + 1)
 		if (rig_command(rig, lines) != 0)
@@ -71,19 +73,27 @@ rig_open(struct rig *rig, const char *commands)
 		if (rx_rings[port] == NULL)
 			make_port(port);
 
-	*rig = (struct rig){0};
-	rig->router = router_new("/nonexistent", &rig->error);
+	*rig = (struct rig){.state_dir = "/dev/shm/pxtr-rig-XXXXXX"};
+	RTE_VERIFY(mkdtemp(rig->state_dir) != NULL);
+	rig->router = router_new(rig->state_dir, &rig->error);
 	RTE_VERIFY(rig->router != NULL);
 	rig->now = rig->router->now;
-	run_lines(rig, "set probe-interval off\n"
-		       "port add p0 device net_ring_0 mac 02:00:00:00:00:01\n"
-		       "port add p1 device net_ring_1 mac 02:00:00:00:00:01\n");
-	run_lines(rig, commands);
+	rig_configure(rig, "set probe-interval off\n"
+			   "port add p0 device net_ring_0 mac 02:00:00:00:00:01\n"
+			   "port add p1 device net_ring_1 mac 02:00:00:00:00:01\n");
+	rig_configure(rig, commands);
 	router_launch(rig->router);
 	rig_run(rig, 0);
 	for (unsigned int port = 0; port < RIG_PORTS; port++)
 		rig_drain(port);
 	router_clear_stats(rig->router);
+}
+
+static int
+remove_entry(const char *path, const struct stat *status __rte_unused, int type __rte_unused,
+	     struct FTW *walk __rte_unused)
+{
+	return remove(path);
 }
 
 void
@@ -93,6 +103,7 @@ rig_close(struct rig *rig)
 		rig_drain(port);
 	router_free(rig->router);
 	config_clear(&rig->config);
+	RTE_VERIFY(nftw(rig->state_dir, remove_entry, 2, FTW_DEPTH | FTW_PHYS) == 0);
 }
 
 struct rte_mbuf *
@@ -128,6 +139,13 @@ rig_run(struct rig *rig, uint64_t duration)
 		if (rig->now == end)
 			return;
 	}
+}
+
+void
+rig_leap(struct rig *rig, uint64_t duration)
+{
+	rig->now += duration;
+	rig_run(rig, 0);
 }
 
 struct rte_mbuf *

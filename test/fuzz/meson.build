@@ -1,0 +1,25 @@
+# SPDX-License-Identifier: BSD-3-Clause
+fuzz_targets = {
+    'wire': [['../support/samples.c'], wire],
+    'control': [['../sim/sim.c', '../sim/system.c', '../support/samples.c'], control],
+    'packets': [[], support],
+    'commands': [[], support],
+}
+
+fuzzers = []
+foreach name, needs : fuzz_targets
+    if get_option('fuzzers')
+        fuzzers += executable(
+            name,
+            [name + '.c', 'fuzz.c', needs[0]],
+            dependencies: needs[1],
+            link_args: '-fsanitize=fuzzer',
+        )
+    else
+        # Never built, but so clang-tidy knows how they would be.
+        static_library(name, name + '.c', 'fuzz.c', dependencies: needs[1], build_by_default: false)
+    endif
+endforeach
+if get_option('fuzzers')
+    alias_target('fuzzers', fuzzers)
+endif
