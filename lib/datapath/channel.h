@@ -24,7 +24,9 @@ enum punt_class {
 	PUNT_NEIGHBOR,
 	PUNT_ROUTING, /* BGP, BFD, OSPF and VRRP */
 	PUNT_LOCAL,
-	PUNT_ERROR, /* already counted as dropped, and only here to be quoted */
+	/* These are already counted as dropped, and only here to be quoted. */
+	PUNT_ERROR,
+	PUNT_TOO_BIG, /* apart, so that a scan cannot break path MTU discovery */
 	PUNT_CLASSES,
 };
 

@@ -141,7 +141,10 @@ queue_open(struct worker *w, const struct prefix *dst, const struct instance *in
 	return queue;
 }
 
-/* An IPv6 host can use its whole /64, so that counts as one source. */
+/*
+ * Whatever a new queue waits for, it may push out another's. An IPv6 host can use its whole /64, so
+ * that counts as one source.
+ */
 static bool
 source_may_miss(struct worker *w, const struct packet *p)
 {
@@ -159,7 +162,7 @@ hold_packet(struct worker *w, const struct packet *p, enum wait wait)
 	struct prefix dst = hold_key(p);
 	struct hold_queue *queue = queue_find(&w->hold, &dst);
 
-	if (queue == NULL && wait == WAIT_MAPPING && !source_may_miss(w, p)) {
+	if (queue == NULL && !source_may_miss(w, p)) {
 		drop(w, p->mbuf, DROP_MISS_POLICED);
 		return;
 	}

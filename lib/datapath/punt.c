@@ -14,7 +14,7 @@
 /* Packets a second from one worker. A tenth of that may come at once. */
 static const uint32_t punt_rates[PUNT_CLASSES] = {
 	[PUNT_LISP] = 2000000, [PUNT_NEIGHBOR] = 20000, [PUNT_ROUTING] = 100000,
-	[PUNT_LOCAL] = 20000,  [PUNT_ERROR] = 10000,
+	[PUNT_LOCAL] = 20000,  [PUNT_ERROR] = 10000,	[PUNT_TOO_BIG] = 10000,
 };
 
 void
@@ -41,8 +41,10 @@ void
 reject(struct worker *w, const struct packet *p, enum drop reason, enum icmp_error error,
        uint16_t mtu)
 {
+	enum punt_class kind = error == ICMP_ERROR_TOO_BIG ? PUNT_TOO_BIG : PUNT_ERROR;
+
 	w->stats.drops[reason]++;
-	if (error == ICMP_ERROR_NONE || enqueue(w, p, PUNT_ERROR, error, mtu) != DROP_NONE)
+	if (error == ICMP_ERROR_NONE || enqueue(w, p, kind, error, mtu) != DROP_NONE)
 		rte_pktmbuf_free(p->mbuf);
 }
 

@@ -114,7 +114,6 @@ set_host_route(struct host *h, struct neighbor *n, bool wanted)
 	}
 }
 
-/* If table memory has run out the old path stays, and the next refresh tries again. */
 static int
 publish(struct host *h, struct neighbor *n)
 {
@@ -124,7 +123,7 @@ publish(struct host *h, struct neighbor *n)
 	if (tables_set_path(h->tables, &n->path, &rewrite, 1) != 0 ||
 	    tables_set_group(h->tables, &n->group, &(struct bucket_member){n->path, 1, true}, 1) !=
 		    0)
-		return -1;
+		return tables_fall_behind(h->tables);
 	set_host_route(h, n, neighbor_resolved(n));
 	return 0;
 }
@@ -320,6 +319,15 @@ neighbor_heard(struct host *h, const struct way *way, const struct rte_ether_add
 		n->mac = *mac;
 		set_state(h, n, NEIGHBOR_REACHABLE);
 	}
+}
+
+void
+neighbor_refresh_all(struct host *h)
+{
+	struct neighbor *n;
+
+	RB_FOREACH(n, neighbor_tree, &h->neighbors.tree)
+		publish(h, n);
 }
 
 /* Another station may be at the other end now, so all that was learned goes. */

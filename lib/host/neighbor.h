@@ -79,6 +79,7 @@ void neighbor_rewrite(const struct neighbor *n, struct rewrite *rewrite);
 /* A station has shown its MAC address. Only one that spoke to us gets a new entry. */
 void neighbor_heard(struct host *h, const struct way *way, const struct rte_ether_addr *mac,
 		    bool spoke_to_us);
+void neighbor_refresh_all(struct host *h);
 void neighbor_link_changed(struct host *h, const struct iface *iface);
 void neighbor_flush(struct host *h, const struct iface *iface);
 

@@ -96,7 +96,7 @@ refresh(struct host *h, struct route *route)
 		tables_remove(h->tables, TRIE_ROUTES, prefix->iid, ipv6, prefix->addr.bytes,
 			      prefix->len, cover_leaf(route));
 	else if (tables_insert(h->tables, TRIE_ROUTES, prefix->iid, ipv6, prefix->addr.bytes, leaf))
-		return -1;
+		return tables_fall_behind(h->tables);
 	route->leaf = leaf;
 	return 0;
 }

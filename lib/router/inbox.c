@@ -15,7 +15,7 @@ take_punt(struct router *r, const struct punt *punt, enum punt_class kind)
 		.len = mbuf->data_len,
 	};
 
-	if (kind == PUNT_ERROR) {
+	if (kind >= PUNT_ERROR) {
 		icmp_send_error(r->host, &arrival, punt->icmp_error, punt->mtu);
 	} else {
 		enum drop reason = host_input(r->host, &arrival);

@@ -12,6 +12,7 @@
 #define NAP_FRACTION 8
 #define NAP_MAX MILLISECOND
 #define LINK_CHECK_INTERVAL (100 * MILLISECOND)
+#define CATCH_UP_INTERVAL SECOND
 
 uint64_t
 router_clock(void)
@@ -94,6 +95,17 @@ router_run_jobs(struct router *r)
 	return 1;
 }
 
+/* Nobody noted which updates found no table memory, so all are made again. Most change nothing. */
+static void
+catch_up(struct router *r)
+{
+	r->catch_up_at = r->now + CATCH_UP_INTERVAL;
+	r->tables->behind = false;
+	r->sets_behind = true;
+	neighbor_refresh_all(r->host);
+	route_refresh_all(r->host);
+}
+
 /* Each step does a bounded slice, so none keeps the others waiting. */
 unsigned int
 router_poll(struct router *r, uint64_t now)
@@ -109,6 +121,8 @@ router_poll(struct router *r, uint64_t now)
 		r->link_check_at = r->now + LINK_CHECK_INTERVAL;
 		router_check_links(r);
 	}
+	if (r->tables->behind && r->now >= r->catch_up_at)
+		catch_up(r);
 	work += services_poll(r);
 	work += tunnel_scan(r);
 	work += router_run_jobs(r);

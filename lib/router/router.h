@@ -65,8 +65,11 @@ struct router {
 	struct {
 		bool running;
 		bool release_neighbors;
+		bool rewrite_sets;
 		struct addr next;
 	} tunnel_scan;
+	bool sets_behind; /* for the next scan */
+	uint64_t catch_up_at;
 
 	uint8_t random[1024];
 	size_t random_left;

@@ -152,7 +152,8 @@ tunnel_refresh(struct tunnel *tunnel)
 	/* The flows leave before the path does, and come after it. */
 	if (count == 0)
 		rloc_set_routable(r->control, rloc, false);
-	resolve_tunnel(r, tunnel);
+	if (resolve_tunnel(r, tunnel) != 0)
+		tables_fall_behind(r->tables);
 	rloc_set_routable(r->control, rloc, tunnel->count > 0);
 }
 
@@ -170,13 +171,18 @@ tunnel_scan(struct router *r)
 			router_check_rlocs(r);
 		r->tunnel_scan.running = r->host->ways_changed;
 		r->tunnel_scan.release_neighbors = r->host->neighbor_resolved;
+		r->tunnel_scan.rewrite_sets = r->sets_behind;
 		r->tunnel_scan.next = (struct addr){0};
+		r->sets_behind = false;
 		r->host->ways_changed = r->host->neighbor_resolved = false;
 	}
 	if (r->tunnel_scan.running)
 		rloc = rloc_seek(r->control, &r->tunnel_scan.next);
-	for (; rloc != NULL && count < SCAN_SLICE; rloc = rloc_next(rloc), count++)
+	for (; rloc != NULL && count < SCAN_SLICE; rloc = rloc_next(rloc), count++) {
 		tunnel_refresh(rloc->tunnel);
+		if (r->tunnel_scan.rewrite_sets)
+			rloc_changed(r->control, rloc);
+	}
 
 	r->tunnel_scan.running = rloc != NULL;
 	if (rloc != NULL)

@@ -50,17 +50,19 @@ size_class(size_t size)
 static void
 push_block(struct arena *arena, unsigned int order, uint32_t offset)
 {
-	*(uint32_t *)arena_at(arena, offset) = arena->free_lists[order];
-	arena->free_lists[order] = offset;
+	*(uint32_t *)arena_at(arena, offset) = arena->free_lists[order].first;
+	arena->free_lists[order].first = offset;
+	arena->free_lists[order].count++;
 }
 
 static bool
-refill(struct arena *arena, unsigned int order)
+refill(struct arena *arena, unsigned int order, bool from_reserve)
 {
 	uint64_t block = UINT64_C(1) << order;
 	uint64_t end = arena->carved + RTE_MAX(block, (uint64_t)SLAB);
+	bool in_reserve = end > arena->limit - arena->limit / ARENA_RESERVE;
 
-	if (end > arena->limit)
+	if (end > arena->limit || (in_reserve && !from_reserve))
 		return false;
 	if (end > arena->committed) {
 		uint64_t step = RTE_ALIGN_CEIL(end, COMMIT_STEP) - arena->committed;
@@ -71,24 +73,40 @@ refill(struct arena *arena, unsigned int order)
 	}
 	for (uint64_t at = end; at > arena->carved; at -= block)
 		push_block(arena, order, at - block);
+	if (in_reserve)
+		arena->free_lists[order].reserved += (end - arena->carved) / block;
 	arena->carved = end;
 	return true;
+}
+
+static uint32_t
+take_block(struct arena *arena, unsigned int order, bool from_reserve)
+{
+	uint32_t kept = from_reserve ? 0 : arena->free_lists[order].reserved, offset;
+
+	while (arena->free_lists[order].count <= kept && refill(arena, order, from_reserve))
+		continue;
+	if (arena->free_lists[order].count <= kept)
+		reclaim_flush(arena->reclaim);
+	if (arena->free_lists[order].count <= kept)
+		return 0;
+	offset = arena->free_lists[order].first;
+	arena->free_lists[order].first = *(uint32_t *)arena_at(arena, offset);
+	arena->free_lists[order].count--;
+	arena->used += UINT64_C(1) << order;
+	return offset;
 }
 
 uint32_t
 arena_alloc(struct arena *arena, size_t size)
 {
-	unsigned int order = size_class(size);
-	uint32_t offset;
+	return take_block(arena, size_class(size), false);
+}
 
-	if (arena->free_lists[order] == 0 && !refill(arena, order))
-		reclaim_flush(arena->reclaim);
-	offset = arena->free_lists[order];
-	if (offset == 0)
-		return 0;
-	arena->free_lists[order] = *(uint32_t *)arena_at(arena, offset);
-	arena->used += UINT64_C(1) << order;
-	return offset;
+uint32_t
+arena_alloc_replacement(struct arena *arena, size_t size)
+{
+	return take_block(arena, size_class(size), true);
 }
 
 static void

@@ -14,6 +14,8 @@
 /* A block is aligned to its size, rounded up to a power of two, up to this. */
 #define ARENA_ALIGN_MAX 1024
 #define ARENA_CLASSES 32
+/* This fraction of the limit is kept back, so that full tables can still follow a failure. */
+#define ARENA_RESERVE 32
 
 struct arena {
 	uint8_t *base;
@@ -22,7 +24,11 @@ struct arena {
 	uint64_t committed;
 	uint64_t carved;
 	uint64_t used;
-	uint32_t free_lists[ARENA_CLASSES];
+	struct {
+		uint32_t first;
+		uint32_t count;
+		uint32_t reserved; /* so many came out of the reserve, and are not for growth */
+	} free_lists[ARENA_CLASSES];
 };
 
 static inline void *
@@ -33,7 +39,9 @@ arena_at(const struct arena *arena, uint32_t offset)
 
 int arena_init(struct arena *arena, struct reclaim *reclaim);
 void arena_fini(struct arena *arena);
-/* Returns the offset of an uninitialised block, or 0 if there is no room. */
+/* Returns the offset of an uninitialised block, or 0 if there is no room outside the reserve. */
 uint32_t arena_alloc(struct arena *arena, size_t size);
+/* The same for a block that takes another's place, and so may come out of the reserve. */
+uint32_t arena_alloc_replacement(struct arena *arena, size_t size);
 /* The block stays readable until every worker has finished its burst. */
 void arena_free(struct arena *arena, uint32_t offset, size_t size);

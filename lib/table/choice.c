@@ -69,7 +69,7 @@ choice_set(struct choice_pool *pool, uint32_t *id, const void *elements, unsigne
 
 	if (old >> 32 == count && memcmp(arena_at(pool->arena, old), elements, size) == 0)
 		return 0;
-	offset = arena_alloc(pool->arena, size);
+	offset = (old != 0 ? arena_alloc_replacement : arena_alloc)(pool->arena, size);
 	if (offset == 0)
 		return -1;
 	memcpy(arena_at(pool->arena, offset), elements, size);

@@ -119,7 +119,9 @@ tables_set_group(struct tables *t, uint32_t *group, const struct bucket_member *
 
 	if (size == 0)
 		buckets[size++] = t->no_path;
-	return choice_set(&t->groups, group, buckets, size);
+	if (choice_set(&t->groups, group, buckets, size) == 0)
+		return 0;
+	return *group != 0 ? tables_fall_behind(t) : -1;
 }
 
 int

@@ -147,11 +147,20 @@ struct tables {
 	struct choice_pool paths;
 	uint32_t no_path;
 	unsigned int instance_count;
+	bool behind; /* an update found no memory, and nobody would try it again */
 };
 
 /* For the scalar fields of struct tables. */
 #define TABLES_READ(field) __atomic_load_n(&(field), __ATOMIC_ACQUIRE)
 #define TABLES_WRITE(field, value) __atomic_store_n(&(field), (value), __ATOMIC_RELEASE)
+
+/* Returns -1, for the caller to pass on. */
+static inline int
+tables_fall_behind(struct tables *t)
+{
+	t->behind = true;
+	return -1;
+}
 
 struct tables *tables_new(void);
 void tables_free(struct tables *tables);

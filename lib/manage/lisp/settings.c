@@ -161,7 +161,7 @@ static const struct command commands[] = {
 	{
 		"set miss-rate-per-source",
 		COMMAND_SETTING,
-		"The most misses a second that one source may cause on a worker. 0 lifts the limit.",
+		"For how many new destinations a second one source may have a worker hold packets. 0 lifts the limit.",
 		{{"miss-rate-per-source", TYPE_NUMBER, BARE, 0, RATE_MAX,
 		  .fallback = MISSES_PER_SOURCE_DEFAULT}},
 		.set = set_miss_rate,

@@ -40,7 +40,7 @@ static const struct command commands[] = {
 	{
 		"set table-memory",
 		COMMAND_SETTING,
-		"The most megabytes that the forwarding tables may grow to.",
+		"The most megabytes that the forwarding tables may grow to. The last 32nd is kept for following failures.",
 		{{"table-memory", TYPE_NUMBER, BARE, 1, ARENA_SIZE_MAX >> 20,
 		  .fallback = ARENA_SIZE_MAX >> 20, .placeholder = "MB"}},
 		.set = set_table_memory,
