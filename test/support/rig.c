@@ -8,6 +8,8 @@
 #define STEP (10 * MILLISECOND)
 
 static struct rte_ring *rx_rings[RIG_PORTS], *tx_rings[RIG_PORTS];
+/* A test that fails does not get to close its rig. The next one needs the ports. */
+static struct rig left_open;
 
 void
 rig_start_eal(void)
@@ -69,6 +71,8 @@ void
 rig_open(struct rig *rig, const char *commands)
 {
 	rig_start_eal();
+	if (left_open.router != NULL)
+		rig_close(&left_open);
 	for (unsigned int port = 0; port < RIG_PORTS; port++)
 		if (rx_rings[port] == NULL)
 			make_port(port);
@@ -78,6 +82,7 @@ rig_open(struct rig *rig, const char *commands)
 	rig->router = router_new(rig->state_dir, &rig->error);
 	RTE_VERIFY(rig->router != NULL);
 	rig->now = rig->router->now;
+	left_open = *rig;
 	rig_configure(rig, "set probe-interval off\n"
 			   "port add p0 device net_ring_0 mac 02:00:00:00:00:01\n"
 			   "port add p1 device net_ring_1 mac 02:00:00:00:00:01\n");
@@ -102,6 +107,7 @@ rig_close(struct rig *rig)
 	for (unsigned int port = 0; port < RIG_PORTS; port++)
 		rig_drain(port);
 	router_free(rig->router);
+	left_open.router = NULL;
 	config_clear(&rig->config);
 	RTE_VERIFY(nftw(rig->state_dir, remove_entry, 2, FTW_DEPTH | FTW_PHYS) == 0);
 }

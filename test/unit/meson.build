@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: BSD-3-Clause
 unit_sources = files(
     '../support/check.c',
+    '../support/proxy.c',
     'captures_test.c',
     'crypto_test.c',
     'prefix_tree_test.c',
@@ -12,6 +13,7 @@ unit_dependencies = [cunit, libpcap, support]
 subdir('forwarding')
 subdir('manage')
 subdir('network')
+subdir('survival')
 
 test(
     'unit',
