@@ -104,6 +104,8 @@ restore_entries(struct control *c, struct reader *r, uint64_t elapsed_ms)
 		    lease_grant(c, &record, c->now + (left_ms - elapsed_ms) * MILLISECOND,
 				&source) != 0)
 			end_leases_around(c, &record.eid);
+		else
+			subscribe_later(c, &record.eid);
 	}
 }
 

@@ -80,3 +80,20 @@ TEST(saved_leases_come_back_with_what_is_left)
 	CHECK(restore(saved, pitr, SAVED_AT_MS, &longest) == -1 && longest == 0);
 	free(saved.data);
 }
+
+TEST(restored_leases_are_subscribed_to_again)
+{
+	struct saved saved = save_leases();
+	struct error error;
+	struct rig rig;
+
+	rig_open(&rig, "role add itr\nkey add k id 1 algorithm sha256 secret s\n"
+		       "set xtr-id 0000000000000000000000000000000a\n"
+		       "map-resolver add 192.0.2.2 key k subscribe\n");
+	CHECK_EQ(snapshot_restore(rig.router->control, (const uint8_t *)saved.data, saved.len,
+				  SAVED_AT_MS, &error),
+		 LEASES);
+	CHECK_EQ(rig.router->control->interests.count, LEASES);
+	rig_close(&rig);
+	free(saved.data);
+}

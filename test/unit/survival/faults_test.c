@@ -316,14 +316,24 @@ TEST(full_tables_refuse_new_mappings_until_old_ones_expire)
 	finish();
 }
 
+/* Takes the crumbs too, as growth of another shape would. */
+static void
+sweep_arena(void)
+{
+	for (size_t size = 16; size <= 4096; size *= 2)
+		while (arena_alloc(&rig.router->tables->arena, size) != 0)
+			continue;
+}
+
 TEST(full_tables_still_follow_a_gateway_and_fail_over)
 {
 	open_with_full_tables();
-	for (uint8_t mac = 4; mac < 40; mac++) {
+	for (uint8_t mac = 4; mac < 250; mac++) {
+		sweep_arena();
 		put_arp_reply("192.0.2.3", mac);
 		CHECK_EQ(next_hop_of("10.5.0.1"), mac);
-		fill_tables();
 	}
+	sweep_arena();
 	rig_configure(&rig, "route del 198.18.0.0/15\n");
 	rig_run(&rig, 0);
 	CHECK_EQ(next_hop_of("10.5.0.1"), 2);
