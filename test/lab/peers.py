@@ -1,5 +1,7 @@
 # SPDX-License-Identifier: BSD-3-Clause
 """Other implementations' programs, each confined to a namespace and a directory of the lab."""
+import re
+
 from lab import serial, wait_for
 
 LOG_SHOWN = 2000
@@ -35,7 +37,7 @@ class Oor(Peer):
         self.start("unshare", "--mount", "sh", "-c", 'mount --bind "$0" /tmp && exec "$@"',
                    self.directory, "stdbuf", "-oL", f"./{program.name}", "-f", "/tmp/oor.conf",
                    cwd=program.parent)
-        self.expect("started...")
+        self.expect(": started")
 
-    def expect(self, text, count=1):
-        self.wait_until(lambda: self.log().count(text) >= count)
+    def expect(self, pattern, count=1):
+        self.wait_until(lambda: len(re.findall(pattern, self.log())) >= count)

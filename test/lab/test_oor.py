@@ -12,7 +12,7 @@ from peers import Oor
 from test_end_to_end import set_up_host, transfer
 
 # The last part of each RLOC.
-SERVER, OOR, PXTR, MOVED, GATEWAY = 1, 11, 12, 22, 254
+SERVER, OOR, PXTR, OOR_MOVED, PXTR_MOVED, GATEWAY = 1, 11, 12, 21, 22, 254
 SECRET = "site-secret"
 FORWARDING = ["sysctl", "-qw", "net.ipv4.ip_forward=1", "net.ipv6.conf.all.forwarding=1",
               "net.ipv4.conf.all.rp_filter=0", "net.ipv4.conf.default.rp_filter=0"]
@@ -35,8 +35,8 @@ class Lan(collections.namedtuple("Lan", "ipv4 ipv6")):
         return [f"{self.ipv4}.1/24", f"{self.ipv6}::1/64"]
 
 
-OOR_LAN = Lan("198.51.100", "2001:db8:a:0")
-PXTR_LAN = Lan("203.0.113", "2001:db8:b:0")
+OOR_LAN = Lan("198.51.100", "2001:db8:a")
+PXTR_LAN = Lan("203.0.113", "2001:db8:b")
 
 
 class Network:
@@ -171,14 +171,19 @@ def talk(lab, oor_host, pxtr_host):
         transfer(lab, oor_host, pxtr_host, ours, 200_000)
 
 
-def check_tunnel(network, router):
-    """Each side's probes are answered, and pxtr has understood every message."""
-    wait_for(lambda: router.counter("probe-replies-received"))
-    stats = router.show("stats")
+def check_tunnel(network, ours, theirs, probed):
+    """Each side takes the other's probe replies, and pxtr has understood every message."""
+    for prefix in probed:
+        theirs.expect(f"Successfully probed RLOC {network.rloc(PXTR)} .*{prefix}")
+    wait_for(lambda: ours.counter("probe-replies-received"))
+    stats = ours.show("stats")
     assert stats["forwarding"]["encapsulated"] > 100 and stats["forwarding"]["decapsulated"] > 100
     assert stats["control"]["messages-malformed"] == stats["control"]["map-notifies-bad-mac"] == 0
-    assert [(rloc["rloc"], rloc["state"]) for rloc in router.show("rlocs")] == [
-        (network.rloc(OOR), "up")]
+    assert remote_rlocs(ours) == {network.rloc(OOR): "up"}
+
+
+def remote_rlocs(router):
+    return {rloc["rloc"]: rloc["state"] for rloc in router.show("rlocs")}
 
 
 def test_proxy_for_an_oor_xtr(oor, lab, version):
@@ -186,9 +191,9 @@ def test_proxy_for_an_oor_xtr(oor, lab, version):
     network.oor_server(OOR_LAN)
     proxy, internet = network.pxtr("role add pitr", "role add petr",
                                    *(f"eid-space add {prefix}" for prefix in OOR_LAN.prefixes))
-    _, host = network.oor_xtr(petr=PXTR)
+    xtr, host = network.oor_xtr(petr=PXTR)
     talk(lab, host, internet)
-    check_tunnel(network, proxy)
+    check_tunnel(network, proxy, xtr, ["0.0.0.0/0", "::/0"])
 
 
 @pytest.mark.parametrize("server", ["oor_server", "pxtr_server"])
@@ -199,4 +204,26 @@ def test_two_sites_with_either_map_server(oor, lab, version, server, proxy_reply
     ours, our_host = network.pxtr_xtr(proxy_reply)
     theirs, their_host = network.oor_xtr(proxy_reply)
     talk(lab, their_host, our_host)
-    check_tunnel(network, ours)
+    check_tunnel(network, ours, theirs, PXTR_LAN.prefixes)
+
+
+def test_each_site_follows_the_others_move(oor, lab, version):
+    """The old address goes, and so only an SMR can tell the other side."""
+    network = Network(lab, oor, version)
+    network.oor_server(OOR_LAN, PXTR_LAN)
+    ours, our_host = network.pxtr_xtr()
+    theirs, their_host = network.oor_xtr()
+    reach(our_host, OOR_LAN)
+
+    ours.do(f"address add {network.on_link(PXTR_MOVED)} port wan",
+            f"rloc add {network.rloc(PXTR_MOVED)}",
+            *network.database("add", PXTR_MOVED), *network.database("del", PXTR),
+            f"rloc del {network.rloc(PXTR)}", f"address del {network.on_link(PXTR)} port wan")
+    reach(their_host, PXTR_LAN)
+
+    theirs.namespace.ip(f"address del {network.on_link(OOR)} dev wan",
+                        f"address add {network.on_link(OOR_MOVED)} dev wan",
+                        f"route replace default via {network.rloc(GATEWAY)}")
+    wait_for(lambda: remote_rlocs(ours) == {network.rloc(OOR_MOVED): "up"}, 30)
+    reach(our_host, OOR_LAN)
+    assert ours.counter("smrs-received") >= 2
