@@ -6,7 +6,7 @@ import tempfile
 
 import pytest
 
-pytest.register_assert_rewrite("lab", "lisp", "peers", "testbed", "wire")
+pytest.register_assert_rewrite("lab", "lisp", "peers", "testbed", "two_sites", "wire")
 
 MAIN_TESTS = {"test_decapsulation", "test_encapsulation", "test_resolution", "test_routing"}
 # Other people's programs, each given by the option of its name.

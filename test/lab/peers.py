@@ -41,3 +41,23 @@ class Oor(Peer):
 
     def expect(self, pattern, count=1):
         self.wait_until(lambda: len(re.findall(pattern, self.log())) >= count)
+
+
+class Vpp(Peer):
+    """FD.io VPP with one thread and no huge pages. Its own /dev/shm goes with it."""
+
+    def __init__(self, namespace, prefix, commands):
+        super().__init__(namespace)
+        here = self.directory
+        plugins = next(prefix.glob("lib*/**/vpp_plugins"))
+        (here / "commands").write_text("".join(f"{line}\n" for line in commands))
+        (here / "startup.conf").write_text(f"""
+            unix {{ nodaemon nosyslog runtime-dir {here} poll-sleep-usec 100
+                    startup-config {here}/commands }}
+            statseg {{ socket-name {here}/stats }}
+            buffers {{ page-size 4K }}
+            plugins {{ path {plugins} plugin default {{ disable }}
+                       plugin lisp_plugin.so {{ enable }} plugin af_packet_plugin.so {{ enable }} }}
+        """)
+        self.start("unshare", "--mount", "sh", "-c", 'mount -t tmpfs none /dev/shm && exec "$@"',
+                   "sh", prefix / "bin/vpp", "-c", here / "startup.conf")
