@@ -20,7 +20,10 @@ static const char prelude[] =
 	"key add p0 id 1 algorithm sha256 secret s\n"
 	"role add pitr\nrole add etr\nrole add map-server\nrloc add 192.0.2.1\n"
 	"set xtr-id 0000000000000000000000000000000a\n"
-	"subscriber add 0000000000000000000000000000000a site-id 1 key p0\n";
+	"subscriber add 0000000000000000000000000000000a site-id 1 key p0\n"
+	"vlan add v port p1 id 7 iid 1\nroute add 0.0.0.0/0 via 192.0.2.2\n"
+	"neighbor add 192.0.2.2 mac 02:00:00:00:00:02 port p0\neid-space add 198.51.0.0/16\n"
+	"map-cache add 198.51.100.0/25 rloc 192.0.2.2 priority 1 weight 1\n";
 
 /* These open no device, socket or file, unless by a parameter that stays_inside() looks for. */
 static const char *const harmless[] = {
@@ -73,6 +76,19 @@ check_round_trip(const struct args *args)
 	statement_free(second);
 }
 
+/* Packets are on their way while commands run: one for a mapping, and one for a route. */
+static void
+put_traffic(void)
+{
+	static struct frame frame;
+	struct addr src = ADDR("192.0.2.2"), dst = ADDR("198.51.100.1");
+
+	frame_udp(&frame, &src, &dst, 1000, 0, 18);
+	rig_put(&rig, 0, &frame);
+	frame_udp(&frame, &dst, &src, 1000, 0, 18);
+	rig_put(&rig, 0, &frame);
+}
+
 static void
 run(struct call *call, bool json)
 {
@@ -84,6 +100,7 @@ run(struct call *call, bool json)
 		if (ret == 0)
 			render_result(&render, sink, call->result, call->more);
 		json_decref(call->result);
+		put_traffic();
 		rig_leap(&rig, call->waiting ? SECOND : 0);
 	} while (ret == 0 && call->more && ++call->page < PAGES_MAX);
 	if (ret == 0 && call->more && call->cancel != NULL)

@@ -30,6 +30,7 @@ enum step {
 	STEP_DATABASE,
 	STEP_MARKS,
 	STEP_EVENT,
+	STEP_CONFIGURE,
 	STEP_KINDS,
 };
 
@@ -45,6 +46,21 @@ enum forgery {
 	FORGE_NEXT_NONCE = 1 << 7,
 };
 
+/* Statements that an operator adds or deletes while the network runs. */
+enum toggle {
+	TOGGLE_SITE,
+	TOGGLE_SUBSCRIBER,
+	TOGGLE_DENIAL,
+	TOGGLE_RESOLVER,
+	TOGGLE_STATIC,
+	TOGGLE_PITR,
+	TOGGLES,
+};
+#define SERVER_TOGGLES ((1U << TOGGLE_RESOLVER) - 1)
+
+static unsigned int toggled;
+static const struct site_line old_site = {
+	"old", "site", {.addr = {FAMILY_IPV4, {198, 51, 100}}, .len = 24}, true, true};
 static const char *const eids[] = {
 	"10.1.0.0/16", "10.1.2.0/24", "10.2.0.0/16",	 "10.3.0.0/16",
 	"10.0.0.0/8",  "11.0.0.0/8",  "198.51.100.0/24", "2001:db8:a::/48",
@@ -77,12 +93,12 @@ check_locators(const struct node *node)
 static void
 configure_mapping_system(struct node *server)
 {
-	struct site_line old = {"old", "site", PREFIX("198.51.100.0/24"), true, true};
 	struct prefix delegated = PREFIX("11.0.0.0/8");
 	struct addr delegate = ADDR("192.0.2.9");
 
 	server_allow_subscriber(server, 1);
-	CHECK_EQ(site_add_line(server->control, &old), 0);
+	CHECK_EQ(site_add_line(server->control, &old_site), 0);
+	toggled &= ~SERVER_TOGGLES;
 	CHECK_EQ(serve_add_delegate(server->control, &delegated, &delegate, "itr"), 0);
 }
 
@@ -93,6 +109,7 @@ make_network(uint8_t options)
 	struct prefix space = PREFIX(SPACE);
 	struct node *node;
 
+	toggled = 0;
 	sim->meddle = check_destination;
 	configure_mapping_system(add_server(sim, SERVER));
 	node = add_etr(sim, ETR, eids[0], LISP_REGISTER_SECURITY | LISP_REGISTER_MERGE);
@@ -290,6 +307,44 @@ cause_event(const struct sim *sim, struct reader *input)
 	}
 }
 
+static void
+configure(const struct sim *sim, enum toggle toggle)
+{
+	struct control *server = sim->nodes[NODE_SERVER]->control;
+	struct control *etr = sim->nodes[NODE_ETR]->control,
+		       *proxy = sim->nodes[NODE_PROXY]->control;
+	struct resolver resolver = {ADDR(SERVER), .subscribe = true};
+	struct prefix eid = PREFIX(eids[1]);
+	struct addr itr = ADDR(ITR);
+	bool first = (toggled ^= 1U << toggle) >> toggle & 1;
+
+	if (toggle == TOGGLE_SITE && first)
+		site_del_line(server, &old_site);
+	else if (toggle == TOGGLE_SITE)
+		site_add_line(server, &old_site);
+	else if (toggle == TOGGLE_SUBSCRIBER && first)
+		subscriber_del(server, identity_of(1).xtr_id);
+	else if (toggle == TOGGLE_SUBSCRIBER)
+		server_allow_subscriber(sim->nodes[NODE_SERVER], 1);
+	else if (toggle == TOGGLE_DENIAL && first)
+		registry_add_denial(server, &eid);
+	else if (toggle == TOGGLE_DENIAL)
+		registry_del_denial(server, &eid);
+	else if (toggle == TOGGLE_RESOLVER && first)
+		resolve_del_resolver(proxy, &resolver.addr);
+	else if (toggle == TOGGLE_RESOLVER)
+		resolve_add_resolver(proxy, &resolver, "itr");
+	else if (toggle == TOGGLE_STATIC && first)
+		toggled ^= (map_cache_add_action(proxy, &eid, LISP_SEND_MAP_REQUEST) != 0)
+			   << toggle;
+	else if (toggle == TOGGLE_STATIC)
+		map_cache_del_action(proxy, &eid);
+	else if (first)
+		smr_add_pitr(etr, &itr);
+	else
+		smr_del_pitr(etr, &itr);
+}
+
 void
 fuzz_one(struct reader input)
 {
@@ -310,6 +365,8 @@ fuzz_one(struct reader input)
 			toggle_locator(sim->nodes[other ? NODE_LEGACY : NODE_ETR], &input);
 		else if (step == STEP_MARKS)
 			sight_marks(itr, &input);
+		else if (step == STEP_CONFIGURE)
+			configure(sim, read_u8(&input) % TOGGLES);
 		else
 			cause_event(sim, &input);
 		check_locators(sim->nodes[NODE_ETR]);

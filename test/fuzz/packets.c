@@ -321,6 +321,25 @@ seed_solicitations(void)
 	rig.router = NULL;
 }
 
+/* A packet into a tunnel, and the underlay's word that it was too big. */
+static void
+seed_too_big(void)
+{
+	static struct frame frames[2];
+	struct addr host = ADDR("203.0.113.10"), eid = ADDR("10.1.0.1");
+	struct addr near = ADDR("192.0.2.1"), far = ADDR("192.0.2.2");
+	uint8_t *ip = frames[1].data + RTE_ETHER_HDR_LEN;
+
+	frame_udp(&frames[0], &host, &eid, 1000, 0, 32);
+	frame_udp(&frame, &host, &eid, 1000, 0, 1000);
+	frame_encapsulate(&frame, &near, &far, 0);
+	frame_datagram(&frames[1], &(struct datagram){far, near, 3 << 8 | 4, 0,
+						      frame.data + RTE_ETHER_HDR_LEN, 48});
+	ip[IPV4_FIELD(next_proto_id)] = IPPROTO_ICMP;
+	store32(ip + IPV4_HEADER_LEN + 4, RTE_BE32(700));
+	seed_frames(frames, 2);
+}
+
 void
 fuzz_make_seeds(void)
 {
@@ -345,5 +364,6 @@ fuzz_make_seeds(void)
 							  buffer, w.len});
 		seed_frames(&frame, 1);
 	}
+	seed_too_big();
 	seed_solicitations();
 }
