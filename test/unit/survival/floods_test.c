@@ -270,3 +270,23 @@ TEST(control_message_out_of_one_or_two_tunnels_is_not_heard)
 	}
 	finish();
 }
+
+TEST(explicit_paths_have_a_limited_number_of_hops)
+{
+	struct hop hops[LCAF_HOPS_MAX + 1];
+
+	for (unsigned int i = 0; i < RTE_DIM(hops); i++)
+		hops[i] = (struct hop){ADDR("192.0.2.9")};
+	for (unsigned int count = LCAF_HOPS_MAX; count <= RTE_DIM(hops); count++) {
+		struct writer w = writer_of(frame.data, sizeof(frame.data));
+		struct hop_list list = {0};
+		struct addr rloc;
+		struct reader r;
+
+		lcaf_write_path(&w, hops, count);
+		r = reader_of(w.start, w.len);
+		lcaf_read_rloc(&r, &rloc, &list);
+		CHECK_EQ(r.error, count == LCAF_HOPS_MAX ? WIRE_OK : WIRE_TOO_COMPLEX);
+		CHECK_EQ(list.count, LCAF_HOPS_MAX);
+	}
+}
