@@ -16,7 +16,7 @@ def measure(options, directory, measurement, variant):
         return tool.ask(measurement, variant, options.rounds)
 
 
-def failover(options, directory):
+def failover(options, prefixes, directory):
     for locators in 2, 4:
         figures = measure(options, directory, "failover", locators)
         name = f"failover, 1M mappings of {locators} RLOCs"
@@ -39,27 +39,29 @@ def registers(options, directory):
                          [rate / 1000 for rate in figures[clock]], bound=50)
 
 
-def moves(options, directory):
+def moves(options, prefixes, directory):
     figures = measure(options, directory, "moves", ALGORITHMS[1])
     yield Result("Map-Register to a PITR's first moved packet", "ms", figures["time"], bound=5)
     yield Result("a new subscriber gets 1M mappings", "s", figures["fill"])
 
 
-def scan(options, directory):
+def scan(options, prefixes, directory):
+    """Nothing tells a forged source from a new user, so those flows have no target."""
     for variant, name in ("one", "scan from one source"), ("forged", "scan from forged sources"):
-        figures = measure(options, directory, "scan", variant)
+        figures, is_one = measure(options, directory, "scan", variant), variant == "one"
         yield Result(name, "Mpps", figures["rate"])
         yield Result(f"{name}: memory growth", "kB", figures["growth"])
         yield Result(f"{name}: cached flows lose or wait", "packets", figures["late"], bound=0)
         yield Result(f"{name}: never resolved", "flows", [len(figures.get("unresolved", []))],
-                     bound=0)
+                     bound=0 if is_one else None)
         if "resolved" in figures:
-            yield Result(f"{name}: a new flow resolves", "ms", figures["resolved"], bound=100)
+            yield Result(f"{name}: a new flow resolves", "ms", figures["resolved"],
+                         bound=100 if is_one else None)
 
 
-def control(options, prefixes, directory):
-    for part in failover, requests, registers, moves, scan:
-        yield from part(options, directory)
+def map_server(options, prefixes, directory):
+    yield from requests(options, directory)
+    yield from registers(options, directory)
 
 
-CASES = {"control": control}
+CASES = {"failover": failover, "map-server": map_server, "moves": moves, "scan": scan}

@@ -74,7 +74,7 @@ def kernel_routes(options, prefixes, directory):
             megabytes.append((pxtr.resident_bytes() - empty) / 1e6)
             reading.append(read_again(pxtr, count))
     yield Result(f"`ip -batch` adds {count} routes", "s", loading)
-    yield Result("pxtr is in step after the last of them", "s", lag)
+    yield Result("pxtr is in step after the last of them", "s", lag, bound=5)
     yield Result("pxtr reads the whole table again", "s", reading)
     yield Result(f"memory added by {count} kernel routes", "MB", megabytes)
 
