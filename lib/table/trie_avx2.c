@@ -38,6 +38,8 @@ trie_lookup_ipv4_avx2(const struct trie *trie, const uint8_t *base, const rte_be
 
 		lanes_store(below + i, slot & -(entry & TRIE_CHILD));
 		any |= entry;
+		for (unsigned int lane = 0; lane < LANES; lane++)
+			rte_prefetch0(base + below[i + lane]);
 	}
 	if (!lanes_any(any & TRIE_CHILD))
 		return;

@@ -75,53 +75,68 @@ descend_together(uint32_t entry, const uint8_t *base, const uint8_t *key, unsign
 	return entry;
 }
 
-/* Bit i of the result is that bit of entries[i]. */
-static __rte_always_inline uint64_t
-collect_bit(const uint32_t entries[TRIE_BULK_MAX], uint32_t bit)
+/* A key on its way down, and the arena offset of its slot in a table, or of its skip. */
+struct walker {
+	uint32_t key;
+	uint32_t next;
+};
+
+/* The ends of two lists, so that the loops over them have no branch to mispredict. */
+struct frontier {
+	struct walker *tables;
+	struct walker *skips;
+};
+
+/* A key that has come to its leaf joins neither list. */
+static __rte_always_inline void
+frontier_add(struct frontier *f, const uint8_t *base, uint32_t i, const uint8_t *key,
+	     uint32_t entry)
 {
-	uint64_t bits = 0;
+	uint32_t is_child = entry & TRIE_CHILD, is_skip = entry >> 1 & is_child;
+	uint32_t slot = (entry & ~1023U) + 4 * key[trie_table_byte(entry)];
+	uint32_t next = (slot & -(is_child - is_skip)) | (entry & ~31U & -is_skip);
 
-#ifdef __SSE2__
-	for (unsigned int i = 0; i < TRIE_BULK_MAX; i += 4) {
-		__m128i four = _mm_loadu_si128((const void *)(entries + i));
-
-		bits |= (uint64_t)_mm_movemask_ps((__m128)_mm_slli_epi32(four, __builtin_clz(bit)))
-			<< i;
-	}
-#else
-	for (unsigned int i = 0; i < TRIE_BULK_MAX; i++)
-		bits |= (uint64_t)((entries[i] & bit) != 0) << i;
-#endif
-	return bits;
+	rte_prefetch0(base + next);
+	*f->tables = *f->skips = (struct walker){i, next};
+	f->tables += is_child - is_skip;
+	f->skips += is_skip;
 }
 
-/* Tables and skips take turns, so that neither loop has a branch to mispredict. */
+/* A key's next node is fetched while the other keys take their step. */
 static void
 lookup_deep(uint32_t root, const uint8_t *base, uint8_t *const *keys, size_t offset,
 	    unsigned int count, uint32_t *leaves)
 {
 	uint32_t top =
 		descend_together(root, base, keys[0] + offset, shared_length(keys, offset, count));
-	uint64_t open = top & TRIE_CHILD ? UINT64_MAX >> (64 - count) : 0;
-	uint32_t entries[TRIE_BULK_MAX];
+	struct walker tables[2][TRIE_BULK_MAX], skips[2][TRIE_BULK_MAX];
+	struct frontier f = {tables[0], skips[0]};
 
-	for (unsigned int i = 0; i < TRIE_BULK_MAX; i++)
-		entries[i] = top;
-	for (; open != 0; open &= collect_bit(entries, TRIE_CHILD)) {
-		uint64_t skips = open & collect_bit(entries, TRIE_SKIP);
+	if (!(top & TRIE_CHILD)) {
+		for (size_t i = 0; i < count; i++)
+			leaves[i] = top;
+		return;
+	}
+	for (size_t i = 0; i < count; i++)
+		frontier_add(&f, base, i, keys[i] + offset, top);
+	for (size_t turn = 0; f.tables > tables[turn] || f.skips > skips[turn]; turn ^= 1) {
+		const struct frontier end = f;
 
-		for (uint64_t tables = open & ~skips; tables != 0; tables &= tables - 1) {
-			size_t i = rte_bsf64(tables);
+		f = (struct frontier){tables[turn ^ 1], skips[turn ^ 1]};
+		for (const struct walker *w = tables[turn]; w < end.tables; w++) {
+			uint32_t i = w->key, entry = trie_load((const uint32_t *)(base + w->next));
 
-			entries[i] = trie_load(trie_table_slot(base, entries[i], keys[i] + offset));
+			leaves[i] = entry;
+			frontier_add(&f, base, i, keys[i] + offset, entry);
 		}
-		for (; skips != 0; skips &= skips - 1) {
-			size_t i = rte_bsf64(skips);
+		for (const struct walker *w = skips[turn]; w < end.skips; w++) {
+			uint32_t i = w->key;
+			uint32_t entry = trie_load(trie_skip_slot(base, w->next, keys[i] + offset));
 
-			entries[i] = trie_load(trie_skip_slot(base, entries[i], keys[i] + offset));
+			leaves[i] = entry;
+			frontier_add(&f, base, i, keys[i] + offset, entry);
 		}
 	}
-	memcpy(leaves, entries, count * sizeof(entries[0]));
 }
 
 void

@@ -60,7 +60,8 @@ def measure(options):
 
 def replay(paths):
     runs = [json.loads(path.read_text()) for path in paths]
-    rows = {row["case"]: Result(**row) for run in runs for row in run["results"]}
+    rows = {(row["case"], row["peer_name"]): Result(**row)
+            for run in runs for row in run["results"]}
     return runs[0]["machine"], list(rows.values()), []
 
 

@@ -16,13 +16,14 @@ def lookups(options, prefixes, directory):
     for version, peer, goal in (4, "rte_fib", 1), (6, "rte_fib6", 2):
         (directory / "prefixes").write_text(
             "".join(tables.prefix_text(version, *prefix) + "\n" for prefix in prefixes[version]))
-        with contextlib.ExitStack() as stack:
-            # DPDK uses its AVX-512 lookups only if it is told that it may.
-            tool = Tool(stack, "lookups", [directory / "prefixes"],
-                        stack.enter_context(pages.reserve(1536)),
-                        eal=["--force-max-simd-bitwidth=512"])
-            ours, theirs = zip(*(tool.ask() for _ in range(options.rounds)))
-        yield Result(f"lookup, Internet table, IPv{version}", "ns", ours, peer, theirs, goal=goal)
+        # DPDK uses its AVX-512 lookups only if it is told that it may.
+        for name, eal in (peer, []), (f"{peer}, AVX-512", ["--force-max-simd-bitwidth=512"]):
+            with contextlib.ExitStack() as stack:
+                tool = Tool(stack, "lookups", [directory / "prefixes"],
+                            stack.enter_context(pages.reserve(1536)), eal=eal)
+                ours, theirs = zip(*(tool.ask() for _ in range(options.rounds)))
+            yield Result(f"lookup, Internet table, IPv{version}", "ns", ours, name, theirs,
+                         goal=goal)
 
 
 def start_harness(stack, directory, config, frames):
