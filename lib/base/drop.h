@@ -21,7 +21,7 @@
 	X(NO_NEIGHBOR, "no-neighbor", "the next hop does not answer ARP or ND") \
 	X(NO_LOCATOR, "no-locator", "the mapping has no usable RLOC") \
 	X(UNRESOLVED, "unresolved", "no mapping arrived while the packet was held") \
-	X(MISS_POLICED, "miss-policed", "its source has too many packets wait for new destinations") \
+	X(MISS_POLICED, "miss-policed", "too many packets wait for new destinations, from its source or in all") \
 	X(HOLD_FULL, "hold-full", "too many packets wait for a mapping or a neighbor") \
 	X(NEGATIVE_NO_ACTION, "negative-no-action", "the mapping says No-Action") \
 	X(NEGATIVE_NATIVE, "negative-native", "Natively-Forward inside a PITR's eid-space") \

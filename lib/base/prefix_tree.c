@@ -9,6 +9,8 @@
 
 /* A key is a word for the instance and family, and two for the address. */
 #define SPACE_BITS 64U
+/* A key that leaves the latest entry's path within so many bits of its end is nearer to it. */
+#define NEAR_BITS 8
 
 struct key {
 	const struct prefix *prefix;
@@ -59,17 +61,29 @@ struct position {
 	unsigned int shared; /* with node */
 };
 
+/* A node on the key's path, as deep as can be had cheaply. */
+static struct prefix_node *
+find_start(const struct prefix_tree *tree, const struct key *key)
+{
+	struct prefix_node *node = tree->latest;
+	unsigned int shared = node != NULL ? shared_bits(key, node) : 0;
+
+	if (node != NULL && shared + NEAR_BITS >= node->depth) {
+		while (node->parent != NULL && node->depth > shared)
+			node = node->parent;
+		return node;
+	}
+	node = tree->index != NULL ? prefix_index_near(tree->index, key->prefix) : NULL;
+	return node != NULL ? node : tree->root;
+}
+
 /* Descends by single bits and compares once, at the bottom; then backs up to the first mismatch. */
 static struct position
 locate(const struct prefix_tree *tree, const struct key *key)
 {
-	struct prefix_node *node = NULL;
+	struct prefix_node *node = find_start(tree, key);
 	unsigned int shared;
 
-	if (tree->index != NULL)
-		node = prefix_index_near(tree->index, key->prefix);
-	if (node == NULL)
-		node = tree->root;
 	if (node == NULL)
 		return (struct position){0};
 	while (node->depth < key->depth && node->child[key_bit(key, node->depth)] != NULL)
@@ -166,6 +180,7 @@ prefix_tree_insert(struct prefix_tree *tree, struct prefix_node *node)
 		attach(tree, fork, at.node);
 		attach(tree, fork, node);
 	}
+	tree->latest = node;
 	if (tree->indexed)
 		prefix_index_add(&tree->index, node);
 	return 0;
@@ -207,6 +222,7 @@ prefix_tree_remove(struct prefix_tree *tree, struct prefix_node *node)
 		parent->child[parent->child[1] == node] = NULL;
 	}
 	prefix_index_remove(&tree->index, node);
+	tree->latest = NULL;
 	tree->count--;
 	free(take_spare(tree));
 }

@@ -21,6 +21,7 @@ struct prefix_node {
 struct prefix_tree {
 	struct prefix_node *root;
 	struct prefix_node *spares; /* kept so that removal never allocates */
+	struct prefix_node *latest; /* or NULL: prefixes that come in order are found from there */
 	size_t count;
 	bool indexed; /* faster searches of a large tree, for about 32 bytes an entry */
 	struct prefix_index *index;

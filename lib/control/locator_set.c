@@ -216,11 +216,14 @@ set_intern(struct control *c, struct locator_set *draft)
 	struct locator_set *set;
 
 	draft_seal(draft);
-	set = RB_FIND(set_tree, &c->locators.sets, draft);
+	set = c->locators.recent[draft->hash % SETS_RECENT];
+	if (set == NULL || compare_sets(set, draft) != 0)
+		set = RB_FIND(set_tree, &c->locators.sets, draft);
 	if (set == NULL)
 		set = set_create(c, draft);
 	if (set != NULL)
 		set->references++;
+	c->locators.recent[draft->hash % SETS_RECENT] = set;
 	return set;
 }
 
@@ -229,6 +232,7 @@ locator_set_put(struct control *c, struct locator_set *set)
 {
 	if (set == NULL || --set->references > 0)
 		return;
+	c->locators.recent[set->hash % SETS_RECENT] = NULL;
 	RB_REMOVE(set_tree, &c->locators.sets, set);
 	c->locators.set_count--;
 	set_destroy(c, set, set->count);

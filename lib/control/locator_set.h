@@ -16,6 +16,7 @@ struct control;
 
 /* The action of a set that has locators, usable or not. */
 #define ACTION_ENCAPSULATE 0xff
+#define SETS_RECENT 8192
 
 struct rloc {
 	RB_ENTRY(rloc) link;
@@ -59,6 +60,7 @@ struct locator_set {
 struct locator_sets {
 	RB_HEAD(rloc_tree, rloc) rlocs;
 	RB_HEAD(set_tree, locator_set) sets;
+	struct locator_set *recent[SETS_RECENT]; /* by hash, to spare most searches */
 	size_t rloc_count;
 	size_t set_count;
 };

@@ -156,13 +156,32 @@ source_may_miss(struct worker *w, const struct packet *p)
 					    SECOND / per_second, per_second);
 }
 
+/*
+ * Forged sources get past that. But a scan moves on, while a user tries again: so first tries share
+ * a part of the Map-Requests that may be sent, and the rest is left for second ones.
+ */
+static bool
+destination_may_miss(struct worker *w, const struct prefix *dst)
+{
+	uint32_t per_second = TABLES_READ(w->tables->first_misses), hash = hold_hash(dst);
+	uint16_t *policed = &w->hold.policed[hash % HOLD_POLICED_SIZE];
+
+	if (per_second == 0 || *policed == hash / HOLD_POLICED_SIZE ||
+	    rate_take(&w->hold.first_misses, w->now, SECOND / per_second,
+		      RTE_MAX(per_second / 10, (uint32_t)HOLD_QUEUES)))
+		return true;
+	*policed = hash / HOLD_POLICED_SIZE;
+	return false;
+}
+
 void
 hold_packet(struct worker *w, const struct packet *p, enum wait wait)
 {
 	struct prefix dst = hold_key(p);
 	struct hold_queue *queue = queue_find(&w->hold, &dst);
 
-	if (queue == NULL && !source_may_miss(w, p)) {
+	if (queue == NULL &&
+	    (!source_may_miss(w, p) || (wait == WAIT_MAPPING && !destination_may_miss(w, &dst)))) {
 		drop(w, p->mbuf, DROP_MISS_POLICED);
 		return;
 	}

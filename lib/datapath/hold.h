@@ -20,6 +20,7 @@
 #define HOLD_QUEUE_LEN 64
 #define HOLD_FILTER_SIZE 8192
 #define HOLD_SOURCE_BUCKETS 4096
+#define HOLD_POLICED_SIZE 65536
 
 struct batch;
 struct packet;
@@ -60,6 +61,8 @@ struct hold {
 	uint16_t filter[HOLD_FILTER_SIZE];
 	/* Polices new misses by a hash of their source, so that one scanner does not take all. */
 	struct rate sources[HOLD_SOURCE_BUCKETS];
+	struct rate first_misses;
+	uint16_t policed[HOLD_POLICED_SIZE]; /* the other half of those destinations' hashes */
 	struct hold_queue slots[HOLD_QUEUES];
 	struct held storage[WORKER_HELD_MAX];
 };

@@ -9,6 +9,7 @@
 #define COMMANDS_MAX 255
 
 static const struct command *commands[COMMANDS_MAX + 1];
+static char initials[COMMANDS_MAX + 1];
 
 void
 commands_register(const struct command *array, unsigned int count, enum command_rank rank)
@@ -22,12 +23,25 @@ commands_register(const struct command *array, unsigned int count, enum command_
 		commands[at + i] = &array[i];
 	for (; rank <= RANK_ACTIONS; rank++)
 		rank_ends[rank] += count;
+	for (unsigned int i = 0; i < total + count; i++)
+		initials[i] = commands[i]->words[0];
 }
 
 const struct command *
 command_at(unsigned int index)
 {
 	return commands[index];
+}
+
+const struct command *
+command_with_initial(char initial, unsigned int *index)
+{
+	const char *found = strchr(initials + *index, initial);
+
+	if (found == NULL)
+		return NULL;
+	*index = found - initials;
+	return commands[*index];
 }
 
 unsigned int

@@ -107,6 +107,8 @@ void commands_register(const struct command *array, unsigned int count, enum com
 
 /* All commands, by index. NULL past the end. */
 const struct command *command_at(unsigned int index);
+/* The first command at or after *index that begins with a letter, or NULL. Moves *index there. */
+const struct command *command_with_initial(char initial, unsigned int *index);
 unsigned int command_index(const struct command *command);
 const struct command *command_named(const char *words);
 

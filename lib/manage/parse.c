@@ -48,17 +48,15 @@ unknown_command(const struct words *words, unsigned int known, struct error *err
 static int
 find_command(const struct words *words, struct args *args, struct error *error)
 {
+	const char initial = (char)(words->word[0][0] | 0x20);
 	const struct command *command;
 	unsigned int best = 0, known = 0;
 
 	args->command = NULL;
-	for (unsigned int i = 0; (command = command_at(i)) != NULL; i++) {
-		unsigned int count;
+	for (unsigned int i = 0; (command = command_with_initial(initial, &i)) != NULL; i++) {
 		bool whole;
+		unsigned int count = match_words(command, words, &whole);
 
-		if ((words->word[0][0] | 0x20) != command->words[0])
-			continue;
-		count = match_words(command, words, &whole);
 		known = RTE_MAX(known, count);
 		if (whole && count > best) {
 			args->command = command;

@@ -53,7 +53,7 @@ copy_word(char **out, const char *at, const char *end)
 	char *plain = *out;
 
 	/* Most words are nothing but such characters. */
-	while (at<end && * at> '#' && *at <= '~')
+	while (at < end && *at >= '$' && *at <= '~')
 		*plain++ = *at++;
 	*out = plain;
 	for (; at < end && (quoted || (*at != '#' && blank_len(at, end, at > start) == 0)); at++) {

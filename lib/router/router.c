@@ -64,6 +64,7 @@ router_new(const char *state_dir, struct error *error)
 	    r->jumbo_pool == NULL || !make_workers(r))
 		goto fail;
 
+	router_set_request_rate(r, REQUEST_RATE_DEFAULT);
 	host_advance(r->host, r->now);
 	control_advance(r->control, r->now);
 	return r;
@@ -105,6 +106,17 @@ router_set_roles(struct router *r, unsigned int roles)
 	TABLES_WRITE(r->tables->roles, roles);
 	r->host->proxy_itr = (roles & (ROLE_PITR | ROLE_RTR)) != 0;
 	route_refresh_all(r->host);
+}
+
+/* The workers leave a quarter for destinations that are tried again. */
+void
+router_set_request_rate(struct router *r, uint32_t per_second)
+{
+	uint32_t first_tries = per_second - per_second / 4;
+
+	r->control->resolve.per_second = per_second;
+	TABLES_WRITE(r->tables->first_misses,
+		     (first_tries + r->worker_count - 1) / r->worker_count);
 }
 
 void

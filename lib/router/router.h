@@ -83,6 +83,7 @@ struct router {
 struct router *router_new(const char *state_dir, struct error *error);
 void router_free(struct router *r);
 void router_set_roles(struct router *r, unsigned int roles);
+void router_set_request_rate(struct router *r, uint32_t per_second);
 void router_set_feature(struct router *r, enum feature feature, bool on);
 int router_add_rloc(struct router *r, const struct addr *addr, bool anycast);
 /* Tells the control plane which of its RLOCs have a link. */

@@ -134,6 +134,7 @@ struct tables {
 	uint32_t petr_group; /* `use-petr`, or 0 */
 	uint32_t features;
 	uint32_t misses_per_source; /* a second; 0 lifts the limit */
+	uint32_t first_misses; /* the same, from all sources to one worker */
 	uint16_t tcp_mss; /* for IPv4, with FEATURE_CLAMP_MSS */
 	struct marks *marks;
 	struct trie instances; /* by IID, to an arena offset */

@@ -79,7 +79,8 @@ measure_resolutions(struct rig *rig, struct trace *trace, double seconds)
 
 	if (rig_command(rig, "clear map-cache") != 0)
 		errx(1, "%s", rig->error.text);
-	rig_run(rig, 0);
+	/* An EID is asked for once a second. */
+	rig_run(rig, 2 * SECOND);
 	for (trace->next = 0;
 	     (double)spent < seconds * SECOND && trace->next + BURST < trace->count;) {
 		struct rte_mbuf *mbufs[BURST];

@@ -19,7 +19,7 @@ set_map_cache_limit(struct router *r, uint64_t value)
 static void
 set_request_rate(struct router *r, uint64_t value)
 {
-	r->control->resolve.per_second = value;
+	router_set_request_rate(r, value);
 }
 
 static void

@@ -80,6 +80,21 @@ TEST(scan_behind_a_silent_gateway_is_policed_by_source)
 	expect_miss_to_outlast_scan(SCANNER, "8.0.0.0", 0);
 }
 
+TEST(second_try_gets_past_a_scan_from_forged_sources)
+{
+	rig_open(&rig, proxy);
+	for (unsigned int step = 0; step < 50; step++) {
+		rig_run(&rig, 10 * MILLISECOND);
+		scan(SCANNER, "10.9.0.0", 3, 500);
+	}
+	put_packets("10.2.0.1", 0, 2);
+	rig_run(&rig, 0);
+	put_reply("10.2.0.0/16", 10);
+	rig_run(&rig, 0);
+	expect_tunnelled(1, 1);
+	finish();
+}
+
 TEST(scan_from_forged_sources_is_policed_in_total)
 {
 	rig_open(&rig, proxy);
