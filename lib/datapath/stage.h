@@ -57,6 +57,7 @@ struct worker {
 	struct path_stats *path_stats;
 	uint64_t now;
 	bool busy; /* in the last round */
+	uint64_t scattered; /* a bit by port: its last IPv4 batch went into many tunnels */
 	struct stats stats;
 	struct hold hold;
 	struct reassembly reassembly;

@@ -147,6 +147,15 @@ trie_lookup(const struct trie *trie, const uint8_t *base, const uint8_t *key)
 	return trie_descend(base, trie_load(slot), key);
 }
 
+/* For a wide trie. The first level is small enough to be near, and the second is not. */
+static __rte_always_inline void
+trie_prefetch(const struct trie *trie, const uint8_t *base, const uint8_t *key)
+{
+	uint32_t entry = trie_load(trie_wide_slot(base, trie->root, key));
+
+	rte_prefetch0(base + (entry & ~1023U & -(entry & TRIE_CHILD)) + 4 * (size_t)key[2]);
+}
+
 /*
  * Looks up count keys, each at an offset from its pointer, a level at a time: the cache misses of
  * a level overlap instead of adding up.

@@ -122,6 +122,9 @@ encap_avx2(struct worker *w, const struct batch *batch, bool ipv6)
 
 	batch_lookup(w, batch, TRIE_MAPPINGS, ipv6, ip_dst_offset(ipv6), leaves);
 	picks_make(&picks, w, batch, leaves, MAPPING_WATCHED, ipv6);
+	if (!ipv6)
+		w->scattered =
+			(w->scattered & ~port_bit(batch)) | (picks.one_path ? 0 : port_bit(batch));
 	if (unlikely(!picks.all_fit || !picks.one_format)) {
 		encap_each(w, batch, ipv6, leaves, batch->columns.hash, picks.rewrites);
 		return;

@@ -10,6 +10,9 @@ check_family(const struct worker *w, const struct ingress *ingress, struct batch
 	const uint32_t mac_head = load32(ingress->mac.addr_bytes);
 	const uint32_t mac_tail = load16(ingress->mac.addr_bytes + 4);
 	const uint64_t seed = TABLES_READ(w->tables->hash_seed);
+	const struct trie mappings = batch->instance->tries[TRIE_MAPPINGS][false];
+	const bool scattered = !ipv6 && (w->scattered & port_bit(batch));
+	const uint8_t *base = w->tables->base;
 	lanes faults = {0}, far = {0};
 
 	batch_pad(batch);
@@ -17,6 +20,9 @@ check_family(const struct worker *w, const struct ingress *ingress, struct batch
 		lanes ether[4], lengths[4];
 		struct headers h;
 
+		/* The Map-Cache's misses then pass while the headers are checked and hashed. */
+		for (size_t lane = 0; scattered && lane < LANES; lane++)
+			trie_prefetch(&mappings, base, batch->ip[i + lane] + ip_dst_offset(false));
 		lanes_transpose(lengths, (uint8_t *const *)batch->mbufs + i,
 				offsetof(struct rte_mbuf, pkt_len));
 		lanes_transpose(ether, batch->ip + i, -RTE_ETHER_HDR_LEN);

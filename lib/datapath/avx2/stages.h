@@ -20,6 +20,12 @@ void picks_make(struct picks *picks, const struct worker *w, const struct batch 
 		uint32_t *leaves, uint32_t unusual, bool ipv6);
 void picks_transmit(const struct picks *picks, struct worker *w, const struct batch *batch);
 
+static __rte_always_inline uint64_t
+port_bit(const struct batch *batch)
+{
+	return UINT64_C(1) << batch->mbufs[0]->port % 64;
+}
+
 /* One store for both lengths. It clears vlan_tci, which no offload in use reads. */
 static __rte_always_inline void
 mbuf_set_len(struct rte_mbuf *mbuf, uint64_t len)

@@ -84,8 +84,10 @@ TEST(second_try_gets_past_a_scan_from_forged_sources)
 {
 	rig_open(&rig, proxy);
 	for (unsigned int step = 0; step < 50; step++) {
+		struct addr block = {FAMILY_IPV4, {10, 9 + step}};
+
 		rig_run(&rig, 10 * MILLISECOND);
-		scan(SCANNER, "10.9.0.0", 3, 500);
+		scan(SCANNER, addr_text(&block).s, 3, 500);
 	}
 	put_packets("10.2.0.1", 0, 2);
 	rig_run(&rig, 0);
