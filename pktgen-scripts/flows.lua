@@ -1,8 +1,9 @@
 -- SPDX-License-Identifier: BSD-3-Clause
--- Throughput of encapsulation with 64-byte frames to a range of destinations and ports.
-local trial = dofile(debug.getinfo(1).source:match("^@(.-)[^/]*$") .. "trial.lua")
+-- Throughput of encapsulation when each frame is of another flow.
+package.path = debug.getinfo(1).source:match("^@(.-)[^/]*$") .. "?.lua"
+local traffic, trial = require("traffic"), require("trial")
 
-trial.main("flows", trial.THROUGHPUT_COLUMNS, function(row)
-	trial.range(64, "10.0.0.1", "10.127.255.254", "0.0.1.1", 60000)
-	row(trial.throughput(trial.EDGE, trial.CORE))
+trial.main("flows", trial.columns(), function(write)
+	traffic.scan(traffic.EDGE, "10.0.0.1", "10.127.255.1")
+	write(trial.throughput({ from = traffic.EDGE, to = traffic.CORE }))
 end)

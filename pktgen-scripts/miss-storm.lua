@@ -1,12 +1,14 @@
 -- SPDX-License-Identifier: BSD-3-Clause
--- A scan of unmapped EIDs: what comes out on the core is the Map-Requests that it causes.
-local trial = dofile(debug.getinfo(1).source:match("^@(.-)[^/]*$") .. "trial.lua")
+-- Throughput to a mapped EID, while the other port scans unmapped ones at the same rate.
+package.path = debug.getinfo(1).source:match("^@(.-)[^/]*$") .. "?.lua"
+local traffic, trial = require("traffic"), require("trial")
 
-trial.main("miss-storm", "rate_percent,misses,map_requests,map_requests_per_second", function(row)
-	trial.range(64, "10.128.0.1", "10.255.255.254", "0.0.1.1", 1)
-	for _, rate in ipairs({ trial.RATE / 10, trial.RATE }) do
-		local sent, received = trial.run(trial.EDGE, trial.CORE, rate)
+trial.main("miss-storm", trial.columns("misses", "map_requests"), function(write)
+	traffic.sizes({ 64 })
+	traffic.scan(traffic.CORE, "10.128.0.1", "10.255.255.1")
 
-		row(rate, sent, received, math.floor(received / trial.SECONDS))
-	end
+	local result = trial.throughput({ from = traffic.EDGE, to = traffic.CORE, both_ways = true })
+
+	result.misses, result.map_requests = result.sent_back, result.received_back
+	write(result)
 end)

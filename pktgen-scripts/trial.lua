@@ -1,105 +1,136 @@
 -- SPDX-License-Identifier: BSD-3-Clause
--- What the scripts share: the addresses of router.conf, a timed trial, and the CSV file.
+-- A timed trial, the search for the highest rate without loss, and the CSV file.
 local trial = {}
 
 local function setting(name, default)
-	return tonumber(os.getenv(name) or default) or error(name .. " is not a number")
+	local value = tonumber(os.getenv(name) or default)
+
+	return value and value > 0 and value or error(name .. " must be a positive number", 0)
 end
 
-trial.EDGE, trial.CORE = "0", "1"
-trial.ROUTER_MAC, trial.OWN_MAC = "02:00:00:00:00:01", "02:00:00:00:01:01"
-trial.SOURCE, trial.EID = "203.0.113.2", "10.0.0.1"
-trial.SECONDS = setting("TRIAL_SECONDS", 60) -- RFC 2544 section 24
-trial.RATE = setting("TRIAL_RATE", 100) -- the highest that is offered, in percent of the line
-trial.STEPS = setting("TRIAL_STEPS", 10)
+local SECONDS = math.ceil(setting("TRIAL_SECONDS", 60)) -- RFC 2544 section 24
+local TOP_RATE = setting("TRIAL_RATE", 100) -- percent of the line
+local STEPS = setting("TRIAL_STEPS", 10)
+local SETTLE_MS = 2000 -- RFC 2544 section 23
+local STARTING_RATE = 0.01
+local POLL_MS, PATIENCE_MS = 50, 60000
+local FCS_BYTES = 4
 
--- Pktgen reads the ports' counters once a second, and RFC 2544 section 23 waits two.
-local SETTLE_MS = 2000
+-- The columns of every script, and then those given.
+function trial.columns(...)
+	return { "frame_bytes", "rate_percent", "frames_per_second", "sent", "received", ... }
+end
 
-function trial.counters(port)
+local function counters(port)
 	return pktgen.portStats(port, "port")[tonumber(port)]
 end
 
--- Sends from one port at a rate, and returns how many frames left it and came to the other.
-function trial.run(from, to, rate)
-	local sent, received = trial.counters(from).opackets, trial.counters(to).ipackets
+-- Returns a function that tells how much one of the port's counters has grown since now.
+local function meter(port)
+	local before = counters(port)
 
-	pktgen.set(from, "count", 0)
-	pktgen.set("all", "rate", rate)
-	pktgen.start(from)
-	pktgen.delay(math.floor(1000 * trial.SECONDS))
-	pktgen.stop(from)
-	pktgen.delay(SETTLE_MS)
-	return trial.counters(from).opackets - sent, trial.counters(to).ipackets - received
+	return function(name)
+		return counters(port)[name] - before[name]
+	end
 end
 
--- RFC 2544 section 26.1, by binary search. Returns the cells of THROUGHPUT_COLUMNS.
-trial.THROUGHPUT_COLUMNS = "rate_percent,sent,received,frames_per_second"
-function trial.throughput(from, to)
-	local passed, failed, rate, best = 0, trial.RATE, trial.RATE, { 0, 0, 0, 0 }
+-- Pktgen reads the ports' counters once a second. Returns the frames sent, at the next reading.
+local function next_reading(port)
+	local before = counters(port).opackets
 
-	for _ = 1, trial.STEPS do
-		local sent, received = trial.run(from, to, rate)
+	for _ = 1, PATIENCE_MS // POLL_MS do
+		pktgen.delay(POLL_MS)
+		if counters(port).opackets ~= before then
+			return counters(port).opackets
+		end
+	end
+	error("port " .. port .. " sends nothing: is its link up?", 0)
+end
 
-		if sent > 0 and received >= sent then
-			passed, best = rate, { rate, sent, received, math.floor(sent / trial.SECONDS) }
+-- Pktgen builds its frames once it is started, and then makes up for that time in one burst. So it
+-- starts slowly. It has one clock for all its ports, and their rates must agree.
+local function start(senders, rate, port)
+	pktgen.set("all", "rate", math.min(rate, STARTING_RATE))
+	pktgen.start(senders)
+	next_reading(port)
+	pktgen.set("all", "rate", rate)
+end
+
+local function frames_per_second(port)
+	local first, last = next_reading(port), nil
+
+	for _ = 1, SECONDS do
+		last = next_reading(port)
+	end
+	return (last - first) // SECONDS
+end
+
+-- Sends on path.from, and on path.to as well if path.both_ways is set.
+local function run(path, rate)
+	local near, far = meter(path.from), meter(path.to)
+	local senders = path.both_ways and "all" or path.from
+
+	start(senders, rate, path.from)
+
+	local measured = frames_per_second(path.from)
+
+	pktgen.stop(senders)
+	pktgen.delay(SETTLE_MS)
+
+	local sent = near("opackets")
+
+	return {
+		frame_bytes = near("obytes") // sent + FCS_BYTES,
+		rate_percent = rate,
+		frames_per_second = measured,
+		sent = sent,
+		received = far("ipackets"),
+		sent_back = far("opackets"),
+		received_back = near("ipackets"),
+	}
+end
+
+-- RFC 2544 section 26.1. Returns the fastest trial that lost nothing, or else the slowest one.
+function trial.throughput(path)
+	local passed, failed, rate = 0, TOP_RATE, TOP_RATE
+	local best, last
+
+	for _ = 1, STEPS do
+		last = run(path, rate)
+		print(string.format("%g%%: %d sent, %d received", rate, last.sent, last.received))
+		if last.received >= last.sent then
+			passed, best = rate, last
 		else
 			failed = rate
 		end
-		if passed == trial.RATE then
+		if passed == TOP_RATE then
 			break
 		end
 		rate = (passed + failed) / 2
 	end
-	return table.unpack(best)
-end
-
-local function span(set, first, last, step)
-	set(trial.EDGE, "start", first)
-	set(trial.EDGE, "min", first)
-	set(trial.EDGE, "max", last)
-	set(trial.EDGE, "inc", step)
-end
-
--- UDP from the edge, to destinations and from source ports that count up with each frame.
-function trial.range(size, first, last, step, ports)
-	local range = pktgen.range
-
-	span(range.dst_mac, trial.ROUTER_MAC, trial.ROUTER_MAC, "00:00:00:00:00:00")
-	span(range.src_mac, trial.OWN_MAC, trial.OWN_MAC, "00:00:00:00:00:00")
-	span(range.src_ip, trial.SOURCE, trial.SOURCE, "0.0.0.0")
-	span(range.dst_ip, first, last, step)
-	span(range.src_port, 1024, 1024 + ports - 1, ports > 1 and 1 or 0)
-	span(range.dst_port, 9, 9, 0)
-	span(range.ttl, 64, 64, 0)
-	span(range.pkt_size, size, size, 0)
-	range.ip_proto(trial.EDGE, "udp")
-	pktgen.set_range(trial.EDGE, "on")
-end
-
--- One frame of UDP from the edge for each pair of size and destination, over and over.
-function trial.sequence(frames)
-	for number, frame in ipairs(frames) do
-		pktgen.seqTable(number - 1, trial.EDGE, {
-			eth_dst_addr = trial.ROUTER_MAC, eth_src_addr = trial.OWN_MAC,
-			ip_dst_addr = frame[2], ip_src_addr = trial.SOURCE .. "/24",
-			sport = 1023 + number, dport = 9, ethType = "ipv4", ipProto = "udp",
-			vlanid = 1, pktSize = frame[1], cos = 0, tos = 0, gtpu_teid = 0,
-		})
+	if not best then
+		last.rate_percent, last.frames_per_second = 0, 0
 	end
-	pktgen.set(trial.EDGE, "seq_cnt", #frames)
+	return best or last
 end
 
--- Calls measure with a function that writes a row to NAME.csv, and then ends Pktgen.
+-- Calls measure with a function that writes a trial to NAME.csv, and then ends Pktgen.
 function trial.main(name, columns, measure)
 	local file = assert(io.open(name .. ".csv", "w"))
 
 	pktgen.screen("off")
+	pktgen.set("all", "count", 0)
+	pktgen.pattern("all", "zero")
 	-- The router announces its addresses as its links come up, which no trial should count.
 	pktgen.delay(SETTLE_MS)
-	file:write(columns, "\n")
-	measure(function(...)
-		file:write(table.concat({ ... }, ","), "\n")
+	file:write(table.concat(columns, ","), "\n")
+	measure(function(result)
+		local cells = {}
+
+		for number, column in ipairs(columns) do
+			cells[number] = result[column]
+		end
+		file:write(table.concat(cells, ","), "\n")
 		file:flush()
 	end)
 	file:close()
