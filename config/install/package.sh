@@ -24,6 +24,7 @@ sed 's|@bindir@|/usr/bin|; s|@confdir@|/etc/pxtr|' "$here/pxtr.service.in" \
 	>"$root/lib/systemd/system/pxtr.service"
 DESTDIR=$root "$here/install-defaults.sh" "$here" /etc/pxtr
 install -D -m 644 -t "$doc/examples" "$here"/../*.conf
+install -D -m 644 -t "$doc/examples/bgp" "$here"/../bgp/*
 install -m 644 "$here/../../LICENSE" "$doc/copyright"
 gzip -9n "$root"/usr/share/man/man*/*
 

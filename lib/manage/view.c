@@ -20,6 +20,22 @@ json_mac(const struct rte_ether_addr *mac)
 		value_text(&(struct param){.type = TYPE_MAC}, &(struct value){.mac = *mac}).s);
 }
 
+json_t *
+json_seconds(uint64_t from, uint64_t to)
+{
+	return from == 0 ? json_null()
+			 : json_integer(to > from ? (json_int_t)((to - from) / SECOND) : 0);
+}
+
+json_t *
+json_xtr_id(const uint8_t *xtr_id)
+{
+	struct value value;
+
+	memcpy(value.xtr_id, xtr_id, sizeof(value.xtr_id));
+	return json_string(value_text(&(struct param){.type = TYPE_XTR_ID}, &value).s);
+}
+
 int
 view_page(struct call *call, const struct prefix_tree *tree, const struct prefix *within,
 	  void (*visit)(struct call *call, struct prefix_node *node))

@@ -9,6 +9,9 @@
 json_t *json_addr(const struct addr *addr);
 json_t *json_prefix(const struct prefix *prefix);
 json_t *json_mac(const struct rte_ether_addr *mac);
+/* Whole seconds from one time to another, or null if the first is 0. */
+json_t *json_seconds(uint64_t from, uint64_t to);
+json_t *json_xtr_id(const uint8_t *xtr_id);
 
 /*
  * One page of a walk over a tree, within the call's `iid` if that is given and within a prefix if

@@ -75,8 +75,7 @@ bool
 crypto_hkdf(enum digest digest, struct bytes salt, struct bytes input, uint8_t *out, size_t len)
 {
 	EVP_KDF_CTX *context = hkdf_context(digest);
-	/* No salt means a hash's length of zeros (RFC 5869 2.2). OpenSSL would keep the last one.
-	 */
+	/* No salt is a hash's length of zeros (RFC 5869 2.2). OpenSSL would keep the last. */
 	OSSL_PARAM params[] = {
 		OSSL_PARAM_octet_string(OSSL_KDF_PARAM_KEY, (void *)input.data, input.len),
 		OSSL_PARAM_octet_string(OSSL_KDF_PARAM_SALT,

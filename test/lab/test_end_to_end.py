@@ -92,6 +92,7 @@ def test_tap_with_rss_and_checksum_offloads(lab):
         port add tap device net_tap0,iface=tap0
         address add 192.0.2.1/24 port tap
         role add pitr
+        set probe-interval off
         rloc add 192.0.2.1
         eid-space add 10.0.0.0/8
         map-cache add 10.0.0.0/8 rloc 192.0.2.2 priority 1 weight 1

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Roles, RLOCs, and what a tunnel router is told rather than learns. */
-#include "manage/lisp/common.h"
+#include "manage/lisp/params.h"
 #include "router/listen.h"
 
 /* In the order of the bits of enum role. */

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* An ETR's own prefixes, and whom it tells of them. */
-#include "manage/lisp/common.h"
+#include "manage/lisp/params.h"
 
 static int
 parse_path(const char *text, struct database_locator *locator, struct error *error)

@@ -4,7 +4,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "manage/lisp/common.h"
+#include "manage/lisp/params.h"
 
 /* In the order of enum lisp_algorithm. */
 static const char *const algorithm_names[] = {"sha1", "sha256", "sha256-hkdf", NULL};

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* The `lig` command (RFC 6835). */
-#include "manage/lisp/common.h"
+#include "manage/lisp/params.h"
 
 static int
 run_lig(struct call *call)

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* A Map-Server's sites and registrations, and a Map-Resolver's other Map-Servers. */
-#include "manage/lisp/common.h"
+#include "manage/lisp/params.h"
 
 /* The lines are kept by name, so a search by prefix is slow. site_add() finds what this misses. */
 #define LINES_SEARCHED_MAX 2000

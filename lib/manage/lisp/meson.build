@@ -4,11 +4,11 @@ record_json = files('record_json.c')
 
 command_sources += record_json + files(
     'commands.c',
-    'common.c',
     'database.c',
     'keys.c',
     'lig.c',
     'map_server.c',
+    'params.c',
     'resolvers.c',
     'settings.c',
     'subscribers.c',

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Where an ITR gets its mappings: Map-Resolvers and subscriptions. */
-#include "manage/lisp/common.h"
+#include "manage/lisp/params.h"
 
 static int
 resolver_check(const struct config *config, const struct args *args, struct error *error)

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* The settings of a tunnel router. */
-#include "manage/lisp/common.h"
+#include "manage/lisp/params.h"
 
 #define TCP_MSS_MIN 536
 

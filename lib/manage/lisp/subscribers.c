@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* A Map-Server's subscribers and their subscriptions. */
-#include "manage/lisp/common.h"
+#include "manage/lisp/params.h"
 
 static int
 member_add(struct router *r, const struct args *args, struct error *error)

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Views of the Map-Cache, the RLOCs and the resolvers. */
-#include "manage/lisp/common.h"
+#include "manage/lisp/params.h"
 #include "router/tunnel.h"
 
 static const char *

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-#include "manage/lisp/common.h"
+#include "manage/lisp/params.h"
 
 int
 outcome(int ret, struct error *error)
@@ -62,20 +62,4 @@ check_peer(const struct config *config, const struct args *args, struct error *e
 	if (!addr_is_routable(addr) && !addr_is_loopback(addr))
 		return error_set(error, "%s is not a routable unicast address", addr_text(addr).s);
 	return check_key(config, args, error);
-}
-
-json_t *
-json_seconds(uint64_t from, uint64_t to)
-{
-	return from == 0 ? json_null()
-			 : json_integer(to > from ? (json_int_t)((to - from) / SECOND) : 0);
-}
-
-json_t *
-json_xtr_id(const uint8_t *xtr_id)
-{
-	struct value value;
-
-	memcpy(value.xtr_id, xtr_id, sizeof(value.xtr_id));
-	return json_string(value_text(&(struct param){.type = TYPE_XTR_ID}, &value).s);
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* What LISP's commands share. */
+/* The parameters that several of LISP's commands take, and their checks. */
 #pragma once
 
 #include "manage/lisp/record_json.h"
@@ -17,8 +17,7 @@
 
 /* Puts the control plane's return value into words. */
 int outcome(int ret, struct error *error);
-/* Fails if a statement is over the limit for its command, or for its prefix if it begins with one.
- */
+/* Fails if a statement is over its command's limit, which is per prefix if it begins with one. */
 int check_count(const struct config *config, const struct args *args, unsigned int limit,
 		struct error *error);
 /* Fails if a statement's `key` names none. */
@@ -30,7 +29,3 @@ bool config_find(const struct config *config, const char *words, const struct va
 		 struct args *found);
 /* The statement's `key`, or NULL. */
 const char *key_of(const struct args *args);
-
-/* Whole seconds from one time to another, or null if the first is 0. */
-json_t *json_seconds(uint64_t from, uint64_t to);
-json_t *json_xtr_id(const uint8_t *xtr_id);
