@@ -48,6 +48,16 @@ struct stats {
 	uint64_t slow[SLOW_COUNT];
 };
 
+static inline uint64_t
+stats_dropped(const struct stats *stats)
+{
+	uint64_t total = 0;
+
+	for (enum drop reason = DROP_NONE + 1; reason < DROP_COUNT; reason++)
+		total += stats->drops[reason];
+	return total;
+}
+
 struct path_stats {
 	uint64_t packets;
 	uint64_t bytes; /* of the inner packets */

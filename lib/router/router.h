@@ -58,6 +58,7 @@ struct router {
 	STAILQ_HEAD(, looped_datagram) loopback;
 	struct stats stats;
 	struct stats cleared;
+	uint64_t carried; /* packets that were inside at the last `clear stats`: they count as in */
 
 	uint16_t tunnel_mtu; /* L of RFC 9300 7.1, or 0 for each link's own */
 	uint64_t path_mtu_age;

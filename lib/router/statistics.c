@@ -45,15 +45,23 @@ router_held_packets(const struct router *r)
 	return held;
 }
 
+/* What is carried comes from the very values that are cleared, since the worker goes on. */
+static void
+clear_lcore(struct router *r, struct lcore *lcore)
+{
+	struct stats stats = router_lcore_stats(r, lcore);
+
+	accumulate(lcore != NULL ? &lcore->cleared : &r->cleared, &stats, 1);
+	r->carried += stats.received + stats.generated;
+	r->carried -= stats.sent + stats.consumed + stats_dropped(&stats);
+}
+
 void
 router_clear_stats(struct router *r)
 {
-	r->cleared = r->stats;
-	for (unsigned int i = 0; i < r->worker_count; i++) {
-		struct stats stats = router_lcore_stats(r, &r->workers[i]);
-
-		accumulate(&r->workers[i].cleared, &stats, 1);
-	}
+	clear_lcore(r, NULL);
+	for (unsigned int i = 0; i < r->worker_count; i++)
+		clear_lcore(r, &r->workers[i]);
 	memset(r->control->counters, 0, sizeof(r->control->counters));
 
 	for (struct rloc *rloc = rloc_seek(r->control, &(struct addr){0}); rloc != NULL;

@@ -192,15 +192,13 @@ rig_balanced(const struct rig *rig)
 {
 	const struct router *r = rig->router;
 	struct stats stats = router_total_stats(r);
-	uint64_t gone = stats.sent + stats.consumed;
+	uint64_t gone = stats.sent + stats.consumed + stats_dropped(&stats);
 	unsigned int in_use =
 		rte_mempool_in_use_count(r->pool) + rte_mempool_in_use_count(r->jumbo_pool);
 
-	for (unsigned int reason = 0; reason < DROP_COUNT; reason++)
-		gone += stats.drops[reason];
 	for (unsigned int port = 0; port < RIG_PORTS; port++)
 		in_use += rte_mempool_in_use_count(r->ports[port]->port.pool) -
 			  rte_ring_count(tx_rings[port]);
-	return stats.received + stats.generated == gone + router_held_packets(r) &&
+	return stats.received + stats.generated + r->carried == gone + router_held_packets(r) &&
 	       in_use == router_held_packets(r);
 }

@@ -32,16 +32,6 @@ json_drops(const struct stats *stats)
 	return drops;
 }
 
-static uint64_t
-total_dropped(const struct stats *stats)
-{
-	uint64_t total = 0;
-
-	for (enum drop reason = DROP_NONE + 1; reason < DROP_COUNT; reason++)
-		total += stats->drops[reason];
-	return total;
-}
-
 static int
 show_stats(struct call *call)
 {
@@ -53,9 +43,9 @@ show_stats(struct call *call)
 	struct stats stats = router_total_stats(r);
 	json_t *packets = json_object(), *forwarding = json_object();
 
-	put_count(packets, "in", stats.received + stats.generated);
+	put_count(packets, "in", stats.received + stats.generated + r->carried);
 	put_count(packets, "out", stats.sent);
-	put_count(packets, "dropped", total_dropped(&stats));
+	put_count(packets, "dropped", stats_dropped(&stats));
 	put_count(packets, "consumed", stats.consumed);
 	put_count(packets, "held", router_held_packets(r));
 	put_count(packets, "received", stats.received);
@@ -89,7 +79,7 @@ lcore_row(const struct router *r, const struct lcore *worker)
 	put_count(row, "busy-ms", stats.busy_time / MILLISECOND);
 	put_count(row, "received", stats.received);
 	put_count(row, "sent", stats.sent);
-	put_count(row, "dropped", total_dropped(&stats));
+	put_count(row, "dropped", stats_dropped(&stats));
 	json_object_set_new(row, "drops", json_drops(&stats));
 	return row;
 }

@@ -366,3 +366,21 @@ TEST(updates_that_found_no_table_memory_are_made_later)
 	CHECK_EQ(next_hop_of("8.8.8.8"), 2);
 	finish();
 }
+
+TEST(packets_that_are_held_when_the_counters_are_cleared_stay_accounted_for)
+{
+	rig_open(&rig, proxy);
+	put_packets("10.2.0.1", 0, 5);
+	rig_run(&rig, 0);
+	rig_configure(&rig, "clear stats\nclear stats\n");
+	CHECK_EQ(router_held_packets(rig.router), 5);
+	CHECK(rig_balanced(&rig));
+
+	put_reply("10.2.0.0/16", 10);
+	rig_run(&rig, 0);
+	expect_tunnelled(0, 5);
+	CHECK(rig_balanced(&rig));
+	rig_configure(&rig, "clear stats\n");
+	CHECK_EQ(rig.router->carried, 0);
+	finish();
+}
