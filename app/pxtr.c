@@ -305,7 +305,11 @@ main(int argc, char **argv)
 	heap_prepare(options.config);
 	if (config_load(&config, options.config, stderr) > 0)
 		status = STATUS_FAILED;
-	else if (!options.check)
+	if (config_check_files(&config, options.config, options.check ? "warning: " : "", stderr) >
+		    0 &&
+	    !options.check)
+		status = STATUS_FAILED;
+	if (status == STATUS_DONE && !options.check)
 		status = run(&config, &options, argv);
 	config_clear(&config);
 	return status;

@@ -43,6 +43,8 @@ struct command {
 	int (*check)(const struct config *config, const struct args *args, struct error *error);
 	/* The objects whose deletion may fail that check, with a blank after each. */
 	const char *needs;
+	/* Checks the files that a statement names. --check only warns: it may run elsewhere. */
+	int (*check_files)(const struct args *args, struct error *error);
 	int (*add)(struct router *r, const struct args *args, struct error *error);
 	int (*del)(struct router *r, const struct args *args, struct error *error);
 	/*

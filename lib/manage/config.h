@@ -73,6 +73,11 @@ unsigned int config_count_earlier(const struct config *config, const struct args
 /* load.c */
 /* Reads and checks a file. Prints each error as FILE:LINE: cause, and returns how many. */
 unsigned int config_load(struct config *config, const char *path, FILE *errors);
+/* The same for the files that its statements name. The label goes before each cause. */
+unsigned int config_check_files(const struct config *config, const char *path, const char *label,
+				FILE *errors);
+bool statement_lacks_files(const struct statement *statement, const char *path, const char *label,
+			   FILE *errors);
 
 /* apply.c */
 /* Gives a new router a configuration that was loaded from path. */

@@ -175,3 +175,33 @@ config_load(struct config *config, const char *path, FILE *errors)
 	free(problems);
 	return count;
 }
+
+bool
+statement_lacks_files(const struct statement *statement, const char *path, const char *label,
+		      FILE *errors)
+{
+	struct error error;
+	struct args args;
+
+	if (command_at(statement->bytes[0])->check_files == NULL)
+		return false;
+	statement_read(statement, &args);
+	if (args.command->check_files(&args, &error) == 0)
+		return false;
+	fprintf(errors, "%s:%u: %s%s\n", path, statement->line, label, text_defuse(error.text));
+	return true;
+}
+
+unsigned int
+config_check_files(const struct config *config, const char *path, const char *label, FILE *errors)
+{
+	const struct command *command;
+	struct statement_walk walk;
+	unsigned int count = 0;
+
+	for (unsigned int i = 0; (command = command_at(i)) != NULL; i++)
+		if (command->check_files != NULL)
+			STATEMENT_FOREACH(walk, config, command, NULL)
+				count += statement_lacks_files(walk.statement, path, label, errors);
+	return count;
+}

@@ -19,8 +19,10 @@ def check(tmp_path, data):
     path = tmp_path / "pxtr.conf"
     path.write_bytes(data if isinstance(data, bytes) else data.encode())
     done = run(PXTR, "--check", path, check=False)
-    assert done.stdout == "" and done.returncode == bool(done.stderr)
-    return done.stderr.replace(str(path), "FILE").splitlines()
+    errors = [line for line in done.stderr.replace(str(path), "FILE").splitlines()
+              if ": warning: " not in line]
+    assert done.stdout == "" and done.returncode == bool(errors)
+    return errors
 
 
 def failed_start(lab, config, *eal, wrapper=()):
@@ -98,6 +100,13 @@ def test_what_is_no_configuration_is_refused_at_once(tmp_path):
     with open(tmp_path / "sparse", "w") as sparse:
         sparse.truncate(3 << 30)
     assert "larger than 2048 MB" in run(PXTR, "--check", sparse.name, check=False).stderr
+
+
+def test_a_missing_secret_file_warns_at_a_check_and_stops_a_start(lab):
+    line = f"key add k id 1 algorithm sha256 secret-file {lab.directory}/absent"
+    cause = f"{lab.directory}/absent: No such file or directory"
+    assert run(PXTR, "--check", "-", input=line).stderr == f"-:1: warning: {cause}\n"
+    assert failed_start(lab, line) == f"FILE:1: {cause}"
 
 
 def test_usage_and_exit_codes(tmp_path):

@@ -150,6 +150,42 @@ def test_a_bad_file_changes_nothing(lab):
     assert router.show("map-cache summary")["limit"] >= 2000000
 
 
+def signing_router(lab, secret):
+    """An ETR whose key is in a file, and its own Map-Server, which has the key in its line."""
+    path = lab.directory / "old.key"
+    path.write_bytes(secret)
+    return path, build(lab, f"""
+        role add etr
+        role add map-server
+        rloc add 192.0.2.1
+        key add ours id 1 algorithm sha256 secret-file {path}
+        key add theirs id 1 algorithm sha256 secret hunter2
+        site add home prefix 203.0.113.0/24 key theirs
+        database add 203.0.113.0/24 rloc 192.0.2.1 priority 1 weight 100
+        map-server add 192.0.2.1 key ours
+        """).router
+
+
+def wait_until_registered(router):
+    wait_for(lambda: router.show("map-servers")[0]["state"] == "registered")
+
+
+def test_a_failed_reload_keeps_a_key_whose_file_has_gone(lab):
+    path, router = signing_router(lab, b"hunter2\n")
+    before = router.show("running-config")
+    path.unlink()
+    assert reload(router)["added"] == 0
+    edit(router, ("old.key", "new.key"))
+    cause, summary = router.refusal("reload").splitlines()
+    assert "new.key: No such file" in cause and "nothing was changed" in summary
+
+    path.with_name("new.key").write_text("another")
+    edit(router, append="set metrics 192.0.2.1:9342\n")
+    assert "was taken back" in router.refusal("reload")
+    assert router.show("running-config") == before
+    wait_until_registered(router)
+
+
 def test_sighup_reloads_and_logs(lab):
     router = lab.router(lab.namespace(), "")
     for text, logged in ("role add pitr\n", "reloaded"), ("\nrole add king\n", "pxtr.conf:2: role"):

@@ -1,10 +1,22 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Shared secrets. */
+#include "manage/lisp/keys.h"
+
 #include <fcntl.h>
+#include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "manage/lisp/params.h"
+
+struct deleted_key {
+	SLIST_ENTRY(deleted_key) link;
+	struct statement *statement;
+	struct key key;
+};
+
+static SLIST_HEAD(, deleted_key) deleted_keys;
+static bool keeping;
 
 /* In the order of enum lisp_algorithm. */
 static const char *const algorithm_names[] = {"sha1", "sha256", "sha256-hkdf", NULL};
@@ -49,6 +61,70 @@ read_secret(const char *path, struct key *key, struct error *error)
 }
 
 static int
+key_check_files(const struct args *args, struct error *error)
+{
+	const struct value *path = arg(args, "secret-file");
+	struct key key = {0};
+	int ret = path->given ? read_secret(path->text, &key, error) : 0;
+
+	explicit_bzero(&key, sizeof(key));
+	return ret;
+}
+
+void
+keys_keep_deleted(void)
+{
+	keeping = true;
+}
+
+void
+keys_forget_deleted(void)
+{
+	struct deleted_key *deleted;
+
+	keeping = false;
+	while ((deleted = SLIST_FIRST(&deleted_keys)) != NULL) {
+		SLIST_REMOVE_HEAD(&deleted_keys, link);
+		statement_free(deleted->statement);
+		explicit_bzero(deleted, sizeof(*deleted));
+		free(deleted);
+	}
+}
+
+/* For lack of memory it is not kept, and then its file is read again. */
+static void
+keep(struct control *c, const struct args *args)
+{
+	struct keychain *chain = keychain_get(c, arg(args, "name")->text);
+	struct deleted_key *deleted = malloc(sizeof(*deleted));
+
+	if (deleted != NULL && (deleted->statement = statement_new(args)) != NULL) {
+		deleted->key = *keychain_find(chain, arg(args, "id")->number);
+		SLIST_INSERT_HEAD(&deleted_keys, deleted, link);
+	} else {
+		free(deleted);
+	}
+	keychain_put(c, chain);
+}
+
+static bool
+recall(const struct args *args, struct key *key)
+{
+	struct statement *wanted = statement_new(args);
+	const struct deleted_key *deleted;
+
+	if (wanted == NULL)
+		return false;
+	SLIST_FOREACH(deleted, &deleted_keys, link)
+	if (statement_equal(deleted->statement, wanted))
+		break;
+	statement_free(wanted);
+	if (deleted != NULL)
+		*key = deleted->key;
+	return deleted != NULL;
+}
+
+static int
 key_add(struct router *r, const struct args *args, struct error *error)
 {
 	struct key key = {arg(args, "id")->number, LISP_HMAC_SHA1 + arg(args, "algorithm")->number};
@@ -58,7 +134,8 @@ key_add(struct router *r, const struct args *args, struct error *error)
 	if (secret->given) {
 		key.len = strlen(secret->text);
 		memcpy(key.secret, secret->text, key.len);
-	} else if (read_secret(arg(args, "secret-file")->text, &key, error) != 0) {
+	} else if (!recall(args, &key) &&
+		   read_secret(arg(args, "secret-file")->text, &key, error) != 0) {
 		return -1;
 	}
 	ret = keychain_add_key(r->control, arg(args, "name")->text, &key);
@@ -70,6 +147,8 @@ key_add(struct router *r, const struct args *args, struct error *error)
 static int
 key_del(struct router *r, const struct args *args, struct error *error __rte_unused)
 {
+	if (keeping && arg(args, "secret-file")->given)
+		keep(r->control, args);
 	keychain_del_key(r->control, arg(args, "name")->text, arg(args, "id")->number);
 	register_restart(r->control);
 	return 0;
@@ -89,6 +168,7 @@ static const struct command commands[] = {
 			{"secret-file", TYPE_TEXT, OPTIONAL, .placeholder = "PATH"},
 		},
 		.check = key_check,
+		.check_files = key_check_files,
 		.add = key_add,
 		.del = key_del,
 	},

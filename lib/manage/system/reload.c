@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "manage/difference.h"
+#include "manage/lisp/keys.h"
 #include "manage/manager.h"
 #include "manage/protocol.h"
 #include "router/router.h"
@@ -123,15 +124,48 @@ summarize(struct difference *difference)
 }
 
 static int
+refuse_file(struct call *call, unsigned int count)
+{
+	return error_set(&call->error, "%s has %u error%s, so nothing was changed",
+			 manager_config_path(), count, count == 1 ? "" : "s");
+}
+
+/* Only those of new statements: what is in force has read its files already. */
+static int
+check_files(struct call *call, const struct difference *difference)
+{
+	unsigned int count = 0;
+	size_t len;
+	FILE *errors = open_memstream(&call->details, &len);
+
+	if (errors == NULL)
+		return error_no_memory(&call->error);
+	for (size_t i = 0; i < difference->count; i++)
+		if (difference->steps[i].added != NULL)
+			count += statement_lacks_files(difference->steps[i].added,
+						       manager_config_path(), "", errors);
+	fclose(errors);
+	if (count > 0)
+		return refuse_file(call, count);
+	free(call->details);
+	call->details = NULL;
+	return 0;
+}
+
+static int
 apply_difference(struct call *call, struct config *wanted)
 {
 	struct reload reload = {call->config};
+	int ret;
 
 	if (difference_find(&reload.difference, call->config, wanted) != 0)
 		return error_no_memory(&call->error);
 	call->result = summarize(&reload.difference);
-	while (!is_over(&reload))
+	ret = check_files(call, &reload.difference);
+	keys_keep_deleted();
+	while (ret == 0 && !is_over(&reload))
 		manager_do_within(take_slice, &reload);
+	keys_forget_deleted();
 
 	/* Whichever way a step was last taken, this is the statement that is not in force. */
 	for (size_t i = 0; i < reload.difference.count; i++)
@@ -139,7 +173,7 @@ apply_difference(struct call *call, struct config *wanted)
 			statement_free(reload.difference.steps[i].added);
 	free(reload.difference.steps);
 	if (!reload.failed)
-		return 0;
+		return ret;
 	if (asprintf(&call->details, "%s\n", text_defuse(reload.error.text)) < 0)
 		call->details = NULL;
 	return error_set(&call->error, "the reload failed%s",
@@ -166,8 +200,7 @@ reload(struct call *call)
 	count = config_load(&wanted, path, errors);
 	fclose(errors);
 	if (count > 0) {
-		ret = error_set(&call->error, "%s has %u error%s, so nothing was changed", path,
-				count, count == 1 ? "" : "s");
+		ret = refuse_file(call, count);
 	} else {
 		free(call->details);
 		call->details = NULL;
