@@ -173,8 +173,31 @@ find_port(const struct device *device, uint16_t *id)
 	return rte_eth_dev_get_port_by_name(canonical, id) == 0;
 }
 
+static void
+remember(struct port *port, const struct port_config *config, unsigned int if_index)
+{
+	rte_eth_macaddr_get(port->id, &port->found.mac);
+	port->found.promiscuous = rte_eth_promiscuous_get(port->id) == 1;
+	port->found.kernel = kernel_link_save(if_index);
+	/* Others manage a shared NIC meanwhile, and all that we may change is too low an MTU. */
+	if (config->shared && port->found.kernel.mtu >= config->mtu)
+		port->found.kernel.index = 0;
+}
+
+/* ethdev would bring these back at the device's next start. */
+static void
+reset_filters(const struct port *port)
+{
+	struct rte_ether_addr now, found = port->found.mac;
+
+	if (rte_eth_macaddr_get(port->id, &now) == 0 && !rte_is_same_ether_addr(&now, &found))
+		rte_eth_dev_default_mac_addr_set(port->id, &found);
+	if (!port->found.promiscuous)
+		rte_eth_promiscuous_disable(port->id);
+}
+
 static int
-describe(struct port *port, struct error *error)
+describe(struct port *port, const struct port_config *config, struct error *error)
 {
 	struct rte_eth_dev_info info;
 	int ret = rte_eth_dev_info_get(port->id, &info);
@@ -184,6 +207,7 @@ describe(struct port *port, struct error *error)
 				 rte_strerror(-ret));
 	port->driver = info.driver_name;
 	port->kernel_link = borrows_link(info.driver_name) ? info.if_index : 0;
+	remember(port, config, info.if_index);
 	port->socket = rte_eth_dev_socket_id(port->id);
 	if (port->socket < 0)
 		port->socket = (int)rte_socket_id();
@@ -225,7 +249,7 @@ device_probe(struct port *port, const struct port_config *config, struct device_
 		ret = error_set(error, "`shared` needs pxtr's own XDP program: leave out xdp_prog, "
 				       "and do not name the device in EAL's options");
 	if (ret == 0)
-		ret = describe(port, error);
+		ret = describe(port, config, error);
 	if (ret != 0)
 		device_remove(port);
 	rte_kvargs_free(device.options);
@@ -240,10 +264,13 @@ device_remove(const struct port *port)
 
 	if (port->steer != NULL)
 		steer_detach(port->steer);
+	if (!port->probed && port->driver != NULL)
+		reset_filters(port);
 	if (port->probed && rte_eth_dev_info_get(port->id, &info) == 0) {
 		rte_eth_dev_close(port->id);
 		rte_dev_remove(info.device);
 	}
 	if (port->steer != NULL)
 		steer_close(port->steer);
+	kernel_link_restore(&port->found.kernel);
 }

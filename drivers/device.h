@@ -12,4 +12,5 @@ struct device_needs {
 /* Fills in what the device is: all but the queues, the offloads, the MAC address and the pool. */
 int device_probe(struct port *port, const struct port_config *config, struct device_needs *needs,
 		 struct error *error);
+/* Leaves the device, and any kernel interface under it, as they were found. */
 void device_remove(const struct port *port);

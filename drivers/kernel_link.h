@@ -2,7 +2,23 @@
 /* The kernel interface under an af_packet, af_xdp or pcap port. */
 #pragma once
 
+#include <linux/if_ether.h>
 #include <stdbool.h>
+#include <stdint.h>
+
+#define KERNEL_LINK_TUNINGS 3
+
+/* All that pxtr or a driver may change. */
+struct kernel_link_state {
+	unsigned int index; /* 0 if nothing was saved */
+	unsigned int mtu;
+	uint8_t mac[ETH_ALEN];
+	int filters; /* IFF_PROMISC and IFF_ALLMULTI */
+	int tunings[KERNEL_LINK_TUNINGS];
+};
+
+struct kernel_link_state kernel_link_save(unsigned int index);
+void kernel_link_restore(const struct kernel_link_state *saved);
 
 bool kernel_link_running(unsigned int index);
 /* Sets the MTU if it is lower. Fails with errno. */

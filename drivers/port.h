@@ -5,6 +5,7 @@
 #include <rte_ethdev.h>
 
 #include "base/error.h"
+#include "drivers/kernel_link.h"
 
 #define BOND_MEMBERS_MAX 8
 
@@ -39,6 +40,12 @@ struct port {
 	bool tx_checksum;
 	bool probed; /* by us, not by EAL's options */
 	unsigned int kernel_link; /* the index of the interface whose state is the link's, or 0 */
+	/* As the device was found, and is to be left. */
+	struct {
+		struct rte_ether_addr mac;
+		bool promiscuous;
+		struct kernel_link_state kernel;
+	} found;
 };
 
 /* Leaves the port started. */

@@ -80,6 +80,30 @@ def test_a_changed_port_brings_back_its_users(lab):
     assert bed.core.packet().dst == FAR_RLOC[4]
 
 
+@pytest.mark.parametrize("eal", [(), ("--vdev", "net_af_packet0,iface=eth0")], ids=["own", "eal"])
+def test_a_kernel_interface_is_left_as_it_was_found(lab, eal):
+    inside = lab.namespace(kernel_ipv6=True)
+    lab.cable(inside, "eth0", lab.namespace(), "eth0")
+
+    def state():
+        link, = json.loads(inside.run("ip", "-j", "link", "show", "eth0").stdout)
+        return (link["address"], link["mtu"], {"PROMISC", "ALLMULTI"} & set(link["flags"]),
+                inside.run("sysctl", "-n", "net.ipv6.conf.eth0.disable_ipv6").stdout)
+
+    found, port = state(), "port add a device net_af_packet0,iface=eth0"
+    changed = f"{port} mac {ROUTER_MAC} mtu 1800 linux a0\n"
+    router = lab.router(inside, "", eal=eal)
+    router.config.write_text(changed + "set metrics 192.0.2.1:9342\n")
+    assert "taken back" in router.refusal("reload") and state() == found
+    router.do(port)
+    assert router.show("port info a")[0]["mac"] == found[0]
+    router.do("port del a", changed, "port del a", f"{port} mtu 1700",
+              f"bond add b members a mode active-backup mac {ROUTER_MAC} mtu 1800")
+    assert state() != found
+    router.stop()
+    assert state() == found
+
+
 def test_ports_move_into_a_bond_and_back(lab):
     ports = "port add a device net_null0,no-rx=1\nport add b device net_null1,no-rx=1\n"
     users = ("address add 192.0.2.1/24 port {0}\nvlan add v port {0} id 7\n"
