@@ -56,12 +56,39 @@ change_router(struct call *call, const struct args *args)
 	return change.ret;
 }
 
+/* The configuration has the change already. Something is in use if another fails without it. */
+static int
+check_others(const struct config *config, const struct args *change, struct error *error)
+{
+	const struct command *command;
+	struct statement_walk other;
+	char line[TEXT_LINE_MAX];
+
+	for (unsigned int i = 0; (command = command_at(i)) != NULL; i++) {
+		if (change->del ? !command_needs(command, change->command)
+				: !command_upsets(change->command, command))
+			continue;
+		STATEMENT_FOREACH(other, config, command, NULL) {
+			if (command->check(config, &other.args, error) == 0)
+				continue;
+			args_format(&other.args, line);
+			if (change->del)
+				return error_set(error, "it is in use by `%s`: delete that first",
+						 line);
+			return error_set(error, "it conflicts with `%s`: %s", line, error->text);
+		}
+	}
+	return 0;
+}
+
 static int
 check_and_apply(struct call *call)
 {
 	const struct command *command = call->args.command;
 
 	if (command->check != NULL && command->check(call->config, &call->args, &call->error) != 0)
+		return -1;
+	if (command->upsets != NULL && check_others(call->config, &call->args, &call->error) != 0)
 		return -1;
 	return change_router(call, &call->args);
 }
@@ -112,27 +139,6 @@ add_statement(struct call *call)
 	return ret;
 }
 
-/* Something is in use if another statement fails its check without it. */
-static int
-check_users(const struct config *config, const struct command *deleted, struct error *error)
-{
-	const struct command *command;
-	struct statement_walk user;
-	char line[TEXT_LINE_MAX];
-
-	for (unsigned int i = 0; (command = command_at(i)) != NULL; i++) {
-		if (!command_needs(command, deleted))
-			continue;
-		STATEMENT_FOREACH(user, config, command, NULL) {
-			if (command->check(config, &user.args, error) == 0)
-				continue;
-			args_format(&user.args, line);
-			return error_set(error, "it is in use by `%s`: delete that first", line);
-		}
-	}
-	return 0;
-}
-
 static int
 delete_statements(struct call *call)
 {
@@ -157,7 +163,7 @@ delete_statements(struct call *call)
 		}
 	}
 
-	ret = check_users(call->config, command, &call->error);
+	ret = check_others(call->config, &call->args, &call->error);
 	for (size_t i = 0; i < count; i++) {
 		statement_read(doomed[i], &walk.args);
 		walk.args.del = true;

@@ -64,15 +64,27 @@ command_named(const char *words)
 	return *command;
 }
 
+static bool
+is_listed(const struct command *command, const char *list)
+{
+	size_t len = strlen(command->words);
+
+	for (const char *at = list; at != NULL && *at != '\0'; at = strchr(at, ' ') + 1)
+		if (strncmp(at, command->words, len) == 0 && at[len] == ' ')
+			return true;
+	return false;
+}
+
 bool
 command_needs(const struct command *user, const struct command *needed)
 {
-	size_t len = strlen(needed->words);
+	return is_listed(needed, user->needs);
+}
 
-	for (const char *at = user->needs; at != NULL && *at != '\0'; at = strchr(at, ' ') + 1)
-		if (strncmp(at, needed->words, len) == 0 && at[len] == ' ')
-			return true;
-	return false;
+bool
+command_upsets(const struct command *added, const struct command *other)
+{
+	return is_listed(other, added->upsets);
 }
 
 const struct param *

@@ -43,6 +43,8 @@ struct command {
 	int (*check)(const struct config *config, const struct args *args, struct error *error);
 	/* The objects whose deletion may fail that check, with a blank after each. */
 	const char *needs;
+	/* The objects whose check may fail once this one is added, in the same form. */
+	const char *upsets;
 	/* Checks the files that a statement names. --check only warns: it may run elsewhere. */
 	int (*check_files)(const struct args *args, struct error *error);
 	int (*add)(struct router *r, const struct args *args, struct error *error);
@@ -122,6 +124,8 @@ void args_format(const struct args *args, char line[TEXT_LINE_MAX]);
 void args_format_with_secrets(const struct args *args, char line[TEXT_LINE_MAX]);
 /* True if deleting an object of one command may fail the check of another. */
 bool command_needs(const struct command *user, const struct command *needed);
+/* True if adding one may. */
+bool command_upsets(const struct command *added, const struct command *other);
 /* A parameter that has this keyword, or NULL. */
 const struct param *command_keyword(const struct command *command, const char *word);
 /* nearest.c. The command that mistyped words were meant for, or NULL. */

@@ -65,6 +65,8 @@ def test_the_manuals_examples_are_valid(tmp_path, page):
     ("address add 10.0.0.255/24 port a", "broadcast address"),
     ("route add 0.0.0.0/0 via 10.0.0.1", "is on no subnet"),
     ("route add 0.0.0.0/0 via 192.0.2.1", "own address"),
+    ("route add 0.0.0.0/0 via 192.0.2.255", "broadcast address of 192.0.2.0/24"),
+    ("database add 10.0.0.0/8 rloc 192.0.2.255 priority 1 weight 1", "broadcast address"),
     ("route add ::/0 via fe80::1", "needs `port NAME`"),
     ("neighbor add 192.0.2.2 mac 01:00:5e:00:00:01 port a", "not a unicast MAC"),
     ("port add a device net_null1", "conflicts with line 1"),
@@ -184,6 +186,19 @@ def test_refused_commands_change_nothing(lab):
     failed = router.ctl("-f", "-", input="show version\nnonsense\nrole add itr", check=False)
     assert failed.returncode == 1 and failed.stderr.startswith("-:2: unknown command")
     assert router.show("running-config") == before
+
+
+def test_an_address_may_not_make_another_line_wrong(lab):
+    router = lab.router(lab.namespace(), NULL_PORT + "route add 10.0.0.0/8 via 192.0.2.7\n"
+                        "rloc add 198.18.0.255\n")
+    before = router.show("running-config"), router.show("routes")
+    for address, other, cause in (("192.0.2.7/24", "route", "own address"),
+                                  ("192.0.2.5/29", "route", "broadcast"),
+                                  ("198.18.0.1/24", "rloc", "broadcast")):
+        refusal = router.refusal(f"address add {address} port a")
+        assert f"conflicts with `{other} add" in refusal and cause in refusal
+    assert (router.show("running-config"), router.show("routes")) == before
+    router.do("address add 198.18.0.1/23 port a")
 
 
 def test_odd_characters_stay_text(lab, tmp_path):

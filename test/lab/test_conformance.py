@@ -155,6 +155,7 @@ def test_group_and_broadcast_addresses_are_no_local_rlocs(lab):
     router = build(lab, PROXY).router
     for address in "224.0.0.5", "239.1.1.1", "255.255.255.255", "ff02::1":
         assert "unicast" in router.refusal(f"rloc add {address}")
+    assert "broadcast address of 192.0.2.0/24" in router.refusal("rloc add 192.0.2.255")
 
 
 def test_control_messages_avoid_an_anycast_rloc(lab):

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Roles, RLOCs, and what a tunnel router is told rather than learns. */
 #include "manage/lisp/params.h"
+#include "manage/network/interfaces.h"
 #include "router/listen.h"
 
 /* In the order of the bits of enum role. */
@@ -38,6 +39,8 @@ role_del(struct router *r, const struct args *args, struct error *error __rte_un
 static int
 rloc_check(const struct config *config, const struct args *args, struct error *error)
 {
+	if (check_no_broadcast(config, &arg(args, "rloc")->addr, error) != 0)
+		return -1;
 	return check_count(config, args, LOCAL_RLOCS_MAX, error);
 }
 

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* An ETR's own prefixes, and whom it tells of them. */
 #include "manage/lisp/params.h"
+#include "manage/network/interfaces.h"
 
 static int
 parse_path(const char *text, struct database_locator *locator, struct error *error)
@@ -44,7 +45,8 @@ own_prefix_check(const struct config *config, const struct args *args, struct er
 	struct error ignored;
 	size_t size;
 
-	if (read_locator(args, &locator, error) != 0)
+	if (read_locator(args, &locator, error) != 0 ||
+	    check_no_broadcast(config, &locator.addr, error) != 0)
 		return -1;
 	size = database_locator_size(&locator);
 	STATEMENT_FOREACH(other, config, args->command, &args->values[0])

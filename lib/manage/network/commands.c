@@ -21,6 +21,30 @@ subnet_of(const struct config *config, const struct args *address, struct prefix
 }
 
 static int
+refuse_broadcast(const struct prefix *subnet, const struct prefix *host, struct error *error)
+{
+	struct prefix broadcast;
+
+	if (subnet_broadcast(subnet, &broadcast) && prefix_equal(&broadcast, host))
+		return error_set(error, "%s is the broadcast address of %s",
+				 addr_text(&host->addr).s, prefix_text(subnet).s);
+	return 0;
+}
+
+int
+check_no_broadcast(const struct config *config, const struct addr *rloc, struct error *error)
+{
+	struct prefix host = prefix_host(0, rloc), subnet;
+	struct statement_walk address;
+
+	STATEMENT_FOREACH(address, config, command_named("address"), NULL)
+		if (subnet_of(config, &address.args, &subnet, error) == 0 &&
+		    refuse_broadcast(&subnet, &host, error) != 0)
+			return -1;
+	return 0;
+}
+
+static int
 address_conflict(const struct config *config, const struct args *args, const struct prefix *subnet,
 		 const struct args *other, struct error *error)
 {
@@ -110,6 +134,8 @@ check_gateway(const struct config *config, const struct args *args, struct error
 		if (addr_equal(&arg(&address.args, "address")->prefix.addr, &gateway.addr))
 			return error_set(error, "gateway %s is this router's own address",
 					 addr_text(&gateway.addr).s);
+		if (refuse_broadcast(&subnet, &gateway, error) != 0)
+			return -1;
 		on_link = true;
 	}
 	if (!on_link)
@@ -218,6 +244,7 @@ static const struct command commands[] = {
 		},
 		.check = address_check,
 		.needs = "port bond vlan ",
+		.upsets = "route rloc database ",
 		.add = address_add,
 		.del = address_del,
 	},

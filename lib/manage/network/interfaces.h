@@ -11,6 +11,9 @@ int interface_instance(const struct config *config, const struct value *name, ui
 /* NULL for a port that is configured, but whose device did not come back from a bond. */
 struct iface *interface_open(const struct router *r, const char *name, struct error *error);
 
+/* Fails for the broadcast address of a subnet in instance 0. */
+int check_no_broadcast(const struct config *config, const struct addr *rloc, struct error *error);
+
 /* The checks of `port`, `bond` and `vlan`. */
 int port_check(const struct config *config, const struct args *args, struct error *error);
 int bond_check(const struct config *config, const struct args *args, struct error *error);
