@@ -6,8 +6,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define UTF8_BOM "\xef\xbb\xbf"
-
 /* The length of the blank at a place, or 0. Word processors and web pages leave the odd ones. */
 static size_t
 blank_len(const char *at, const char *end, bool in_word)

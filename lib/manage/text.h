@@ -9,6 +9,7 @@
 
 #define TEXT_LINE_MAX 4096
 #define WORDS_MAX 32
+#define UTF8_BOM "\xef\xbb\xbf"
 
 struct words {
 	unsigned int count;

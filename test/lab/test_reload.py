@@ -210,6 +210,14 @@ def test_a_failed_reload_keeps_a_key_whose_file_has_gone(lab):
     wait_until_registered(router)
 
 
+def test_a_secret_file_as_people_save_it(lab):
+    path, router = signing_router(lab, "hunter2\r\n\r\n".encode("utf-8-sig"))
+    wait_until_registered(router)
+    for encoding in "utf-16", "utf-16-le", "utf-16-be":
+        path.write_bytes("hunter2\r\n".encode(encoding))
+        assert "is UTF-16" in router.refusal(f"key add k id 1 algorithm sha1 secret-file {path}")
+
+
 def test_sighup_reloads_and_logs(lab):
     router = lab.router(lab.namespace(), "")
     for text, logged in ("role add pitr\n", "reloaded"), ("\nrole add king\n", "pxtr.conf:2: role"):

@@ -9,6 +9,8 @@
 
 #include "manage/lisp/params.h"
 
+#define SECRET_FILE_ROOM (KEY_SECRET_MAX + 64)
+
 struct deleted_key {
 	SLIST_ENTRY(deleted_key) link;
 	struct statement *statement;
@@ -33,12 +35,46 @@ key_check(const struct config *config __rte_unused, const struct args *args, str
 	return 0;
 }
 
+/* Without a byte-order mark, every other byte of ASCII is zero. */
+static bool
+is_utf16(const uint8_t *text, size_t len)
+{
+	size_t zeros[2] = {0};
+
+	if (len < 2)
+		return false;
+	for (size_t i = 0; i < len; i++)
+		zeros[i % 2] += text[i] == 0;
+	return memcmp(text, "\xff\xfe", 2) == 0 || memcmp(text, "\xfe\xff", 2) == 0 ||
+	       (len % 2 == 0 && RTE_MAX(zeros[0], zeros[1]) == len / 2);
+}
+
+/* Leaves out what an editor adds, since the peer's secret would not have it. */
+static int
+take_secret(const char *path, const uint8_t *text, size_t len, struct key *key, struct error *error)
+{
+	size_t start = 0, end = len;
+
+	if (is_utf16(text, len))
+		return error_set(error, "%s is UTF-16: save it as UTF-8", path);
+	if (len >= strlen(UTF8_BOM) && memcmp(text, UTF8_BOM, strlen(UTF8_BOM)) == 0)
+		start = strlen(UTF8_BOM);
+	while (end > start && (text[end - 1] == '\n' || text[end - 1] == '\r'))
+		end--;
+	if (end == start || end - start > KEY_SECRET_MAX || len == SECRET_FILE_ROOM)
+		return error_set(error, "%s must be a file with a secret of 1 to %u bytes", path,
+				 KEY_SECRET_MAX);
+	key->len = end - start;
+	memcpy(key->secret, text + start, key->len);
+	return 0;
+}
+
 /* Only a regular file is read, since the control lcore must not wait on a pipe. */
 static int
 read_secret(const char *path, struct key *key, struct error *error)
 {
-	int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
-	uint8_t text[KEY_SECRET_MAX + 2];
+	int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC), ret;
+	uint8_t text[SECRET_FILE_ROOM];
 	struct stat status;
 	ssize_t len = 0;
 
@@ -47,17 +83,9 @@ read_secret(const char *path, struct key *key, struct error *error)
 	if (fstat(fd, &status) == 0 && S_ISREG(status.st_mode))
 		len = read(fd, text, sizeof(text));
 	close(fd);
-	if (len > 0 && text[len - 1] == '\n')
-		len--;
-	if (len > 0 && len <= KEY_SECRET_MAX) {
-		key->len = len;
-		memcpy(key->secret, text, len);
-	}
+	ret = take_secret(path, text, len > 0 ? len : 0, key, error);
 	explicit_bzero(text, sizeof(text));
-	if (key->len == 0)
-		return error_set(error, "%s must be a file with a secret of 1 to %u bytes", path,
-				 KEY_SECRET_MAX);
-	return 0;
+	return ret;
 }
 
 static int
@@ -159,7 +187,7 @@ static const struct command commands[] = {
 		"key",
 		COMMAND_OBJECT,
 		"Adds a secret under a name. Of one name's keys any is accepted, and the highest `id` "
-		"signs: so to rotate, add the new one at the receiver, then at the sender. A final newline in a `secret-file` is left out.",
+		"signs: so to rotate, add the new one at the receiver, then at the sender. A `secret-file` is taken without its byte-order mark and final line ends, and must not be UTF-16.",
 		{
 			{"name", TYPE_NAME, .flags = BARE | KEY},
 			{"id", TYPE_NUMBER, KEY, .max = UINT8_MAX},
