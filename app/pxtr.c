@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* pxtr: the router. */
+#include <fcntl.h>
 #include <getopt.h>
+#include <limits.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -142,9 +144,30 @@ set_signals(void)
 	signal(SIGPIPE, SIG_IGN);
 }
 
+/* The process that has locked DPDK's runtime directory, as EAL's primary process does. */
+static bool
+find_other_process(pid_t *pid)
+{
+	struct flock lock = {.l_type = F_WRLCK};
+	char path[PATH_MAX];
+	bool found;
+	int fd;
+
+	snprintf(path, sizeof(path), "%s/config", rte_eal_get_runtime_dir());
+	fd = open(path, O_RDONLY | O_CLOEXEC);
+	if (fd < 0)
+		return false;
+	found = fcntl(fd, F_GETLK, &lock) == 0 && lock.l_type != F_UNLCK;
+	*pid = lock.l_pid;
+	close(fd);
+	return found;
+}
+
 static int
 start_eal(int argc, char **argv, struct error *error)
 {
+	pid_t other;
+
 	/* By default EAL logs to stdout. */
 	rte_openlog_stream(stderr);
 	optind = 1;
@@ -152,11 +175,18 @@ start_eal(int argc, char **argv, struct error *error)
 		return 0;
 	if (rte_errno == EINVAL)
 		return error_set(error, "DPDK did not start: check the EAL options before '--'");
-	return error_set(
-		error,
-		"DPDK did not start (%s): reserve huge pages (dpdk-hugepages.py --setup 2G) "
-		"and run as root, or give `--no-huge -m 2048 --`",
-		rte_strerror(rte_errno));
+	/* EAL sets no error number for this. */
+	if (rte_errno == 0 && find_other_process(&other))
+		return error_set(error,
+				 "another DPDK process (pid %d) runs in %s: stop it, or give "
+				 "`--file-prefix NAME` before '--'",
+				 other, rte_eal_get_runtime_dir());
+	return error_set(error, "DPDK did not start (%s): %s",
+			 rte_errno != 0 ? rte_strerror(rte_errno) : "EAL says why above",
+			 rte_eal_has_hugepages()
+				 ? "reserve huge pages (dpdk-hugepages.py --setup 2G) and run as "
+				   "root, or give `--no-huge -m 2048 --`"
+				 : "check the EAL options, and that the memory of -m is there");
 }
 
 /* A router without ports is an ordinary process: one lcore that may run on any CPU it is given. */

@@ -146,6 +146,18 @@ def test_socket_is_private_single_and_survives_a_crash(lab):
     router.start().stop(signal.SIGINT)
 
 
+def test_a_second_router_is_told_of_the_first(lab):
+    first = lab.router(lab.namespace(), NULL_PORT)
+    second = lab.router(first.namespace, NULL_PORT, start=False)
+    second.environment = first.environment
+    done = first.namespace.run(*second.command, check=False, env=second.environment)
+    advice = done.stderr.splitlines()[-1]
+    assert done.returncode == 1 and f"another DPDK process (pid {first.process.pid})" in advice
+    assert "--file-prefix NAME" in advice and "--no-huge" not in advice
+    second.command[1:1] = ["--file-prefix", "second"]
+    second.start()
+
+
 def test_every_view_is_one_json_value_and_text(lab):
     bed = build(lab, PROXY + mapping("10.1.0.0/16", FAR_RLOC[4]) +
                 "database add 10.9.0.0/16 rloc 192.0.2.1 priority 1 weight 1\n")
