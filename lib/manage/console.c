@@ -15,6 +15,7 @@
 #define CHOICE_WIDTH 22
 
 static volatile sig_atomic_t busy_fd, interrupted;
+static bool discarded;
 
 static const char *
 prompt(EditLine *editor)
@@ -113,6 +114,18 @@ on_tab(EditLine *editor, int key)
 	return outcome;
 }
 
+static unsigned char
+on_ctrl_c(EditLine *editor, int key)
+{
+	(void)key;
+	discarded = true;
+	puts("^C");
+	fflush(stdout);
+	/* An empty line would be taken for the end of the input. */
+	el_insertstr(editor, "\n");
+	return CC_NEWLINE;
+}
+
 static EditLine *
 editor_new(struct client *client, History *past)
 {
@@ -129,6 +142,11 @@ editor_new(struct client *client, History *past)
 	el_set(editor, EL_BIND, "?", "choices", NULL);
 	el_set(editor, EL_BIND, "^R", "em-inc-search-prev", NULL);
 	el_set(editor, EL_BIND, "^W", "ed-delete-prev-word", NULL);
+	/* At the prompt it is a key: a signal would also reach the router, or a script around us.
+	 */
+	el_set(editor, EL_SETTY, "-d", "-intr", "intr=", NULL);
+	el_set(editor, EL_ADDFN, "discard", "Discard the line", on_ctrl_c);
+	el_set(editor, EL_BIND, "^C", "discard", NULL);
 	return editor;
 }
 
@@ -200,8 +218,9 @@ console_run(struct client *client)
 	while (!client->lost && (line = el_gets(editor, &len)) != NULL) {
 		struct words words;
 		struct error error;
-		int ret = words_split(&words, line, strlen(line), &error);
+		int ret = words_split(&words, line, discarded ? 0 : strlen(line), &error);
 
+		discarded = false;
 		if (ret == 0 && words.count == 0)
 			continue;
 		if (!has_secret(&words))

@@ -236,16 +236,19 @@ def test_everything_can_be_deleted_and_added_again(lab):
     assert bed.router.show("stats")["forwarding"]["encapsulated"] == 0
 
 
-def test_console_on_the_routers_terminal(lab):
+@pytest.mark.parametrize("end", ["quit", signal.SIGTERM, signal.SIGINT])
+def test_console_on_the_routers_terminal(lab, end):
     router = lab.router(lab.namespace(), NULL_PORT, start=False)
     program, *words = router.namespace.command(*router.command, "-i")
     console = pexpect.spawn(program, words, env=router.environment, encoding="utf-8", timeout=30)
     lab.cleanup.callback(console.close)
     console.expect("pxtr> ")
+    console.send("port del a\x03")
+    console.expect("pxtr> ")
     console.sendline("show ports")
     console.expect(r"a +up +net_null")
     console.expect("pxtr> ")
-    console.sendline("quit")
+    (console.sendline if end == "quit" else console.kill)(end)
     console.expect(pexpect.EOF)
     assert console.wait() == 0
 

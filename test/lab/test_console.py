@@ -72,6 +72,17 @@ def test_ctrl_c_ends_the_command_and_not_the_console(lab):
         type_in(console, "sh ver\r", "uptime", PROMPT)
 
 
+def test_ctrl_c_at_the_prompt_discards_the_line(lab):
+    router = lab.router(lab.namespace(), "")
+    console = terminal(router)
+    console.expect(PROMPT)
+    for keys in "role add itr", "", "\x12role":
+        type_in(console, keys + "\x03", r"\^C", PROMPT)
+        type_in(console, "sh ver\r", "uptime", PROMPT)
+    type_in(console, "\x04", pexpect.EOF)
+    assert console.wait() == 0 and router.show("running-config") == []
+
+
 def test_testpmd_habits(lab):
     bed = build(lab, PROXY + mapping("10.1.0.0/16", FAR_RLOC[4]))
     bed.router.do("stop")

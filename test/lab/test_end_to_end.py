@@ -125,6 +125,8 @@ def test_demo_crosses_the_tunnel_and_cleans_up(lab):
     demo.expect("pxtr> ")
     assert demo.before.count(" 3 received") == 4 and demo.before.count("arrived intact") == 4
     assert "40 received" in demo.before
+    demo.send("\x03")
+    demo.expect("pxtr> ")
     demo.sendline("show rlocs")
     demo.expect(r"192\.0\.2\.3 +up .* 1464")
     demo.sendline("quit")
