@@ -110,6 +110,25 @@ def test_long_listings_are_paged_or_bounded(lab):
     assert metrics["pxtr_truncated_listings"] == 1 and metrics["pxtr_map_cache_rlocs"] == 600
 
 
+def test_telemetry_pages_a_filtered_listing_and_marks_a_cut_row(lab):
+    wide = "".join(mapping("10.9.0.0/16", f"198.18.9.{n}", iid=6) for n in range(1, 201))
+    router = build(lab, PROXY + MANY + MANY.replace("iid 0", "iid 5").replace("10.200", "10.5") +
+                   wide).router
+    rows, page = {}, {"next": 0}
+    while "next" in page:
+        _, page = telemetry(router, f"/pxtr/map_cache,{len(rows) // 2}",
+                            f"/pxtr/map_cache,{page['next']} iid 5")
+        rows.update(page["rows"])
+    assert len(rows) == 600 and rows == as_telemetry(router.show("map-cache iid 5"))
+    first, = telemetry(router, "/pxtr/map_cache,iid 5")
+    number = str(first["next"])
+    same, other = telemetry(router, f"/pxtr/map_cache,{number},iid 5", f"/pxtr/map_cache,{number}")
+    assert same["rows"][number] == rows[number] and other["rows"][number]["iid"] == 0
+
+    row = telemetry(router, "/pxtr/map_cache,iid 6")[0]["rows"]["0"]
+    assert 120 < len(row["locators"]) == 200 - row["locators_omitted"] < 140
+
+
 def test_metrics_pass_promtool_and_move_live(lab):
     router = build(lab, PROXY + REGISTERED + mapping("10.1.0.0/16", FAR_RLOC[4])).router
     assert scrape(router) == ""

@@ -4,7 +4,7 @@
  * rte_telemetry can carry it: names have no hyphens, and an array cannot hold objects.
  *
  * A reply has at most 16 KB, so a listing is {"rows": {"0": ..., "1": ...}, "next": 2}, and the
- * parameter is the first row that is wanted. Any other parameter is the view's own arguments.
+ * parameters are the first row that is wanted, the view's own arguments, or both in that order.
  */
 #include "manage/monitor/telemetry.h"
 
@@ -33,6 +33,7 @@ struct view {
 	/* So that paging through a million rows does not begin again for each reply. */
 	struct place bookmark;
 	size_t next;
+	char line[TEXT_LINE_MAX]; /* the command that the bookmark is for */
 };
 
 static struct view views[VIEWS_MAX];
@@ -108,6 +109,33 @@ fill(struct rte_tel_data *data, json_t *value)
 	}
 }
 
+static size_t
+json_len(const json_t *value)
+{
+	return json_dumpb(value, NULL, 0, JSON_ENCODE_ANY);
+}
+
+/* DPDK would silently drop all of a list that no reply can hold. This says how much is missing. */
+static void
+shorten(json_t *row)
+{
+	char name[RTE_TEL_MAX_STRING_LEN];
+	json_t *member, *longest = NULL;
+	json_int_t omitted = 0;
+	const char *key;
+
+	json_object_foreach(row, key, member) {
+		if (json_array_size(member) > json_array_size(longest)) {
+			longest = member;
+			snprintf(name, sizeof(name), "%s-omitted", key);
+		}
+	}
+	for (; json_array_size(longest) > 0 && json_len(row) > REPLY_ROOM; omitted++)
+		json_array_remove(longest, json_array_size(longest) - 1);
+	if (omitted > 0)
+		json_object_set_new(row, name, json_integer(omitted));
+}
+
 /* False once the reply is full. The blanks of jansson's form leave room for the inner rows' keys.
  */
 static bool
@@ -115,8 +143,8 @@ add_row(json_t *rows, size_t number, json_t *row, size_t *used)
 {
 	char key[24];
 
-	*used += snprintf(key, sizeof(key), "%zu", number) + 4 +
-		 json_dumpb(row, NULL, 0, JSON_ENCODE_ANY);
+	shorten(row);
+	*used += snprintf(key, sizeof(key), "%zu", number) + 4 + json_len(row);
 	if (json_object_size(rows) > 0 &&
 	    (*used > REPLY_ROOM || json_object_size(rows) == RTE_TEL_MAX_DICT_ENTRIES))
 		return false;
@@ -153,31 +181,46 @@ collect(struct place *place, size_t first)
 	}
 }
 
+/* Moves past a row number, which an address that begins with digits is not. */
+static size_t
+read_first_row(const char **params)
+{
+	const char *start = *params, *end = start + strspn(start, "0123456789");
+
+	if (*end != '\0' && *end != ' ' && *end != ',')
+		return 0;
+	*params = end + strspn(end, " ,");
+	return end > start ? strtoul(start, NULL, 10) : 0;
+}
+
 static json_t *
 answer(struct view *view, const char *params)
 {
-	bool paged = params[strspn(params, "0123456789")] == '\0';
-	size_t first = paged ? strtoul(params, NULL, 10) : 0;
+	size_t first = read_first_row(&params);
 	char line[TEXT_LINE_MAX];
 	struct place place = {0};
 	struct words words;
 	json_t *reply;
 
-	snprintf(line, sizeof(line), "%s %s", view->command->words, paged ? "" : params);
+	snprintf(line, sizeof(line), "%s %s", view->command->words, params);
 	if (manager_prepare(&place.call, &words, line) != 0 ||
 	    place.call.args.command != view->command)
 		return NULL;
-	if (!paged)
-		return collect(&place, 0);
 
 	pthread_mutex_lock(&bookmarks_lock);
-	if (first > 0 && first == view->next)
+	if (first > 0 && first == view->next && strcmp(line, view->line) == 0) {
+		/* The old ones point into the words of an earlier request. */
+		view->bookmark.call.args = place.call.args;
 		place = view->bookmark;
+	}
 	pthread_mutex_unlock(&bookmarks_lock);
 	reply = collect(&place, first);
+	if (json_object_get(reply, "next") == NULL)
+		return reply;
 	pthread_mutex_lock(&bookmarks_lock);
 	view->bookmark = place;
 	view->next = json_integer_value(json_object_get(reply, "next"));
+	snprintf(view->line, sizeof(view->line), "%s", line);
 	pthread_mutex_unlock(&bookmarks_lock);
 	return reply;
 }
@@ -227,7 +270,7 @@ telemetry_register(void)
 		copy_name(view->path + len, sizeof(view->path) - len,
 			  command->words + strlen(VIEW_PREFIX));
 		snprintf(help, sizeof(help),
-			 "As `%s`. Parameters: its arguments, or a listing's first row",
+			 "As `%s`. Parameters: a listing's first row, then its arguments",
 			 command->words);
 		rte_telemetry_register_cmd(view->path, on_request, help);
 	}
