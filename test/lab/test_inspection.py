@@ -138,6 +138,30 @@ def test_ping_an_eid_through_its_tunnel(lab, version):
     assert json.loads(running.result().stdout)[0]["result"] == "reply"
 
 
+def test_ping_names_what_the_router_itself_drops(lab):
+    bed = build(lab, SITE + MAPPINGS + "map-cache add 10.2.0.0/16 action drop\n")
+
+    def outcome(done):
+        assert done.returncode == 1
+        return json.loads(done.stdout)[0]["result"], done.stderr
+
+    for line, reason in ((f"100.64.0.1 source {RLOC[4]}", "no-route"),
+                         ("10.2.0.1", "negative-drop"), (f"{EID[4]} size 1437", "too-big")):
+        result, error = outcome(in_background(bed.router, f"ping {line} count 1").result())
+        assert result == reason and f"dropped here as {reason}" in error
+    bed.router.expect_drops(no_route=1, negative_drop=1, too_big=1)
+
+    running = in_background(bed.router, "ping 10.3.0.1 count 1 timeout 20s")
+    bed.core.send(lisp.reply_to(lisp.read_request(bed.core.packet()),
+                                lisp.record("10.3.0.0/16", ttl=15, action=4)))
+    assert outcome(running.result())[0] == "policy-denied"
+    for line, hint in ((f"{EID[4]} size 1436", f"`show path {EDGE[4]} {EID[4]} "),
+                       ("10.4.0.1", "waits here for a Map-Reply")):
+        result, error = outcome(
+            in_background(bed.router, f"ping {line} count 1 timeout 50ms").result())
+        assert result == "timeout" and hint in error
+
+
 def free_huge_megabytes():
     fields = dict(re.findall(r"(\w+): +(\d+)", pathlib.Path("/proc/meminfo").read_text()))
     return int(fields["HugePages_Free"]) * int(fields["Hugepagesize"]) // 1024

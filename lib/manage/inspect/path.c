@@ -1,5 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* `show path`: follows an imagined packet through the tables that the workers read. */
+#include "manage/inspect/path.h"
+
 #include "datapath/flow_hash.h"
 #include "manage/inspect/explain.h"
 #include "manage/inspect/gate.h"
@@ -9,6 +11,8 @@ struct walk {
 	const struct router *router;
 	struct lookup lookup;
 	uint32_t hash;
+	size_t len; /* 0 for any that fits */
+	struct fate fate;
 	json_t *result;
 	json_t *steps;
 };
@@ -16,21 +20,15 @@ struct walk {
 static const char *const protocol_names[] = {"udp", "tcp", "icmp", NULL};
 
 static uint32_t
-hash_of(const struct call *call)
+hash_of(const struct router *r, const struct ip_header *ip, uint16_t sport, uint16_t dport)
 {
-	const struct args *args = &call->args;
-	struct ip_header ip = {arg(args, "source")->addr, arg(args, "destination")->addr};
-	bool ipv6 = addr_is_ipv6(&ip.dst);
-	const uint8_t protocols[] = {IPPROTO_UDP, IPPROTO_TCP,
-				     ipv6 ? IPPROTO_ICMPV6 : IPPROTO_ICMP};
 	uint8_t packet[IPV6_HEADER_LEN + UDP_HEADER_LEN] = {0};
 	struct writer w = writer_of(packet, sizeof(packet));
 
-	ip.protocol = protocols[arg(args, "protocol")->number];
-	ip_write(&w, &ip, UDP_HEADER_LEN);
-	write_u16(&w, arg(args, "sport")->number);
-	write_u16(&w, arg(args, "dport")->number);
-	return flow_hash(packet, ipv6, call->router->tables->hash_seed);
+	ip_write(&w, ip, UDP_HEADER_LEN);
+	write_u16(&w, sport);
+	write_u16(&w, dport);
+	return flow_hash(packet, addr_is_ipv6(&ip->dst), r->tables->hash_seed);
 }
 
 static void
@@ -42,6 +40,7 @@ conclude(struct walk *walk, const char *key, const char *value)
 static void
 end_in_drop(struct walk *walk, enum drop reason)
 {
+	walk->fate.drop = reason;
 	conclude(walk, "result", "dropped");
 	conclude(walk, "reason", drop_name(reason));
 	explain(walk->steps, "drop", "%s: %s", drop_name(reason), drop_meaning(reason));
@@ -50,6 +49,7 @@ end_in_drop(struct walk *walk, enum drop reason)
 static void
 end_in_hold(struct walk *walk, const char *what_for)
 {
+	walk->fate.waits_for = what_for;
 	conclude(walk, "result", "held");
 	explain(walk->steps, "hold", "it waits for %s", what_for);
 }
@@ -71,6 +71,10 @@ follow_group(struct walk *walk, uint32_t group, bool tunnel)
 		end_in_drop(walk, rewrite->state == REWRITE_LINK_DOWN ? DROP_LINK_DOWN
 				  : tunnel			      ? DROP_NO_LOCATOR
 								      : DROP_NO_ROUTE);
+		return;
+	}
+	if (walk->len > rewrite->mtu) {
+		end_in_drop(walk, DROP_TOO_BIG);
 		return;
 	}
 	conclude(walk, "result", tunnel ? "encapsulated" : "routed");
@@ -145,31 +149,51 @@ follow_mapping(struct walk *walk)
 		end_in_hold(walk, "a Map-Reply");
 }
 
+static void
+follow(struct walk *walk, uint32_t iid, const struct ip_header *ip)
+{
+	walk->lookup = lookup_tables(walk->router->tables, iid, &ip->src, &ip->dst);
+	walk->result = json_object();
+	walk->steps = json_array();
+
+	explain_lookup(walk->steps, &walk->lookup);
+	if (gate_is_stopped(walk->router))
+		end_in_drop(walk, DROP_STOPPED);
+	else if (!walk->lookup.known)
+		end_in_drop(walk, DROP_UNKNOWN_INSTANCE);
+	else if (walk->lookup.resolves)
+		follow_mapping(walk);
+	else
+		follow_route(walk);
+	json_object_set_new(walk->result, "steps", walk->steps);
+}
+
+struct fate
+path_fate(const struct router *r, uint32_t iid, const struct ip_header *ip, size_t len)
+{
+	struct walk walk = {r, .hash = hash_of(r, ip, 0, 0), .len = len};
+
+	follow(&walk, iid, ip);
+	json_decref(walk.result);
+	return walk.fate;
+}
+
 static int
 show_path(struct call *call)
 {
-	const struct addr *src = &arg(&call->args, "source")->addr;
-	const struct addr *dst = &arg(&call->args, "destination")->addr;
+	const struct args *args = &call->args;
+	struct ip_header ip = {arg(args, "source")->addr, arg(args, "destination")->addr};
+	const uint8_t protocols[] = {IPPROTO_UDP, IPPROTO_TCP,
+				     addr_is_ipv6(&ip.dst) ? IPPROTO_ICMPV6 : IPPROTO_ICMP};
 	struct walk walk = {call->router};
 
-	if (src->family != dst->family)
+	if (ip.src.family != ip.dst.family)
 		return error_set(&call->error, "the two addresses must be of one IP version");
-	walk.lookup =
-		lookup_tables(call->router->tables, arg(&call->args, "iid")->number, src, dst);
-	walk.hash = hash_of(call);
-	walk.result = call->result = json_object();
-	walk.steps = json_array();
-
-	explain_lookup(walk.steps, &walk.lookup);
-	if (gate_is_stopped(call->router))
-		end_in_drop(&walk, DROP_STOPPED);
-	else if (!walk.lookup.known)
-		end_in_drop(&walk, DROP_UNKNOWN_INSTANCE);
-	else if (walk.lookup.resolves)
-		follow_mapping(&walk);
-	else
-		follow_route(&walk);
-	json_object_set_new(walk.result, "steps", walk.steps);
+	ip.protocol = protocols[arg(args, "protocol")->number];
+	walk.hash =
+		hash_of(call->router, &ip, arg(args, "sport")->number, arg(args, "dport")->number);
+	follow(&walk, arg(args, "iid")->number, &ip);
+	call->result = walk.result;
 	return 0;
 }
 

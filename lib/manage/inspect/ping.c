@@ -7,6 +7,7 @@
 #include <rte_random.h>
 
 #include "manage/inspect/explain.h"
+#include "manage/inspect/path.h"
 #include "manage/view.h"
 
 #define ICMP_HEADER_LEN 8
@@ -20,6 +21,8 @@ struct ping {
 	uint16_t sequence; /* of the last request */
 	uint64_t sent_at;
 	bool outstanding;
+	size_t len;
+	struct fate fate; /* of the last request */
 	unsigned int replies;
 	json_t *rows; /* not yet printed */
 };
@@ -66,6 +69,7 @@ take_icmp(struct router *r __rte_unused, struct service *service, const struct a
 	if (read_u32(&message) != ((uint32_t)ping->id << 16 | ping->sequence))
 		return false;
 	ping->replies += error == NULL;
+	ping->fate = (struct fate){0};
 	note(ping, error != NULL ? error : "reply", ip);
 	return true;
 }
@@ -81,8 +85,17 @@ ping_free(struct router *r __rte_unused, struct service *service)
 
 static const struct service_ops ping_ops = {.icmp = take_icmp, .free = ping_free};
 
+/* Workers do not say whose packet they drop, so the tables are asked. */
 static void
-send_request(struct host *h, struct ping *ping, size_t size)
+follow_request(const struct router *r, struct ping *ping)
+{
+	ping->fate = path_fate(r, ping->iid, &ping->ip, ping->len);
+	if (ping->fate.drop != DROP_NONE)
+		note(ping, drop_name(ping->fate.drop), NULL);
+}
+
+static void
+send_request(struct router *r, struct ping *ping, size_t size)
 {
 	uint8_t body_buffer[HOST_MTU_MAX], buffer[HOST_MTU_MAX];
 	struct writer body = writer_of(body_buffer, sizeof(body_buffer));
@@ -97,7 +110,9 @@ send_request(struct host *h, struct ping *ping, size_t size)
 	icmp_write(&w, &ping->ip, &body);
 	ping->sent_at = router_clock();
 	ping->outstanding = true;
-	h->ops->forward(h->io, ping->iid, w.start, w.len);
+	ping->len = w.len;
+	r->host->ops->forward(r->host->io, ping->iid, w.start, w.len);
+	follow_request(r, ping);
 }
 
 /* The address on the way there. With no route, one whose packets the Map-Cache would carry. */
@@ -162,33 +177,47 @@ begin_ping(struct call *call)
 }
 
 static int
+explain_silence(const struct ping *ping, struct error *error)
+{
+	error_set(error, "no reply from %s", addr_text(&ping->ip.dst).s);
+	if (ping->fate.drop != DROP_NONE)
+		return error_set(error, "%s: dropped here as %s: %s", error->text,
+				 drop_name(ping->fate.drop), drop_meaning(ping->fate.drop));
+	if (ping->fate.waits_for != NULL)
+		return error_set(error, "%s: the request waits here for %s", error->text,
+				 ping->fate.waits_for);
+	return error_set(
+		error, "%s: the request left as `show path %s %s protocol icmp iid %u` tells",
+		error->text, addr_text(&ping->ip.src).s, addr_text(&ping->ip.dst).s, ping->iid);
+}
+
+static int
 run_ping(struct call *call)
 {
 	const struct args *args = &call->args;
 	struct ping *ping;
 	uint64_t waited;
-	bool answered;
+	int ret;
 
 	if (call->page == 0 && begin_ping(call) != 0)
 		return -1;
 	ping = call->state;
 	if (!ping->outstanding && ping->sequence == arg(args, "count")->number &&
 	    json_array_size(ping->rows) == 0) {
-		answered = ping->replies > 0;
+		ret = ping->replies > 0 ? 0 : explain_silence(ping, &call->error);
 		end_ping(call);
 		call->result = json_array();
-		return answered ? 0
-				: error_set(&call->error,
-					    "no reply from %s: `show path` and `trace` tell more",
-					    addr_text(&arg(args, "address")->addr).s);
+		return ret;
 	}
 
 	waited = router_clock() - ping->sent_at;
+	if (ping->outstanding && ping->fate.waits_for != NULL)
+		follow_request(call->router, ping);
 	if (ping->outstanding && waited >= arg(args, "timeout")->number)
 		note(ping, "timeout", NULL);
 	if (!ping->outstanding && ping->sequence < arg(args, "count")->number &&
 	    (ping->sequence == 0 || waited >= arg(args, "interval")->number))
-		send_request(call->router->host, ping, arg(args, "size")->number);
+		send_request(call->router, ping, arg(args, "size")->number);
 	call->result = ping->rows;
 	ping->rows = json_array();
 	call->more = call->waiting = true;
