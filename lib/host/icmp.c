@@ -3,10 +3,15 @@
 #include <netinet/icmp6.h>
 #include <netinet/ip_icmp.h>
 
+#include <rte_ip.h>
+#include <rte_random.h>
+
 #include "host/host.h"
 
 #define ICMP_HEADER_LEN 8
 #define ERROR_LEN_MAX_IPV4 576
+#define IPV6_FRAGMENT_HEADER_LEN 8
+#define IPV6_FRAGMENT_DATA (IPV6_MIN_MTU - IPV6_HEADER_LEN - IPV6_FRAGMENT_HEADER_LEN)
 #define ECHOES_PER_SECOND 10000
 
 static const struct {
@@ -118,6 +123,43 @@ icmp_send_error(struct host *h, const struct arrival *about, enum icmp_error err
 	h->ops->forward(h->io, about->iid, w.start, w.len);
 }
 
+/* With the request's identification and DF, a worker may fragment a reply as the request was. */
+static void
+inherit_fragmenting(struct writer *reply, const uint8_t *request)
+{
+	struct rte_ipv4_hdr asked, header;
+
+	memcpy(&asked, request, sizeof(asked));
+	memcpy(&header, reply->start, sizeof(header));
+	header.packet_id = asked.packet_id;
+	header.fragment_offset &= asked.fragment_offset;
+	header.hdr_checksum = 0;
+	header.hdr_checksum = rte_cpu_to_be_16(ip_checksum(&header, sizeof(header)));
+	memcpy(reply->start, &header, sizeof(header));
+}
+
+/* In IPv6 only the source fragments, and this size fits any path (RFC 8200 4.5, 5). */
+static void
+forward_fragments(struct host *h, uint32_t iid, struct ip_header ip, const struct writer *packet)
+{
+	size_t len = packet->len - IPV6_HEADER_LEN;
+	uint32_t id = rte_rand();
+
+	ip.protocol = IPPROTO_FRAGMENT;
+	for (size_t offset = 0; offset < len; offset += IPV6_FRAGMENT_DATA) {
+		size_t part = RTE_MIN(len - offset, (size_t)IPV6_FRAGMENT_DATA);
+		uint8_t buffer[IPV6_MIN_MTU];
+		struct writer w = writer_of(buffer, sizeof(buffer));
+
+		ip_write(&w, &ip, IPV6_FRAGMENT_HEADER_LEN + part);
+		write_u16(&w, IPPROTO_ICMPV6 << 8);
+		write_u16(&w, offset | (offset + part < len));
+		write_u32(&w, id);
+		write_bytes(&w, packet->start + IPV6_HEADER_LEN + offset, part);
+		h->ops->forward(h->io, iid, w.start, w.len);
+	}
+}
+
 static enum drop
 answer_echo(struct host *h, const struct arrival *arrival, const struct ip_header *request,
 	    struct reader message)
@@ -149,10 +191,14 @@ answer_echo(struct host *h, const struct arrival *arrival, const struct ip_heade
 	icmp_write(&w, &ip, &body);
 	if (body.overflow || w.overflow)
 		return DROP_TOO_BIG;
+	if (!addr_is_ipv6(&ip.dst))
+		inherit_fragmenting(&w, arrival->frame + RTE_ETHER_HDR_LEN);
 	if (on_link)
 		iface_send(h, arrival->iface,
 			   &((const struct rte_ether_hdr *)arrival->frame)->src_addr,
 			   RTE_ETHER_TYPE_IPV6, w.start, w.len);
+	else if (addr_is_ipv6(&ip.dst) && arrival->iface != NULL && w.len > arrival->iface->mtu)
+		forward_fragments(h, arrival->iid, ip, &w);
 	else
 		h->ops->forward(h->io, arrival->iid, w.start, w.len);
 	return DROP_NONE;

@@ -120,6 +120,8 @@ def test_ping_a_linux_host(lab):
         rows = json.loads(done.stdout)
         assert [(row["seq"], row["from"], row["result"]) for row in rows] == [
             (seq, address, "reply") for seq in (1, 2, 3)]
+    for address in "192.0.2.1", "2001:db8::1":
+        assert [host.ping(address, "-s", size) for size in (2000, 2456, 9168)] == [3, 3, 3]
     for line, result in ("198.18.0.1", "unreachable"), ("192.0.2.3 timeout 50ms", "timeout"):
         done = router.ctl("--json", f"ping {line} count 1", check=False)
         assert done.returncode == 1 and "no reply" in done.stderr
