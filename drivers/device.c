@@ -53,6 +53,55 @@ option(const struct device *device, const char *key)
 	return device->options != NULL ? rte_kvargs_get(device->options, key) : NULL;
 }
 
+/* The caller frees its options. */
+static struct device
+device_of(const char *devargs)
+{
+	size_t name_len = port_device_name_len(devargs);
+	struct device device = {0};
+
+	snprintf(device.name, sizeof(device.name), "%.*s", (int)name_len, devargs);
+	snprintf(device.devargs, sizeof(device.devargs), "%s", devargs);
+	if (devargs[name_len] != '\0')
+		device.options = rte_kvargs_parse(devargs + name_len + 1, NULL);
+	return device;
+}
+
+bool
+port_same_device(const char *a, const char *b)
+{
+	struct device first = device_of(a), second = device_of(b);
+	struct rte_pci_addr one, other;
+
+	rte_kvargs_free(first.options);
+	rte_kvargs_free(second.options);
+	if (rte_pci_addr_parse(first.name, &one) == 0 &&
+	    rte_pci_addr_parse(second.name, &other) == 0)
+		return rte_pci_addr_cmp(&one, &other) == 0;
+	return strcmp(first.name, second.name) == 0;
+}
+
+/* With a program of the operator's, af_xdp ports may divide an interface's queues among them. */
+static const char *
+interface_taken(const struct device *device)
+{
+	if (!starts_with(device->name, "net_af_") || option(device, "xdp_prog") != NULL)
+		return NULL;
+	return option(device, "iface");
+}
+
+bool
+port_same_interface(const char *a, const char *b)
+{
+	struct device first = device_of(a), second = device_of(b);
+	const char *one = interface_taken(&first), *other = interface_taken(&second);
+	bool same = one != NULL && other != NULL && strcmp(one, other) == 0;
+
+	rte_kvargs_free(first.options);
+	rte_kvargs_free(second.options);
+	return same;
+}
+
 static void
 add_option(struct device *device, const char *key, unsigned int value)
 {
@@ -218,16 +267,10 @@ int
 device_probe(struct port *port, const struct port_config *config, struct device_needs *needs,
 	     struct error *error)
 {
-	size_t name_len = port_device_name_len(config->devargs);
-	struct device device = {0};
+	struct device device = device_of(config->devargs);
 	int ret = 0;
 
 	*needs = (struct device_needs){0};
-	snprintf(device.name, sizeof(device.name), "%.*s", (int)name_len, config->devargs);
-	snprintf(device.devargs, sizeof(device.devargs), "%s", config->devargs);
-	if (config->devargs[name_len] != '\0')
-		device.options = rte_kvargs_parse(config->devargs + name_len + 1, NULL);
-
 	if (starts_with(device.name, "net_af_packet"))
 		prepare_af_packet(&device, config, needs);
 	/* memif garbles the packets that follow one which took several of its buffers. */

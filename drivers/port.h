@@ -58,3 +58,7 @@ void port_hide_from_kernel(const struct port *port);
 
 /* The length of the device's name at the start of its devargs. */
 size_t port_device_name_len(const char *devargs);
+/* These two compare devargs, and need no EAL. A PCI address has several spellings. */
+bool port_same_device(const char *a, const char *b);
+/* True if both would take their packets from one kernel interface. */
+bool port_same_interface(const char *a, const char *b);

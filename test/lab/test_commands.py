@@ -79,6 +79,29 @@ def test_check_names_line_and_cause(tmp_path, line, cause):
     assert error.startswith("FILE:3: ") and cause in error
 
 
+@pytest.mark.parametrize("first, second, fine, cause", [
+    ("listen add 127.0.0.1", "listen add 0.0.0.0", "listen add ::", "overlaps"),
+    ("listen add ::", "listen add ::1", "listen add 127.0.0.1", "overlaps"),
+    ("port add a device 0000:8a:00.0", "port add b device 8A:00.0,x=1",
+     "port add b device 8a:00.1", "already port a"),
+    ("port add a device net_af_packet0,iface=x",
+     "port add b device net_af_packet1,qpairs=1,iface=x",
+     "port add b device net_af_packet1,iface=x1", "port a already has"),
+], ids=["ipv4", "ipv6", "pci", "iface"])
+def test_check_finds_two_lines_that_take_one_thing(tmp_path, first, second, fine, cause):
+    error, = check(tmp_path, f"{first}\n{second}")
+    assert error.startswith("FILE:2: ") and cause in error
+    assert check(tmp_path, f"{first}\n{fine}") == []
+
+
+def test_check_counts_static_mappings_against_the_limit(tmp_path):
+    six = "".join(mapping(prefix, rloc, iid=iid) for prefix in ("0.0.0.0/0", "10.0.0.0/8", "::/0")
+                  for rloc in FAR_RLOC.values() for iid in (0, 16777215))
+    assert check(tmp_path, "set map-cache-limit 6\n" + six) == []
+    assert check(tmp_path, "set map-cache-limit 5\n" + six) == [
+        "FILE:1: map-cache-limit must leave room for the 6 static mappings"]
+
+
 def test_check_lists_every_error_in_order(tmp_path):
     errors = check(tmp_path, "address add 10.0.0.1/8 port z\nnonsense\n\n"
                    "map-cache add 10.0.0.0/8 rloc 192.0.2.9 priority 1 weight 1\n"

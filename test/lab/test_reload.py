@@ -163,7 +163,7 @@ def test_a_bad_file_changes_nothing(lab):
 
     # These pass the check, and fail only on the router: one early, and one late.
     for wrong, cause in (("port add new device net_af_packet9,iface=eth9\n", "eth9"),
-                         ("set map-cache-limit 900\n" + many_mappings(1000), "is full")):
+                         ("set metrics 192.0.2.1:9342\n" + many_mappings(1000), "cannot listen")):
         router.config.write_text(good.replace("198.18.0.7", "198.18.0.8")
                                  .replace("role add petr\n", "\n") + wrong)
         refusal = router.refusal("reload")

@@ -91,6 +91,17 @@ decap_source_del(struct router *r, const struct args *args, struct error *error 
 static int
 listener_check(const struct config *config, const struct args *args, struct error *error)
 {
+	const struct addr *ours = &arg(args, "address")->addr;
+	struct statement_walk other;
+
+	STATEMENT_FOREACH(other, config, args->command, NULL) {
+		const struct addr *theirs = &arg(&other.args, "address")->addr;
+
+		if (other.args.line < args->line && ours->family == theirs->family &&
+		    (addr_is_unspecified(ours) || addr_is_unspecified(theirs)))
+			return error_set(error, "%s overlaps `listen add %s`: keep one of them",
+					 addr_text(ours).s, addr_text(theirs).s);
+	}
 	return check_count(config, args, LISTENERS_MAX, error);
 }
 

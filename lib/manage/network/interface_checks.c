@@ -138,9 +138,13 @@ port_check(const struct config *config, const struct args *args, struct error *e
 	STATEMENT_FOREACH(other, config, args->command, NULL) {
 		const char *taken = arg(&other.args, "device")->text;
 
-		if (other.args.line < args->line && port_device_name_len(taken) == len &&
-		    strncmp(taken, device, len) == 0)
+		if (other.args.line >= args->line)
+			continue;
+		if (port_same_device(taken, device))
 			return error_set(error, "device %.*s is already port %s", (int)len, device,
+					 arg(&other.args, "name")->text);
+		if (port_same_interface(taken, device))
+			return error_set(error, "port %s already has that `iface`",
 					 arg(&other.args, "name")->text);
 	}
 	return check_names(config, args, error);
