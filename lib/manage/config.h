@@ -26,6 +26,7 @@ struct config {
 	struct statement *last; /* or NULL: appending needs no search */
 	const struct statement *near; /* or NULL: walks are likely to begin around it */
 	unsigned int last_line;
+	struct unparsed *unparsed; /* only while a file is checked */
 };
 
 /* NULL for lack of memory. */

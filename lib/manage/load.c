@@ -6,6 +6,7 @@
 
 #include "manage/config.h"
 #include "manage/text_file.h"
+#include "manage/unparsed.h"
 
 /* Beyond this it is not a configuration file. */
 #define PROBLEMS_MAX 1000
@@ -36,7 +37,7 @@ struct problems {
 static void
 note(struct problems *problems, unsigned int line, const struct error *error)
 {
-	if (problems->count < PROBLEMS_MAX)
+	if (problems->count < PROBLEMS_MAX && error->text[0] != '\0')
 		problems->list[problems->count++] = (struct problem){line, *error};
 }
 
@@ -124,9 +125,12 @@ read_lines(struct config *config, struct text_file *file, struct problems *probl
 	struct error error;
 	int found;
 
-	while (problems->count < PROBLEMS_MAX && (found = text_next(file, &words, &error)) != 0)
-		if (found < 0 || add_line(&pile, &words, file->line, &error) != 0)
+	while (problems->count < PROBLEMS_MAX && (found = text_next(file, &words, &error)) != 0) {
+		if (found < 0 || add_line(&pile, &words, file->line, &error) != 0) {
 			note(problems, file->line, &error);
+			unparsed_add(config, &words);
+		}
+	}
 	insert_pile(config, &pile, problems);
 	free(pile.entries);
 }
@@ -164,6 +168,7 @@ config_load(struct config *config, const char *path, FILE *errors)
 	read_lines(config, &file, problems);
 	text_close(&file);
 	check_statements(config, problems);
+	unparsed_clear(config);
 
 	count = problems->count;
 	qsort(problems->list, count, sizeof(problems->list[0]), compare_lines);

@@ -49,6 +49,7 @@ manage = declare_dependency(
             'parse.c',
             'request.c',
             'server.c',
+            'unparsed.c',
             'value.c',
             'view.c',
         ),

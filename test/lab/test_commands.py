@@ -109,6 +109,29 @@ def test_check_lists_every_error_in_order(tmp_path):
     assert [error.split(":")[1] for error in errors] == ["1", "2", "5"]
 
 
+def test_check_leaves_out_errors_that_only_follow(tmp_path):
+    lines = f"""port add a device net_null0 mtu 70000   # wrong
+        prot add b device net_null1                     # wrong
+        bond add both members b mode lacp
+        vlan add v port a id 5
+        address add 192.0.2.1/24 port a
+        address add 198.18.0.1/24 prot v                # wrong
+        address add 203.0.113.1/24 port z               # wrong
+        neighbor add 192.0.2.2 mac 02:00:00:00:00:02 port a
+        route add 10.1.0.0/16 via 192.0.2.2
+        route add 10.2.0.0/16 via 198.18.0.2
+        route add 10.3.0.0/16 via 203.0.113.2
+        route add 10.4.0.0/16 via 100.64.0.2            # wrong
+        key add k id 1 algorithm sha1 secret "open      # wrong
+        set xtr-id 12                                   # wrong
+        map-resolver add 192.0.2.9 key k subscribe
+        map-server add 192.0.2.9 key K                  # wrong
+        subscriber add {'A' * 32} site-id x key k       # wrong
+        subscription add 10.0.0.0/8 subscriber {'a' * 32} rloc 192.0.2.9 nonce 1"""
+    assert [int(error.split(":")[1]) for error in check(tmp_path, lines)] == [
+        number for number, line in enumerate(lines.splitlines(), 1) if line.endswith("wrong")]
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "latin-1"])
 def test_files_as_people_save_them(tmp_path, encoding):
     text = "# caf\xe9\r\nADDRESS Add\t2001:DB8::1/64\xa0PORT a\r\nport add a device net_null0"

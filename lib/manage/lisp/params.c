@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "manage/lisp/params.h"
 
+#include "manage/unparsed.h"
+
 int
 outcome(int ret, struct error *error)
 {
@@ -45,7 +47,8 @@ check_key(const struct config *config, const struct args *args, struct error *er
 {
 	struct args key;
 
-	if (key_of(args) == NULL || config_find(config, "key", arg(args, "key"), &key))
+	if (key_of(args) == NULL || config_find(config, "key", arg(args, "key"), &key) ||
+	    unparsed_has(config, "key", key_of(args)))
 		return 0;
 	return error_set(
 		error,

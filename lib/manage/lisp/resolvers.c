@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Where an ITR gets its mappings: Map-Resolvers and subscriptions. */
 #include "manage/lisp/params.h"
+#include "manage/unparsed.h"
 
 static int
 resolver_check(const struct config *config, const struct args *args, struct error *error)
@@ -12,7 +13,8 @@ resolver_check(const struct config *config, const struct args *args, struct erro
 		return -1;
 	if ((subscribe || arg(args, "lisp-sec")->given) && key_of(args) == NULL)
 		return error_set(error, "`subscribe` and `lisp-sec` need a `key`");
-	if (subscribe && !config_find(config, "set xtr-id", NULL, &id))
+	if (subscribe && !config_find(config, "set xtr-id", NULL, &id) &&
+	    !unparsed_has(config, "set xtr-id", NULL))
 		return error_set(error, "`subscribe` needs `set xtr-id`");
 	return check_count(config, args, RESOLVERS_MAX, error);
 }

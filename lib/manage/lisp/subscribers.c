@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* A Map-Server's subscribers and their subscriptions. */
 #include "manage/lisp/params.h"
+#include "manage/unparsed.h"
 
 static int
 member_add(struct router *r, const struct args *args, struct error *error)
@@ -21,9 +22,12 @@ member_del(struct router *r, const struct args *args, struct error *error __rte_
 static int
 configured_check(const struct config *config, const struct args *args, struct error *error)
 {
+	const struct value *id = arg(args, "subscriber");
 	struct args subscriber;
 
-	if (config_find(config, "subscriber", arg(args, "subscriber"), &subscriber))
+	if (config_find(config, "subscriber", id, &subscriber) ||
+	    unparsed_has(config, "subscriber",
+			 value_text(command_keyword(args->command, "subscriber"), id).s))
 		return 0;
 	return error_set(error, "that xTR-ID is no subscriber: add it with `subscriber add`");
 }

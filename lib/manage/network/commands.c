@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Addresses, routes and neighbors. */
 #include "manage/network/interfaces.h"
+#include "manage/unparsed.h"
 #include "router/router.h"
 
 static struct iface *
@@ -109,6 +110,35 @@ address_del(struct router *r, const struct args *args, struct error *error __rte
 	return 0;
 }
 
+static bool
+covers(const struct prefix *address, const struct prefix *gateway)
+{
+	struct prefix subnet = prefix_truncate(address, address->len);
+
+	subnet.iid = gateway->iid;
+	return prefix_contains(&subnet, gateway);
+}
+
+/* True if an `address` line with an error of its own may be meant for the gateway's subnet. */
+static bool
+awaits_address(const struct config *config, const struct prefix *gateway)
+{
+	const struct command *command = command_named("address");
+	struct statement_walk address;
+	struct error ignored;
+	struct prefix prefix;
+
+	for (const struct unparsed *line = config->unparsed; line != NULL; line = line->next)
+		if (line->command == command &&
+		    (!prefix_parse(&prefix, line->first) || covers(&prefix, gateway)))
+			return true;
+	STATEMENT_FOREACH(address, config, command, NULL)
+		if (subnet_of(config, &address.args, &prefix, &ignored) != 0 &&
+		    covers(&prefix, gateway))
+			return true;
+	return false;
+}
+
 static int
 check_gateway(const struct config *config, const struct args *args, struct error *error)
 {
@@ -138,6 +168,8 @@ check_gateway(const struct config *config, const struct args *args, struct error
 			return -1;
 		on_link = true;
 	}
+	if (!on_link && awaits_address(config, &gateway))
+		return error_follows(error);
 	if (!on_link)
 		return error_set(error,
 				 "gateway %s is on no subnet of instance %u: add an address there, "

@@ -3,6 +3,7 @@
 #include <net/if.h>
 
 #include "manage/network/interfaces.h"
+#include "manage/unparsed.h"
 #include "table/tables.h"
 
 #define VLANS_MAX (IFACES_MAX - RTE_MAX_ETHPORTS)
@@ -56,6 +57,16 @@ bond_of(const struct config *config, const char *port, unsigned int before)
 }
 
 static int
+no_such_port(const struct config *config, const char *name, struct error *error)
+{
+	for (unsigned int i = 0; i < RTE_DIM(kinds); i++)
+		if (unparsed_has(config, kinds[i], name))
+			return error_follows(error);
+	return error_set(error, "there is no port %s: add it with `port add %s device DEVARGS`",
+			 name, name);
+}
+
+static int
 find_interface(const struct config *config, const char *name, struct args *found,
 	       struct error *error)
 {
@@ -67,8 +78,7 @@ find_interface(const struct config *config, const char *name, struct args *found
 	for (unsigned int i = 0; i < RTE_DIM(kinds); i++)
 		if (find_named(config, kinds[i], name, found))
 			return 0;
-	return error_set(error, "there is no port %s: add it with `port add %s device DEVARGS`",
-			 name, name);
+	return no_such_port(config, name, error);
 }
 
 int
@@ -161,9 +171,7 @@ check_member(const struct config *config, const struct args *bond, const char *n
 	struct args port;
 
 	if (!find_named(config, "port", name, &port))
-		return error_set(error,
-				 "there is no port %s: add it with `port add %s device DEVARGS`",
-				 name, name);
+		return unparsed_has(config, "port", name) ? 0 : no_such_port(config, name, error);
 	if (other != NULL)
 		return error_set(error, "port %s is already a member of bond %s", name, other);
 	if (arg(&port, "linux")->given)
