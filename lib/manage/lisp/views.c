@@ -4,17 +4,19 @@
 #include "router/tunnel.h"
 
 static const char *
-rloc_state(const struct rloc *rloc)
+rloc_state(const struct router *r, const struct rloc *rloc)
 {
+	if (!control_has_rloc(r->control, rloc->addr.family))
+		return "no-local-rloc";
 	return !rloc->routable ? "no-route" : rloc_is_up(rloc) ? "up" : "down";
 }
 
 static const char *
-locator_state(const struct set_member *member)
+locator_state(const struct router *r, const struct set_member *member)
 {
 	if (member->locator.priority == LISP_PRIORITY_UNUSABLE)
 		return "unused";
-	return member->locator.reachable ? rloc_state(member->rloc) : "unreachable";
+	return member->locator.reachable ? rloc_state(r, member->rloc) : "unreachable";
 }
 
 static json_t *
@@ -32,7 +34,7 @@ locator_row(const struct router *r, const struct set_member *member)
 	struct path_stats stats = tunnel_stats(r, member->rloc->tunnel);
 
 	return json_pack("{so ss si si so sI sI}", "rloc", json_addr(&locator->addr), "state",
-			 locator_state(member), "priority", locator->priority, "weight",
+			 locator_state(r, member), "priority", locator->priority, "weight",
 			 locator->weight, "rtt-us", json_round_trip(member->rloc), "packets",
 			 (json_int_t)stats.packets, "bytes", (json_int_t)stats.bytes);
 }
@@ -150,7 +152,7 @@ rloc_row(const struct router *r, const struct rloc *rloc)
 						way->iface->name));
 	}
 	return json_pack("{so ss so si so sI sI so}", "rloc", json_addr(&rloc->addr), "state",
-			 rloc_state(rloc), "rtt-us", json_round_trip(rloc), "probes-unanswered",
+			 rloc_state(r, rloc), "rtt-us", json_round_trip(rloc), "probes-unanswered",
 			 rloc->probing.unanswered, "mtu",
 			 tunnel->mtu ? json_integer(tunnel->mtu) : json_null(), "packets",
 			 (json_int_t)stats.packets, "bytes", (json_int_t)stats.bytes, "next-hops",
