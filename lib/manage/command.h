@@ -130,6 +130,8 @@ bool command_upsets(const struct command *added, const struct command *other);
 const struct param *command_keyword(const struct command *command, const char *word);
 /* nearest.c. The command that mistyped words were meant for, or NULL. */
 const struct command *command_nearest(const struct words *words);
+/* The same without some words after the first, as other routers have them: `show ip lisp site`. */
+const struct command *command_nearest_shorter(const struct words *words);
 
 const struct value *arg(const struct args *args, const char *name);
 /* A prefix argument, in the instance that `iid` names. */

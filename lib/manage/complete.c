@@ -65,7 +65,12 @@ offer_value(struct choices *choices, const struct command *command, const struct
 {
 	char placeholder[VALUE_TEXT_MAX + 3];
 	const struct command *object;
+	bool deleted = del && param == command->params && choices->config != NULL;
 
+	if (param->type == TYPE_CHOICE && deleted) {
+		offer_configured(choices, command);
+		return;
+	}
 	if (param->type == TYPE_CHOICE) {
 		for (const char *const *choice = param->choices; *choice != NULL; choice++)
 			offer_word(choices, *choice, "");
@@ -79,8 +84,7 @@ offer_value(struct choices *choices, const struct command *command, const struct
 	if (param->placeholder != NULL && strstr(param->placeholder, "|all") != NULL)
 		offer_word(choices, "all", "");
 	for (unsigned int i = 0; (object = command_at(i)) != NULL; i++)
-		if (is_named_by(object, command, param) ||
-		    (del && object == command && param == command->params))
+		if (is_named_by(object, command, param) || (deleted && object == command))
 			offer_configured(choices, object);
 }
 

@@ -56,3 +56,17 @@ command_nearest(const struct words *words)
 	}
 	return nearest;
 }
+
+const struct command *
+command_nearest_shorter(const struct words *words)
+{
+	const struct command *nearest = NULL;
+	struct words rest = {.word = {words->word[0]}};
+
+	for (unsigned int from = 2; from < words->count && nearest == NULL; from++) {
+		rest.count = 1 + words->count - from;
+		memcpy(&rest.word[1], &words->word[from], (rest.count - 1) * sizeof(rest.word[0]));
+		nearest = command_nearest(&rest);
+	}
+	return nearest;
+}

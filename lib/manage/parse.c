@@ -33,6 +33,8 @@ unknown_command(const struct words *words, unsigned int known, struct error *err
 {
 	const struct command *nearest = command_nearest(words);
 
+	if (nearest == NULL && known > 0)
+		nearest = command_nearest_shorter(words);
 	if (known == words->count)
 		return error_set(error, "'%s' needs more: `help %s` lists what",
 				 words->word[known - 1], words->word[0]);

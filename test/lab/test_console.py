@@ -51,6 +51,21 @@ def test_completion_help_history_and_typos(lab):
     assert "unknown command 'sh'" in router.refusal("sh stats")
 
 
+def test_help_hints_and_completion_know_whole_commands(lab):
+    router = lab.router(lab.namespace(), "role add pitr\n")
+
+    def explained(topic):
+        lines = router.ctl(f"help {topic}").stdout.splitlines()
+        return [line for line in lines if not line.startswith(" ")]
+
+    assert len(explained("show port")) == 4 and len(explained("show port stats")) == 1
+    assert explained("route add")[0].startswith("route add PREFIX")
+    assert all(" add " in line for line in explained("route del"))
+    for typed, meant in ("lisp map-cache", "map-cache"), ("ip lisp site", "sites"):
+        assert f"did you mean `show {meant}`" in router.refusal(f"show {typed}")
+    assert router.ctl("--complete", "role", "del", "").stdout == "pitr\n"
+
+
 def test_history_keeps_no_secret(lab):
     console = terminal(lab.router(lab.namespace(), ""))
     console.expect(PROMPT)

@@ -167,25 +167,43 @@ show_version(struct call *call)
 	return 0;
 }
 
+/* Returns true if the words ended in `add` or `del`, which is no part of a command's name. */
+static bool
+read_topic(const struct args *args, char topic[TEXT_LINE_MAX])
+{
+	size_t len = 0;
+
+	for (unsigned int i = 0; args->values[i].given; i++) {
+		const char *word = args->values[i].text;
+
+		if (strcasecmp(word, "add") == 0 || strcasecmp(word, "del") == 0)
+			return true;
+		len += snprintf(topic + len, TEXT_LINE_MAX - len, i > 0 ? " %s" : "%s", word);
+	}
+	return false;
+}
+
 static int
 show_help(struct call *call)
 {
-	const struct value *topic = arg(&call->args, "topic");
+	char syntax[TEXT_LINE_MAX], topic[TEXT_LINE_MAX] = "";
+	bool objects = read_topic(&call->args, topic);
 	const struct command *command;
-	char syntax[TEXT_LINE_MAX];
 	json_t *lines = json_array();
 
 	for (unsigned int i = 0; (command = command_at(i)) != NULL; i++) {
-		if (topic->given && strcasestr(command->words, topic->text) == NULL)
+		if (strcasestr(command->words, topic) == NULL ||
+		    (objects && command->kind != COMMAND_OBJECT))
 			continue;
 		command_syntax(command, syntax);
 		json_array_append_new(lines, json_string(syntax));
-		if (topic->given)
+		if (topic[0] != '\0')
 			json_array_append_new(lines, json_sprintf("    %s", command->help));
 	}
 	call->result = lines;
 	if (json_array_size(lines) == 0)
-		return error_set(&call->error, "no command has '%s' in its name", topic->text);
+		return error_set(&call->error, "no command%s has '%s' in its name",
+				 objects ? " with add and del" : "", topic);
 	return 0;
 }
 
@@ -239,8 +257,12 @@ static const struct command commands[] = {
 	{
 		"help",
 		COMMAND_ACTION,
-		"Lists the commands, or explains those that have a word in their name.",
-		{{"topic", TYPE_TEXT, BARE | OPTIONAL, .placeholder = "WORD"}},
+		"Lists the commands, or explains those that have these words in their name.",
+		{
+			{"topic", TYPE_TEXT, BARE | OPTIONAL, .placeholder = "WORD"},
+			{"second word", TYPE_TEXT, BARE | OPTIONAL, .placeholder = "WORD"},
+			{"third word", TYPE_TEXT, BARE | OPTIONAL, .placeholder = "WORD"},
+		},
 		.run = show_help,
 		.blocking = true,
 	},
