@@ -186,6 +186,17 @@ duration_text(uint64_t duration)
 	return text;
 }
 
+/* In lower case, as Linux prints it, which DPDK's own function does not. */
+struct value_text
+mac_text(const struct rte_ether_addr *mac)
+{
+	struct value_text text;
+
+	snprintf(text.s, sizeof(text.s), "%02x:%02x:%02x:%02x:%02x:%02x",
+		 RTE_ETHER_ADDR_BYTES(mac));
+	return text;
+}
+
 struct value_text
 value_text(const struct param *param, const struct value *value)
 {
@@ -213,9 +224,7 @@ value_text(const struct param *param, const struct value *value)
 		snprintf(text.s, sizeof(text.s), "%s", param->choices[value->number]);
 		break;
 	case TYPE_MAC:
-		snprintf(text.s, sizeof(text.s), "%02x:%02x:%02x:%02x:%02x:%02x",
-			 RTE_ETHER_ADDR_BYTES(&value->mac));
-		break;
+		return mac_text(&value->mac);
 	case TYPE_ADDR:
 	case TYPE_ANY_ADDR:
 	case TYPE_UNICAST:

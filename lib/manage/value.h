@@ -72,6 +72,7 @@ struct value_text value_text(const struct param *param, const struct value *valu
 /* How the syntax shows a value: PREFIX, N, or on|off. */
 struct value_text value_placeholder(const struct param *param);
 struct value_text duration_text(uint64_t duration);
+struct value_text mac_text(const struct rte_ether_addr *mac);
 
 /* Equal values pack to equal bytes, and the bytes sort as the values do. */
 void value_pack(struct writer *w, const struct param *param, const struct value *value);

@@ -16,8 +16,7 @@ json_prefix(const struct prefix *prefix)
 json_t *
 json_mac(const struct rte_ether_addr *mac)
 {
-	return json_string(
-		value_text(&(struct param){.type = TYPE_MAC}, &(struct value){.mac = *mac}).s);
+	return json_string(mac_text(mac).s);
 }
 
 json_t *

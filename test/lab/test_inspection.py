@@ -12,8 +12,8 @@ from scapy.utils import rdpcap
 
 import lisp
 from lab import wait_for
-from testbed import (EDGE, EID, EID_PREFIX, FAR_RLOC, GATEWAY, HOST, PROXY, RLOC, SITE, build,
-                     from_tunnel, mapping, to_eid, udp)
+from testbed import (EDGE, EID, EID_PREFIX, FAR_RLOC, GATEWAY, HOST, PROXY, RESOLVER, RLOC, SITE,
+                     build, from_tunnel, mapping, to_eid, udp)
 from wire import checksums_right, ip
 
 MAPPINGS = "".join(mapping(EID_PREFIX[v], FAR_RLOC[v]) for v in (4, 6))
@@ -102,6 +102,10 @@ def test_path_names_every_other_end(lab):
     assert end(GATEWAY[4], "10.2.0.1") == "no-route"
     bed.router.do("use-petr add 198.18.0.9 priority 1 weight 1")
     assert end(HOST[4], "198.18.0.7") == "198.18.0.9"
+    bed.router.do(f"map-resolver del {RESOLVER}",
+                  "neighbor add 203.0.113.77 mac 02:AB:CD:EF:00:01 port edge")
+    assert end(HOST[4], "10.4.0.1") == "unresolved"
+    assert "02:ab:cd:ef:00:01" in steps(bed.router.show(f"path {HOST[4]} 203.0.113.77"))["output"]
     assert "one IP version" in bed.router.refusal(f"show path {HOST[4]} {HOST[6]}")
     assert bed.router.show("stats")["forwarding"]["routed"] == 0
 

@@ -60,7 +60,6 @@ follow_group(struct walk *walk, uint32_t group, bool tunnel)
 	const struct rewrite *rewrite = tables_pick(walk->router->tables, group, walk->hash);
 	const uint8_t *outer = rewrite->header + RTE_ETHER_HDR_LEN;
 	bool ipv6 = rewrite->outer_ipv6;
-	char mac[RTE_ETHER_ADDR_FMT_SIZE];
 	const char *port;
 
 	if (rewrite->state == REWRITE_WAITING) {
@@ -88,8 +87,8 @@ follow_group(struct walk *walk, uint32_t group, bool tunnel)
 	}
 	port = explain_port(walk->router, rewrite->port, rewrite->vlan);
 	conclude(walk, "port", port);
-	rte_ether_format_addr(mac, sizeof(mac), (const struct rte_ether_addr *)rewrite->header);
-	explain(walk->steps, "output", "%s, to %s, up to %u bytes", port, mac, rewrite->mtu);
+	explain(walk->steps, "output", "%s, to %s, up to %u bytes", port,
+		mac_text((const struct rte_ether_addr *)rewrite->header).s, rewrite->mtu);
 }
 
 static void
@@ -128,6 +127,17 @@ follow_natively(struct walk *walk)
 }
 
 static void
+follow_miss(struct walk *walk)
+{
+	if (walk->router->control->resolve.resolver_count > 0) {
+		end_in_hold(walk, "a Map-Reply");
+		return;
+	}
+	explain(walk->steps, "resolve", "there is no `map-resolver` to ask");
+	end_in_drop(walk, DROP_UNRESOLVED);
+}
+
+static void
 follow_mapping(struct walk *walk)
 {
 	static const enum drop reasons[GROUP_FIRST] = {
@@ -146,7 +156,7 @@ follow_mapping(struct walk *walk)
 	else if (reasons[verdict] != DROP_NONE)
 		end_in_drop(walk, reasons[verdict]);
 	else
-		end_in_hold(walk, "a Map-Reply");
+		follow_miss(walk);
 }
 
 static void

@@ -2,6 +2,7 @@
 #include "manage/inspect/witness.h"
 
 #include "datapath/stage.h"
+#include "manage/value.h"
 
 struct flow_text {
 	char s[2 * sizeof(struct addr_text) + 64];
@@ -161,7 +162,6 @@ explain_departure(const struct testimony *t, const struct router *r, json_t *ste
 {
 	const struct stats *counted = &t->counted;
 	enum drop reason = testimony_drop(t);
-	char mac[RTE_ETHER_ADDR_FMT_SIZE];
 
 	if (counted->slow[SLOW_NATIVE] > 0)
 		explain(steps, "native", "%s",
@@ -175,9 +175,9 @@ explain_departure(const struct testimony *t, const struct router *r, json_t *ste
 		return "dropped";
 	}
 	if (t->sent > 0) {
-		rte_ether_format_addr(mac, sizeof(mac), &t->out.to);
 		explain(steps, "output", "%s, to %s, %u bytes",
-			explain_port(r, t->out.port, t->out.vlan), mac, t->out.len);
+			explain_port(r, t->out.port, t->out.vlan), mac_text(&t->out.to).s,
+			t->out.len);
 		return counted->encapsulated > 0   ? "encapsulated"
 		       : counted->decapsulated > 0 ? "decapsulated"
 						   : "routed";
