@@ -150,13 +150,18 @@ editor_new(struct client *client, History *past)
 	return editor;
 }
 
-/* By the keyword, however abbreviated, so that a mistyped command's secret is not kept either. */
+/* A mistyped command's secret is not kept either. Only what may be `key` abbreviates the keyword.
+ */
 static bool
 has_secret(const struct words *words)
 {
-	for (unsigned int i = 2; i + 1 < words->count; i++)
-		if (strncasecmp(words->word[i], "secret", strlen(words->word[i])) == 0)
+	for (unsigned int i = 2; i + 1 < words->count; i++) {
+		bool may_be_key = strncasecmp(words->word[0], "k", 1) == 0;
+		size_t len = may_be_key ? strlen(words->word[i]) : sizeof("secret");
+
+		if (strncasecmp(words->word[i], "secret", len) == 0)
 			return true;
+	}
 	return false;
 }
 

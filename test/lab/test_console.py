@@ -73,6 +73,10 @@ def test_history_keeps_no_secret(lab):
     type_in(console, "kye add k id 1 algorithm sha256 secret hunter2\r", "unknown command", PROMPT)
     type_in(console, UP + "\r", "uptime")
     assert "hunter2" not in console.before
+    console.expect(PROMPT)
+    type_in(console, "trace 1 s 1.0.0.0/8 timeout 1ms\r", "# none", PROMPT)
+    type_in(console, "k a k i 1 a sha1 sec hunter2\r", "ambiguous", PROMPT)
+    type_in(console, UP + "\r", "# none")
 
 
 def test_ctrl_c_ends_the_command_and_not_the_console(lab):
