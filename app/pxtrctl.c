@@ -12,6 +12,8 @@ struct options {
 	const char *file;
 	bool json;
 	bool complete;
+	char **words; /* the command's, which options may stand among */
+	int word_count;
 };
 
 static const char usage[] =
@@ -33,6 +35,28 @@ misused(void)
 	exit(STATUS_USAGE);
 }
 
+/* Within a command a secret may be anything, and other values may begin with a hyphen too. */
+static bool
+is_value(const struct options *options, const char *next)
+{
+	int count = options->word_count;
+
+	if (count > 3 && strcasecmp(options->words[0], "key") == 0 &&
+	    strcasecmp(options->words[count - 1], "secret") == 0)
+		return true;
+	return strncmp(next, "--", 2) != 0 && strcmp(next, "-f") != 0 && strcmp(next, "-h") != 0;
+}
+
+/* The words are gathered in the part of argv that has been read. */
+static int
+next_option(int argc, char **argv, const struct option *known, struct options *options)
+{
+	while (optind < argc && (argv[optind][0] != '-' || argv[optind][1] == '\0' ||
+				 (options->word_count > 0 && is_value(options, argv[optind]))))
+		options->words[options->word_count++] = argv[optind++];
+	return getopt_long(argc, argv, "+f:h", known, NULL);
+}
+
 static void
 parse_options(int argc, char **argv, struct options *options)
 {
@@ -47,7 +71,7 @@ parse_options(int argc, char **argv, struct options *options)
 	};
 	int option;
 
-	while ((option = getopt_long(argc, argv, "f:h", known, NULL)) != -1) {
+	while ((option = next_option(argc, argv, known, options)) != -1) {
 		switch (option) {
 		case 'c':
 			options->complete = true;
@@ -71,7 +95,9 @@ parse_options(int argc, char **argv, struct options *options)
 			misused();
 		}
 	}
-	if (options->file != NULL && optind < argc) {
+	while (optind < argc)
+		options->words[options->word_count++] = argv[optind++];
+	if (options->file != NULL && options->word_count > 0) {
 		fputs("pxtrctl: give either a command or -f FILE\n", stderr);
 		misused();
 	}
@@ -113,7 +139,7 @@ run_arguments(struct client *client, int count, char **arguments, bool complete,
 int
 main(int argc, char **argv)
 {
-	struct options options = {.socket = SOCKET_PATH_DEFAULT};
+	struct options options = {.socket = SOCKET_PATH_DEFAULT, .words = argv + 1};
 	enum status status = STATUS_FAILED;
 	struct client client;
 	struct error error;
@@ -124,10 +150,10 @@ main(int argc, char **argv)
 		return STATUS_FAILED;
 	}
 
-	if (options.file == NULL && optind == argc)
+	if (options.file == NULL && options.word_count == 0)
 		status = console_run(&client);
 	else if (options.file != NULL ? client_run_file(&client, options.file, &error)
-				      : run_arguments(&client, argc - optind, argv + optind,
+				      : run_arguments(&client, options.word_count, options.words,
 						      options.complete, &error))
 		fprintf(stderr, "%s%s\n", options.file != NULL ? "" : "pxtrctl: ", error.text);
 	else

@@ -40,6 +40,18 @@ client_close(struct client *client)
 		fclose(client->stream);
 }
 
+static json_t *
+json_word(const char *word)
+{
+	json_t *value = json_string(word);
+
+	if (value != NULL)
+		return value;
+	for (value = json_array(); *word != '\0'; word++)
+		json_array_append_new(value, json_integer((unsigned char)*word));
+	return value;
+}
+
 /* Takes over the request. */
 static int
 send_words(const struct client *client, json_t *request, const struct words *words,
@@ -52,10 +64,9 @@ send_words(const struct client *client, json_t *request, const struct words *wor
 	for (unsigned int i = 0; i < words->count; i++) {
 		total += strlen(words->word[i]);
 		if (total > TEXT_LINE_MAX ||
-		    json_array_append_new(list, json_string(words->word[i]))) {
+		    json_array_append_new(list, json_word(words->word[i]))) {
 			json_decref(request);
-			return error_set(error, "a command is UTF-8 text of at most %u bytes",
-					 TEXT_LINE_MAX);
+			return error_set(error, "a command has at most %u bytes", TEXT_LINE_MAX);
 		}
 	}
 	/* If this fails, the router may still have left its reason to be read. */

@@ -7,7 +7,8 @@
  *	router	{"status": 0}			or {"status": 1, "error": "...", "details": "..."}
  *
  * A request with "abbreviated" may shorten its keywords. One with "complete" is not run: the answer
- * has "choices" for its last word, which may be empty.
+ * has "choices" for its last word, which may be empty. A word that is not UTF-8 is an array of its
+ * bytes.
  */
 #pragma once
 

@@ -58,6 +58,21 @@ run_call(int fd, struct call *call, bool json)
 	return ret;
 }
 
+/* The string takes the array's place, and so lasts as long as the request. */
+static void
+join_bytes(json_t *list, size_t index)
+{
+	json_t *bytes = json_array_get(list, index);
+	size_t len = json_array_size(bytes);
+	char word[TEXT_LINE_MAX];
+
+	if (len == 0 || len > sizeof(word))
+		return;
+	for (size_t i = 0; i < len; i++)
+		word[i] = (char)json_integer_value(json_array_get(bytes, i));
+	json_array_set_new(list, index, json_stringn_nocheck(word, len));
+}
+
 static int
 read_words(json_t *request, struct words *words, struct error *error)
 {
@@ -67,6 +82,7 @@ read_words(json_t *request, struct words *words, struct error *error)
 	if (words->count == 0 || words->count > WORDS_MAX)
 		return error_set(error, "a command has 1 to %u words", WORDS_MAX);
 	for (unsigned int i = 0; i < words->count; i++) {
+		join_bytes(list, i);
 		words->word[i] = json_string_value(json_array_get(list, i));
 		if (words->word[i] == NULL)
 			return error_set(error, "a word must be a string");

@@ -2,6 +2,7 @@
 """The programs and their command language, as an operator meets them."""
 import json
 import lzma
+import os
 import re
 import signal
 import stat
@@ -267,6 +268,19 @@ def test_odd_characters_stay_text(lab, tmp_path):
     text = router.ctl("show port info all").stdout + router.ctl("show running-config").stdout
     assert "\x1b" not in text and odd in text
     assert router.show("port info a")[0]["device"].startswith('net_null0\x1b[2J"')
+
+
+def test_any_secret_passes_through_pxtrctl(lab):
+    router = lab.router(lab.namespace(), "")
+    for number, secret in enumerate(["-xyz", "--json", "-h", os.fsdecode(b"\xe8")]):
+        done = router.ctl("key", "add", "-k", "id", number, "secret", secret, "--json",
+                          "algorithm", "sha1")
+        assert json.loads(done.stdout) == {"ok": True}
+    router.do(r'key add -k id 4 algorithm sha1 secret "\xe9"')
+    assert [line.split()[-1] for line in router.show("running-config secrets")] == [
+        "-xyz", "--json", "-h", r'"\xe8"', r'"\xe9"']
+    assert router.ctl("show", "stats", "--jsno", check=False).returncode == 2
+    assert router.ctl("show", "stats", "-f", "x", check=False).returncode == 2
 
 
 def test_everything_can_be_deleted_and_added_again(lab):
