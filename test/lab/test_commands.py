@@ -71,6 +71,7 @@ def test_the_manuals_examples_are_valid(tmp_path, page):
     ("route add ::/0 via fe80::1", "needs `port NAME`"),
     ("neighbor add 192.0.2.2 mac 01:00:5e:00:00:01 port a", "not a unicast MAC"),
     ("port add a device net_null1", "conflicts with line 1"),
+    ("port add all device net_null1", "stands for every port"),
     ("port add b device net_null0", "already port a"),
     ('port add b device "net_null1', "not closed"),
     ("#" + "x" * 5000, "longer than 4096 bytes"),

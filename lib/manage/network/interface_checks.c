@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* What ports, bonds and VLANs require of each other. */
 #include <net/if.h>
+#include <strings.h>
 
 #include "manage/network/interfaces.h"
 #include "manage/unparsed.h"
@@ -106,6 +107,8 @@ check_names(const struct config *config, const struct args *args, struct error *
 	const char *name = arg(args, "name")->text;
 	struct statement_walk other;
 
+	if (strcasecmp(name, "all") == 0)
+		return error_set(error, "`all` stands for every port: choose another name");
 	if (twin->given && (strlen(twin->text) >= IFNAMSIZ || strpbrk(twin->text, "%/: ") != NULL))
 		return error_set(error,
 				 "a Linux interface's name has at most %u characters, and no "

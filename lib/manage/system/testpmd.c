@@ -16,7 +16,7 @@ each_port(struct call *call, void (*visit)(struct call *call, const struct route
 	const struct router *r = call->router;
 	const char *wanted = arg(&call->args, "port")->text;
 	bool named = iface_find(r->host, wanted) != NULL;
-	bool all = !named && strcasecmp(wanted, "all") == 0, found = all;
+	bool all = strcasecmp(wanted, "all") == 0, found = all;
 
 	for (unsigned int id = 0; id < r->port_limit; id++) {
 		char number[16];
