@@ -173,3 +173,5 @@ def test_log_levels_change_live(lab):
               "port add a device net_null0,no-rx=1")
     wait_for(lambda: "pxtr: forwarding is stopped" in router.log())
     assert "Initializing pmd_null" in router.log()
+    assert "no log type matches 'foo'" in router.refusal("set log foo debug")
+    router.do("set log pmd.net.* error")

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Settings of the process. */
+#include <fnmatch.h>
+#include <stdlib.h>
+
 #include "manage/config.h"
 #include "router/log.h"
 #include "router/router.h"
@@ -27,9 +30,33 @@ set_log_level(struct router *r __rte_unused, uint64_t index)
 	rte_log_set_level(pxtr_logtype, RTE_LOG_EMERG + index);
 }
 
+/* DPDK gives the names only as lines of text: "id 0: lib.eal, level is info". */
+static bool
+matches_log_type(const char *pattern)
+{
+	char *text = NULL, name[128];
+	bool found = false;
+	size_t len;
+	FILE *out = open_memstream(&text, &len);
+
+	if (out == NULL)
+		return false;
+	rte_log_dump(out);
+	fclose(out);
+	for (char *rest = text; rest != NULL && !found;)
+		found = sscanf(strsep(&rest, "\n"), "id %*[0-9]: %127[^,]", name) == 1 &&
+			fnmatch(pattern, name, 0) == 0;
+	free(text);
+	return found;
+}
+
 static int
 set_log(struct call *call)
 {
+	if (!matches_log_type(arg(&call->args, "type")->text))
+		return error_set(&call->error,
+				 "no log type matches '%s': they are like lib.eal and pmd.net.null",
+				 arg(&call->args, "type")->text);
 	if (rte_log_set_level_pattern(arg(&call->args, "type")->text,
 				      RTE_LOG_EMERG + arg(&call->args, "level")->number) != 0)
 		return error_set(&call->error, "DPDK refuses the pattern");
