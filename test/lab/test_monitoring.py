@@ -2,6 +2,7 @@
 """Telemetry, metrics and logs, through the tools that operators use."""
 import json
 import re
+import socket
 
 from lab import ROOT, run, wait_for
 from testbed import FAR_RLOC, HOST, PROXY, build, mapping, to_eid, udp
@@ -146,6 +147,18 @@ def test_metrics_pass_promtool_and_move_live(lab):
     assert "pxtr_stopped" in scrape(router) and scrape(router, url=URL.replace("42", "43")) == ""
     router.do("reload")
     assert scrape(router) == ""
+
+
+def test_metrics_move_to_a_wildcard_and_stay_if_they_cannot(lab):
+    router = lab.router(lab.namespace(), METRICS)
+    other_url = URL.replace("0.0.1", "0.0.2")
+    router.config.write_text("set metrics 0.0.0.0:9342\n")
+    with router.namespace.entered(), socket.create_server(("127.0.0.3", 9342)):
+        assert "in use" in router.refusal("reload") and "pxtr_stopped" in scrape(router)
+    router.do("reload")
+    assert "pxtr_stopped" in scrape(router, url=other_url)
+    router.do(METRICS)
+    assert "pxtr_stopped" in scrape(router) and scrape(router, url=other_url) == ""
 
 
 def test_dashboard_and_alerts_use_metrics_that_exist(lab):

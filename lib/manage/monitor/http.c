@@ -207,12 +207,48 @@ metrics_del(struct router *r, const struct args *args __rte_unused,
 	return 0;
 }
 
+/* Fails with errno. */
+static int
+move_to(struct http *http, const union endpoint *endpoint)
+{
+	int fd = socket(endpoint->any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0),
+	    cause;
+
+	if (fd < 0)
+		return -1;
+	if (setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) == 0 &&
+	    bind(fd, &endpoint->any, sizeof(*endpoint)) == 0 && listen(fd, CONNECTIONS_MAX) == 0) {
+		hand_over(http, fd, endpoint);
+		return 0;
+	}
+	cause = errno;
+	close(fd);
+	errno = cause;
+	return -1;
+}
+
+/* A wildcard overlaps every address with its port number, so our own socket may be in the way. */
+static int
+move_over_own(struct http *http, const union endpoint *endpoint)
+{
+	union endpoint old = http->endpoint;
+	int cause;
+
+	hand_over(http, NO_SOCKET, &(union endpoint){0});
+	if (move_to(http, endpoint) == 0)
+		return 0;
+	cause = errno;
+	if (move_to(http, &old) != 0)
+		LOG(ERR, "cannot serve the metrics any more: %s", strerror(errno));
+	errno = cause;
+	return -1;
+}
+
 static int
 metrics_add(struct router *r, const struct args *args, struct error *error)
 {
 	union endpoint endpoint;
 	struct http *http;
-	int fd;
 
 	read_endpoint(args->values[0].text, &endpoint, error);
 	if (endpoint.any.sa_family == AF_UNSPEC)
@@ -223,19 +259,13 @@ metrics_add(struct router *r, const struct args *args, struct error *error)
 	if (memcmp(&endpoint, &http->endpoint, sizeof(endpoint)) == 0)
 		return 0;
 
-	fd = socket(endpoint.any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-	if (fd >= 0 && setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) == 0 &&
-	    bind(fd, &endpoint.any, sizeof(endpoint)) == 0 && listen(fd, CONNECTIONS_MAX) == 0) {
-		hand_over(http, fd, &endpoint);
+	if (move_to(http, &endpoint) == 0 ||
+	    (errno == EADDRINUSE && http->fd >= 0 && move_over_own(http, &endpoint) == 0))
 		return 0;
-	}
-	error_set(error, "cannot listen on %s: %s%s", args->values[0].text, strerror(errno),
-		  errno == EADDRNOTAVAIL ? "; it must be an address of the kernel's, not of a port"
-		  : http->fd >= 0	 ? "; to keep the port number, first `set metrics off`"
-					 : "");
-	if (fd >= 0)
-		close(fd);
-	return -1;
+	return error_set(error, "cannot listen on %s: %s%s", args->values[0].text, strerror(errno),
+			 errno == EADDRNOTAVAIL
+				 ? "; it must be an address of the kernel's, not of a port"
+				 : "");
 }
 
 static const struct command commands[] = {
