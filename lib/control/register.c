@@ -307,7 +307,7 @@ register_notified(struct control *c, const struct message *notify, const struct 
 bool
 register_is_current(const struct control *c, const struct map_server *server)
 {
-	return server->acknowledged > 0 &&
+	return server->acknowledged_at != 0 &&
 	       c->now - server->acknowledged_at < LISP_REGISTRATION_TIMEOUT_S * SECOND;
 }
 

@@ -56,6 +56,17 @@ clear_lcore(struct router *r, struct lcore *lcore)
 	r->carried -= stats.sent + stats.consumed + stats_dropped(&stats);
 }
 
+static void
+clear_peers(struct control *c)
+{
+	struct map_server *server;
+
+	for (unsigned int i = 0; i < c->resolve.resolver_count; i++)
+		c->resolve.resolvers[i].requests = c->resolve.resolvers[i].replies = 0;
+	TAILQ_FOREACH(server, &c->map_servers, link)
+		server->sent = server->acknowledged = 0;
+}
+
 void
 router_clear_stats(struct router *r)
 {
@@ -63,6 +74,7 @@ router_clear_stats(struct router *r)
 	for (unsigned int i = 0; i < r->worker_count; i++)
 		clear_lcore(r, &r->workers[i]);
 	memset(r->control->counters, 0, sizeof(r->control->counters));
+	clear_peers(r->control);
 
 	for (struct rloc *rloc = rloc_seek(r->control, &(struct addr){0}); rloc != NULL;
 	     rloc = rloc_next(rloc)) {

@@ -4,6 +4,7 @@ import json
 import re
 import socket
 
+import lisp
 from lab import ROOT, run, wait_for
 from testbed import FAR_RLOC, HOST, PROXY, build, mapping, to_eid, udp
 
@@ -94,6 +95,19 @@ def test_registrations_show_everywhere_and_secrets_nowhere(lab):
     assert "show running-config secrets" in router.refusal("reload")
     router.config.write_text(router.ctl("show running-config secrets").stdout)
     assert json.loads(router.ctl("--json", "reload").stdout)["added"] == 0
+
+
+def test_clear_stats_reaches_resolvers_and_map_servers(lab):
+    bed = build(lab, PROXY + REGISTERED)
+    bed.edge.send(to_eid())
+    bed.core.send(lisp.reply_to(lisp.read_request(bed.core.packet()),
+                                lisp.record("10.1.0.0/16", ttl=15, action=3)))
+    wait_for(lambda: bed.router.show("resolvers")[0]["replies"] and
+             bed.router.show("map-servers")[0]["notifies"])
+    bed.router.do("clear stats")
+    (resolver,), (server,) = bed.router.show("resolvers"), bed.router.show("map-servers")
+    assert (resolver["requests"], resolver["replies"]) == (0, 0)
+    assert (server["registers"], server["notifies"], server["state"]) == (0, 0, "registered")
 
 
 def test_long_listings_are_paged_or_bounded(lab):
