@@ -201,6 +201,9 @@ batch_lookup(const struct worker *w, const struct batch *batch, enum trie_kind k
 		w->vector->lookup_ipv4(trie, w->tables->base,
 				       offset == ip_src_offset(false) ? columns->src : columns->dst,
 				       batch->count, leaves);
+	else if (batch->has_columns)
+		w->vector->lookup_ipv6(trie, w->tables->base, batch->ip, offset, batch->count,
+				       leaves);
 	else
 		trie_lookup_bulk(trie, w->tables->base, batch->ip, offset, batch->count, leaves);
 }

@@ -31,6 +31,8 @@ struct vector_path {
 		      const struct instance *instance, struct rte_mbuf **mbufs, unsigned int count);
 	void (*lookup_ipv4)(const struct trie *trie, const uint8_t *base, const rte_be32_t *addrs,
 			    unsigned int count, uint32_t *leaves);
+	void (*lookup_ipv6)(const struct trie *trie, const uint8_t *base, uint8_t *const *keys,
+			    size_t offset, unsigned int count, uint32_t *leaves);
 	bool (*forward)(struct worker *w, const struct batch *batch, uint32_t *leaves, bool ipv6);
 	/* It takes every batch, and leaves the unusual ones to encap_each(). */
 	void (*encap)(struct worker *w, const struct batch *batch, bool ipv6);

@@ -44,6 +44,13 @@ lanes_any(lanes value)
 	return !_mm256_testz_si256((__m256i)value, (__m256i)value);
 }
 
+/* The top bit of each lane, the first lane's lowest. */
+static __rte_always_inline unsigned int
+lanes_signs(lanes value)
+{
+	return _mm256_movemask_ps((__m256)value);
+}
+
 static __rte_always_inline lanes
 lanes_less(lanes a, lanes b)
 {

@@ -156,12 +156,17 @@ trie_prefetch(const struct trie *trie, const uint8_t *base, const uint8_t *key)
 	rte_prefetch0(base + (entry & ~1023U & -(entry & TRIE_CHILD)) + 4 * (size_t)key[2]);
 }
 
+/* IPv6 EIDs mostly lie in one block. Returns the last entry that all the keys come to. */
+uint32_t trie_descend_together(const struct trie *trie, const uint8_t *base, uint8_t *const *keys,
+			       size_t offset, unsigned int count);
 /*
  * Looks up count keys, each at an offset from its pointer, a level at a time: the cache misses of
  * a level overlap instead of adding up.
  */
 void trie_lookup_bulk(const struct trie *trie, const uint8_t *base, uint8_t *const *keys,
 		      size_t offset, unsigned int count, uint32_t *leaves);
-/* The same for a CPU with AVX2. It reads and writes up to the next multiple of eight. */
+/* The same for a CPU with AVX2. They read and write up to the next multiple of eight. */
+void trie_lookup_ipv6_avx2(const struct trie *trie, const uint8_t *base, uint8_t *const *keys,
+			   size_t offset, unsigned int count, uint32_t *leaves);
 void trie_lookup_ipv4_avx2(const struct trie *trie, const uint8_t *base, const rte_be32_t *addrs,
 			   unsigned int count, uint32_t *leaves);

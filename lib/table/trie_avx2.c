@@ -1,7 +1,10 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* IPv4 lookups, with the arithmetic of eight at once. */
+/* Lookups, with the arithmetic of eight at once. */
 #include "table/lanes.h"
 #include "table/trie.h"
+
+/* With no more keys on their way, a pass over all lanes costs more than a walk for each. */
+#define STRAGGLERS 3
 
 /*
  * Replaces arena offsets by the entries there. Plain loads are as fast as a gather instruction,
@@ -58,5 +61,81 @@ trie_lookup_ipv4_avx2(const struct trie *trie, const uint8_t *base, const rte_be
 			memcpy(key, &addrs[n], sizeof(addrs[n]));
 			leaves[n] = trie_descend(base, leaves[n], key);
 		}
+	}
+}
+
+/* Keys on their way down. A set of them has a bit for each. */
+struct descent {
+	uint32_t words[TRIE_KEY_SIZE / 4][TRIE_BULK_MAX];
+	uint32_t slots[TRIE_BULK_MAX];
+	uint64_t children; /* those that are not at their leaf */
+	uint64_t skips; /* of these, those that are at a skip */
+} __rte_cache_aligned;
+
+/* A key at a table for this byte gives up its entry for a slot. The others get offset 0. */
+static __rte_always_inline void
+find_slots(struct descent *d, uint32_t *entries, unsigned int count, unsigned int byte)
+{
+	for (unsigned int i = 0; i < count; i += LANES) {
+		lanes entry = lanes_load(entries + i);
+		lanes here = (entry & 63) == (byte << 2 | TRIE_CHILD);
+		lanes index = lanes_load(d->words[byte / 4] + i) >> 8 * (byte % 4) & 0xff;
+
+		lanes_store(d->slots + i, ((entry & ~1023U) + 4 * index) & here);
+		lanes_store(entries + i, entry & ~here);
+	}
+}
+
+static __rte_always_inline void
+take_entries(struct descent *d, uint32_t *entries, unsigned int count)
+{
+	d->children = d->skips = 0;
+	for (unsigned int i = 0; i < count; i += LANES) {
+		lanes entry = lanes_load(entries + i) | lanes_load(d->slots + i);
+
+		lanes_store(entries + i, entry);
+		d->children |= (uint64_t)lanes_signs(entry << 31) << i;
+		d->skips |= (uint64_t)lanes_signs(entry << 30) << i;
+	}
+	d->skips &= d->children;
+}
+
+/* A pass for each byte of the keys. Skips are few, and are taken while the tables' loads wait. */
+void
+trie_lookup_ipv6_avx2(const struct trie *trie, const uint8_t *base, uint8_t *const *keys,
+		      size_t offset, unsigned int count, uint32_t *leaves)
+{
+	const uint32_t top = trie_descend_together(trie, base, keys, offset, count);
+	unsigned int byte = top & TRIE_SKIP ? 0 : trie_table_byte(top);
+	struct descent d;
+
+	for (unsigned int i = 0; i < count; i += LANES)
+		lanes_store(leaves + i, lanes_of(top));
+	if (!(top & TRIE_CHILD))
+		return;
+	for (unsigned int i = 0; i < count; i += LANES) {
+		lanes words[RTE_DIM(d.words)];
+
+		lanes_transpose(words, keys + i, offset);
+		for (unsigned int word = 0; word < RTE_DIM(words); word++)
+			lanes_store(d.words[word] + i, words[word]);
+	}
+	d.children = RTE_LEN2MASK(RTE_ALIGN_CEIL(count, LANES), uint64_t);
+	d.skips = top & TRIE_SKIP ? d.children : 0;
+
+	for (; byte < TRIE_KEY_SIZE && __builtin_popcountll(d.children) > STRAGGLERS; byte++) {
+		find_slots(&d, leaves, count, byte);
+		load_entries(base, d.slots, count);
+		for (; d.skips != 0; d.skips &= d.skips - 1) {
+			unsigned int i = rte_bsf64(d.skips);
+
+			leaves[i] = trie_load(trie_skip_slot(base, leaves[i], keys[i] + offset));
+		}
+		take_entries(&d, leaves, count);
+	}
+	for (; d.children != 0; d.children &= d.children - 1) {
+		unsigned int i = rte_bsf64(d.children);
+
+		leaves[i] = trie_descend(base, leaves[i], keys[i] + offset);
 	}
 }

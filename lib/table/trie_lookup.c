@@ -60,17 +60,20 @@ shared_length(uint8_t *const *keys, size_t offset, unsigned int count)
 	return 8 * TRIE_KEY_SIZE;
 }
 
-/* IPv6 EIDs mostly lie in one block, so the top of the trie is walked once for all. */
-static uint32_t
-descend_together(uint32_t entry, const uint8_t *base, const uint8_t *key, unsigned int shared)
+uint32_t
+trie_descend_together(const struct trie *trie, const uint8_t *base, uint8_t *const *keys,
+		      size_t offset, unsigned int count)
 {
+	const unsigned int shared = shared_length(keys, offset, count);
+	uint32_t entry = trie_load(&trie->root);
+
 	while (entry & TRIE_CHILD) {
 		unsigned int needed = entry & TRIE_SKIP ? trie_skip_at(base, entry)->len
 							: 8 * (trie_table_byte(entry) + 1);
 
 		if (needed > shared)
 			break;
-		entry = trie_step(base, entry, key);
+		entry = trie_step(base, entry, keys[0] + offset);
 	}
 	return entry;
 }
@@ -104,11 +107,10 @@ frontier_add(struct frontier *f, const uint8_t *base, uint32_t i, const uint8_t 
 
 /* A key's next node is fetched while the other keys take their step. */
 static void
-lookup_deep(uint32_t root, const uint8_t *base, uint8_t *const *keys, size_t offset,
+lookup_deep(const struct trie *trie, const uint8_t *base, uint8_t *const *keys, size_t offset,
 	    unsigned int count, uint32_t *leaves)
 {
-	uint32_t top =
-		descend_together(root, base, keys[0] + offset, shared_length(keys, offset, count));
+	uint32_t top = trie_descend_together(trie, base, keys, offset, count);
 	struct walker tables[2][TRIE_BULK_MAX], skips[2][TRIE_BULK_MAX];
 	struct frontier f = {tables[0], skips[0]};
 
@@ -146,5 +148,5 @@ trie_lookup_bulk(const struct trie *trie, const uint8_t *base, uint8_t *const *k
 	if (trie->wide)
 		lookup_wide(trie->root, base, keys, offset, count, leaves);
 	else if (count > 0)
-		lookup_deep(trie_load(&trie->root), base, keys, offset, count, leaves);
+		lookup_deep(trie, base, keys, offset, count, leaves);
 }

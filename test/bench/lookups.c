@@ -108,6 +108,7 @@ make_keys(void)
 static void
 look_up_ours(const struct trie *trie, size_t first, uint32_t leaves[BULK])
 {
+	__typeof__(&trie_lookup_bulk) lookup = trie_lookup_bulk;
 	uint8_t *pointers[BULK];
 
 #ifdef RTE_ARCH_X86_64
@@ -119,10 +120,12 @@ look_up_ours(const struct trie *trie, size_t first, uint32_t leaves[BULK])
 		trie_lookup_ipv4_avx2(trie, tables->base, wire_keys + first, BULK, leaves);
 		return;
 	}
+	if (has_avx2)
+		lookup = trie_lookup_ipv6_avx2;
 #endif
 	for (size_t i = 0; i < BULK; i++)
 		pointers[i] = keys[first + i];
-	trie_lookup_bulk(trie, tables->base, pointers, 0, BULK, leaves);
+	lookup(trie, tables->base, pointers, 0, BULK, leaves);
 }
 
 static void

@@ -62,15 +62,27 @@ compare_avx2(const struct trie *trie, const uint8_t *base, const struct prefix k
 	     const uint32_t expected[KEYS])
 {
 #ifdef RTE_ARCH_X86_64
-	rte_be32_t addrs[TRIE_BULK_MAX] = {0};
+	rte_be32_t addrs[TRIE_BULK_MAX];
+	uint8_t *pointers[TRIE_BULK_MAX];
 	uint32_t leaves[TRIE_BULK_MAX];
 
-	if (!trie->wide || rte_cpu_get_flag_enabled(RTE_CPUFLAG_AVX2) <= 0)
+	if (rte_cpu_get_flag_enabled(RTE_CPUFLAG_AVX2) <= 0)
 		return;
-	for (unsigned int i = 0; i < KEYS; i++)
-		memcpy(&addrs[i], keys[i].addr.bytes, sizeof(addrs[i]));
-	trie_lookup_ipv4_avx2(trie, base, addrs, KEYS, leaves);
-	CHECK(memcmp(leaves, expected, KEYS * sizeof(leaves[0])) == 0);
+	/* With a step of 2 the keys are of one prefix, and share the top of their way. */
+	for (unsigned int step = 1; step <= 2; step++) {
+		unsigned int count = step == 1 ? TRIE_BULK_MAX : KEYS;
+
+		for (unsigned int i = 0; i < TRIE_BULK_MAX; i++) {
+			pointers[i] = (uint8_t *)keys[(i * step + 1) % KEYS].addr.bytes;
+			memcpy(&addrs[i], pointers[i], sizeof(addrs[i]));
+		}
+		if (trie->wide)
+			trie_lookup_ipv4_avx2(trie, base, addrs, count, leaves);
+		else
+			trie_lookup_ipv6_avx2(trie, base, pointers, 0, count, leaves);
+		for (unsigned int i = 0; i < count; i++)
+			CHECK_EQ(leaves[i], expected[(i * step + 1) % KEYS]);
+	}
 #endif
 }
 
