@@ -12,6 +12,8 @@
 #include "drivers/tap.h"
 
 #define INTERFACE_NAME "pxtr-announce%d"
+/* Somebody else may delete the routes, such as a daemon that flushes its table. */
+#define REPEAT_INTERVAL_S 3
 
 struct route_export {
 	struct tap tap;
@@ -59,7 +61,12 @@ export_thread(void *arg)
 	struct export_list *current = NULL, *wanted;
 
 	while (!__atomic_load_n(&export->stopping, __ATOMIC_RELAXED)) {
-		sem_wait(&export->wake);
+		struct timespec until;
+
+		clock_gettime(CLOCK_MONOTONIC, &until);
+		until.tv_sec += REPEAT_INTERVAL_S;
+		if (sem_clockwait(&export->wake, CLOCK_MONOTONIC, &until) != 0 && current != NULL)
+			change(export, NULL, current);
 		wanted = __atomic_exchange_n(&export->pending, NULL, __ATOMIC_ACQ_REL);
 		if (wanted == NULL)
 			continue;

@@ -65,10 +65,10 @@ kind_of(const struct nlmsghdr *message, bool ipv6)
 {
 	if (message->nlmsg_type == RTM_DELROUTE)
 		return FEED_DELETE;
-	/* IPv6 joins routes of one metric, and reports all their hops when one is added. */
-	if (ipv6 || (message->nlmsg_flags & NLM_F_REPLACE))
+	if (message->nlmsg_flags & NLM_F_REPLACE)
 		return FEED_REPLACE;
-	return message->nlmsg_flags & (NLM_F_APPEND | NLM_F_MULTI) ? FEED_APPEND : FEED_ADD;
+	return ipv6 || (message->nlmsg_flags & (NLM_F_APPEND | NLM_F_MULTI)) ? FEED_APPEND
+									     : FEED_ADD;
 }
 
 static bool

@@ -104,8 +104,9 @@ learn(struct host *h, struct follower *f, const struct feed_event *event, const 
 }
 
 /*
- * IPv4 allows rivals: several routes with one prefix and metric. Only the first is kept here, so
- * the table is read again when one of them goes.
+ * The kernel allows rivals: several routes with one prefix and metric. Only the first is kept here,
+ * so the table is read again when one of them goes. IPv6 joins those that have gateways, and
+ * reports all their hops when one is added.
  */
 static void
 on_route(struct host *h, struct follower *f, const struct feed_event *event)
@@ -133,15 +134,21 @@ on_route(struct host *h, struct follower *f, const struct feed_event *event)
 			forget(h, f, &event->prefix, known);
 	} else if (!usable) {
 		f->status.ignored++;
-		if (known != NULL && event->kind == FEED_REPLACE)
-			forget(h, f, &event->prefix, known);
+		if (known == NULL || event->kind != FEED_REPLACE)
+			return;
+		if (known->has_rivals)
+			route_feed_resync(f->feed);
+		forget(h, f, &event->prefix, known);
 	} else {
+		bool joins = addr_is_ipv6(&event->prefix.addr) && count > 0 && is_current &&
+			     known->gateways != NULL;
+
 		/* A route that is added while the table is being read may be heard of twice. */
-		if (is_current && event->kind != FEED_REPLACE)
+		if (is_current && !joins && event->kind != FEED_REPLACE)
 			known->has_rivals |= !has_ways(known, ways, count);
 		else if (known != NULL && !is_current)
 			known->has_rivals = false;
-		if (!is_current || event->kind != FEED_APPEND)
+		if (!is_current || joins || event->kind != FEED_APPEND)
 			learn(h, f, event, ways, count);
 	}
 }

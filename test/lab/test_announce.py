@@ -51,6 +51,10 @@ def test_each_reason_to_withdraw(lab):
         expect(router, left, obstacle)
         router.do(undo)
 
+    expect(router, everything)
+    router.namespace.ip("route flush table 101")
+    expect(router, everything)
+
     router.do("announce del 101", "announce add 102")
     wait_for(lambda: (table(router), table(router, 102)) == (set(), everything))
     for end in router.stop, router.kill:

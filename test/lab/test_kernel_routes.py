@@ -81,6 +81,22 @@ def test_which_route_wins(lab, version):
     expect(bed, {})
 
 
+def test_rivals_that_have_no_gateway(lab, version):
+    bed = build(lab, FOLLOW + SECOND_GATEWAY, twins=True)
+    prefix, first, second = PREFIX[version], GATEWAY[version], SECOND[version]
+    marker = PREFIX[10 - version], GATEWAY[10 - version]
+    change(bed, f"add {prefix} via {first}")
+    for rival in f"blackhole {prefix}", f"{prefix} dev lo":
+        change(bed, f"append {rival}", "add %s via %s" % marker)
+        expect(bed, {prefix: [first], marker[0]: [marker[1]]})
+        change(bed, f"del {rival}", "del %s via %s" % marker)
+        expect(bed, {prefix: [first]})
+    if version == 4:
+        change(bed, f"append {prefix} via {second}", f"replace {prefix} dev lo",
+               f"del {prefix} dev lo")
+        expect(bed, {prefix: [second]})
+
+
 def test_ipv6_gateways_and_next_hop_objects(lab):
     bed = build(lab, FOLLOW, twins=True)
     kernel = bed.router.namespace
