@@ -318,6 +318,14 @@ prefix_tree_seek(const struct prefix_tree *tree, const struct prefix *prefix)
 					   : first_after(at.parent);
 }
 
+bool
+prefix_tree_has_within(const struct prefix_tree *tree, const struct prefix *prefix)
+{
+	const struct prefix_node *node = prefix_tree_seek(tree, prefix);
+
+	return node != NULL && prefix_contains(prefix, &node->prefix);
+}
+
 struct prefix
 prefix_tree_gap(const struct prefix_tree *tree, const struct prefix *prefix)
 {

@@ -46,6 +46,8 @@ struct prefix_node *prefix_tree_first(const struct prefix_tree *tree);
 struct prefix_node *prefix_tree_next(const struct prefix_node *node);
 /* The first entry at or after prefix: a walk can stop, let the tree change, and resume here. */
 struct prefix_node *prefix_tree_seek(const struct prefix_tree *tree, const struct prefix *prefix);
+/* True if an entry lies within prefix, or is prefix itself. */
+bool prefix_tree_has_within(const struct prefix_tree *tree, const struct prefix *prefix);
 /* The shortest prefix around this one that has the same longest match throughout. */
 struct prefix prefix_tree_gap(const struct prefix_tree *tree, const struct prefix *prefix);
 

@@ -102,14 +102,6 @@ deny(struct control *c, const struct inquiry *inquiry, const struct prefix *eid,
 	return true;
 }
 
-static bool
-holds_any(const struct prefix_tree *tree, const struct prefix *prefix)
-{
-	const struct prefix_node *node = prefix_tree_seek(tree, prefix);
-
-	return node != NULL && prefix_contains(prefix, &node->prefix);
-}
-
 /*
  * A prefix stands for itself. An address stands for the widest prefix around it that has one
  * answer. Returns true if the subscription is temporary.
@@ -122,8 +114,8 @@ choose_topic(const struct control *c, const struct prefix *eid, struct prefix *t
 
 	*topic = *eid;
 	if (eid->len < addr_bits(&eid->addr))
-		return !mapped && !holds_any(&c->registry.tree, eid) &&
-		       !holds_any(&c->sites.grants, eid);
+		return !mapped && !prefix_tree_has_within(&c->registry.tree, eid) &&
+		       !prefix_tree_has_within(&c->sites.grants, eid);
 	if (mapped) {
 		*topic = prefix_tree_gap(&c->registry.tree, eid);
 	} else {

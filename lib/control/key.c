@@ -113,3 +113,13 @@ keychain_current(const struct keychain *chain)
 {
 	return chain != NULL && !LIST_EMPTY(&chain->keys) ? &LIST_FIRST(&chain->keys)->key : NULL;
 }
+
+const struct key *
+keychain_oldest(const struct keychain *chain)
+{
+	const struct chain_key *entry, *last = NULL;
+
+	LIST_FOREACH(entry, &chain->keys, link)
+		last = entry;
+	return last != NULL ? &last->key : NULL;
+}

@@ -36,6 +36,7 @@ void keychains_fini(struct control *c);
 /* Both take NULL for a chain, and return NULL if there is no such key. */
 const struct key *keychain_find(const struct keychain *chain, uint8_t id);
 const struct key *keychain_current(const struct keychain *chain);
+const struct key *keychain_oldest(const struct keychain *chain);
 
 static inline uint64_t
 key_fingerprint(const struct key *key)

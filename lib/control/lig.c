@@ -28,6 +28,7 @@ on_timer(void *owner, struct timer *timer)
 		timer_start(&c->timers, timer, c->now + KEEP_TIME, on_timer);
 	} else {
 		lig->attempt = resolver_attempt(c, resolver);
+		lig->attempt.secured &= !lig->unsigned_etr;
 		lig->sent_at = c->now;
 		resolver_send(c, resolver, &lig->attempt, &lig->eid, &(struct addr){0}, 0);
 		timer_start(&c->timers, timer, c->now + LISP_REQUEST_INTERVAL_S * SECOND, on_timer);
@@ -68,6 +69,11 @@ lig_reply(struct control *c, const struct message *reply, const struct addr *fro
 		     !reply_verify(reply, &lig->attempt.otk, &authorization)))
 			continue;
 		resolver_answered(c, &lig->attempt);
+		if (lig->attempt.secured &&
+		    resolve_must_ask_unsigned(c, reply->records, &authorization)) {
+			lig->unsigned_etr = true;
+			return true;
+		}
 		lig->state = LIG_ANSWERED;
 		lig->round_trip = c->now - lig->sent_at;
 		lig->from = *from;

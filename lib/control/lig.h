@@ -19,6 +19,7 @@ struct lig {
 	struct timer timer;
 	struct prefix eid;
 	struct attempt attempt;
+	bool unsigned_etr; /* as for any request */
 	unsigned int sends;
 	uint64_t sent_at;
 

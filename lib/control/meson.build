@@ -31,6 +31,7 @@ control = declare_dependency(
             'subscribe.c',
             'subscriber.c',
             'subscription.c',
+            'sweep.c',
         ),
         dependencies: base,
     ),

@@ -28,7 +28,10 @@ TREE_FUNCTIONS(outstanding_tree, subscription, outstanding_link, compare_outstan
 
 static void on_timer(void *owner, struct timer *timer);
 
-/* The key with an ID, or with an ID of -1 the one to send with. A derived one goes into storage. */
+/*
+ * The key with an ID, or with an ID of -1 the one to send with: the oldest, since a new key comes
+ * to the Map-Server first. A derived one goes into storage.
+ */
 static const struct key *
 key_of(struct control *c, const struct subscription *s, int id, struct key *storage)
 {
@@ -38,7 +41,7 @@ key_of(struct control *c, const struct subscription *s, int id, struct key *stor
 		return NULL;
 	if (s->has_derived)
 		return otk_pubsub_key(&s->derived, 0, LISP_SEC_WRAP_NULL, storage) ? storage : NULL;
-	return id < 0 ? keychain_current(subscriber->keys) : keychain_find(subscriber->keys, id);
+	return id < 0 ? keychain_oldest(subscriber->keys) : keychain_find(subscriber->keys, id);
 }
 
 static void
@@ -88,18 +91,19 @@ is_excluded(const struct control *c, const struct subscription *s, const struct 
 	return false;
 }
 
+/* In the subscriptions that have all these flags. */
 static void
-mark_changed(struct control *c, const struct prefix_node *topic, const struct prefix *eid)
+mark_changed(struct control *c, const struct prefix_node *topic, const struct prefix *eid,
+	     unsigned int flags)
 {
 	struct subscription *s;
 
 	LIST_FOREACH(s, &OWNER(topic, struct topic, node)->subscriptions, link) {
-		if (!(s->flags & SUBSCRIPTION_ACTIVE) || is_excluded(c, s, eid))
+		if ((s->flags & flags) != flags || is_excluded(c, s, eid))
 			continue;
 		if (prefix_tree_open(&s->changed, eid, sizeof(struct prefix_node)) == NULL)
 			publish_all(c, s);
-		/* The xTR is about to cache something that lasts, and must hear when that changes.
-		 */
+		/* The xTR is about to cache something that lasts, and must hear of its changes. */
 		if (s->flags & SUBSCRIPTION_TEMPORARY) {
 			subscription_set_flags(c, s, s->flags & ~SUBSCRIPTION_TEMPORARY);
 			subscription_store(c, s);
@@ -108,23 +112,45 @@ mark_changed(struct control *c, const struct prefix_node *topic, const struct pr
 	}
 }
 
-void
-publish_change(struct control *c, const struct prefix *eid)
+static void
+mark_everywhere(struct control *c, const struct prefix *eid, unsigned int flags)
 {
 	for (const struct prefix_node *node = prefix_tree_match(&c->pubsub.topics, eid);
 	     node != NULL; node = prefix_tree_cover(node))
-		mark_changed(c, node, eid);
+		mark_changed(c, node, eid, flags);
 
-	/* A narrower subscription hears of it under its own prefix, unless something nearer hides
-	 * it. */
+	/* A narrower subscription hears of it under its own prefix, unless a nearer one hides it.
+	 */
 	PREFIX_TREE_FOREACH_WITHIN(node, &c->pubsub.topics, eid) {
 		const struct prefix_node *nearest =
 			prefix_tree_match(&c->registry.tree, &node->prefix);
 
 		if (node->prefix.len > eid->len &&
 		    (nearest == NULL || nearest->prefix.len <= eid->len))
-			mark_changed(c, node, &node->prefix);
+			mark_changed(c, node, &node->prefix, flags);
 	}
+}
+
+void
+publish_change(struct control *c, const struct prefix *eid)
+{
+	mark_everywhere(c, eid, SUBSCRIPTION_ACTIVE);
+}
+
+void
+publish_again(struct control *c, const struct prefix *eid)
+{
+	mark_everywhere(c, eid, SUBSCRIPTION_ACTIVE | SUBSCRIPTION_CONFIGURED);
+}
+
+void
+publish_if_gone(struct control *c, struct subscription *s)
+{
+	const struct prefix *topic = &s->topic->node.prefix;
+
+	if (prefix_tree_match(&c->registry.tree, topic) == NULL &&
+	    prefix_tree_open(&s->changed, topic, sizeof(struct prefix_node)) != NULL)
+		publish_resume(c, s);
 }
 
 /* The mapping of a prefix now. Returns false if it has none, and leaves a withdrawal then. */
@@ -151,18 +177,21 @@ add_record(struct writer *w, const struct record *record)
 	return message_add_record(w, record) || message_mark(w).records == 0;
 }
 
-/* The topic's own record: its mapping, or if nothing at all is in it, a negative one. */
+/* The topic's own record: its mapping, or a negative one if that would hide nothing. */
 static bool
 add_own(const struct control *c, const struct subscription *s, struct writer *w)
 {
 	const struct prefix *topic = &s->topic->node.prefix;
-	const struct prefix_node *inside = prefix_tree_seek(&c->registry.tree, topic);
 	struct record record;
 
 	if (!current_record(c, s, topic, &record)) {
-		if (inside != NULL && prefix_contains(topic, &inside->prefix))
+		struct prefix host = prefix_host(topic->iid, &topic->addr);
+
+		serve_negative(c, &host, &record);
+		if (record.eid.len > topic->len || prefix_tree_has_within(&c->delegations, topic) ||
+		    prefix_tree_has_within(&c->database.tree, topic))
 			return true;
-		record.action = LISP_NATIVELY_FORWARD;
+		record.eid = *topic;
 		record.ttl =
 			(s->flags & SUBSCRIPTION_TEMPORARY) && site_grant_over(c, topic) == NULL
 				? c->pubsub.temporary_ttl / MINUTE

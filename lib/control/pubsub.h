@@ -61,7 +61,7 @@ struct subscription {
 	uint64_t nonce_asked;
 	struct store_wait store_wait;
 	struct timer timer; /* sends, and sends again */
-	struct timer expiry;
+	struct timer expiry; /* of a temporary one; or the check of a restored one */
 
 	/* What is still to be sent, in this order. */
 	bool confirming; /* the next Map-Notify has the request's nonce */
@@ -127,6 +127,10 @@ void subscriptions_fini(struct control *c);
 
 /* publish.c */
 void publish_change(struct control *c, const struct prefix *eid);
+/* To configured subscriptions, whose xTRs may have no resolver to refresh a mapping with. */
+void publish_again(struct control *c, const struct prefix *eid);
+/* Withdraws the subscription's own prefix, if nothing is registered for it. */
+void publish_if_gone(struct control *c, struct subscription *s);
 /* Has everything under the subscription sent. */
 void publish_all(struct control *c, struct subscription *s);
 void publish_resume(struct control *c, struct subscription *s);

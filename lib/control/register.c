@@ -8,6 +8,10 @@
  * - A batch's timer sends a message again after 1, 2, 4 ... 60 seconds. It is built anew, with the
  *   next nonce, since the server would drop the same one as a replay.
  * - The pump timer fills the window. Being a timer, it lets a burst of changes share messages.
+ *
+ * A server takes a message whole or not at all, and a prefix may have been deleted because it was
+ * refused. So withdrawals have messages of their own, hold up no round, and are given up in the
+ * end.
  */
 #include <stdlib.h>
 #include <sys/param.h>
@@ -20,6 +24,8 @@
 #define BACKOFF_MAX (LISP_REGISTER_BACKOFF_MAX_S * SECOND)
 /* A server that answers other messages is refusing this one. It waits for the next round. */
 #define SENDS_WHEN_HEARD 4
+/* These take three minutes, by when the registration has timed out anyway. */
+#define SENDS_OF_WITHDRAWAL 8
 /* A message that is overtaken counts as a replay, so a burst is not sent again as a burst. */
 #define STAGGER (50 * MILLISECOND)
 
@@ -53,6 +59,12 @@ draft_begin(struct control *c, const struct map_server *server, struct draft *dr
 	return true;
 }
 
+static bool
+is_withdrawn(const struct control *c, const struct prefix *eid)
+{
+	return prefix_tree_find(&c->database.tree, eid) == NULL;
+}
+
 /* A prefix that is no longer in the database goes with a TTL of 0. */
 static bool
 draft_add(struct control *c, struct draft *draft, struct batch_sent *batch,
@@ -66,7 +78,10 @@ draft_add(struct control *c, struct draft *draft, struct batch_sent *batch,
 		database_record(c, entry, &record);
 	else
 		record_init(&record, eid, 0);
-	if (batch->count == BATCH_RECORDS_MAX || !message_add_record(&draft->writer, &record))
+	if (batch->count == 0)
+		batch->withdraws = entry == NULL;
+	if (batch->withdraws != (entry == NULL) || batch->count == BATCH_RECORDS_MAX ||
+	    !message_add_record(&draft->writer, &record))
 		return false;
 	batch->prefixes[batch->count++] = *eid;
 	return true;
@@ -184,6 +199,7 @@ on_batch_timer(void *owner, struct timer *timer)
 		nonce_leap(c);
 	batch->count = 0;
 	if ((server->heard && batch->sends >= SENDS_WHEN_HEARD) ||
+	    (batch->withdraws && batch->sends >= SENDS_OF_WITHDRAWAL) ||
 	    !draft_begin(c, server, &draft)) {
 		pump(c, server);
 		return;
@@ -201,7 +217,7 @@ static bool
 has_outstanding(const struct map_server *server)
 {
 	for (unsigned int i = 0; i < REGISTER_WINDOW; i++)
-		if (server->window[i].count > 0)
+		if (server->window[i].count > 0 && !server->window[i].withdraws)
 			return true;
 	return false;
 }
@@ -231,7 +247,7 @@ restart(struct control *c, struct map_server *server)
 	for (struct batch_sent *batch = server->window; batch < server->window + REGISTER_WINDOW;
 	     batch++) {
 		for (unsigned int i = 0; i < batch->count; i++)
-			if (prefix_tree_find(&c->database.tree, &batch->prefixes[i]) == NULL)
+			if (is_withdrawn(c, &batch->prefixes[i]))
 				mark_changed(c, server, &batch->prefixes[i]);
 		batch_end(c, batch);
 	}

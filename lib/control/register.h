@@ -16,6 +16,7 @@ struct batch_sent {
 	struct timer timer;
 	struct map_server *server;
 	uint64_t nonce;
+	bool withdraws;
 	unsigned int sends;
 	unsigned int count; /* 0 for a free one */
 	struct prefix prefixes[BATCH_RECORDS_MAX];

@@ -190,6 +190,18 @@ renew(struct control *c, struct registrant *registrant, const struct registrar *
 		    on_timeout);
 }
 
+/* With the last renewal that comes before half of the TTL has gone. */
+static void
+repeat_if_due(struct control *c, struct registration *registration, uint32_t ttl)
+{
+	uint32_t now = c->now / SECOND;
+
+	if (now + LISP_REGISTER_INTERVAL_S - registration->repeated_at < MIN(ttl, 24 * 60) * 30)
+		return;
+	registration->repeated_at = now;
+	publish_again(c, &registration->node.prefix);
+}
+
 /* Returns this ETR's earlier word, or with a full list the oldest one, which is to make way. */
 static struct registrant *
 find_replaced(const struct registration *registration, const struct etr_id *id, bool make_way)
@@ -245,6 +257,7 @@ registry_put(struct control *c, const struct registrar *by, const struct record 
 	if (old != NULL && old->len == w.len && memcmp(old->record, buffer, w.len) == 0 &&
 	    !((old->by.flags ^ by->flags) & LISP_REGISTER_MERGE)) {
 		renew(c, old, by, record->ttl);
+		repeat_if_due(c, registration, record->ttl);
 		return 0;
 	}
 

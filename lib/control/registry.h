@@ -38,6 +38,7 @@ struct registration {
 	struct prefix_node node;
 	LIST_HEAD(, registrant) registrants;
 	bool denied;
+	uint32_t repeated_at; /* in seconds, to configured subscriptions */
 };
 
 struct registry {

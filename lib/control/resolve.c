@@ -265,6 +265,16 @@ may_refuse_a_copy(const struct request *request, struct record_list records)
 	       record.action == LISP_DROP_AUTH_FAILURE;
 }
 
+bool
+resolve_must_ask_unsigned(const struct control *c, struct record_list records,
+			  const struct authorization *authorization)
+{
+	struct record record;
+
+	return authorization->etr_cannot_sign && !c->lisp_sec_required &&
+	       record_list_next(&records, &record) && record.locator_count == 0;
+}
+
 /* Some negative replies only say that we must ask in another way. Returns true for those. */
 static bool
 ask_differently(struct control *c, struct request *request, struct record_list records,
@@ -273,11 +283,10 @@ ask_differently(struct control *c, struct request *request, struct record_list r
 	struct resolver *resolver = resolver_find(c, &request->attempt.resolver);
 	struct record record;
 
-	if (!record_list_next(&records, &record) || record.locator_count > 0)
-		return false;
-	if (authorization != NULL && authorization->etr_cannot_sign && !c->lisp_sec_required) {
+	if (authorization != NULL && resolve_must_ask_unsigned(c, records, authorization)) {
 		request->unsigned_etr = true;
 	} else if (request->attempt.subscribing && resolver != NULL &&
+		   record_list_next(&records, &record) && record.locator_count == 0 &&
 		   record.action >= LISP_DROP_POLICY_DENIED) {
 		resolver->refuses_until = c->now + REFUSAL_TIME;
 		control_complain(c, COUNTER_SUBSCRIPTIONS_REFUSED,
@@ -329,12 +338,19 @@ bool
 resolve_notified(struct control *c, const struct message *notify, const struct datagram *datagram)
 {
 	struct request *request = find_waiting(c, notify->nonce);
+	struct resolver *resolver;
 
-	if (request == NULL || !request->attempt.subscribing ||
-	    !subscribe_confirmed(c, &request->node.prefix, &request->attempt, notify, datagram))
+	if (request == NULL || !request->attempt.subscribing)
 		return false;
-	finish(c, request);
-	return true;
+	if (subscribe_confirmed(c, &request->node.prefix, &request->attempt, notify, datagram)) {
+		finish(c, request);
+		return true;
+	}
+	/* The second that fails shows that the keys differ, and a plain reply needs none. */
+	resolver = resolver_find(c, &request->attempt.resolver);
+	if (resolver != NULL && !request->attempt.secured && request->retransmits > 0)
+		resolver->refuses_until = c->now + REFUSAL_TIME;
+	return false;
 }
 
 void

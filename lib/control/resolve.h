@@ -60,6 +60,9 @@ void resolve_miss(struct control *c, const struct prefix *eid, const struct addr
 /* Returns false if no request is on its way. */
 bool resolve_ask(struct control *c, const struct prefix *eid, enum ask why);
 void resolve_reply(struct control *c, const struct message *reply, const struct addr *from);
+/* True if a signed reply only says that the ETR cannot sign, and we may do without. */
+bool resolve_must_ask_unsigned(const struct control *c, struct record_list records,
+			       const struct authorization *authorization);
 /* Returns false if the Map-Notify confirms no subscription that is being asked for. */
 bool resolve_notified(struct control *c, const struct message *notify,
 		      const struct datagram *datagram);

@@ -235,6 +235,12 @@ is_longer(const struct prefix_node *a, const struct prefix_node *b)
 	return a != NULL && (b == NULL || a->prefix.len > b->prefix.len);
 }
 
+static bool
+has_sites_in(const struct control *c, const struct prefix *eid)
+{
+	return site_grant_over(c, eid) != NULL || prefix_tree_has_within(&c->sites.grants, eid);
+}
+
 static void
 serve_query(struct control *c, struct service_run *run, const struct query *query)
 {
@@ -246,6 +252,11 @@ serve_query(struct control *c, struct service_run *run, const struct query *quer
 	struct record negative;
 
 	if (is_longer(delegated, registered) && is_longer(delegated, own)) {
+		/* A wider subscription is for our own sites. The rest is resolved when it is
+		 * missed. */
+		if (query->notify && delegated->prefix.len > eid->len && has_sites_in(c, eid) &&
+		    enrol_request(c, run->inquiry, eid))
+			return;
 		if (!query->notify || !enrol_screen(c, run->inquiry, eid))
 			forward_to_servers(c, run, delegation_of(delegated), query->notify);
 		return;

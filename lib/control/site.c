@@ -95,7 +95,7 @@ tidy(struct control *c, struct site *site, struct site_key *key)
 		keychain_put(c, key->keys);
 		free(key);
 	}
-	if (LIST_EMPTY(&site->keys)) {
+	if (LIST_EMPTY(&site->keys) && site->registered == 0) {
 		RB_REMOVE(site_tree, &c->sites.by_name, site);
 		free(site);
 	}
@@ -124,6 +124,28 @@ site_add_line(struct control *c, const struct site_line *line)
 	return 0;
 }
 
+static void
+on_review(void *owner, struct timer *timer)
+{
+	struct sites *sites = OWNER(timer, struct sites, review);
+	struct site *site, *next;
+
+	PREFIX_TREE_FOREACH(node, &sites->doubted)
+		registry_review(owner, &node->prefix);
+	prefix_tree_clear(&sites->doubted, free);
+	RB_FOREACH_SAFE(site, site_tree, &sites->by_name, next)
+		tidy(owner, site, NULL);
+}
+
+/* Not at once, since a reload changes a line by deleting it and adding it again. */
+static void
+review_soon(struct control *c, const struct prefix *prefix)
+{
+	if (prefix_tree_open(&c->sites.doubted, prefix, sizeof(struct prefix_node)) == NULL)
+		registry_review(c, prefix);
+	timer_start(&c->timers, &c->sites.review, c->now, on_review);
+}
+
 void
 site_del_line(struct control *c, const struct site_line *line)
 {
@@ -136,7 +158,7 @@ site_del_line(struct control *c, const struct site_line *line)
 		prefix_tree_remove(&c->sites.grants, &grant->node);
 		free(grant);
 	}
-	registry_review(c, &line->prefix);
+	review_soon(c, &line->prefix);
 	key->lines--;
 	tidy(c, site, key);
 }
@@ -146,6 +168,8 @@ sites_fini(struct control *c)
 {
 	struct site *site, *next_site;
 
+	timer_stop(&c->timers, &c->sites.review);
+	on_review(c, &c->sites.review);
 	prefix_tree_clear(&c->sites.grants, free);
 	RB_FOREACH_SAFE(site, site_tree, &c->sites.by_name, next_site) {
 		for (struct site_key *key = LIST_FIRST(&site->keys), *next; key != NULL;

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "base/prefix_tree.h"
+#include "base/timer.h"
 #include "control/key.h"
 
 enum refusal {
@@ -48,6 +49,9 @@ struct grant {
 struct sites {
 	RB_HEAD(site_tree, site) by_name;
 	struct prefix_tree grants;
+	struct prefix_tree
+		doubted; /* deleted lines' prefixes, whose registrations may have to go */
+	struct timer review;
 };
 
 /* One `site add`. */

@@ -39,6 +39,7 @@ interest_free(struct control *c, struct interest *interest)
 	forget_key(interest);
 	keychain_put(c, interest->configured);
 	timer_stop(&c->timers, &interest->timer);
+	sweep_stop(c, &interest->sweep);
 	prefix_tree_remove(&c->interests, &interest->node);
 	free(interest);
 }
@@ -105,8 +106,7 @@ on_timer(void *owner, struct timer *timer)
 	struct control *c = owner;
 
 	if (wants_whole(c, interest)) {
-		/* Until nonces are stored the request could not subscribe. subscribe_resume()
-		 * follows. */
+		/* It cannot subscribe until nonces are stored. subscribe_resume() follows then. */
 		if (c->persist.epochs.ceiling != 0)
 			resolve_ask(c, &interest->node.prefix, ASK_SUBSCRIBE);
 	} else if (!(interest->confirmed || interest->owed) ||
@@ -141,6 +141,19 @@ subscribe_rlocs_changed(struct control *c)
 	PREFIX_TREE_FOREACH(node, &c->interests) {
 		if (interest_of(node)->confirmed) {
 			interest_of(node)->owed = true;
+			review_now(c, interest_of(node));
+		}
+	}
+}
+
+void
+subscribe_refill(struct control *c, const struct prefix *within)
+{
+	PREFIX_TREE_FOREACH(node, &c->interests) {
+		if (interest_of(node)->eid_space &&
+		    (within == NULL || prefix_contains(within, &node->prefix) ||
+		     prefix_contains(&node->prefix, within))) {
+			interest_of(node)->emptied = true;
 			review_now(c, interest_of(node));
 		}
 	}
@@ -201,7 +214,7 @@ subscribe_nonce(struct control *c, const struct prefix *eid, const struct resolv
 {
 	const struct interest *interest = interest_of(prefix_tree_find(&c->interests, eid));
 
-	if (!first_try || interest == NULL || !interest->confirmed ||
+	if (!first_try || interest == NULL || !interest->confirmed || interest->emptied ||
 	    !addr_equal(&interest->resolver, &resolver->addr))
 		return nonce_for_subscription(c, nonce);
 	*nonce = interest->nonce + 1;
@@ -281,6 +294,12 @@ subscribe_confirmed(struct control *c, const struct prefix *asked, const struct 
 	/* Of two requests that lead to one prefix, the Map-Server keeps the higher nonce. */
 	if (interest != NULL && (!interest->confirmed || notify->nonce > interest->nonce ||
 				 !addr_equal(&interest->resolver, &attempt->resolver))) {
+		/* The Map-Server now sends all that it has, but not what went meanwhile. */
+		if (!interest->confirmed || notify->nonce != interest->nonce + 1) {
+			interest->emptied = false;
+			if (has_leases(c, &interest->node.prefix))
+				sweep_start(c, &interest->sweep, &interest->node.prefix);
+		}
 		forget_key(interest);
 		if (key == &derived && (interest->derived = malloc(sizeof(derived))) != NULL)
 			*interest->derived = derived;
@@ -388,6 +407,9 @@ subscribe_published(struct control *c, const struct message *notify,
 		acknowledge(c, notify, datagram, key, form);
 		if (notify->nonce == interest->nonce)
 			return;
+		/* A Map-Server leaps when it has restarted, and knows nothing of what it had. */
+		if (notify->nonce != interest->nonce + 1)
+			sweep_start(c, &interest->sweep, &interest->node.prefix);
 		interest->nonce = notify->nonce;
 		interest->publications++;
 		c->counters[COUNTER_PUBLICATIONS_RECEIVED]++;

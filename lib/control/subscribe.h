@@ -3,20 +3,22 @@
 #pragma once
 
 #include "control/resolve.h"
+#include "control/sweep.h"
 
 /* A prefix whose publications we take. */
 struct interest {
 	struct prefix_node node;
 	struct timer timer;
 	bool eid_space; /* a PITR subscribes to it as a whole */
-	struct keychain *
-		configured; /* the key of a subscription that the Map-Server has by configuration */
+	struct keychain *configured; /* the key, if the Map-Server has it by configuration */
 	bool confirmed;
 	bool owed; /* the Map-Server lacks this subscription, or has old RLOCs of ours for it */
+	bool emptied; /* its mappings were cleared, and must all be sent again */
 	struct addr resolver;
 	uint64_t nonce; /* the last from the Map-Server */
 	uint64_t publications;
 	struct key *derived; /* through LISP-SEC; else the resolver's key is the one */
+	struct sweep sweep;
 };
 
 static inline struct interest *
@@ -33,6 +35,8 @@ void subscribe_del_configured(struct control *c, const struct prefix *prefix);
 /* Asks now for the eid-spaces that are not subscribed to. */
 void subscribe_resume(struct control *c);
 void subscribe_rlocs_changed(struct control *c);
+/* Mappings have been cleared within a prefix, or with NULL anywhere. */
+void subscribe_refill(struct control *c, const struct prefix *within);
 /* What is cached for an EID came without the subscription that was wanted. */
 void subscribe_later(struct control *c, const struct prefix *eid);
 void subscribe_leave_resolver(struct control *c, const struct resolver *resolver);

@@ -169,6 +169,13 @@ subscription_store(struct control *c, struct subscription *s)
 	explicit_bzero(buffer, sizeof(buffer));
 }
 
+/* Registrations are not stored. One that has not come back by now went while we were away. */
+static void
+on_settled(void *owner, struct timer *timer)
+{
+	publish_if_gone(owner, OWNER(timer, struct subscription, expiry));
+}
+
 bool
 subscription_restore(struct control *c, struct reader *key, struct reader *value)
 {
@@ -185,6 +192,9 @@ subscription_restore(struct control *c, struct reader *key, struct reader *value
 		return false;
 	s->nonce = s->nonce_ceiling = read_u64(value);
 	subscription_set_flags(c, s, read_u8(value) & STORED_FLAGS);
+	if (s->flags == SUBSCRIPTION_ACTIVE)
+		timer_start(&c->timers, &s->expiry, c->now + LISP_REGISTRATION_TIMEOUT_S * SECOND,
+			    on_settled);
 	s->port = read_u16(value);
 	s->has_derived = read_u8(value);
 	read_bytes(value, &s->derived, s->has_derived ? sizeof(s->derived) : 0);
@@ -203,6 +213,14 @@ subscription_end(struct control *c, struct subscription *s, unsigned int flags)
 	subscription_store(c, s);
 }
 
+/* The xTR is told, or it would wait for publications until its mapping expires. */
+static void
+dismiss(struct control *c, struct subscription *s)
+{
+	publish_farewell(c, s, &s->rlocs[s->rloc_in_use], s->port, LISP_DROP_AUTH_FAILURE);
+	subscription_end(c, s, 0);
+}
+
 /* Of one xTR, or with NULL of all. What is configured goes with its own line. */
 void
 subscriptions_end_all(struct control *c, const uint8_t *xtr_id)
@@ -214,7 +232,7 @@ subscriptions_end_all(struct control *c, const uint8_t *xtr_id)
 			if ((s->flags & (SUBSCRIPTION_ACTIVE | SUBSCRIPTION_CONFIGURED)) ==
 				    SUBSCRIPTION_ACTIVE &&
 			    (xtr_id == NULL || memcmp(s->xtr_id, xtr_id, LISP_XTR_ID_LEN) == 0))
-				subscription_end(c, s, 0);
+				dismiss(c, s);
 }
 
 int

@@ -18,6 +18,7 @@ test(
         'quirk_refresh_test.c',
         'quirk_register_test.c',
         'quirk_request_test.c',
+        'recovery_test.c',
         'register_test.c',
         'resolve_test.c',
         'security_test.c',

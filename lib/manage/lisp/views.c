@@ -128,9 +128,11 @@ static int
 clear_map_cache(struct call *call)
 {
 	struct prefix within = arg_prefix(&call->args, "prefix");
+	const struct prefix *only = arg(&call->args, "prefix")->given ? &within : NULL;
 
-	view_page(call, &call->router->control->map_cache.tree,
-		  arg(&call->args, "prefix")->given ? &within : NULL, clear_mapping);
+	view_page(call, &call->router->control->map_cache.tree, only, clear_mapping);
+	if (!call->more && call->totals[0] > 0)
+		subscribe_refill(call->router->control, only);
 	json_decref(call->result);
 	call->result =
 		call->more ? NULL : json_pack("{sI}", "cleared", (json_int_t)call->totals[0]);
