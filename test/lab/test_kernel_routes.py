@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: BSD-3-Clause
 """Routes that the router takes from a kernel table."""
 import signal
+import time
 
 import lisp
 from lab import wait_for
@@ -89,7 +90,9 @@ def test_rivals_that_have_no_gateway(lab, version):
     for rival in f"blackhole {prefix}", f"{prefix} dev lo":
         change(bed, f"append {rival}", "add %s via %s" % marker)
         expect(bed, {prefix: [first], marker[0]: [marker[1]]})
-        change(bed, f"del {rival}", "del %s via %s" % marker)
+        # IPv6 deletes the first route of any type, and has its blackholes on lo.
+        change(bed, f"del {rival if version == 4 else prefix + ' dev lo'}", f"del {marker[0]}")
+        time.sleep(0.3)
         expect(bed, {prefix: [first]})
     if version == 4:
         change(bed, f"append {prefix} via {second}", f"replace {prefix} dev lo",
