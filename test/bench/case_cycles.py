@@ -33,6 +33,7 @@ def start_vpp(stack, options, huge, net, captures):
     vpp.load(net.vpp_mappings())
     for capture in captures:
         vpp.add_stream(capture.stem, capture)
+    vpp.pause()
     return vpp
 
 

@@ -82,11 +82,14 @@ class Vpp(Process):
 
     def cycles(self, stream, seconds):
         """A packet's TSC cycles in all nodes but the generator and the driver's transmit."""
+        self.resume()
         self.command("clear runtime")
         self.command(f"packet-generator enable-stream {stream}")
         time.sleep(seconds)
         self.command("packet-generator disable-stream")
         report = self.command("show runtime")
+        # It polls even when it has nothing to do, and on pxtr's CPU.
+        self.pause()
         nodes = {name: (int(vectors), float(clocks)) for name, vectors, clocks in re.findall(
             r"^(\S+) +(?:active|disabled|polling) +\d+ +(\d+) +\d+ +(\S+)", report, re.MULTILINE)}
         packets = nodes.get("pg1-tx", (0, 0))[0]
