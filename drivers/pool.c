@@ -4,15 +4,68 @@
 #include <stdio.h>
 
 #include <rte_errno.h>
+#include <rte_malloc.h>
+#include <rte_mbuf_pool_ops.h>
 
 #define CACHE_SIZE 256
 
 static struct rte_mempool *idle[RTE_MAX_ETHPORTS];
 
+static void
+free_chunk(struct rte_mempool_memhdr *chunk __rte_unused, void *memory)
+{
+	rte_free(memory);
+}
+
+static int
+populate_densely(struct rte_mempool *pool)
+{
+	size_t size = (size_t)(pool->size + 1) *
+		      (pool->header_size + pool->elt_size + pool->trailer_size);
+	char *memory = rte_malloc_socket(NULL, size, RTE_CACHE_LINE_SIZE, pool->socket_id);
+	int ret = memory != NULL ? rte_mempool_populate_iova(pool, memory, (uintptr_t)memory, size,
+							     free_chunk, memory)
+				 : -ENOMEM;
+
+	if (ret <= 0)
+		rte_free(memory);
+	return ret;
+}
+
+/*
+ * With --no-huge DPDK would begin each buffer at the start of a small page. All the mbufs of a
+ * burst then compete for one set of the L1 cache, which halves the rate. There a device's addresses
+ * are the virtual ones, so a buffer may cross a page.
+ */
+static struct rte_mempool *
+create_dense(const char *name, unsigned int mbufs, unsigned int room, int socket)
+{
+	struct rte_pktmbuf_pool_private private = {.mbuf_data_room_size = room};
+	struct rte_mempool *pool =
+		rte_mempool_create_empty(name, mbufs, sizeof(struct rte_mbuf) + room, CACHE_SIZE,
+					 sizeof(private), socket, RTE_MEMPOOL_F_NO_IOVA_CONTIG);
+	int ret;
+
+	if (pool == NULL)
+		return NULL;
+	ret = rte_mempool_set_ops_byname(pool, rte_mbuf_best_mempool_ops(), NULL);
+	if (ret == 0)
+		ret = populate_densely(pool);
+	if (ret <= 0) {
+		rte_mempool_free(pool);
+		rte_errno = -ret;
+		return NULL;
+	}
+	rte_pktmbuf_pool_init(pool, &private);
+	rte_mempool_obj_iter(pool, rte_pktmbuf_init, NULL);
+	return pool;
+}
+
 struct rte_mempool *
-pool_get(int socket, unsigned int mbufs, unsigned int data_room, struct error *error)
+pool_get(int socket, unsigned int mbufs, unsigned int data_room, bool paged, struct error *error)
 {
 	static unsigned int serial;
+	const bool dense = !paged && !rte_eal_has_hugepages() && rte_eal_iova_mode() == RTE_IOVA_VA;
 	unsigned int room = RTE_PKTMBUF_HEADROOM + data_room;
 	char name[RTE_MEMPOOL_NAMESIZE];
 	struct rte_mempool *pool;
@@ -23,6 +76,7 @@ pool_get(int socket, unsigned int mbufs, unsigned int data_room, struct error *e
 		pool = idle[i];
 		/* af_xdp never gives back the buffers that its queues held. */
 		if (pool != NULL && pool->socket_id == socket && pool->size >= mbufs &&
+		    (dense || !(pool->flags & RTE_MEMPOOL_F_NO_IOVA_CONTIG)) &&
 		    rte_mempool_avail_count(pool) >= mbufs / 2 &&
 		    rte_pktmbuf_data_room_size(pool) < 2 * room &&
 		    rte_pktmbuf_data_room_size(pool) >= room) {
@@ -32,7 +86,8 @@ pool_get(int socket, unsigned int mbufs, unsigned int data_room, struct error *e
 	}
 
 	snprintf(name, sizeof(name), "pxtr%u", serial++);
-	pool = rte_pktmbuf_pool_create(name, mbufs, CACHE_SIZE, 0, room, socket);
+	pool = dense ? create_dense(name, mbufs, room, socket)
+		     : rte_pktmbuf_pool_create(name, mbufs, CACHE_SIZE, 0, room, socket);
 	if (pool == NULL)
 		error_set(error,
 			  "cannot get %zu MB for packet buffers on NUMA node %d (%s): reserve more "

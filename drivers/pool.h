@@ -6,8 +6,11 @@
 
 #include "base/error.h"
 
-/* A pool on a NUMA node, with at least so many buffers of at least that much data. */
-struct rte_mempool *pool_get(int socket, unsigned int mbufs, unsigned int data_room,
+/*
+ * A pool on a NUMA node, with at least so many buffers of at least that much data. If paged, none
+ * crosses a page: the kernel's pages need not be next to each other for a device.
+ */
+struct rte_mempool *pool_get(int socket, unsigned int mbufs, unsigned int data_room, bool paged,
 			     struct error *error);
 /* Keeps a pool for a later port. It cannot be freed: other ports may still hold its buffers. */
 void pool_put(struct rte_mempool *pool);

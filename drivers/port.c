@@ -124,7 +124,7 @@ set_up_queues(struct port *port, const struct port_config *config, const struct 
 			      (2 + config->member_count) * port->rx_queues * rx_descriptors +
 				      4 * config->workers * DESCRIPTORS + config->mbufs_in_flight +
 				      needs->mbufs,
-			      room, error);
+			      room, driver_is(port, "net_af_xdp"), error);
 	if (port->pool == NULL)
 		return -1;
 
