@@ -20,6 +20,27 @@ load_entries(const uint8_t *base, uint32_t *entries, unsigned int count)
 				trie_load((const uint32_t *)(base + (entries + i)[lane]));
 }
 
+/* As all the packets to one RLOC do. */
+static __rte_always_inline bool
+lookup_once(const struct trie *trie, const uint8_t *base, const rte_be32_t *addrs,
+	    unsigned int count, uint32_t *leaves)
+{
+	uint8_t key[TRIE_KEY_SIZE] = {0};
+	lanes differences = lanes_load(addrs) ^ addrs[0], leaf;
+
+	if (lanes_any(differences))
+		return false;
+	for (unsigned int i = LANES; i < count; i += LANES)
+		differences |= lanes_load(addrs + i) ^ addrs[0];
+	if (lanes_any(differences))
+		return false;
+	memcpy(key, addrs, sizeof(addrs[0]));
+	leaf = lanes_of(trie_lookup(trie, base, key));
+	for (unsigned int i = 0; i < count; i += LANES)
+		lanes_store(leaves + i, leaf);
+	return true;
+}
+
 void
 trie_lookup_ipv4_avx2(const struct trie *trie, const uint8_t *base, const rte_be32_t *addrs,
 		      unsigned int count, uint32_t *leaves)
@@ -28,6 +49,8 @@ trie_lookup_ipv4_avx2(const struct trie *trie, const uint8_t *base, const rte_be
 	uint32_t below[TRIE_BULK_MAX];
 	lanes any = {0};
 
+	if (lookup_once(trie, base, addrs, count, leaves))
+		return;
 	for (unsigned int i = 0; i < count; i += LANES)
 		lanes_store(leaves + i,
 			    root + 4 * lanes_bytes(lanes_load(addrs + i), 1, 0, -1, -1));
