@@ -2,6 +2,7 @@
 """The real pxtr from a pcap port to a null port, in turn with testpmd on the same ports."""
 import contextlib
 
+import pages
 import tables
 import traffic
 from programs import Pxtr, Testpmd
@@ -38,9 +39,10 @@ def forwarding(options, prefixes, directory):
         (directory / "conf").write_text(
             f"port add a-in device {source} mac {tables.ROUTER_MAC}" + PROXY + mappings)
         with contextlib.ExitStack() as stack:
-            pxtr = Pxtr(stack, directory / "conf")
+            huge = stack.enter_context(pages.reserve(2048))
+            pxtr = Pxtr(stack, directory / "conf", huge=huge)
             pxtr.pause()
-            testpmd = Testpmd(stack, [source, NULL_PORT], flows + 16384)
+            testpmd = Testpmd(stack, [source, NULL_PORT], flows + 16384, huge)
             testpmd.pause()
             rates = [(pxtr.rate(options.seconds), testpmd.rate(options.seconds))
                      for _ in range(options.rounds)]

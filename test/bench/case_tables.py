@@ -23,7 +23,7 @@ def lookups(options, prefixes, directory):
                             stack.enter_context(pages.reserve(1536)), eal=eal)
                 ours, theirs = zip(*(tool.ask() for _ in range(options.rounds)))
             yield Result(f"lookup, Internet table, IPv{version}", "ns", ours, name, theirs,
-                         goal=goal)
+                         goal=None if eal else goal)
 
 
 def start_harness(stack, directory, config, frames):

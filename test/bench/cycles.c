@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /*
  * Times worker_poll(), the whole round of a worker, with a burst waiting on a ring port. Only the
- * making of the packets is left out.
+ * making of the packets is left out, and the least time that reading the clock takes.
  */
 #include <err.h>
 
@@ -10,6 +10,20 @@
 #include "test/bench/harness.h"
 
 #define OUTPUT_BURSTS 8
+#define CLOCK_SAMPLES 1000
+
+static uint64_t
+clock_cost(void)
+{
+	uint64_t least = UINT64_MAX;
+
+	for (unsigned int i = 0; i < CLOCK_SAMPLES; i++) {
+		uint64_t start = rte_rdtsc_precise(), cycles = rte_rdtsc_precise() - start;
+
+		least = RTE_MIN(least, cycles);
+	}
+	return least;
+}
 
 static uint64_t
 time_burst(struct rig *rig, struct rte_mbuf **mbufs)
@@ -53,7 +67,7 @@ cycles_run(struct rig *rig, struct trace *trace, double seconds, burst_handler *
 	} while (rte_rdtsc() < end);
 	rte_rcu_qsbr_thread_offline(qsbr, rig->router->workers[0].id);
 	rte_pktmbuf_free_bulk(mbufs, BURST);
-	return (double)cycles / (double)packets;
+	return (double)cycles / (double)packets - (double)clock_cost() / BURST;
 }
 
 void

@@ -73,6 +73,7 @@ find_rewrites(struct picks *picks, const struct tables *tables, const struct bat
 		uint32_t paths[LANES];
 		__m256i offsets;
 
+#pragma GCC unroll 8
 		for (size_t lane = 0; lane < LANES; lane++)
 			paths[lane] = trie_load((const uint32_t *)(base + ids[i + lane]));
 		offsets = (__m256i)pick(path_cells, paths, lanes_load(hashes + i) & 0xffff,
