@@ -275,6 +275,7 @@ run_router(struct router *r, struct config *config, struct server *server,
 		fprintf(stderr, "%s\n", error.text);
 		return STATUS_FAILED;
 	}
+	heap_settle();
 	manager_open(r, config, options->config);
 	telemetry_register();
 	if (warm_restart_begin(r, &error) != 0 || server_start(server, &error) != 0 ||

@@ -1,15 +1,23 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* FNV-1a, for keys whose collisions cost little. */
+/* A multiplicative hash, for keys whose collisions cost little. */
 #pragma once
 
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 /* Pass 0 to begin, or an earlier result to go on. */
 static inline uint32_t
 bytes_hash(uint32_t hash, const void *data, size_t len)
 {
-	for (size_t i = 0; i < len; i++)
-		hash = (hash ^ ((const uint8_t *)data)[i]) * 0x01000193;
+	const uint8_t *at = data;
+
+	for (uint32_t word; len >= sizeof(word); len -= sizeof(word), at += sizeof(word)) {
+		memcpy(&word, at, sizeof(word));
+		hash = (hash ^ word) * 0x9e3779b1;
+		hash ^= hash >> 15;
+	}
+	while (len-- > 0)
+		hash = (hash ^ *at++) * 0x9e3779b1;
 	return hash ^ hash >> 16;
 }

@@ -47,10 +47,11 @@ command_with_initial(char initial, unsigned int *index)
 unsigned int
 command_index(const struct command *command)
 {
-	unsigned int index = 0;
+	static _Thread_local unsigned int index; /* a long file repeats one command */
 
-	while (commands[index] != command)
-		index++;
+	if (commands[index] != command)
+		for (index = 0; commands[index] != command; index++)
+			continue;
 	return index;
 }
 

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "manage/config.h"
 
+#include <limits.h>
 #include <stdlib.h>
 
 union packed {
@@ -186,6 +187,7 @@ statement_walk_begin(struct statement_walk *walk, const struct config *config,
 	if (first != NULL)
 		value_pack(&w, &command->params[0], first);
 	walk->len = w.len;
+	walk->before_line = UINT_MAX;
 	if (!is_in_walk(walk, config->near)) {
 		walk->next = config_seek(config, walk->start, walk->len);
 		return;
@@ -198,13 +200,13 @@ statement_walk_begin(struct statement_walk *walk, const struct config *config,
 bool
 statement_walk_next(struct statement_walk *walk)
 {
-	struct statement *statement = walk->next;
-
-	if (!is_in_walk(walk, statement))
-		return false;
-	walk->statement = statement;
-	walk->next = config_next(statement);
-	statement_read(statement, &walk->args);
+	do {
+		walk->statement = walk->next;
+		if (!is_in_walk(walk, walk->statement))
+			return false;
+		walk->next = config_next(walk->statement);
+	} while (walk->statement->line >= walk->before_line);
+	statement_read(walk->statement, &walk->args);
 	return true;
 }
 
@@ -214,9 +216,8 @@ config_count_earlier(const struct config *config, const struct args *args, bool 
 	struct statement_walk other;
 	unsigned int count = 0;
 
-	STATEMENT_FOREACH(other, config, args->command, same_prefix ? &args->values[0] : NULL)
-		count += other.args.line < args->line &&
-			 (!same_prefix ||
-			  arg(&other.args, "iid")->number == arg(args, "iid")->number);
+	STATEMENT_FOREACH_EARLIER(other, config, args, same_prefix ? &args->values[0] : NULL)
+		count +=
+			!same_prefix || arg(&other.args, "iid")->number == arg(args, "iid")->number;
 	return count;
 }

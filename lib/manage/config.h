@@ -53,6 +53,7 @@ struct statement *config_next(const struct statement *statement);
 struct statement_walk {
 	struct statement *statement;
 	struct statement *next;
+	unsigned int before_line;
 	size_t len;
 	uint8_t start[VALUE_TEXT_MAX + 8];
 	struct args args;
@@ -66,6 +67,12 @@ bool statement_walk_next(struct statement_walk *walk);
 
 #define STATEMENT_FOREACH(walk, config, command, first) \
 	for (statement_walk_begin(&(walk), config, command, first); statement_walk_next(&(walk));)
+
+/* The same, over the statements of the same command as args that come on earlier lines. */
+#define STATEMENT_FOREACH_EARLIER(walk, config, args, first)                \
+	for (statement_walk_begin(&(walk), config, (args)->command, first), \
+	     (walk).before_line = (args)->line;                             \
+	     statement_walk_next(&(walk));)
 
 /* How many statements of the same command come on earlier lines; with the same prefix if asked. */
 unsigned int config_count_earlier(const struct config *config, const struct args *args,

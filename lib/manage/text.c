@@ -2,12 +2,14 @@
 #include "manage/text.h"
 
 #include <ctype.h>
+#include <endian.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 /* The length of the blank at a place, or 0. Word processors and web pages leave the odd ones. */
-static size_t
+static inline size_t
 blank_len(const char *at, const char *end, bool in_word)
 {
 	static const char *const blanks[] = {"\xc2\xa0", "\xe2\x80\xaf", "\xe2\x80\x8b", UTF8_BOM};
@@ -42,18 +44,30 @@ unescape(const char **at, const char *end)
 	return '\\';
 }
 
+/* Of eight characters, how many from the first on are from '$' to '~', as most words' all are. */
+static unsigned int
+plain_len(const char *at)
+{
+	const uint64_t ones = UINT64_C(0x0101010101010101);
+	uint64_t word, others;
+
+	memcpy(&word, at, sizeof(word));
+	word = le64toh(word);
+	others = (word | (word - '$' * ones) | (word + ones)) & 0x80 * ones;
+	return others != 0 ? __builtin_ctzll(others) / 8 : 8;
+}
+
 /* Copies one word and returns its end, or NULL if a quote stays open. */
 static const char *
 copy_word(char **out, const char *at, const char *end)
 {
 	const char *start = at;
 	bool quoted = false;
-	char *plain = *out;
 
-	/* Most words are nothing but such characters. */
-	while (at < end && *at >= '$' && *at <= '~')
-		*plain++ = *at++;
-	*out = plain;
+	for (unsigned int len = 8; len == 8 && end - at >= 8; at += len, *out += len) {
+		len = plain_len(at);
+		memcpy(*out, at, 8);
+	}
 	for (; at < end && (quoted || (*at != '#' && blank_len(at, end, at > start) == 0)); at++) {
 		if (*at == '"') {
 			quoted = !quoted;

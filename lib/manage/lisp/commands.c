@@ -94,10 +94,10 @@ listener_check(const struct config *config, const struct args *args, struct erro
 	const struct addr *ours = &arg(args, "address")->addr;
 	struct statement_walk other;
 
-	STATEMENT_FOREACH(other, config, args->command, NULL) {
+	STATEMENT_FOREACH_EARLIER(other, config, args, NULL) {
 		const struct addr *theirs = &arg(&other.args, "address")->addr;
 
-		if (other.args.line < args->line && ours->family == theirs->family &&
+		if (ours->family == theirs->family &&
 		    (addr_is_unspecified(ours) || addr_is_unspecified(theirs)))
 			return error_set(error, "%s overlaps `listen add %s`: keep one of them",
 					 addr_text(ours).s, addr_text(theirs).s);
@@ -131,8 +131,8 @@ mapping_check(const struct config *config, const struct args *args, struct error
 		return error_set(error, "a mapping needs either `rloc ADDR priority N weight N` or "
 					"`action drop|native|request`");
 
-	STATEMENT_FOREACH(other, config, args->command, &args->values[0]) {
-		if (other.args.line >= args->line || arg(&other.args, "iid")->number != iid)
+	STATEMENT_FOREACH_EARLIER(other, config, args, &args->values[0]) {
+		if (arg(&other.args, "iid")->number != iid)
 			continue;
 		if (negative || arg(&other.args, "action")->given)
 			return error_set(error,

@@ -49,9 +49,8 @@ own_prefix_check(const struct config *config, const struct args *args, struct er
 	    check_no_broadcast(config, &locator.addr, error) != 0)
 		return -1;
 	size = database_locator_size(&locator);
-	STATEMENT_FOREACH(other, config, args->command, &args->values[0])
-		if (other.args.line < args->line &&
-		    arg(&other.args, "iid")->number == arg(args, "iid")->number &&
+	STATEMENT_FOREACH_EARLIER(other, config, args, &args->values[0])
+		if (arg(&other.args, "iid")->number == arg(args, "iid")->number &&
 		    read_locator(&other.args, &locator, &ignored) == 0)
 			size += database_locator_size(&locator);
 	if (size > DATABASE_LOCATOR_BYTES_MAX)

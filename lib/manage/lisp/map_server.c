@@ -25,11 +25,10 @@ site_check(const struct config *config, const struct args *args, struct error *e
 	struct statement_walk other;
 
 	if (config->count <= LINES_SEARCHED_MAX) {
-		STATEMENT_FOREACH(other, config, args->command, NULL) {
+		STATEMENT_FOREACH_EARLIER(other, config, args, NULL) {
 			struct site_line taken = line_of(&other.args);
 
-			if (other.args.line < args->line &&
-			    prefix_equal(&taken.prefix, &line.prefix) &&
+			if (prefix_equal(&taken.prefix, &line.prefix) &&
 			    strcmp(taken.name, line.name) != 0)
 				return prefix_taken(&line.prefix, taken.name, error);
 		}

@@ -81,9 +81,8 @@ address_check(const struct config *config, const struct args *args, struct error
 	if (subnet_broadcast(&subnet, &broadcast) && addr_equal(&broadcast.addr, &address->addr))
 		return error_set(error, "%s is its subnet's broadcast address",
 				 prefix_text(address).s);
-	STATEMENT_FOREACH(other, config, args->command, NULL)
-		if (other.args.line < args->line &&
-		    address_conflict(config, args, &subnet, &other.args, error) != 0)
+	STATEMENT_FOREACH_EARLIER(other, config, args, NULL)
+		if (address_conflict(config, args, &subnet, &other.args, error) != 0)
 			return -1;
 	return 0;
 }
@@ -189,9 +188,8 @@ route_check(const struct config *config, const struct args *args, struct error *
 	if (config_count_earlier(config, args, true) >= ROUTE_WAYS_MAX)
 		return error_set(error, "a route has at most %u gateways", ROUTE_WAYS_MAX);
 
-	STATEMENT_FOREACH(other, config, args->command, arg(args, "prefix")) {
-		if (other.args.line >= args->line ||
-		    arg(&other.args, "iid")->number != arg(args, "iid")->number)
+	STATEMENT_FOREACH_EARLIER(other, config, args, arg(args, "prefix")) {
+		if (arg(&other.args, "iid")->number != arg(args, "iid")->number)
 			continue;
 		if (blackhole || arg(&other.args, "blackhole")->given)
 			return error_set(error,

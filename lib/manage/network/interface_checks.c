@@ -148,11 +148,9 @@ port_check(const struct config *config, const struct args *args, struct error *e
 	    (!is_af_xdp(args) || arg(args, "mac")->given || arg(args, "linux")->given))
 		return error_set(error, "`shared` is for a net_af_xdp device, with no `mac` and no "
 					"`linux`: the kernel keeps the NIC");
-	STATEMENT_FOREACH(other, config, args->command, NULL) {
+	STATEMENT_FOREACH_EARLIER(other, config, args, NULL) {
 		const char *taken = arg(&other.args, "device")->text;
 
-		if (other.args.line >= args->line)
-			continue;
 		if (port_same_device(taken, device))
 			return error_set(error, "device %.*s is already port %s", (int)len, device,
 					 arg(&other.args, "name")->text);
@@ -223,9 +221,7 @@ vlan_check(const struct config *config, const struct args *args, struct error *e
 		return error_set(error, "%s is a VLAN itself, and tags do not stack", port);
 	if (parent.command == command_named("port") && arg(&parent, "shared")->given)
 		return error_set(error, "port %s is shared, and its VLANs are the kernel's", port);
-	STATEMENT_FOREACH(other, config, args->command, NULL) {
-		if (other.args.line >= args->line)
-			continue;
+	STATEMENT_FOREACH_EARLIER(other, config, args, NULL) {
 		if (++earlier == VLANS_MAX)
 			return error_set(error, "there can be at most %u VLANs", VLANS_MAX);
 		if (arg(&other.args, "id")->number == arg(args, "id")->number &&

@@ -28,8 +28,8 @@ check_one_table(const struct config *config, const struct args *args, struct err
 	uint32_t iid = arg(args, "iid")->number;
 	struct statement_walk other;
 
-	STATEMENT_FOREACH(other, config, args->command, NULL)
-		if (other.args.line < args->line && arg(&other.args, "iid")->number == iid)
+	STATEMENT_FOREACH_EARLIER(other, config, args, NULL)
+		if (arg(&other.args, "iid")->number == iid)
 			return error_set(error, "instance %u already has `%s add %" PRIu64 "`", iid,
 					 args->command->words, arg(&other.args, "table")->number);
 	return 0;

@@ -1,11 +1,14 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /*
- * A million statements and their mappings are 300 MB of small blocks. In 4 KB pages, faults take a
- * third of the time to start. glibc asks for transparent huge pages only through the environment.
+ * A million statements and their mappings are 250 MB of small blocks, and page faults would take a
+ * third of the time to start. So the heap grows at once, in transparent huge pages, which glibc
+ * asks for only through the environment; and another thread takes the faults ahead of the parser.
  */
 #include "manage/system/heap.h"
 
 #include <malloc.h>
+#include <pthread.h>
+#include <stdbool.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
@@ -15,30 +18,59 @@
 
 #define FILE_SIZE_MIN (4L << 20)
 #define HEAP_PER_FILE_BYTE 4
-#define HEAP_MAX (1L << 30)
-#define TOP_PAD_DEFAULT (128 << 10)
-/* Small enough to come from the heap, and a few of them more than it has spare. */
-#define BLOCK (100UL << 10)
-#define BLOCKS 8
+#define STEP (2L << 20)
+/* The thread stays only so far ahead, so a file of comments takes no memory. */
+#define LEAD (32L << 20)
+#define MMAP_MAX_DEFAULT 65536
+
+static char *start, *end;
+static pthread_t thread;
+static bool populating;
+
+static void *
+populate(void *arg __rte_unused)
+{
+	for (char *at = start;
+	     at + STEP <= end && __atomic_load_n(&populating, __ATOMIC_RELAXED);) {
+		if (at > end - mallinfo2().keepcost + LEAD)
+			usleep(1000);
+		else if (madvise(at, STEP, MADV_POPULATE_WRITE) == 0)
+			at += STEP;
+		else
+			break;
+	}
+	return NULL;
+}
 
 void
 heap_prepare(const char *config_path)
 {
-	char *start = RTE_PTR_ALIGN_CEIL(sbrk(0), getpagesize());
-	void *volatile blocks[BLOCKS];
+	void *volatile block;
 	struct stat status;
-	int size;
 
 	if (stat(config_path, &status) != 0 || status.st_size < FILE_SIZE_MIN)
 		return;
-	size = (int)RTE_MIN(HEAP_PER_FILE_BYTE * status.st_size, HEAP_MAX);
-	mallopt(M_TRIM_THRESHOLD, size + FILE_SIZE_MIN);
-	mallopt(M_TOP_PAD, size);
-	for (unsigned int i = 0; i < BLOCKS; i++)
-		blocks[i] = malloc(BLOCK);
-	mallopt(M_TOP_PAD, TOP_PAD_DEFAULT);
-	for (unsigned int i = 0; i < BLOCKS; i++)
-		free(blocks[i]);
-	if ((char *)sbrk(0) > start)
-		madvise(start, (char *)sbrk(0) - start, MADV_HUGEPAGE);
+	start = RTE_PTR_ALIGN_CEIL(sbrk(0), STEP);
+	mallopt(M_TRIM_THRESHOLD, -1);
+	mallopt(M_MMAP_MAX, 0);
+	block = malloc(HEAP_PER_FILE_BYTE * status.st_size);
+	free(block);
+	mallopt(M_MMAP_MAX, MMAP_MAX_DEFAULT);
+	end = sbrk(0);
+	if (end <= start)
+		return;
+	madvise(start, end - start, MADV_HUGEPAGE);
+	populating = true;
+	if (pthread_create(&thread, NULL, populate, NULL) != 0)
+		populating = false;
+}
+
+void
+heap_settle(void)
+{
+	if (!__atomic_exchange_n(&populating, false, __ATOMIC_RELAXED))
+		return;
+	pthread_join(thread, NULL);
+	mallopt(M_TRIM_THRESHOLD, FILE_SIZE_MIN);
+	malloc_trim(0);
 }
