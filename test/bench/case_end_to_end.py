@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: BSD-3-Clause
 """The real pxtr from a pcap port to a null port, in turn with testpmd on the same ports."""
 import contextlib
+import itertools
 
 import pages
 import tables
@@ -33,13 +34,15 @@ def check_encapsulated(pxtr):
 def forwarding(options, prefixes, directory):
     """With few flows the ports cost least. With many, the lookups miss the CPU's caches."""
     mappings = tables.mapping_lines(4, prefixes[4])
-    for flows in 4096, 262144:
+    for flows, wants_huge in itertools.product((4096, 262144), (False, True)):
         traffic.write_capture(directory / "flows.pcap", traffic.flows(4, prefixes[4], flows))
         source = f"net_pcap0,rx_pcap={directory}/flows.pcap,infinite_rx=1"
         (directory / "conf").write_text(
             f"port add a-in device {source} mac {tables.ROUTER_MAC}" + PROXY + mappings)
         with contextlib.ExitStack() as stack:
-            huge = stack.enter_context(pages.reserve(2048))
+            huge = wants_huge and stack.enter_context(pages.reserve(2048))
+            if huge != wants_huge:
+                continue
             pxtr = Pxtr(stack, directory / "conf", huge=huge)
             pxtr.pause()
             testpmd = Testpmd(stack, [source, NULL_PORT], flows + 16384, huge)
@@ -47,7 +50,7 @@ def forwarding(options, prefixes, directory):
             rates = [(pxtr.rate(options.seconds), testpmd.rate(options.seconds))
                      for _ in range(options.rounds)]
             check_encapsulated(pxtr)
-        yield Result(f"end to end, full IPv4 table, {flows} flows", "Mpps",
+        yield Result(f"end to end, {flows} flows, {'huge pages' if huge else '--no-huge'}", "Mpps",
                      [ours / 1e6 for ours, _ in rates], "testpmd",
                      [theirs / 1e6 for _, theirs in rates], goal=0.65)
 

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: BSD-3-Clause
 """What mappings add to the real pxtr's start and to its resident memory."""
 import contextlib
-from statistics import median
 
 import network
 import pages
@@ -64,11 +63,14 @@ def loading(options, prefixes, directory):
             memory.peer.append(theirs[1] / 1e6)
     yield from (seconds, memory)
 
-    ours = load_pxtr(directory, 10 * MILLION)
-    yield Result("installing 10M mappings", "s", [ours[0]], "10 x 1M",
-                 [10 * median(seconds.pxtr)], goal=1)
-    yield Result("memory for 10M mappings", "MB", [ours[1] / 1e6], "10 x 1M",
-                 [10 * median(memory.pxtr)], goal=1)
+    seconds = Result("installing 10M mappings", "s", [], "10 x 1M", goal=1)
+    memory = Result("memory for 10M mappings", "MB", [], "10 x 1M", goal=1)
+    for _ in range(min(options.rounds, 3)):
+        for count, side in (10 * MILLION, "pxtr"), (MILLION, "peer"):
+            cost, scale = load_pxtr(directory, count), 10 * MILLION / count
+            getattr(seconds, side).append(scale * cost[0])
+            getattr(memory, side).append(scale * cost[1] / 1e6)
+    yield from (seconds, memory)
 
 
 CASES = {"loading": loading}

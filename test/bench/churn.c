@@ -29,6 +29,7 @@ struct churn {
 	size_t targets[TARGETS]; /* packets, each to another /24 */
 	size_t learned;
 	uint64_t moved;
+	uint64_t checked;
 	bool stopping;
 	double changes_per_second;
 };
@@ -61,6 +62,20 @@ check_burst(void *context, struct rte_mbuf **mbufs)
 			errx(1, "packet %u was misrouted", mbufs[i]->hash.rss);
 		churn->moved += difference != 0;
 	}
+	churn->checked += BURST;
+}
+
+/* The rate includes the making and checking of the packets, in the place of a driver's work. */
+static void
+print_sample(const char *name, struct churn *churn, struct rig *rig, struct trace *trace,
+	     double seconds)
+{
+	double cycles;
+
+	churn->checked = 0;
+	cycles = cycles_run(rig, trace, seconds, check_burst, churn);
+	printf("\"%s\": {\"cycles\": %.2f, \"rate\": %.0f}, ", name, cycles,
+	       (double)churn->checked / seconds);
 }
 
 static void
@@ -124,7 +139,6 @@ void
 measure_churn(struct rig *rig, struct trace *trace, double seconds)
 {
 	static struct churn churn;
-	double quiet, busy;
 	pthread_t writer;
 
 	if (churn.rlocs == NULL) {
@@ -138,16 +152,17 @@ measure_churn(struct rig *rig, struct trace *trace, double seconds)
 	}
 	churn.stopping = false;
 	churn.moved = 0;
-	quiet = cycles_run(rig, trace, seconds, check_burst, &churn);
+	printf("{");
+	print_sample("quiet", &churn, rig, trace, seconds);
 	if (churn.moved > 0)
 		errx(1, "a change outlived its deletion");
 
 	/* EAL puts such a thread on the CPUs that have no lcore. */
 	if (rte_ctrl_thread_create(&writer, "writer", NULL, write_changes, &churn) != 0)
 		errx(1, "cannot start the writer");
-	busy = cycles_run(rig, trace, seconds, check_burst, &churn);
+	print_sample("busy", &churn, rig, trace, seconds);
 	__atomic_store_n(&churn.stopping, true, __ATOMIC_RELAXED);
 	pthread_join(writer, NULL);
-	printf("{\"quiet\": %.2f, \"busy\": %.2f, \"changes\": %.0f, \"moved\": %" PRIu64 "}\n",
-	       quiet, busy, churn.changes_per_second, churn.moved);
+	printf("\"changes\": %.0f, \"moved\": %" PRIu64 "}\n", churn.changes_per_second,
+	       churn.moved);
 }

@@ -109,12 +109,11 @@ class Pxtr(Program):
 
 
 class Testpmd(Program):
-    """With the same burst as pxtr's, and on small pages with buffers as dense."""
+    """With the same burst as pxtr's."""
 
     def __init__(self, stack, devices, mbufs, huge):
-        dense = [] if huge else ["--mp-alloc=anon", "--no-iova-contig"]
         super().__init__(stack, "dpdk-testpmd", [f"--vdev={device}" for device in devices],
                          lambda _: ["--forward-mode=macswap", "--burst=64", "--no-flush-rx",
-                                    "--no-mlockall", f"--total-num-mbufs={mbufs}", *dense],
+                                    "--no-mlockall", f"--total-num-mbufs={mbufs}"],
                          huge=huge)
         self.wait_until(self.sent)
