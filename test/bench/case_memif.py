@@ -13,6 +13,8 @@ from vpp import HEAP_MB, Vpp
 
 MAPPINGS = 100000
 LATENCY_RATE = 1000000
+# In a shorter sample, one visit of the kernel to either CPU decides the 99th percentile.
+SECONDS_MIN = 1
 
 
 def memif(socket, role):
@@ -58,7 +60,7 @@ def over_memif(options, prefixes, directory):
             time.sleep(0.5)
             router.pause()
             benches.append((router, generator))
-        rounds = [[sample(*bench, options.seconds) for bench in benches]
+        rounds = [[sample(*bench, max(options.seconds, SECONDS_MIN)) for bench in benches]
                   for _ in range(options.rounds)]
 
     def result(name, unit, key, scale):
