@@ -100,9 +100,11 @@ answer_request(struct control *c, const struct message *request, const struct da
 	if (!misplaced)
 		verify_piggyback(c, request->records);
 
-	if (misplaced || (request->flags & LISP_REQUEST_NO_REPLY))
+	if (misplaced || (request->flags & LISP_REQUEST_NO_REPLY)) {
 		c->counters[COUNTER_REQUESTS_IGNORED]++;
-	else if (!open_security(c, &inquiry, security, &for_etr))
+		return;
+	}
+	if (!open_security(c, &inquiry, security, &for_etr))
 		control_complain(c, COUNTER_SECURITY_REFUSED, "Map-Request from %s %s",
 				 addr_text(&outer->src).s,
 				 security != NULL ? "has a one-time key that no key of ours opens"

@@ -88,14 +88,22 @@ keychain_del_key(struct control *c, const char *name, uint8_t id)
 	keychain_put(c, chain);
 }
 
-/* Their users are gone by now, so each chain goes with its last key. */
+/* Their users are gone by now. */
 void
 keychains_fini(struct control *c)
 {
-	struct keychain *chain;
+	struct keychain *chain, *next;
 
-	while ((chain = RB_ROOT(&c->keychains)) != NULL)
-		keychain_del_key(c, chain->name, keychain_current(chain)->id);
+	RB_FOREACH_SAFE(chain, keychain_tree, &c->keychains, next) {
+		for (struct chain_key *key = LIST_FIRST(&chain->keys), *after; key != NULL;
+		     key = after) {
+			after = LIST_NEXT(key, link);
+			explicit_bzero(key, sizeof(*key));
+			free(key);
+		}
+		RB_REMOVE(keychain_tree, &c->keychains, chain);
+		free(chain);
+	}
 }
 
 const struct key *

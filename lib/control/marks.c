@@ -126,7 +126,7 @@ read_status(struct control *c, const struct locator_set *set, const struct rloc 
 
 	for (unsigned int i = 0; i < set->count; i++)
 		is_member |= set->members[i].rloc == sender;
-	for (unsigned int i = 0; is_member && i < set->count && i < known; i++) {
+	for (unsigned int i = 0; sender != NULL && is_member && i < set->count && i < known; i++) {
 		struct rloc *rloc = set->members[i].rloc;
 		struct rloc_marks *m = &rloc->marks;
 		bool down = (flags & LISP_DATA_LSB) && !(bits >> i & 1);

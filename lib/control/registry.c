@@ -92,6 +92,7 @@ registration_record(const struct control *c, const struct registration *registra
 		record->action = LISP_DROP_POLICY_DENIED;
 		return;
 	}
+	/* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it does not see LIST_REMOVE move the head */
 	registrant_record(first, record);
 	sort_locators(record);
 	while ((first->by.flags & LISP_REGISTER_MERGE) &&

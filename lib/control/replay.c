@@ -41,11 +41,13 @@ history_new(struct control *c, const struct nonce_history *who)
 {
 	struct nonce_history *h = malloc(sizeof(*h));
 
-	if (h != NULL) {
-		*h = *who;
-		RB_INSERT(history_tree, &c->histories, h);
-	}
-	return h;
+	if (h == NULL)
+		return NULL;
+	*h = *who;
+	if (RB_INSERT(history_tree, &c->histories, h) == NULL)
+		return h;
+	free(h);
+	return NULL;
 }
 
 static void

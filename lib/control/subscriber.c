@@ -32,8 +32,11 @@ subscriber_add(struct control *c, const struct xtr_identity *identity, const cha
 		return -1;
 	}
 	*subscriber = (struct subscriber){.identity = *identity, .keys = keys};
-	RB_INSERT(subscriber_tree, &c->pubsub.subscribers, subscriber);
-	return 0;
+	if (RB_INSERT(subscriber_tree, &c->pubsub.subscribers, subscriber) == NULL)
+		return 0;
+	keychain_put(c, keys);
+	free(subscriber);
+	return -1;
 }
 
 static void

@@ -165,11 +165,11 @@ encap_unusual(struct worker *w, struct packet p, uint32_t leaf, uint32_t hash)
 }
 
 static __rte_always_inline void
-encap_each_family(struct worker *w, const struct batch *batch, bool ipv6, const uint32_t *leaves,
-		  const uint32_t *hashes, const struct rewrite *const *rewrites)
+encap_each_family(struct worker *w, const struct batch *batch, unsigned int count, bool ipv6,
+		  const uint32_t *leaves, const uint32_t *hashes,
+		  const struct rewrite *const *rewrites)
 {
 	const rte_be64_t lisp = lisp_header(batch->instance);
-	const unsigned int count = batch->count;
 	unsigned int unusual = 0;
 
 	for (unsigned int i = 0; i < count; i++) {
@@ -190,9 +190,9 @@ encap_each(struct worker *w, const struct batch *batch, bool ipv6, const uint32_
 	   const uint32_t *hashes, const struct rewrite *const *rewrites)
 {
 	if (ipv6)
-		encap_each_family(w, batch, true, leaves, hashes, rewrites);
+		encap_each_family(w, batch, batch->count, true, leaves, hashes, rewrites);
 	else
-		encap_each_family(w, batch, false, leaves, hashes, rewrites);
+		encap_each_family(w, batch, batch->count, false, leaves, hashes, rewrites);
 }
 
 static __rte_always_inline void
@@ -217,7 +217,7 @@ encap_family(struct worker *w, const struct batch *batch, bool ipv6)
 			rewrites[i] = tables_pick(tables, group, hashes[i]);
 		rte_prefetch0(rewrites[i]);
 	}
-	encap_each_family(w, batch, ipv6, leaves, hashes, rewrites);
+	encap_each_family(w, batch, count, ipv6, leaves, hashes, rewrites);
 }
 
 static void

@@ -148,12 +148,14 @@ void
 listen_del(struct router *r, const struct addr *addr)
 {
 	struct listeners *all = listeners_of(r);
-	struct listener *listener = all->list;
 
-	while (!addr_equal(&listener->addr, addr))
-		listener++;
-	close(listener->fd);
-	*listener = all->list[--all->count];
+	for (unsigned int i = 0; all != NULL && i < all->count; i++) {
+		if (addr_equal(&all->list[i].addr, addr)) {
+			close(all->list[i].fd);
+			all->list[i] = all->list[--all->count];
+			break;
+		}
+	}
 }
 
 struct addr

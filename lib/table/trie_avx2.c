@@ -132,6 +132,7 @@ trie_lookup_ipv6_avx2(const struct trie *trie, const uint8_t *base, uint8_t *con
 	unsigned int byte = top & TRIE_SKIP ? 0 : trie_table_byte(top);
 	struct descent d;
 
+	d.children = 0;
 	for (unsigned int i = 0; i < count; i += LANES)
 		lanes_store(leaves + i, lanes_of(top));
 	if (!(top & TRIE_CHILD))
@@ -142,8 +143,8 @@ trie_lookup_ipv6_avx2(const struct trie *trie, const uint8_t *base, uint8_t *con
 		lanes_transpose(words, keys + i, offset);
 		for (unsigned int word = 0; word < RTE_DIM(words); word++)
 			lanes_store(d.words[word] + i, words[word]);
+		d.children |= UINT64_C(0xff) << i;
 	}
-	d.children = RTE_LEN2MASK(RTE_ALIGN_CEIL(count, LANES), uint64_t);
 	d.skips = top & TRIE_SKIP ? d.children : 0;
 
 	for (; byte < TRIE_KEY_SIZE && __builtin_popcountll(d.children) > STRAGGLERS; byte++) {

@@ -132,6 +132,8 @@ lookup_deep(const struct trie *trie, const uint8_t *base, uint8_t *const *keys, 
 			frontier_add(&f, base, i, keys[i] + offset, entry);
 		}
 		for (const struct walker *w = skips[turn]; w < end.skips; w++) {
+			/* NOLINTNEXTLINE(clang-analyzer-core.uninitialized.Assign): frontier_add()
+			 */
 			uint32_t i = w->key;
 			uint32_t entry = trie_load(trie_skip_slot(base, w->next, keys[i] + offset));
 

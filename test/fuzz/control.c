@@ -199,7 +199,7 @@ write_body(struct writer *w, unsigned int how, struct reader chunk, const struct
 		write_bytes(w, chunk.at, MIN(chunk.left, MESSAGE_MAX / 2));
 	else
 		write_bytes(w, model->data, model->len);
-	while (!(how & FORGE_BODY) && chunk.left >= 2) {
+	while (!(how & FORGE_BODY) && w->len > 0 && chunk.left >= 2) {
 		uint8_t offset = read_u8(&chunk);
 
 		writer_patch_u8(w, offset % w->len, read_u8(&chunk));

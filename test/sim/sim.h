@@ -112,7 +112,7 @@ const struct forwarding *node_packet(struct node *node, struct prefix dst);
 /* Where packets go, without sending one: "miss", "action N", or the usable RLOCs and weights. */
 const char *node_way(const struct node *node, const char *dst);
 
-void parse_record(const char *text, struct record *record);
+void parse_record(const char *whole, struct record *record);
 /*
  * Answers the last request with records like "10.0.0.0/8 60 192.0.2.7,1,50 192.0.2.8,2,50,down" or
  * "10.0.0.0/8 15 action=1", separated by semicolons. The number after the prefix is the TTL.

@@ -38,7 +38,7 @@ const char *node_resolve(struct node *node, const char *dst);
 const struct mapping *node_mapping(const struct node *node, const char *dst);
 /* A Map-Register with one record in the form of parse_record(), from ETR. */
 void server_hear(struct node *server, struct key key, uint64_t nonce, uint32_t flags,
-		 const char *record);
+		 const char *text);
 /* How far back the last message of a type was sent. There must be one. */
 unsigned int sim_find_sent(const struct sim *sim, enum lisp_type type, struct message *message);
 
