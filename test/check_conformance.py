@@ -1,11 +1,11 @@
 # SPDX-License-Identifier: BSD-3-Clause
-"""Fails if a row of docs/conformance.md names a test that does not exist, or is met without one."""
+"""Fails if a row of the docs names a test that does not exist, or a rule is met without one."""
 import pathlib
 import re
 import sys
 
 ROOT = pathlib.Path(__file__).resolve().parents[1]
-PAGE = "docs/conformance.md"
+PAGES = "docs/conformance.md", "docs/interoperability.md"
 STATUS = re.compile(r"(met|departs|operator|not applicable)\b")
 
 
@@ -27,15 +27,19 @@ def row_faults(cells, tests):
         yield "a rule that is met needs a test"
 
 
-def main():
-    tests, faults, in_table = defined_tests(), [], False
-    for number, line in enumerate((ROOT / PAGE).read_text().splitlines(), 1):
+def page_faults(page, tests):
+    in_table = False
+    for number, line in enumerate((ROOT / page).read_text().splitlines(), 1):
         if in_table and line.startswith("|"):
             cells = [cell.strip() for cell in line.rstrip()[1:-1].split("|")]
-            faults += [f"{PAGE}:{number}: {fault}" for fault in row_faults(cells, tests)]
+            yield from (f"{page}:{number}: {fault}" for fault in row_faults(cells, tests))
         else:
             in_table = line.startswith("|---")
-    sys.exit("\n".join(faults) or None)
+
+
+def main():
+    tests = defined_tests()
+    sys.exit("\n".join(fault for page in PAGES for fault in page_faults(page, tests)) or None)
 
 
 if __name__ == "__main__":

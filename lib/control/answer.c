@@ -18,6 +18,19 @@ answer_from_database(const struct control *c, struct reply *reply, const struct 
 			       eid);
 }
 
+/* Open Overlay Router probes its PETR for the default prefix, and needs that record back. */
+static void
+answer_as_petr(struct reply *reply, const struct prefix *eid)
+{
+	struct record record;
+
+	record_init(&record, eid, LISP_TTL_UNREGISTERED_MIN);
+	record.locators[record.locator_count++] = (struct locator){
+		reply->inquiry->outer->dst, 1, 100,
+		.flags = LISP_LOCATOR_LOCAL | LISP_LOCATOR_PROBED | LISP_LOCATOR_REACHABLE};
+	message_add_record(&reply->writer, &record);
+}
+
 /* A probe is answered even with no record: that is how a PETR or an RTR shows that it is there. */
 static void
 answer_as_etr(struct control *c, const struct inquiry *inquiry)
@@ -29,6 +42,9 @@ answer_as_etr(struct control *c, const struct inquiry *inquiry)
 	reply_begin(c, &reply, inquiry);
 	for (unsigned int i = 0; i < request->query_count && (c->roles & ROLE_ETR); i++)
 		any |= answer_from_database(c, &reply, &request->queries[i].eid);
+	if (!any && probe && (c->roles & ROLE_PETR) && request->query_count > 0 &&
+	    request->queries[0].eid.addr.family != FAMILY_NONE && request->queries[0].eid.len == 0)
+		answer_as_petr(&reply, &request->queries[0].eid);
 	if (!any && !(probe && (c->roles & (ROLE_ETR | ROLE_PETR | ROLE_RTR))))
 		c->counters[COUNTER_REQUESTS_IGNORED]++;
 	else if (reply_send(c, &reply) && any)

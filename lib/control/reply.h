@@ -13,8 +13,7 @@ struct control;
 
 struct reply_limits {
 	uint32_t per_second; /* to one address; 0 lifts the limit */
-	struct rate
-		buckets[REPLY_BUCKETS]; /* by a hash of the address, so their number is bounded */
+	struct rate buckets[REPLY_BUCKETS]; /* by a hash of the address, to bound their number */
 };
 
 /* A Map-Request, with how it came. */

@@ -126,14 +126,13 @@ lookup_deep(const struct trie *trie, const uint8_t *base, uint8_t *const *keys, 
 
 		f = (struct frontier){tables[turn ^ 1], skips[turn ^ 1]};
 		for (const struct walker *w = tables[turn]; w < end.tables; w++) {
+			/* NOLINTNEXTLINE(clang-analyzer-core.uninitialized.Assign): it was added */
 			uint32_t i = w->key, entry = trie_load((const uint32_t *)(base + w->next));
 
 			leaves[i] = entry;
 			frontier_add(&f, base, i, keys[i] + offset, entry);
 		}
 		for (const struct walker *w = skips[turn]; w < end.skips; w++) {
-			/* NOLINTNEXTLINE(clang-analyzer-core.uninitialized.Assign): frontier_add()
-			 */
 			uint32_t i = w->key;
 			uint32_t entry = trie_load(trie_skip_slot(base, w->next, keys[i] + offset));
 

@@ -11,7 +11,7 @@ from scapy.layers.inet6 import ICMPv6EchoReply
 from scapy.utils import rdpcap
 
 import lisp
-from lab import wait_for
+from lab import run, wait_for
 from testbed import (EDGE, EID, EID_PREFIX, FAR_RLOC, GATEWAY, HOST, PROXY, RESOLVER, RLOC, SITE,
                      build, from_tunnel, mapping, to_eid, udp)
 from wire import checksums_right, ip
@@ -184,7 +184,11 @@ def free_huge_megabytes():
 @pytest.mark.skipif(free_huge_megabytes() < 1024, reason="dpdk-dumpcap needs 1 GB of huge pages")
 def test_dumpcap_captures(lab):
     bed = build(lab, PROXY + MAPPINGS, start=False)
-    bed.router.command.remove("--no-huge")
+    pages = lab.directory / "pages"
+    pages.mkdir()
+    run("mount", "-t", "hugetlbfs", "none", pages)
+    lab.cleanup.callback(run, "umount", pages)
+    bed.router.command[bed.router.command.index("--no-huge")] = f"--huge-dir={pages}"
     bed.router.start()
     capture = lab.directory / "capture.pcapng"
     dumpcap = bed.router.namespace.start("dpdk-dumpcap", "-c", 1, "-i", "net_af_packet0", "-w",

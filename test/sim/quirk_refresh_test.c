@@ -70,6 +70,26 @@ TEST(probe_reply_begins_with_the_prefix_asked_for_and_sets_no_other_bit)
 	sim_free(sim);
 }
 
+TEST(petr_answers_a_probe_for_the_default_prefix_with_that_record)
+{
+	struct node *petr;
+	struct message reply;
+	struct record record;
+
+	sim = sim_new(1);
+	petr = sim_add(sim, ETR, ROLE_PETR);
+	sim_deliver(petr, ITR, LISP_CONTROL_PORT,
+		    foreign_request(LISP_REQUEST_PROBE, "0.0.0.0/0", NULL));
+	sim_read_record(sim, &record);
+	CHECK(record.eid.len == 0 && record.locator_count == 1);
+	CHECK_TEXT(addr_text(&record.locators[0].addr).s, ETR);
+	CHECK(record.locators[0].flags & LISP_LOCATOR_PROBED);
+	sim_deliver(petr, ITR, LISP_CONTROL_PORT, foreign_request(LISP_REQUEST_PROBE, OURS, NULL));
+	sim_read_sent(sim, 0, &reply);
+	CHECK(reply.type == LISP_MAP_REPLY && reply.records.count == 0);
+	sim_free(sim);
+}
+
 TEST(probe_for_no_address_gets_a_reply_with_no_record)
 {
 	struct map_request probe = {PREFIX("10.7.0.0"), 1, {ADDR(ITR)}, .query_count = 1};
