@@ -24,10 +24,11 @@ struct prefix_index {
 	} lengths[FAMILY_IPV6 + 1];
 };
 
+/* Others choose the prefixes, and must not be able to make them collide. They lack our address. */
 static uint32_t
-hash_of(const struct prefix *prefix)
+hash_of(const struct prefix_index *index, const struct prefix *prefix)
 {
-	uint64_t words[sizeof(*prefix) / sizeof(uint64_t)], hash = 0;
+	uint64_t words[sizeof(*prefix) / sizeof(uint64_t)], hash = (uintptr_t)index;
 
 	memcpy(words, prefix, sizeof(words));
 	for (size_t i = 0; i < ARRAY_SIZE(words); i++) {
@@ -47,7 +48,7 @@ slot_at(const struct prefix_index *index, size_t position)
 static struct slot *
 probe(const struct prefix_index *index, const struct prefix *prefix)
 {
-	uint32_t hash = hash_of(prefix);
+	uint32_t hash = hash_of(index, prefix);
 
 	for (size_t at = hash;; at++) {
 		struct slot *slot = slot_at(index, at);
@@ -95,7 +96,7 @@ free_if_empty(struct prefix_index **index)
 	*index = NULL;
 }
 
-void
+bool
 prefix_index_add(struct prefix_index **indexp, struct prefix_node *node)
 {
 	const struct prefix *prefix = &node->prefix;
@@ -105,16 +106,17 @@ prefix_index_add(struct prefix_index **indexp, struct prefix_node *node)
 	if (index == NULL)
 		index = *indexp = calloc(1, sizeof(*index));
 	if (index == NULL)
-		return;
+		return false;
 	if (index->count >= index->size / 4 * 3 && !grow(index)) {
 		free_if_empty(indexp);
-		return;
+		return false;
 	}
-	place(index, (struct slot){node, hash_of(prefix)});
+	place(index, (struct slot){node, hash_of(index, prefix)});
 	index->count++;
 	counts = index->lengths[prefix->addr.family].count;
 	if (++counts[prefix->len] > counts[index->lengths[prefix->addr.family].commonest])
 		index->lengths[prefix->addr.family].commonest = prefix->len;
+	return true;
 }
 
 void
@@ -136,6 +138,12 @@ prefix_index_remove(struct prefix_index **indexp, const struct prefix_node *node
 	index->lengths[node->prefix.addr.family].count[node->prefix.len]--;
 	index->count--;
 	free_if_empty(indexp);
+}
+
+struct prefix_node *
+prefix_index_find(const struct prefix_index *index, const struct prefix *prefix)
+{
+	return index != NULL ? probe(index, prefix)->node : NULL;
 }
 
 struct prefix_node *

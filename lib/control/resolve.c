@@ -10,6 +10,7 @@
  */
 #include <stdlib.h>
 
+#include "base/prefix_index.h"
 #include "control/control.h"
 
 #define INTERVAL (LISP_REQUEST_INTERVAL_S * SECOND)
@@ -24,6 +25,7 @@ enum request_state {
 
 struct request {
 	struct prefix_node node;
+	LIST_ENTRY(request) all_link;
 	RB_ENTRY(request) link; /* by nonce, while waiting */
 	struct timer timer;
 	struct attempt attempt;
@@ -117,7 +119,8 @@ request_free(struct control *c, struct request *request)
 	if (request->state == REQUEST_WAITING)
 		end_waiting(c, request, REQUEST_ANSWERED);
 	timer_stop(&c->timers, &request->timer);
-	prefix_tree_remove(&c->resolve.requests, &request->node);
+	prefix_index_remove(&c->resolve.by_eid, &request->node);
+	LIST_REMOVE(request, all_link);
 	free(request);
 }
 
@@ -179,17 +182,32 @@ has_room(struct control *c, enum ask why)
 		rate_allow(&resolve->rate, c->now, resolve->per_second));
 }
 
+static struct request *
+request_new(struct control *c, const struct prefix *eid)
+{
+	struct request *request = malloc(sizeof(*request));
+
+	if (request == NULL)
+		return NULL;
+	*request = (struct request){.node.prefix = *eid};
+	if (!prefix_index_add(&c->resolve.by_eid, &request->node)) {
+		free(request);
+		return NULL;
+	}
+	LIST_INSERT_HEAD(&c->resolve.requests, request, all_link);
+	return request;
+}
+
 /* Returns NULL if there is no request. */
 static struct request *
 ask(struct control *c, const struct prefix *eid, enum ask why, const struct addr *source)
 {
-	struct prefix_tree *requests = &c->resolve.requests;
-	struct request *request = OWNER(prefix_tree_find(requests, eid), struct request, node);
+	struct request *request =
+		OWNER(prefix_index_find(c->resolve.by_eid, eid), struct request, node);
 	bool is_new = request == NULL;
 
 	if (is_new && has_room(c, why))
-		request = OWNER(prefix_tree_open(requests, eid, sizeof(*request)), struct request,
-				node);
+		request = request_new(c, eid);
 	if (request == NULL) {
 		c->counters[COUNTER_REQUESTS_SUPPRESSED]++;
 		return NULL;
@@ -356,8 +374,11 @@ resolve_notified(struct control *c, const struct message *notify, const struct d
 void
 resolve_fini(struct control *c)
 {
-	PREFIX_TREE_FOREACH(node, &c->resolve.requests)
-		request_free(c, OWNER(node, struct request, node));
+	for (struct request *request = LIST_FIRST(&c->resolve.requests), *next; request != NULL;
+	     request = next) {
+		next = LIST_NEXT(request, all_link);
+		request_free(c, request);
+	}
 	for (unsigned int i = 0; i < c->resolve.resolver_count; i++)
 		keychain_put(c, c->resolve.resolvers[i].keys);
 }

@@ -42,7 +42,8 @@ struct attempt {
 struct resolve {
 	struct resolver resolvers[RESOLVERS_MAX];
 	unsigned int resolver_count;
-	struct prefix_tree requests;
+	LIST_HEAD(, request) requests;
+	struct prefix_index *by_eid;
 	RB_HEAD(nonce_tree, request) nonces;
 	unsigned int waiting;
 	uint32_t per_second; /* new requests that others can cause; 0 lifts the limit */

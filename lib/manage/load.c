@@ -11,6 +11,8 @@
 /* Beyond this it is not a configuration file. */
 #define PROBLEMS_MAX 1000
 #define PREFETCH_AHEAD 8
+/* Of an entry's head. */
+#define COMMAND_SHIFT 56
 
 struct entry {
 	uint64_t head; /* the key's first bytes, which settle most comparisons */
@@ -89,16 +91,45 @@ compare_entries(const void *first, const void *second)
 		       ?: COMPARE(a->statement->line, b->statement->line);
 }
 
+static void
+sort_entries(struct entry *entries, size_t count)
+{
+	for (size_t i = 1; i < count; i++) {
+		if (compare_entries(&entries[i - 1], &entries[i]) > 0) {
+			qsort(entries, count, sizeof(*entries), compare_entries);
+			break;
+		}
+	}
+}
+
+/* By command first, since a long table that a program wrote is mostly in order already. */
+static void
+sort_pile(struct pile *pile)
+{
+	struct entry *sorted = calloc(pile->count + 1, sizeof(*sorted));
+	size_t ends[UINT8_MAX + 2] = {0};
+
+	if (sorted == NULL) {
+		sort_entries(pile->entries, pile->count);
+		return;
+	}
+	for (size_t i = 0; i < pile->count; i++)
+		ends[(pile->entries[i].head >> COMMAND_SHIFT) + 1]++;
+	for (size_t i = 1; i < RTE_DIM(ends); i++)
+		ends[i] += ends[i - 1];
+	for (size_t i = 0; i < pile->count; i++)
+		sorted[ends[pile->entries[i].head >> COMMAND_SHIFT]++] = pile->entries[i];
+	for (size_t i = 0, start = 0; i <= UINT8_MAX; start = ends[i++])
+		sort_entries(sorted + start, ends[i] - start);
+	free(pile->entries);
+	pile->entries = sorted;
+}
+
 /* In order, since a million insertions at random places would each miss the cache many times. */
 static void
 insert_pile(struct config *config, struct pile *pile, struct problems *problems)
 {
-	for (size_t i = 1; i < pile->count; i++) {
-		if (compare_entries(&pile->entries[i - 1], &pile->entries[i]) > 0) {
-			qsort(pile->entries, pile->count, sizeof(*pile->entries), compare_entries);
-			break;
-		}
-	}
+	sort_pile(pile);
 	for (size_t i = 0; i < pile->count; i++) {
 		struct statement *statement = pile->entries[i].statement, *present;
 		struct error error;

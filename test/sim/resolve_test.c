@@ -254,7 +254,7 @@ TEST(all_resolves_through_loss_duplication_and_reordering)
 			snprintf(way, sizeof(way), "192.0.2.%u*100", i);
 			CHECK_TEXT(node_way(pitr, text), way);
 		}
-		CHECK_EQ(pitr->control->resolve.requests.count, 0);
+		CHECK(LIST_EMPTY(&pitr->control->resolve.requests));
 		sim_free(sim);
 	}
 }
