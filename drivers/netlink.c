@@ -50,7 +50,8 @@ family_of(const struct addr *addr)
 	return addr_is_ipv6(addr) ? AF_INET6 : AF_INET;
 }
 
-/* The kernel would check its own link-local address for a second, and could not use it meanwhile.
+/*
+ * The kernel would check its own link-local address for a second, and could not use it meanwhile.
  */
 static void
 stop_address_generation(unsigned int index)

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* Changes to the kernel's interfaces and routes. Each waits for its answer, and fails with errno.
+/*
+ * Changes to the kernel's interfaces and routes. Each waits for its answer, and fails with errno.
  */
 #pragma once
 

@@ -14,7 +14,8 @@ struct tap {
 	char name[IFNAMSIZ];
 };
 
-/* It starts up, with no carrier. With a mac of NULL it has no link layer. The name may have a %d.
+/*
+ * It starts up, with no carrier. With a mac of NULL it has no link layer. The name may have a %d.
  */
 int tap_open(struct tap *tap, const char *name, const struct rte_ether_addr *mac, unsigned int mtu,
 	     struct error *error);

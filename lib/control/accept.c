@@ -94,7 +94,8 @@ site_of_records(const struct control *c, struct record_list records)
 	return NULL;
 }
 
-/* Only to show the refusal under the right site: whose key is it, if not that of the prefix's site?
+/*
+ * Only to show the refusal under the right site: whose key is it, if not that of the prefix's site?
  */
 static struct site *
 search_signer(struct control *c, struct claim *claim)

@@ -43,7 +43,8 @@ struct share {
 /* None of these may call back into the control plane. Those that return int fail with -1. */
 struct control_ops {
 	void (*random)(void *io, void *buffer, size_t len);
-	/* The address that a message to there would come from. It has no family if there is no way.
+	/*
+	 * The address that a message to there would come from. It has no family if there is no way.
 	 */
 	struct addr (*source)(void *io, const struct addr *to);
 	void (*send)(void *io, const struct datagram *datagram);

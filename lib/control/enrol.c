@@ -224,8 +224,10 @@ named_subscriber(struct control *c, const struct message *message)
 		       : NULL;
 }
 
-/* RFC 9437 1.1. Otherwise a subscriber's key would let it speak for any xTR that only the
- * Map-Server knows. */
+/*
+ * RFC 9437 1.1. Otherwise a subscriber's key would let it speak for any xTR that only the Map-
+ * Server knows.
+ */
 bool
 enrol_screen(struct control *c, const struct inquiry *inquiry, const struct prefix *eid)
 {
@@ -254,7 +256,8 @@ enrol_request(struct control *c, const struct inquiry *inquiry, const struct pre
 	/* Anyone can send a key in the clear, so it proves nothing of who is asking. */
 	if (c->lisp_sec_required && inquiry->security.wrap_id == LISP_SEC_WRAP_NULL)
 		return deny(c, inquiry, eid, LISP_DROP_AUTH_FAILURE);
-	/* RFC 9437 5, 7.2: beyond the limits, or with no disk to confirm from, a plain Map-Reply.
+	/*
+	 * RFC 9437 5, 7.2: beyond the limits, or with no disk to confirm from, a plain Map-Reply.
 	 */
 	if (!rate_allow(&subscriber->rate, c->now, REQUESTS_PER_SUBSCRIBER) ||
 	    (!leaving && persist_is_failing(c)))
@@ -272,7 +275,8 @@ enrol_request(struct control *c, const struct inquiry *inquiry, const struct pre
 	nonce_rose = message->nonce > s->nonce;
 	if (inquiry->secured && !key_is_fresh(c, &inquiry->otk, nonce_rose))
 		return deny(c, inquiry, eid, LISP_DROP_AUTH_FAILURE);
-	/* A new key may reset the nonce, but not to that of a request that crossed a publication.
+	/*
+	 * A new key may reset the nonce, but not to that of a request that crossed a publication.
 	 */
 	if (was_used(c, eid, message) ||
 	    (!nonce_rose && (!inquiry->secured || s->nonce >> 32 == message->nonce >> 32)))

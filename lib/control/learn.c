@@ -178,8 +178,10 @@ map_cache_learn(struct control *c, const struct prefix *eid, struct record_list 
 		take_record(c, &covering, eid, teacher);
 	end_superseded(c, eid, &covering.eid);
 
-	/* The cached prefix is no longer one mapping. The rest of it is asked for when packets
-	 * come. */
+	/*
+	 * The cached prefix is no longer one mapping. The rest of it is asked for when packets
+	 * come.
+	 */
 	outgrown = covering.eid.len > eid->len ? lease_of(c, eid) : NULL;
 	if (outgrown != NULL)
 		lease_end(c, outgrown->mapping);

@@ -74,8 +74,10 @@ void persist_start(struct control *c, uint64_t unix_seconds);
 void persist_done(struct control *c, uint64_t ticket, const char *failure);
 void persist_fini(struct control *c);
 
-/* These fail while no ceiling is stored. register_resume() and subscribe_resume() follow when one
- * is. */
+/*
+ * These fail while no ceiling is stored. register_resume() and subscribe_resume() follow when one
+ * is.
+ */
 bool nonce_for_register(struct control *c, uint64_t *nonce);
 /* Passes over a block of them, which another ETR with our key may have closed to us (replay.c). */
 void nonce_leap(struct control *c);

@@ -119,7 +119,8 @@ mark_everywhere(struct control *c, const struct prefix *eid, unsigned int flags)
 	     node != NULL; node = prefix_tree_cover(node))
 		mark_changed(c, node, eid, flags);
 
-	/* A narrower subscription hears of it under its own prefix, unless a nearer one hides it.
+	/*
+	 * A narrower subscription hears of it under its own prefix, unless a nearer one hides it.
 	 */
 	PREFIX_TREE_FOREACH_WITHIN(node, &c->pubsub.topics, eid) {
 		const struct prefix_node *nearest =

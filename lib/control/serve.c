@@ -252,8 +252,10 @@ serve_query(struct control *c, struct service_run *run, const struct query *quer
 	struct record negative;
 
 	if (is_longer(delegated, registered) && is_longer(delegated, own)) {
-		/* A wider subscription is for our own sites. The rest is resolved when it is
-		 * missed. */
+		/*
+		 * A wider subscription is for our own sites. The rest is resolved when it is
+		 * missed.
+		 */
 		if (query->notify && delegated->prefix.len > eid->len && has_sites_in(c, eid) &&
 		    enrol_request(c, run->inquiry, eid))
 			return;

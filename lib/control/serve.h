@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* An Encapsulated Map-Request at a Map-Server or Map-Resolver (RFC 9301 8.3, 8.4, RFC
- * 9303 6.6, 6.7). */
+/*
+ * An Encapsulated Map-Request at a Map-Server or Map-Resolver (RFC 9301 8.3, 8.4, RFC 9303 6.6,
+ * 6.7).
+ */
 #pragma once
 
 #include "control/key.h"

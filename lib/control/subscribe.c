@@ -250,7 +250,8 @@ take_records(struct control *c, const struct interest *interest, struct record_l
 	}
 }
 
-/* A resolver in between may have passed the OTK on unwrapped, which changes the key (RFC 9437 7.1).
+/*
+ * A resolver in between may have passed the OTK on unwrapped, which changes the key (RFC 9437 7.1).
  */
 static const struct key *
 confirming_key(struct control *c, const struct attempt *attempt, const struct message *notify,
@@ -354,8 +355,10 @@ find_addressee(const struct control *c, const struct message *notify)
 	return best;
 }
 
-/* RFC 9437 5: our acknowledgements were lost, and the Map-Server has given us up. A site's own
- * negative record is only news. */
+/*
+ * RFC 9437 5: our acknowledgements were lost, and the Map-Server has given us up. A site's own
+ * negative record is only news.
+ */
 static bool
 is_dismissal(const struct interest *interest, struct record_list records)
 {
@@ -366,8 +369,10 @@ is_dismissal(const struct interest *interest, struct record_list records)
 	       prefix_contains(&record.eid, &interest->node.prefix);
 }
 
-/* Nothing renews a configured subscription, so only this keeps old publications out after a
- * restart. */
+/*
+ * Nothing renews a configured subscription, so only this keeps old publications out after a
+ * restart.
+ */
 static void
 store_nonce(struct control *c, const struct interest *interest)
 {

@@ -106,7 +106,8 @@ is_flat(const struct rte_mbuf *mbuf)
 	return mbuf->data_len == mbuf->pkt_len && mbuf->data_off >= TUNNEL_HEADROOM;
 }
 
-/* Takes the tag off, and gives the frame to its VLAN's interface. VLAN 0 only carries a priority.
+/*
+ * Takes the tag off, and gives the frame to its VLAN's interface. VLAN 0 only carries a priority.
  */
 static void
 untag(struct worker *w, struct rte_mbuf *mbuf, struct tagged *tagged)

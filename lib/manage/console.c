@@ -142,7 +142,8 @@ editor_new(struct client *client, History *past)
 	el_set(editor, EL_BIND, "?", "choices", NULL);
 	el_set(editor, EL_BIND, "^R", "em-inc-search-prev", NULL);
 	el_set(editor, EL_BIND, "^W", "ed-delete-prev-word", NULL);
-	/* At the prompt it is a key: a signal would also reach the router, or a script around us.
+	/*
+	 * At the prompt it is a key: a signal would also reach the router, or a script around us.
 	 */
 	el_set(editor, EL_SETTY, "-d", "-intr", "intr=", NULL);
 	el_set(editor, EL_ADDFN, "discard", "Discard the line", on_ctrl_c);
@@ -150,7 +151,8 @@ editor_new(struct client *client, History *past)
 	return editor;
 }
 
-/* A mistyped command's secret is not kept either. Only what may be `key` abbreviates the keyword.
+/*
+ * A mistyped command's secret is not kept either. Only what may be `key` abbreviates the keyword.
  */
 static bool
 has_secret(const struct words *words)

@@ -13,7 +13,8 @@ struct service;
 struct service_ops {
 	/* A bounded slice of work, on every round. Returns how much there was. */
 	unsigned int (*poll)(struct router *r, struct service *service);
-	/* An ICMP message to the router, other than an echo request or ND. True if it was of use.
+	/*
+	 * An ICMP message to the router, other than an echo request or ND. True if it was of use.
 	 */
 	bool (*icmp)(struct router *r, struct service *service, const struct arrival *arrival,
 		     const struct ip_header *ip, struct reader message);

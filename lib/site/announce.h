@@ -14,7 +14,8 @@ struct announce_status {
 	unsigned int prefixes;
 };
 
-/* An instance has one table at most. is_stopped tells whether the operator has stopped the router.
+/*
+ * An instance has one table at most. is_stopped tells whether the operator has stopped the router.
  */
 int announce_add(struct router *r, uint32_t iid, uint32_t table,
 		 bool (*is_stopped)(const struct router *r), struct error *error);

@@ -27,8 +27,10 @@ add_server(const char *addr, unsigned int roles)
 	return node;
 }
 
-/* The xTR asks 192.0.2.200: the server itself, or with a server at 192.0.2.201 the resolver that
- * this returns. */
+/*
+ * The xTR asks 192.0.2.200: the server itself, or with a server at 192.0.2.201 the resolver that
+ * this returns.
+ */
 static struct node *
 start(bool apart, bool lisp_sec)
 {

@@ -62,8 +62,7 @@ struct node {
 	unsigned int logged;
 	uint64_t packets; /* that every tunnel is said to have carried */
 	uint32_t nonce_word; /* the last written */
-	uint64_t site_word; /* the same: the version, then whether there are status bits, then those
-			     */
+	uint64_t site_word; /* the same: the version, a flag for status bits, and those */
 
 	TAILQ_HEAD(, stored) disk;
 	void *written; /* a tsearch() tree of its records */

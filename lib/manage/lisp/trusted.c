@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* The mechanisms that anyone on the path could abuse, and so are not for the Internet (RFC
- * 9300 4.1). */
+/*
+ * The mechanisms that anyone on the path could abuse, and so are not for the Internet (RFC 9300
+ * 4.1).
+ */
 #include "manage/lisp/params.h"
 
 enum {

@@ -136,7 +136,8 @@ shorten(json_t *row)
 		json_object_set_new(row, name, json_integer(omitted));
 }
 
-/* False once the reply is full. The blanks of jansson's form leave room for the inner rows' keys.
+/*
+ * False once the reply is full. The blanks of jansson's form leave room for the inner rows' keys.
  */
 static bool
 add_row(json_t *rows, size_t number, json_t *row, size_t *used)

@@ -191,7 +191,8 @@ run_bursts(const struct vector_path *vector, uint32_t digests[BURSTS])
 			tunnel_settle(rig.router);
 		}
 		put_burst(&seed);
-		/* The worker alone: what the control lcore would answer has random numbers in it.
+		/*
+		 * The worker alone: what the control lcore would answer has random numbers in it.
 		 */
 		worker_poll(rig.router->workers[0].worker, rig.now);
 		digests[burst] = digest();
