@@ -32,8 +32,8 @@ def parse_options():
     parser.add_argument("--seconds", type=float, default=0.15, help="the length of a sample")
     parser.add_argument("--json", action="store_true", help="print every sample as JSON")
     parser.add_argument("--replay", action="append", type=pathlib.Path, metavar="FILE",
-                        help="measure nothing, and take what --json printed before; a later "
-                        "file's rows replace an earlier one's")
+                        help="measure nothing, and take what --json printed before; the samples "
+                        "of several files are pooled")
     parser.add_argument("--publish", action="store_true",
                         help="rewrite the figures and the chart of docs/performance.md")
     options = parser.parse_args()
@@ -60,8 +60,12 @@ def measure(options):
 
 def replay(paths):
     runs = [json.loads(path.read_text()) for path in paths]
-    rows = {(row["case"], row["peer_name"]): Result(**row)
-            for run in runs for row in run["results"]}
+    rows = {}
+    for row in (Result(**row) for run in runs for row in run["results"]):
+        first = rows.setdefault((row.case, row.peer_name), row)
+        if first is not row:
+            first.pxtr += row.pxtr
+            first.peer += row.peer
     return runs[0]["machine"], list(rows.values()), []
 
 
