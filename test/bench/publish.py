@@ -74,6 +74,6 @@ def publish(machine, results):
     page = (DOCS / "performance.md").read_text()
     for name, part in ("figures", figures), ("projection", projection):
         page = re.sub(f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)",
-                      lambda _: part(machine, results), page, flags=re.DOTALL)
+                      lambda _: part(machine, results), page, count=1, flags=re.DOTALL)
     (DOCS / "performance.md").write_text(page)
     (DOCS / "performance.svg").write_text(chart(results))
