@@ -225,8 +225,8 @@ named_subscriber(struct control *c, const struct message *message)
 }
 
 /*
- * RFC 9437 1.1. Otherwise a subscriber's key would let it speak for any xTR that only the Map-
- * Server knows.
+ * RFC 9437 1.1. Otherwise a subscriber's key would let it speak for any xTR that only the
+ * Map-Server knows.
  */
 bool
 enrol_screen(struct control *c, const struct inquiry *inquiry, const struct prefix *eid)

@@ -364,7 +364,7 @@ resolve_notified(struct control *c, const struct message *notify, const struct d
 		finish(c, request);
 		return true;
 	}
-	/* The second that fails shows that the keys differ, and a plain reply needs none. */
+	/* After a retransmission we take it that the keys differ. A plain reply needs none. */
 	resolver = resolver_find(c, &request->attempt.resolver);
 	if (resolver != NULL && !request->attempt.secured && request->retransmits > 0)
 		resolver->refuses_until = c->now + REFUSAL_TIME;

@@ -49,8 +49,7 @@ struct grant {
 struct sites {
 	RB_HEAD(site_tree, site) by_name;
 	struct prefix_tree grants;
-	struct prefix_tree
-		doubted; /* deleted lines' prefixes, whose registrations may have to go */
+	struct prefix_tree doubted; /* of deleted lines: their registrations may have to go */
 	struct timer review;
 };
 

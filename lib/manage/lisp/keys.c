@@ -144,8 +144,8 @@ recall(const struct args *args, struct key *key)
 	if (wanted == NULL)
 		return false;
 	SLIST_FOREACH(deleted, &deleted_keys, link)
-	if (statement_equal(deleted->statement, wanted))
-		break;
+		if (statement_equal(deleted->statement, wanted))
+			break;
 	statement_free(wanted);
 	if (deleted != NULL)
 		*key = deleted->key;
