@@ -336,9 +336,7 @@ main(int argc, char **argv)
 	heap_prepare(options.config);
 	if (config_load(&config, options.config, stderr) > 0)
 		status = STATUS_FAILED;
-	if (config_check_files(&config, options.config, options.check ? "warning: " : "", stderr) >
-		    0 &&
-	    !options.check)
+	if (config_check_files(&config, options.config, options.check, stderr) > 0)
 		status = STATUS_FAILED;
 	if (status == STATUS_DONE && !options.check)
 		status = run(&config, &options, argv);

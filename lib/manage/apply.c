@@ -56,6 +56,15 @@ change_router(struct call *call, const struct args *args)
 	return change.ret;
 }
 
+int
+error_in_use(struct error *error, const struct args *user)
+{
+	char line[TEXT_LINE_MAX];
+
+	args_format(user, line);
+	return error_set(error, "it is in use by `%s`: delete that first", line);
+}
+
 /* The configuration has the change already. Something is in use if another fails without it. */
 static int
 check_others(const struct config *config, const struct args *change, struct error *error)
@@ -71,10 +80,9 @@ check_others(const struct config *config, const struct args *change, struct erro
 		STATEMENT_FOREACH(other, config, command, NULL) {
 			if (command->check(config, &other.args, error) == 0)
 				continue;
-			args_format(&other.args, line);
 			if (change->del)
-				return error_set(error, "it is in use by `%s`: delete that first",
-						 line);
+				return error_in_use(error, &other.args);
+			args_format(&other.args, line);
 			return error_set(error, "it conflicts with `%s`: %s", line, error->text);
 		}
 	}
@@ -164,6 +172,8 @@ delete_statements(struct call *call)
 	}
 
 	ret = check_others(call->config, &call->args, &call->error);
+	if (ret == 0 && command->check_unused != NULL)
+		ret = command->check_unused(call->config, &call->args, &call->error);
 	for (size_t i = 0; i < count; i++) {
 		statement_read(doomed[i], &walk.args);
 		walk.args.del = true;

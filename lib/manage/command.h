@@ -15,9 +15,11 @@
 #include "wire/lisp.h"
 
 #define PARAMS_MAX 10
+#define FILE_UNSEEN 1
 
 struct call;
 struct config;
+struct problems;
 struct router;
 
 enum command_kind {
@@ -41,11 +43,17 @@ struct command {
 
 	/* Checks a statement against the others. It needs no router, so --check can run it. */
 	int (*check)(const struct config *config, const struct args *args, struct error *error);
-	/* The objects whose deletion may fail that check, with a blank after each. */
+	/* Checks a file's statements of this command together. In a router, add() finds the same.
+	 */
+	void (*survey)(const struct config *config, struct problems *problems);
+	/* Fails if a statement stays valid, but cannot work, once this object has been deleted. */
+	int (*check_unused)(const struct config *config, const struct args *args,
+			    struct error *error);
+	/* The objects whose deletion may fail check(), with a blank after each. */
 	const char *needs;
 	/* The objects whose check may fail once this one is added, in the same form. */
 	const char *upsets;
-	/* Checks the files that a statement names. --check only warns: it may run elsewhere. */
+	/* Checks the files that a statement names. It returns FILE_UNSEEN if one does not open. */
 	int (*check_files)(const struct args *args, struct error *error);
 	int (*add)(struct router *r, const struct args *args, struct error *error);
 	int (*del)(struct router *r, const struct args *args, struct error *error);

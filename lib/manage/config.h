@@ -81,11 +81,16 @@ unsigned int config_count_earlier(const struct config *config, const struct args
 /* load.c */
 /* Reads and checks a file. Prints each error as FILE:LINE: cause, and returns how many. */
 unsigned int config_load(struct config *config, const char *path, FILE *errors);
-/* The same for the files that its statements name. The label goes before each cause. */
-unsigned int config_check_files(const struct config *config, const char *path, const char *label,
+/*
+ * The same for the files that its statements name. If it is meant to run elsewhere, or as another
+ * user, a file that does not open gets a warning and does not count.
+ */
+unsigned int config_check_files(const struct config *config, const char *path, bool elsewhere,
 				FILE *errors);
-bool statement_lacks_files(const struct statement *statement, const char *path, const char *label,
+bool statement_lacks_files(const struct statement *statement, const char *path, bool elsewhere,
 			   FILE *errors);
+/* For a command's survey(). */
+void problems_note(struct problems *problems, unsigned int line, const struct error *error);
 
 /* apply.c */
 /* Gives a new router a configuration that was loaded from path. */
@@ -93,5 +98,7 @@ int config_apply(const struct config *config, const char *path, struct router *r
 		 struct error *error);
 /* Gives the router one object or setting that has passed its check. */
 int args_apply(struct router *r, const struct args *args, struct error *error);
+/* The refusal of a deletion. */
+int error_in_use(struct error *error, const struct args *user);
 /* Carries out any command. With no call->router, the manager has the control lcore do its part. */
 int call_run(struct call *call);

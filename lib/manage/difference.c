@@ -76,9 +76,9 @@ compare(struct plan *plan)
 	}
 }
 
-/* The changes that share their command and first argument, such as the locators of a prefix. */
+/* The changes that share their command and first argument. */
 static size_t
-group_size(const struct plan *plan, size_t first)
+run_size(const struct plan *plan, size_t first)
 {
 	const struct statement *head = subject(&plan->changes[first]);
 	struct reader key = reader_of(head->bytes + 1, head->key_len - 1);
@@ -93,6 +93,45 @@ group_size(const struct plan *plan, size_t first)
 	       memcmp(subject(&plan->changes[end])->bytes, head->bytes, len) == 0)
 		end++;
 	return end - first;
+}
+
+/* The prefix and the instance that a change is about, as far as it has them. */
+static struct prefix
+scope_of(const struct step *change)
+{
+	struct prefix scope = {0};
+	struct args args;
+
+	statement_read(subject(change), &args);
+	for (unsigned int i = 0; i < command_param_count(args.command); i++)
+		if (args.command->params[i].type == TYPE_PREFIX)
+			scope = args.values[i].prefix;
+	if (command_keyword(args.command, "iid") != NULL)
+		scope.iid = arg(&args, "iid")->number;
+	return scope;
+}
+
+static int
+compare_scopes(const void *a, const void *b)
+{
+	return COMPARE(scope_of(a).iid, scope_of(b).iid)
+		       ?: statement_compare(subject(a), subject(b));
+}
+
+/* Those of a sorted run that have one scope, such as the locators of a mapping. */
+static size_t
+group_size(const struct step *first, const struct step *end)
+{
+	const struct prefix scope = scope_of(first);
+	const struct step *change = first + 1;
+
+	for (; change < end; change++) {
+		struct prefix other = scope_of(change);
+
+		if (!prefix_equal(&other, &scope))
+			break;
+	}
+	return change - first;
 }
 
 static bool
@@ -138,10 +177,14 @@ order_steps(const struct plan *plan, struct difference *difference)
 {
 	struct step *first = difference->steps + plan->count, *end = first;
 
-	for (size_t at = 0, size; at < plan->count; at += size) {
+	for (size_t at = 0, run_end = 0, size; at < plan->count; at += size) {
 		struct step *group = &plan->changes[at];
 
-		size = group_size(plan, at);
+		if (at == run_end) {
+			run_end += run_size(plan, at);
+			qsort(group, run_end - at, sizeof(*group), compare_scopes);
+		}
+		size = group_size(group, plan->changes + run_end);
 		if (command_of(subject(group))->kind == COMMAND_SETTING) {
 			*end++ = *group;
 		} else if (is_replaced_in_place(plan, group, size)) {

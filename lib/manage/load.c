@@ -36,8 +36,8 @@ struct problems {
 	struct problem list[PROBLEMS_MAX];
 };
 
-static void
-note(struct problems *problems, unsigned int line, const struct error *error)
+void
+problems_note(struct problems *problems, unsigned int line, const struct error *error)
 {
 	if (problems->count < PROBLEMS_MAX && error->text[0] != '\0')
 		problems->list[problems->count++] = (struct problem){line, *error};
@@ -143,7 +143,7 @@ insert_pile(struct config *config, struct pile *pile, struct problems *problems)
 			  "this conflicts with line %u, which has other values for the same `%s`",
 			  present->line, command_at(present->bytes[0])->words);
 		if (!statement_equal(statement, present))
-			note(problems, statement->line, &error);
+			problems_note(problems, statement->line, &error);
 		statement_free(statement);
 	}
 }
@@ -158,7 +158,7 @@ read_lines(struct config *config, struct text_file *file, struct problems *probl
 
 	while (problems->count < PROBLEMS_MAX && (found = text_next(file, &words, &error)) != 0) {
 		if (found < 0 || add_line(&pile, &words, file->line, &error) != 0) {
-			note(problems, file->line, &error);
+			problems_note(problems, file->line, &error);
 			unparsed_add(config, &words);
 		}
 	}
@@ -177,9 +177,12 @@ check_statements(struct config *config, struct problems *problems)
 		config->near = s;
 		statement_read(s, &args);
 		if (args.command->check != NULL && args.command->check(config, &args, &error) != 0)
-			note(problems, s->line, &error);
+			problems_note(problems, s->line, &error);
 	}
 	config->near = NULL;
+	for (unsigned int i = 0; command_at(i) != NULL; i++)
+		if (command_at(i)->survey != NULL)
+			command_at(i)->survey(config, problems);
 }
 
 unsigned int
@@ -213,23 +216,28 @@ config_load(struct config *config, const char *path, FILE *errors)
 }
 
 bool
-statement_lacks_files(const struct statement *statement, const char *path, const char *label,
+statement_lacks_files(const struct statement *statement, const char *path, bool elsewhere,
 		      FILE *errors)
 {
 	struct error error;
 	struct args args;
+	bool warning;
+	int ret;
 
 	if (command_at(statement->bytes[0])->check_files == NULL)
 		return false;
 	statement_read(statement, &args);
-	if (args.command->check_files(&args, &error) == 0)
+	ret = args.command->check_files(&args, &error);
+	if (ret == 0)
 		return false;
-	fprintf(errors, "%s:%u: %s%s\n", path, statement->line, label, text_defuse(error.text));
-	return true;
+	warning = elsewhere && ret == FILE_UNSEEN;
+	fprintf(errors, "%s:%u: %s%s\n", path, statement->line, warning ? "warning: " : "",
+		text_defuse(error.text));
+	return !warning;
 }
 
 unsigned int
-config_check_files(const struct config *config, const char *path, const char *label, FILE *errors)
+config_check_files(const struct config *config, const char *path, bool elsewhere, FILE *errors)
 {
 	const struct command *command;
 	struct statement_walk walk;
@@ -238,6 +246,7 @@ config_check_files(const struct config *config, const char *path, const char *la
 	for (unsigned int i = 0; (command = command_at(i)) != NULL; i++)
 		if (command->check_files != NULL)
 			STATEMENT_FOREACH(walk, config, command, NULL)
-				count += statement_lacks_files(walk.statement, path, label, errors);
+				count += statement_lacks_files(walk.statement, path, elsewhere,
+							       errors);
 	return count;
 }

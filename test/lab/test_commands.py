@@ -11,9 +11,10 @@ import pexpect
 import pytest
 
 from lab import PXTR, PXTRCTL, ROOT, SHARED, run
-from testbed import FAR_RLOC, PROXY, build, mapping, to_eid
+from testbed import FAR_RLOC, PROXY, RLOC, build, mapping, to_eid
 
 NULL_PORT = "port add a device net_null0,no-rx=1\naddress add 192.0.2.1/24 port a\n"
+KEY = "key add k id 1 algorithm sha256 secret s\n"
 
 
 def check(tmp_path, data):
@@ -104,6 +105,38 @@ def test_check_counts_static_mappings_against_the_limit(tmp_path):
         "FILE:1: map-cache-limit must leave room for the 6 static mappings"]
 
 
+def test_check_counts_configured_subscriptions_against_the_limit(tmp_path):
+    ids = "a" * 32, "b" * 32
+    four = KEY + "".join(
+        f"subscriber add {name} site-id 1 key k\n" + "".join(
+            f"subscription add 10.0.0.0/8 subscriber {name} rloc 192.0.2.9 nonce 1 iid {iid}\n"
+            for iid in (0, 1)) for name in ids)
+    assert check(tmp_path, "set subscription-limit 4\n" + four) == []
+    assert check(tmp_path, "set subscription-limit 3\n" + four) == [
+        "FILE:1: subscription-limit must leave room for the 4 configured subscriptions"]
+
+
+@pytest.mark.parametrize("line, room, cause", [
+    ("database add {} rloc 192.0.2.1 priority 1 weight 1", 500000, "database prefixes"),
+    ("map-cache add {} action drop", 4000000, "static mappings"),
+], ids=["database", "map-cache"])
+def test_check_counts_against_limits_that_the_file_does_not_set(tmp_path, line, room, cause):
+    start, end = line.split("{}")
+    full = "".join(f"{start}10.{n >> 16}.{n >> 8 & 255}.{n & 255}/32{end}\n" for n in range(room))
+    assert check(tmp_path, "role add etr\n" + full) == []
+    error, = check(tmp_path, line.format("11.0.0.0/8") + "\n" + full)
+    assert error.startswith(f"FILE:1: there are {room + 1} {cause}, and room for {room}")
+
+
+def test_check_finds_two_sites_with_one_prefix_in_a_long_file(tmp_path):
+    sites = "".join(f"site add s{n} prefix 10.{n >> 8}.{n & 255}.0/24 key k\n"
+                    for n in range(50000))
+    assert check(tmp_path, KEY + sites + "site add a prefix 10.0.7.0/24 key k iid 1\n"
+                 "site add a prefix 10.0.7.0/25 key k\nsite add a prefix 10.0.7.0/24 key k\n"
+                 "site add z prefix 10.0.7.0/24 key k\n") == [
+        f"FILE:{line}: 10.0.7.0/24 belongs to site s7" for line in (50004, 50005)]
+
+
 def test_check_lists_every_error_in_order(tmp_path):
     errors = check(tmp_path, "address add 10.0.0.1/8 port z\nnonsense\n\n"
                    "map-cache add 10.0.0.0/8 rloc 192.0.2.9 priority 1 weight 1\n"
@@ -157,6 +190,12 @@ def test_a_missing_secret_file_warns_at_a_check_and_stops_a_start(lab):
     cause = f"{lab.directory}/absent: No such file or directory"
     assert run(PXTR, "--check", "-", input=line).stderr == f"-:1: warning: {cause}\n"
     assert failed_start(lab, line) == f"FILE:1: {cause}"
+
+
+def test_a_secret_file_that_holds_no_secret_is_an_error_at_a_check(tmp_path):
+    (tmp_path / "empty").write_text("\n")
+    error, = check(tmp_path, f"key add k id 1 algorithm sha256 secret-file {tmp_path}/empty")
+    assert error.startswith("FILE:1: ") and "must be a file with a secret" in error
 
 
 def test_usage_and_exit_codes(tmp_path):
@@ -231,6 +270,27 @@ def test_running_config_gives_the_same_state(lab):
     bed.router.stop()
     again = lab.router(bed.router.namespace, "\n".join(reversed(config.splitlines())))
     assert again.ctl("show running-config").stdout == config and again.show("map-cache") == cache
+
+
+@pytest.mark.parametrize("user, ours", [
+    (f"database add 10.0.0.0/8 rloc {RLOC[4]} priority 1 weight 1", RLOC[4]),
+    (f"map-cache add 10.0.0.0/8 rloc {FAR_RLOC[6]} priority 1 weight 1", RLOC[6]),
+    (f"use-petr add {FAR_RLOC[4]} priority 1 weight 1", RLOC[4]),
+], ids=["database", "map-cache", "use-petr"])
+def test_an_rloc_that_is_in_use_stays(lab, user, ours):
+    other, = set(RLOC.values()) - {ours}
+    router = lab.router(lab.namespace(), f"{user}\nrloc add {ours}\nrloc add {other}\n")
+    assert f"in use by `{user}`" in router.refusal(f"rloc del {ours}")
+    router.do(f"rloc del {other}", user.replace(" add ", " del "), f"rloc del {ours}")
+    assert router.show("running-config") == []
+
+
+def test_another_rloc_of_the_family_frees_the_first(lab):
+    bed = build(lab, PROXY + mapping("10.1.0.0/16", FAR_RLOC[4]))
+    assert "or add another RLOC" in bed.router.refusal(f"rloc del {RLOC[4]}")
+    bed.router.do("rloc add 198.19.0.1", f"rloc del {RLOC[4]}")
+    bed.edge.send(to_eid())
+    assert bed.core.packet().src == "198.19.0.1"
 
 
 def test_refused_commands_change_nothing(lab):

@@ -111,8 +111,8 @@ def test_path_names_every_other_end(lab):
 
 
 def test_an_rlocs_state_says_what_it_lacks(lab):
-    router = build(lab, PROXY + MAPPINGS).router
-    router.do(f"rloc del {RLOC[6]}", "route del 198.18.0.0/15")
+    router = build(lab, PROXY.replace(f"rloc add {RLOC[6]}", "") + MAPPINGS).router
+    router.do("route del 198.18.0.0/15")
     wait_for(lambda: [row["state"] for row in router.show("rlocs")] == [
         "no-route", "no-local-rloc"])
     assert router.show(f"map-cache {EID[6]}")[0]["locators"][0]["state"] == "no-local-rloc"

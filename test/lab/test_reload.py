@@ -304,3 +304,18 @@ def test_a_crash_keeps_the_last_save_and_a_bad_file_is_left_alone(lab, offset, c
     learn_eid(bed)
     bed.router.stop()
     assert saved.read_bytes() == data and "map-cache.new" not in os.listdir(saved.parent)
+
+
+@pytest.mark.parametrize("form, first, second", [
+    ("key add k id 1 algorithm sha256 secret s\n"
+     "site add a prefix {} key k\nsite add b prefix {} key k\n", "10.1.0.0/16", "10.2.0.0/16"),
+    ("kernel-table add 100 iid {}\nkernel-table add 101 iid {}\n", 1, 2),
+    ("announce add 100 iid {}\nannounce add 101 iid {}\n", 1, 2),
+], ids=["site", "kernel-table", "announce"])
+def test_two_objects_trade_what_only_one_may_have(lab, form, first, second):
+    router, fresh = (lab.router(lab.namespace(), form.format(*pair))
+                     for pair in ((first, second), (second, first)))
+    router.config.write_text(fresh.config.read_text())
+    assert reload(router) == {"added": 2, "deleted": 2, "needs-restart": []}
+    for view in "running-config", "kernel-tables", "announcements":
+        wait_for(lambda: router.show(view) == fresh.show(view))

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* Roles, RLOCs, and what a tunnel router is told rather than learns. */
+/* Roles, local RLOCs and sockets, and whose packets a tunnel router takes. */
 #include "manage/lisp/params.h"
 #include "manage/network/interfaces.h"
 #include "router/listen.h"
@@ -7,16 +7,6 @@
 /* In the order of the bits of enum role. */
 static const char *const role_names[] = {"itr", "etr",	      "pitr",	      "petr",
 					 "rtr", "map-server", "map-resolver", NULL};
-static const char *const action_names[] = {"drop", "native", "request", NULL};
-static const enum lisp_action actions[] = {LISP_DROP_NO_REASON, LISP_NATIVELY_FORWARD,
-					   LISP_SEND_MAP_REQUEST};
-
-static struct set_locator
-locator_of(const struct args *args)
-{
-	return (struct set_locator){arg(args, "rloc")->addr, arg(args, "priority")->number,
-				    arg(args, "weight")->number, true};
-}
 
 static int
 role_add(struct router *r, const struct args *args, struct error *error)
@@ -42,6 +32,38 @@ rloc_check(const struct config *config, const struct args *args, struct error *e
 	if (check_no_broadcast(config, &arg(args, "rloc")->addr, error) != 0)
 		return -1;
 	return check_count(config, args, LOCAL_RLOCS_MAX, error);
+}
+
+/* Finds a statement whose `rloc` is this address, or with any_of_family any of its family. */
+static bool
+find_by_rloc(struct statement_walk *walk, const struct config *config, const char *words,
+	     const struct addr *addr, bool any_of_family)
+{
+	STATEMENT_FOREACH(*walk, config, command_named(words), NULL) {
+		const struct value *rloc = arg(&walk->args, "rloc");
+
+		if (rloc->given && (any_of_family ? rloc->addr.family == addr->family
+						  : addr_equal(&rloc->addr, addr)))
+			return true;
+	}
+	return false;
+}
+
+/* A tunnel starts at a local RLOC of its own family. */
+static int
+rloc_check_unused(const struct config *config, const struct args *args, struct error *error)
+{
+	const struct addr *addr = &arg(args, "rloc")->addr;
+	struct statement_walk user;
+
+	if (find_by_rloc(&user, config, "database", addr, false))
+		return error_in_use(error, &user.args);
+	if (find_by_rloc(&user, config, "rloc", addr, true) ||
+	    !(find_by_rloc(&user, config, "map-cache", addr, true) ||
+	      find_by_rloc(&user, config, "use-petr", addr, true)))
+		return 0;
+	error_in_use(error, &user.args);
+	return error_set(error, "%s, or add another RLOC of its family", error->text);
 }
 
 static int
@@ -118,77 +140,6 @@ listener_del(struct router *r, const struct args *args, struct error *error __rt
 	return 0;
 }
 
-static int
-mapping_check(const struct config *config, const struct args *args, struct error *error)
-{
-	bool negative = arg(args, "action")->given;
-	uint64_t iid = arg(args, "iid")->number;
-	struct statement_walk other;
-	unsigned int earlier = 0;
-
-	if (arg(args, "rloc")->given == negative || arg(args, "priority")->given == negative ||
-	    arg(args, "weight")->given == negative)
-		return error_set(error, "a mapping needs either `rloc ADDR priority N weight N` or "
-					"`action drop|native|request`");
-
-	STATEMENT_FOREACH_EARLIER(other, config, args, &args->values[0]) {
-		if (arg(&other.args, "iid")->number != iid)
-			continue;
-		if (negative || arg(&other.args, "action")->given)
-			return error_set(error,
-					 "a mapping cannot have both locators and an action");
-		if (++earlier == LISP_LOCATORS_MAX)
-			return error_set(error, "a mapping has at most %u locators",
-					 LISP_LOCATORS_MAX);
-	}
-	return 0;
-}
-
-static int
-mapping_add(struct router *r, const struct args *args, struct error *error)
-{
-	struct prefix eid = arg_prefix(args, "prefix");
-	const struct value *action = arg(args, "action");
-	struct set_locator locator = locator_of(args);
-
-	return outcome(action->given
-			       ? map_cache_add_action(r->control, &eid, actions[action->number])
-			       : map_cache_add_locator(r->control, &eid, &locator),
-		       error);
-}
-
-static int
-mapping_del(struct router *r, const struct args *args, struct error *error)
-{
-	struct prefix eid = arg_prefix(args, "prefix");
-
-	if (!arg(args, "action")->given)
-		return outcome(map_cache_del_locator(r->control, &eid, &arg(args, "rloc")->addr),
-			       error);
-	map_cache_del_action(r->control, &eid);
-	return 0;
-}
-
-static int
-petr_check(const struct config *config, const struct args *args, struct error *error)
-{
-	return check_count(config, args, LISP_LOCATORS_MAX, error);
-}
-
-static int
-petr_add(struct router *r, const struct args *args, struct error *error)
-{
-	struct set_locator locator = locator_of(args);
-
-	return outcome(map_cache_add_petr(r->control, &locator), error);
-}
-
-static int
-petr_del(struct router *r, const struct args *args, struct error *error)
-{
-	return outcome(map_cache_del_petr(r->control, &arg(args, "rloc")->addr), error);
-}
-
 static const struct command commands[] = {
 	{
 		"role",
@@ -205,6 +156,7 @@ static const struct command commands[] = {
 		"An `anycast` one is shared with other routers, so no request asks for an answer there.",
 		{{"rloc", TYPE_UNICAST, .flags = BARE | KEY}, FLAG_PARAM("anycast")},
 		.check = rloc_check,
+		.check_unused = rloc_check_unused,
 		.add = rloc_add,
 		.del = rloc_del,
 	},
@@ -232,31 +184,6 @@ static const struct command commands[] = {
 		.check = listener_check,
 		.add = listener_add,
 		.del = listener_del,
-	},
-	{
-		"map-cache",
-		COMMAND_OBJECT,
-		"Adds a static mapping: `rloc` with `priority` and `weight`, repeated for each RLOC, "
-		"or an `action`. No Map-Reply overrides it, unless its action is `request`.",
-		{
-			{"prefix", TYPE_PREFIX, .flags = BARE | KEY},
-			{"rloc", TYPE_UNICAST, .flags = KEY | OPTIONAL},
-			LOCATOR_PARAMS(OPTIONAL),
-			{"action", TYPE_CHOICE, OPTIONAL, .choices = action_names},
-			IID_PARAM(KEY),
-		},
-		.check = mapping_check,
-		.add = mapping_add,
-		.del = mapping_del,
-	},
-	{
-		"use-petr",
-		COMMAND_OBJECT,
-		"For an ITR, a PETR that takes what would otherwise be forwarded natively.",
-		{{"rloc", TYPE_UNICAST, .flags = BARE | KEY}, LOCATOR_PARAMS(0)},
-		.check = petr_check,
-		.add = petr_add,
-		.del = petr_del,
 	},
 };
 REGISTER_COMMANDS(commands, RANK_LISP)

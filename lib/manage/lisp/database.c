@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* An ETR's own prefixes, and whom it tells of them. */
+#include "manage/lisp/limits.h"
 #include "manage/lisp/params.h"
 #include "manage/network/interfaces.h"
 
@@ -58,6 +59,15 @@ own_prefix_check(const struct config *config, const struct args *args, struct er
 			error,
 			"one prefix's locators must fit a Map-Register: at most 32 IPv4 or 16 IPv6, and fewer with paths");
 	return 0;
+}
+
+static void
+own_prefix_survey(const struct config *config, struct problems *problems)
+{
+	static const struct limit limit = {"database", true, "database prefixes", NULL,
+					   DATABASE_ENTRIES_MAX};
+
+	limit_survey(&limit, config, problems);
 }
 
 static int
@@ -145,6 +155,7 @@ static const struct command commands[] = {
 			IID_PARAM(KEY),
 		},
 		.check = own_prefix_check,
+		.survey = own_prefix_survey,
 		.add = own_prefix_add,
 		.del = own_prefix_del,
 	},

@@ -78,8 +78,10 @@ read_secret(const char *path, struct key *key, struct error *error)
 	struct stat status;
 	ssize_t len = 0;
 
-	if (fd < 0)
-		return error_set(error, "%s: %s", path, strerror(errno));
+	if (fd < 0) {
+		error_set(error, "%s: %s", path, strerror(errno));
+		return FILE_UNSEEN;
+	}
 	if (fstat(fd, &status) == 0 && S_ISREG(status.st_mode))
 		len = read(fd, text, sizeof(text));
 	close(fd);

@@ -1,9 +1,15 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* A Map-Server's sites and registrations, and a Map-Resolver's other Map-Servers. */
+#include <stdlib.h>
+
 #include "manage/lisp/params.h"
 
-/* The lines are kept by name, so a search by prefix is slow. site_add() finds what this misses. */
-#define LINES_SEARCHED_MAX 2000
+/* The first line of a file that has a prefix. */
+struct holder {
+	struct prefix_node node;
+	unsigned int line;
+	char site[CONTROL_NAME_MAX + 1];
+};
 
 static struct site_line
 line_of(const struct args *args)
@@ -18,22 +24,38 @@ prefix_taken(const struct prefix *prefix, const char *owner, struct error *error
 	return error_set(error, "%s belongs to site %s", prefix_text(prefix).s, owner);
 }
 
-static int
-site_check(const struct config *config, const struct args *args, struct error *error)
+static void
+site_survey(const struct config *config, struct problems *problems)
 {
-	struct site_line line = line_of(args);
-	struct statement_walk other;
+	struct prefix_tree holders = {0};
+	struct statement_walk walk;
+	struct error error;
 
-	if (config->count <= LINES_SEARCHED_MAX) {
-		STATEMENT_FOREACH_EARLIER(other, config, args, NULL) {
-			struct site_line taken = line_of(&other.args);
+	STATEMENT_FOREACH(walk, config, command_named("site"), NULL) {
+		struct site_line line = line_of(&walk.args);
+		struct holder *holder =
+			OWNER(prefix_tree_open(&holders, &line.prefix, sizeof(*holder)),
+			      struct holder, node);
 
-			if (prefix_equal(&taken.prefix, &line.prefix) &&
-			    strcmp(taken.name, line.name) != 0)
-				return prefix_taken(&line.prefix, taken.name, error);
+		if (holder == NULL) {
+			error_no_memory(&error);
+			problems_note(problems, walk.args.line, &error);
+		} else if (holder->line == 0 || walk.args.line < holder->line) {
+			holder->line = walk.args.line;
+			snprintf(holder->site, sizeof(holder->site), "%s", line.name);
 		}
 	}
-	return check_key(config, args, error);
+	STATEMENT_FOREACH(walk, config, command_named("site"), NULL) {
+		struct site_line line = line_of(&walk.args);
+		const struct holder *holder =
+			OWNER(prefix_tree_find(&holders, &line.prefix), struct holder, node);
+
+		if (holder != NULL && strcmp(holder->site, line.name) != 0) {
+			prefix_taken(&line.prefix, holder->site, &error);
+			problems_note(problems, walk.args.line, &error);
+		}
+	}
+	prefix_tree_clear(&holders, free);
 }
 
 static int
@@ -115,7 +137,8 @@ static const struct command commands[] = {
 			FLAG_PARAM("more-specifics"),
 			FLAG_PARAM("legacy"),
 		},
-		.check = site_check,
+		.check = check_key,
+		.survey = site_survey,
 		.needs = "key ",
 		.add = site_add,
 		.del = site_del,

@@ -7,6 +7,8 @@ command_sources += record_json + files(
     'database.c',
     'keys.c',
     'lig.c',
+    'limits.c',
+    'map_cache.c',
     'map_server.c',
     'params.c',
     'resolvers.c',

@@ -1,7 +1,5 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* The settings of a tunnel router. */
-#include <stdlib.h>
-
 #include "manage/lisp/params.h"
 
 #define TCP_MSS_MIN 536
@@ -11,51 +9,6 @@ enum {
 	REQUIRED_SECURITY
 };
 static const char *const security_names[] = {"optional", "required", NULL};
-
-static void
-set_map_cache_limit(struct router *r, uint64_t value)
-{
-	r->control->map_cache.limit = value;
-}
-
-/* The statements of a prefix follow each other, but with their instances in any order. */
-static int
-count_static_mappings(const struct config *config, uint64_t *count)
-{
-	/* By instance, the number of the last prefix seen in it. Untouched pages cost nothing. */
-	uint32_t *seen = calloc(LISP_IID_MAX + 1, sizeof(*seen)), number = 0;
-	struct statement_walk walk;
-	struct prefix last = {0};
-
-	if (seen == NULL)
-		return -1;
-	STATEMENT_FOREACH(walk, config, command_named("map-cache"), NULL) {
-		uint64_t iid = arg(&walk.args, "iid")->number;
-
-		number += !prefix_equal(&last, &walk.args.values[0].prefix);
-		last = walk.args.values[0].prefix;
-		*count += seen[iid] != number;
-		seen[iid] = number;
-	}
-	free(seen);
-	return 0;
-}
-
-static int
-map_cache_limit_check(const struct config *config, const struct args *args, struct error *error)
-{
-	uint64_t limit = args->values[0].number, count = 0;
-
-	if (config->count <= limit)
-		return 0;
-	if (count_static_mappings(config, &count) != 0)
-		return error_no_memory(error);
-	if (count > limit)
-		return error_set(error,
-				 "map-cache-limit must leave room for the %ju static mappings",
-				 (uintmax_t)count);
-	return 0;
-}
 
 static void
 set_request_rate(struct router *r, uint64_t value)
@@ -160,15 +113,6 @@ set_lisp_sec(struct router *r, uint64_t value)
 }
 
 static const struct command commands[] = {
-	{
-		"set map-cache-limit",
-		COMMAND_SETTING,
-		"The most Map-Cache entries. At the limit a new one evicts an idle learned one.",
-		{{"map-cache-limit", TYPE_NUMBER, BARE, 1, UINT32_MAX,
-		  .fallback = MAP_CACHE_LIMIT_DEFAULT}},
-		.check = map_cache_limit_check,
-		.set = set_map_cache_limit,
-	},
 	{
 		"set map-request-rate",
 		COMMAND_SETTING,

@@ -1,7 +1,12 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* A Map-Server's subscribers and their subscriptions. */
+#include "manage/lisp/limits.h"
 #include "manage/lisp/params.h"
 #include "manage/unparsed.h"
+
+static const struct limit subscription_limit = {"subscription", false, "configured subscriptions",
+						"set subscription-limit",
+						SUBSCRIPTION_LIMIT_DEFAULT};
 
 static int
 member_add(struct router *r, const struct args *args, struct error *error)
@@ -30,6 +35,12 @@ configured_check(const struct config *config, const struct args *args, struct er
 			 value_text(command_keyword(args->command, "subscriber"), id).s))
 		return 0;
 	return error_set(error, "that xTR-ID is no subscriber: add it with `subscriber add`");
+}
+
+static void
+configured_survey(const struct config *config, struct problems *problems)
+{
+	limit_survey(&subscription_limit, config, problems);
 }
 
 static int
@@ -83,12 +94,19 @@ static const struct command commands[] = {
 			IID_PARAM(KEY),
 		},
 		.check = configured_check,
+		.survey = configured_survey,
 		.needs = "subscriber ",
 		.add = configured_add,
 		.del = configured_del,
 	},
 };
 REGISTER_COMMANDS(commands, RANK_LISP)
+
+static int
+subscription_limit_check(const struct config *config, const struct args *args, struct error *error)
+{
+	return limit_check(&subscription_limit, config, args, error);
+}
 
 static void
 set_subscription_limit(struct router *r, uint64_t value)
@@ -115,6 +133,7 @@ static const struct command settings[] = {
 		"The most subscriptions that a Map-Server holds. Beyond it, requests get a plain Map-Reply.",
 		{{"subscription-limit", TYPE_NUMBER, BARE, 0, UINT32_MAX,
 		  .fallback = SUBSCRIPTION_LIMIT_DEFAULT}},
+		.check = subscription_limit_check,
 		.set = set_subscription_limit,
 	},
 	{

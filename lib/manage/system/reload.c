@@ -143,7 +143,7 @@ check_files(struct call *call, const struct difference *difference)
 	for (size_t i = 0; i < difference->count; i++)
 		if (difference->steps[i].added != NULL)
 			count += statement_lacks_files(difference->steps[i].added,
-						       manager_config_path(), "", errors);
+						       manager_config_path(), false, errors);
 	fclose(errors);
 	if (count > 0)
 		return refuse_file(call, count);
