@@ -9,6 +9,7 @@ if has_avx2_path
             'avx2/forward.c',
             'avx2/headers.c',
             'avx2/input.c',
+            'avx2/lookup.c',
             'avx2/picks.c',
             'avx2/stages.c',
         ),

@@ -57,7 +57,7 @@ struct worker {
 	struct path_stats *path_stats;
 	uint64_t now;
 	bool busy; /* in the last round */
-	uint64_t scattered; /* a bit by port: its last IPv4 batch went into many tunnels */
+	uint64_t tunnelled; /* a bit by port: all of its last IPv4 batch went to the Map-Cache */
 	struct stats stats;
 	struct hold hold;
 	struct reassembly reassembly;
@@ -195,12 +195,9 @@ batch_lookup(const struct worker *w, const struct batch *batch, enum trie_kind k
 	     size_t offset, uint32_t *leaves)
 {
 	const struct trie *trie = &batch->instance->tries[kind][ipv6];
-	const struct columns *columns = &batch->columns;
 
 	if (!ipv6 && batch->has_columns)
-		w->vector->lookup_ipv4(trie, w->tables->base,
-				       offset == ip_src_offset(false) ? columns->src : columns->dst,
-				       batch->count, leaves);
+		w->vector->lookup_ipv4(w, batch, kind, offset, leaves);
 	else if (batch->has_columns)
 		w->vector->lookup_ipv6(trie, w->tables->base, batch->ip, offset, batch->count,
 				       leaves);

@@ -22,6 +22,9 @@ struct columns {
 	rte_be32_t dst[BURST];
 	uint32_t len[BURST];
 	uint32_t hash[BURST];
+	/* By kind, for so many of the tries: the lookups of dst that the input has begun. */
+	struct trie_walk walks[TRIE_MAPPINGS + 1];
+	unsigned int begun;
 } __rte_cache_aligned;
 
 struct vector_path {
@@ -29,8 +32,8 @@ struct vector_path {
 	void (*read)(const struct worker *w, struct batch *batch, bool ipv6);
 	bool (*input)(struct worker *w, const struct ingress *ingress,
 		      const struct instance *instance, struct rte_mbuf **mbufs, unsigned int count);
-	void (*lookup_ipv4)(const struct trie *trie, const uint8_t *base, const rte_be32_t *addrs,
-			    unsigned int count, uint32_t *leaves);
+	void (*lookup_ipv4)(const struct worker *w, const struct batch *batch, enum trie_kind kind,
+			    size_t offset, uint32_t *leaves);
 	void (*lookup_ipv6)(const struct trie *trie, const uint8_t *base, uint8_t *const *keys,
 			    size_t offset, unsigned int count, uint32_t *leaves);
 	bool (*forward)(struct worker *w, const struct batch *batch, uint32_t *leaves, bool ipv6);

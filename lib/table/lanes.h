@@ -74,21 +74,51 @@ lanes_bytes(lanes value, int first, int second, int third, int fourth)
 	return (lanes)_mm256_shuffle_epi8((__m256i)value, (__m256i)(starts + order));
 }
 
+/* The four words of each half of four vectors, with rows and columns exchanged. */
+static __rte_always_inline void
+lanes_exchange(lanes to[4], const lanes from[4])
+{
+	__m256i pairs[4];
+
+	for (unsigned int i = 0; i < 4; i += 2) {
+		pairs[i] = _mm256_unpacklo_epi32((__m256i)from[i], (__m256i)from[i + 1]);
+		pairs[i + 1] = _mm256_unpackhi_epi32((__m256i)from[i], (__m256i)from[i + 1]);
+	}
+	for (size_t i = 0; i < 2; i++) {
+		to[2 * i] = (lanes)_mm256_unpacklo_epi64(pairs[i], pairs[i + 2]);
+		to[2 * i + 1] = (lanes)_mm256_unpackhi_epi64(pairs[i], pairs[i + 2]);
+	}
+}
+
 /* Reads the four words at an offset from each of eight pointers. */
 static __rte_always_inline void
 lanes_transpose(lanes words[4], uint8_t *const *at, ptrdiff_t offset)
 {
-	__m256i rows[4], pairs[4];
+	lanes rows[4];
 
 	for (unsigned int i = 0; i < 4; i++)
-		rows[i] = _mm256_loadu2_m128i((const void *)(at[i + 4] + offset),
-					      (const void *)(at[i] + offset));
-	for (unsigned int i = 0; i < 4; i += 2) {
-		pairs[i] = _mm256_unpacklo_epi32(rows[i], rows[i + 1]);
-		pairs[i + 1] = _mm256_unpackhi_epi32(rows[i], rows[i + 1]);
-	}
-	for (unsigned int i = 0; i < 2; i++) {
-		words[2 * i] = (lanes)_mm256_unpacklo_epi64(pairs[i], pairs[i + 2]);
-		words[2 * i + 1] = (lanes)_mm256_unpackhi_epi64(pairs[i], pairs[i + 2]);
-	}
+		rows[i] = (lanes)_mm256_loadu2_m128i((const void *)(at[i + 4] + offset),
+						     (const void *)(at[i] + offset));
+	lanes_exchange(words, rows);
+}
+
+/* The way back: each of eight rows gets its lane of the four words. */
+static __rte_always_inline void
+lanes_store_rows(__m128i rows[LANES], const lanes words[4])
+{
+	lanes both[4];
+
+	lanes_exchange(both, words);
+	for (unsigned int i = 0; i < 4; i++)
+		_mm256_storeu2_m128i(&rows[i + 4], &rows[i], (__m256i)both[i]);
+}
+
+/* Each of eight numbers gets its lane of both words. */
+static __rte_always_inline void
+lanes_store_pairs(uint64_t pairs[LANES], lanes low, lanes high)
+{
+	_mm256_storeu2_m128i((void *)(pairs + 4), (void *)pairs,
+			     _mm256_unpacklo_epi32((__m256i)low, (__m256i)high));
+	_mm256_storeu2_m128i((void *)(pairs + 6), (void *)(pairs + 2),
+			     _mm256_unpackhi_epi32((__m256i)low, (__m256i)high));
 }

@@ -48,6 +48,13 @@ struct trie_skip {
 	uint8_t len;
 };
 
+/* Lookups in a wide trie that have passed its first level. */
+struct trie_walk {
+	uint32_t entries[TRIE_BULK_MAX];
+	uint32_t slots[TRIE_BULK_MAX]; /* if deeper, their arena offsets in the second */
+	bool deeper;
+} __rte_cache_aligned;
+
 /* By prefix length, in the byte order of a key. */
 extern uint64_t trie_masks[129][2];
 
@@ -147,15 +154,6 @@ trie_lookup(const struct trie *trie, const uint8_t *base, const uint8_t *key)
 	return trie_descend(base, trie_load(slot), key);
 }
 
-/* For a wide trie. The first level is small enough to be near, and the second is not. */
-static __rte_always_inline void
-trie_prefetch(const struct trie *trie, const uint8_t *base, const uint8_t *key)
-{
-	uint32_t entry = trie_load(trie_wide_slot(base, trie->root, key));
-
-	rte_prefetch0(base + (entry & ~1023U & -(entry & TRIE_CHILD)) + 4 * (size_t)key[2]);
-}
-
 /* IPv6 EIDs mostly lie in one block. Returns the last entry that all the keys come to. */
 uint32_t trie_descend_together(const struct trie *trie, const uint8_t *base, uint8_t *const *keys,
 			       size_t offset, unsigned int count);
@@ -168,5 +166,18 @@ void trie_lookup_bulk(const struct trie *trie, const uint8_t *base, uint8_t *con
 /* The same for a CPU with AVX2. They read and write up to the next multiple of eight. */
 void trie_lookup_ipv6_avx2(const struct trie *trie, const uint8_t *base, uint8_t *const *keys,
 			   size_t offset, unsigned int count, uint32_t *leaves);
-void trie_lookup_ipv4_avx2(const struct trie *trie, const uint8_t *base, const rte_be32_t *addrs,
-			   unsigned int count, uint32_t *leaves);
+/* In two steps, so that the caller has other work done while the second level is fetched. */
+void trie_begin_ipv4_avx2(struct trie_walk *walk, const struct trie *trie, const uint8_t *base,
+			  const rte_be32_t *addrs, unsigned int count);
+void trie_finish_ipv4_avx2(const struct trie_walk *walk, const uint8_t *base,
+			   const rte_be32_t *addrs, unsigned int count, uint32_t *leaves);
+
+static inline void
+trie_lookup_ipv4_avx2(const struct trie *trie, const uint8_t *base, const rte_be32_t *addrs,
+		      unsigned int count, uint32_t *leaves)
+{
+	struct trie_walk walk;
+
+	trie_begin_ipv4_avx2(&walk, trie, base, addrs, count);
+	trie_finish_ipv4_avx2(&walk, base, addrs, count, leaves);
+}

@@ -7,17 +7,16 @@
 #define STRAGGLERS 3
 
 /*
- * Replaces arena offsets by the entries there. Plain loads are as fast as a gather instruction,
+ * Reads the entries at arena offsets. Plain loads are as fast as a gather instruction,
  * and much faster where microcode guards that against Gather Data Sampling.
  */
 static __rte_always_inline void
-load_entries(const uint8_t *base, uint32_t *entries, unsigned int count)
+load_entries(uint32_t *entries, const uint8_t *base, const uint32_t *offsets, unsigned int count)
 {
-	for (unsigned int i = 0; i < count; i += LANES)
+	for (size_t i = 0; i < count; i += LANES)
 #pragma GCC unroll 8
-		for (unsigned int lane = 0; lane < LANES; lane++)
-			(entries + i)[lane] =
-				trie_load((const uint32_t *)(base + (entries + i)[lane]));
+		for (size_t lane = 0; lane < LANES; lane++)
+			entries[i + lane] = trie_load((const uint32_t *)(base + offsets[i + lane]));
 }
 
 /* As all the packets to one RLOC do. */
@@ -30,55 +29,68 @@ lookup_once(const struct trie *trie, const uint8_t *base, const rte_be32_t *addr
 
 	if (lanes_any(differences))
 		return false;
-	for (unsigned int i = LANES; i < count; i += LANES)
+	for (size_t i = LANES; i < count; i += LANES)
 		differences |= lanes_load(addrs + i) ^ addrs[0];
 	if (lanes_any(differences))
 		return false;
 	memcpy(key, addrs, sizeof(addrs[0]));
 	leaf = lanes_of(trie_lookup(trie, base, key));
-	for (unsigned int i = 0; i < count; i += LANES)
+	for (size_t i = 0; i < count; i += LANES)
 		lanes_store(leaves + i, leaf);
 	return true;
 }
 
 void
-trie_lookup_ipv4_avx2(const struct trie *trie, const uint8_t *base, const rte_be32_t *addrs,
-		      unsigned int count, uint32_t *leaves)
+trie_begin_ipv4_avx2(struct trie_walk *walk, const struct trie *trie, const uint8_t *base,
+		     const rte_be32_t *addrs, unsigned int count)
 {
 	const uint32_t root = trie->root;
-	uint32_t below[TRIE_BULK_MAX];
 	lanes any = {0};
 
-	if (lookup_once(trie, base, addrs, count, leaves))
+	walk->deeper = false;
+	if (lookup_once(trie, base, addrs, count, walk->entries))
 		return;
-	for (unsigned int i = 0; i < count; i += LANES)
-		lanes_store(leaves + i,
+	for (size_t i = 0; i < count; i += LANES)
+		lanes_store(walk->entries + i,
 			    root + 4 * lanes_bytes(lanes_load(addrs + i), 1, 0, -1, -1));
-	load_entries(base, leaves, count);
+	load_entries(walk->entries, base, walk->entries, count);
+	for (size_t i = 0; i < count; i += LANES)
+		any |= lanes_load(walk->entries + i);
+	if (!lanes_any(any & TRIE_CHILD))
+		return;
 
-	/* A lane that has its leaf loads offset 0, which is always there. */
-	for (unsigned int i = 0; i < count; i += LANES) {
-		lanes entry = lanes_load(leaves + i);
+	/* A lane that has its leaf gets offset 0, which is always there. */
+	walk->deeper = true;
+	for (size_t i = 0; i < count; i += LANES) {
+		lanes entry = lanes_load(walk->entries + i);
 		lanes slot =
 			(entry & ~1023U) + 4 * lanes_bytes(lanes_load(addrs + i), 2, -1, -1, -1);
 
-		lanes_store(below + i, slot & -(entry & TRIE_CHILD));
-		any |= entry;
-		for (unsigned int lane = 0; lane < LANES; lane++)
-			rte_prefetch0(base + below[i + lane]);
+		lanes_store(walk->slots + i, slot & -(entry & TRIE_CHILD));
+#pragma GCC unroll 8
+		for (size_t lane = 0; lane < LANES; lane++)
+			rte_prefetch0(base + walk->slots[i + lane]);
 	}
-	if (!lanes_any(any & TRIE_CHILD))
+}
+
+void
+trie_finish_ipv4_avx2(const struct trie_walk *walk, const uint8_t *base, const rte_be32_t *addrs,
+		      unsigned int count, uint32_t *leaves)
+{
+	if (!walk->deeper) {
+		for (size_t i = 0; i < count; i += LANES)
+			lanes_store(leaves + i, lanes_load(walk->entries + i));
 		return;
-	load_entries(base, below, count);
+	}
+	load_entries(leaves, base, walk->slots, count);
+	for (size_t i = 0; i < count; i += LANES) {
+		lanes entry = lanes_load(walk->entries + i);
 
-	for (unsigned int i = 0; i < count; i += LANES) {
-		lanes entry = lanes_load(leaves + i);
-
-		entry = lanes_select(-(entry & TRIE_CHILD), lanes_load(below + i), entry);
+		entry = lanes_select(-(entry & TRIE_CHILD), lanes_load(leaves + i), entry);
 		lanes_store(leaves + i, entry);
 		if (likely(!lanes_any(entry & TRIE_CHILD)))
 			continue;
-		for (unsigned int n = i; n < i + LANES; n++) {
+		for (size_t n = i; n < i + LANES; n++) {
 			uint8_t key[TRIE_KEY_SIZE] = {0};
 
 			memcpy(key, &addrs[n], sizeof(addrs[n]));
@@ -99,7 +111,7 @@ struct descent {
 static __rte_always_inline void
 find_slots(struct descent *d, uint32_t *entries, unsigned int count, unsigned int byte)
 {
-	for (unsigned int i = 0; i < count; i += LANES) {
+	for (size_t i = 0; i < count; i += LANES) {
 		lanes entry = lanes_load(entries + i);
 		lanes here = (entry & 63) == (byte << 2 | TRIE_CHILD);
 		lanes index = lanes_load(d->words[byte / 4] + i) >> 8 * (byte % 4) & 0xff;
@@ -113,7 +125,7 @@ static __rte_always_inline void
 take_entries(struct descent *d, uint32_t *entries, unsigned int count)
 {
 	d->children = d->skips = 0;
-	for (unsigned int i = 0; i < count; i += LANES) {
+	for (size_t i = 0; i < count; i += LANES) {
 		lanes entry = lanes_load(entries + i) | lanes_load(d->slots + i);
 
 		lanes_store(entries + i, entry);
@@ -133,11 +145,11 @@ trie_lookup_ipv6_avx2(const struct trie *trie, const uint8_t *base, uint8_t *con
 	struct descent d;
 
 	d.children = 0;
-	for (unsigned int i = 0; i < count; i += LANES)
+	for (size_t i = 0; i < count; i += LANES)
 		lanes_store(leaves + i, lanes_of(top));
 	if (!(top & TRIE_CHILD))
 		return;
-	for (unsigned int i = 0; i < count; i += LANES) {
+	for (size_t i = 0; i < count; i += LANES) {
 		lanes words[RTE_DIM(d.words)];
 
 		lanes_transpose(words, keys + i, offset);
@@ -149,7 +161,7 @@ trie_lookup_ipv6_avx2(const struct trie *trie, const uint8_t *base, uint8_t *con
 
 	for (; byte < TRIE_KEY_SIZE && __builtin_popcountll(d.children) > STRAGGLERS; byte++) {
 		find_slots(&d, leaves, count, byte);
-		load_entries(base, d.slots, count);
+		load_entries(d.slots, base, d.slots, count);
 		for (; d.skips != 0; d.skips &= d.skips - 1) {
 			unsigned int i = rte_bsf64(d.skips);
 

@@ -46,12 +46,13 @@ open_tunnels(struct worker *w, const struct batch *batch, bool outer_ipv6, bool 
 	const uint64_t seed = TABLES_READ(w->tables->hash_seed);
 	const struct columns *outer = &batch->columns;
 	lanes faults = {0}, far = {0};
-	uint32_t sizes[BURST];
+	uint64_t sizes[BURST];
 	struct batch inner;
 
 	batch_init(&inner, tables_instance(w->tables, lisp_iid(first)), ORIGIN_TUNNEL);
 	inner.count = count;
 	inner.has_columns = true;
+	inner.columns.begun = 0;
 	for (size_t i = 0; i < count; i += LANES) {
 		lanes outer_hop = lanes_load(outer->words[hop_word(outer_ipv6)] + i);
 		lanes udp[4], available;
@@ -71,17 +72,18 @@ open_tunnels(struct worker *w, const struct batch *batch, bool outer_ipv6, bool 
 		h.words[hop_word(ipv6)] =
 			lower_ttl(h.words[hop_word(ipv6)], ipv6, lanes_ttl(outer_hop, outer_ipv6));
 		headers_keep(&h, ipv6, seed, &inner.columns, i, &far);
-		lanes_store(sizes + i, available + RTE_ETHER_HDR_LEN);
+		lanes_store_lens(sizes + i, available + RTE_ETHER_HDR_LEN);
 	}
 	if (unlikely(lanes_any(faults) || inner.instance == NULL ||
 		     !decap_accepts_all(w, &inner, ipv6)))
 		return false;
 
+#pragma GCC unroll 4
 	for (size_t i = 0; i < count; i++) {
 		struct rte_mbuf *mbuf = inner.mbufs[i];
 
 		mbuf->data_off += removed;
-		mbuf_set_len(mbuf, sizes[i]);
+		mbuf_set_lens(mbuf, sizes[i]);
 		store32(inner.ip[i] + 4 * hop_word(ipv6), inner.columns.words[hop_word(ipv6)][i]);
 	}
 	if (unlikely(lanes_any(far)))

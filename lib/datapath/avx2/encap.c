@@ -3,12 +3,10 @@
 #include "datapath/avx2/stages.h"
 #include "datapath/tunnel_header.h"
 
-/* The words that a rewrite's header leaves open, and the inner one that changes. */
+/* What differs from packet to packet. */
 struct fields {
-	uint32_t outer_first[BURST];
-	uint32_t outer_hop[BURST];
-	uint32_t udp_ports[BURST];
-	uint32_t udp_len[BURST];
+	__m128i open[BURST]; /* the words that a rewrite leaves open: two of IP, then UDP's two */
+	uint64_t frame_len[BURST];
 	uint32_t inner_hop[BURST];
 } __rte_cache_aligned;
 
@@ -45,46 +43,58 @@ compute_fields(struct fields *fields, const struct batch *batch, const struct pi
 			outer_hop =
 				ttl << 24 | IPPROTO_UDP << 16 | (~lanes_fold(sum) & checksum_mask);
 		}
-		lanes_store(fields->outer_first + i, to_wire(first));
-		lanes_store(fields->outer_hop + i, to_wire(outer_hop));
-		lanes_store(fields->udp_ports + i,
-			    to_wire((hash | SOURCE_PORT_BASE) << 16 | LISP_DATA_PORT));
-		lanes_store(fields->udp_len + i, to_wire(payload_len << 16));
+		lanes_store_rows(
+			fields->open + i,
+			(lanes[]){to_wire(first), to_wire(outer_hop),
+				  to_wire((hash | SOURCE_PORT_BASE) << 16 | LISP_DATA_PORT),
+				  to_wire(payload_len << 16)});
+		lanes_store_lens(fields->frame_len + i,
+				 payload_len +
+					 (uint32_t)(RTE_ETHER_HDR_LEN + ip_header_len(outer_ipv6)));
 		lanes_store(fields->inner_hop + i, hop);
 	}
+}
+
+/* One vector is the template's last 32 bytes, which end in the UDP header. */
+static __rte_always_inline void
+write_outer(uint8_t *end, const uint8_t *template, const __m128i *open, bool ipv6)
+{
+	const size_t len = RTE_ETHER_HDR_LEN + ip_header_len(ipv6) + UDP_HEADER_LEN;
+	__m256i tail = (__m256i)lanes_load(template + len - sizeof(lanes));
+	__m256i words = _mm256_broadcastsi128_si256(*open);
+
+	if (ipv6) {
+		lanes_store(end - len, lanes_load(template));
+		memcpy(end - len + RTE_ETHER_HDR_LEN, open, 2 * sizeof(uint32_t));
+		tail = _mm256_blend_epi32(tail, words, 0xc0);
+	} else {
+		memcpy(end - len, template, sizeof(__m128i));
+		words = (__m256i)__builtin_shufflevector((lanes)words, (lanes)words, 0, 0, 1, 1, 4,
+							 5, 6, 7);
+		tail = _mm256_blend_epi32(tail, words, 0xca);
+	}
+	lanes_store(end - sizeof(lanes), (lanes)tail);
 }
 
 static __rte_always_inline void
 write_tunnels(const struct batch *batch, const struct picks *picks, bool ipv6, bool outer_ipv6)
 {
-	const size_t template_len = RTE_ETHER_HDR_LEN + ip_header_len(outer_ipv6);
-	const size_t added = ip_header_len(outer_ipv6) + TUNNEL_TAIL;
 	const rte_be64_t lisp = lisp_header(batch->instance);
-	const uint32_t *lens = batch->columns.len;
 	const size_t count = batch->count;
 	struct fields fields;
 
 	compute_fields(&fields, batch, picks, ipv6, outer_ipv6);
+#pragma GCC unroll 4
 	for (size_t i = 0; i < count; i++) {
-		const uint8_t *template = picks->rewrites[i]->header;
-		uint8_t *ip = batch->ip[i], *outer = ip - added, *udp = ip - TUNNEL_TAIL;
 		struct rte_mbuf *mbuf = batch->mbufs[i];
+		uint8_t *ip = batch->ip[i];
 
-		lanes_store(udp - template_len, lanes_load(template));
-		if (outer_ipv6)
-			lanes_store(udp - sizeof(lanes),
-				    lanes_load(template + template_len - sizeof(lanes)));
-		else
-			store32(udp - 4, load32(template + template_len - 4));
-		store32(outer, fields.outer_first[i]);
-		store32(outer + 4 * hop_word(outer_ipv6), fields.outer_hop[i]);
-		store32(udp, fields.udp_ports[i]);
-		store32(udp + UDP_FIELD(dgram_len), fields.udp_len[i]);
-		store64(udp + UDP_HEADER_LEN, lisp);
+		write_outer(ip - LISP_DATA_HEADER_LEN, picks->rewrites[i]->header, &fields.open[i],
+			    outer_ipv6);
+		store64(ip - LISP_DATA_HEADER_LEN, lisp);
 		store32(ip + 4 * hop_word(ipv6), fields.inner_hop[i]);
-
-		mbuf->data_off -= added;
-		mbuf_set_len(mbuf, RTE_ETHER_HDR_LEN + added + lens[i]);
+		mbuf->data_off -= ip_header_len(outer_ipv6) + TUNNEL_TAIL;
+		mbuf_set_lens(mbuf, fields.frame_len[i]);
 	}
 	if (picks->rewrites[0]->offload_checksum)
 		for (size_t i = 0; i < count; i++)
@@ -97,6 +107,7 @@ count_by_path(struct path_stats *stats, const struct batch *batch, const struct 
 {
 	const uint32_t *lens = batch->columns.len;
 	const size_t count = batch->count;
+	uint64_t increments[BURST];
 	uint32_t bytes = 0;
 
 	if (picks->one_path) {
@@ -106,12 +117,12 @@ count_by_path(struct path_stats *stats, const struct batch *batch, const struct 
 		stats[picks->path[0]].bytes += bytes;
 		return;
 	}
+	for (size_t i = 0; i < count; i += LANES)
+		lanes_store_pairs(increments + i, lanes_of(1), lanes_load(lens + i));
 #pragma GCC unroll 4
-	for (size_t i = 0; i < count; i++) {
-		struct path_stats *path = &stats[picks->path[i]];
-
-		*path = (struct path_stats){path->packets + 1, path->bytes + lens[i]};
-	}
+	for (size_t i = 0; i < count; i++)
+		*(__m128i *)&stats[picks->path[i]] +=
+			_mm_cvtepu32_epi64(_mm_loadu_si64(increments + i));
 }
 
 void
@@ -120,11 +131,10 @@ encap_avx2(struct worker *w, const struct batch *batch, bool ipv6)
 	uint32_t leaves[BURST];
 	struct picks picks;
 
+	if (batch->columns.begun > 0)
+		w->tunnelled |= port_bit(batch);
 	batch_lookup(w, batch, TRIE_MAPPINGS, ipv6, ip_dst_offset(ipv6), leaves);
 	picks_make(&picks, w, batch, leaves, MAPPING_WATCHED, ipv6);
-	if (!ipv6)
-		w->scattered =
-			(w->scattered & ~port_bit(batch)) | (picks.one_path ? 0 : port_bit(batch));
 	if (unlikely(!picks.all_fit || !picks.one_format)) {
 		encap_each(w, batch, ipv6, leaves, batch->columns.hash, picks.rewrites);
 		return;

@@ -9,20 +9,24 @@ write_frames(const struct batch *batch, const struct picks *picks, bool ipv6)
 	const struct columns *columns = &batch->columns;
 	const size_t count = batch->count;
 	uint32_t hops[BURST];
+	uint64_t lens[BURST];
 
-	for (size_t i = 0; i < count; i += LANES)
+	for (size_t i = 0; i < count; i += LANES) {
 		lanes_store(
 			hops + i,
 			lanes_decrement_ttl(lanes_load(columns->words[hop_word(ipv6)] + i), ipv6));
+		lanes_store_lens(lens + i, lanes_load(columns->len + i) + RTE_ETHER_HDR_LEN);
+	}
+#pragma GCC unroll 4
 	for (size_t i = 0; i < count; i++) {
-		struct rte_mbuf *mbuf = batch->mbufs[i];
+		const __m128i ether = _mm_loadu_si128((const void *)picks->rewrites[i]->header);
 		uint8_t *ip = batch->ip[i];
-		const uint8_t *ether = picks->rewrites[i]->header;
 
-		store64(ip - RTE_ETHER_HDR_LEN, load64(ether));
-		store64(ip - 8, (uint64_t)type << 48 | load64(ether + 4) >> 16);
+		/* The two bytes before the frame are headroom. */
+		_mm_storeu_si128((void *)(ip - sizeof(ether)), _mm_slli_si128(ether, 2));
+		store16(ip - RTE_ETHER_TYPE_LEN, type);
 		store32(ip + 4 * hop_word(ipv6), hops[i]);
-		mbuf_set_len(mbuf, RTE_ETHER_HDR_LEN + columns->len[i]);
+		mbuf_set_lens(batch->mbufs[i], lens[i]);
 	}
 }
 

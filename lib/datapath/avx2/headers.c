@@ -31,5 +31,6 @@ columns_read(const struct worker *w, struct batch *batch, bool ipv6)
 		read_family(batch, true, TABLES_READ(w->tables->hash_seed));
 	else
 		read_family(batch, false, TABLES_READ(w->tables->hash_seed));
+	batch->columns.begun = 0;
 	batch->has_columns = true;
 }

@@ -4,31 +4,36 @@
 #include "datapath/tunnel_header.h"
 
 static __rte_always_inline bool
-check_family(const struct worker *w, const struct ingress *ingress, struct batch *batch, bool ipv6)
+check_family(struct worker *w, struct batch *batch, bool ipv6)
 {
-	const uint16_t type = ipv6 ? RTE_BE16(RTE_ETHER_TYPE_IPV6) : RTE_BE16(RTE_ETHER_TYPE_IPV4);
-	const uint32_t mac_head = load32(ingress->mac.addr_bytes);
-	const uint32_t mac_tail = load16(ingress->mac.addr_bytes + 4);
 	const uint64_t seed = TABLES_READ(w->tables->hash_seed);
-	const struct trie mappings = batch->instance->tries[TRIE_MAPPINGS][false];
-	const bool scattered = !ipv6 && (w->scattered & port_bit(batch));
-	const uint8_t *base = w->tables->base;
 	lanes faults = {0}, far = {0};
+	uint32_t ports[BURST];
 
 	batch_pad(batch);
+	batch->columns.begun = 0;
+	if (!ipv6) {
+		for (size_t i = 0; i < batch->count; i += LANES) {
+			lanes words[4];
+
+			lanes_transpose(words, batch->ip + i, ip_dst_offset(false));
+			lanes_store(batch->columns.dst + i, words[0]);
+			lanes_store(ports + i, words[1]);
+		}
+		lookups_begin(w, batch);
+	}
 	for (size_t i = 0; i < batch->count; i += LANES) {
-		lanes ether[4], lengths[4];
+		lanes lengths[4];
 		struct headers h;
 
-		/* The Map-Cache's misses then pass while the headers are checked and hashed. */
-		for (size_t lane = 0; scattered && lane < LANES; lane++)
-			trie_prefetch(&mappings, base, batch->ip[i + lane] + ip_dst_offset(false));
 		lanes_transpose(lengths, (uint8_t *const *)batch->mbufs + i,
 				offsetof(struct rte_mbuf, pkt_len));
-		lanes_transpose(ether, batch->ip + i, -RTE_ETHER_HDR_LEN);
 		headers_read(&h, batch->ip + i, ipv6);
-		faults |= (ether[0] ^ mac_head) | (lengths[0] ^ (lengths[1] & 0xffff)) |
-			  (((ether[1] ^ mac_tail) | (ether[3] ^ type)) & 0xffff) |
+		if (!ipv6) { /* which lets the compiler drop those loads */
+			h.words[IPV4_DST_WORD] = lanes_load(batch->columns.dst + i);
+			h.words[IPV4_DST_WORD + 1] = lanes_load(ports + i);
+		}
+		faults |= (lengths[0] ^ (lengths[1] & 0xffff)) |
 			  headers_faults(&h, ipv6, lengths[0] - RTE_ETHER_HDR_LEN);
 		headers_keep(&h, ipv6, seed, &batch->columns, i, &far);
 	}
@@ -46,11 +51,11 @@ ether_type(const uint8_t *ip)
 	return load16(ip - RTE_ETHER_TYPE_LEN);
 }
 
-/* Without a branch, since the families of a burst follow no pattern. */
-static void
+/* Without a branch, since the families of a burst follow no pattern. False if some have neither. */
+static bool
 move_ipv6(struct batch *from, struct batch *to)
 {
-	size_t kept = 0, moved = 0;
+	size_t kept = 0, moved = 0, ipv4 = 0;
 
 	for (size_t i = 0, count = from->count; i < count; i++) {
 		struct rte_mbuf *mbuf = from->mbufs[i];
@@ -61,9 +66,23 @@ move_ipv6(struct batch *from, struct batch *to)
 		from->ip[kept] = to->ip[moved] = ip;
 		moved += ipv6;
 		kept += !ipv6;
+		ipv4 += ether_type(ip) == RTE_BE16(RTE_ETHER_TYPE_IPV4);
 	}
 	from->count = kept;
 	to->count = moved;
+	return ipv4 == kept;
+}
+
+/* The bits that are set in any Ethernet header of a burst, or in every one. */
+union ether_bits {
+	__m128i all;
+	struct rte_ether_hdr header;
+};
+
+static __rte_always_inline bool
+all_have_type(union ether_bits any, union ether_bits every, rte_be16_t type)
+{
+	return any.header.ether_type == type && every.header.ether_type == type;
 }
 
 bool
@@ -71,7 +90,7 @@ input_avx2(struct worker *w, const struct ingress *ingress, const struct instanc
 	   struct rte_mbuf **mbufs, unsigned int count)
 {
 	struct batch first, second, *ipv4 = &first, *ipv6 = &second;
-	uint16_t any_type = 0, every_type = UINT16_MAX;
+	union ether_bits any = {0}, every = {{-1, -1}};
 	int spare_room = 0;
 
 	batch_init(&first, instance, ORIGIN_WIRE);
@@ -83,20 +102,23 @@ input_avx2(struct worker *w, const struct ingress *ingress, const struct instanc
 		uint8_t *ip = rte_pktmbuf_mtod_offset(mbuf, uint8_t *, RTE_ETHER_HDR_LEN);
 
 		spare_room |= mbuf->data_off - TUNNEL_HEADROOM;
-		any_type |= ether_type(ip);
-		every_type &= ether_type(ip);
+		any.all |= _mm_loadu_si128((const void *)(ip - RTE_ETHER_HDR_LEN));
+		every.all &= _mm_loadu_si128((const void *)(ip - RTE_ETHER_HDR_LEN));
 		first.mbufs[i] = mbuf;
 		first.ip[i] = ip;
 	}
-	if (unlikely(spare_room < 0))
+	if (unlikely(spare_room < 0 ||
+		     !rte_is_same_ether_addr(&any.header.dst_addr, &ingress->mac) ||
+		     !rte_is_same_ether_addr(&every.header.dst_addr, &ingress->mac)))
 		return false;
-	if (any_type != every_type)
-		move_ipv6(&first, &second);
-	else if (any_type == RTE_BE16(RTE_ETHER_TYPE_IPV6))
+	if (all_have_type(any, every, RTE_BE16(RTE_ETHER_TYPE_IPV6)))
 		RTE_SWAP(ipv4, ipv6);
+	else if (!all_have_type(any, every, RTE_BE16(RTE_ETHER_TYPE_IPV4)) &&
+		 !move_ipv6(&first, &second))
+		return false;
 
-	if ((ipv4->count > 0 && !check_family(w, ingress, ipv4, false)) ||
-	    (ipv6->count > 0 && !check_family(w, ingress, ipv6, true)))
+	if ((ipv4->count > 0 && !check_family(w, ipv4, false)) ||
+	    (ipv6->count > 0 && !check_family(w, ipv6, true)))
 		return false;
 	if (ipv4->count > 0)
 		route_batch(w, ipv4, false);

@@ -4,7 +4,7 @@
 const struct vector_path vector_avx2 = {
 	.read = columns_read,
 	.input = input_avx2,
-	.lookup_ipv4 = trie_lookup_ipv4_avx2,
+	.lookup_ipv4 = lookup_ipv4,
 	.lookup_ipv6 = trie_lookup_ipv6_avx2,
 	.forward = forward_avx2,
 	.encap = encap_avx2,
