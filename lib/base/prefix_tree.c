@@ -236,6 +236,38 @@ prefix_tree_clear(struct prefix_tree *tree, void (*release)(void *node))
 	}
 }
 
+void
+prefix_tree_focus(struct prefix_tree *tree, const struct prefix *prefix)
+{
+	struct key key = key_of(prefix);
+
+	tree->latest = locate(tree, &key).parent;
+}
+
+void
+prefix_tree_prefetch(const struct prefix_tree *tree, const struct prefix *prefixes,
+		     unsigned int count)
+{
+	struct descent {
+		const struct prefix_node *node;
+		struct key key;
+	} descents[PREFIX_TREE_PREFETCH_MAX];
+
+	for (unsigned int i = 0; i < count; i++)
+		descents[i] = (struct descent){tree->root, key_of(&prefixes[i])};
+	while (count > 1) {
+		for (struct descent *d = descents; d < descents + count;) {
+			if (d->node == NULL || d->node->depth >= d->key.depth) {
+				*d = descents[--count];
+				continue;
+			}
+			d->node = d->node->child[key_bit(&d->key, d->node->depth)];
+			__builtin_prefetch(d->node);
+			d++;
+		}
+	}
+}
+
 struct prefix_node *
 prefix_tree_find(const struct prefix_tree *tree, const struct prefix *prefix)
 {
@@ -318,12 +350,13 @@ prefix_tree_seek(const struct prefix_tree *tree, const struct prefix *prefix)
 					   : first_after(at.parent);
 }
 
-bool
-prefix_tree_has_within(const struct prefix_tree *tree, const struct prefix *prefix)
+struct prefix_node *
+prefix_tree_first_within(const struct prefix_tree *tree, const struct prefix *prefix)
 {
-	const struct prefix_node *node = prefix_tree_seek(tree, prefix);
+	struct key key = key_of(prefix);
+	struct position at = locate(tree, &key);
 
-	return node != NULL && prefix_contains(prefix, &node->prefix);
+	return at.shared == key.depth ? first_below(at.node) : NULL;
 }
 
 struct prefix

@@ -9,19 +9,22 @@
 #include "base/container.h"
 #include "wire/addr.h"
 
+#define PREFIX_TREE_PREFETCH_MAX 32
+
+/* A walk reads only what is before the prefix, which mostly lies in one cache line. */
 struct prefix_node {
 	struct prefix_node *child[2];
 	struct prefix_node *parent;
-	struct prefix prefix;
 	uint8_t depth; /* key bits that all below this node share */
 	bool fork; /* the tree's own node, which only joins two subtrees */
+	struct prefix prefix;
 };
 
 /* All zeros is an empty tree. */
 struct prefix_tree {
 	struct prefix_node *root;
 	struct prefix_node *spares; /* kept so that removal never allocates */
-	struct prefix_node *latest; /* or NULL: prefixes that come in order are found from there */
+	struct prefix_node *latest; /* or NULL: a search for a prefix near it starts there */
 	size_t count;
 	bool indexed; /* faster searches of a large tree, for about 32 bytes an entry */
 	struct prefix_index *index;
@@ -36,6 +39,12 @@ void prefix_tree_remove(struct prefix_tree *tree, struct prefix_node *node);
 /* Empties the tree, and hands each node to release. */
 void prefix_tree_clear(struct prefix_tree *tree, void (*release)(void *node));
 
+/* Hints, which change no answer. Searches in and around this prefix are about to follow. */
+void prefix_tree_focus(struct prefix_tree *tree, const struct prefix *prefix);
+/* Searches for all of these are: their cache misses then overlap instead of adding up. */
+void prefix_tree_prefetch(const struct prefix_tree *tree, const struct prefix *prefixes,
+			  unsigned int count);
+
 struct prefix_node *prefix_tree_find(const struct prefix_tree *tree, const struct prefix *prefix);
 /* The longest entry that contains prefix, which may be prefix itself. */
 struct prefix_node *prefix_tree_match(const struct prefix_tree *tree, const struct prefix *prefix);
@@ -46,8 +55,9 @@ struct prefix_node *prefix_tree_first(const struct prefix_tree *tree);
 struct prefix_node *prefix_tree_next(const struct prefix_node *node);
 /* The first entry at or after prefix: a walk can stop, let the tree change, and resume here. */
 struct prefix_node *prefix_tree_seek(const struct prefix_tree *tree, const struct prefix *prefix);
-/* True if an entry lies within prefix, or is prefix itself. */
-bool prefix_tree_has_within(const struct prefix_tree *tree, const struct prefix *prefix);
+/* The first entry that lies within prefix, or is prefix itself. */
+struct prefix_node *prefix_tree_first_within(const struct prefix_tree *tree,
+					     const struct prefix *prefix);
 /* The shortest prefix around this one that has the same longest match throughout. */
 struct prefix prefix_tree_gap(const struct prefix_tree *tree, const struct prefix *prefix);
 
@@ -56,8 +66,8 @@ struct prefix prefix_tree_gap(const struct prefix_tree *tree, const struct prefi
 	for (struct prefix_node *node = prefix_tree_first(tree), *node##_next; \
 	     (node) != NULL && (node##_next = prefix_tree_next(node), true); (node) = node##_next)
 
-#define PREFIX_TREE_FOREACH_WITHIN(node, tree, outer)                                \
-	for (struct prefix_node *node = prefix_tree_seek(tree, outer), *node##_next; \
-	     (node) != NULL && prefix_contains(outer, &(node)->prefix) &&            \
-	     (node##_next = prefix_tree_next(node), true);                           \
+#define PREFIX_TREE_FOREACH_WITHIN(node, tree, outer)                                        \
+	for (struct prefix_node *node = prefix_tree_first_within(tree, outer), *node##_next; \
+	     (node) != NULL && prefix_contains(outer, &(node)->prefix) &&                    \
+	     (node##_next = prefix_tree_next(node), true);                                   \
 	     (node) = node##_next)

@@ -114,8 +114,8 @@ choose_topic(const struct control *c, const struct prefix *eid, struct prefix *t
 
 	*topic = *eid;
 	if (eid->len < addr_bits(&eid->addr))
-		return !mapped && !prefix_tree_has_within(&c->registry.tree, eid) &&
-		       !prefix_tree_has_within(&c->sites.grants, eid);
+		return !mapped && prefix_tree_first_within(&c->registry.tree, eid) == NULL &&
+		       prefix_tree_first_within(&c->sites.grants, eid) == NULL;
 	if (mapped) {
 		*topic = prefix_tree_gap(&c->registry.tree, eid);
 	} else {

@@ -159,6 +159,7 @@ map_cache_learn(struct control *c, const struct prefix *eid, struct record_list 
 	struct lease *outgrown;
 	bool complete = true;
 
+	prefix_tree_focus(&c->map_cache.tree, eid);
 	complain_of_overclaims(c, records, teacher);
 	if (!find_covering(records, eid, teacher, &covering) &&
 	    !find_covering(records, &host, teacher, &covering))

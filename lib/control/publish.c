@@ -189,8 +189,9 @@ add_own(const struct control *c, const struct subscription *s, struct writer *w)
 		struct prefix host = prefix_host(topic->iid, &topic->addr);
 
 		serve_negative(c, &host, &record);
-		if (record.eid.len > topic->len || prefix_tree_has_within(&c->delegations, topic) ||
-		    prefix_tree_has_within(&c->database.tree, topic))
+		if (record.eid.len > topic->len ||
+		    prefix_tree_first_within(&c->delegations, topic) != NULL ||
+		    prefix_tree_first_within(&c->database.tree, topic) != NULL)
 			return true;
 		record.eid = *topic;
 		record.ttl =

@@ -154,18 +154,23 @@ retransmit(struct control *c, struct request *request)
 	c->ops->settled(c->io, &request->node.prefix);
 }
 
+/* The reply to another request may have covered a miss. */
+static bool
+is_needed(struct control *c, const struct request *request)
+{
+	return resolver_choose(c, NULL) != NULL &&
+	       (request->why != ASK_MISS || !map_cache_answers(c, &request->node.prefix));
+}
+
 static void
 on_timer(void *owner, struct timer *timer)
 {
 	struct request *request = OWNER(timer, struct request, timer);
 	struct control *c = owner;
-	/* The reply to another request may have covered this miss. */
-	bool needed = resolver_choose(c, NULL) != NULL &&
-		      (request->why != ASK_MISS || !map_cache_answers(c, &request->node.prefix));
 
-	if (needed && request->state == REQUEST_WAITING)
+	if (request->state == REQUEST_WAITING && is_needed(c, request))
 		retransmit(c, request);
-	else if (needed && request->state == REQUEST_ANSWERED && request->wanted)
+	else if (request->state == REQUEST_ANSWERED && request->wanted && is_needed(c, request))
 		begin_waiting(c, request);
 	else
 		request_free(c, request);

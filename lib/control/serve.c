@@ -238,7 +238,8 @@ is_longer(const struct prefix_node *a, const struct prefix_node *b)
 static bool
 has_sites_in(const struct control *c, const struct prefix *eid)
 {
-	return site_grant_over(c, eid) != NULL || prefix_tree_has_within(&c->sites.grants, eid);
+	return site_grant_over(c, eid) != NULL ||
+	       prefix_tree_first_within(&c->sites.grants, eid) != NULL;
 }
 
 static void

@@ -4,6 +4,8 @@
 
 #define SLICE 32
 
+_Static_assert(SLICE <= PREFIX_TREE_PREFETCH_MAX, "a slice is prefetched in one call");
+
 static void
 take_punt(struct router *r, const struct punt *punt, enum punt_class kind)
 {
@@ -51,6 +53,16 @@ take_report(struct router *r, const struct report *report, enum report_kind kind
 		take_sighting(r, report);
 }
 
+static void
+prefetch_mappings(const struct router *r, const struct report *reports, unsigned int count)
+{
+	struct prefix eids[SLICE];
+
+	for (unsigned int i = 0; i < count; i++)
+		eids[i] = reports[i].dst;
+	prefix_tree_prefetch(&r->control->map_cache.tree, eids, count);
+}
+
 static unsigned int
 read_channel(struct router *r, struct channel *channel)
 {
@@ -70,6 +82,8 @@ read_channel(struct router *r, struct channel *channel)
 		unsigned int count = rte_ring_sc_dequeue_burst_elem(
 			channel->reports[kind], reports, sizeof(reports[0]), SLICE, NULL);
 
+		if (kind == REPORT_MISS || kind == REPORT_USE)
+			prefetch_mappings(r, reports, count);
 		for (unsigned int i = 0; i < count; i++)
 			take_report(r, &reports[i], kind);
 		total += count;

@@ -73,7 +73,7 @@ time_round(struct rig *rig)
 }
 
 void
-measure_resolutions(struct rig *rig, struct trace *trace, double seconds)
+measure_resolutions(struct rig *rig, struct trace *trace, double seconds __rte_unused)
 {
 	uint64_t spent = 0, resolved = 0;
 
@@ -81,8 +81,7 @@ measure_resolutions(struct rig *rig, struct trace *trace, double seconds)
 		errx(1, "%s", rig->error.text);
 	/* An EID is asked for once a second. */
 	rig_run(rig, 2 * SECOND);
-	for (trace->next = 0;
-	     (double)spent < seconds * SECOND && trace->next + BURST < trace->count;) {
+	for (trace->next = 0; trace->next + BURST < trace->count;) {
 		struct rte_mbuf *mbufs[BURST];
 
 		if (rte_pktmbuf_alloc_bulk(rig->router->ports[PORT_IN]->port.pool, mbufs, BURST) !=
@@ -99,5 +98,8 @@ measure_resolutions(struct rig *rig, struct trace *trace, double seconds)
 			errx(1, "a packet was not released after %" PRIu64, resolved);
 		resolved += BURST;
 	}
+	/* The last requests are forgotten a second later, and that is part of their cost. */
+	rig->now += SECOND;
+	spent += time_round(rig);
 	printf("%.0f\n", (double)resolved * SECOND / (double)spent);
 }

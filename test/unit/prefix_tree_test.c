@@ -53,6 +53,7 @@ check_queries(const struct prefix_tree *tree, const struct prefix *key)
 	CHECK(prefix_tree_find(tree, key) ==
 	      (match && match->prefix.len == key->len ? match : NULL));
 	CHECK(prefix_tree_seek(tree, key) == after);
+	CHECK(prefix_tree_first_within(tree, key) == (holds_any(key, NULL) ? after : NULL));
 
 	if (!holds_any(key, NULL)) {
 		struct prefix gap = prefix_tree_gap(tree, key);
@@ -62,6 +63,16 @@ check_queries(const struct prefix_tree *tree, const struct prefix *key)
 		CHECK(gap.len == (match != NULL ? match->prefix.len : 0) ||
 		      holds_any(&wider, match));
 	}
+}
+
+static void
+hint(struct prefix_tree *tree, const struct prefix *key, uint64_t *seed)
+{
+	struct prefix near[] = {prefix_truncate(key, random_below(seed, key->len + 1)),
+				prefix_host(key->iid, &key->addr), any_prefix(seed)};
+
+	prefix_tree_prefetch(tree, near, ARRAY_SIZE(near));
+	prefix_tree_focus(tree, &near[random_below(seed, ARRAY_SIZE(near))]);
 }
 
 static void
@@ -82,6 +93,8 @@ compare_with_list(bool indexed)
 		unsigned int slot = random_below(&seed, round % 5000 < 500 ? 4 : SLOTS);
 		struct prefix key = any_prefix(&seed);
 
+		if (round % 3 == 0)
+			hint(&tree, &key, &seed);
 		check_queries(&tree, &key);
 		if (present[slot]) {
 			prefix_tree_remove(&tree, &nodes[slot]);
