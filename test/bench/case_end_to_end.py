@@ -9,6 +9,7 @@ import traffic
 from programs import Pxtr, Testpmd
 from result import Result
 
+FLOWS = 4096, 262144
 NULL_PORT = "net_null0,no-rx=1"
 PROXY = f"""
 port add b-out device {NULL_PORT}
@@ -34,9 +35,10 @@ def check_encapsulated(pxtr):
 def forwarding(options, prefixes, directory):
     """With few flows the ports cost least. With many, the lookups miss the CPU's caches."""
     mappings = tables.mapping_lines(4, prefixes[4])
-    for flows, wants_huge in itertools.product((4096, 262144), (False, True)):
-        traffic.write_capture(directory / "flows.pcap", traffic.flows(4, prefixes[4], flows))
-        source = f"net_pcap0,rx_pcap={directory}/flows.pcap,infinite_rx=1"
+    for flows in FLOWS:
+        traffic.write_capture(directory / f"{flows}.pcap", traffic.flows(4, prefixes[4], flows))
+    for flows, wants_huge in itertools.product(FLOWS, (False, True)):
+        source = f"net_pcap0,rx_pcap={directory}/{flows}.pcap,infinite_rx=1"
         (directory / "conf").write_text(
             f"port add a-in device {source} mac {tables.ROUTER_MAC}" + PROXY + mappings)
         with contextlib.ExitStack() as stack:

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: BSD-3-Clause
 """What mappings add to the real pxtr's start and to its resident memory."""
 import contextlib
+from statistics import mean
 
 import network
 import pages
@@ -47,6 +48,22 @@ def load_vpp(prefix):
         return cost
 
 
+def ten_million(options, directory):
+    """A start with 1M is short and so noisy: it is the mean of one before and one after."""
+    whole, seconds, memory = (Result(case, unit, [], "10 x 1M", goal=1) for case, unit in (
+        ("starting with 10M mappings", "s"), ("installing 10M mappings", "s"),
+        ("memory for 10M mappings", "MB")))
+    for _ in range(min(options.rounds, 5)):
+        starts = [start_pxtr(directory / f"{count}.conf", count)
+                  for count in (0, MILLION, 10 * MILLION, 0, MILLION)]
+        empty, one = ([mean(pair) for pair in zip(starts[i], starts[i + 3])] for i in (0, 1))
+        for result, index, base, unit in ((whole, 0, 0, 1), (seconds, 0, empty[0], 1),
+                                          (memory, 1, empty[1], 1e6)):
+            result.pxtr.append((starts[2][index] - base) / unit)
+            result.peer.append(10 * (one[index] - base) / unit)
+    return whole, seconds, memory
+
+
 def loading(options, prefixes, directory):
     for count in 0, MILLION, 10 * MILLION:
         write_config(directory / f"{count}.conf", count)
@@ -63,14 +80,7 @@ def loading(options, prefixes, directory):
             memory.peer.append(theirs[1] / 1e6)
     yield from (seconds, memory)
 
-    seconds = Result("installing 10M mappings", "s", [], "10 x 1M", goal=1)
-    memory = Result("memory for 10M mappings", "MB", [], "10 x 1M", goal=1)
-    for _ in range(min(options.rounds, 3)):
-        for count, side in (10 * MILLION, "pxtr"), (MILLION, "peer"):
-            cost, scale = load_pxtr(directory, count), 10 * MILLION / count
-            getattr(seconds, side).append(scale * cost[0])
-            getattr(memory, side).append(scale * cost[1] / 1e6)
-    yield from (seconds, memory)
+    yield from ten_million(options, directory)
 
 
 CASES = {"loading": loading}

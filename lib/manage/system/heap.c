@@ -19,8 +19,10 @@
 #define FILE_SIZE_MIN (4L << 20)
 #define HEAP_PER_FILE_BYTE 4
 #define STEP (2L << 20)
-/* The thread stays only so far ahead, so a file of comments takes no memory. */
+/* The thread leads by this and a quarter of what is used, so a file of comments takes no memory. */
 #define LEAD (32L << 20)
+/* Asking what is used holds up malloc(). */
+#define PAUSE_US 5000
 #define MMAP_MAX_DEFAULT 65536
 
 static char *start, *end;
@@ -30,14 +32,19 @@ static bool populating;
 static void *
 populate(void *arg __rte_unused)
 {
-	for (char *at = start;
-	     at + STEP <= end && __atomic_load_n(&populating, __ATOMIC_RELAXED);) {
-		if (at > end - mallinfo2().keepcost + LEAD)
-			usleep(1000);
-		else if (madvise(at, STEP, MADV_POPULATE_WRITE) == 0)
+	char *at = start, *goal = start + LEAD;
+
+	while (at + STEP <= end && __atomic_load_n(&populating, __ATOMIC_RELAXED)) {
+		if (at >= goal) {
+			ptrdiff_t used = end - mallinfo2().keepcost - start;
+
+			goal = start + used + used / 4 + LEAD;
+			usleep(PAUSE_US);
+		} else if (madvise(at, STEP, MADV_POPULATE_WRITE) == 0) {
 			at += STEP;
-		else
+		} else {
 			break;
+		}
 	}
 	return NULL;
 }
