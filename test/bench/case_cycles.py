@@ -45,8 +45,7 @@ def compare(options, directory, net, loads):
     (directory / "conf").write_text(net.pxtr_config("p1"))
     with contextlib.ExitStack() as stack:
         huge = stack.enter_context(pages.reserve(HEAP_MB + 1024))
-        harness = Tool(stack, "harness", [directory / "conf", *captures], huge,
-                       preexec_fn=pages.refuse_transparent if options.vpp and not huge else None)
+        harness = Tool(stack, "harness", [directory / "conf", *captures], huge)
         vpp = options.vpp and start_vpp(stack, options, huge, net, captures)
         for number, (name, frames) in enumerate(loads.items()):
             verify(harness, number, net, frames)

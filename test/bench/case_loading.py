@@ -50,18 +50,16 @@ def load_vpp(prefix):
 
 def ten_million(options, directory):
     """A start with 1M is short and so noisy: it is the mean of one before and one after."""
-    whole, seconds, memory = (Result(case, unit, [], "10 x 1M", goal=1) for case, unit in (
-        ("starting with 10M mappings", "s"), ("installing 10M mappings", "s"),
-        ("memory for 10M mappings", "MB")))
+    seconds = Result("installing 10M mappings", "s", [], "10 x 1M", goal=1)
+    memory = Result("memory for 10M mappings", "MB", [], "10 x 1M", goal=1)
     for _ in range(min(options.rounds, 5)):
         starts = [start_pxtr(directory / f"{count}.conf", count)
                   for count in (0, MILLION, 10 * MILLION, 0, MILLION)]
         empty, one = ([mean(pair) for pair in zip(starts[i], starts[i + 3])] for i in (0, 1))
-        for result, index, base, unit in ((whole, 0, 0, 1), (seconds, 0, empty[0], 1),
-                                          (memory, 1, empty[1], 1e6)):
-            result.pxtr.append((starts[2][index] - base) / unit)
-            result.peer.append(10 * (one[index] - base) / unit)
-    return whole, seconds, memory
+        for index, (result, unit) in enumerate(((seconds, 1), (memory, 1e6))):
+            result.pxtr.append((starts[2][index] - empty[index]) / unit)
+            result.peer.append(10 * (one[index] - empty[index]) / unit)
+    return seconds, memory
 
 
 def loading(options, prefixes, directory):

@@ -42,10 +42,10 @@ def churn(options, prefixes, directory):
         samples = [harness.ask("churn", 0, options.seconds) for _ in range(options.rounds)]
     if not any(sample["moved"] for sample in samples):
         raise SystemExit("no packet met a changed mapping")
-    for key, unit, scale, goal in ("rate", "Mpps", 1e6, 0.9), ("cycles", "cycles", 1, None):
+    for key, unit, scale in ("rate", "Mpps", 1e6), ("cycles", "cycles", 1):
         busy, quiet = ([sample[when][key] / scale for sample in samples]
                        for when in ("busy", "quiet"))
-        yield Result(f"1M mappings that change, {key}", unit, busy, "unchanging", quiet, goal=goal)
+        yield Result(f"1M mappings that change, {key}", unit, busy, "unchanging", quiet, goal=0.9)
     yield Result("changes meanwhile", "k/s", [sample["changes"] / 1e3 for sample in samples],
                  bound=100)
 

@@ -57,7 +57,7 @@ host_order(const uint8_t *bytes)
 	return (uint32_t)bytes[0] << 24 | bytes[1] << 16 | bytes[2] << 8 | bytes[3];
 }
 
-/* With next hops of four bytes, which a table of this size needs and the trie's leaves have. */
+/* DPDK's get the narrowest next hops that can also number their second-level groups. */
 static void
 make_tables(void)
 {
@@ -73,7 +73,7 @@ make_tables(void)
 			"fib", 0,
 			&(struct rte_fib_conf){.type = RTE_FIB_DIR24_8,
 					       .max_routes = (int)prefix_count + 1,
-					       .dir24_8 = {RTE_FIB_DIR24_8_4B, 1 << 15}});
+					       .dir24_8 = {RTE_FIB_DIR24_8_2B, 1 << 14}});
 	if (tables == NULL || (fib == NULL && fib6 == NULL))
 		errx(1, "no memory for the tables");
 	for (size_t i = 0; i < prefix_count; i++) {

@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import pathlib
+import sys
 
 POOL = pathlib.Path("/sys/kernel/mm/hugepages/hugepages-2048kB/nr_hugepages")
 PR_SET_THP_DISABLE = 41
@@ -23,8 +24,12 @@ def reserve(megabytes):
     """Yields whether so much of huge pages could be had, and gives them back."""
     got = resize(megabytes // 2)
     try:
+        if got < megabytes // 2:
+            print("no huge pages: all contenders get small ones", file=sys.stderr)
+            refuse_transparent(True)
         yield got == megabytes // 2
     finally:
+        refuse_transparent(False)
         resize(-got)
 
 
@@ -32,6 +37,6 @@ def eal_options(huge):
     return ["--in-memory"] if huge else ["--no-huge", "-m", "1024", "--no-shconf"]
 
 
-def refuse_transparent():
-    """For a child process: pxtr's tables would get huge pages where VPP's have none."""
-    ctypes.CDLL(None).prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0)
+def refuse_transparent(refuse):
+    """For the children started meanwhile, or pxtr's tables would have what its peer's lack."""
+    ctypes.CDLL(None).prctl(PR_SET_THP_DISABLE, int(refuse), 0, 0, 0)

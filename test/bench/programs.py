@@ -48,11 +48,11 @@ class Process:
 class Tool(Process):
     """One of the C programs of this folder. It answers each line with a line of JSON."""
 
-    def __init__(self, stack, name, arguments, huge=False, cpu=CPUS[-1], eal=(), **how):
+    def __init__(self, stack, name, arguments, huge=False, cpu=CPUS[-1], eal=()):
         super().__init__(stack)
         self.start([BUILD / "test/bench" / name, *pages.eal_options(huge), "--no-pci",
                     "--no-telemetry", "--log-level=*:error", f"--lcores=0@{cpu}", *eal, "--",
-                    *arguments], stdout=subprocess.PIPE, **how)
+                    *arguments], stdout=subprocess.PIPE)
 
     def ask(self, *words):
         print(*words, file=self.process.stdin, flush=True)

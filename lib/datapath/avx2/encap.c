@@ -55,25 +55,31 @@ compute_fields(struct fields *fields, const struct batch *batch, const struct pi
 	}
 }
 
-/* One vector is the template's last 32 bytes, which end in the UDP header. */
+/* The template's last eight words, which end in the UDP header, are filled in and go in one store.
+ */
 static __rte_always_inline void
 write_outer(uint8_t *end, const uint8_t *template, const __m128i *open, bool ipv6)
 {
+	/* Of words, as a shuffle counts. Each is taken from the half that it goes to. */
+	enum {
+		FIRST = LANES,
+		HOP,
+		PORTS = LANES + 6,
+		LEN
+	};
 	const size_t len = RTE_ETHER_HDR_LEN + ip_header_len(ipv6) + UDP_HEADER_LEN;
-	__m256i tail = (__m256i)lanes_load(template + len - sizeof(lanes));
-	__m256i words = _mm256_broadcastsi128_si256(*open);
+	const lanes words = (lanes)_mm256_broadcastsi128_si256(*open);
+	lanes tail = lanes_load(template + len - sizeof(lanes));
 
 	if (ipv6) {
 		lanes_store(end - len, lanes_load(template));
 		memcpy(end - len + RTE_ETHER_HDR_LEN, open, 2 * sizeof(uint32_t));
-		tail = _mm256_blend_epi32(tail, words, 0xc0);
+		tail = __builtin_shufflevector(tail, words, 0, 1, 2, 3, 4, 5, PORTS, LEN);
 	} else {
 		memcpy(end - len, template, sizeof(__m128i));
-		words = (__m256i)__builtin_shufflevector((lanes)words, (lanes)words, 0, 0, 1, 1, 4,
-							 5, 6, 7);
-		tail = _mm256_blend_epi32(tail, words, 0xca);
+		tail = __builtin_shufflevector(tail, words, 0, FIRST, 2, HOP, 4, 5, PORTS, LEN);
 	}
-	lanes_store(end - sizeof(lanes), (lanes)tail);
+	lanes_store(end - sizeof(lanes), tail);
 }
 
 static __rte_always_inline void
@@ -117,6 +123,7 @@ count_by_path(struct path_stats *stats, const struct batch *batch, const struct 
 		stats[picks->path[0]].bytes += bytes;
 		return;
 	}
+	/* Both counters in one addition. */
 	for (size_t i = 0; i < count; i += LANES)
 		lanes_store_pairs(increments + i, lanes_of(1), lanes_load(lens + i));
 #pragma GCC unroll 4

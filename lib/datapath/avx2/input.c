@@ -3,6 +3,19 @@
 #include "datapath/avx2/stages.h"
 #include "datapath/tunnel_header.h"
 
+/* Of IPv4 headers. The word after the address comes with it. */
+static __rte_always_inline void
+read_destinations(struct batch *batch, uint32_t *ports)
+{
+	for (size_t i = 0; i < batch->count; i += LANES) {
+		lanes words[4];
+
+		lanes_transpose(words, batch->ip + i, (ptrdiff_t)ip_dst_offset(false));
+		lanes_store(batch->columns.dst + i, words[0]);
+		lanes_store(ports + i, words[1]);
+	}
+}
+
 static __rte_always_inline bool
 check_family(struct worker *w, struct batch *batch, bool ipv6)
 {
@@ -13,13 +26,7 @@ check_family(struct worker *w, struct batch *batch, bool ipv6)
 	batch_pad(batch);
 	batch->columns.begun = 0;
 	if (!ipv6) {
-		for (size_t i = 0; i < batch->count; i += LANES) {
-			lanes words[4];
-
-			lanes_transpose(words, batch->ip + i, ip_dst_offset(false));
-			lanes_store(batch->columns.dst + i, words[0]);
-			lanes_store(ports + i, words[1]);
-		}
+		read_destinations(batch, ports);
 		lookups_begin(w, batch);
 	}
 	for (size_t i = 0; i < batch->count; i += LANES) {
@@ -29,7 +36,7 @@ check_family(struct worker *w, struct batch *batch, bool ipv6)
 		lanes_transpose(lengths, (uint8_t *const *)batch->mbufs + i,
 				offsetof(struct rte_mbuf, pkt_len));
 		headers_read(&h, batch->ip + i, ipv6);
-		if (!ipv6) { /* which lets the compiler drop those loads */
+		if (!ipv6) { /* so the compiler drops the second reading of these */
 			h.words[IPV4_DST_WORD] = lanes_load(batch->columns.dst + i);
 			h.words[IPV4_DST_WORD + 1] = lanes_load(ports + i);
 		}

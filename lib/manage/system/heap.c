@@ -75,9 +75,10 @@ heap_prepare(const char *config_path)
 void
 heap_settle(void)
 {
-	if (!__atomic_exchange_n(&populating, false, __ATOMIC_RELAXED))
+	if (start == NULL)
 		return;
-	pthread_join(thread, NULL);
+	if (__atomic_exchange_n(&populating, false, __ATOMIC_RELAXED))
+		pthread_join(thread, NULL);
 	mallopt(M_TRIM_THRESHOLD, FILE_SIZE_MIN);
 	malloc_trim(0);
 }

@@ -139,17 +139,38 @@ random_kind(uint64_t *seed)
 	return kind;
 }
 
+/* The frame with less headroom, or with its last bytes in a second segment. */
+static struct rte_mbuf *
+odd_mbuf(uint64_t *seed)
+{
+	struct rte_mbuf *mbuf = rig_mbuf(&rig, 0, &frame);
+	static struct frame tail;
+
+	tail.len = 1 + random_below(seed, 8);
+	if (frame.len <= tail.len || random_below(seed, 2)) {
+		mbuf->data_off = random_below(seed, RTE_PKTMBUF_HEADROOM);
+		memcpy(rte_pktmbuf_mtod(mbuf, void *), frame.data, frame.len);
+		return mbuf;
+	}
+	rte_pktmbuf_trim(mbuf, tail.len);
+	memcpy(tail.data, frame.data + mbuf->data_len, tail.len);
+	memset(rte_pktmbuf_mtod_offset(mbuf, void *, mbuf->data_len), 0xee, tail.len);
+	rte_pktmbuf_chain(mbuf, rig_mbuf(&rig, 0, &tail));
+	return mbuf;
+}
+
 static void
 put_burst(uint64_t *seed)
 {
 	unsigned int count = 1 + random_below(seed, BURST),
 		     damaged = random_below(seed, count * 3 / 2);
+	unsigned int odd = random_below(seed, 12 * (size_t)count);
 	struct kind kinds[2] = {random_kind(seed)};
 
 	kinds[1] = random_below(seed, 3) == 0 ? random_kind(seed) : kinds[0];
 	for (unsigned int i = 0; i < count; i++) {
 		make_frame(&kinds[random_below(seed, 2)], i == damaged, seed);
-		rig_put(&rig, 0, &frame);
+		rig_put_mbuf(0, i == odd ? odd_mbuf(seed) : rig_mbuf(&rig, 0, &frame));
 	}
 }
 
