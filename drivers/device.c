@@ -102,6 +102,17 @@ port_same_interface(const char *a, const char *b)
 	return same;
 }
 
+bool
+port_makes_interface(const char *devargs, const char *name)
+{
+	struct device device = device_of(devargs);
+	const char *made = starts_with(device.name, "net_tap") ? option(&device, "iface") : NULL;
+	bool same = made != NULL && strcmp(made, name) == 0;
+
+	rte_kvargs_free(device.options);
+	return same;
+}
+
 static void
 add_option(struct device *device, const char *key, unsigned int value)
 {

@@ -107,3 +107,22 @@ pool_put(struct rte_mempool *pool)
 		}
 	}
 }
+
+bool
+pool_trim(struct rte_rcu_qsbr *workers)
+{
+	bool freed = false;
+
+	for (unsigned int i = 0; i < RTE_DIM(idle); i++) {
+		if (idle[i] == NULL || !rte_mempool_full(idle[i]))
+			continue;
+		/* The count is not exact while a worker is giving buffers back. */
+		rte_rcu_qsbr_synchronize(workers, RTE_QSBR_THRID_INVALID);
+		if (!rte_mempool_full(idle[i]))
+			continue;
+		rte_mempool_free(idle[i]);
+		idle[i] = NULL;
+		freed = true;
+	}
+	return freed;
+}

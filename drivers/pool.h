@@ -3,6 +3,7 @@
 #pragma once
 
 #include <rte_mbuf.h>
+#include <rte_rcu_qsbr.h>
 
 #include "base/error.h"
 
@@ -12,5 +13,7 @@
  */
 struct rte_mempool *pool_get(int socket, unsigned int mbufs, unsigned int data_room, bool paged,
 			     struct error *error);
-/* Keeps a pool for a later port. It cannot be freed: other ports may still hold its buffers. */
+/* Keeps a pool for a later port. It cannot be freed yet: other ports may hold its buffers. */
 void pool_put(struct rte_mempool *pool);
+/* Frees the kept pools that have all their buffers back. False if there was none. */
+bool pool_trim(struct rte_rcu_qsbr *workers);

@@ -112,7 +112,7 @@ static int
 set_up_queues(struct port *port, const struct port_config *config, const struct device_needs *needs,
 	      struct error *error)
 {
-	unsigned int room = RTE_ALIGN_CEIL(config->mtu + FRAME_OVERHEAD, BUFFER_STEP);
+	unsigned int room = RTE_ALIGN_CEIL(config->mtu + FRAME_OVERHEAD, BUFFER_STEP), mbufs;
 	uint16_t rx_descriptors = DESCRIPTORS, tx_descriptors = DESCRIPTORS;
 	int ret = rte_eth_dev_adjust_nb_rx_tx_desc(port->id, &rx_descriptors, &tx_descriptors);
 
@@ -120,11 +120,12 @@ set_up_queues(struct port *port, const struct port_config *config, const struct 
 		return failed(error, "size its queues", ret);
 	room = RTE_MAX(RTE_MAX(room, needs->data_room), (unsigned int)RTE_MBUF_DEFAULT_DATAROOM);
 	/* Its packets may sit in the transmit queues of several ports at once. */
-	port->pool = pool_get(port->socket,
-			      (2 + config->member_count) * port->rx_queues * rx_descriptors +
-				      4 * config->workers * DESCRIPTORS + config->mbufs_in_flight +
-				      needs->mbufs,
-			      room, driver_is(port, "net_af_xdp"), error);
+	mbufs = (2 + config->member_count) * port->rx_queues * rx_descriptors +
+		4 * config->workers * DESCRIPTORS + config->mbufs_in_flight + needs->mbufs;
+	do
+		port->pool =
+			pool_get(port->socket, mbufs, room, driver_is(port, "net_af_xdp"), error);
+	while (port->pool == NULL && pool_trim(config->qsbr));
 	if (port->pool == NULL)
 		return -1;
 

@@ -21,6 +21,7 @@ struct port_config {
 	uint16_t queues; /* 0 for as many as there are workers, if the device has them */
 	bool offloads;
 	unsigned int workers;
+	struct rte_rcu_qsbr *qsbr; /* theirs */
 	unsigned int mbufs_in_flight; /* the most that the router holds outside any queue */
 };
 
@@ -62,3 +63,5 @@ size_t port_device_name_len(const char *devargs);
 bool port_same_device(const char *a, const char *b);
 /* True if both would take their packets from one kernel interface. */
 bool port_same_interface(const char *a, const char *b);
+/* True if the device makes a kernel interface of that name. */
+bool port_makes_interface(const char *devargs, const char *name);

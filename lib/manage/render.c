@@ -100,10 +100,13 @@ fit_column(struct render *render, const char *key, bool nested, json_t *value)
 		column->width = snprintf(column->key, sizeof(column->key), "%s", key);
 		column->nested = nested;
 		render->column_count++;
+		render->needs_heading = true;
 	}
 	cell_text(&cell, value);
-	if (cell.len > column->width)
+	if (cell.len > column->width) {
 		column->width = cell.len;
+		render->needs_heading |= render->live;
+	}
 	column->numeric |= json_is_number(value);
 }
 
@@ -169,14 +172,14 @@ print_line(const struct render *render, FILE *out, int indent, json_t *row, json
 static void
 print_table(struct render *render, FILE *out, int indent, json_t *rows)
 {
-	unsigned int known = render->column_count;
 	size_t index;
 	json_t *row;
 
 	json_array_foreach(rows, index, row)
 		fit_row(render, row, false);
-	if (render->column_count > known)
+	if (render->needs_heading)
 		print_line(render, out, indent, NULL, NULL);
+	render->needs_heading = false;
 	json_array_foreach(rows, index, row) {
 		json_t *inner = nested_rows(row);
 

@@ -16,9 +16,11 @@ struct column {
 	int width;
 };
 
-/* Start with all zeros but json. */
+/* Start with all zeros but json and live. */
 struct render {
 	bool json;
+	bool live; /* rows come as they happen, and a wider column brings the heading again */
+	bool needs_heading;
 	size_t rows;
 	/* A table keeps its columns from page to page. */
 	unsigned int column_count;

@@ -43,6 +43,7 @@ run_call(int fd, struct call *call, bool json)
 
 	do {
 		ret = manager_call(call);
+		render.live |= call->waiting;
 		if (ret != 0 && render.rows > 0) {
 			/* What was printed still has to be a whole JSON value. */
 			json_decref(call->result);

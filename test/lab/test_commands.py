@@ -74,6 +74,12 @@ def test_the_manuals_examples_are_valid(tmp_path, page):
     ("port add a device net_null1", "conflicts with line 1"),
     ("port add all device net_null1", "stands for every port"),
     ("port add b device net_null0", "already port a"),
+    ("port add b device net_null1 linux default", "no interface named 'default'"),
+    ('port add b device net_null1 linux "a\\x09b"', "no blank"),
+    ("port add b device net_tap0,iface=t linux t", "a twin and a tap"),
+    ("listen add fe80::1", "not a routable unicast address"),
+    ("listen add ::ffff:127.0.0.1", "not a routable unicast address"),
+    ("set metrics [fe80::1]:9342", "not a routable unicast address"),
     ('port add b device "net_null1', "not closed"),
     ("#" + "x" * 5000, "longer than 4096 bytes"),
 ], ids=lambda value: value[:24])
@@ -90,11 +96,31 @@ def test_check_names_line_and_cause(tmp_path, line, cause):
     ("port add a device net_af_packet0,iface=x",
      "port add b device net_af_packet1,qpairs=1,iface=x",
      "port add b device net_af_packet1,iface=x1", "port a already has"),
-], ids=["ipv4", "ipv6", "pci", "iface"])
+    ("port add a device net_null0 linux t", "port add b device net_tap0,iface=t",
+     "port add b device net_tap0,iface=u", "a twin and a tap"),
+    ("port add a device net_null0 linux t mtu 1279", "address add 2001:db8::1/64 port a",
+     "address add 192.0.2.1/24 port a", "`mtu` of 1280"),
+    ("set gleaning on", "set deployment public", "set deployment trusted", "off` first"),
+    ("set deployment public", "set gleaning on", "set gleaning off", "deployment trusted"),
+], ids=["ipv4", "ipv6", "pci", "iface", "tap", "twin-mtu", "public-last", "public-first"])
 def test_check_finds_two_lines_that_take_one_thing(tmp_path, first, second, fine, cause):
     error, = check(tmp_path, f"{first}\n{second}")
     assert error.startswith("FILE:2: ") and cause in error
     assert check(tmp_path, f"{first}\n{fine}") == []
+
+
+def test_check_counts_bonds_among_dpdks_ports(tmp_path):
+    ports = [f"port add p{n} device net_null{n}\n" for n in range(32)]
+    bond = "bond add b members p0,p1 mode lacp\n"
+    assert check(tmp_path, "".join(ports[:31]) + bond) == []
+    for text in "".join(ports) + bond, bond + "".join(ports):
+        assert check(tmp_path, text) == ["FILE:33: DPDK allows at most 32 ports and bonds"]
+
+
+def test_a_mistyped_address_excuses_only_gateways_of_its_family(tmp_path):
+    errors = check(tmp_path, NULL_PORT + "address add 2001:db8::zz/64 port a\n"
+                   "route add ::/0 via 2001:db8::2\nroute add 0.0.0.0/0 via 198.18.0.2\n")
+    assert [error.split(":")[1] for error in errors] == ["3", "5"]
 
 
 def test_check_counts_static_mappings_against_the_limit(tmp_path):
@@ -158,6 +184,8 @@ def test_check_leaves_out_errors_that_only_follow(tmp_path):
         route add 10.3.0.0/16 via 203.0.113.2
         route add 10.4.0.0/16 via 100.64.0.2            # wrong
         key add k id 1 algorithm sha1 secret "open      # wrong
+        set deployment trustd                           # wrong
+        set gleaning on
         set xtr-id 12                                   # wrong
         map-resolver add 192.0.2.9 key k subscribe
         map-server add 192.0.2.9 key K                  # wrong

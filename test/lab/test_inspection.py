@@ -4,6 +4,7 @@ import concurrent.futures
 import json
 import pathlib
 import re
+import time
 
 import pytest
 from scapy.layers.inet import ICMP, UDP
@@ -19,18 +20,18 @@ from wire import checksums_right, ip
 MAPPINGS = "".join(mapping(EID_PREFIX[v], FAR_RLOC[v]) for v in (4, 6))
 
 
-def in_background(router, line):
+def in_background(router, line, text=False):
     pool = router.namespace.lab.cleanup.enter_context(concurrent.futures.ThreadPoolExecutor())
-    return pool.submit(router.ctl, "--json", line, check=False)
+    return pool.submit(router.ctl, *[] if text else ["--json"], line, check=False)
 
 
-def trace(router, arguments):
+def trace(router, arguments, text=False):
     """Returns once the trace is on, which a second one's refusal shows."""
     while True:
-        running = in_background(router, f"trace {arguments}")
+        running = in_background(router, f"trace {arguments}", text)
         wait_for(lambda: running.done() or router.ctl("trace timeout 1ms", check=False).returncode)
         if not running.done():
-            return lambda: json.loads(running.result().stdout)
+            return lambda: (str if text else json.loads)(running.result().stdout)
         assert "another trace" in running.result().stderr
 
 
@@ -58,6 +59,18 @@ def test_trace_shows_each_decision(lab, version):
     assert steps(refused)["drop"].startswith("negative-drop: ")
     assert steps(missed)["hold"] == "it waits for a Map-Reply"
     assert steps(lost)["drop"].startswith("no-route: ")
+
+
+def test_a_trace_stays_aligned_with_its_heading(lab):
+    bed = build(lab, PROXY + MAPPINGS)
+    result = trace(bed.router, "2 protocol udp", text=True)
+    for packet in udp(HOST[4], "198.51.100.1"), to_eid():
+        time.sleep(0.2)
+        bed.edge.send(packet)
+    blocks = [block.splitlines() for block in re.split("(?=PACKET)", result())[1:]]
+    assert sum("input" in line for block in blocks for line in block) == 2
+    assert all(line.index("input") == block[0].index("STAGE")
+               for block in blocks for line in block if "input" in line)
 
 
 def test_trace_filters_and_keeps_the_order(lab):

@@ -116,6 +116,9 @@ listener_check(const struct config *config, const struct args *args, struct erro
 	const struct addr *ours = &arg(args, "address")->addr;
 	struct statement_walk other;
 
+	if (addr_is_ipv6(ours) && !addr_is_routable(ours) && !addr_is_loopback(ours) &&
+	    !addr_is_unspecified(ours))
+		return error_set(error, "%s is not a routable unicast address", addr_text(ours).s);
 	STATEMENT_FOREACH_EARLIER(other, config, args, NULL) {
 		const struct addr *theirs = &arg(&other.args, "address")->addr;
 

@@ -4,6 +4,7 @@
  * 4.1).
  */
 #include "manage/lisp/params.h"
+#include "manage/unparsed.h"
 
 enum {
 	PUBLIC,
@@ -23,18 +24,15 @@ static const struct {
 	{"set gleaning", MARK_GLEANING, FEATURE_GLEANING},
 };
 
-static uint64_t
-setting(const struct config *config, const char *words)
-{
-	struct args found;
-
-	return config_find(config, words, NULL, &found) ? found.values[0].number : 0;
-}
-
+/* A `set deployment public` on a later line of a file has the error instead. */
 static int
 switch_check(const struct config *config, const struct args *args, struct error *error)
 {
-	if (args->values[0].number == 0 || setting(config, "set deployment") == TRUSTED)
+	struct args found;
+
+	if (args->values[0].number == 0 || unparsed_has(config, "set deployment", NULL) ||
+	    (config_find(config, "set deployment", NULL, &found) &&
+	     (found.values[0].number == TRUSTED || found.line > args->line)))
 		return 0;
 	return error_set(error,
 			 "%s can be forged, so it needs `set deployment trusted` (RFC 9300 4.1)",

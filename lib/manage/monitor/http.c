@@ -183,6 +183,9 @@ read_endpoint(const char *text, union endpoint *endpoint, struct error *error)
 	    inet_pton(endpoint->any.sa_family, host,
 		      ipv6 ? (void *)&endpoint->ipv6.sin6_addr : &endpoint->ipv4.sin_addr) != 1)
 		return error_set(error, "'%s' is not like 127.0.0.1:9342 or [::1]:9342", text);
+	if (ipv6 && (IN6_IS_ADDR_LINKLOCAL(&endpoint->ipv6.sin6_addr) ||
+		     IN6_IS_ADDR_MULTICAST(&endpoint->ipv6.sin6_addr)))
+		return error_set(error, "%s is not a routable unicast address", host);
 	if (value_parse(&port_param, colon + 1, &port, error) != 0)
 		return -1;
 	*(ipv6 ? &endpoint->ipv6.sin6_port : &endpoint->ipv4.sin_port) = htons(port.number);

@@ -21,6 +21,16 @@ subnet_of(const struct config *config, const struct args *address, struct prefix
 	return interface_instance(config, arg(address, "port"), &subnet->iid, error);
 }
 
+/* In whatever instance. That is much quicker to tell than subnet_of(). */
+static bool
+covers(const struct prefix *address, const struct prefix *inner)
+{
+	struct prefix subnet = prefix_truncate(address, address->len);
+
+	subnet.iid = inner->iid;
+	return prefix_contains(&subnet, inner);
+}
+
 static int
 refuse_broadcast(const struct prefix *subnet, const struct prefix *host, struct error *error)
 {
@@ -39,7 +49,8 @@ check_no_broadcast(const struct config *config, const struct addr *rloc, struct 
 	struct statement_walk address;
 
 	STATEMENT_FOREACH(address, config, command_named("address"), NULL)
-		if (subnet_of(config, &address.args, &subnet, error) == 0 &&
+		if (covers(&address.args.values[0].prefix, &host) &&
+		    subnet_of(config, &address.args, &subnet, error) == 0 &&
 		    refuse_broadcast(&subnet, &host, error) != 0)
 			return -1;
 	return 0;
@@ -58,8 +69,8 @@ address_conflict(const struct config *config, const struct args *args, const str
 	if (same_port && addr_equal(&ours->addr, &theirs->addr))
 		return error_set(error, "port %s already has %s", port, prefix_text(theirs).s);
 	if (!same_port && !addr_is_link_local(&ours->addr) &&
-	    subnet_of(config, other, &taken, error) == 0 &&
-	    (prefix_contains(&taken, subnet) || prefix_contains(subnet, &taken)))
+	    (covers(theirs, ours) || covers(ours, theirs)) &&
+	    subnet_of(config, other, &taken, error) == 0 && taken.iid == subnet->iid)
 		return error_set(error, "the subnet overlaps %s on port %s", prefix_text(theirs).s,
 				 port);
 	return 0;
@@ -69,6 +80,7 @@ static int
 address_check(const struct config *config, const struct args *args, struct error *error)
 {
 	const struct prefix *address = &arg(args, "address")->prefix;
+	unsigned int twin_mtu = interface_twin_mtu(config, arg(args, "port")->text);
 	struct statement_walk other;
 	struct prefix subnet, broadcast;
 
@@ -81,6 +93,9 @@ address_check(const struct config *config, const struct args *args, struct error
 	if (subnet_broadcast(&subnet, &broadcast) && addr_equal(&broadcast.addr, &address->addr))
 		return error_set(error, "%s is its subnet's broadcast address",
 				 prefix_text(address).s);
+	if (addr_is_ipv6(&address->addr) && twin_mtu != 0 && twin_mtu < IPV6_MIN_MTU)
+		return error_set(error, "a port with a twin needs an `mtu` of %u or more for IPv6",
+				 IPV6_MIN_MTU);
 	STATEMENT_FOREACH_EARLIER(other, config, args, NULL)
 		if (address_conflict(config, args, &subnet, &other.args, error) != 0)
 			return -1;
@@ -109,13 +124,16 @@ address_del(struct router *r, const struct args *args, struct error *error __rte
 	return 0;
 }
 
+/* For an address that does not parse, by its punctuation. */
 static bool
-covers(const struct prefix *address, const struct prefix *gateway)
+may_cover(const char *text, const struct prefix *gateway)
 {
-	struct prefix subnet = prefix_truncate(address, address->len);
+	struct prefix prefix;
 
-	subnet.iid = gateway->iid;
-	return prefix_contains(&subnet, gateway);
+	if (prefix_parse(&prefix, text))
+		return covers(&prefix, gateway);
+	return strpbrk(text, ":.") == NULL ||
+	       (strchr(text, ':') != NULL) == addr_is_ipv6(&gateway->addr);
 }
 
 /* True if an `address` line with an error of its own may be meant for the gateway's subnet. */
@@ -128,8 +146,7 @@ awaits_address(const struct config *config, const struct prefix *gateway)
 	struct prefix prefix;
 
 	for (const struct unparsed *line = config->unparsed; line != NULL; line = line->next)
-		if (line->command == command &&
-		    (!prefix_parse(&prefix, line->first) || covers(&prefix, gateway)))
+		if (line->command == command && may_cover(line->first, gateway))
 			return true;
 	STATEMENT_FOREACH(address, config, command, NULL)
 		if (subnet_of(config, &address.args, &prefix, &ignored) != 0 &&
@@ -157,8 +174,9 @@ check_gateway(const struct config *config, const struct args *args, struct error
 	STATEMENT_FOREACH(address, config, command_named("address"), NULL) {
 		struct prefix subnet;
 
-		if (subnet_of(config, &address.args, &subnet, error) != 0 ||
-		    !prefix_contains(&subnet, &gateway))
+		if (!covers(&address.args.values[0].prefix, &gateway) ||
+		    subnet_of(config, &address.args, &subnet, error) != 0 ||
+		    subnet.iid != gateway.iid)
 			continue;
 		if (addr_equal(&arg(&address.args, "address")->prefix.addr, &gateway.addr))
 			return error_set(error, "gateway %s is this router's own address",

@@ -94,10 +94,63 @@ interface_instance(const struct config *config, const struct value *name, uint32
 	return 0;
 }
 
+unsigned int
+interface_twin_mtu(const struct config *config, const char *name)
+{
+	struct error ignored;
+	struct args found;
+
+	if (find_interface(config, name, &found, &ignored) != 0 || !arg(&found, "linux")->given)
+		return 0;
+	if (found.command == command_named("vlan") &&
+	    find_interface(config, arg(&found, "port")->text, &found, &ignored) != 0)
+		return 0;
+	return command_keyword(found.command, "mtu") != NULL ? arg(&found, "mtu")->number : 0;
+}
+
 static bool
 gives(const struct args *args, const char *param, const char *text)
 {
 	return arg(args, param)->given && strcmp(arg(args, param)->text, text) == 0;
+}
+
+static int
+check_linux_name(const char *name, struct error *error)
+{
+	static const char *const reserved[] = {".", "..", "all", "default"};
+
+	if (strlen(name) >= IFNAMSIZ || strpbrk(name, "%/: \t\n\v\f\r\xa0") != NULL)
+		return error_set(error,
+				 "a Linux interface's name has at most %u characters, and no "
+				 "blank, '%%', '/' or ':'",
+				 IFNAMSIZ - 1);
+	for (unsigned int i = 0; i < RTE_DIM(reserved); i++)
+		if (strcmp(name, reserved[i]) == 0)
+			return error_set(error, "Linux allows no interface named '%s'", name);
+	return 0;
+}
+
+/* True if a statement's device is a tap with the name of another's twin. */
+static bool
+takes_twins_name(const struct args *port, const struct args *twinned)
+{
+	return command_keyword(port->command, "device") != NULL && arg(twinned, "linux")->given &&
+	       port_makes_interface(arg(port, "device")->text, arg(twinned, "linux")->text);
+}
+
+/* Against an earlier statement, or against itself. */
+static int
+check_twins(const struct args *args, const struct args *other, struct error *error)
+{
+	const struct value *twin = arg(args, "linux");
+
+	if (other->line < args->line && twin->given && gives(other, "linux", twin->text))
+		return error_set(error, "%s is already the twin of %s", twin->text,
+				 arg(other, "name")->text);
+	if (takes_twins_name(args, other) || takes_twins_name(other, args))
+		return error_set(error, "a twin and a tap have one name: change it here or for %s",
+				 arg(other, "name")->text);
+	return 0;
 }
 
 static int
@@ -109,20 +162,17 @@ check_names(const struct config *config, const struct args *args, struct error *
 
 	if (strcasecmp(name, "all") == 0)
 		return error_set(error, "`all` stands for every port: choose another name");
-	if (twin->given && (strlen(twin->text) >= IFNAMSIZ || strpbrk(twin->text, "%/: ") != NULL))
-		return error_set(error,
-				 "a Linux interface's name has at most %u characters, and no "
-				 "blank, '%%', '/' or ':'",
-				 IFNAMSIZ - 1);
+	if (twin->given && check_linux_name(twin->text, error) != 0)
+		return -1;
 	for (unsigned int i = 0; i < RTE_DIM(kinds); i++) {
 		if (find_named(config, kinds[i], name, &other.args) && other.args.line < args->line)
 			return error_set(error, "there is already a %s %s", kinds[i], name);
-		if (!twin->given)
+		if (!twin->given && args->command != command_named("port"))
 			continue;
 		STATEMENT_FOREACH(other, config, command_named(kinds[i]), NULL)
-			if (other.args.line < args->line && gives(&other.args, "linux", twin->text))
-				return error_set(error, "%s is already the twin of %s", twin->text,
-						 arg(&other.args, "name")->text);
+			if (other.args.line <= args->line &&
+			    check_twins(args, &other.args, error) != 0)
+				return -1;
 	}
 	return 0;
 }
@@ -131,6 +181,19 @@ static bool
 is_af_xdp(const struct args *port)
 {
 	return strncmp(arg(port, "device")->text, "net_af_xdp", strlen("net_af_xdp")) == 0;
+}
+
+static int
+check_ethdev_count(const struct config *config, const struct args *args, struct error *error)
+{
+	struct args port = {command_named("port"), .line = args->line};
+	struct args bond = {command_named("bond"), .line = args->line};
+
+	if (config_count_earlier(config, &port, false) +
+		    config_count_earlier(config, &bond, false) <
+	    RTE_MAX_ETHPORTS)
+		return 0;
+	return error_set(error, "DPDK allows at most %u ports and bonds", RTE_MAX_ETHPORTS);
 }
 
 int
@@ -142,8 +205,8 @@ port_check(const struct config *config, const struct args *args, struct error *e
 
 	if (len == 0 || len >= RTE_ETH_NAME_MAX_LEN)
 		return error_set(error, "DEVARGS must begin with a device's name or PCI address");
-	if (config_count_earlier(config, args, false) >= RTE_MAX_ETHPORTS)
-		return error_set(error, "DPDK allows at most %u ports", RTE_MAX_ETHPORTS);
+	if (check_ethdev_count(config, args, error) != 0)
+		return -1;
 	if (arg(args, "shared")->given &&
 	    (!is_af_xdp(args) || arg(args, "mac")->given || arg(args, "linux")->given))
 		return error_set(error, "`shared` is for a net_af_xdp device, with no `mac` and no "
@@ -196,6 +259,8 @@ bond_check(const struct config *config, const struct args *args, struct error *e
 	if (members.count == 0)
 		return error_set(error, "`members` takes up to %u ports, with commas between them",
 				 BOND_MEMBERS_MAX);
+	if (check_ethdev_count(config, args, error) != 0)
+		return -1;
 	for (unsigned int i = 0; i < members.count; i++) {
 		for (unsigned int k = 0; k < i; k++)
 			if (strcmp(members.names[k], members.names[i]) == 0)
