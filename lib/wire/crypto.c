@@ -2,11 +2,11 @@
 #include "wire/crypto.h"
 
 #include <string.h>
+#include <sys/param.h>
 
 #include <openssl/core_names.h>
 #include <openssl/crypto.h>
 #include <openssl/evp.h>
-#include <openssl/kdf.h>
 
 static char digest_names[][8] = {[DIGEST_SHA1] = "SHA1", [DIGEST_SHA256] = "SHA256"};
 
@@ -31,26 +31,6 @@ hmac_context(enum digest digest)
 	return contexts[digest];
 }
 
-static EVP_KDF_CTX *
-hkdf_context(enum digest digest)
-{
-	static _Thread_local EVP_KDF_CTX *contexts[2];
-	OSSL_PARAM params[] = {
-		OSSL_PARAM_utf8_string(OSSL_KDF_PARAM_DIGEST, digest_names[digest], 0),
-		OSSL_PARAM_END,
-	};
-
-	if (contexts[digest] == NULL) {
-		EVP_KDF *kdf = EVP_KDF_fetch(NULL, "HKDF", NULL);
-
-		contexts[digest] = kdf != NULL ? EVP_KDF_CTX_new(kdf) : NULL;
-		EVP_KDF_free(kdf);
-		if (contexts[digest] != NULL)
-			EVP_KDF_CTX_set_params(contexts[digest], params);
-	}
-	return contexts[digest];
-}
-
 /* A kept context would otherwise hold the last key, after that has been deleted. */
 static const uint8_t zeros[DIGEST_MAX];
 
@@ -71,25 +51,27 @@ crypto_hmac(enum digest digest, struct bytes key, struct bytes data, size_t hole
 	return context != NULL && EVP_MAC_init(context, zeros, 1, NULL) && ok;
 }
 
+/* RFC 5869 2.2 and 2.3. OpenSSL 3.0's own looks HMAC up anew for each step, at twice the cost. */
 bool
 crypto_hkdf(enum digest digest, struct bytes salt, struct bytes input, uint8_t *out, size_t len)
 {
-	EVP_KDF_CTX *context = hkdf_context(digest);
-	/* No salt is a hash's length of zeros (RFC 5869 2.2). OpenSSL would keep the last. */
-	OSSL_PARAM params[] = {
-		OSSL_PARAM_octet_string(OSSL_KDF_PARAM_KEY, (void *)input.data, input.len),
-		OSSL_PARAM_octet_string(OSSL_KDF_PARAM_SALT,
-					(void *)(salt.len > 0 ? salt.data : zeros),
-					salt.len > 0 ? salt.len : digest_len(digest)),
-		OSSL_PARAM_END,
-	};
-	OSSL_PARAM forget[] = {
-		OSSL_PARAM_octet_string(OSSL_KDF_PARAM_KEY, (void *)zeros, 1),
-		OSSL_PARAM_END,
-	};
-	bool ok = context != NULL && EVP_KDF_derive(context, out, len, params) > 0;
+	const size_t size = digest_len(digest);
+	uint8_t key[DIGEST_MAX], block[DIGEST_MAX + 1];
+	bool ok = len <= UINT8_MAX * size &&
+		  crypto_hmac(digest, salt.len > 0 ? salt : (struct bytes){zeros, size}, input, 0,
+			      0, key);
 
-	return context != NULL && EVP_KDF_CTX_set_params(context, forget) && ok;
+	for (size_t done = 0; ok && done < len; done += size) {
+		size_t previous = done > 0 ? size : 0;
+
+		block[previous] = done / size + 1;
+		ok = crypto_hmac(digest, (struct bytes){key, size},
+				 (struct bytes){block, previous + 1}, 0, 0, block);
+		memcpy(out + done, block, MIN(size, len - done));
+	}
+	explicit_bzero(key, sizeof(key));
+	explicit_bzero(block, sizeof(block));
+	return ok;
 }
 
 static bool

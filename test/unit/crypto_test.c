@@ -51,13 +51,14 @@ TEST(hmac_takes_a_hole_for_zeros)
 /* RFC 5869 A.3 and A.7, the cases with no info. LISP takes no more than one block. */
 TEST(hkdf_matches_the_rfc_vectors)
 {
-	uint8_t input[22], out[DIGEST_MAX];
+	uint8_t input[22], out[42];
 
 	memset(input, 0x0b, sizeof(input));
 	CHECK(crypto_hkdf(DIGEST_SHA256, (struct bytes){0}, (struct bytes){input, sizeof(input)},
-			  out, 32));
+			  out, sizeof(out)));
 	CHECK_TEXT(hex(out, 32),
 		   "8da4e775a563c18f715f802a063c5a31b8a11f5c5ee1879ec3454e5f3c738d2d");
+	CHECK_TEXT(hex(out + 32, 10), "9d201395faa4b61a96c8");
 	memset(input, 0x0c, sizeof(input));
 	CHECK(crypto_hkdf(DIGEST_SHA1, (struct bytes){0}, (struct bytes){input, sizeof(input)}, out,
 			  16));
