@@ -148,7 +148,7 @@ odd_mbuf(uint64_t *seed)
 
 	tail.len = 1 + random_below(seed, 8);
 	if (frame.len <= tail.len || random_below(seed, 2)) {
-		mbuf->data_off = random_below(seed, RTE_PKTMBUF_HEADROOM);
+		mbuf->data_off = 2 * random_below(seed, RTE_PKTMBUF_HEADROOM / 2);
 		memcpy(rte_pktmbuf_mtod(mbuf, void *), frame.data, frame.len);
 		return mbuf;
 	}
