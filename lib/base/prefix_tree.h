@@ -41,7 +41,7 @@ void prefix_tree_clear(struct prefix_tree *tree, void (*release)(void *node));
 
 /* Hints, which change no answer. Searches in and around this prefix are about to follow. */
 void prefix_tree_focus(struct prefix_tree *tree, const struct prefix *prefix);
-/* Searches for all of these are: their cache misses then overlap instead of adding up. */
+/* Each of these is about to be searched for. Their cache misses then overlap. */
 void prefix_tree_prefetch(const struct prefix_tree *tree, const struct prefix *prefixes,
 			  unsigned int count);
 

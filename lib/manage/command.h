@@ -43,8 +43,7 @@ struct command {
 
 	/* Checks a statement against the others. It needs no router, so --check can run it. */
 	int (*check)(const struct config *config, const struct args *args, struct error *error);
-	/* Checks a file's statements of this command together. In a router, add() finds the same.
-	 */
+	/* Checks all of a file's statements of this command. In a router, add() finds the same. */
 	void (*survey)(const struct config *config, struct problems *problems);
 	/* Fails if a statement stays valid, but cannot work, once this object has been deleted. */
 	int (*check_unused)(const struct config *config, const struct args *args,
