@@ -106,8 +106,8 @@ receive(struct client *client, FILE *out, bool *printed, struct error *error)
 int
 client_run(struct client *client, const struct words *words, struct error *error)
 {
-	json_t *request =
-		json_pack("{sb sb}", "json", client->json, "abbreviated", client->abbreviated);
+	json_t *request = json_pack("{sb sb sb}", "json", client->json, "abbreviated",
+				    client->abbreviated, "terminal", isatty(STDOUT_FILENO));
 	bool printed, failed;
 	json_t *reply;
 

@@ -8,7 +8,7 @@
  *
  * A request with "abbreviated" may shorten its keywords. One with "complete" is not run: the answer
  * has "choices" for its last word, which may be empty. A word that is not UTF-8 is an array of its
- * bytes.
+ * bytes. With "terminal", a long table repeats its heading to stay aligned.
  */
 #pragma once
 

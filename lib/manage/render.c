@@ -105,7 +105,7 @@ fit_column(struct render *render, const char *key, bool nested, json_t *value)
 	cell_text(&cell, value);
 	if (cell.len > column->width) {
 		column->width = cell.len;
-		render->needs_heading |= render->live;
+		render->needs_heading |= render->watched;
 	}
 	column->numeric |= json_is_number(value);
 }

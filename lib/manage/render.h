@@ -16,10 +16,10 @@ struct column {
 	int width;
 };
 
-/* Start with all zeros but json and live. */
+/* Start with all zeros but json and watched. */
 struct render {
 	bool json;
-	bool live; /* rows come as they happen, and a wider column brings the heading again */
+	bool watched; /* by a person, so a column that widens brings the heading again */
 	bool needs_heading;
 	size_t rows;
 	/* A table keeps its columns from page to page. */

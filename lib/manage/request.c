@@ -36,14 +36,14 @@ hangs_up_meanwhile(int fd)
 
 /* The next page is not made until the client has taken the last, so a slow one costs nothing. */
 static int
-run_call(int fd, struct call *call, bool json)
+run_call(int fd, struct call *call, bool json, bool terminal)
 {
-	struct render render = {.json = json};
+	struct render render = {.json = json, .watched = terminal};
 	int ret;
 
 	do {
 		ret = manager_call(call);
-		render.live |= call->waiting;
+		render.watched |= call->waiting;
 		if (ret != 0 && render.rows > 0) {
 			/* What was printed still has to be a whole JSON value. */
 			json_decref(call->result);
@@ -124,7 +124,7 @@ request_answer(int fd, json_t *request)
 	} else if (ret != 0 ||
 		   (asks(request, "abbreviated") && expand_words(&words, &call.error) != 0) ||
 		   command_parse(&words, &call.args, &call.error) != 0 ||
-		   run_call(fd, &call, asks(request, "json")) != 0) {
+		   run_call(fd, &call, asks(request, "json"), asks(request, "terminal")) != 0) {
 		status = refusal(call.error, call.details);
 	} else {
 		status = json_pack("{si}", "status", STATUS_DONE);

@@ -132,3 +132,16 @@ def test_top_shows_rates_drops_and_load(lab):
     type_in(top, "q", pexpect.EOF)
     assert top.wait() == 0
     router.do("port del a")
+
+
+def test_a_long_listing_stays_aligned_on_a_terminal(lab):
+    prefixes = [f"10.0.{n}.0/24" for n in range(200)] + ["2001:db8:aaaa:bbbb::/64"]
+    router = lab.router(lab.namespace(), "".join(mapping(p, FAR_RLOC[4]) for p in prefixes))
+    rows = 0
+    for line in terminal(router, "show map-cache").read().splitlines():
+        if "ORIGIN" in line:
+            column = line.index("ORIGIN")
+        else:
+            rows += line.index("static") == column
+    assert rows == len(prefixes)
+    assert router.ctl("show map-cache").stdout.count("ORIGIN") == 1
