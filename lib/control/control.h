@@ -10,18 +10,18 @@
 #pragma once
 
 #include "base/role.h"
-#include "control/answer.h"
-#include "control/counters.h"
-#include "control/database.h"
-#include "control/lig.h"
-#include "control/local_rloc.h"
-#include "control/map_cache.h"
-#include "control/pubsub.h"
-#include "control/register.h"
-#include "control/replay.h"
-#include "control/serve.h"
-#include "control/smr.h"
-#include "control/subscribe.h"
+#include "control/core/counters.h"
+#include "control/core/local_rloc.h"
+#include "control/etr/database.h"
+#include "control/etr/database_reply.h"
+#include "control/etr/map_register.h"
+#include "control/etr/smr.h"
+#include "control/itr/lig.h"
+#include "control/itr/map_cache.h"
+#include "control/itr/subscribed_prefix.h"
+#include "control/server/lookup.h"
+#include "control/server/pubsub.h"
+#include "control/server/replay.h"
 
 #define ITR_RLOCS_SENT 4
 

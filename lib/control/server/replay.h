@@ -2,8 +2,8 @@
 /* The Map-Register nonces that each ETR has used under each key (RFC 9301 5.6). */
 #pragma once
 
-#include "control/persist.h"
-#include "control/registry.h"
+#include "control/core/persist.h"
+#include "control/server/registration_table.h"
 
 #define NONCE_RUNS 4
 

@@ -2,8 +2,8 @@
 /* An ITR's end of Publish/Subscribe (RFC 9437). */
 #pragma once
 
-#include "control/resolve.h"
-#include "control/sweep.h"
+#include "control/itr/pending_request.h"
+#include "control/itr/resync.h"
 
 /* A prefix whose publications we take. */
 struct interest {

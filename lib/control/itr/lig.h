@@ -2,7 +2,7 @@
 /* Requests whose answers are looked at and not cached: an operator's (RFC 6835), and a check. */
 #pragma once
 
-#include "control/resolve.h"
+#include "control/itr/pending_request.h"
 
 #define LIGS_MAX 16
 

@@ -2,7 +2,7 @@
 /* What becomes of a Map-Request, and the ETR's answer to it (RFC 9301 5.5, 6.1, 7.1, RFC 9303). */
 #pragma once
 
-#include "control/reply.h"
+#include "control/core/reply_builder.h"
 
 /* inner and security are those of the ECM around the request, or NULL. */
 void answer_request(struct control *c, const struct message *request, const struct datagram *outer,

@@ -9,7 +9,7 @@
 
 #include "base/prefix_tree.h"
 #include "base/timer.h"
-#include "control/locator_set.h"
+#include "control/itr/locator_set.h"
 #include "wire/security.h"
 
 #define MAP_CACHE_LIMIT_DEFAULT 4000000

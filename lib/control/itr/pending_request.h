@@ -4,7 +4,7 @@
 
 #include "base/prefix_tree.h"
 #include "base/rate.h"
-#include "control/key.h"
+#include "control/core/keychain.h"
 #include "wire/security.h"
 
 #define RESOLVERS_MAX 16

@@ -9,9 +9,9 @@
  */
 #pragma once
 
-#include "control/key.h"
-#include "control/persist.h"
-#include "control/reply.h"
+#include "control/core/keychain.h"
+#include "control/core/persist.h"
+#include "control/core/reply_builder.h"
 
 #define SUBSCRIPTION_LIMIT_DEFAULT 1000000
 #define NOTIFY_RATE_DEFAULT 20000

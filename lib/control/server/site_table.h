@@ -4,7 +4,7 @@
 
 #include "base/prefix_tree.h"
 #include "base/timer.h"
-#include "control/key.h"
+#include "control/core/keychain.h"
 
 enum refusal {
 	REFUSAL_UNKNOWN_KEY,

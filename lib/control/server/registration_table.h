@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/timer.h"
-#include "control/site.h"
+#include "control/server/site_table.h"
 
 #define REGISTRANTS_MAX 64
 #define REGISTRATION_LIMIT_DEFAULT 16000000

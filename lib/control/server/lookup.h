@@ -5,8 +5,8 @@
  */
 #pragma once
 
-#include "control/key.h"
-#include "control/reply.h"
+#include "control/core/keychain.h"
+#include "control/core/reply_builder.h"
 
 #define DELEGATES_MAX 4
 

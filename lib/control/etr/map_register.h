@@ -4,7 +4,7 @@
 
 #include "base/prefix_tree.h"
 #include "base/timer.h"
-#include "control/key.h"
+#include "control/core/keychain.h"
 
 #define MAP_SERVERS_MAX 16
 #define REGISTER_WINDOW 16

@@ -9,8 +9,8 @@
  */
 #pragma once
 
-#include "control/marks.h"
-#include "control/probe.h"
+#include "control/itr/header_fields.h"
+#include "control/itr/probe.h"
 
 struct control;
 
