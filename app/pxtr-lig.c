@@ -8,9 +8,9 @@
 #include <time.h>
 
 #include "base/timer.h"
-#include "manage/client.h"
-#include "manage/lisp/record_json.h"
-#include "manage/render.h"
+#include "commands/record_json.h"
+#include "manage/console/client.h"
+#include "manage/socket/render.h"
 #include "version.h"
 #include "wire/endpoint.h"
 #include "wire/message.h"

@@ -13,13 +13,13 @@
 #include <rte_errno.h>
 #include <rte_pdump.h>
 
-#include "manage/client.h"
-#include "manage/manager.h"
+#include "commands/dispatch.h"
+#include "commands/system/warm_restart.h"
+#include "config/heap.h"
+#include "manage/console/client.h"
 #include "manage/monitor/telemetry.h"
-#include "manage/server.h"
-#include "manage/system/heap.h"
-#include "manage/system/supervisor.h"
-#include "manage/system/warm_restart.h"
+#include "manage/socket/listener.h"
+#include "manage/supervisor.h"
 #include "router/log.h"
 #include "router/router.h"
 #include "version.h"

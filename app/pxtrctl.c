@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "manage/client.h"
+#include "manage/console/client.h"
 #include "version.h"
 
 struct options {

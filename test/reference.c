@@ -3,7 +3,7 @@
 #include <stdio.h>
 
 #include "base/drop.h"
-#include "manage/command.h"
+#include "config/command.h"
 
 static void
 print_defaults(const struct command *command)

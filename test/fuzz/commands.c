@@ -4,8 +4,8 @@
  * then run on a router, unless it could reach outside the process. In the end all that was added
  * must be deletable.
  */
-#include "manage/complete.h"
-#include "manage/render.h"
+#include "manage/socket/complete.h"
+#include "manage/socket/render.h"
 #include "test/fuzz/fuzz.h"
 #include "test/support/rig.h"
 

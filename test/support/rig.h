@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "manage/config.h"
+#include "config/config.h"
 #include "router/router.h"
 #include "test/support/frames.h"
 

@@ -10,8 +10,8 @@
 
 #include <microhttpd.h>
 
-#include "manage/chore.h"
-#include "manage/config.h"
+#include "commands/background_task.h"
+#include "config/config.h"
 #include "manage/monitor/metrics.h"
 #include "router/log.h"
 #include "router/router.h"

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "manage/monitor/metrics.h"
 
-#include "manage/manager.h"
+#include "commands/dispatch.h"
 
 enum shape {
 	GAUGE,

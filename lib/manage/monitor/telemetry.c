@@ -15,7 +15,7 @@
 
 #include <rte_telemetry.h>
 
-#include "manage/manager.h"
+#include "commands/dispatch.h"
 
 #define VIEWS_MAX 64
 #define REPLY_ROOM 15000

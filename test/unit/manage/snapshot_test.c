@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include <stdlib.h>
 
-#include "manage/system/snapshot.h"
+#include "commands/system/map_cache_file.h"
 #include "test/support/check.h"
 #include "test/support/rig.h"
 

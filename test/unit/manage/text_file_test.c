@@ -3,7 +3,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "manage/text_file.h"
+#include "config/text_file.h"
 #include "test/support/check.h"
 
 #define LINES 20000

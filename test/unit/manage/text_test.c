@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-#include "manage/command.h"
+#include "config/command.h"
 #include "test/support/check.h"
 
 static const char *

@@ -1,0 +1,184 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include "commands/dispatch.h"
+
+#include <pthread.h>
+#include <stdlib.h>
+
+#include "router/router.h"
+
+static struct {
+	struct router *router;
+	struct config *config;
+	const char *path;
+	pthread_mutex_t change_lock;
+	pthread_mutex_t view_lock;
+	bool open;
+	unsigned int visitors;
+} manager = {.change_lock = PTHREAD_MUTEX_INITIALIZER, .view_lock = PTHREAD_MUTEX_INITIALIZER};
+
+struct errand {
+	struct job job;
+	void (*run)(struct router *r, void *arg);
+	void *arg;
+};
+
+struct page {
+	struct call *call;
+	int ret;
+};
+
+void
+manager_open(struct router *r, struct config *config, const char *path)
+{
+	manager.router = r;
+	manager.config = config;
+	manager.path = path;
+	__atomic_store_n(&manager.open, true, __ATOMIC_SEQ_CST);
+}
+
+void
+manager_close(void)
+{
+	if (!__atomic_exchange_n(&manager.open, false, __ATOMIC_SEQ_CST))
+		return;
+	while (__atomic_load_n(&manager.visitors, __ATOMIC_SEQ_CST) > 0)
+		if (router_run_jobs(manager.router) == 0)
+			rte_delay_us_sleep(100);
+}
+
+const char *
+manager_config_path(void)
+{
+	return manager.path;
+}
+
+static void
+leave(void)
+{
+	__atomic_sub_fetch(&manager.visitors, 1, __ATOMIC_SEQ_CST);
+}
+
+static bool
+enter(void)
+{
+	__atomic_add_fetch(&manager.visitors, 1, __ATOMIC_SEQ_CST);
+	if (__atomic_load_n(&manager.open, __ATOMIC_SEQ_CST))
+		return true;
+	leave();
+	return false;
+}
+
+static void
+run_errand(struct job *job)
+{
+	const struct errand *errand = OWNER(job, struct errand, job);
+
+	errand->run(manager.router, errand->arg);
+}
+
+void
+manager_do_within(void (*run)(struct router *r, void *arg), void *arg)
+{
+	struct errand errand = {{run_errand}, run, arg};
+
+	router_do(manager.router, &errand.job);
+}
+
+bool
+manager_do(void (*run)(struct router *r, void *arg), void *arg)
+{
+	if (!enter())
+		return false;
+	manager_do_within(run, arg);
+	leave();
+	return true;
+}
+
+static void
+make_page(struct router *r, void *arg)
+{
+	struct page *page = arg;
+
+	page->call->router = r;
+	page->ret = call_run(page->call);
+}
+
+int
+manager_call(struct call *call)
+{
+	const struct command *command = call->args.command;
+	struct page page = {call};
+
+	call->result = NULL;
+	if (!enter())
+		return error_set(&call->error, "the router is not running");
+	call->config = manager.config;
+	if (command->kind != COMMAND_ACTION) {
+		pthread_mutex_lock(&manager.change_lock);
+		pthread_mutex_lock(&manager.view_lock);
+		make_page(NULL, &page);
+		pthread_mutex_unlock(&manager.view_lock);
+		pthread_mutex_unlock(&manager.change_lock);
+	} else if (command->blocking) {
+		pthread_mutex_lock(&manager.change_lock);
+		make_page(NULL, &page);
+		pthread_mutex_unlock(&manager.change_lock);
+	} else {
+		pthread_mutex_lock(&manager.view_lock);
+		manager_do_within(make_page, &page);
+		pthread_mutex_unlock(&manager.view_lock);
+	}
+	leave();
+	call->page++;
+	return page.ret;
+}
+
+static void
+cancel(struct router *r __rte_unused, void *arg)
+{
+	struct call *call = arg;
+
+	call->cancel(call);
+}
+
+void
+manager_abandon(struct call *call)
+{
+	if (call->more && call->cancel != NULL)
+		manager_do(cancel, call);
+}
+
+int
+manager_prepare(struct call *call, struct words *words, const char *line)
+{
+	*call = (struct call){0};
+	if (words_split(words, line, strlen(line), &call->error) != 0)
+		return -1;
+	return command_parse(words, &call->args, &call->error);
+}
+
+json_t *
+manager_query(const char *line, size_t rows_max)
+{
+	json_t *whole = NULL;
+	struct words words;
+	struct call call;
+
+	if (manager_prepare(&call, &words, line) != 0)
+		return NULL;
+	do {
+		if (manager_call(&call) != 0) {
+			json_decref(call.result);
+			json_decref(whole);
+			free(call.details);
+			return NULL;
+		}
+		if (whole == NULL)
+			whole = json_incref(call.result);
+		else
+			json_array_extend(whole, call.result);
+		json_decref(call.result);
+	} while (call.more && json_array_size(whole) <= rows_max);
+	manager_abandon(&call);
+	return whole;
+}

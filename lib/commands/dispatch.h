@@ -1,0 +1,33 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * The one way from ordinary threads to the running router: for the socket's clients, telemetry,
+ * metrics and signals. There is one for the process, since DPDK's telemetry callbacks take no
+ * argument and outlive the router.
+ *
+ * Callers hold two locks over the running configuration, and the control lcore never waits for
+ * either. An add, del or set changes it on the caller's thread, with both. A blocking action has
+ * only the one that keeps out other changes, and makes its own on the control lcore. So the other
+ * actions, which run there, can go on during a long reload.
+ */
+#pragma once
+
+#include "config/config.h"
+
+/* These two are for the control lcore. Closing lets what has begun finish, and refuses the rest. */
+void manager_open(struct router *r, struct config *config, const char *path);
+void manager_close(void);
+const char *manager_config_path(void);
+
+/* Makes the next page of a call that began as all zeros but its args. The caller frees the last. */
+int manager_call(struct call *call);
+/* For a call that has more, and whose caller wants no more. */
+void manager_abandon(struct call *call);
+/* Parses a line into a new call. Its text values point into words. */
+int manager_prepare(struct call *call, struct words *words, const char *line);
+/* A command's result, or NULL. A listing is cut after the page that exceeds rows_max. */
+json_t *manager_query(const char *line, size_t rows_max);
+
+/* Runs a function on the control lcore and waits for it. False if the router is not running. */
+bool manager_do(void (*run)(struct router *r, void *arg), void *arg);
+/* The same, from within a blocking command. That has begun, so it cannot be refused. */
+void manager_do_within(void (*run)(struct router *r, void *arg), void *arg);

@@ -1,0 +1,242 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* An ETR's own prefixes, and whom it tells of them. */
+#include "commands/lisp/params.h"
+#include "commands/network/interfaces.h"
+#include "config/limits.h"
+
+static int
+parse_path(const char *text, struct database_locator *locator, struct error *error)
+{
+	char copy[VALUE_TEXT_MAX + 1], *rest = copy;
+
+	snprintf(copy, sizeof(copy), "%s", text);
+	while (rest != NULL) {
+		struct addr hop;
+
+		if (locator->hop_count == DATABASE_HOPS_MAX ||
+		    !addr_parse(&hop, strsep(&rest, ",")) || !addr_is_routable(&hop))
+			return error_set(
+				error, "path must be 1 to %u RTRs' addresses, with commas between",
+				DATABASE_HOPS_MAX);
+		locator->hops[locator->hop_count++] = hop;
+	}
+	return 0;
+}
+
+static int
+read_locator(const struct args *args, struct database_locator *locator, struct error *error)
+{
+	*locator = (struct database_locator){
+		.addr = arg(args, "rloc")->addr,
+		.priority = arg(args, "priority")->number,
+		.weight = arg(args, "weight")->number,
+		.ttl = arg(args, "ttl")->number / MINUTE,
+		.version = arg(args, "version")->number,
+	};
+	if (arg(args, "ttl")->number % MINUTE != 0)
+		return error_set(error, "ttl must be whole minutes, as a Map-Reply carries it");
+	return arg(args, "path")->given ? parse_path(arg(args, "path")->text, locator, error) : 0;
+}
+
+static int
+own_prefix_check(const struct config *config, const struct args *args, struct error *error)
+{
+	struct database_locator locator;
+	struct statement_walk other;
+	struct error ignored;
+	size_t size;
+
+	if (read_locator(args, &locator, error) != 0 ||
+	    check_no_broadcast(config, &locator.addr, error) != 0)
+		return -1;
+	size = database_locator_size(&locator);
+	STATEMENT_FOREACH_EARLIER(other, config, args, &args->values[0])
+		if (arg(&other.args, "iid")->number == arg(args, "iid")->number &&
+		    read_locator(&other.args, &locator, &ignored) == 0)
+			size += database_locator_size(&locator);
+	if (size > DATABASE_LOCATOR_BYTES_MAX)
+		return error_set(
+			error,
+			"one prefix's locators must fit a Map-Register: at most 32 IPv4 or 16 IPv6, and fewer with paths");
+	return 0;
+}
+
+static void
+own_prefix_survey(const struct config *config, struct problems *problems)
+{
+	static const struct limit limit = {"database", true, "database prefixes", NULL,
+					   DATABASE_ENTRIES_MAX};
+
+	limit_survey(&limit, config, problems);
+}
+
+static int
+own_prefix_add(struct router *r, const struct args *args, struct error *error)
+{
+	struct prefix eid = arg_prefix(args, "prefix");
+	struct database_locator locator;
+
+	if (read_locator(args, &locator, error) != 0)
+		return -1;
+	if (router_add_database(r, &eid, &locator) == 0)
+		return 0;
+	if (r->control->database.tree.count >= DATABASE_ENTRIES_MAX)
+		return error_set(error, "the database holds at most %u prefixes",
+				 DATABASE_ENTRIES_MAX);
+	return error_no_memory(error);
+}
+
+static int
+own_prefix_del(struct router *r, const struct args *args, struct error *error __rte_unused)
+{
+	struct prefix eid = arg_prefix(args, "prefix");
+
+	router_del_database(r, &eid, &arg(args, "rloc")->addr);
+	return 0;
+}
+
+static int
+server_check(const struct config *config, const struct args *args, struct error *error)
+{
+	if (check_peer(config, args, error) != 0)
+		return -1;
+	return check_count(config, args, MAP_SERVERS_MAX, error);
+}
+
+static int
+server_add(struct router *r, const struct args *args, struct error *error)
+{
+	uint32_t flags = (arg(args, "proxy-reply")->given ? LISP_REGISTER_PROXY_REPLY : 0) |
+			 (arg(args, "lisp-sec")->given ? LISP_REGISTER_SECURITY : 0) |
+			 (arg(args, "merge")->given ? LISP_REGISTER_MERGE : 0) |
+			 (arg(args, "use-ttl")->given ? LISP_REGISTER_USE_TTL : 0);
+
+	if (router_need_store(r, error) != 0)
+		return -1;
+	return outcome(register_add_server(r->control, &arg(args, "address")->addr, key_of(args),
+					   flags, arg(args, "legacy")->given),
+		       error);
+}
+
+static int
+server_del(struct router *r, const struct args *args, struct error *error __rte_unused)
+{
+	register_del_server(r->control, &arg(args, "address")->addr);
+	return 0;
+}
+
+static int
+pitr_add(struct router *r, const struct args *args, struct error *error)
+{
+	return outcome(smr_add_pitr(r->control, &arg(args, "address")->addr), error);
+}
+
+static int
+pitr_del(struct router *r, const struct args *args, struct error *error __rte_unused)
+{
+	smr_del_pitr(r->control, &arg(args, "address")->addr);
+	return 0;
+}
+
+static const struct command commands[] = {
+	{
+		"database",
+		COMMAND_OBJECT,
+		"Declares an EID-prefix of this site. Repeat it for each RLOC; the least `ttl` and the "
+		"newest `version` count. A `path` lists the RTRs on the way to the RLOC.",
+		{
+			{"prefix", TYPE_PREFIX, .flags = BARE | KEY},
+			{"rloc", TYPE_UNICAST, .flags = KEY},
+			LOCATOR_PARAMS(0),
+			{"ttl", TYPE_DURATION, DEFAULTED, MINUTE, HOUR * 24 * 365,
+			 .fallback = MINUTE * DATABASE_TTL_DEFAULT_MIN},
+			{"version", TYPE_NUMBER, DEFAULTED, .max = LISP_RECORD_VERSION_MASK},
+			{"path", TYPE_TEXT, OPTIONAL, .placeholder = "ADDR,ADDR"},
+			IID_PARAM(KEY),
+		},
+		.check = own_prefix_check,
+		.survey = own_prefix_survey,
+		.add = own_prefix_add,
+		.del = own_prefix_del,
+	},
+	{
+		"map-server",
+		COMMAND_OBJECT,
+		"For an ETR, a Map-Server to register the database with. `proxy-reply` has it answer for us, "
+		"`merge` join our locators to other ETRs', and `use-ttl` keep them for their TTL. `lisp-sec` "
+		"offers to sign replies. `legacy` speaks RFC 6830.",
+		{
+			{"address", TYPE_ANY_ADDR, .flags = BARE | KEY},
+			KEY_PARAM(0),
+			FLAG_PARAM("proxy-reply"),
+			FLAG_PARAM("legacy"),
+			FLAG_PARAM("lisp-sec"),
+			FLAG_PARAM("merge"),
+			FLAG_PARAM("use-ttl"),
+		},
+		.check = server_check,
+		.needs = "key ",
+		.add = server_add,
+		.del = server_del,
+	},
+	{
+		"pitr",
+		COMMAND_OBJECT,
+		"For an ETR, a PITR that is sent an SMR whenever the database changes.",
+		{{"address", TYPE_UNICAST, .flags = BARE | KEY}},
+		.add = pitr_add,
+		.del = pitr_del,
+	},
+};
+REGISTER_COMMANDS(commands, RANK_LISP)
+
+static void
+visit_own_prefix(struct call *call, struct prefix_node *node)
+{
+	struct record record;
+
+	database_record(call->router->control, database_entry_of(node), &record);
+	json_array_append_new(call->result, json_record(&record));
+}
+
+static int
+show_database(struct call *call)
+{
+	return view_page(call, &call->router->control->database.tree, NULL, visit_own_prefix);
+}
+
+static int
+show_servers(struct call *call)
+{
+	const struct control *c = call->router->control;
+	const struct map_server *server;
+
+	call->result = json_array();
+	TAILQ_FOREACH(server, &c->map_servers, link)
+		json_array_append_new(
+			call->result,
+			json_pack("{so ss ss sI sI so}", "address", json_addr(&server->addr), "key",
+				  server->keys->name, "state",
+				  register_is_current(c, server) ? "registered" : "unregistered",
+				  "registers", (json_int_t)server->sent, "notifies",
+				  (json_int_t)server->acknowledged, "last-notify-s",
+				  json_seconds(server->acknowledged_at, c->now)));
+	return 0;
+}
+
+static const struct command views[] = {
+	{
+		"show database",
+		COMMAND_ACTION,
+		"Lists this site's EID-prefixes as it announces them.",
+		{IID_PARAM(0)},
+		.run = show_database,
+	},
+	{
+		"show map-servers",
+		COMMAND_ACTION,
+		"Lists the Map-Servers that this ETR registers with, and how they answer.",
+		.run = show_servers,
+	},
+};
+REGISTER_COMMANDS(views, RANK_ACTIONS)

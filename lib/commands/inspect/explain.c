@@ -1,0 +1,98 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include "commands/inspect/explain.h"
+
+#include <stdarg.h>
+
+static uint32_t
+leaf_of(const struct tables *tables, const struct instance *instance, enum trie_kind kind,
+	const struct addr *addr)
+{
+	return trie_lookup(&instance->tries[kind][addr_is_ipv6(addr)], tables->base, addr->bytes);
+}
+
+struct lookup
+lookup_tables(const struct tables *tables, uint32_t iid, const struct addr *src,
+	      const struct addr *dst)
+{
+	const struct instance *instance = tables_instance(tables, iid);
+	struct lookup lookup = {iid, instance != NULL, *dst};
+
+	if (instance == NULL)
+		return lookup;
+	lookup.route = leaf_of(tables, instance, TRIE_ROUTES, dst);
+	lookup.mapping = leaf_of(tables, instance, TRIE_MAPPINGS, dst);
+	lookup.from_site =
+		(TABLES_READ(tables->roles) & ROLE_ITR) &&
+		(leaf_value(leaf_of(tables, instance, TRIE_SCOPE, src)) & SCOPE_DATABASE);
+	lookup.resolves =
+		leaf_value(lookup.route) == ROUTE_RESOLVE ||
+		(lookup.from_site && !(lookup.route & ROUTE_ON_LINK) &&
+		 !(leaf_value(leaf_of(tables, instance, TRIE_SCOPE, dst)) & SCOPE_DATABASE));
+	return lookup;
+}
+
+void
+explain(json_t *steps, const char *stage, const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	json_array_append_new(steps, json_pack("{ss so}", "stage", stage, "decision",
+					       json_vsprintf(format, args)));
+	va_end(args);
+}
+
+static void
+explain_leaf(json_t *steps, const char *stage, const struct lookup *lookup, uint32_t leaf,
+	     const char *meaning)
+{
+	struct prefix host = prefix_host(lookup->iid, &lookup->dst);
+	struct prefix match = prefix_truncate(&host, leaf_len(leaf));
+
+	if (leaf_value(leaf) == 0)
+		explain(steps, stage, "nothing matches %s", addr_text(&lookup->dst).s);
+	else
+		explain(steps, stage, "%s: %s", prefix_text(&match).s, meaning);
+}
+
+void
+explain_lookup(json_t *steps, const struct lookup *lookup)
+{
+	static const char *const routes[GROUP_FIRST] = {
+		[ROUTE_RESOLVE] = "eid-space",	 [ROUTE_RLOC] = "local RLOC",
+		[ROUTE_LOCAL] = "local address", [ROUTE_BROADCAST] = "broadcast address",
+		[ROUTE_CONNECTED] = "connected", [ROUTE_LINK_DOWN] = "its link is down",
+		[ROUTE_BLACKHOLE] = "blackhole",
+	};
+	static const char *const mappings[GROUP_FIRST] = {
+		[MAPPING_NO_ACTION] = "no-action",
+		[MAPPING_NATIVE] = "native",
+		[MAPPING_REQUEST] = "request",
+		[MAPPING_DROP] = "drop",
+		[MAPPING_POLICY_DENIED] = "policy-denied",
+		[MAPPING_AUTH_FAILURE] = "auth-failure",
+	};
+	uint32_t route = leaf_value(lookup->route), mapping = leaf_value(lookup->mapping);
+	const char *way = lookup->route & ROUTE_ON_LINK ? "neighbor" : "through a gateway";
+
+	if (!lookup->known)
+		return;
+	if (lookup->resolves && route != ROUTE_RESOLVE)
+		explain(steps, "itr", "it leaves the database, so the Map-Cache decides");
+	else
+		explain_leaf(steps, "route", lookup, lookup->route,
+			     route < GROUP_FIRST ? routes[route] : way);
+	if (!lookup->resolves)
+		return;
+	explain_leaf(steps, "map-cache", lookup, lookup->mapping,
+		     mapping < GROUP_FIRST ? mappings[mapping] : "encapsulate");
+}
+
+const char *
+explain_port(const struct router *r, uint16_t port, uint16_t vlan)
+{
+	uint16_t id = vlan != 0 && r->tables->vlans[port][vlan] != 0 ? r->tables->vlans[port][vlan]
+								     : port;
+
+	return r->host->ifaces[id] != NULL ? r->host->ifaces[id]->name : "(deleted)";
+}

@@ -1,0 +1,227 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* `show path`: follows an imagined packet through the tables that the workers read. */
+#include "commands/inspect/path.h"
+
+#include "commands/inspect/explain.h"
+#include "commands/inspect/rx_hook.h"
+#include "commands/view.h"
+#include "datapath/flow_hash.h"
+
+struct walk {
+	const struct router *router;
+	struct lookup lookup;
+	uint32_t hash;
+	size_t len; /* 0 for any that fits */
+	struct fate fate;
+	json_t *result;
+	json_t *steps;
+};
+
+static const char *const protocol_names[] = {"udp", "tcp", "icmp", NULL};
+
+static uint32_t
+hash_of(const struct router *r, const struct ip_header *ip, uint16_t sport, uint16_t dport)
+{
+	uint8_t packet[IPV6_HEADER_LEN + UDP_HEADER_LEN] = {0};
+	struct writer w = writer_of(packet, sizeof(packet));
+
+	ip_write(&w, ip, UDP_HEADER_LEN);
+	write_u16(&w, sport);
+	write_u16(&w, dport);
+	return flow_hash(packet, addr_is_ipv6(&ip->dst), r->tables->hash_seed);
+}
+
+static void
+conclude(struct walk *walk, const char *key, const char *value)
+{
+	json_object_set_new(walk->result, key, json_string(value));
+}
+
+static void
+end_in_drop(struct walk *walk, enum drop reason)
+{
+	walk->fate.drop = reason;
+	conclude(walk, "result", "dropped");
+	conclude(walk, "reason", drop_name(reason));
+	explain(walk->steps, "drop", "%s: %s", drop_name(reason), drop_meaning(reason));
+}
+
+static void
+end_in_hold(struct walk *walk, const char *what_for)
+{
+	walk->fate.waits_for = what_for;
+	conclude(walk, "result", "held");
+	explain(walk->steps, "hold", "it waits for %s", what_for);
+}
+
+static void
+follow_group(struct walk *walk, uint32_t group, bool tunnel)
+{
+	const struct rewrite *rewrite = tables_pick(walk->router->tables, group, walk->hash);
+	const uint8_t *outer = rewrite->header + RTE_ETHER_HDR_LEN;
+	bool ipv6 = rewrite->outer_ipv6;
+	const char *port;
+
+	if (rewrite->state == REWRITE_WAITING) {
+		end_in_hold(walk, "ARP or ND");
+		return;
+	}
+	if (rewrite->state != REWRITE_READY) {
+		end_in_drop(walk, rewrite->state == REWRITE_LINK_DOWN ? DROP_LINK_DOWN
+				  : tunnel			      ? DROP_NO_LOCATOR
+								      : DROP_NO_ROUTE);
+		return;
+	}
+	if (walk->len > rewrite->mtu) {
+		end_in_drop(walk, DROP_TOO_BIG);
+		return;
+	}
+	conclude(walk, "result", tunnel ? "encapsulated" : "routed");
+	if (tunnel) {
+		struct addr from = addr_from_bytes(ipv6, outer + ip_src_offset(ipv6));
+		struct addr to = addr_from_bytes(ipv6, outer + ip_dst_offset(ipv6));
+
+		conclude(walk, "rloc", addr_text(&to).s);
+		explain(walk->steps, "encapsulate", "%s > %s", addr_text(&from).s,
+			addr_text(&to).s);
+	}
+	port = explain_port(walk->router, rewrite->port, rewrite->vlan);
+	conclude(walk, "port", port);
+	explain(walk->steps, "output", "%s, to %s, up to %u bytes", port,
+		mac_text((const struct rte_ether_addr *)rewrite->header).s, rewrite->mtu);
+}
+
+static void
+follow_route(struct walk *walk)
+{
+	static const enum drop reasons[GROUP_FIRST] = {
+		[ROUTE_NONE] = DROP_NO_ROUTE,	    [ROUTE_RESOLVE] = DROP_NEGATIVE_NATIVE,
+		[ROUTE_BROADCAST] = DROP_MARTIAN,   [ROUTE_LINK_DOWN] = DROP_LINK_DOWN,
+		[ROUTE_BLACKHOLE] = DROP_BLACKHOLE,
+	};
+	uint32_t verdict = leaf_value(walk->lookup.route);
+
+	if (verdict >= GROUP_FIRST)
+		follow_group(walk, verdict, false);
+	else if (verdict == ROUTE_CONNECTED)
+		end_in_hold(walk, "ARP or ND");
+	else if (reasons[verdict] != DROP_NONE)
+		end_in_drop(walk, reasons[verdict]);
+	else
+		conclude(walk, "result", "local");
+}
+
+static void
+follow_natively(struct walk *walk)
+{
+	uint32_t petrs = walk->router->tables->petr_group;
+
+	if (petrs != 0) {
+		explain(walk->steps, "use-petr", "a PETR forwards it");
+		follow_group(walk, petrs, true);
+	} else {
+		walk->lookup.resolves = false;
+		explain_lookup(walk->steps, &walk->lookup);
+		follow_route(walk);
+	}
+}
+
+static void
+follow_miss(struct walk *walk)
+{
+	if (walk->router->control->resolve.resolver_count > 0) {
+		end_in_hold(walk, "a Map-Reply");
+		return;
+	}
+	explain(walk->steps, "resolve", "there is no `map-resolver` to ask");
+	end_in_drop(walk, DROP_UNRESOLVED);
+}
+
+static void
+follow_mapping(struct walk *walk)
+{
+	static const enum drop reasons[GROUP_FIRST] = {
+		[MAPPING_NO_ACTION] = DROP_NEGATIVE_NO_ACTION,
+		[MAPPING_NATIVE] = DROP_NEGATIVE_NATIVE,
+		[MAPPING_DROP] = DROP_NEGATIVE_DROP,
+		[MAPPING_POLICY_DENIED] = DROP_POLICY_DENIED,
+		[MAPPING_AUTH_FAILURE] = DROP_AUTH_FAILURE,
+	};
+	uint32_t verdict = leaf_value(walk->lookup.mapping);
+
+	if (verdict >= GROUP_FIRST)
+		follow_group(walk, verdict, true);
+	else if (verdict == MAPPING_NATIVE && walk->lookup.from_site)
+		follow_natively(walk);
+	else if (reasons[verdict] != DROP_NONE)
+		end_in_drop(walk, reasons[verdict]);
+	else
+		follow_miss(walk);
+}
+
+static void
+follow(struct walk *walk, uint32_t iid, const struct ip_header *ip)
+{
+	walk->lookup = lookup_tables(walk->router->tables, iid, &ip->src, &ip->dst);
+	walk->result = json_object();
+	walk->steps = json_array();
+
+	explain_lookup(walk->steps, &walk->lookup);
+	if (gate_is_stopped(walk->router))
+		end_in_drop(walk, DROP_STOPPED);
+	else if (!walk->lookup.known)
+		end_in_drop(walk, DROP_UNKNOWN_INSTANCE);
+	else if (walk->lookup.resolves)
+		follow_mapping(walk);
+	else
+		follow_route(walk);
+	json_object_set_new(walk->result, "steps", walk->steps);
+}
+
+struct fate
+path_fate(const struct router *r, uint32_t iid, const struct ip_header *ip, size_t len)
+{
+	struct walk walk = {r, .hash = hash_of(r, ip, 0, 0), .len = len};
+
+	follow(&walk, iid, ip);
+	json_decref(walk.result);
+	return walk.fate;
+}
+
+static int
+show_path(struct call *call)
+{
+	const struct args *args = &call->args;
+	struct ip_header ip = {arg(args, "source")->addr, arg(args, "destination")->addr};
+	const uint8_t protocols[] = {IPPROTO_UDP, IPPROTO_TCP,
+				     addr_is_ipv6(&ip.dst) ? IPPROTO_ICMPV6 : IPPROTO_ICMP};
+	struct walk walk = {call->router};
+
+	if (ip.src.family != ip.dst.family)
+		return error_set(&call->error, "the two addresses must be of one IP version");
+	ip.protocol = protocols[arg(args, "protocol")->number];
+	walk.hash =
+		hash_of(call->router, &ip, arg(args, "sport")->number, arg(args, "dport")->number);
+	follow(&walk, arg(args, "iid")->number, &ip);
+	call->result = walk.result;
+	return 0;
+}
+
+static const struct command commands[] = {
+	{
+		"show path",
+		COMMAND_ACTION,
+		"Explains where a packet would go, and sends nothing. The protocol and ports choose "
+		"among equal RLOCs and gateways.",
+		{
+			{"source", TYPE_UNICAST, BARE, .placeholder = "SRC"},
+			{"destination", TYPE_UNICAST, BARE, .placeholder = "DST"},
+			{"protocol", TYPE_CHOICE, DEFAULTED, .choices = protocol_names},
+			{"sport", TYPE_NUMBER, DEFAULTED, .max = UINT16_MAX},
+			{"dport", TYPE_NUMBER, DEFAULTED, .max = UINT16_MAX},
+			IID_PARAM(0),
+		},
+		.run = show_path,
+	},
+};
+REGISTER_COMMANDS(commands, RANK_ACTIONS)

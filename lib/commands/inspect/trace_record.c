@@ -1,0 +1,206 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include "commands/inspect/trace_record.h"
+
+#include "config/value.h"
+#include "datapath/stage.h"
+
+struct flow_text {
+	char s[2 * sizeof(struct addr_text) + 64];
+};
+
+/* Returns what follows the ports. */
+static struct reader
+flow_read(struct flow *flow, struct reader *r)
+{
+	struct reader payload = ip_read(r, &flow->ip);
+
+	if (r->error != WIRE_OK) {
+		*flow = (struct flow){0};
+	} else if ((flow->ip.protocol == IPPROTO_UDP || flow->ip.protocol == IPPROTO_TCP) &&
+		   !flow->ip.later_fragment) {
+		flow->src_port = read_u16(&payload);
+		flow->dst_port = read_u16(&payload);
+	}
+	return payload;
+}
+
+void
+sighting_read(struct sighting *frame, uint16_t port, const struct rte_mbuf *mbuf)
+{
+	struct reader r = reader_of(rte_pktmbuf_mtod(mbuf, const uint8_t *), mbuf->data_len);
+	uint32_t flags, word;
+
+	*frame = (struct sighting){.port = port, .len = mbuf->pkt_len};
+	read_bytes(&r, &frame->to, sizeof(frame->to));
+	read_skip(&r, RTE_ETHER_ADDR_LEN);
+	frame->type = read_u16(&r);
+	if (frame->type == RTE_ETHER_TYPE_VLAN) {
+		frame->vlan = read_u16(&r) & RTE_ETHER_MAX_VLAN_ID;
+		frame->type = read_u16(&r);
+	}
+	if (frame->type != RTE_ETHER_TYPE_IPV4 && frame->type != RTE_ETHER_TYPE_IPV6)
+		return;
+	r = flow_read(&frame->outer, &r);
+	if (frame->outer.ip.protocol != IPPROTO_UDP || frame->outer.dst_port != LISP_DATA_PORT)
+		return;
+	read_skip(&r, UDP_HEADER_LEN - 2 * sizeof(uint16_t));
+	flags = read_u32(&r) >> 24;
+	word = read_u32(&r);
+	frame->inner_iid = flags & LISP_DATA_INSTANCE ? word >> 8 : 0;
+	flow_read(&frame->inner, &r);
+}
+
+static bool
+is_ip(const struct flow *flow)
+{
+	return flow->ip.dst.family != FAMILY_NONE;
+}
+
+static void
+look_up(struct testimony *t, const struct tables *tables)
+{
+	const struct sighting *in = &t->in;
+	uint16_t iface = in->vlan != 0 ? TABLES_READ(tables->vlans[in->port][in->vlan]) : in->port;
+	const struct instance *instance = TABLES_READ(tables->ingress[iface].instance);
+
+	t->outer = t->inner = (struct lookup){0};
+	if (is_ip(&in->outer) && instance != NULL && (in->vlan == 0 || iface != 0))
+		t->outer =
+			lookup_tables(tables, instance->iid, &in->outer.ip.src, &in->outer.ip.dst);
+	if (is_ip(&in->inner))
+		t->inner =
+			lookup_tables(tables, in->inner_iid, &in->inner.ip.src, &in->inner.ip.dst);
+}
+
+void
+witness(struct testimony *t, const struct gate *gate, struct worker *w, struct rte_mbuf *mbuf)
+{
+	uint64_t *counted = (uint64_t *)&t->counted;
+
+	t->lcore = rte_lcore_id();
+	look_up(t, w->tables);
+	transmit_flush_all(w);
+	t->counted = w->stats;
+	gate_pass(gate, w, t->in.port, &mbuf, 1);
+	for (size_t i = 0; i < sizeof(t->counted) / sizeof(*counted); i++)
+		counted[i] = ((const uint64_t *)&w->stats)[i] - counted[i];
+
+	t->sent = 0;
+	for (unsigned int port = 0; port < RTE_MAX_ETHPORTS; port++) {
+		if (w->tx[port].count > 0 && t->sent == 0)
+			sighting_read(&t->out, port, w->tx[port].mbufs[0]);
+		t->sent += w->tx[port].count;
+	}
+	/* A full queue is this packet's fate too. */
+	t->counted.drops[DROP_TX_FULL] -= w->stats.drops[DROP_TX_FULL];
+	transmit_flush_all(w);
+	t->counted.drops[DROP_TX_FULL] += w->stats.drops[DROP_TX_FULL];
+}
+
+enum drop
+testimony_drop(const struct testimony *t)
+{
+	for (enum drop reason = DROP_NONE + 1; reason < DROP_COUNT; reason++)
+		if (t->counted.drops[reason] > 0)
+			return reason;
+	return DROP_NONE;
+}
+
+static struct flow_text
+flow_text(const struct flow *flow)
+{
+	const struct ip_header *ip = &flow->ip;
+	struct flow_text text;
+	char what[32];
+
+	if (ip->protocol == IPPROTO_UDP || ip->protocol == IPPROTO_TCP)
+		snprintf(what, sizeof(what), "%s %u > %u",
+			 ip->protocol == IPPROTO_UDP ? "udp" : "tcp", flow->src_port,
+			 flow->dst_port);
+	else if (ip->protocol == IPPROTO_ICMP || ip->protocol == IPPROTO_ICMPV6)
+		snprintf(what, sizeof(what), "icmp");
+	else
+		snprintf(what, sizeof(what), "protocol %u", ip->protocol);
+	snprintf(text.s, sizeof(text.s), "%s > %s, %s, ttl %u%s", addr_text(&ip->src).s,
+		 addr_text(&ip->dst).s, what, ip->ttl, ip->fragment ? ", fragment" : "");
+	return text;
+}
+
+/* What was dropped for these never came to a lookup. */
+static bool
+is_refused_at_input(enum drop reason)
+{
+	return reason == DROP_OTHER_MAC || reason == DROP_TRUNCATED || reason == DROP_OVERSIZE ||
+	       reason == DROP_BAD_HEADER || reason == DROP_BAD_CHECKSUM || reason == DROP_MARTIAN ||
+	       reason == DROP_MULTICAST || reason == DROP_STOPPED;
+}
+
+static void
+explain_arrival(const struct testimony *t, const struct router *r, json_t *steps)
+{
+	const struct sighting *in = &t->in;
+	const char *port = explain_port(r, in->port, in->vlan);
+
+	if (!is_ip(&in->outer)) {
+		explain(steps, "input", "%s, %u bytes: %sethertype 0x%04x", port, in->len,
+			in->type == RTE_ETHER_TYPE_ARP ? "ARP, " : "", in->type);
+		return;
+	}
+	explain(steps, "input", "%s, %u bytes: %s", port, in->len, flow_text(&in->outer).s);
+	if (is_refused_at_input(testimony_drop(t)))
+		return;
+	explain_lookup(steps, &t->outer);
+	if (is_ip(&in->inner) && leaf_value(t->outer.route) == ROUTE_RLOC)
+		explain(steps, "decapsulate", "iid %u: %s", in->inner_iid, flow_text(&in->inner).s);
+	if (t->counted.decapsulated > 0)
+		explain_lookup(steps, &t->inner);
+}
+
+/* Returns the packet's fate in a word. */
+static const char *
+explain_departure(const struct testimony *t, const struct router *r, json_t *steps)
+{
+	const struct stats *counted = &t->counted;
+	enum drop reason = testimony_drop(t);
+
+	if (counted->slow[SLOW_NATIVE] > 0)
+		explain(steps, "native", "%s",
+			counted->encapsulated > 0 ? "to a `use-petr`" : "by the routes");
+	if (counted->slow[SLOW_FRAGMENTED] > 0)
+		explain(steps, "fragment", "it exceeds the MTU, and leaves in %u parts", t->sent);
+	if (t->sent > 0 && counted->encapsulated > 0)
+		explain(steps, "encapsulate", "%s", flow_text(&t->out.outer).s);
+	if (reason != DROP_NONE) {
+		explain(steps, "drop", "%s: %s", drop_name(reason), drop_meaning(reason));
+		return "dropped";
+	}
+	if (t->sent > 0) {
+		explain(steps, "output", "%s, to %s, %u bytes",
+			explain_port(r, t->out.port, t->out.vlan), mac_text(&t->out.to).s,
+			t->out.len);
+		return counted->encapsulated > 0   ? "encapsulated"
+		       : counted->decapsulated > 0 ? "decapsulated"
+						   : "routed";
+	}
+	if (counted->slow[SLOW_LOCAL] > 0) {
+		explain(steps, "local", "the control lcore takes it");
+		return "local";
+	}
+	explain(steps, "hold", "it waits for %s",
+		counted->slow[SLOW_MISS] > 0	   ? "a Map-Reply"
+		: counted->slow[SLOW_NEIGHBOR] > 0 ? "ARP or ND"
+		: t->in.outer.ip.fragment	   ? "the other fragments"
+						   : "the packets before it");
+	return "held";
+}
+
+void
+testimony_explain(const struct testimony *t, const struct router *r, json_t *row)
+{
+	json_t *steps = json_array();
+
+	explain_arrival(t, r, steps);
+	json_object_set_new(row, "lcore", json_integer(t->lcore));
+	json_object_set_new(row, "result", json_string(explain_departure(t, r, steps)));
+	json_object_set_new(row, "steps", steps);
+}

@@ -1,0 +1,47 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * Watches a worker handle one packet. The datapath knows nothing of it: the packet goes through the
+ * ordinary code alone, and the counters and transmit buffers then show what became of it.
+ */
+#pragma once
+
+#include "commands/inspect/explain.h"
+#include "commands/inspect/rx_hook.h"
+
+struct flow {
+	struct ip_header ip; /* its addresses have no family if there is none */
+	uint16_t src_port;
+	uint16_t dst_port;
+};
+
+/* The headers of a frame. */
+struct sighting {
+	uint16_t port;
+	uint16_t vlan;
+	uint16_t type;
+	uint32_t len;
+	struct rte_ether_addr to;
+	struct flow outer;
+	struct flow inner; /* in a LISP data packet */
+	uint32_t inner_iid;
+};
+
+struct testimony {
+	unsigned int lcore;
+	struct sighting in;
+	struct sighting out; /* the first of those sent */
+	unsigned int sent;
+	struct lookup outer;
+	struct lookup inner;
+	struct stats counted;
+};
+
+/* These two are for a worker. */
+void sighting_read(struct sighting *frame, uint16_t port, const struct rte_mbuf *mbuf);
+/* Takes the mbuf, whose frame is in testimony->in. */
+void witness(struct testimony *testimony, const struct gate *gate, struct worker *w,
+	     struct rte_mbuf *mbuf);
+
+enum drop testimony_drop(const struct testimony *testimony);
+/* Adds "lcore", "result" and "steps" to a row. */
+void testimony_explain(const struct testimony *testimony, const struct router *r, json_t *row);

@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* The `lig` command (RFC 6835). */
+#include "commands/lisp/params.h"
+
+static int
+run_lig(struct call *call)
+{
+	struct prefix eid = arg_prefix(&call->args, "eid");
+	struct control *c = call->router->control;
+	struct lig *lig;
+
+	if (c->resolve.resolver_count == 0)
+		return error_set(&call->error,
+				 "there is no Map-Resolver to ask: `map-resolver add ADDR`");
+	if (call->page == 0)
+		call->totals[0] = lig_start(c, &eid);
+	if (call->totals[0] == 0)
+		return error_set(&call->error, "%u requests are under way already: try again",
+				 LIGS_MAX);
+
+	lig = lig_find(c, call->totals[0]);
+	if (lig != NULL && lig->state == LIG_WAITING) {
+		call->more = call->waiting = true;
+		return 0;
+	}
+	if (lig != NULL && lig->state == LIG_ANSWERED)
+		call->result = json_answer(lig->records, &lig->from, lig->round_trip);
+	if (lig != NULL)
+		lig_end(c, lig);
+	return call->result != NULL
+		       ? 0
+		       : error_set(&call->error, "no answer for %s", prefix_text(&eid).s);
+}
+
+static const struct command commands[] = {
+	{
+		"lig",
+		COMMAND_ACTION,
+		"Asks a Map-Resolver, and prints the mapping, who answered and the round trip. It caches nothing.",
+		{{"eid", TYPE_EID, .flags = BARE}, IID_PARAM(0)},
+		.run = run_lig,
+	},
+};
+REGISTER_COMMANDS(commands, RANK_ACTIONS)

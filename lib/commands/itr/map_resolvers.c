@@ -1,0 +1,130 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Where an ITR gets its mappings: Map-Resolvers and subscriptions. */
+#include "commands/lisp/params.h"
+#include "config/unparsed.h"
+
+static int
+resolver_check(const struct config *config, const struct args *args, struct error *error)
+{
+	bool subscribe = arg(args, "subscribe")->given;
+	struct args id;
+
+	if (check_peer(config, args, error) != 0)
+		return -1;
+	if ((subscribe || arg(args, "lisp-sec")->given) && key_of(args) == NULL)
+		return error_set(error, "`subscribe` and `lisp-sec` need a `key`");
+	if (subscribe && !config_find(config, "set xtr-id", NULL, &id) &&
+	    !unparsed_has(config, "set xtr-id", NULL))
+		return error_set(error, "`subscribe` needs `set xtr-id`");
+	return check_count(config, args, RESOLVERS_MAX, error);
+}
+
+static int
+resolver_add(struct router *r, const struct args *args, struct error *error)
+{
+	struct resolver resolver = {
+		.addr = arg(args, "address")->addr,
+		.subscribe = arg(args, "subscribe")->given,
+		.lisp_sec = arg(args, "lisp-sec")->given,
+	};
+
+	if (resolver.subscribe && router_need_store(r, error) != 0)
+		return -1;
+	return outcome(resolve_add_resolver(r->control, &resolver, key_of(args)), error);
+}
+
+static int
+resolver_del(struct router *r, const struct args *args, struct error *error __rte_unused)
+{
+	resolve_del_resolver(r->control, &arg(args, "address")->addr);
+	return 0;
+}
+
+static int
+publication_add(struct router *r, const struct args *args, struct error *error)
+{
+	struct prefix prefix = arg_prefix(args, "prefix");
+
+	if (router_need_store(r, error) != 0)
+		return -1;
+	return outcome(subscribe_add_configured(r->control, &prefix, key_of(args),
+						arg(args, "nonce")->number),
+		       error);
+}
+
+static int
+publication_del(struct router *r, const struct args *args, struct error *error __rte_unused)
+{
+	struct prefix prefix = arg_prefix(args, "prefix");
+
+	subscribe_del_configured(r->control, &prefix);
+	return 0;
+}
+
+static const struct command commands[] = {
+	{
+		"map-resolver",
+		COMMAND_OBJECT,
+		"Names a Map-Resolver to ask. With several, a retransmission goes to the next. `subscribe` "
+		"asks to be told of changes, and a PITR then subscribes to each whole `eid-space`. "
+		"`lisp-sec` has answers signed.",
+		{
+			{"address", TYPE_ANY_ADDR, .flags = BARE | KEY},
+			KEY_PARAM(OPTIONAL),
+			FLAG_PARAM("subscribe"),
+			FLAG_PARAM("lisp-sec"),
+		},
+		.check = resolver_check,
+		.needs = "key ",
+		.add = resolver_add,
+		.del = resolver_del,
+	},
+	{
+		"publication",
+		COMMAND_OBJECT,
+		"Takes what a Map-Server publishes by its `subscription add` with the same `nonce`.",
+		{
+			{"prefix", TYPE_PREFIX, .flags = BARE | KEY},
+			KEY_PARAM(0),
+			{"nonce", TYPE_NUMBER, .max = INT64_MAX},
+			IID_PARAM(KEY),
+		},
+		.check = check_key,
+		.needs = "key ",
+		.add = publication_add,
+		.del = publication_del,
+	},
+};
+REGISTER_COMMANDS(commands, RANK_LISP)
+
+static void
+visit_interest(struct call *call, struct prefix_node *node)
+{
+	const struct interest *interest = interest_of(node);
+
+	json_array_append_new(call->result,
+			      json_pack("{si so ss so sI}", "iid", node->prefix.iid, "prefix",
+					json_prefix(&node->prefix), "state",
+					interest->confirmed	       ? "subscribed"
+					: interest->configured != NULL ? "configured"
+								       : "unsubscribed",
+					"resolver", json_addr(&interest->resolver), "publications",
+					(json_int_t)interest->publications));
+}
+
+static int
+show_publications(struct call *call)
+{
+	return view_page(call, &call->router->control->interests, NULL, visit_interest);
+}
+
+static const struct command views[] = {
+	{
+		"show publications",
+		COMMAND_ACTION,
+		"Lists the prefixes that this router subscribes to, or has.",
+		{IID_PARAM(0)},
+		.run = show_publications,
+	},
+};
+REGISTER_COMMANDS(views, RANK_ACTIONS)

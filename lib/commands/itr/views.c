@@ -1,0 +1,234 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Views of the Map-Cache, the RLOCs and the resolvers. */
+#include "commands/lisp/params.h"
+#include "router/tunnel.h"
+
+static const char *
+rloc_state(const struct router *r, const struct rloc *rloc)
+{
+	if (!control_has_rloc(r->control, rloc->addr.family))
+		return "no-local-rloc";
+	return !rloc->routable ? "no-route" : rloc_is_up(rloc) ? "up" : "down";
+}
+
+static const char *
+locator_state(const struct router *r, const struct set_member *member)
+{
+	if (member->locator.priority == LISP_PRIORITY_UNUSABLE)
+		return "unused";
+	return member->locator.reachable ? rloc_state(r, member->rloc) : "unreachable";
+}
+
+static json_t *
+json_round_trip(const struct rloc *rloc)
+{
+	return rloc->probing.round_trip != 0
+		       ? json_integer((json_int_t)(rloc->probing.round_trip / MICROSECOND))
+		       : json_null();
+}
+
+static json_t *
+locator_row(const struct router *r, const struct set_member *member)
+{
+	const struct set_locator *locator = &member->locator;
+	struct path_stats stats = tunnel_stats(r, member->rloc->tunnel);
+
+	return json_pack("{so ss si si so sI sI}", "rloc", json_addr(&locator->addr), "state",
+			 locator_state(r, member), "priority", locator->priority, "weight",
+			 locator->weight, "rtt-us", json_round_trip(member->rloc), "packets",
+			 (json_int_t)stats.packets, "bytes", (json_int_t)stats.bytes);
+}
+
+static void
+visit_mapping(struct call *call, struct prefix_node *node)
+{
+	static const char *const origins[] = {
+		[LEASE_REPLY] = "map-reply",
+		[LEASE_PUBLICATION] = "publication",
+		[LEASE_GLEANED] = "gleaned",
+	};
+	const struct locator_set *set = mapping_set(mapping_of(node));
+	const struct lease *lease = mapping_of(node)->lease;
+	uint64_t now = call->router->now;
+	json_t *locators = json_array();
+
+	for (unsigned int i = 0; i < set->count; i++)
+		json_array_append_new(locators, locator_row(call->router, &set->members[i]));
+	json_array_append_new(
+		call->result,
+		json_pack("{si so ss so so so ss so}", "iid", node->prefix.iid, "prefix",
+			  json_prefix(&node->prefix), "origin",
+			  lease ? origins[lease->origin] : "static", "from",
+			  lease ? json_addr(&lease->source) : json_null(), "age-s",
+			  lease ? json_seconds(lease->learned_at, now) : json_null(), "expires-s",
+			  lease ? json_seconds(now, lease->expires_at) : json_null(), "action",
+			  set->action == ACTION_ENCAPSULATE ? "encapsulate"
+							    : action_name(set->action),
+			  "locators", locators));
+}
+
+static int
+show_map_cache(struct call *call)
+{
+	const struct prefix_tree *tree = &call->router->control->map_cache.tree;
+	struct prefix eid = arg_prefix(&call->args, "eid");
+	struct prefix_node *match;
+
+	if (!arg(&call->args, "eid")->given)
+		return view_page(call, tree, NULL, visit_mapping);
+	call->result = json_array();
+	match = prefix_tree_match(tree, &eid);
+	if (match != NULL)
+		visit_mapping(call, match);
+	return 0;
+}
+
+static void
+count_mapping(struct call *call, struct prefix_node *node)
+{
+	call->totals[0]++;
+	call->totals[1] += mapping_of(node)->lease != NULL;
+}
+
+/* One instance has no counters of its own, so it is counted in pages that print nothing. */
+static int
+show_map_cache_summary(struct call *call)
+{
+	const struct control *c = call->router->control;
+	json_int_t entries = (json_int_t)c->map_cache.tree.count;
+	json_int_t learned = (json_int_t)c->map_cache.lease_count;
+
+	if (arg(&call->args, "iid")->given) {
+		view_page(call, &c->map_cache.tree, NULL, count_mapping);
+		json_decref(call->result);
+		call->result = NULL;
+		if (call->more)
+			return 0;
+		entries = (json_int_t)call->totals[0];
+		learned = (json_int_t)call->totals[1];
+	}
+	call->result = json_pack(
+		"{sI sI sI sI sI sI si}", "entries", entries, "learned", learned, "static",
+		entries - learned, "limit", (json_int_t)c->map_cache.limit, "locator-sets",
+		(json_int_t)c->locators.set_count, "rlocs", (json_int_t)c->locators.rloc_count,
+		"pending-requests", c->resolve.waiting);
+	return 0;
+}
+
+static void
+clear_mapping(struct call *call, struct prefix_node *node)
+{
+	if (mapping_of(node)->lease == NULL)
+		return;
+	lease_end(call->router->control, mapping_of(node));
+	call->totals[0]++;
+}
+
+static int
+clear_map_cache(struct call *call)
+{
+	struct prefix within = arg_prefix(&call->args, "prefix");
+	const struct prefix *only = arg(&call->args, "prefix")->given ? &within : NULL;
+
+	view_page(call, &call->router->control->map_cache.tree, only, clear_mapping);
+	if (!call->more && call->totals[0] > 0)
+		subscribe_refill(call->router->control, only);
+	json_decref(call->result);
+	call->result =
+		call->more ? NULL : json_pack("{sI}", "cleared", (json_int_t)call->totals[0]);
+	return 0;
+}
+
+static json_t *
+rloc_row(const struct router *r, const struct rloc *rloc)
+{
+	const struct tunnel *tunnel = rloc->tunnel;
+	struct path_stats stats = tunnel_stats(r, tunnel);
+	json_t *next_hops = json_array();
+
+	for (unsigned int i = 0; i < tunnel->count; i++) {
+		const struct way *way = &tunnel->neighbors[i]->way;
+
+		json_array_append_new(next_hops,
+				      json_pack("{so ss}", "via", json_addr(&way->next_hop), "port",
+						way->iface->name));
+	}
+	return json_pack("{so ss so si so sI sI so}", "rloc", json_addr(&rloc->addr), "state",
+			 rloc_state(r, rloc), "rtt-us", json_round_trip(rloc), "probes-unanswered",
+			 rloc->probing.unanswered, "mtu",
+			 tunnel->mtu ? json_integer(tunnel->mtu) : json_null(), "packets",
+			 (json_int_t)stats.packets, "bytes", (json_int_t)stats.bytes, "next-hops",
+			 next_hops);
+}
+
+static int
+show_rlocs(struct call *call)
+{
+	struct rloc *rloc = rloc_seek(call->router->control, &call->cursor.addr);
+
+	call->result = json_array();
+	for (unsigned int rows = 0; rloc != NULL && rows < PAGE_ROWS;
+	     rloc = rloc_next(rloc), rows++)
+		json_array_append_new(call->result, rloc_row(call->router, rloc));
+	if (rloc != NULL) {
+		call->cursor.addr = rloc->addr;
+		call->more = true;
+	}
+	return 0;
+}
+
+static int
+show_resolvers(struct call *call)
+{
+	const struct resolve *resolve = &call->router->control->resolve;
+
+	call->result = json_array();
+	for (unsigned int i = 0; i < resolve->resolver_count; i++) {
+		const struct resolver *resolver = &resolve->resolvers[i];
+
+		json_array_append_new(
+			call->result,
+			json_pack("{so sI sI sI}", "address", json_addr(&resolver->addr),
+				  "requests", (json_int_t)resolver->requests, "replies",
+				  (json_int_t)resolver->replies, "timeouts-since-reply",
+				  (json_int_t)resolver->timeouts));
+	}
+	return 0;
+}
+
+static const struct command commands[] = {
+	{
+		"show map-cache",
+		COMMAND_ACTION,
+		"Lists the mappings of one instance, or of all. With an EID, its longest match.",
+		{{"eid", TYPE_EID, .flags = BARE | OPTIONAL}, IID_PARAM(0)},
+		.run = show_map_cache,
+	},
+	{
+		"show map-cache summary",
+		COMMAND_ACTION,
+		"Counts the mappings of one instance, or of all.",
+		{IID_PARAM(0)},
+		.run = show_map_cache_summary,
+	},
+	{
+		"show rlocs",
+		COMMAND_ACTION,
+		"Lists the remote RLOCs in use, with each one's round trip, MTU, traffic and next hops.",
+		.run = show_rlocs,
+	},
+	{
+		"show resolvers",
+		COMMAND_ACTION,
+		"Lists the Map-Resolvers, and how they answer.",
+		.run = show_resolvers,
+	},
+	{
+		"clear map-cache",
+		COMMAND_ACTION,
+		"Forgets the learned mappings within a prefix, of one instance, or of all.",
+		{{"prefix", TYPE_EID, BARE | OPTIONAL, .placeholder = "PREFIX"}, IID_PARAM(0)},
+		.run = clear_map_cache,
+	},
+};
+REGISTER_COMMANDS(commands, RANK_ACTIONS)

@@ -1,0 +1,298 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* What ports, bonds and VLANs require of each other. */
+#include <net/if.h>
+#include <strings.h>
+
+#include "commands/network/interfaces.h"
+#include "config/unparsed.h"
+#include "table/tables.h"
+
+#define VLANS_MAX (IFACES_MAX - RTE_MAX_ETHPORTS)
+
+static const char *const kinds[] = {"port", "bond", "vlan"};
+
+static bool
+find_named(const struct config *config, const char *kind, const char *name, struct args *found)
+{
+	struct statement_walk walk;
+
+	statement_walk_begin(&walk, config, command_named(kind),
+			     &(struct value){.given = true, .text = name});
+	if (!statement_walk_next(&walk))
+		return false;
+	*found = walk.args;
+	return true;
+}
+
+struct member_names
+bond_member_names(const struct args *bond)
+{
+	const char *at = arg(bond, "members")->text;
+	struct member_names members = {0};
+
+	do {
+		size_t len = strcspn(at, ",");
+
+		if (len == 0 || len > IFACE_NAME_MAX || members.count == BOND_MEMBERS_MAX)
+			return (struct member_names){0};
+		memcpy(members.names[members.count++], at, len);
+		at += len;
+	} while (*at++ != '\0');
+	return members;
+}
+
+/* The bond that has the port and comes before that line, or NULL. */
+static const char *
+bond_of(const struct config *config, const char *port, unsigned int before)
+{
+	struct statement_walk bond;
+
+	STATEMENT_FOREACH(bond, config, command_named("bond"), NULL) {
+		struct member_names members = bond_member_names(&bond.args);
+
+		for (unsigned int i = 0; i < members.count && bond.args.line < before; i++)
+			if (strcmp(members.names[i], port) == 0)
+				return arg(&bond.args, "name")->text;
+	}
+	return NULL;
+}
+
+static int
+no_such_port(const struct config *config, const char *name, struct error *error)
+{
+	for (unsigned int i = 0; i < RTE_DIM(kinds); i++)
+		if (unparsed_has(config, kinds[i], name))
+			return error_follows(error);
+	return error_set(error, "there is no port %s: add it with `port add %s device DEVARGS`",
+			 name, name);
+}
+
+static int
+find_interface(const struct config *config, const char *name, struct args *found,
+	       struct error *error)
+{
+	const char *bond = bond_of(config, name, UINT_MAX);
+
+	if (bond != NULL)
+		return error_set(error, "port %s is a member of bond %s: name that instead", name,
+				 bond);
+	for (unsigned int i = 0; i < RTE_DIM(kinds); i++)
+		if (find_named(config, kinds[i], name, found))
+			return 0;
+	return no_such_port(config, name, error);
+}
+
+int
+interface_instance(const struct config *config, const struct value *name, uint32_t *iid,
+		   struct error *error)
+{
+	struct args found;
+
+	if (find_interface(config, name->text, &found, error) != 0)
+		return -1;
+	*iid = arg(&found, "iid")->number;
+	return 0;
+}
+
+unsigned int
+interface_twin_mtu(const struct config *config, const char *name)
+{
+	struct error ignored;
+	struct args found;
+
+	if (find_interface(config, name, &found, &ignored) != 0 || !arg(&found, "linux")->given)
+		return 0;
+	if (found.command == command_named("vlan") &&
+	    find_interface(config, arg(&found, "port")->text, &found, &ignored) != 0)
+		return 0;
+	return command_keyword(found.command, "mtu") != NULL ? arg(&found, "mtu")->number : 0;
+}
+
+static bool
+gives(const struct args *args, const char *param, const char *text)
+{
+	return arg(args, param)->given && strcmp(arg(args, param)->text, text) == 0;
+}
+
+static int
+check_linux_name(const char *name, struct error *error)
+{
+	static const char *const reserved[] = {".", "..", "all", "default"};
+
+	if (strlen(name) >= IFNAMSIZ || strpbrk(name, "%/: \t\n\v\f\r\xa0") != NULL)
+		return error_set(error,
+				 "a Linux interface's name has at most %u characters, and no "
+				 "blank, '%%', '/' or ':'",
+				 IFNAMSIZ - 1);
+	for (unsigned int i = 0; i < RTE_DIM(reserved); i++)
+		if (strcmp(name, reserved[i]) == 0)
+			return error_set(error, "Linux allows no interface named '%s'", name);
+	return 0;
+}
+
+/* True if a statement's device is a tap with the name of another's twin. */
+static bool
+takes_twins_name(const struct args *port, const struct args *twinned)
+{
+	return command_keyword(port->command, "device") != NULL && arg(twinned, "linux")->given &&
+	       port_makes_interface(arg(port, "device")->text, arg(twinned, "linux")->text);
+}
+
+/* Against an earlier statement, or against itself. */
+static int
+check_twins(const struct args *args, const struct args *other, struct error *error)
+{
+	const struct value *twin = arg(args, "linux");
+
+	if (other->line < args->line && twin->given && gives(other, "linux", twin->text))
+		return error_set(error, "%s is already the twin of %s", twin->text,
+				 arg(other, "name")->text);
+	if (takes_twins_name(args, other) || takes_twins_name(other, args))
+		return error_set(error, "a twin and a tap have one name: change it here or for %s",
+				 arg(other, "name")->text);
+	return 0;
+}
+
+static int
+check_names(const struct config *config, const struct args *args, struct error *error)
+{
+	const struct value *twin = arg(args, "linux");
+	const char *name = arg(args, "name")->text;
+	struct statement_walk other;
+
+	if (strcasecmp(name, "all") == 0)
+		return error_set(error, "`all` stands for every port: choose another name");
+	if (twin->given && check_linux_name(twin->text, error) != 0)
+		return -1;
+	for (unsigned int i = 0; i < RTE_DIM(kinds); i++) {
+		if (find_named(config, kinds[i], name, &other.args) && other.args.line < args->line)
+			return error_set(error, "there is already a %s %s", kinds[i], name);
+		if (!twin->given && args->command != command_named("port"))
+			continue;
+		STATEMENT_FOREACH(other, config, command_named(kinds[i]), NULL)
+			if (other.args.line <= args->line &&
+			    check_twins(args, &other.args, error) != 0)
+				return -1;
+	}
+	return 0;
+}
+
+static bool
+is_af_xdp(const struct args *port)
+{
+	return strncmp(arg(port, "device")->text, "net_af_xdp", strlen("net_af_xdp")) == 0;
+}
+
+static int
+check_ethdev_count(const struct config *config, const struct args *args, struct error *error)
+{
+	struct args port = {command_named("port"), .line = args->line};
+	struct args bond = {command_named("bond"), .line = args->line};
+
+	if (config_count_earlier(config, &port, false) +
+		    config_count_earlier(config, &bond, false) <
+	    RTE_MAX_ETHPORTS)
+		return 0;
+	return error_set(error, "DPDK allows at most %u ports and bonds", RTE_MAX_ETHPORTS);
+}
+
+int
+port_check(const struct config *config, const struct args *args, struct error *error)
+{
+	const char *device = arg(args, "device")->text;
+	size_t len = port_device_name_len(device);
+	struct statement_walk other;
+
+	if (len == 0 || len >= RTE_ETH_NAME_MAX_LEN)
+		return error_set(error, "DEVARGS must begin with a device's name or PCI address");
+	if (check_ethdev_count(config, args, error) != 0)
+		return -1;
+	if (arg(args, "shared")->given &&
+	    (!is_af_xdp(args) || arg(args, "mac")->given || arg(args, "linux")->given))
+		return error_set(error, "`shared` is for a net_af_xdp device, with no `mac` and no "
+					"`linux`: the kernel keeps the NIC");
+	STATEMENT_FOREACH_EARLIER(other, config, args, NULL) {
+		const char *taken = arg(&other.args, "device")->text;
+
+		if (port_same_device(taken, device))
+			return error_set(error, "device %.*s is already port %s", (int)len, device,
+					 arg(&other.args, "name")->text);
+		if (port_same_interface(taken, device))
+			return error_set(error, "port %s already has that `iface`",
+					 arg(&other.args, "name")->text);
+	}
+	return check_names(config, args, error);
+}
+
+/* A later statement that names the member fails its own check. */
+static int
+check_member(const struct config *config, const struct args *bond, const char *name,
+	     struct error *error)
+{
+	static const char *const users[] = {"vlan", "address", "neighbor", "route"};
+	const char *other = bond_of(config, name, bond->line);
+	struct statement_walk user;
+	struct args port;
+
+	if (!find_named(config, "port", name, &port))
+		return unparsed_has(config, "port", name) ? 0 : no_such_port(config, name, error);
+	if (other != NULL)
+		return error_set(error, "port %s is already a member of bond %s", name, other);
+	if (arg(&port, "linux")->given)
+		return error_set(error, "port %s has a twin: give `linux` to the bond instead",
+				 name);
+	if (is_af_xdp(&port))
+		return error_set(error, "port %s is af_xdp, which cannot be bonded", name);
+	for (unsigned int i = 0; i < RTE_DIM(users); i++)
+		STATEMENT_FOREACH(user, config, command_named(users[i]), NULL)
+			if (user.args.line < bond->line && gives(&user.args, "port", name))
+				return error_set(error, "port %s is in use: delete its %s first",
+						 name, users[i]);
+	return 0;
+}
+
+int
+bond_check(const struct config *config, const struct args *args, struct error *error)
+{
+	struct member_names members = bond_member_names(args);
+
+	if (members.count == 0)
+		return error_set(error, "`members` takes up to %u ports, with commas between them",
+				 BOND_MEMBERS_MAX);
+	if (check_ethdev_count(config, args, error) != 0)
+		return -1;
+	for (unsigned int i = 0; i < members.count; i++) {
+		for (unsigned int k = 0; k < i; k++)
+			if (strcmp(members.names[k], members.names[i]) == 0)
+				return error_set(error, "port %s is listed twice",
+						 members.names[i]);
+		if (check_member(config, args, members.names[i], error) != 0)
+			return -1;
+	}
+	return check_names(config, args, error);
+}
+
+int
+vlan_check(const struct config *config, const struct args *args, struct error *error)
+{
+	const char *port = arg(args, "port")->text;
+	struct statement_walk other;
+	unsigned int earlier = 0;
+	struct args parent;
+
+	if (find_interface(config, port, &parent, error) != 0)
+		return -1;
+	if (parent.command == args->command)
+		return error_set(error, "%s is a VLAN itself, and tags do not stack", port);
+	if (parent.command == command_named("port") && arg(&parent, "shared")->given)
+		return error_set(error, "port %s is shared, and its VLANs are the kernel's", port);
+	STATEMENT_FOREACH_EARLIER(other, config, args, NULL) {
+		if (++earlier == VLANS_MAX)
+			return error_set(error, "there can be at most %u VLANs", VLANS_MAX);
+		if (arg(&other.args, "id")->number == arg(args, "id")->number &&
+		    gives(&other.args, "port", port))
+			return error_set(error, "VLAN %s already has that id on port %s",
+					 arg(&other.args, "name")->text, port);
+	}
+	return check_names(config, args, error);
+}

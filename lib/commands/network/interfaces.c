@@ -1,0 +1,216 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Ports, bonds and VLANs. */
+#include "commands/network/interfaces.h"
+
+#include "linux/port_tap.h"
+#include "linux/shared_nic.h"
+
+#define VLAN_ID_MAX 4094
+
+enum bond_mode {
+	MODE_LACP,
+	MODE_ACTIVE_BACKUP
+};
+
+static const char *const off_on[] = {"off", "on", NULL};
+static const char *const bond_modes[] = {"lacp", "active-backup", NULL};
+
+static struct iface
+settings_of(const struct args *args)
+{
+	struct iface settings = {.iid = arg(args, "iid")->number};
+
+	snprintf(settings.name, sizeof(settings.name), "%s", arg(args, "name")->text);
+	return settings;
+}
+
+static struct port_config
+config_of(const struct args *args)
+{
+	return (struct port_config){
+		.mac = arg(args, "mac")->given ? &arg(args, "mac")->mac : NULL,
+		.queues = arg(args, "queues")->number,
+		.offloads = arg(args, "offloads")->number,
+	};
+}
+
+static struct iface *
+iface_named(const struct router *r, const struct args *args)
+{
+	return iface_find(r->host, arg(args, "name")->text);
+}
+
+static int
+failed(const struct args *args, struct error *error)
+{
+	return error_set(error, "%s %s: %s", args->command->words, arg(args, "name")->text,
+			 error->text);
+}
+
+static int
+undo(struct router *r, const struct args *args, struct error *error)
+{
+	args->command->del(r, args, error);
+	return failed(args, error);
+}
+
+static int
+add_twin(struct router *r, const struct args *args, struct error *error)
+{
+	const struct value *name = arg(args, "linux");
+
+	if (name->given && twin_open(r, iface_named(r, args), name->text, error) != 0)
+		return undo(r, args, error);
+	return 0;
+}
+
+static int
+port_add(struct router *r, const struct args *args, struct error *error)
+{
+	struct port_config config = config_of(args);
+	struct iface settings = settings_of(args);
+
+	settings.mtu = arg(args, "mtu")->number;
+	config.devargs = arg(args, "device")->text;
+	config.shared = arg(args, "shared")->given;
+	if (router_add_port(r, &settings, &config, error) != 0)
+		return failed(args, error);
+	if (config.shared && shared_nic_open(r, iface_named(r, args), error) != 0)
+		return undo(r, args, error);
+	return add_twin(r, args, error);
+}
+
+static int
+port_del(struct router *r, const struct args *args, struct error *error __rte_unused)
+{
+	if (iface_named(r, args) != NULL)
+		router_del_port(r, iface_named(r, args));
+	return 0;
+}
+
+static int
+bond_add(struct router *r, const struct args *args, struct error *error)
+{
+	struct member_names names = bond_member_names(args);
+	struct port_config config = config_of(args);
+	struct iface settings = settings_of(args);
+	struct iface *members[BOND_MEMBERS_MAX];
+
+	settings.mtu = arg(args, "mtu")->number;
+	config.lacp = arg(args, "mode")->number == MODE_LACP;
+	config.member_count = names.count;
+	for (unsigned int i = 0; i < names.count; i++) {
+		members[i] = interface_open(r, names.names[i], error);
+		if (members[i] == NULL)
+			return -1;
+	}
+	if (router_add_bond(r, &settings, &config, members, error) != 0)
+		return failed(args, error);
+	return add_twin(r, args, error);
+}
+
+static int
+bond_del(struct router *r, const struct args *args, struct error *error __rte_unused)
+{
+	router_del_bond(r, iface_named(r, args));
+	return 0;
+}
+
+static int
+vlan_add(struct router *r, const struct args *args, struct error *error)
+{
+	const struct iface *parent = interface_open(r, arg(args, "port")->text, error);
+	struct iface settings = settings_of(args);
+
+	if (parent == NULL)
+		return -1;
+	settings.vlan = arg(args, "id")->number;
+	if (router_add_vlan(r, settings, parent) == NULL)
+		return error_no_memory(error);
+	return add_twin(r, args, error);
+}
+
+static int
+vlan_del(struct router *r, const struct args *args, struct error *error __rte_unused)
+{
+	router_del_vlan(r, iface_named(r, args));
+	return 0;
+}
+
+struct iface *
+interface_open(const struct router *r, const char *name, struct error *error)
+{
+	struct iface *iface = iface_find(r->host, name);
+
+	if (iface == NULL)
+		error_set(error, "port %s did not open again after its bond: delete it and add it",
+			  name);
+	return iface;
+}
+
+/* clang-format off */
+#define DEVICE_PARAMS \
+	{"mac", TYPE_MAC, .flags = OPTIONAL}, \
+	{"mtu", TYPE_NUMBER, DEFAULTED, HOST_MTU_MIN, HOST_MTU_MAX, .fallback = RTE_ETHER_MTU}, \
+	{"queues", TYPE_NUMBER, OPTIONAL, .min = 1, .max = RTE_MAX_LCORE}, \
+	{"offloads", TYPE_CHOICE, DEFAULTED, .fallback = true, .choices = off_on}
+#define LINUX_PARAM {"linux", TYPE_TEXT, OPTIONAL, .placeholder = "IFNAME"}
+/* clang-format on */
+
+static const struct command commands[] = {
+	{
+		"port",
+		COMMAND_OBJECT,
+		"Opens a DPDK device: a PCI address, or a virtual device with its options. It has a "
+		"queue for each worker if the device allows, unless `queues` says how many. `linux` "
+		"gives it a twin in the kernel. A `shared` af_xdp port takes only LISP and EID "
+		"traffic, and leaves the rest to the kernel.",
+		{
+			{"name", TYPE_NAME, .flags = BARE | KEY},
+			{"device", TYPE_TEXT, .placeholder = "DEVARGS"},
+			DEVICE_PARAMS,
+			IID_PARAM(0),
+			LINUX_PARAM,
+			{"shared", TYPE_FLAG, .flags = OPTIONAL},
+		},
+		.check = port_check,
+		.add = port_add,
+		.del = port_del,
+	},
+	{
+		"bond",
+		COMMAND_OBJECT,
+		"Joins ports into one, which then takes the addresses and VLANs. Its settings stand "
+		"in for the members' own.",
+		{
+			{"name", TYPE_NAME, .flags = BARE | KEY},
+			{"members", TYPE_TEXT, .placeholder = "PORT,PORT"},
+			{"mode", TYPE_CHOICE, .choices = bond_modes},
+			DEVICE_PARAMS,
+			IID_PARAM(0),
+			LINUX_PARAM,
+		},
+		.check = bond_check,
+		.needs = "port ",
+		.add = bond_add,
+		.del = bond_del,
+	},
+	{
+		"vlan",
+		COMMAND_OBJECT,
+		"Adds an 802.1Q VLAN to a port or bond, with its MAC address and MTU. Other commands "
+		"take its name as a port's.",
+		{
+			{"name", TYPE_NAME, .flags = BARE | KEY},
+			{"port", TYPE_NAME},
+			{"id", TYPE_NUMBER, .min = 1, .max = VLAN_ID_MAX},
+			IID_PARAM(0),
+			LINUX_PARAM,
+		},
+		.check = vlan_check,
+		.needs = "port bond ",
+		.add = vlan_add,
+		.del = vlan_del,
+	},
+};
+REGISTER_COMMANDS(commands, RANK_PORTS)

@@ -1,0 +1,331 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Addresses, routes and neighbors. */
+#include "commands/network/interfaces.h"
+#include "config/unparsed.h"
+#include "router/router.h"
+
+static struct iface *
+iface_of(const struct router *r, const struct args *args)
+{
+	return iface_find(r->host, arg(args, "port")->text);
+}
+
+/* The subnet of an `address` statement, in its port's instance. */
+static int
+subnet_of(const struct config *config, const struct args *address, struct prefix *subnet,
+	  struct error *error)
+{
+	const struct prefix *given = &arg(address, "address")->prefix;
+
+	*subnet = prefix_truncate(given, given->len);
+	return interface_instance(config, arg(address, "port"), &subnet->iid, error);
+}
+
+/* In whatever instance. That is much quicker to tell than subnet_of(). */
+static bool
+covers(const struct prefix *address, const struct prefix *inner)
+{
+	struct prefix subnet = prefix_truncate(address, address->len);
+
+	subnet.iid = inner->iid;
+	return prefix_contains(&subnet, inner);
+}
+
+static int
+refuse_broadcast(const struct prefix *subnet, const struct prefix *host, struct error *error)
+{
+	struct prefix broadcast;
+
+	if (subnet_broadcast(subnet, &broadcast) && prefix_equal(&broadcast, host))
+		return error_set(error, "%s is the broadcast address of %s",
+				 addr_text(&host->addr).s, prefix_text(subnet).s);
+	return 0;
+}
+
+int
+check_no_broadcast(const struct config *config, const struct addr *rloc, struct error *error)
+{
+	struct prefix host = prefix_host(0, rloc), subnet;
+	struct statement_walk address;
+
+	STATEMENT_FOREACH(address, config, command_named("address"), NULL)
+		if (covers(&address.args.values[0].prefix, &host) &&
+		    subnet_of(config, &address.args, &subnet, error) == 0 &&
+		    refuse_broadcast(&subnet, &host, error) != 0)
+			return -1;
+	return 0;
+}
+
+static int
+address_conflict(const struct config *config, const struct args *args, const struct prefix *subnet,
+		 const struct args *other, struct error *error)
+{
+	const struct prefix *ours = &arg(args, "address")->prefix;
+	const struct prefix *theirs = &arg(other, "address")->prefix;
+	const char *port = arg(other, "port")->text;
+	bool same_port = strcmp(port, arg(args, "port")->text) == 0;
+	struct prefix taken;
+
+	if (same_port && addr_equal(&ours->addr, &theirs->addr))
+		return error_set(error, "port %s already has %s", port, prefix_text(theirs).s);
+	if (!same_port && !addr_is_link_local(&ours->addr) &&
+	    (covers(theirs, ours) || covers(ours, theirs)) &&
+	    subnet_of(config, other, &taken, error) == 0 && taken.iid == subnet->iid)
+		return error_set(error, "the subnet overlaps %s on port %s", prefix_text(theirs).s,
+				 port);
+	return 0;
+}
+
+static int
+address_check(const struct config *config, const struct args *args, struct error *error)
+{
+	const struct prefix *address = &arg(args, "address")->prefix;
+	unsigned int twin_mtu = interface_twin_mtu(config, arg(args, "port")->text);
+	struct statement_walk other;
+	struct prefix subnet, broadcast;
+
+	if (!addr_is_routable(&address->addr) &&
+	    !(addr_is_ipv6(&address->addr) && addr_is_link_local(&address->addr)))
+		return error_set(error, "%s is not a routable unicast address",
+				 addr_text(&address->addr).s);
+	if (subnet_of(config, args, &subnet, error) != 0)
+		return -1;
+	if (subnet_broadcast(&subnet, &broadcast) && addr_equal(&broadcast.addr, &address->addr))
+		return error_set(error, "%s is its subnet's broadcast address",
+				 prefix_text(address).s);
+	if (addr_is_ipv6(&address->addr) && twin_mtu != 0 && twin_mtu < IPV6_MIN_MTU)
+		return error_set(error, "a port with a twin needs an `mtu` of %u or more for IPv6",
+				 IPV6_MIN_MTU);
+	STATEMENT_FOREACH_EARLIER(other, config, args, NULL)
+		if (address_conflict(config, args, &subnet, &other.args, error) != 0)
+			return -1;
+	return 0;
+}
+
+static int
+address_add(struct router *r, const struct args *args, struct error *error)
+{
+	struct iface *iface = interface_open(r, arg(args, "port")->text, error);
+
+	if (iface == NULL)
+		return -1;
+	errno = ENOMEM;
+	if (iface_add_address(r->host, iface, &arg(args, "address")->prefix) == 0)
+		return 0;
+	if (errno == ENOMEM)
+		return error_no_memory(error);
+	return error_set(error, "Linux refuses the address on the twin: %s", strerror(errno));
+}
+
+static int
+address_del(struct router *r, const struct args *args, struct error *error __rte_unused)
+{
+	iface_del_address(r->host, iface_of(r, args), &arg(args, "address")->prefix.addr);
+	return 0;
+}
+
+/* For an address that does not parse, by its punctuation. */
+static bool
+may_cover(const char *text, const struct prefix *gateway)
+{
+	struct prefix prefix;
+
+	if (prefix_parse(&prefix, text))
+		return covers(&prefix, gateway);
+	return strpbrk(text, ":.") == NULL ||
+	       (strchr(text, ':') != NULL) == addr_is_ipv6(&gateway->addr);
+}
+
+/* True if an `address` line with an error of its own may be meant for the gateway's subnet. */
+static bool
+awaits_address(const struct config *config, const struct prefix *gateway)
+{
+	const struct command *command = command_named("address");
+	struct statement_walk address;
+	struct error ignored;
+	struct prefix prefix;
+
+	for (const struct unparsed *line = config->unparsed; line != NULL; line = line->next)
+		if (line->command == command && may_cover(line->first, gateway))
+			return true;
+	STATEMENT_FOREACH(address, config, command, NULL)
+		if (subnet_of(config, &address.args, &prefix, &ignored) != 0 &&
+		    covers(&prefix, gateway))
+			return true;
+	return false;
+}
+
+static int
+check_gateway(const struct config *config, const struct args *args, struct error *error)
+{
+	struct prefix gateway = prefix_host(arg(args, "iid")->number, &arg(args, "via")->addr);
+	bool on_link = arg(args, "port")->given;
+	struct statement_walk address;
+	uint32_t iid = gateway.iid;
+
+	if (on_link && interface_instance(config, arg(args, "port"), &iid, error) != 0)
+		return -1;
+	if (iid != gateway.iid)
+		return error_set(error, "port %s is in instance %u: give the route `iid %u`",
+				 arg(args, "port")->text, iid, iid);
+	if (addr_is_link_local(&gateway.addr))
+		return on_link ? 0 : error_set(error, "a link-local gateway needs `port NAME`");
+
+	STATEMENT_FOREACH(address, config, command_named("address"), NULL) {
+		struct prefix subnet;
+
+		if (!covers(&address.args.values[0].prefix, &gateway) ||
+		    subnet_of(config, &address.args, &subnet, error) != 0 ||
+		    subnet.iid != gateway.iid)
+			continue;
+		if (addr_equal(&arg(&address.args, "address")->prefix.addr, &gateway.addr))
+			return error_set(error, "gateway %s is this router's own address",
+					 addr_text(&gateway.addr).s);
+		if (refuse_broadcast(&subnet, &gateway, error) != 0)
+			return -1;
+		on_link = true;
+	}
+	if (!on_link && awaits_address(config, &gateway))
+		return error_follows(error);
+	if (!on_link)
+		return error_set(error,
+				 "gateway %s is on no subnet of instance %u: add an address there, "
+				 "or give `port NAME`",
+				 addr_text(&gateway.addr).s, iid);
+	return 0;
+}
+
+static int
+route_check(const struct config *config, const struct args *args, struct error *error)
+{
+	bool blackhole = arg(args, "blackhole")->given;
+	struct statement_walk other;
+
+	if (blackhole == arg(args, "via")->given || (blackhole && arg(args, "port")->given))
+		return error_set(error, "a route needs either `via ADDR` or `blackhole`");
+	if (config_count_earlier(config, args, true) >= ROUTE_WAYS_MAX)
+		return error_set(error, "a route has at most %u gateways", ROUTE_WAYS_MAX);
+
+	STATEMENT_FOREACH_EARLIER(other, config, args, arg(args, "prefix")) {
+		if (arg(&other.args, "iid")->number != arg(args, "iid")->number)
+			continue;
+		if (blackhole || arg(&other.args, "blackhole")->given)
+			return error_set(error,
+					 "a prefix cannot have both a blackhole and a gateway");
+		if (addr_equal(&arg(args, "via")->addr, &arg(&other.args, "via")->addr) &&
+		    !(arg(args, "port")->given && arg(&other.args, "port")->given))
+			return error_set(error, "the route already has this gateway");
+	}
+	return blackhole ? 0 : check_gateway(config, args, error);
+}
+
+static int
+route_change(struct router *r, const struct args *args, bool add, struct error *error)
+{
+	struct prefix prefix = arg_prefix(args, "prefix");
+	struct prefix gateway = prefix_host(prefix.iid, &arg(args, "via")->addr);
+	struct way way = {.next_hop = gateway.addr};
+	int ret = 0;
+
+	if (arg(args, "via")->given) {
+		way.iface = arg(args, "port")->given ? iface_of(r, args)
+						     : route_connected(r->host, &gateway);
+		ret = (add ? route_add_gateway : route_del_gateway)(r->host, &prefix, &way);
+	} else if (add) {
+		ret = route_claim(r->host, &prefix, CLAIM_BLACKHOLE, NULL);
+	} else {
+		route_release(r->host, &prefix, CLAIM_BLACKHOLE);
+	}
+	return ret == 0 ? 0 : error_no_memory(error);
+}
+
+static int
+route_add(struct router *r, const struct args *args, struct error *error)
+{
+	if (arg(args, "port")->given && interface_open(r, arg(args, "port")->text, error) == NULL)
+		return -1;
+	return route_change(r, args, true, error);
+}
+
+static int
+route_del(struct router *r, const struct args *args, struct error *error)
+{
+	return route_change(r, args, false, error);
+}
+
+static int
+neighbor_check(const struct config *config, const struct args *args, struct error *error)
+{
+	uint32_t iid;
+
+	return interface_instance(config, arg(args, "port"), &iid, error);
+}
+
+static int
+neighbor_add(struct router *r, const struct args *args, struct error *error)
+{
+	struct way way = {interface_open(r, arg(args, "port")->text, error),
+			  arg(args, "address")->addr};
+
+	if (way.iface == NULL)
+		return -1;
+	if (neighbor_add_static(r->host, &way, &arg(args, "mac")->mac) != 0)
+		return error_no_memory(error);
+	return 0;
+}
+
+static int
+neighbor_del(struct router *r, const struct args *args, struct error *error __rte_unused)
+{
+	neighbor_del_static(r->host, &(struct way){iface_of(r, args), arg(args, "address")->addr});
+	return 0;
+}
+
+static const struct command commands[] = {
+	{
+		"address",
+		COMMAND_OBJECT,
+		"Gives a port an address, and makes its subnet connected.",
+		{
+			{"address", TYPE_ADDR_LEN, .flags = BARE | KEY},
+			{"port", TYPE_NAME, .flags = KEY},
+		},
+		.check = address_check,
+		.needs = "port bond vlan ",
+		.upsets = "route rloc database ",
+		.add = address_add,
+		.del = address_del,
+	},
+	{
+		"neighbor",
+		COMMAND_OBJECT,
+		"Fixes a neighbor's MAC address. ARP and Neighbor Discovery need no set-up.",
+		{
+			{"address", TYPE_ADDR, .flags = BARE | KEY},
+			{"mac", TYPE_MAC},
+			{"port", TYPE_NAME, .flags = KEY},
+		},
+		.check = neighbor_check,
+		.needs = "port bond vlan ",
+		.add = neighbor_add,
+		.del = neighbor_del,
+	},
+	{
+		"route",
+		COMMAND_OBJECT,
+		"Adds a static route, through a gateway or into a blackhole. Repeat it with other "
+		"gateways for ECMP. With `port`, the gateway need not be in a subnet of that port.",
+		{
+			{"prefix", TYPE_PREFIX, .flags = BARE | KEY},
+			{"via", TYPE_ADDR, .flags = KEY | OPTIONAL},
+			{"port", TYPE_NAME, .flags = KEY | OPTIONAL},
+			{"blackhole", TYPE_FLAG, .flags = OPTIONAL},
+			IID_PARAM(KEY),
+		},
+		.check = route_check,
+		.needs = "port bond vlan address ",
+		.add = route_add,
+		.del = route_del,
+	},
+};
+REGISTER_COMMANDS(commands, RANK_NETWORK)

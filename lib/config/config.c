@@ -1,0 +1,223 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include "config/config.h"
+
+#include <limits.h>
+#include <stdlib.h>
+
+union packed {
+	struct statement statement;
+	uint8_t room[sizeof(struct statement) + TEXT_LINE_MAX];
+};
+
+int
+statement_compare(const struct statement *a, const struct statement *b)
+{
+	int order = memcmp(a->bytes, b->bytes, RTE_MIN(a->key_len, b->key_len));
+
+	return order != 0 ? order : COMPARE(a->key_len, b->key_len);
+}
+
+TREE_FUNCTIONS(statement_tree, statement, link, statement_compare)
+
+static void
+pack_values(struct writer *w, const struct args *args, unsigned int key)
+{
+	const struct param *params = args->command->params;
+
+	for (unsigned int i = 0; i < PARAMS_MAX && params[i].name != NULL; i++)
+		if ((params[i].flags & KEY) == key)
+			value_pack(w, &params[i], &args->values[i]);
+}
+
+struct statement *
+statement_new(const struct args *args)
+{
+	uint8_t bytes[TEXT_LINE_MAX];
+	struct writer w = writer_of(bytes, sizeof(bytes));
+	struct statement *statement;
+	size_t key_len;
+
+	write_u8(&w, command_index(args->command));
+	pack_values(&w, args, KEY);
+	key_len = w.len;
+	pack_values(&w, args, 0);
+
+	statement = w.overflow ? NULL : malloc(sizeof(*statement) + w.len);
+	if (statement != NULL) {
+		*statement =
+			(struct statement){.line = args->line, .key_len = key_len, .len = w.len};
+		memcpy(statement->bytes, bytes, w.len);
+	}
+	explicit_bzero(bytes, w.len);
+	return statement;
+}
+
+void
+statement_free(struct statement *statement)
+{
+	/* It may hold a secret. */
+	explicit_bzero(statement->bytes, statement->len);
+	free(statement);
+}
+
+void
+statement_read(const struct statement *statement, struct args *args)
+{
+	struct reader keys = reader_of(statement->bytes + 1, statement->key_len - 1);
+	struct reader others = reader_of(statement->bytes + statement->key_len,
+					 statement->len - statement->key_len);
+	const struct command *command = command_at(statement->bytes[0]);
+
+	args->command = command;
+	args->del = false;
+	args->line = statement->line;
+	for (unsigned int i = 0; i < PARAMS_MAX && command->params[i].name != NULL; i++)
+		value_unpack(command->params[i].flags & KEY ? &keys : &others, &command->params[i],
+			     &args->values[i]);
+}
+
+bool
+statement_equal(const struct statement *a, const struct statement *b)
+{
+	return a->len == b->len && memcmp(a->bytes, b->bytes, a->len) == 0;
+}
+
+bool
+statement_matches(const struct statement *statement, const struct args *del)
+{
+	struct args args;
+
+	statement_read(statement, &args);
+	for (unsigned int i = 0; i < command_param_count(del->command); i++) {
+		const struct param *param = &del->command->params[i];
+		const struct value *have = &args.values[i], *want = &del->values[i];
+		bool defaulted = param->flags & DEFAULTED;
+
+		/* Leaving out `iid` means instance 0, not every instance. */
+		if (!want->given && !(defaulted && (param->flags & KEY)))
+			continue;
+		if (!(have->given || defaulted) ||
+		    strcmp(value_text(param, have).s, value_text(param, want).s) != 0)
+			return false;
+	}
+	return true;
+}
+
+struct statement *
+config_insert(struct config *config, struct statement *statement)
+{
+	struct statement *last = config->last, *present = NULL;
+
+	if (last != NULL && statement_compare(last, statement) < 0) {
+		RB_SET(statement, last, link);
+		RB_RIGHT(last, link) = config->last = statement;
+		statement_tree_RB_INSERT_COLOR(&config->tree, statement);
+	} else {
+		present = RB_INSERT(statement_tree, &config->tree, statement);
+		config->last = last ?: RB_MAX(statement_tree, &config->tree);
+	}
+	config->last_line = RTE_MAX(config->last_line, statement->line);
+	config->count += present == NULL;
+	return present;
+}
+
+void
+config_remove(struct config *config, struct statement *statement)
+{
+	RB_REMOVE(statement_tree, &config->tree, statement);
+	if (config->last == statement)
+		config->last = NULL;
+	config->count--;
+}
+
+static void
+free_subtree(struct statement *statement)
+{
+	if (statement == NULL)
+		return;
+	free_subtree(RB_LEFT(statement, link));
+	free_subtree(RB_RIGHT(statement, link));
+	statement_free(statement);
+}
+
+void
+config_clear(struct config *config)
+{
+	free_subtree(RB_ROOT(&config->tree));
+	*config = (struct config){0};
+}
+
+struct statement *
+config_seek(const struct config *config, const uint8_t *key, size_t len)
+{
+	union packed wanted;
+
+	wanted.statement.key_len = len;
+	memcpy(wanted.room + offsetof(struct statement, bytes), key, len);
+	return RB_NFIND(statement_tree, (struct statement_tree *)&config->tree, &wanted.statement);
+}
+
+struct statement *
+config_first(const struct config *config)
+{
+	return RB_MIN(statement_tree, (struct statement_tree *)&config->tree);
+}
+
+struct statement *
+config_next(const struct statement *statement)
+{
+	return RB_NEXT(statement_tree, NULL, (struct statement *)statement);
+}
+
+static bool
+is_in_walk(const struct statement_walk *walk, const struct statement *statement)
+{
+	return statement != NULL && statement->key_len >= walk->len &&
+	       memcmp(statement->bytes, walk->start, walk->len) == 0;
+}
+
+void
+statement_walk_begin(struct statement_walk *walk, const struct config *config,
+		     const struct command *command, const struct value *first)
+{
+	struct writer w = writer_of(walk->start, sizeof(walk->start));
+	struct statement *before;
+
+	write_u8(&w, command_index(command));
+	if (first != NULL)
+		value_pack(&w, &command->params[0], first);
+	walk->len = w.len;
+	walk->before_line = UINT_MAX;
+	if (!is_in_walk(walk, config->near)) {
+		walk->next = config_seek(config, walk->start, walk->len);
+		return;
+	}
+	walk->next = (struct statement *)config->near;
+	while (is_in_walk(walk, before = RB_PREV(statement_tree, NULL, walk->next)))
+		walk->next = before;
+}
+
+bool
+statement_walk_next(struct statement_walk *walk)
+{
+	do {
+		walk->statement = walk->next;
+		if (!is_in_walk(walk, walk->statement))
+			return false;
+		walk->next = config_next(walk->statement);
+	} while (walk->statement->line >= walk->before_line);
+	statement_read(walk->statement, &walk->args);
+	return true;
+}
+
+unsigned int
+config_count_earlier(const struct config *config, const struct args *args, bool same_prefix)
+{
+	struct statement_walk other;
+	unsigned int count = 0;
+
+	STATEMENT_FOREACH_EARLIER(other, config, args, same_prefix ? &args->values[0] : NULL)
+		count +=
+			!same_prefix || arg(&other.args, "iid")->number == arg(args, "iid")->number;
+	return count;
+}

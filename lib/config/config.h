@@ -1,0 +1,104 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * A configuration: a set of statements, each an object or a setting.
+ *
+ * It is plain data, and needs no router. The statements are ordered by command and key, which is
+ * an order in which they can be applied, so the order of a file's lines does not matter. They are
+ * packed, since there may be millions.
+ */
+#pragma once
+
+#include "base/container.h"
+#include "config/command.h"
+
+struct statement {
+	RB_ENTRY(statement) link;
+	uint32_t line;
+	uint16_t key_len;
+	uint16_t len;
+	uint8_t bytes[]; /* the command's index, the KEY values, then the others */
+};
+
+/* All zeros is an empty configuration. */
+struct config {
+	RB_HEAD(statement_tree, statement) tree;
+	size_t count;
+	struct statement *last; /* or NULL: appending needs no search */
+	const struct statement *near; /* or NULL: walks are likely to begin around it */
+	unsigned int last_line;
+	struct unparsed *unparsed; /* only while a file is checked */
+};
+
+/* NULL for lack of memory. */
+struct statement *statement_new(const struct args *args);
+void statement_free(struct statement *statement);
+void statement_read(const struct statement *statement, struct args *args);
+/* By command and key. */
+int statement_compare(const struct statement *a, const struct statement *b);
+bool statement_equal(const struct statement *a, const struct statement *b);
+/* True if it has every value that the arguments of a `del` give. */
+bool statement_matches(const struct statement *statement, const struct args *del);
+
+/* Returns NULL, or the statement that has the same key and stays. */
+struct statement *config_insert(struct config *config, struct statement *statement);
+void config_remove(struct config *config, struct statement *statement);
+void config_clear(struct config *config);
+
+/* The first statement whose key is at least these bytes. */
+struct statement *config_seek(const struct config *config, const uint8_t *key, size_t len);
+struct statement *config_first(const struct config *config);
+struct statement *config_next(const struct statement *statement);
+
+/* A walk over the statements of one command. */
+struct statement_walk {
+	struct statement *statement;
+	struct statement *next;
+	unsigned int before_line;
+	size_t len;
+	uint8_t start[VALUE_TEXT_MAX + 8];
+	struct args args;
+};
+
+/* If first is not NULL, only the statements with that first argument. */
+void statement_walk_begin(struct statement_walk *walk, const struct config *config,
+			  const struct command *command, const struct value *first);
+/* The caller may remove the statement that this yields. */
+bool statement_walk_next(struct statement_walk *walk);
+
+#define STATEMENT_FOREACH(walk, config, command, first) \
+	for (statement_walk_begin(&(walk), config, command, first); statement_walk_next(&(walk));)
+
+/* The same, over the statements of the same command as args that come on earlier lines. */
+#define STATEMENT_FOREACH_EARLIER(walk, config, args, first)                \
+	for (statement_walk_begin(&(walk), config, (args)->command, first), \
+	     (walk).before_line = (args)->line;                             \
+	     statement_walk_next(&(walk));)
+
+/* How many statements of the same command come on earlier lines; with the same prefix if asked. */
+unsigned int config_count_earlier(const struct config *config, const struct args *args,
+				  bool same_prefix);
+
+/* load.c */
+/* Reads and checks a file. Prints each error as FILE:LINE: cause, and returns how many. */
+unsigned int config_load(struct config *config, const char *path, FILE *errors);
+/*
+ * The same for the files that its statements name. If it is meant to run elsewhere, or as another
+ * user, a file that does not open gets a warning and does not count.
+ */
+unsigned int config_check_files(const struct config *config, const char *path, bool elsewhere,
+				FILE *errors);
+bool statement_lacks_files(const struct statement *statement, const char *path, bool elsewhere,
+			   FILE *errors);
+/* For a command's survey(). */
+void problems_note(struct problems *problems, unsigned int line, const struct error *error);
+
+/* apply.c */
+/* Gives a new router a configuration that was loaded from path. */
+int config_apply(const struct config *config, const char *path, struct router *r,
+		 struct error *error);
+/* Gives the router one object or setting that has passed its check. */
+int args_apply(struct router *r, const struct args *args, struct error *error);
+/* The refusal of a deletion. */
+int error_in_use(struct error *error, const struct args *user);
+/* Carries out any command. With no call->router, the manager has the control lcore do its part. */
+int call_run(struct call *call);

@@ -1,0 +1,252 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Reads a configuration file, and finds every error in it that needs no hardware to find. */
+#include <stdlib.h>
+
+#include <rte_prefetch.h>
+
+#include "config/config.h"
+#include "config/text_file.h"
+#include "config/unparsed.h"
+
+/* Beyond this it is not a configuration file. */
+#define PROBLEMS_MAX 1000
+#define PREFETCH_AHEAD 8
+/* Of an entry's head. */
+#define COMMAND_SHIFT 56
+
+struct entry {
+	uint64_t head; /* the key's first bytes, which settle most comparisons */
+	struct statement *statement;
+};
+
+/* A file's statements, in the order of its lines. */
+struct pile {
+	struct entry *entries;
+	size_t count;
+	size_t room;
+};
+
+struct problem {
+	unsigned int line;
+	struct error error;
+};
+
+struct problems {
+	unsigned int count;
+	struct problem list[PROBLEMS_MAX];
+};
+
+void
+problems_note(struct problems *problems, unsigned int line, const struct error *error)
+{
+	if (problems->count < PROBLEMS_MAX && error->text[0] != '\0')
+		problems->list[problems->count++] = (struct problem){line, *error};
+}
+
+static int
+compare_lines(const void *a, const void *b)
+{
+	return COMPARE(((const struct problem *)a)->line, ((const struct problem *)b)->line);
+}
+
+static int
+add_line(struct pile *pile, const struct words *words, unsigned int line, struct error *error)
+{
+	struct statement *statement;
+	uint64_t head = 0;
+	struct args args;
+
+	if (command_parse(words, &args, error) != 0)
+		return -1;
+	if (args.del || args.command->kind == COMMAND_ACTION)
+		return error_set(error,
+				 "`%s%s` is for the running router, not for a configuration file",
+				 args.command->words, args.del ? " del" : "");
+	if (pile->count == pile->room) {
+		struct entry *larger =
+			reallocarray(pile->entries, 2 * pile->room + 1, sizeof(*larger));
+
+		if (larger == NULL)
+			return error_no_memory(error);
+		pile->entries = larger;
+		pile->room = 2 * pile->room + 1;
+	}
+	args.line = line;
+	statement = statement_new(&args);
+	if (statement == NULL)
+		return error_no_memory(error);
+	memcpy(&head, statement->bytes, RTE_MIN(statement->key_len, sizeof(head)));
+	pile->entries[pile->count++] = (struct entry){rte_be_to_cpu_64(head), statement};
+	return 0;
+}
+
+static int
+compare_entries(const void *first, const void *second)
+{
+	const struct entry *a = first, *b = second;
+
+	if (a->head != b->head)
+		return COMPARE(a->head, b->head);
+	return statement_compare(a->statement, b->statement)
+		       ?: COMPARE(a->statement->line, b->statement->line);
+}
+
+static void
+sort_entries(struct entry *entries, size_t count)
+{
+	for (size_t i = 1; i < count; i++) {
+		if (compare_entries(&entries[i - 1], &entries[i]) > 0) {
+			qsort(entries, count, sizeof(*entries), compare_entries);
+			break;
+		}
+	}
+}
+
+/* By command first, since a long table that a program wrote is mostly in order already. */
+static void
+sort_pile(struct pile *pile)
+{
+	struct entry *sorted = calloc(pile->count + 1, sizeof(*sorted));
+	size_t ends[UINT8_MAX + 2] = {0};
+
+	if (sorted == NULL) {
+		sort_entries(pile->entries, pile->count);
+		return;
+	}
+	for (size_t i = 0; i < pile->count; i++)
+		ends[(pile->entries[i].head >> COMMAND_SHIFT) + 1]++;
+	for (size_t i = 1; i < RTE_DIM(ends); i++)
+		ends[i] += ends[i - 1];
+	for (size_t i = 0; i < pile->count; i++)
+		sorted[ends[pile->entries[i].head >> COMMAND_SHIFT]++] = pile->entries[i];
+	for (size_t i = 0, start = 0; i <= UINT8_MAX; start = ends[i++])
+		sort_entries(sorted + start, ends[i] - start);
+	free(pile->entries);
+	pile->entries = sorted;
+}
+
+/* In order, since a million insertions at random places would each miss the cache many times. */
+static void
+insert_pile(struct config *config, struct pile *pile, struct problems *problems)
+{
+	sort_pile(pile);
+	for (size_t i = 0; i < pile->count; i++) {
+		struct statement *statement = pile->entries[i].statement, *present;
+		struct error error;
+
+		rte_prefetch0(
+			pile->entries[RTE_MIN(i + PREFETCH_AHEAD, pile->count - 1)].statement);
+		present = config_insert(config, statement);
+		if (present == NULL)
+			continue;
+		error_set(&error,
+			  "this conflicts with line %u, which has other values for the same `%s`",
+			  present->line, command_at(present->bytes[0])->words);
+		if (!statement_equal(statement, present))
+			problems_note(problems, statement->line, &error);
+		statement_free(statement);
+	}
+}
+
+static void
+read_lines(struct config *config, struct text_file *file, struct problems *problems)
+{
+	struct pile pile = {0};
+	struct words words;
+	struct error error;
+	int found;
+
+	while (problems->count < PROBLEMS_MAX && (found = text_next(file, &words, &error)) != 0) {
+		if (found < 0 || add_line(&pile, &words, file->line, &error) != 0) {
+			problems_note(problems, file->line, &error);
+			unparsed_add(config, &words);
+		}
+	}
+	insert_pile(config, &pile, problems);
+	free(pile.entries);
+}
+
+static void
+check_statements(struct config *config, struct problems *problems)
+{
+	for (const struct statement *s = config_first(config);
+	     s != NULL && problems->count < PROBLEMS_MAX; s = config_next(s)) {
+		struct error error;
+		struct args args;
+
+		config->near = s;
+		statement_read(s, &args);
+		if (args.command->check != NULL && args.command->check(config, &args, &error) != 0)
+			problems_note(problems, s->line, &error);
+	}
+	config->near = NULL;
+	for (unsigned int i = 0; command_at(i) != NULL; i++)
+		if (command_at(i)->survey != NULL)
+			command_at(i)->survey(config, problems);
+}
+
+unsigned int
+config_load(struct config *config, const char *path, FILE *errors)
+{
+	struct problems *problems = malloc(sizeof(*problems));
+	struct text_file file;
+	struct error error;
+	unsigned int count;
+
+	if (problems == NULL ? error_no_memory(&error) : text_open(&file, path, &error)) {
+		fprintf(errors, "%s\n", error.text);
+		free(problems);
+		return 1;
+	}
+	problems->count = 0;
+	read_lines(config, &file, problems);
+	text_close(&file);
+	check_statements(config, problems);
+	unparsed_clear(config);
+
+	count = problems->count;
+	qsort(problems->list, count, sizeof(problems->list[0]), compare_lines);
+	for (unsigned int i = 0; i < count; i++)
+		fprintf(errors, "%s:%u: %s\n", path, problems->list[i].line,
+			text_defuse(problems->list[i].error.text));
+	if (count == PROBLEMS_MAX)
+		fprintf(errors, "%s: stopped after %u errors\n", path, count);
+	free(problems);
+	return count;
+}
+
+bool
+statement_lacks_files(const struct statement *statement, const char *path, bool elsewhere,
+		      FILE *errors)
+{
+	struct error error;
+	struct args args;
+	bool warning;
+	int ret;
+
+	if (command_at(statement->bytes[0])->check_files == NULL)
+		return false;
+	statement_read(statement, &args);
+	ret = args.command->check_files(&args, &error);
+	if (ret == 0)
+		return false;
+	warning = elsewhere && ret == FILE_UNSEEN;
+	fprintf(errors, "%s:%u: %s%s\n", path, statement->line, warning ? "warning: " : "",
+		text_defuse(error.text));
+	return !warning;
+}
+
+unsigned int
+config_check_files(const struct config *config, const char *path, bool elsewhere, FILE *errors)
+{
+	const struct command *command;
+	struct statement_walk walk;
+	unsigned int count = 0;
+
+	for (unsigned int i = 0; (command = command_at(i)) != NULL; i++)
+		if (command->check_files != NULL)
+			STATEMENT_FOREACH(walk, config, command, NULL)
+				count += statement_lacks_files(walk.statement, path, elsewhere,
+							       errors);
+	return count;
+}

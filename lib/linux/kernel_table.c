@@ -1,0 +1,292 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * Each reading of the whole table is a generation. When it ends, a sweep removes the routes of the
+ * earlier ones, so a route that is still there forwards throughout.
+ */
+#include "linux/kernel_table.h"
+
+#include <stdlib.h>
+
+#include "drivers/route_feed.h"
+#include "router/log.h"
+
+#define EVENTS_PER_SLICE 128
+#define SWEEP_SLICE 512
+
+static_assert(FEED_HOPS_MAX <= ROUTE_WAYS_MAX, "a route's hops must fit one set of gateways");
+
+struct follower {
+	struct service service;
+	uint32_t iid;
+	struct route_feed *feed; /* NULL while the last sweep runs */
+	uint32_t companion_changes;
+	uint32_t generation;
+	bool syncing;
+	bool sweeping;
+	uint32_t sweep_below;
+	struct prefix sweep_next;
+	struct kernel_table_status status;
+};
+
+static void
+forget(struct host *h, struct follower *f, const struct prefix *prefix, struct learned_route *route)
+{
+	route_unlearn(h, prefix, route);
+	f->status.routes--;
+}
+
+static unsigned int
+ways_of(const struct host *h, const struct feed_event *event, struct way *ways)
+{
+	unsigned int count = 0;
+
+	for (unsigned int i = 0; i < event->hop_count; i++) {
+		struct iface *iface = iface_of_kernel_index(h, event->hops[i].index);
+
+		if (iface != NULL && iface->iid == event->prefix.iid)
+			ways[count++] = (struct way){iface, event->hops[i].gateway};
+	}
+	return count;
+}
+
+/* The ways of a set that are not among the given ones. */
+static unsigned int
+other_ways(const struct gateways *set, const struct way *ways, unsigned int count,
+	   struct way *others)
+{
+	unsigned int other_count = 0;
+
+	for (unsigned int i = 0; set != NULL && i < set->count; i++) {
+		const struct way *way = &set->neighbors[i]->way;
+		bool given = false;
+
+		for (unsigned int k = 0; k < count; k++)
+			given |= ways[k].iface == way->iface &&
+				 addr_equal(&ways[k].next_hop, &way->next_hop);
+		if (!given)
+			others[other_count++] = *way;
+	}
+	return other_count;
+}
+
+static bool
+has_ways(const struct learned_route *route, const struct way *ways, unsigned int count)
+{
+	struct way others[ROUTE_WAYS_MAX];
+
+	return (route->gateways != NULL ? route->gateways->count : 0) == count &&
+	       other_ways(route->gateways, ways, count, others) == 0;
+}
+
+/* With no way it is a blackhole. */
+static void
+learn(struct host *h, struct follower *f, const struct feed_event *event, const struct way *ways,
+      unsigned int count)
+{
+	struct learned_route *route = route_find_learned(h, &event->prefix, event->metric);
+	struct gateways *set = count > 0 ? gateways_get(h, ways, count) : NULL;
+
+	f->status.routes -= route != NULL;
+	if (count == 0 || set != NULL) {
+		route = route_learn(h, &event->prefix, event->metric, set);
+	} else if (route != NULL) {
+		route_unlearn(h, &event->prefix, route);
+		route = NULL;
+	}
+	if (route == NULL) {
+		if (f->status.failed++ == 0)
+			LOG(WARNING, "no memory for the kernel's route to %s",
+			    prefix_text(&event->prefix).s);
+		return;
+	}
+	route->generation = f->generation;
+	f->status.routes++;
+}
+
+/*
+ * The kernel allows rivals: several routes with one prefix and metric. Only the first is kept here,
+ * so the table is read again when one of them goes. IPv6 joins those that have gateways, and
+ * reports all their hops when one is added.
+ */
+static void
+on_route(struct host *h, struct follower *f, const struct feed_event *event)
+{
+	struct learned_route *known = route_find_learned(h, &event->prefix, event->metric);
+	bool is_current = known != NULL && known->generation == f->generation;
+	struct way ways[ROUTE_WAYS_MAX], rest[ROUTE_WAYS_MAX];
+	unsigned int count = ways_of(h, event, ways);
+	bool usable = count > 0 || event->discards;
+
+	if (event->kind == FEED_DELETE) {
+		if (known == NULL || !usable)
+			return;
+		if (known->has_rivals) {
+			route_feed_resync(f->feed);
+			return;
+		}
+		/* IPv6 deletes the hops of a multipath route one by one. */
+		count = addr_is_ipv6(&event->prefix.addr)
+				? other_ways(known->gateways, ways, count, rest)
+				: 0;
+		if (count > 0)
+			learn(h, f, event, rest, count);
+		else
+			forget(h, f, &event->prefix, known);
+	} else if (!usable) {
+		f->status.ignored++;
+		if (known == NULL || event->kind != FEED_REPLACE)
+			return;
+		if (known->has_rivals)
+			route_feed_resync(f->feed);
+		forget(h, f, &event->prefix, known);
+	} else {
+		bool joins = addr_is_ipv6(&event->prefix.addr) && count > 0 && is_current &&
+			     known->gateways != NULL;
+
+		/* A route that is added while the table is being read may be heard of twice. */
+		if (is_current && !joins && event->kind != FEED_REPLACE)
+			known->has_rivals |= !has_ways(known, ways, count);
+		else if (known != NULL && !is_current)
+			known->has_rivals = false;
+		if (!is_current || joins || event->kind != FEED_APPEND)
+			learn(h, f, event, ways, count);
+	}
+}
+
+static void
+start_sweep(struct follower *f)
+{
+	f->sweeping = true;
+	f->sweep_below = f->generation;
+	f->sweep_next = (struct prefix){.iid = f->iid};
+}
+
+static void
+on_event(struct host *h, struct follower *f, struct feed_event *event)
+{
+	if (event->kind == FEED_SYNC_BEGIN) {
+		f->generation++;
+		f->syncing = true;
+	} else if (event->kind == FEED_SYNC_END) {
+		f->syncing = false;
+		f->status.syncs++;
+		start_sweep(f);
+	} else if (event->kind == FEED_LINK) {
+		if (iface_of_kernel_index(h, event->hops[0].index) != NULL)
+			route_feed_resync(f->feed);
+	} else {
+		event->prefix.iid = f->iid;
+		on_route(h, f, event);
+	}
+}
+
+static unsigned int
+sweep(struct host *h, struct follower *f)
+{
+	struct prefix_node *node = prefix_tree_seek(&h->routes, &f->sweep_next);
+	unsigned int count = 0;
+
+	for (; node != NULL && node->prefix.iid == f->iid && count < SWEEP_SLICE; count++) {
+		struct learned_route *route = route_of(node)->learned, *next;
+		struct prefix prefix = node->prefix;
+
+		node = prefix_tree_next(node);
+		for (; route != NULL; route = next) {
+			next = route->next;
+			if (route->generation < f->sweep_below)
+				forget(h, f, &prefix, route);
+		}
+	}
+	f->sweeping = node != NULL && node->prefix.iid == f->iid;
+	if (f->sweeping)
+		f->sweep_next = node->prefix;
+	return count;
+}
+
+static void
+free_follower(struct router *r __rte_unused, struct service *service)
+{
+	struct follower *f = OWNER(service, struct follower, service);
+
+	if (f->feed != NULL)
+		route_feed_close(f->feed);
+	free(f);
+}
+
+static unsigned int
+poll_follower(struct router *r, struct service *service)
+{
+	struct follower *f = OWNER(service, struct follower, service);
+	unsigned int work = f->sweeping ? sweep(r->host, f) : 0, events = 0;
+	struct feed_event event;
+
+	if (f->feed == NULL) {
+		if (!f->sweeping) {
+			service_remove(service);
+			free_follower(r, service);
+		}
+		return work;
+	}
+	if (f->companion_changes != r->host->companion_changes) {
+		f->companion_changes = r->host->companion_changes;
+		route_feed_resync(f->feed);
+	}
+	for (; events < EVENTS_PER_SLICE && route_feed_next(f->feed, &event); events++)
+		on_event(r->host, f, &event);
+	f->status.in_step = !f->syncing && !f->sweeping && events < EVENTS_PER_SLICE;
+	return work + events;
+}
+
+static const struct service_ops follower_ops = {.poll = poll_follower, .free = free_follower};
+
+static struct follower *
+find(const struct router *r, uint32_t iid)
+{
+	struct service *service;
+
+	LIST_FOREACH(service, &r->services, link)
+		if (service->ops == &follower_ops &&
+		    OWNER(service, struct follower, service)->iid == iid)
+			return OWNER(service, struct follower, service);
+	return NULL;
+}
+
+int
+kernel_table_follow(struct router *r, uint32_t iid, uint32_t table, unsigned int buffer,
+		    struct error *error)
+{
+	struct follower *f = find(r, iid);
+
+	if (f == NULL) {
+		f = calloc(1, sizeof(*f));
+		if (f == NULL)
+			return error_no_memory(error);
+		f->iid = iid;
+		service_add(r, &f->service, &follower_ops);
+	}
+	f->feed = route_feed_open(table, buffer, error);
+	if (f->feed == NULL)
+		return -1;
+	/* What is left of another table forwards until this one has been read. */
+	f->sweeping = f->status.in_step = false;
+	f->syncing = true;
+	f->companion_changes = r->host->companion_changes;
+	return 0;
+}
+
+void
+kernel_table_leave(struct router *r, uint32_t iid)
+{
+	struct follower *f = find(r, iid);
+
+	route_feed_close(f->feed);
+	f->feed = NULL;
+	f->generation++;
+	start_sweep(f);
+}
+
+struct kernel_table_status
+kernel_table_status(const struct router *r, uint32_t iid)
+{
+	return find(r, iid)->status;
+}

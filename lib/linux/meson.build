@@ -1,0 +1,14 @@
+# SPDX-License-Identifier: BSD-3-Clause
+linux = declare_dependency(
+    link_with: static_library(
+        'linux',
+        files(
+            'announce.c',
+            'kernel_table.c',
+            'port_tap.c',
+            'shared_nic.c',
+        ),
+        dependencies: router,
+    ),
+    dependencies: router,
+)

@@ -1,0 +1,207 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include "manage/socket/listener.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <libgen.h>
+#include <pthread.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <rte_cycles.h>
+#include <rte_lcore.h>
+
+#include "config/text.h"
+#include "manage/socket/protocol.h"
+
+#define REQUEST_MAX (8UL * TEXT_LINE_MAX)
+#define SOCKET_MODE 0660
+
+struct connection {
+	struct server *server;
+	int fd; /* -1 while the slot is free */
+};
+
+struct server {
+	struct sockaddr_un address;
+	int lock_fd;
+	int fd;
+	bool started;
+	pthread_t acceptor;
+	pthread_mutex_t mutex; /* over the slots */
+	struct connection slots[SERVER_CLIENTS_MAX];
+};
+
+static void
+release_slot(struct connection *conn, FILE *stream)
+{
+	pthread_mutex_lock(&conn->server->mutex);
+	if (stream != NULL)
+		fclose(stream);
+	else
+		close(conn->fd);
+	conn->fd = -1;
+	pthread_mutex_unlock(&conn->server->mutex);
+}
+
+static void *
+serve_client(void *arg)
+{
+	struct connection *conn = arg;
+	FILE *stream = fdopen(conn->fd, "r");
+	json_t *request;
+
+	while (stream != NULL && (request = protocol_receive(stream, REQUEST_MAX)) != NULL &&
+	       request_answer(conn->fd, request) == 0)
+		continue;
+	release_slot(conn, stream);
+	return NULL;
+}
+
+static struct connection *
+take_slot(struct server *server, int fd)
+{
+	struct connection *found = NULL;
+
+	pthread_mutex_lock(&server->mutex);
+	for (unsigned int i = 0; i < SERVER_CLIENTS_MAX && found == NULL; i++) {
+		if (server->slots[i].fd < 0) {
+			found = &server->slots[i];
+			found->fd = fd;
+		}
+	}
+	pthread_mutex_unlock(&server->mutex);
+	return found;
+}
+
+static void *
+accept_clients(void *arg)
+{
+	struct server *server = arg;
+
+	for (;;) {
+		int fd = accept4(server->fd, NULL, NULL, SOCK_CLOEXEC);
+		struct connection *conn;
+		struct error error;
+		pthread_t thread;
+
+		if (fd < 0 && errno == EINVAL) /* shut down */
+			return NULL;
+		if (fd < 0) {
+			rte_delay_us_sleep(10000);
+			continue;
+		}
+		conn = take_slot(server, fd);
+		if (conn == NULL) {
+			error_set(&error, "the router has %u clients already", SERVER_CLIENTS_MAX);
+			request_refuse(fd, &error);
+			close(fd);
+		} else if (pthread_create(&thread, NULL, serve_client, conn) != 0) {
+			release_slot(conn, NULL);
+		} else {
+			pthread_detach(thread);
+		}
+	}
+}
+
+/* The lock tells a live router's socket from one that a crash left behind. */
+static int
+claim_path(struct server *server, struct error *error)
+{
+	const char *path = server->address.sun_path;
+	char other[sizeof(server->address.sun_path) + 8];
+	struct stat status;
+
+	snprintf(other, sizeof(other), "%s", path);
+	mkdir(dirname(other), 0755);
+	snprintf(other, sizeof(other), "%s.lock", path);
+	server->lock_fd = open(other, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
+	if (server->lock_fd < 0)
+		return error_set(error,
+				 "cannot create %s: %s; run as root, or give another --socket",
+				 path, strerror(errno));
+	if (flock(server->lock_fd, LOCK_EX | LOCK_NB) != 0)
+		return error_set(error, "another pxtr has %s: stop it, or give another --socket",
+				 path);
+	if (lstat(path, &status) == 0 && !S_ISSOCK(status.st_mode))
+		return error_set(error, "%s exists and is not a socket: give another --socket",
+				 path);
+	unlink(path);
+	return 0;
+}
+
+struct server *
+server_new(const char *path, struct error *error)
+{
+	struct server *server = malloc(sizeof(*server));
+
+	if (server == NULL) {
+		error_no_memory(error);
+		return NULL;
+	}
+	*server = (struct server){.lock_fd = -1, .fd = -1, .mutex = PTHREAD_MUTEX_INITIALIZER};
+	for (unsigned int i = 0; i < SERVER_CLIENTS_MAX; i++)
+		server->slots[i] = (struct connection){server, -1};
+	if (protocol_address(&server->address, path, error) != 0 ||
+	    claim_path(server, error) != 0) {
+		server_free(server);
+		return NULL;
+	}
+	return server;
+}
+
+int
+server_start(struct server *server, struct error *error)
+{
+	const char *path = server->address.sun_path;
+
+	server->fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+	/* The file starts with the socket's mode less the umask, so it is never too open. */
+	if (server->fd < 0 || fchmod(server->fd, SOCKET_MODE) != 0 ||
+	    bind(server->fd, (struct sockaddr *)&server->address, sizeof(server->address)) != 0 ||
+	    chmod(path, SOCKET_MODE) != 0 || listen(server->fd, SERVER_CLIENTS_MAX) != 0)
+		return error_set(error, "cannot listen on %s: %s", path, strerror(errno));
+	/* A control thread stays off the workers' cores, and its clients' threads inherit that. */
+	if (rte_ctrl_thread_create(&server->acceptor, "pxtr-manage", NULL, accept_clients,
+				   server) != 0)
+		return error_set(error, "cannot start a thread for %s", path);
+	server->started = true;
+	return 0;
+}
+
+static bool
+hang_up(struct server *server)
+{
+	bool any = false;
+
+	pthread_mutex_lock(&server->mutex);
+	for (unsigned int i = 0; i < SERVER_CLIENTS_MAX; i++) {
+		if (server->slots[i].fd >= 0) {
+			shutdown(server->slots[i].fd, SHUT_RDWR);
+			any = true;
+		}
+	}
+	pthread_mutex_unlock(&server->mutex);
+	return any;
+}
+
+void
+server_free(struct server *server)
+{
+	if (server->fd >= 0) {
+		unlink(server->address.sun_path);
+		shutdown(server->fd, SHUT_RDWR);
+		if (server->started)
+			pthread_join(server->acceptor, NULL);
+		close(server->fd);
+	}
+	while (hang_up(server))
+		rte_delay_us_sleep(1000);
+	if (server->lock_fd >= 0)
+		close(server->lock_fd);
+	free(server);
+}

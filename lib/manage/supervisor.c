@@ -1,0 +1,101 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include "manage/supervisor.h"
+
+#include <signal.h>
+#include <stdlib.h>
+
+#include <systemd/sd-daemon.h>
+
+#include "commands/background_task.h"
+#include "commands/dispatch.h"
+#include "router/log.h"
+#include "router/router.h"
+
+#define BEATS_PER_TIMEOUT 4
+
+static struct chore reloader, watchdog;
+static volatile sig_atomic_t reload_asked;
+static uint64_t watchdog_timeout_us;
+
+static void
+log_failure(struct call *call)
+{
+	for (char *rest = call->details, *line; (line = strsep(&rest, "\n")) != NULL;)
+		if (line[0] != '\0')
+			LOG(ERR, "%s", line);
+	LOG(ERR, "%s", call->error.text);
+}
+
+static uint64_t
+reload(struct chore *chore __rte_unused)
+{
+	struct words words;
+	struct call call;
+
+	sd_notify(0, "RELOADING=1");
+	if (manager_prepare(&call, &words, "reload") == 0 && manager_call(&call) == 0) {
+		char *summary = json_dumps(call.result, 0);
+
+		LOG(NOTICE, "reloaded %s: %s", manager_config_path(),
+		    summary != NULL ? summary : "");
+		free(summary);
+	} else {
+		log_failure(&call);
+	}
+	json_decref(call.result);
+	free(call.details);
+	sd_notify(0, "READY=1");
+	return NEVER;
+}
+
+/* A worker that hangs never ends the grace period that began at the last beat. */
+static void
+check_workers(struct router *r, void *alive)
+{
+	static uint64_t token;
+	struct rte_rcu_qsbr *qsbr = r->tables->reclaim.qsbr;
+
+	*(bool *)alive = rte_rcu_qsbr_check(qsbr, token, false);
+	if (*(bool *)alive)
+		token = rte_rcu_qsbr_start(qsbr);
+}
+
+static uint64_t
+beat(struct chore *chore __rte_unused)
+{
+	bool alive = false;
+
+	if (manager_do(check_workers, &alive) && alive)
+		sd_notify(0, "WATCHDOG=1");
+	return watchdog_timeout_us * MICROSECOND / BEATS_PER_TIMEOUT;
+}
+
+int
+supervisor_start(struct error *error)
+{
+	if (chore_start(&reloader, "pxtr-reload", reload) != 0 ||
+	    (sd_watchdog_enabled(0, &watchdog_timeout_us) > 0 &&
+	     chore_start(&watchdog, "pxtr-watchdog", beat) != 0))
+		return error_set(error, "cannot start a thread");
+	sd_notify(0, "READY=1");
+	chore_wake(&watchdog);
+	/* The file may have changed while the router was starting. */
+	if (reload_asked)
+		chore_wake(&reloader);
+	return 0;
+}
+
+void
+supervisor_stop(void)
+{
+	chore_stop(&watchdog);
+	chore_stop(&reloader);
+	sd_notify(0, "STOPPING=1");
+}
+
+void
+supervisor_reload(void)
+{
+	reload_asked = 1;
+	chore_wake(&reloader);
+}
