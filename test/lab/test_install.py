@@ -19,7 +19,7 @@ NOBODY = 65534
 
 @pytest.fixture(scope="module")
 def unpacked(tmp_path_factory):
-    package = pathlib.Path(run(ROOT / "config/install/package.sh", BUILD).stdout.strip())
+    package = pathlib.Path(run(ROOT / "config/debian/package.sh", BUILD).stdout.strip())
     version = run(PXTR, "--version").stdout.split()[1]
     assert package.match(f"pxtr_{version}_*.deb") and package.parent == BUILD.resolve()
     root = tmp_path_factory.mktemp("unpacked")
@@ -41,7 +41,7 @@ def test_package_is_complete(unpacked):
 
 
 def test_default_configuration_is_valid_with_its_example_too(tmp_path):
-    lines = (ROOT / "config/install/pxtr.conf").read_text().splitlines()
+    lines = (ROOT / "config/defaults/pxtr.conf").read_text().splitlines()
     path = tmp_path / "uncommented.conf"
     path.write_text("\n".join(line[1:] for line in lines if re.match("#[a-z]", line)))
     assert "role add pitr" in path.read_text() and run(PXTR, "--check", path).stderr == ""
@@ -83,7 +83,7 @@ def test_bash_completion(lab):
     def complete(line, word):
         script = ('source "$1"; COMP_LINE=$2 COMP_POINT=${#2}; _pxtrctl "$3" "$4" x; '
                   'echo "${COMPREPLY[@]}"')
-        return run("bash", "-c", script, "bash", ROOT / "config/install/pxtr.bash",
+        return run("bash", "-c", script, "bash", ROOT / "config/completion/pxtr.bash",
                    f"pxtrctl --socket {router.socket} {line}", PXTRCTL, word).stdout.split()
 
     assert complete("show running", "running") == ["running-config"]

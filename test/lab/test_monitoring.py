@@ -178,9 +178,9 @@ def test_metrics_move_to_a_wildcard_and_stay_if_they_cannot(lab):
 def test_dashboard_and_alerts_use_metrics_that_exist(lab):
     router = build(lab, PROXY + METRICS + REGISTERED + mapping("10.1.0.0/16", FAR_RLOC[4])).router
     served = {name.split("{")[0] for name in samples(scrape(router))}
-    alerts = ROOT / "config/install/alerts.yml"
+    alerts = ROOT / "config/monitoring/alerts.yml"
     run("promtool", "check", "rules", alerts)
-    panels = json.loads((ROOT / "config/install/dashboard.json").read_text())["panels"]
+    panels = json.loads((ROOT / "config/monitoring/dashboard.json").read_text())["panels"]
     queries = [target["expr"] for panel in panels for target in panel["targets"]]
     used = set(re.findall(r"pxtr_\w+", alerts.read_text() + " ".join(queries)))
     assert len(used) > 10 and used <= served

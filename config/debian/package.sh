@@ -20,9 +20,9 @@ mkdir -p "$root/DEBIAN" "$root/lib"
 mv "${program%/bin/pxtr}" "$root/usr"
 rm -rf "${root:?}/usr/etc"
 mv "$root/usr/lib/systemd" "$root/lib"
-sed 's|@bindir@|/usr/bin|; s|@confdir@|/etc/pxtr|' "$here/pxtr.service.in" \
+sed 's|@bindir@|/usr/bin|; s|@confdir@|/etc/pxtr|' "$here/../systemd/pxtr.service.in" \
 	>"$root/lib/systemd/system/pxtr.service"
-DESTDIR=$root "$here/install-defaults.sh" "$here" /etc/pxtr
+DESTDIR=$root "$here/../defaults/install-defaults.sh" "$here/../defaults" /etc/pxtr
 install -D -m 644 -t "$doc/examples" "$here"/../*.conf
 install -D -m 644 -t "$doc/examples/bgp" "$here"/../bgp/*
 install -m 644 "$here/../../LICENSE" "$doc/copyright"
@@ -48,7 +48,7 @@ cat >"$root/DEBIAN/control" <<-END
 	 A router for the Locator/ID Separation Protocol (RFC 9300 and RFC 9301).
 END
 printf '/etc/pxtr/%s\n' eal.env pxtr.conf >"$root/DEBIAN/conffiles"
-install -m 755 "$here"/debian/* "$root/DEBIAN"
+install -m 755 "$here"/{postinst,postrm,prerm} "$root/DEBIAN"
 (cd "$root" && find lib usr -type f -print0 | sort -z | xargs -0 md5sum >DEBIAN/md5sums)
 dpkg-deb --root-owner-group --build "$root" "$build/pxtr_${version}_$arch.deb" >/dev/null
 echo "$build/pxtr_${version}_$arch.deb"
