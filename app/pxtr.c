@@ -265,7 +265,7 @@ serve(struct router *r, const struct options *options)
 }
 
 static enum status
-run_router(struct router *r, struct config *config, struct server *server,
+run_router(struct router *r, struct config *config, struct socket_listener *listener,
 	   const struct options *options)
 {
 	enum status status = STATUS_FAILED;
@@ -276,16 +276,16 @@ run_router(struct router *r, struct config *config, struct server *server,
 		return STATUS_FAILED;
 	}
 	heap_settle();
-	manager_open(r, config, options->config);
+	dispatch_open(r, config, options->config);
 	telemetry_register();
-	if (warm_restart_begin(r, &error) != 0 || server_start(server, &error) != 0 ||
+	if (warm_restart_begin(r, &error) != 0 || socket_listener_start(listener, &error) != 0 ||
 	    supervisor_start(&error) != 0) {
 		fprintf(stderr, "pxtr: %s\n", error.text);
 	} else {
 		serve(r, options);
 		status = STATUS_DONE;
 	}
-	manager_close();
+	dispatch_close();
 	supervisor_stop();
 	warm_restart_end(r);
 	return status;
@@ -298,21 +298,21 @@ run(struct config *config, const struct options *options, char **argv)
 	enum status status = STATUS_FAILED;
 	struct router *r = NULL;
 	struct error error;
-	struct server *server = server_new(options->socket, &error);
-	bool eal = server != NULL && (plain ? start_plain_eal(argv[0], &error)
-					    : start_eal(options->eal_argc, argv, &error)) == 0;
+	struct socket_listener *listener = socket_listener_new(options->socket, &error);
+	bool eal = listener != NULL && (plain ? start_plain_eal(argv[0], &error)
+					      : start_eal(options->eal_argc, argv, &error)) == 0;
 	/* dpdk-dumpcap is a secondary process, which can only share huge pages. */
 	bool capturable = eal && rte_eal_has_hugepages() && rte_pdump_init() == 0;
 
 	if (eal)
 		r = router_new(options->state_dir, &error);
 	if (r != NULL)
-		status = run_router(r, config, server, options);
+		status = run_router(r, config, listener, options);
 	else
 		fprintf(stderr, "pxtr: %s\n", error.text);
 
-	if (server != NULL)
-		server_free(server);
+	if (listener != NULL)
+		socket_listener_free(listener);
 	if (capturable)
 		rte_pdump_uninit();
 	if (r != NULL)

@@ -54,7 +54,7 @@ int port_open(struct port *port, const struct port_config *config, struct error 
 /* No lcore may poll it any more. */
 void port_close(struct port *port);
 bool port_link_up(const struct port *port);
-/* af_packet and pcap only copy frames. With a twin, the kernel would get and answer each twice. */
+/* af_packet and pcap only copy frames. With a tap, the kernel would get and answer each twice. */
 void port_hide_from_kernel(const struct port *port);
 
 /* The length of the device's name at the start of its devargs. */

@@ -12,7 +12,7 @@ support = declare_dependency(
     dependencies: [manage, net_ring],
 )
 
-executable('reference', 'reference.c', dependencies: manage)
+executable('reference', 'reference.c', dependencies: commands)
 executable('samples', 'samples.c', dependencies: support)
 subdir('unit')
 subdir('sim')

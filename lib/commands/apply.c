@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "commands/dispatch.h"
+#include "config/checks.h"
 #include "router/router.h"
 
 struct change {
@@ -52,17 +53,8 @@ change_router(struct call *call, const struct args *args)
 	if (call->router != NULL)
 		make_change(call->router, &change);
 	else
-		manager_do_within(make_change, &change);
+		dispatch_do_within(make_change, &change);
 	return change.ret;
-}
-
-int
-error_in_use(struct error *error, const struct args *user)
-{
-	char line[TEXT_LINE_MAX];
-
-	args_format(user, line);
-	return error_set(error, "it is in use by `%s`: delete that first", line);
 }
 
 /* The configuration has the change already. Something is in use if another fails without it. */
@@ -75,7 +67,7 @@ check_others(const struct config *config, const struct args *change, struct erro
 
 	for (unsigned int i = 0; (command = command_at(i)) != NULL; i++) {
 		if (change->del ? !command_needs(command, change->command)
-				: !command_upsets(change->command, command))
+				: !command_may_break(change->command, command))
 			continue;
 		STATEMENT_FOREACH(other, config, command, NULL) {
 			if (command->check(config, &other.args, error) == 0)
@@ -96,7 +88,8 @@ check_and_apply(struct call *call)
 
 	if (command->check != NULL && command->check(call->config, &call->args, &call->error) != 0)
 		return -1;
-	if (command->upsets != NULL && check_others(call->config, &call->args, &call->error) != 0)
+	if (command->may_break != NULL &&
+	    check_others(call->config, &call->args, &call->error) != 0)
 		return -1;
 	return change_router(call, &call->args);
 }

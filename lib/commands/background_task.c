@@ -9,54 +9,55 @@
 #include "base/timer.h"
 
 static void
-rest(struct chore *chore, uint64_t time)
+rest(struct background_task *task, uint64_t time)
 {
 	struct timespec until;
 
 	clock_gettime(CLOCK_MONOTONIC, &until);
 	until.tv_sec += (time_t)(time / SECOND + (until.tv_nsec + time % SECOND) / SECOND);
 	until.tv_nsec = (long)((until.tv_nsec + time % SECOND) % SECOND);
-	while (sem_clockwait(&chore->bell, CLOCK_MONOTONIC, &until) != 0 && errno == EINTR)
+	while (sem_clockwait(&task->bell, CLOCK_MONOTONIC, &until) != 0 && errno == EINTR)
 		continue;
 	/* One run answers any number of calls. */
-	while (sem_trywait(&chore->bell) == 0)
+	while (sem_trywait(&task->bell) == 0)
 		continue;
 }
 
 static void *
 loop(void *arg)
 {
-	struct chore *chore = arg;
+	struct background_task *task = arg;
 
-	for (rest(chore, NEVER); __atomic_load_n(&chore->running, __ATOMIC_ACQUIRE);)
-		rest(chore, chore->run(chore));
+	for (rest(task, NEVER); __atomic_load_n(&task->running, __ATOMIC_ACQUIRE);)
+		rest(task, task->run(task));
 	return NULL;
 }
 
 int
-chore_start(struct chore *chore, const char *name, uint64_t (*run)(struct chore *chore))
+background_start(struct background_task *task, const char *name,
+		 uint64_t (*run)(struct background_task *task))
 {
-	chore->run = run;
-	sem_init(&chore->bell, 0, 0);
-	chore->running = true;
-	if (rte_ctrl_thread_create(&chore->thread, name, NULL, loop, chore) == 0)
+	task->run = run;
+	sem_init(&task->bell, 0, 0);
+	task->running = true;
+	if (rte_ctrl_thread_create(&task->thread, name, NULL, loop, task) == 0)
 		return 0;
-	chore->running = false;
+	task->running = false;
 	return -1;
 }
 
 void
-chore_wake(struct chore *chore)
+background_wake(struct background_task *task)
 {
-	if (__atomic_load_n(&chore->running, __ATOMIC_ACQUIRE))
-		sem_post(&chore->bell);
+	if (__atomic_load_n(&task->running, __ATOMIC_ACQUIRE))
+		sem_post(&task->bell);
 }
 
 void
-chore_stop(struct chore *chore)
+background_stop(struct background_task *task)
 {
-	if (!__atomic_exchange_n(&chore->running, false, __ATOMIC_RELEASE))
+	if (!__atomic_exchange_n(&task->running, false, __ATOMIC_RELEASE))
 		return;
-	sem_post(&chore->bell);
-	pthread_join(chore->thread, NULL);
+	sem_post(&task->bell);
+	pthread_join(task->thread, NULL);
 }

@@ -7,17 +7,18 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-struct chore {
-	/* Returns the nanoseconds until the next run, or NEVER to wait for chore_wake(). */
-	uint64_t (*run)(struct chore *chore);
+struct background_task {
+	/* Returns the nanoseconds until the next run, or NEVER to wait for background_wake(). */
+	uint64_t (*run)(struct background_task *task);
 	pthread_t thread;
 	sem_t bell;
 	bool running;
 };
 
-/* The first run is after the first chore_wake(). */
-int chore_start(struct chore *chore, const char *name, uint64_t (*run)(struct chore *chore));
+/* The first run is after the first background_wake(). */
+int background_start(struct background_task *task, const char *name,
+		     uint64_t (*run)(struct background_task *task));
 /* Safe in a signal handler. */
-void chore_wake(struct chore *chore);
-/* Waits for any run to end. So the control lcore calls it only after manager_close(). */
-void chore_stop(struct chore *chore);
+void background_wake(struct background_task *task);
+/* Waits for any run to end. So the control lcore calls it only after dispatch_close(). */
+void background_stop(struct background_task *task);

@@ -14,9 +14,9 @@ static struct {
 	pthread_mutex_t view_lock;
 	bool open;
 	unsigned int visitors;
-} manager = {.change_lock = PTHREAD_MUTEX_INITIALIZER, .view_lock = PTHREAD_MUTEX_INITIALIZER};
+} dispatcher = {.change_lock = PTHREAD_MUTEX_INITIALIZER, .view_lock = PTHREAD_MUTEX_INITIALIZER};
 
-struct errand {
+struct function_job {
 	struct job job;
 	void (*run)(struct router *r, void *arg);
 	void *arg;
@@ -28,68 +28,68 @@ struct page {
 };
 
 void
-manager_open(struct router *r, struct config *config, const char *path)
+dispatch_open(struct router *r, struct config *config, const char *path)
 {
-	manager.router = r;
-	manager.config = config;
-	manager.path = path;
-	__atomic_store_n(&manager.open, true, __ATOMIC_SEQ_CST);
+	dispatcher.router = r;
+	dispatcher.config = config;
+	dispatcher.path = path;
+	__atomic_store_n(&dispatcher.open, true, __ATOMIC_SEQ_CST);
 }
 
 void
-manager_close(void)
+dispatch_close(void)
 {
-	if (!__atomic_exchange_n(&manager.open, false, __ATOMIC_SEQ_CST))
+	if (!__atomic_exchange_n(&dispatcher.open, false, __ATOMIC_SEQ_CST))
 		return;
-	while (__atomic_load_n(&manager.visitors, __ATOMIC_SEQ_CST) > 0)
-		if (router_run_jobs(manager.router) == 0)
+	while (__atomic_load_n(&dispatcher.visitors, __ATOMIC_SEQ_CST) > 0)
+		if (router_run_jobs(dispatcher.router) == 0)
 			rte_delay_us_sleep(100);
 }
 
 const char *
-manager_config_path(void)
+dispatch_config_path(void)
 {
-	return manager.path;
+	return dispatcher.path;
 }
 
 static void
 leave(void)
 {
-	__atomic_sub_fetch(&manager.visitors, 1, __ATOMIC_SEQ_CST);
+	__atomic_sub_fetch(&dispatcher.visitors, 1, __ATOMIC_SEQ_CST);
 }
 
 static bool
 enter(void)
 {
-	__atomic_add_fetch(&manager.visitors, 1, __ATOMIC_SEQ_CST);
-	if (__atomic_load_n(&manager.open, __ATOMIC_SEQ_CST))
+	__atomic_add_fetch(&dispatcher.visitors, 1, __ATOMIC_SEQ_CST);
+	if (__atomic_load_n(&dispatcher.open, __ATOMIC_SEQ_CST))
 		return true;
 	leave();
 	return false;
 }
 
 static void
-run_errand(struct job *job)
+run_job(struct job *job)
 {
-	const struct errand *errand = OWNER(job, struct errand, job);
+	const struct function_job *wrapped = OWNER(job, struct function_job, job);
 
-	errand->run(manager.router, errand->arg);
+	wrapped->run(dispatcher.router, wrapped->arg);
 }
 
 void
-manager_do_within(void (*run)(struct router *r, void *arg), void *arg)
+dispatch_do_within(void (*run)(struct router *r, void *arg), void *arg)
 {
-	struct errand errand = {{run_errand}, run, arg};
+	struct function_job wrapped = {{run_job}, run, arg};
 
-	router_do(manager.router, &errand.job);
+	router_do(dispatcher.router, &wrapped.job);
 }
 
 bool
-manager_do(void (*run)(struct router *r, void *arg), void *arg)
+dispatch_do(void (*run)(struct router *r, void *arg), void *arg)
 {
 	if (!enter())
 		return false;
-	manager_do_within(run, arg);
+	dispatch_do_within(run, arg);
 	leave();
 	return true;
 }
@@ -104,7 +104,7 @@ make_page(struct router *r, void *arg)
 }
 
 int
-manager_call(struct call *call)
+dispatch_call(struct call *call)
 {
 	const struct command *command = call->args.command;
 	struct page page = {call};
@@ -112,21 +112,21 @@ manager_call(struct call *call)
 	call->result = NULL;
 	if (!enter())
 		return error_set(&call->error, "the router is not running");
-	call->config = manager.config;
+	call->config = dispatcher.config;
 	if (command->kind != COMMAND_ACTION) {
-		pthread_mutex_lock(&manager.change_lock);
-		pthread_mutex_lock(&manager.view_lock);
+		pthread_mutex_lock(&dispatcher.change_lock);
+		pthread_mutex_lock(&dispatcher.view_lock);
 		make_page(NULL, &page);
-		pthread_mutex_unlock(&manager.view_lock);
-		pthread_mutex_unlock(&manager.change_lock);
+		pthread_mutex_unlock(&dispatcher.view_lock);
+		pthread_mutex_unlock(&dispatcher.change_lock);
 	} else if (command->blocking) {
-		pthread_mutex_lock(&manager.change_lock);
+		pthread_mutex_lock(&dispatcher.change_lock);
 		make_page(NULL, &page);
-		pthread_mutex_unlock(&manager.change_lock);
+		pthread_mutex_unlock(&dispatcher.change_lock);
 	} else {
-		pthread_mutex_lock(&manager.view_lock);
-		manager_do_within(make_page, &page);
-		pthread_mutex_unlock(&manager.view_lock);
+		pthread_mutex_lock(&dispatcher.view_lock);
+		dispatch_do_within(make_page, &page);
+		pthread_mutex_unlock(&dispatcher.view_lock);
 	}
 	leave();
 	call->page++;
@@ -142,14 +142,14 @@ cancel(struct router *r __rte_unused, void *arg)
 }
 
 void
-manager_abandon(struct call *call)
+dispatch_abandon(struct call *call)
 {
 	if (call->more && call->cancel != NULL)
-		manager_do(cancel, call);
+		dispatch_do(cancel, call);
 }
 
 int
-manager_prepare(struct call *call, struct words *words, const char *line)
+dispatch_prepare(struct call *call, struct words *words, const char *line)
 {
 	*call = (struct call){0};
 	if (words_split(words, line, strlen(line), &call->error) != 0)
@@ -158,16 +158,16 @@ manager_prepare(struct call *call, struct words *words, const char *line)
 }
 
 json_t *
-manager_query(const char *line, size_t rows_max)
+dispatch_query(const char *line, size_t rows_max)
 {
 	json_t *whole = NULL;
 	struct words words;
 	struct call call;
 
-	if (manager_prepare(&call, &words, line) != 0)
+	if (dispatch_prepare(&call, &words, line) != 0)
 		return NULL;
 	do {
-		if (manager_call(&call) != 0) {
+		if (dispatch_call(&call) != 0) {
 			json_decref(call.result);
 			json_decref(whole);
 			free(call.details);
@@ -179,6 +179,6 @@ manager_query(const char *line, size_t rows_max)
 			json_array_extend(whole, call.result);
 		json_decref(call.result);
 	} while (call.more && json_array_size(whole) <= rows_max);
-	manager_abandon(&call);
+	dispatch_abandon(&call);
 	return whole;
 }

@@ -11,23 +11,23 @@
  */
 #pragma once
 
-#include "config/config.h"
+#include "commands/call.h"
 
 /* These two are for the control lcore. Closing lets what has begun finish, and refuses the rest. */
-void manager_open(struct router *r, struct config *config, const char *path);
-void manager_close(void);
-const char *manager_config_path(void);
+void dispatch_open(struct router *r, struct config *config, const char *path);
+void dispatch_close(void);
+const char *dispatch_config_path(void);
 
 /* Makes the next page of a call that began as all zeros but its args. The caller frees the last. */
-int manager_call(struct call *call);
+int dispatch_call(struct call *call);
 /* For a call that has more, and whose caller wants no more. */
-void manager_abandon(struct call *call);
+void dispatch_abandon(struct call *call);
 /* Parses a line into a new call. Its text values point into words. */
-int manager_prepare(struct call *call, struct words *words, const char *line);
+int dispatch_prepare(struct call *call, struct words *words, const char *line);
 /* A command's result, or NULL. A listing is cut after the page that exceeds rows_max. */
-json_t *manager_query(const char *line, size_t rows_max);
+json_t *dispatch_query(const char *line, size_t rows_max);
 
 /* Runs a function on the control lcore and waits for it. False if the router is not running. */
-bool manager_do(void (*run)(struct router *r, void *arg), void *arg);
+bool dispatch_do(void (*run)(struct router *r, void *arg), void *arg);
 /* The same, from within a blocking command. That has begun, so it cannot be refused. */
-void manager_do_within(void (*run)(struct router *r, void *arg), void *arg);
+void dispatch_do_within(void (*run)(struct router *r, void *arg), void *arg);

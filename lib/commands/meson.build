@@ -4,6 +4,7 @@ command_json = declare_dependency(
     link_with: static_library(
         'command_json',
         files(
+            'json_text.c',
             'record_json.c',
         ),
         dependencies: [jansson, wire],
@@ -39,6 +40,7 @@ commands = declare_dependency(
             'server/subscribers.c',
             'lisp/trusted.c',
             'itr/views.c',
+            'system/metrics_socket.c',
             'network/routing.c',
             'network/interface_checks.c',
             'network/interfaces.c',

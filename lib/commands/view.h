@@ -2,8 +2,8 @@
 /* What the `show` commands share. They build JSON, and every output is made from that. */
 #pragma once
 
-#include "config/config.h"
-#include "manage/socket/protocol.h"
+#include "commands/call.h"
+#include "commands/json_text.h"
 #include "router/router.h"
 
 json_t *json_addr(const struct addr *addr);

@@ -83,9 +83,9 @@ command_needs(const struct command *user, const struct command *needed)
 }
 
 bool
-command_upsets(const struct command *added, const struct command *other)
+command_may_break(const struct command *added, const struct command *other)
 {
-	return is_listed(other, added->upsets);
+	return is_listed(other, added->may_break);
 }
 
 const struct param *

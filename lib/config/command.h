@@ -8,8 +8,6 @@
  */
 #pragma once
 
-#include <jansson.h>
-
 #include "config/text.h"
 #include "config/value.h"
 #include "wire/lisp.h"
@@ -44,14 +42,14 @@ struct command {
 	/* Checks a statement against the others. It needs no router, so --check can run it. */
 	int (*check)(const struct config *config, const struct args *args, struct error *error);
 	/* Checks all of a file's statements of this command. In a router, add() finds the same. */
-	void (*survey)(const struct config *config, struct problems *problems);
+	void (*check_all)(const struct config *config, struct problems *problems);
 	/* Fails if a statement stays valid, but cannot work, once this object has been deleted. */
 	int (*check_unused)(const struct config *config, const struct args *args,
 			    struct error *error);
 	/* The objects whose deletion may fail check(), with a blank after each. */
 	const char *needs;
 	/* The objects whose check may fail once this one is added, in the same form. */
-	const char *upsets;
+	const char *may_break;
 	/* Checks the files that a statement names. It returns FILE_UNSEEN if one does not open. */
 	int (*check_files)(const struct args *args, struct error *error);
 	int (*add)(struct router *r, const struct args *args, struct error *error);
@@ -66,32 +64,6 @@ struct command {
 	/* An action that may block: it runs on its caller's thread, and leaves the router alone. */
 	bool blocking;
 };
-
-/* One command under way. A long listing is called again and again, for a page each. */
-struct call {
-	struct router *router; /* NULL away from the control lcore */
-	struct config *config;
-	struct args args;
-	struct error error;
-	char *details; /* with the error: more lines, from malloc() */
-	json_t *result;
-	bool more; /* call again; if the result is an array, the next one continues it */
-	unsigned int page;
-	bool waiting; /* with more: for the network, so the next call need not come at once */
-	void (*cancel)(struct call *call); /* with more: in place of a next call that never comes */
-	void *state;
-	uint64_t totals[2]; /* for the command to carry from page to page */
-	union { /* where the next page starts */
-		struct prefix prefix;
-		struct {
-			uint16_t iface;
-			struct addr addr;
-		};
-		uint8_t bytes[TEXT_LINE_MAX];
-	} cursor;
-};
-
-#define PAGE_ROWS 128
 
 /* clang-format off */
 #define IID_PARAM(flags) {"iid", TYPE_NUMBER, (flags) | DEFAULTED, .max = LISP_IID_MAX}
@@ -132,7 +104,7 @@ void args_format_with_secrets(const struct args *args, char line[TEXT_LINE_MAX])
 /* True if deleting an object of one command may fail the check of another. */
 bool command_needs(const struct command *user, const struct command *needed);
 /* True if adding one may. */
-bool command_upsets(const struct command *added, const struct command *other);
+bool command_may_break(const struct command *added, const struct command *other);
 /* A parameter that has this keyword, or NULL. */
 const struct param *command_keyword(const struct command *command, const char *word);
 /* nearest.c. The command that mistyped words were meant for, or NULL. */

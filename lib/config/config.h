@@ -8,6 +8,8 @@
  */
 #pragma once
 
+#include <stdio.h>
+
 #include "base/container.h"
 #include "config/command.h"
 
@@ -89,16 +91,5 @@ unsigned int config_check_files(const struct config *config, const char *path, b
 				FILE *errors);
 bool statement_lacks_files(const struct statement *statement, const char *path, bool elsewhere,
 			   FILE *errors);
-/* For a command's survey(). */
+/* For a command's check_all(). */
 void problems_note(struct problems *problems, unsigned int line, const struct error *error);
-
-/* apply.c */
-/* Gives a new router a configuration that was loaded from path. */
-int config_apply(const struct config *config, const char *path, struct router *r,
-		 struct error *error);
-/* Gives the router one object or setting that has passed its check. */
-int args_apply(struct router *r, const struct args *args, struct error *error);
-/* The refusal of a deletion. */
-int error_in_use(struct error *error, const struct args *user);
-/* Carries out any command. With no call->router, the manager has the control lcore do its part. */
-int call_run(struct call *call);

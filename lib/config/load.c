@@ -20,7 +20,7 @@ struct entry {
 };
 
 /* A file's statements, in the order of its lines. */
-struct pile {
+struct statement_list {
 	struct entry *entries;
 	size_t count;
 	size_t room;
@@ -50,7 +50,8 @@ compare_lines(const void *a, const void *b)
 }
 
 static int
-add_line(struct pile *pile, const struct words *words, unsigned int line, struct error *error)
+add_line(struct statement_list *list, const struct words *words, unsigned int line,
+	 struct error *error)
 {
 	struct statement *statement;
 	uint64_t head = 0;
@@ -62,21 +63,21 @@ add_line(struct pile *pile, const struct words *words, unsigned int line, struct
 		return error_set(error,
 				 "`%s%s` is for the running router, not for a configuration file",
 				 args.command->words, args.del ? " del" : "");
-	if (pile->count == pile->room) {
+	if (list->count == list->room) {
 		struct entry *larger =
-			reallocarray(pile->entries, 2 * pile->room + 1, sizeof(*larger));
+			reallocarray(list->entries, 2 * list->room + 1, sizeof(*larger));
 
 		if (larger == NULL)
 			return error_no_memory(error);
-		pile->entries = larger;
-		pile->room = 2 * pile->room + 1;
+		list->entries = larger;
+		list->room = 2 * list->room + 1;
 	}
 	args.line = line;
 	statement = statement_new(&args);
 	if (statement == NULL)
 		return error_no_memory(error);
 	memcpy(&head, statement->bytes, RTE_MIN(statement->key_len, sizeof(head)));
-	pile->entries[pile->count++] = (struct entry){rte_be_to_cpu_64(head), statement};
+	list->entries[list->count++] = (struct entry){rte_be_to_cpu_64(head), statement};
 	return 0;
 }
 
@@ -104,38 +105,38 @@ sort_entries(struct entry *entries, size_t count)
 
 /* By command first, since a long table that a program wrote is mostly in order already. */
 static void
-sort_pile(struct pile *pile)
+sort_list(struct statement_list *list)
 {
-	struct entry *sorted = calloc(pile->count + 1, sizeof(*sorted));
+	struct entry *sorted = calloc(list->count + 1, sizeof(*sorted));
 	size_t ends[UINT8_MAX + 2] = {0};
 
 	if (sorted == NULL) {
-		sort_entries(pile->entries, pile->count);
+		sort_entries(list->entries, list->count);
 		return;
 	}
-	for (size_t i = 0; i < pile->count; i++)
-		ends[(pile->entries[i].head >> COMMAND_SHIFT) + 1]++;
+	for (size_t i = 0; i < list->count; i++)
+		ends[(list->entries[i].head >> COMMAND_SHIFT) + 1]++;
 	for (size_t i = 1; i < RTE_DIM(ends); i++)
 		ends[i] += ends[i - 1];
-	for (size_t i = 0; i < pile->count; i++)
-		sorted[ends[pile->entries[i].head >> COMMAND_SHIFT]++] = pile->entries[i];
+	for (size_t i = 0; i < list->count; i++)
+		sorted[ends[list->entries[i].head >> COMMAND_SHIFT]++] = list->entries[i];
 	for (size_t i = 0, start = 0; i <= UINT8_MAX; start = ends[i++])
 		sort_entries(sorted + start, ends[i] - start);
-	free(pile->entries);
-	pile->entries = sorted;
+	free(list->entries);
+	list->entries = sorted;
 }
 
 /* In order, since a million insertions at random places would each miss the cache many times. */
 static void
-insert_pile(struct config *config, struct pile *pile, struct problems *problems)
+insert_list(struct config *config, struct statement_list *list, struct problems *problems)
 {
-	sort_pile(pile);
-	for (size_t i = 0; i < pile->count; i++) {
-		struct statement *statement = pile->entries[i].statement, *present;
+	sort_list(list);
+	for (size_t i = 0; i < list->count; i++) {
+		struct statement *statement = list->entries[i].statement, *present;
 		struct error error;
 
 		rte_prefetch0(
-			pile->entries[RTE_MIN(i + PREFETCH_AHEAD, pile->count - 1)].statement);
+			list->entries[RTE_MIN(i + PREFETCH_AHEAD, list->count - 1)].statement);
 		present = config_insert(config, statement);
 		if (present == NULL)
 			continue;
@@ -151,19 +152,19 @@ insert_pile(struct config *config, struct pile *pile, struct problems *problems)
 static void
 read_lines(struct config *config, struct text_file *file, struct problems *problems)
 {
-	struct pile pile = {0};
+	struct statement_list list = {0};
 	struct words words;
 	struct error error;
 	int found;
 
 	while (problems->count < PROBLEMS_MAX && (found = text_next(file, &words, &error)) != 0) {
-		if (found < 0 || add_line(&pile, &words, file->line, &error) != 0) {
+		if (found < 0 || add_line(&list, &words, file->line, &error) != 0) {
 			problems_note(problems, file->line, &error);
 			unparsed_add(config, &words);
 		}
 	}
-	insert_pile(config, &pile, problems);
-	free(pile.entries);
+	insert_list(config, &list, problems);
+	free(list.entries);
 }
 
 static void
@@ -181,8 +182,8 @@ check_statements(struct config *config, struct problems *problems)
 	}
 	config->near = NULL;
 	for (unsigned int i = 0; command_at(i) != NULL; i++)
-		if (command_at(i)->survey != NULL)
-			command_at(i)->survey(config, problems);
+		if (command_at(i)->check_all != NULL)
+			command_at(i)->check_all(config, problems);
 }
 
 unsigned int

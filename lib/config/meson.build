@@ -16,18 +16,19 @@ config = declare_dependency(
     link_with: static_library(
         'config',
         files(
+            'checks.c',
             'command.c',
             'config.c',
             'difference.c',
             'heap.c',
-            'limits.c',
             'load.c',
             'nearest.c',
             'parse.c',
+            'table_limit.c',
             'unparsed.c',
             'value.c',
         ),
-        dependencies: [config_text, dpdk, jansson],
+        dependencies: [config_text, dpdk],
     ),
-    dependencies: [config_text, dpdk, jansson],
+    dependencies: [config_text, dpdk],
 )

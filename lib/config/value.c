@@ -7,7 +7,6 @@
 #include <strings.h>
 
 #include "base/timer.h"
-#include "host/iface.h"
 
 static const struct {
 	const char *suffix;
@@ -76,9 +75,9 @@ parse_choice(const struct param *param, const char *word, uint64_t *index, struc
 static int
 parse_name(const struct param *param, const char *word, struct error *error)
 {
-	if (word[0] == '\0' || strlen(word) > IFACE_NAME_MAX)
+	if (word[0] == '\0' || strlen(word) > VALUE_NAME_MAX)
 		return error_set(error, "%s must have 1 to %u characters", param->name,
-				 IFACE_NAME_MAX);
+				 VALUE_NAME_MAX);
 	for (const char *c = word; *c != '\0'; c++)
 		if (!isalnum((unsigned char)*c) && strchr("-_.:/", *c) == NULL)
 			return error_set(error, "'%s' is not a name: use letters, digits and -_.:/",

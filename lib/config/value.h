@@ -9,6 +9,7 @@
 #include "wire/cursor.h"
 #include "wire/lisp.h"
 
+#define VALUE_NAME_MAX 31
 #define VALUE_TEXT_MAX 768
 #define SECRET_HIDDEN "<hidden>"
 

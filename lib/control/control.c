@@ -20,12 +20,12 @@ control_new(const struct control_ops *ops, void *io)
 	c->ops = ops;
 	c->io = io;
 	c->map_cache.limit = MAP_CACHE_LIMIT_DEFAULT;
-	c->resolve.per_second = REQUEST_RATE_DEFAULT;
+	c->pending.per_second = REQUEST_RATE_DEFAULT;
 	c->reply_limits.per_second = REPLY_RATE_DEFAULT;
 	c->probes.interval = PROBE_INTERVAL_DEFAULT;
 	c->marks.use_lsb_delay = USE_LSB_DELAY_DEFAULT;
-	c->registry.limit = REGISTRATION_LIMIT_DEFAULT;
-	c->registry.tree.indexed = true;
+	c->registrations.limit = REGISTRATION_LIMIT_DEFAULT;
+	c->registrations.tree.indexed = true;
 	c->pubsub.limit = SUBSCRIPTION_LIMIT_DEFAULT;
 	c->pubsub.notifies_per_second = NOTIFY_RATE_DEFAULT;
 	c->pubsub.temporary_ttl = TEMPORARY_TTL_DEFAULT;
@@ -44,13 +44,13 @@ control_free(struct control *c)
 	subscriptions_fini(c);
 	persist_fini(c);
 	subscribers_fini(c);
-	enrol_fini(c);
-	registry_clear(c, true);
+	used_keys_fini(c);
+	registrations_clear(c, true);
 	sites_fini(c);
 	replay_fini(c);
-	serve_fini(c);
+	forward_rules_fini(c);
 	subscribe_fini(c);
-	resolve_fini(c);
+	pending_fini(c);
 	register_fini(c);
 	smr_fini(c);
 	map_cache_fini(c);
@@ -85,7 +85,7 @@ control_set_roles(struct control *c, unsigned int roles)
 		subscribe_resume(c);
 	if (changed & ~roles & ROLE_MAP_SERVER) {
 		subscriptions_end_all(c, NULL);
-		registry_clear(c, false);
+		registrations_clear(c, false);
 	}
 }
 
@@ -176,18 +176,18 @@ dispatch(struct control *c, const struct message *message, const struct datagram
 	if (message->type == LISP_MAP_REQUEST) {
 		answer_request(c, message, datagram, NULL, NULL);
 	} else if (message->type == LISP_MAP_REPLY) {
-		(message->flags & LISP_REPLY_PROBE ? probe_reply : resolve_reply)(c, message,
-										  &datagram->src);
+		(message->flags & LISP_REPLY_PROBE ? probe_reply : pending_take_reply)(
+			c, message, &datagram->src);
 	} else if (message->type == LISP_MAP_NOTIFY) {
-		if (!register_notified(c, message, &datagram->src) &&
-		    !resolve_notified(c, message, datagram))
+		if (!etr_take_notify(c, message, &datagram->src) &&
+		    !pending_take_notify(c, message, datagram))
 			subscribe_published(c, message, datagram);
 	} else if (!(c->roles & ROLE_MAP_SERVER)) {
 		control_complain(c, COUNTER_MESSAGES_UNEXPECTED,
 				 "%s from %s, but this is no Map-Server",
 				 message_type_name(message->type), addr_text(&datagram->src).s);
 	} else if (message->type == LISP_MAP_REGISTER) {
-		accept_register(c, message, datagram);
+		server_take_register(c, message, datagram);
 	} else {
 		publish_acknowledged(c, message, &datagram->src);
 	}

@@ -72,8 +72,8 @@ struct control_ops {
 	/* The first word of the LISP header towards an RLOC, or 0 for no nonce. */
 	void (*nonce_write)(void *io, const struct rloc *rloc, uint32_t word);
 	/* The marks of packets from the database entry with this number. */
-	void (*site_write)(void *io, uint32_t number, uint16_t version, bool has_status,
-			   uint32_t status);
+	void (*database_write)(void *io, uint32_t number, uint16_t version, bool has_status,
+			       uint32_t status);
 };
 
 struct control {
@@ -98,10 +98,10 @@ struct control {
 	/* As ITR, PITR or RTR. */
 	struct locator_sets locators;
 	struct map_cache map_cache;
-	struct resolve resolve;
+	struct pending_requests pending;
 	struct probes probes;
 	struct ligs ligs;
-	struct prefix_tree interests;
+	struct prefix_tree subscribed;
 	struct mark_state marks;
 
 	/* As ETR. */
@@ -110,10 +110,10 @@ struct control {
 	struct smr smr;
 
 	/* As Map-Server or Map-Resolver. */
-	struct sites sites;
-	struct registry registry;
+	struct site_table sites;
+	struct registration_table registrations;
 	struct history_tree histories;
-	struct prefix_tree delegations;
+	struct prefix_tree forward_rules;
 	struct pubsub pubsub;
 };
 

@@ -46,14 +46,15 @@ enum report_kind {
 	REPORT_MISS, /* packets are held for a mapping */
 	REPORT_SOLICIT, /* packets are held for a neighbor on a connected subnet */
 	REPORT_USE, /* a packet matched a watched mapping */
-	REPORT_SIGHTING, /* a packet came out of a tunnel, while its header's marks are read */
+	REPORT_HEADER_FIELDS, /* a packet came out of a tunnel, while its header's optional fields
+				 are read */
 	REPORT_KINDS,
 };
 
 struct report {
 	struct prefix dst;
 	struct addr src;
-	struct addr rloc; /* of a sighting: the outer source, and the LISP header */
+	struct addr rloc; /* of a field_report: the outer source, and the LISP header */
 	uint8_t header[8];
 	uint8_t unused[2];
 };

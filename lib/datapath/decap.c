@@ -136,9 +136,9 @@ inner_route(struct worker *w, struct inner *inner)
 			continue;
 		batch_init(&relayed, batch->instance, ORIGIN_RELAY);
 		sort_out(w, batch, ipv6, &relayed);
-		if (unlikely(inner->features & FEATURES_READING_MARKS)) {
-			marks_inspect(w, batch);
-			marks_inspect(w, &relayed);
+		if (unlikely(inner->features & FEATURES_READING_FIELDS)) {
+			header_fields_inspect(w, batch);
+			header_fields_inspect(w, &relayed);
 		}
 		if (unlikely(inner->features & FEATURE_CLAMP_MSS))
 			clamp_batch(w, batch, ipv6);
@@ -254,7 +254,7 @@ decap_family(struct worker *w, const struct batch *batch, bool ipv6, uint32_t fe
 	inner_route(w, &inner);
 }
 
-/* Keeps the packets that may be decapsulated, and notes for marks.c where each begins. */
+/* Keeps the packets that may be decapsulated, and notes for header_fields.c where each begins. */
 static void
 screen(struct worker *w, const struct batch *batch, bool by_source, struct batch *kept)
 {
@@ -281,7 +281,7 @@ decap_batch(struct worker *w, const struct batch *batch, bool ipv6)
 	if (batch->has_columns && features == 0 && batch->origin == ORIGIN_WIRE &&
 	    w->vector->decap(w, batch, ipv6))
 		return;
-	if (unlikely(features & (FEATURES_READING_MARKS | FEATURE_DECAP_SOURCES))) {
+	if (unlikely(features & (FEATURES_READING_FIELDS | FEATURE_DECAP_SOURCES))) {
 		screen(w, batch, features & FEATURE_DECAP_SOURCES, &screened);
 		batch = &screened;
 	}

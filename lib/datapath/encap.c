@@ -78,14 +78,14 @@ encap_to_group(struct worker *w, const struct packet *p, uint32_t group, uint32_
 	bool ipv6 = packet_is_ipv6(p);
 	unsigned int count = 1;
 
-	if (TABLES_READ(w->tables->features) & FEATURES_SENDING_MARKS)
-		lisp = marks_header(w, p, group, rewrite);
+	if (TABLES_READ(w->tables->features) & FEATURES_SENDING_FIELDS)
+		lisp = header_fields_write(w, p, group, rewrite);
 	if (rewrite->state == REWRITE_NO_PATH) {
 		reject(w, p, DROP_NO_LOCATOR, ICMP_ERROR_HOST_UNREACHABLE, 0);
 		return;
 	}
 	if (ip_length(packet_ip(p), ipv6) > rewrite->mtu)
-		count = unfit_packet(w, p, rewrite, pieces);
+		count = output_exception(w, p, rewrite, pieces);
 	for (unsigned int i = 0; i < count; i++)
 		encapsulate(w, pieces[i], packet_ip(&(struct packet){.mbuf = pieces[i]}), ipv6,
 			    rewrite, hash, lisp);
@@ -221,7 +221,7 @@ encap_family(struct worker *w, const struct batch *batch, bool ipv6)
 }
 
 static void
-encap_with_marks(struct worker *w, const struct batch *batch, bool ipv6)
+encap_with_fields(struct worker *w, const struct batch *batch, bool ipv6)
 {
 	uint32_t leaves[BURST];
 
@@ -238,8 +238,8 @@ encap_batch(struct worker *w, const struct batch *batch, bool ipv6)
 
 	if (unlikely(features & FEATURE_CLAMP_MSS))
 		clamp_batch(w, batch, ipv6);
-	if (unlikely(features & FEATURES_SENDING_MARKS))
-		encap_with_marks(w, batch, ipv6);
+	if (unlikely(features & FEATURES_SENDING_FIELDS))
+		encap_with_fields(w, batch, ipv6);
 	else if (batch->has_columns)
 		w->vector->encap(w, batch, ipv6);
 	else if (ipv6)

@@ -51,8 +51,8 @@ fragment(struct worker *w, struct rte_mbuf *mbuf, unsigned int mtu,
 }
 
 unsigned int
-unfit_packet(struct worker *w, const struct packet *p, const struct rewrite *rewrite,
-	     struct rte_mbuf *fragments[FRAGMENTS_MAX])
+output_exception(struct worker *w, const struct packet *p, const struct rewrite *rewrite,
+		 struct rte_mbuf *fragments[FRAGMENTS_MAX])
 {
 	switch ((enum rewrite_state)rewrite->state) {
 	case REWRITE_NO_PATH:

@@ -8,35 +8,35 @@
  */
 #include "datapath/stage.h"
 
-/* A flow is reported again after this long, which shows that its marks still hold. */
-#define SIGHTING_EPOCH (250 * MILLISECOND)
+/* A flow is reported again after this long, which shows that its fields still hold. */
+#define REPORT_EPOCH (250 * MILLISECOND)
 
 static uint64_t
-site_marks(const struct worker *w, const struct packet *p, struct addr addr)
+database_word(const struct worker *w, const struct packet *p, struct addr addr)
 {
-	uint32_t site = leaf_value(packet_lookup(w, p, TRIE_SCOPE, &addr)) >> SCOPE_SITE_SHIFT;
+	uint32_t number = leaf_value(packet_lookup(w, p, TRIE_SCOPE, &addr)) >> SCOPE_ENTRY_SHIFT;
 
-	return TABLES_READ(w->tables->marks->sites[site]);
+	return TABLES_READ(w->tables->fields->database[number]);
 }
 
 rte_be64_t
-marks_header(const struct worker *w, const struct packet *p, uint32_t group,
-	     const struct rewrite *rewrite)
+header_fields_write(const struct worker *w, const struct packet *p, uint32_t group,
+		    const struct rewrite *rewrite)
 {
-	const struct marks *marks = w->tables->marks;
+	const struct header_fields *fields = w->tables->fields;
 	uint32_t features = TABLES_READ(w->tables->features), iid = p->instance->iid;
-	uint64_t site = site_marks(w, p, packet_src(p));
-	uint32_t version = TABLES_READ(marks->versions[group]);
+	uint64_t word = database_word(w, p, packet_src(p));
+	uint32_t version = TABLES_READ(fields->versions[group]);
 	uint32_t first = 0, second = iid << 8;
 
 	/* The nonce and the versions share a field. A nonce is set only while it is needed. */
 	if (features & FEATURE_ECHO_NONCE)
-		first = TABLES_READ(marks->nonces[rewrite->path]);
+		first = TABLES_READ(fields->nonces[rewrite->path]);
 	if (first == 0 && version != 0 && (features & FEATURE_VERSIONS))
-		first = LISP_DATA_VERSION << 24 | SITE_VERSION(site) << 12 | version;
-	if ((features & FEATURE_STATUS_BITS) && (site & SITE_HAS_STATUS)) {
+		first = LISP_DATA_VERSION << 24 | DATABASE_VERSION(word) << 12 | version;
+	if ((features & FEATURE_STATUS_BITS) && (word & DATABASE_HAS_STATUS)) {
 		first |= LISP_DATA_LSB << 24;
-		second |= iid != 0 ? (uint8_t)site : (uint32_t)site;
+		second |= iid != 0 ? (uint8_t)word : (uint32_t)word;
 	}
 	if (iid != 0)
 		first |= LISP_DATA_INSTANCE << 24;
@@ -49,10 +49,10 @@ versions_pass(const struct worker *w, const struct packet *p, uint32_t word)
 {
 	struct addr src = packet_src(p), dst = packet_dst(p);
 	uint32_t group = leaf_value(packet_lookup(w, p, TRIE_MAPPINGS, &src));
-	uint16_t cached = TABLES_READ(w->tables->marks->versions[group]);
+	uint16_t cached = TABLES_READ(w->tables->fields->versions[group]);
 	uint16_t source = word >> 12 & LISP_RECORD_VERSION_MASK;
 	uint16_t sent = word & LISP_RECORD_VERSION_MASK;
-	uint16_t own = SITE_VERSION(site_marks(w, p, dst));
+	uint16_t own = DATABASE_VERSION(database_word(w, p, dst));
 
 	if ((leaf_value(packet_lookup(w, p, TRIE_SCOPE, &dst)) & SCOPE_DATABASE) &&
 	    (own == 0 || sent == 0 || lisp_version_newer(sent, own)))
@@ -61,23 +61,23 @@ versions_pass(const struct worker *w, const struct packet *p, uint32_t word)
 }
 
 static void
-report_sighting(struct worker *w, const struct packet *p, const uint8_t *lisp)
+report_field_report(struct worker *w, const struct packet *p, const uint8_t *lisp)
 {
 	/* decap_batch() has noted where the outer frame began. */
 	const uint8_t *outer = (uint8_t *)p->mbuf->buf_addr + p->mbuf->hash.usr + RTE_ETHER_HDR_LEN;
 	bool ipv6 = outer[0] >> 4 == 6;
-	struct report sighting = {
+	struct report packet = {
 		.dst = hold_key(p),
 		.src = packet_src(p),
 		.rloc = addr_from_bytes(ipv6, outer + ip_src_offset(ipv6)),
 	};
 
-	memcpy(sighting.header, lisp, sizeof(sighting.header));
-	report_seldom(w, &sighting, REPORT_SIGHTING, SIGHTING_EPOCH);
+	memcpy(packet.header, lisp, sizeof(packet.header));
+	report_seldom(w, &packet, REPORT_HEADER_FIELDS, REPORT_EPOCH);
 }
 
 void
-marks_inspect(struct worker *w, struct batch *batch)
+header_fields_inspect(struct worker *w, struct batch *batch)
 {
 	uint32_t features = TABLES_READ(w->tables->features);
 	unsigned int count = batch->count;
@@ -94,7 +94,7 @@ marks_inspect(struct worker *w, struct batch *batch)
 			drop(w, p.mbuf, DROP_BAD_VERSION);
 			continue;
 		}
-		report_sighting(w, &p, lisp);
+		report_field_report(w, &p, lisp);
 		batch_add(batch, p.mbuf, batch->ip[i]);
 	}
 }

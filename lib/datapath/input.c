@@ -34,7 +34,7 @@ is_for_this_link(const struct worker *w, const struct packet *p, const struct ad
 	    !(addr_is_routable(src) || addr_is_link_local(src) || addr_is_unspecified(src)))
 		return false;
 	if (is_link_multicast(dst))
-		return TABLES_READ(w->tables->ingress[p->mbuf->port].twinned) ||
+		return TABLES_READ(w->tables->ingress[p->mbuf->port].has_tap) ||
 		       (addr_is_ipv6(dst) && ip_protocol(packet_ip(p), true) == IPPROTO_ICMPV6);
 	verdict = leaf_value(packet_lookup(w, p, TRIE_ROUTES, dst));
 	return addr_is_ipv6(dst) &&

@@ -105,11 +105,11 @@ void encap_each(struct worker *w, const struct batch *batch, bool ipv6, const ui
 bool decap_accepts_all(const struct worker *w, const struct batch *inner, bool ipv6);
 void decap_batch(struct worker *w, const struct batch *batch, bool ipv6);
 
-/* marks.c */
-rte_be64_t marks_header(const struct worker *w, const struct packet *p, uint32_t group,
-			const struct rewrite *rewrite);
+/* header_fields.c */
+rte_be64_t header_fields_write(const struct worker *w, const struct packet *p, uint32_t group,
+			       const struct rewrite *rewrite);
 /* For a batch fresh out of tunnels. It may drop some. */
-void marks_inspect(struct worker *w, struct batch *batch);
+void header_fields_inspect(struct worker *w, struct batch *batch);
 
 /* clamp.c */
 void clamp_batch(const struct worker *w, const struct batch *batch, bool ipv6);
@@ -121,14 +121,15 @@ void reassembly_expire(struct worker *w);
 /* Returns false for a fragment that it does not take. */
 bool reassemble(struct worker *w, const struct packet *p);
 
-/* unfit.c */
+/* exception.c */
 #define FRAGMENTS_MAX 64
 /*
  * For a packet that a rewrite cannot take as it is. Returns the number of fragments that replace
  * it, or 0 if it was dropped or held.
  */
-unsigned int unfit_packet(struct worker *w, const struct packet *p, const struct rewrite *rewrite,
-			  struct rte_mbuf *fragments[FRAGMENTS_MAX]);
+unsigned int output_exception(struct worker *w, const struct packet *p,
+			      const struct rewrite *rewrite,
+			      struct rte_mbuf *fragments[FRAGMENTS_MAX]);
 
 /* punt.c */
 void punt(struct worker *w, const struct packet *p, enum punt_class kind);

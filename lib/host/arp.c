@@ -38,7 +38,7 @@ enum drop
 arp_input(struct host *h, const struct arrival *arrival, struct reader message)
 {
 	struct iface *iface = arrival->iface;
-	struct way sender = {iface, {.family = FAMILY_IPV4}};
+	struct next_hop sender = {iface, {.family = FAMILY_IPV4}};
 	struct addr target = {.family = FAMILY_IPV4};
 	bool valid = read_u16(&message) == RTE_ARP_HRD_ETHER &&
 		     read_u16(&message) == RTE_ETHER_TYPE_IPV4 &&
@@ -48,18 +48,18 @@ arp_input(struct host *h, const struct arrival *arrival, struct reader message)
 	bool asked;
 
 	read_bytes(&message, &mac, sizeof(mac));
-	read_bytes(&message, sender.next_hop.bytes, 4);
+	read_bytes(&message, sender.addr.bytes, 4);
 	read_skip(&message, sizeof(mac));
 	read_bytes(&message, target.bytes, 4);
 	if (!valid || message.error != WIRE_OK || !rte_is_valid_assigned_ether_addr(&mac))
 		return DROP_BAD_LOCAL_PACKET;
 
 	asked = operation == RTE_ARP_OP_REQUEST && iface_owns(h, iface, &target) &&
-		!addr_equal(&target, &sender.next_hop);
+		!addr_equal(&target, &sender.addr);
 	if (asked)
-		send_arp(h, iface, RTE_ARP_OP_REPLY, &target, &sender.next_hop, &mac);
+		send_arp(h, iface, RTE_ARP_OP_REPLY, &target, &sender.addr, &mac);
 	neighbor_heard(h, &sender, &mac, asked);
-	/* A twin has its own cache, so it hears all but what has been answered for it. */
+	/* A tap has its own cache, so it hears all but what has been answered for it. */
 	if (!asked)
 		host_hand_over(arrival, DROP_NONE);
 	return DROP_NONE;

@@ -6,7 +6,7 @@
 
 /* Silent gateways are passed over, unless all are silent: then packets wait for them. */
 unsigned int
-gateways_usable(const struct gateways *set, bool usable[ROUTE_WAYS_MAX])
+gateways_usable(const struct gateways *set, bool usable[ROUTE_NEXT_HOPS_MAX])
 {
 	unsigned int count = 0;
 
@@ -14,7 +14,8 @@ gateways_usable(const struct gateways *set, bool usable[ROUTE_WAYS_MAX])
 		for (unsigned int i = 0; i < set->count; i++) {
 			const struct neighbor *n = set->neighbors[i];
 
-			usable[i] = n->way.iface->up && (pass > 0 || n->state != NEIGHBOR_FAILED);
+			usable[i] =
+				n->next_hop.iface->up && (pass > 0 || n->state != NEIGHBOR_FAILED);
 			count += usable[i];
 		}
 	}
@@ -24,8 +25,8 @@ gateways_usable(const struct gateways *set, bool usable[ROUTE_WAYS_MAX])
 static int
 publish(struct host *h, struct gateways *set)
 {
-	struct bucket_member members[ROUTE_WAYS_MAX];
-	bool usable[ROUTE_WAYS_MAX];
+	struct bucket_member members[ROUTE_NEXT_HOPS_MAX];
+	bool usable[ROUTE_NEXT_HOPS_MAX];
 
 	gateways_usable(set, usable);
 	for (unsigned int i = 0; i < set->count; i++)
@@ -45,9 +46,9 @@ route_refresh_gateways(struct host *h)
 static int
 compare_gateways(const void *first, const void *second)
 {
-	const struct way *a = &(*(struct neighbor *const *)first)->way;
-	const struct way *b = &(*(struct neighbor *const *)second)->way;
-	int order = addr_compare(&a->next_hop, &b->next_hop);
+	const struct next_hop *a = &(*(struct neighbor *const *)first)->next_hop;
+	const struct next_hop *b = &(*(struct neighbor *const *)second)->next_hop;
+	int order = addr_compare(&a->addr, &b->addr);
 
 	return order != 0 ? order : strcmp(a->iface->name, b->iface->name);
 }
@@ -88,9 +89,9 @@ intern(struct host *h, struct gateways *draft)
 }
 
 struct gateways *
-gateways_edit(struct host *h, const struct gateways *old, const struct way *way, bool add)
+gateways_edit(struct host *h, const struct gateways *old, const struct next_hop *next_hop, bool add)
 {
-	struct neighbor *changed = neighbor_get(h, way);
+	struct neighbor *changed = neighbor_get(h, next_hop);
 	struct gateways draft = {.references = 1}, *set;
 
 	if (changed == NULL)
@@ -106,12 +107,12 @@ gateways_edit(struct host *h, const struct gateways *old, const struct way *way,
 }
 
 struct gateways *
-gateways_get(struct host *h, const struct way *ways, unsigned int count)
+gateways_get(struct host *h, const struct next_hop *next_hops, unsigned int count)
 {
 	struct gateways draft = {.references = 1}, *set = NULL;
 
 	while (draft.count < count &&
-	       (draft.neighbors[draft.count] = neighbor_get(h, &ways[draft.count])) != NULL)
+	       (draft.neighbors[draft.count] = neighbor_get(h, &next_hops[draft.count])) != NULL)
 		draft.count++;
 	if (draft.count == count)
 		set = intern(h, &draft);
@@ -138,7 +139,7 @@ gateways_forget_iface(struct host *h, const struct iface *iface)
 		unsigned int kept = 0;
 
 		for (unsigned int i = 0; i < set->count; i++) {
-			if (set->neighbors[i]->way.iface == iface)
+			if (set->neighbors[i]->next_hop.iface == iface)
 				orphan(h, set);
 			else
 				set->neighbors[kept++] = set->neighbors[i];

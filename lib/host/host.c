@@ -66,7 +66,7 @@ udp_input(struct host *h, const struct arrival *arrival, const struct ip_header 
 	    addr_is_routable(&ip->dst) &&
 	    (datagram.dst_port == LISP_CONTROL_PORT || datagram.src_port == LISP_CONTROL_PORT))
 		return h->ops->deliver(h->io, &datagram);
-	if (!iface_is_twinned(arrival->iface))
+	if (!iface_has_tap(arrival->iface))
 		icmp_send_error(h, arrival, ICMP_ERROR_PORT_UNREACHABLE, 0);
 	return DROP_NO_SERVICE;
 }
@@ -99,9 +99,9 @@ host_hand_over(const struct arrival *arrival, enum drop otherwise)
 {
 	const struct iface *iface = arrival->iface;
 
-	if (!iface_is_twinned(iface))
+	if (!iface_has_tap(iface))
 		return otherwise;
-	return iface->companion->ops->deliver(iface->companion, arrival->frame, arrival->len);
+	return iface->netdev->ops->deliver(iface->netdev, arrival->frame, arrival->len);
 }
 
 enum drop
@@ -119,24 +119,24 @@ host_send(struct host *h, const struct datagram *datagram)
 {
 	uint8_t buffer[HOST_MTU_MAX];
 	struct datagram sourced = *datagram;
-	struct way ways[ROUTE_WAYS_MAX];
+	struct next_hop next_hops[ROUTE_NEXT_HOPS_MAX];
 	struct writer w;
 
-	if (route_resolve(h, 0, &datagram->dst, ways) == 0) {
+	if (route_resolve(h, 0, &datagram->dst, next_hops) == 0) {
 		h->ops->lost(h->io, DROP_NO_ROUTE);
 		return;
 	}
 	if (sourced.src.family == FAMILY_NONE)
-		sourced.src = iface_source(ways[0].iface, &ways[0].next_hop);
+		sourced.src = iface_source(next_hops[0].iface, &next_hops[0].addr);
 	if (!addr_is_routable(&sourced.src)) {
 		h->ops->lost(h->io, DROP_NO_ROUTE);
 		return;
 	}
 
-	w = writer_of(buffer, ways[0].iface->mtu);
+	w = writer_of(buffer, next_hops[0].iface->mtu);
 	datagram_write(&w, &sourced);
 	if (w.overflow)
 		h->ops->lost(h->io, DROP_TOO_BIG);
 	else
-		neighbor_send(h, &ways[0], w.start, w.len);
+		neighbor_send(h, &next_hops[0], w.start, w.len);
 }

@@ -50,7 +50,7 @@ struct host {
 	} route_scan;
 	LIST_HEAD(, gateways) gateway_sets;
 	RB_HEAD(gateways_tree, gateways) gateways_by_members;
-	uint32_t companion_changes;
+	uint32_t netdev_changes;
 	struct prefix_tree scopes;
 	uint32_t scope_changes;
 	bool proxy_itr; /* the eid-space competes with the routes */
@@ -61,7 +61,7 @@ struct host {
 	struct rate echo_rate;
 
 	/* Set here, and cleared by the owner when it has acted on them. */
-	bool ways_changed; /* route_resolve() may answer differently, or a neighbor in use has
+	bool next_hops_changed; /* route_resolve() may answer differently, or a neighbor in use has
 			      changed */
 	bool neighbor_resolved;
 };
@@ -81,7 +81,7 @@ unsigned int host_advance(struct host *h, uint64_t now);
 
 /* Returns DROP_NONE if the packet was of use. */
 enum drop host_input(struct host *h, const struct arrival *arrival);
-/* Gives a frame to its interface's twin, if it has one. What left a tunnel has no interface. */
+/* Gives a frame to its interface's tap, if it has one. What left a tunnel has no interface. */
 enum drop host_hand_over(const struct arrival *arrival, enum drop otherwise);
 /* Sends a datagram over the underlay: by the routes of instance 0, never through a tunnel. */
 void host_send(struct host *h, const struct datagram *datagram);
@@ -96,7 +96,7 @@ enum drop icmp_input(struct host *h, const struct arrival *arrival, const struct
 void icmp_write(struct writer *w, struct ip_header *ip, const struct writer *message);
 
 /* scope.c: which prefixes are eid-space, and which the site's own. Those also have a number. */
-int scope_add(struct host *h, const struct prefix *prefix, enum scope scope, uint32_t site);
+int scope_add(struct host *h, const struct prefix *prefix, enum scope scope, uint32_t number);
 void scope_del(struct host *h, const struct prefix *prefix, enum scope scope);
 /* The scopes that were added for exactly this prefix. */
 unsigned int scope_of(const struct host *h, const struct prefix *prefix);

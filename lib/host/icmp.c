@@ -78,14 +78,14 @@ deserves_error(const struct host *h, uint32_t iid, const struct ip_header *ip,
 static struct addr
 error_source(const struct host *h, uint32_t iid, const struct ip_header *about)
 {
-	struct way ways[ROUTE_WAYS_MAX];
+	struct next_hop next_hops[ROUTE_NEXT_HOPS_MAX];
 	struct addr source = {0};
 	const struct iface *iface;
 
 	if (host_is_local(h, iid, &about->dst))
 		return about->dst;
-	if (route_resolve(h, iid, &about->src, ways) > 0)
-		source = iface_source(ways[0].iface, &ways[0].next_hop);
+	if (route_resolve(h, iid, &about->src, next_hops) > 0)
+		source = iface_source(next_hops[0].iface, &next_hops[0].addr);
 	TAILQ_FOREACH(iface, &h->iface_list, link)
 		if (!addr_is_routable(&source) && iface->iid == iid)
 			source = iface_source(iface, &about->src);

@@ -33,7 +33,7 @@ iface_add(struct host *h, const struct iface *settings)
 	h->ifaces[iface->id] = iface;
 
 	ingress->mac = iface->mac;
-	TABLES_WRITE(ingress->twinned, false);
+	TABLES_WRITE(ingress->has_tap, false);
 	TABLES_WRITE(ingress->instance, instance);
 	if (iface->vlan != 0)
 		TABLES_WRITE(h->tables->vlans[iface->port][iface->vlan], iface->id);
@@ -43,9 +43,9 @@ iface_add(struct host *h, const struct iface *settings)
 void
 iface_del(struct host *h, struct iface *iface)
 {
-	if (iface->companion != NULL) {
-		iface->companion->ops->close(iface->companion);
-		iface_set_companion(h, iface, NULL);
+	if (iface->netdev != NULL) {
+		iface->netdev->ops->close(iface->netdev);
+		iface_set_netdev(h, iface, NULL);
 	}
 	if (iface->vlan != 0)
 		TABLES_WRITE(h->tables->vlans[iface->port][iface->vlan], 0);
@@ -73,11 +73,11 @@ iface_find(const struct host *h, const char *name)
 }
 
 void
-iface_set_companion(struct host *h, struct iface *iface, struct companion *companion)
+iface_set_netdev(struct host *h, struct iface *iface, struct netdev *netdev)
 {
-	iface->companion = companion;
-	h->companion_changes++;
-	TABLES_WRITE(h->tables->ingress[iface->id].twinned, iface_is_twinned(iface));
+	iface->netdev = netdev;
+	h->netdev_changes++;
+	TABLES_WRITE(h->tables->ingress[iface->id].has_tap, iface_has_tap(iface));
 }
 
 struct iface *
@@ -86,33 +86,33 @@ iface_of_kernel_index(const struct host *h, unsigned int index)
 	struct iface *iface;
 
 	TAILQ_FOREACH(iface, &h->iface_list, link)
-		if (iface->companion != NULL && iface->companion->index == index)
+		if (iface->netdev != NULL && iface->netdev->index == index)
 			return iface;
 	return NULL;
 }
 
 bool
-iface_is_twinned(const struct iface *iface)
+iface_has_tap(const struct iface *iface)
 {
-	return iface != NULL && iface->companion != NULL && iface->companion->ops->deliver != NULL;
+	return iface != NULL && iface->netdev != NULL && iface->netdev->ops->deliver != NULL;
 }
 
 void
-iface_tell_companions(const struct host *h, const struct prefix *prefix)
+iface_tell_netdevs(const struct host *h, const struct prefix *prefix)
 {
 	const struct iface *iface;
 
 	TAILQ_FOREACH(iface, &h->iface_list, link)
-		if (iface->companion != NULL && iface->companion->ops->prefix_changed != NULL)
-			iface->companion->ops->prefix_changed(iface->companion, prefix);
+		if (iface->netdev != NULL && iface->netdev->ops->prefix_changed != NULL)
+			iface->netdev->ops->prefix_changed(iface->netdev, prefix);
 }
 
 static int
 mirror_address(const struct iface *iface, const struct iface_address *address, bool present)
 {
-	if (iface->companion == NULL || iface->companion->ops->set_address == NULL)
+	if (iface->netdev == NULL || iface->netdev->ops->set_address == NULL)
 		return 0;
-	return iface->companion->ops->set_address(iface->companion, address, present);
+	return iface->netdev->ops->set_address(iface->netdev, address, present);
 }
 
 /* Tells the link where an address is now, in case another station had it. */
@@ -135,8 +135,8 @@ iface_set_link(struct host *h, struct iface *iface, bool up)
 	if (iface->up == up)
 		return;
 	iface->up = up;
-	if (iface->companion != NULL && iface->companion->ops->set_link != NULL)
-		iface->companion->ops->set_link(iface->companion, up);
+	if (iface->netdev != NULL && iface->netdev->ops->set_link != NULL)
+		iface->netdev->ops->set_link(iface->netdev, up);
 	TAILQ_FOREACH(address, &iface->addresses, link) {
 		announce(h, iface, &address->addr);
 		route_refresh(h, &address->subnet);

@@ -19,21 +19,21 @@ struct iface_address {
 };
 
 /* The kernel's side of an interface: a tap that mirrors it, or a NIC that the two share. */
-struct companion {
-	const struct companion_ops *ops;
+struct netdev {
+	const struct netdev_ops *ops;
 	unsigned int index; /* the kernel's, as its routes name it */
 };
 
 /* Any but close may be NULL. */
-struct companion_ops {
+struct netdev_ops {
 	/* Takes a received frame that the router has no use for. */
-	enum drop (*deliver)(struct companion *companion, const uint8_t *frame, size_t len);
-	void (*set_link)(struct companion *companion, bool up);
-	int (*set_address)(struct companion *companion, const struct iface_address *address,
+	enum drop (*deliver)(struct netdev *netdev, const uint8_t *frame, size_t len);
+	void (*set_link)(struct netdev *netdev, bool up);
+	int (*set_address)(struct netdev *netdev, const struct iface_address *address,
 			   bool present);
 	/* A prefix has become, or ceased to be, a local address or part of a scope. */
-	void (*prefix_changed)(struct companion *companion, const struct prefix *prefix);
-	void (*close)(struct companion *companion);
+	void (*prefix_changed)(struct netdev *netdev, const struct prefix *prefix);
+	void (*close)(struct netdev *netdev);
 };
 
 struct iface {
@@ -49,7 +49,7 @@ struct iface {
 	bool up;
 	struct addr link_local;
 	TAILQ_HEAD(, iface_address) addresses;
-	struct companion *companion;
+	struct netdev *netdev;
 };
 
 /* Takes the fields from name to offloads_checksum. The link starts down. */
@@ -59,14 +59,14 @@ void iface_del(struct host *h, struct iface *iface);
 struct iface *iface_find(const struct host *h, const char *name);
 void iface_set_link(struct host *h, struct iface *iface, bool up);
 
-/* The interface has no address yet, and closes the companion when it is deleted. */
-void iface_set_companion(struct host *h, struct iface *iface, struct companion *companion);
+/* The interface has no address yet, and closes the netdev when it is deleted. */
+void iface_set_netdev(struct host *h, struct iface *iface, struct netdev *netdev);
 struct iface *iface_of_kernel_index(const struct host *h, unsigned int index);
 /* True if the kernel takes the traffic that the router does not serve. */
-bool iface_is_twinned(const struct iface *iface);
-void iface_tell_companions(const struct host *h, const struct prefix *prefix);
+bool iface_has_tap(const struct iface *iface);
+void iface_tell_netdevs(const struct host *h, const struct prefix *prefix);
 
-/* An address with the length of its subnet. If the companion refuses it, errno says why. */
+/* An address with the length of its subnet. If the netdev refuses it, errno says why. */
 int iface_add_address(struct host *h, struct iface *iface, const struct prefix *with_length);
 void iface_del_address(struct host *h, struct iface *iface, const struct addr *addr);
 

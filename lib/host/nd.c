@@ -132,15 +132,15 @@ on_solicitation(struct host *h, const struct arrival *arrival, const struct ip_h
 	send_nd(h, arrival->iface, &advert, &nd->target, &ip->src,
 		nd->has_mac ? &nd->mac : &ether->src_addr);
 	if (nd->has_mac)
-		neighbor_heard(h, &(struct way){arrival->iface, ip->src}, &nd->mac, true);
+		neighbor_heard(h, &(struct next_hop){arrival->iface, ip->src}, &nd->mac, true);
 }
 
 /* RFC 4861 7.2.5 */
 static void
 on_advertisement(struct host *h, struct iface *iface, const struct nd_message *nd)
 {
-	struct way way = {iface, nd->target};
-	const struct neighbor *n = neighbor_find(h, &way);
+	struct next_hop next_hop = {iface, nd->target};
+	const struct neighbor *n = neighbor_find(h, &next_hop);
 	struct rte_ether_addr mac;
 
 	if (n == NULL || (!nd->has_mac && !neighbor_resolved(n)))
@@ -148,7 +148,7 @@ on_advertisement(struct host *h, struct iface *iface, const struct nd_message *n
 	mac = nd->has_mac ? nd->mac : n->mac;
 	if (!neighbor_resolved(n) || (nd->flags & ADVERT_OVERRIDE) ||
 	    rte_is_same_ether_addr(&mac, &n->mac))
-		neighbor_heard(h, &way, &mac, false);
+		neighbor_heard(h, &next_hop, &mac, false);
 }
 
 enum drop
@@ -163,7 +163,7 @@ nd_input(struct host *h, const struct arrival *arrival, const struct ip_header *
 		on_solicitation(h, arrival, ip, &nd);
 	} else {
 		on_advertisement(h, arrival->iface, &nd);
-		/* A twin has its own cache. */
+		/* A tap has its own cache. */
 		host_hand_over(arrival, DROP_NONE);
 	}
 	return DROP_NONE;

@@ -31,23 +31,24 @@ struct waiting_packet {
 static int
 compare_neighbors(const struct neighbor *a, const struct neighbor *b)
 {
-	int order = COMPARE(a->way.iface->id, b->way.iface->id);
+	int order = COMPARE(a->next_hop.iface->id, b->next_hop.iface->id);
 
-	return order != 0 ? order : addr_compare(&a->way.next_hop, &b->way.next_hop);
+	return order != 0 ? order : addr_compare(&a->next_hop.addr, &b->next_hop.addr);
 }
 
 TREE_FUNCTIONS(neighbor_tree, neighbor, link, compare_neighbors)
 
 struct neighbor *
-neighbor_find(struct host *h, const struct way *way)
+neighbor_find(struct host *h, const struct next_hop *next_hop)
 {
-	return RB_FIND(neighbor_tree, &h->neighbors.tree, &(struct neighbor){.way = *way});
+	return RB_FIND(neighbor_tree, &h->neighbors.tree,
+		       &(struct neighbor){.next_hop = *next_hop});
 }
 
 struct neighbor *
 neighbor_seek(struct host *h, uint16_t iface, const struct addr *addr)
 {
-	struct neighbor key = {.way = {&(struct iface){.id = iface}, *addr}};
+	struct neighbor key = {.next_hop = {&(struct iface){.id = iface}, *addr}};
 
 	return RB_NFIND(neighbor_tree, &h->neighbors.tree, &key);
 }
@@ -61,7 +62,7 @@ neighbor_next(struct neighbor *n)
 void
 neighbor_rewrite(const struct neighbor *n, struct rewrite *rewrite)
 {
-	const struct iface *iface = n->way.iface;
+	const struct iface *iface = n->next_hop.iface;
 
 	memset(rewrite, 0, sizeof(*rewrite));
 	rewrite->port = iface->port;
@@ -81,7 +82,7 @@ neighbor_rewrite(const struct neighbor *n, struct rewrite *rewrite)
 static void
 send_now(struct host *h, const struct neighbor *n, const uint8_t *packet, size_t len)
 {
-	iface_send(h, n->way.iface, &n->mac,
+	iface_send(h, n->next_hop.iface, &n->mac,
 		   packet[0] >> 4 == 6 ? RTE_ETHER_TYPE_IPV6 : RTE_ETHER_TYPE_IPV4, packet, len);
 }
 
@@ -103,10 +104,11 @@ empty_queue(struct host *h, struct neighbor *n)
 static void
 set_host_route(struct host *h, struct neighbor *n, bool wanted)
 {
-	struct prefix host = prefix_host(n->way.iface->iid, &n->way.next_hop);
+	struct prefix host = prefix_host(n->next_hop.iface->iid, &n->next_hop.addr);
 
-	if (wanted && !n->has_route && iface_subnet_of(n->way.iface, &n->way.next_hop) != NULL &&
-	    addr_is_routable(&n->way.next_hop)) {
+	if (wanted && !n->has_route &&
+	    iface_subnet_of(n->next_hop.iface, &n->next_hop.addr) != NULL &&
+	    addr_is_routable(&n->next_hop.addr)) {
 		n->has_route = route_claim(h, &host, CLAIM_NEIGHBOR, n) == 0;
 	} else if (!wanted && n->has_route) {
 		route_release(h, &host, CLAIM_NEIGHBOR);
@@ -137,7 +139,7 @@ set_state(struct host *h, struct neighbor *n, enum neighbor_state state)
 		empty_queue(h, n);
 	if (n->users > 0) {
 		route_refresh_gateways(h);
-		h->ways_changed = true;
+		h->next_hops_changed = true;
 	}
 	h->neighbor_resolved |= neighbor_resolved(n);
 }
@@ -174,9 +176,9 @@ on_timer(void *owner, struct timer *timer)
 
 	if (n->state == NEIGHBOR_PROBING && n->solicits < SOLICITS - 1)
 		to = &n->mac;
-	if (n->way.iface->up)
-		(addr_is_ipv6(&n->way.next_hop) ? nd_solicit : arp_solicit)(h, n->way.iface,
-									    &n->way.next_hop, to);
+	if (n->next_hop.iface->up)
+		(addr_is_ipv6(&n->next_hop.addr) ? nd_solicit : arp_solicit)(h, n->next_hop.iface,
+									     &n->next_hop.addr, to);
 	n->solicits++;
 	timer_start(&h->timers, timer, h->now + SOLICIT_INTERVAL, on_timer);
 }
@@ -189,13 +191,13 @@ restart(struct host *h, struct neighbor *n, uint64_t delay)
 }
 
 static struct neighbor *
-create(struct host *h, const struct way *way)
+create(struct host *h, const struct next_hop *next_hop)
 {
 	struct neighbor *n = calloc(1, sizeof(*n));
 
 	if (n == NULL)
 		return NULL;
-	n->way = *way;
+	n->next_hop = *next_hop;
 	STAILQ_INIT(&n->queue);
 	RB_INSERT(neighbor_tree, &h->neighbors.tree, n);
 	h->neighbors.count++;
@@ -208,23 +210,23 @@ create(struct host *h, const struct way *way)
 }
 
 static struct neighbor *
-open_for_traffic(struct host *h, const struct way *way)
+open_for_traffic(struct host *h, const struct next_hop *next_hop)
 {
-	struct neighbor *n = neighbor_find(h, way);
+	struct neighbor *n = neighbor_find(h, next_hop);
 
 	if (n == NULL && h->neighbors.count < NEIGHBORS_MAX &&
 	    rate_allow(&h->neighbors.creation_rate, h->now, CREATIONS_PER_SECOND))
-		n = create(h, way);
+		n = create(h, next_hop);
 	return n;
 }
 
 struct neighbor *
-neighbor_get(struct host *h, const struct way *way)
+neighbor_get(struct host *h, const struct next_hop *next_hop)
 {
-	struct neighbor *n = neighbor_find(h, way);
+	struct neighbor *n = neighbor_find(h, next_hop);
 
 	if (n == NULL)
-		n = create(h, way);
+		n = create(h, next_hop);
 	if (n != NULL)
 		n->users++;
 	return n;
@@ -238,9 +240,10 @@ neighbor_put(struct host *h, struct neighbor *n)
 }
 
 int
-neighbor_add_static(struct host *h, const struct way *way, const struct rte_ether_addr *mac)
+neighbor_add_static(struct host *h, const struct next_hop *next_hop,
+		    const struct rte_ether_addr *mac)
 {
-	struct neighbor *n = neighbor_get(h, way);
+	struct neighbor *n = neighbor_get(h, next_hop);
 
 	if (n == NULL)
 		return -1;
@@ -251,9 +254,9 @@ neighbor_add_static(struct host *h, const struct way *way, const struct rte_ethe
 }
 
 void
-neighbor_del_static(struct host *h, const struct way *way)
+neighbor_del_static(struct host *h, const struct next_hop *next_hop)
 {
-	struct neighbor *n = neighbor_find(h, way);
+	struct neighbor *n = neighbor_find(h, next_hop);
 
 	if (--n->users == 0) {
 		destroy(h, n);
@@ -266,8 +269,8 @@ neighbor_del_static(struct host *h, const struct way *way)
 void
 neighbor_solicit(struct host *h, const struct prefix *dst)
 {
-	struct way way = {route_connected(h, dst), dst->addr};
-	struct neighbor *n = way.iface != NULL ? open_for_traffic(h, &way) : NULL;
+	struct next_hop next_hop = {route_connected(h, dst), dst->addr};
+	struct neighbor *n = next_hop.iface != NULL ? open_for_traffic(h, &next_hop) : NULL;
 
 	/* It may have been known before its subnet was. */
 	if (n != NULL && neighbor_resolved(n))
@@ -275,9 +278,9 @@ neighbor_solicit(struct host *h, const struct prefix *dst)
 }
 
 void
-neighbor_send(struct host *h, const struct way *way, const uint8_t *packet, size_t len)
+neighbor_send(struct host *h, const struct next_hop *next_hop, const uint8_t *packet, size_t len)
 {
-	struct neighbor *n = open_for_traffic(h, way);
+	struct neighbor *n = open_for_traffic(h, next_hop);
 	struct waiting_packet *waiting = NULL;
 
 	if (n != NULL && neighbor_resolved(n)) {
@@ -298,16 +301,17 @@ neighbor_send(struct host *h, const struct way *way, const uint8_t *packet, size
 }
 
 void
-neighbor_heard(struct host *h, const struct way *way, const struct rte_ether_addr *mac,
+neighbor_heard(struct host *h, const struct next_hop *next_hop, const struct rte_ether_addr *mac,
 	       bool spoke_to_us)
 {
-	bool on_link = iface_subnet_of(way->iface, &way->next_hop) != NULL ||
-		       (addr_is_ipv6(&way->next_hop) && addr_is_link_local(&way->next_hop));
+	bool on_link = iface_subnet_of(next_hop->iface, &next_hop->addr) != NULL ||
+		       (addr_is_ipv6(&next_hop->addr) && addr_is_link_local(&next_hop->addr));
 	struct neighbor *n;
 
-	if (!rte_is_valid_assigned_ether_addr(mac) || iface_owns(h, way->iface, &way->next_hop))
+	if (!rte_is_valid_assigned_ether_addr(mac) ||
+	    iface_owns(h, next_hop->iface, &next_hop->addr))
 		return;
-	n = spoke_to_us && on_link ? open_for_traffic(h, way) : neighbor_find(h, way);
+	n = spoke_to_us && on_link ? open_for_traffic(h, next_hop) : neighbor_find(h, next_hop);
 	if (n == NULL || n->state == NEIGHBOR_STATIC)
 		return;
 
@@ -336,7 +340,7 @@ neighbor_link_changed(struct host *h, const struct iface *iface)
 {
 	struct neighbor *n = neighbor_seek(h, iface->id, &(struct addr){0}), *next;
 
-	for (; n != NULL && n->way.iface == iface; n = next) {
+	for (; n != NULL && n->next_hop.iface == iface; n = next) {
 		next = neighbor_next(n);
 		if (n->users == 0) {
 			destroy(h, n);
@@ -355,6 +359,6 @@ neighbor_flush(struct host *h, const struct iface *iface)
 	struct neighbor *n;
 
 	while ((n = neighbor_seek(h, iface->id, &(struct addr){0})) != NULL &&
-	       n->way.iface == iface)
+	       n->next_hop.iface == iface)
 		destroy(h, n);
 }

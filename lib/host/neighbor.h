@@ -24,14 +24,14 @@ enum neighbor_state {
 };
 
 /* An interface and the station on it that takes a packet. */
-struct way {
+struct next_hop {
 	struct iface *iface;
-	struct addr next_hop;
+	struct addr addr;
 };
 
 struct neighbor {
 	RB_ENTRY(neighbor) link;
-	struct way way;
+	struct next_hop next_hop;
 	struct rte_ether_addr mac;
 	enum neighbor_state state;
 	struct timer timer;
@@ -58,27 +58,29 @@ neighbor_resolved(const struct neighbor *n)
 	return n->state >= NEIGHBOR_REACHABLE;
 }
 
-struct neighbor *neighbor_find(struct host *h, const struct way *way);
+struct neighbor *neighbor_find(struct host *h, const struct next_hop *next_hop);
 /* The first neighbor at or after an interface ID and address. */
 struct neighbor *neighbor_seek(struct host *h, uint16_t iface, const struct addr *addr);
 struct neighbor *neighbor_next(struct neighbor *n);
 
 /* Finds or makes a neighbor, and keeps resolving it until the last user has put it. */
-struct neighbor *neighbor_get(struct host *h, const struct way *way);
+struct neighbor *neighbor_get(struct host *h, const struct next_hop *next_hop);
 void neighbor_put(struct host *h, struct neighbor *n);
-int neighbor_add_static(struct host *h, const struct way *way, const struct rte_ether_addr *mac);
-void neighbor_del_static(struct host *h, const struct way *way);
+int neighbor_add_static(struct host *h, const struct next_hop *next_hop,
+			const struct rte_ether_addr *mac);
+void neighbor_del_static(struct host *h, const struct next_hop *next_hop);
 
 /* A worker holds packets for an address on a connected subnet. */
 void neighbor_solicit(struct host *h, const struct prefix *dst);
 /* Sends an IP packet of the router's own, at once or when the neighbor is resolved. */
-void neighbor_send(struct host *h, const struct way *way, const uint8_t *packet, size_t len);
+void neighbor_send(struct host *h, const struct next_hop *next_hop, const uint8_t *packet,
+		   size_t len);
 /* The Ethernet addresses, port, state and MTU of a rewrite that leads to the neighbor. */
 void neighbor_rewrite(const struct neighbor *n, struct rewrite *rewrite);
 
 /* A station has shown its MAC address. Only one that spoke to us gets a new entry. */
-void neighbor_heard(struct host *h, const struct way *way, const struct rte_ether_addr *mac,
-		    bool spoke_to_us);
+void neighbor_heard(struct host *h, const struct next_hop *next_hop,
+		    const struct rte_ether_addr *mac, bool spoke_to_us);
 void neighbor_refresh_all(struct host *h);
 void neighbor_link_changed(struct host *h, const struct iface *iface);
 void neighbor_flush(struct host *h, const struct iface *iface);

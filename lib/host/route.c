@@ -22,7 +22,7 @@ on_link_verdict(const struct route *route, const struct iface *link)
 		return ROUTE_LOCAL;
 	if (route->claims[CLAIM_BROADCAST])
 		return ROUTE_BROADCAST;
-	if (route->claims[CLAIM_NEIGHBOR] && route->neighbor->way.iface == link)
+	if (route->claims[CLAIM_NEIGHBOR] && route->neighbor->next_hop.iface == link)
 		return route->neighbor->group;
 	if (route->claims[CLAIM_CONNECTED])
 		return route->connected->up ? ROUTE_CONNECTED : ROUTE_LINK_DOWN;
@@ -32,7 +32,7 @@ on_link_verdict(const struct route *route, const struct iface *link)
 static bool
 is_usable(const struct gateways *set)
 {
-	bool usable[ROUTE_WAYS_MAX];
+	bool usable[ROUTE_NEXT_HOPS_MAX];
 
 	return set != NULL && gateways_usable(set, usable) > 0;
 }
@@ -122,8 +122,8 @@ claim_changed(struct host *h, struct route *route, enum claim claim)
 		PREFIX_TREE_FOREACH_WITHIN(node, &h->routes, &route->node.prefix)
 			ret |= refresh(h, route_of(node));
 	if (claim == CLAIM_LOCAL || claim == CLAIM_RLOC)
-		iface_tell_companions(h, &route->node.prefix);
-	h->ways_changed |= claim != CLAIM_NEIGHBOR;
+		iface_tell_netdevs(h, &route->node.prefix);
+	h->next_hops_changed |= claim != CLAIM_NEIGHBOR;
 	return ret;
 }
 
@@ -174,19 +174,19 @@ replace_gateways(struct host *h, struct route *route, struct gateways *set)
 	}
 	forget_if_unused(h, route);
 	gateways_put(h, unused);
-	h->ways_changed = true;
+	h->next_hops_changed = true;
 	return ret;
 }
 
 int
-route_add_gateway(struct host *h, const struct prefix *prefix, const struct way *way)
+route_add_gateway(struct host *h, const struct prefix *prefix, const struct next_hop *next_hop)
 {
 	struct route *route = route_of(prefix_tree_open(&h->routes, prefix, sizeof(*route)));
 	struct gateways *set;
 
 	if (route == NULL)
 		return -1;
-	set = gateways_edit(h, route->gateways, way, true);
+	set = gateways_edit(h, route->gateways, next_hop, true);
 	if (set != NULL)
 		return replace_gateways(h, route, set);
 	forget_if_unused(h, route);
@@ -194,14 +194,14 @@ route_add_gateway(struct host *h, const struct prefix *prefix, const struct way 
 }
 
 int
-route_del_gateway(struct host *h, const struct prefix *prefix, const struct way *way)
+route_del_gateway(struct host *h, const struct prefix *prefix, const struct next_hop *next_hop)
 {
 	struct route *route = route_of(prefix_tree_find(&h->routes, prefix));
 	struct gateways *set;
 
 	if (route->gateways->count == 1)
 		return replace_gateways(h, route, NULL);
-	set = gateways_edit(h, route->gateways, way, false);
+	set = gateways_edit(h, route->gateways, next_hop, false);
 	return set != NULL ? replace_gateways(h, route, set) : -1;
 }
 
@@ -247,7 +247,7 @@ route_learn(struct host *h, const struct prefix *prefix, uint32_t metric, struct
 
 	if (learned != NULL) {
 		RTE_SWAP(learned->gateways, set);
-		h->ways_changed = true;
+		h->next_hops_changed = true;
 		if (refresh(h, route) != 0) {
 			route_unlearn(h, prefix, learned);
 			learned = NULL;
@@ -269,7 +269,7 @@ route_unlearn(struct host *h, const struct prefix *prefix, struct learned_route 
 	forget_if_unused(h, route);
 	gateways_put(h, learned->gateways);
 	free(learned);
-	h->ways_changed = true;
+	h->next_hops_changed = true;
 }
 
 void
@@ -309,7 +309,7 @@ route_refresh_all(struct host *h)
 	route_refresh_gateways(h);
 	h->route_scan.again = true;
 	route_scan(h);
-	h->ways_changed = true;
+	h->next_hops_changed = true;
 }
 
 void
@@ -345,7 +345,7 @@ route_connected(const struct host *h, const struct prefix *prefix)
 
 unsigned int
 route_resolve(const struct host *h, uint32_t iid, const struct addr *addr,
-	      struct way ways[ROUTE_WAYS_MAX])
+	      struct next_hop next_hops[ROUTE_NEXT_HOPS_MAX])
 {
 	struct prefix host = prefix_host(iid, addr);
 	const struct prefix_node *node = prefix_tree_match(&h->routes, &host);
@@ -355,13 +355,13 @@ route_resolve(const struct host *h, uint32_t iid, const struct addr *addr,
 	for (; node != NULL && count == 0; node = prefix_tree_cover(node)) {
 		const struct route *route = route_of(node);
 		const struct gateways *set;
-		bool usable[ROUTE_WAYS_MAX];
+		bool usable[ROUTE_NEXT_HOPS_MAX];
 
 		if (route->claims[CLAIM_RLOC] || route->claims[CLAIM_LOCAL] ||
 		    route->claims[CLAIM_BROADCAST])
 			return 0;
 		if (link != NULL) {
-			ways[0] = (struct way){link, *addr};
+			next_hops[0] = (struct next_hop){link, *addr};
 			return link->up;
 		}
 		if (!choose(route, &set))
@@ -371,7 +371,7 @@ route_resolve(const struct host *h, uint32_t iid, const struct addr *addr,
 		gateways_usable(set, usable);
 		for (unsigned int i = 0; i < set->count; i++)
 			if (usable[i])
-				ways[count++] = set->neighbors[i]->way;
+				next_hops[count++] = set->neighbors[i]->next_hop;
 	}
 	return count;
 }

@@ -11,7 +11,7 @@
 #include "base/prefix_tree.h"
 #include "host/neighbor.h"
 
-#define ROUTE_WAYS_MAX 16
+#define ROUTE_NEXT_HOPS_MAX 16
 
 /* Why a prefix is in the table, beside its gateways. The first that applies decides. */
 enum claim {
@@ -33,7 +33,7 @@ struct gateways {
 	unsigned int references;
 	uint32_t group;
 	unsigned int count;
-	struct neighbor *neighbors[ROUTE_WAYS_MAX]; /* by address */
+	struct neighbor *neighbors[ROUTE_NEXT_HOPS_MAX]; /* by address */
 };
 
 /* A route of the kernel's. */
@@ -67,9 +67,9 @@ void route_fini(struct host *h);
 /* owner is the interface of CLAIM_CONNECTED and the neighbor of CLAIM_NEIGHBOR. */
 int route_claim(struct host *h, const struct prefix *prefix, enum claim claim, void *owner);
 void route_release(struct host *h, const struct prefix *prefix, enum claim claim);
-/* The caller keeps within ROUTE_WAYS_MAX. */
-int route_add_gateway(struct host *h, const struct prefix *prefix, const struct way *way);
-int route_del_gateway(struct host *h, const struct prefix *prefix, const struct way *way);
+/* The caller keeps within ROUTE_NEXT_HOPS_MAX. */
+int route_add_gateway(struct host *h, const struct prefix *prefix, const struct next_hop *next_hop);
+int route_del_gateway(struct host *h, const struct prefix *prefix, const struct next_hop *next_hop);
 
 struct learned_route *route_find_learned(const struct host *h, const struct prefix *prefix,
 					 uint32_t metric);
@@ -89,18 +89,18 @@ void route_refresh_gateways(struct host *h);
 const struct route *route_find_host(const struct host *h, uint32_t iid, const struct addr *addr);
 /* The interface whose subnet holds a prefix, or NULL. */
 struct iface *route_connected(const struct host *h, const struct prefix *prefix);
-/* The usable equal-cost ways to an address, by routes alone. A local address has none. */
+/* The usable equal-cost next hops to an address, by routes alone. A local address has none. */
 unsigned int route_resolve(const struct host *h, uint32_t iid, const struct addr *addr,
-			   struct way ways[ROUTE_WAYS_MAX]);
+			   struct next_hop next_hops[ROUTE_NEXT_HOPS_MAX]);
 
 /* gateways.c */
-/* A new reference to a set that has one way more or less than old, which may be NULL. */
-struct gateways *gateways_edit(struct host *h, const struct gateways *old, const struct way *way,
-			       bool add);
-/* A new reference to the set of these ways. There is at least one. */
-struct gateways *gateways_get(struct host *h, const struct way *ways, unsigned int count);
+/* A new reference to a set that has one next hop more or less than old, which may be NULL. */
+struct gateways *gateways_edit(struct host *h, const struct gateways *old,
+			       const struct next_hop *next_hop, bool add);
+/* A new reference to the set of these next hops. There is at least one. */
+struct gateways *gateways_get(struct host *h, const struct next_hop *next_hops, unsigned int count);
 /* Takes an interface's neighbors out of the sets that learned routes still hold. */
 void gateways_forget_iface(struct host *h, const struct iface *iface);
 void gateways_put(struct host *h, struct gateways *set);
 /* Marks the gateways that should get traffic, and returns how many. */
-unsigned int gateways_usable(const struct gateways *set, bool usable[ROUTE_WAYS_MAX]);
+unsigned int gateways_usable(const struct gateways *set, bool usable[ROUTE_NEXT_HOPS_MAX]);

@@ -7,7 +7,7 @@
 struct scope_entry {
 	struct prefix_node node;
 	unsigned int scopes;
-	uint32_t site; /* with SCOPE_DATABASE */
+	uint32_t number; /* with SCOPE_DATABASE */
 };
 
 static struct scope_entry *
@@ -25,7 +25,7 @@ leaf_of(const struct prefix_node *node)
 		return LEAF_NONE;
 	for (const struct prefix_node *over = node; over != NULL; over = prefix_tree_cover(over)) {
 		if (entry_of(over)->scopes & ~scopes & SCOPE_DATABASE)
-			scopes |= entry_of(over)->site << SCOPE_SITE_SHIFT;
+			scopes |= entry_of(over)->number << SCOPE_ENTRY_SHIFT;
 		scopes |= entry_of(over)->scopes;
 	}
 	return leaf_make(scopes, node->prefix.len, false);
@@ -45,11 +45,11 @@ static void
 changed(struct host *h, const struct prefix *prefix)
 {
 	h->scope_changes++;
-	iface_tell_companions(h, prefix);
+	iface_tell_netdevs(h, prefix);
 }
 
 int
-scope_add(struct host *h, const struct prefix *prefix, enum scope scope, uint32_t site)
+scope_add(struct host *h, const struct prefix *prefix, enum scope scope, uint32_t number)
 {
 	struct scope_entry *entry = entry_of(prefix_tree_open(&h->scopes, prefix, sizeof(*entry)));
 
@@ -57,7 +57,7 @@ scope_add(struct host *h, const struct prefix *prefix, enum scope scope, uint32_
 		return -1;
 	entry->scopes |= scope;
 	if (scope == SCOPE_DATABASE)
-		entry->site = site;
+		entry->number = number;
 	changed(h, prefix);
 	if (write_within(h, prefix) == 0)
 		return 0;

@@ -68,7 +68,7 @@ resolving_obstacle(const struct router *r)
 {
 	if (!(r->control->roles & ROLE_PITR))
 		return "not-pitr";
-	return resolve_is_answering(r->control) ? NULL : "no-resolver";
+	return map_resolvers_answer(r->control) ? NULL : "no-resolver";
 }
 
 static void
@@ -216,7 +216,7 @@ announce_add(struct router *r, uint32_t iid, uint32_t table,
 		return error_no_memory(error);
 	*one = (struct announcement){.iid = iid, .table = table, .status = {"new", "new"}};
 	LIST_INSERT_HEAD(&a->announcements, one, link);
-	resolve_keep_checking(r->control, true);
+	map_resolvers_keep_checking(r->control, true);
 	return 0;
 }
 
@@ -229,7 +229,7 @@ announce_del(struct router *r, uint32_t iid)
 	LIST_REMOVE(one, link);
 	free(one);
 	a->outdated = true;
-	resolve_keep_checking(r->control, !LIST_EMPTY(&a->announcements));
+	map_resolvers_keep_checking(r->control, !LIST_EMPTY(&a->announcements));
 }
 
 bool

@@ -13,13 +13,13 @@
 #define EVENTS_PER_SLICE 128
 #define SWEEP_SLICE 512
 
-static_assert(FEED_HOPS_MAX <= ROUTE_WAYS_MAX, "a route's hops must fit one set of gateways");
+static_assert(FEED_HOPS_MAX <= ROUTE_NEXT_HOPS_MAX, "a route's hops must fit one set of gateways");
 
 struct follower {
 	struct service service;
 	uint32_t iid;
 	struct route_feed *feed; /* NULL while the last sweep runs */
-	uint32_t companion_changes;
+	uint32_t netdev_changes;
 	uint32_t generation;
 	bool syncing;
 	bool sweeping;
@@ -36,7 +36,7 @@ forget(struct host *h, struct follower *f, const struct prefix *prefix, struct l
 }
 
 static unsigned int
-ways_of(const struct host *h, const struct feed_event *event, struct way *ways)
+next_hops_of(const struct host *h, const struct feed_event *event, struct next_hop *next_hops)
 {
 	unsigned int count = 0;
 
@@ -44,47 +44,48 @@ ways_of(const struct host *h, const struct feed_event *event, struct way *ways)
 		struct iface *iface = iface_of_kernel_index(h, event->hops[i].index);
 
 		if (iface != NULL && iface->iid == event->prefix.iid)
-			ways[count++] = (struct way){iface, event->hops[i].gateway};
+			next_hops[count++] = (struct next_hop){iface, event->hops[i].gateway};
 	}
 	return count;
 }
 
-/* The ways of a set that are not among the given ones. */
+/* The next hops of a set that are not among the given ones. */
 static unsigned int
-other_ways(const struct gateways *set, const struct way *ways, unsigned int count,
-	   struct way *others)
+other_ways(const struct gateways *set, const struct next_hop *next_hops, unsigned int count,
+	   struct next_hop *others)
 {
 	unsigned int other_count = 0;
 
 	for (unsigned int i = 0; set != NULL && i < set->count; i++) {
-		const struct way *way = &set->neighbors[i]->way;
+		const struct next_hop *next_hop = &set->neighbors[i]->next_hop;
 		bool given = false;
 
 		for (unsigned int k = 0; k < count; k++)
-			given |= ways[k].iface == way->iface &&
-				 addr_equal(&ways[k].next_hop, &way->next_hop);
+			given |= next_hops[k].iface == next_hop->iface &&
+				 addr_equal(&next_hops[k].addr, &next_hop->addr);
 		if (!given)
-			others[other_count++] = *way;
+			others[other_count++] = *next_hop;
 	}
 	return other_count;
 }
 
 static bool
-has_ways(const struct learned_route *route, const struct way *ways, unsigned int count)
+has_next_hops(const struct learned_route *route, const struct next_hop *next_hops,
+	      unsigned int count)
 {
-	struct way others[ROUTE_WAYS_MAX];
+	struct next_hop others[ROUTE_NEXT_HOPS_MAX];
 
 	return (route->gateways != NULL ? route->gateways->count : 0) == count &&
-	       other_ways(route->gateways, ways, count, others) == 0;
+	       other_ways(route->gateways, next_hops, count, others) == 0;
 }
 
-/* With no way it is a blackhole. */
+/* With no next hop it is a blackhole. */
 static void
-learn(struct host *h, struct follower *f, const struct feed_event *event, const struct way *ways,
-      unsigned int count)
+learn(struct host *h, struct follower *f, const struct feed_event *event,
+      const struct next_hop *next_hops, unsigned int count)
 {
 	struct learned_route *route = route_find_learned(h, &event->prefix, event->metric);
-	struct gateways *set = count > 0 ? gateways_get(h, ways, count) : NULL;
+	struct gateways *set = count > 0 ? gateways_get(h, next_hops, count) : NULL;
 
 	f->status.routes -= route != NULL;
 	if (count == 0 || set != NULL) {
@@ -113,8 +114,8 @@ on_route(struct host *h, struct follower *f, const struct feed_event *event)
 {
 	struct learned_route *known = route_find_learned(h, &event->prefix, event->metric);
 	bool is_current = known != NULL && known->generation == f->generation;
-	struct way ways[ROUTE_WAYS_MAX], rest[ROUTE_WAYS_MAX];
-	unsigned int count = ways_of(h, event, ways);
+	struct next_hop next_hops[ROUTE_NEXT_HOPS_MAX], rest[ROUTE_NEXT_HOPS_MAX];
+	unsigned int count = next_hops_of(h, event, next_hops);
 	bool usable = count > 0 || event->discards;
 
 	if (event->kind == FEED_DELETE) {
@@ -126,7 +127,7 @@ on_route(struct host *h, struct follower *f, const struct feed_event *event)
 		}
 		/* IPv6 deletes the hops of a multipath route one by one. */
 		count = addr_is_ipv6(&event->prefix.addr)
-				? other_ways(known->gateways, ways, count, rest)
+				? other_ways(known->gateways, next_hops, count, rest)
 				: 0;
 		if (count > 0)
 			learn(h, f, event, rest, count);
@@ -145,11 +146,11 @@ on_route(struct host *h, struct follower *f, const struct feed_event *event)
 
 		/* A route that is added while the table is being read may be heard of twice. */
 		if (is_current && !joins && event->kind != FEED_REPLACE)
-			known->has_rivals |= !has_ways(known, ways, count);
+			known->has_rivals |= !has_next_hops(known, next_hops, count);
 		else if (known != NULL && !is_current)
 			known->has_rivals = false;
 		if (!is_current || joins || event->kind != FEED_APPEND)
-			learn(h, f, event, ways, count);
+			learn(h, f, event, next_hops, count);
 	}
 }
 
@@ -227,8 +228,8 @@ poll_follower(struct router *r, struct service *service)
 		}
 		return work;
 	}
-	if (f->companion_changes != r->host->companion_changes) {
-		f->companion_changes = r->host->companion_changes;
+	if (f->netdev_changes != r->host->netdev_changes) {
+		f->netdev_changes = r->host->netdev_changes;
 		route_feed_resync(f->feed);
 	}
 	for (; events < EVENTS_PER_SLICE && route_feed_next(f->feed, &event); events++)
@@ -270,7 +271,7 @@ kernel_table_follow(struct router *r, uint32_t iid, uint32_t table, unsigned int
 	/* What is left of another table forwards until this one has been read. */
 	f->sweeping = f->status.in_step = false;
 	f->syncing = true;
-	f->companion_changes = r->host->companion_changes;
+	f->netdev_changes = r->host->netdev_changes;
 	return 0;
 }
 

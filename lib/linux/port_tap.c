@@ -17,81 +17,81 @@
 #define FRAMES_PER_TAP 16
 #define LINK_LOCAL_LEN 64
 
-struct twin {
-	struct companion companion;
+struct port_tap {
+	struct netdev netdev;
 	struct iface *iface;
 	struct tap tap;
 };
 
 /* One system call tells which of any number of taps have frames. */
-struct twins {
+struct port_taps {
 	struct service service;
 	int epoll;
 };
 
-static struct twin *
-twin_of(const struct companion *companion)
+static struct port_tap *
+port_tap_of(const struct netdev *netdev)
 {
-	return OWNER(companion, struct twin, companion);
+	return OWNER(netdev, struct port_tap, netdev);
 }
 
 static enum drop
-deliver(struct companion *companion, const uint8_t *frame, size_t len)
+deliver(struct netdev *netdev, const uint8_t *frame, size_t len)
 {
-	if (write(twin_of(companion)->tap.fd, frame, len) >= 0)
+	if (write(port_tap_of(netdev)->tap.fd, frame, len) >= 0)
 		return DROP_NONE;
 	return errno == EIO ? DROP_LINK_DOWN : DROP_TX_FULL;
 }
 
 static void
-set_link(struct companion *companion, bool up)
+set_link(struct netdev *netdev, bool up)
 {
-	tap_set_carrier(&twin_of(companion)->tap, up);
+	tap_set_carrier(&port_tap_of(netdev)->tap, up);
 }
 
 static int
-set_address(struct companion *companion, const struct iface_address *address, bool present)
+set_address(struct netdev *netdev, const struct iface_address *address, bool present)
 {
-	return netlink_set_address(companion->index, &address->addr, address->subnet.len, present);
+	return netlink_set_address(netdev->index, &address->addr, address->subnet.len, present);
 }
 
 static void
-close_twin(struct companion *companion)
+close_tap(struct netdev *netdev)
 {
-	tap_close(&twin_of(companion)->tap);
-	free(twin_of(companion));
+	tap_close(&port_tap_of(netdev)->tap);
+	free(port_tap_of(netdev));
 }
 
-static const struct companion_ops twin_ops = {
+static const struct netdev_ops tap_ops = {
 	.deliver = deliver,
 	.set_link = set_link,
 	.set_address = set_address,
-	.close = close_twin,
+	.close = close_tap,
 };
 
 static unsigned int
-read_tap(struct router *r, const struct twin *twin)
+read_tap(struct router *r, const struct port_tap *port_tap)
 {
 	/* One byte more shows a frame that is too long, if the tap's MTU has been raised. */
 	uint8_t frame[RTE_ETHER_HDR_LEN + HOST_MTU_MAX + 1];
-	size_t limit = RTE_ETHER_HDR_LEN + twin->iface->mtu;
+	size_t limit = RTE_ETHER_HDR_LEN + port_tap->iface->mtu;
 	unsigned int count;
 
 	for (count = 0; count < FRAMES_PER_TAP; count++) {
-		ssize_t len = read(twin->tap.fd, frame, limit + 1);
+		ssize_t len = read(port_tap->tap.fd, frame, limit + 1);
 
 		if (len < RTE_ETHER_HDR_LEN)
 			break;
 		if ((size_t)len > limit)
 			router_host_ops.lost(r, DROP_TOO_BIG);
 		else
-			iface_send_frame(r->host, twin->iface, frame, len);
+			iface_send_frame(r->host, port_tap->iface, frame, len);
 	}
 	return count;
 }
 
 static unsigned int
-poll_twins(struct router *r, struct service *service)
+poll_port_taps(struct router *r, struct service *service)
 {
 	struct epoll_event ready[TAPS_PER_SLICE];
 	unsigned int work = 0;
@@ -100,68 +100,70 @@ poll_twins(struct router *r, struct service *service)
 	/* The kernel's frames can wait in the tap. The router's own have only this ring. */
 	if (rte_ring_count(worker_channel(r->workers[0].worker)->orders) > CHANNEL_ORDERS / 2)
 		return 0;
-	count = epoll_wait(OWNER(service, struct twins, service)->epoll, ready, RTE_DIM(ready), 0);
+	count = epoll_wait(OWNER(service, struct port_taps, service)->epoll, ready, RTE_DIM(ready),
+			   0);
 	for (int i = 0; i < count; i++)
 		work += read_tap(r, ready[i].data.ptr);
 	return work;
 }
 
 static void
-free_twins(struct router *r __rte_unused, struct service *service)
+free_port_taps(struct router *r __rte_unused, struct service *service)
 {
-	struct twins *twins = OWNER(service, struct twins, service);
+	struct port_taps *port_taps = OWNER(service, struct port_taps, service);
 
-	close(twins->epoll);
-	free(twins);
+	close(port_taps->epoll);
+	free(port_taps);
 }
 
-static const struct service_ops twins_ops = {.poll = poll_twins, .free = free_twins};
+static const struct service_ops port_taps_ops = {.poll = poll_port_taps, .free = free_port_taps};
 
 static int
-watch(struct router *r, struct twin *twin)
+watch(struct router *r, struct port_tap *port_tap)
 {
-	struct twins *twins = OWNER(service_find(r, &twins_ops), struct twins, service);
+	struct port_taps *port_taps =
+		OWNER(service_find(r, &port_taps_ops), struct port_taps, service);
 
-	if (twins == NULL) {
-		twins = malloc(sizeof(*twins));
-		if (twins == NULL || (twins->epoll = epoll_create1(EPOLL_CLOEXEC)) < 0) {
-			free(twins);
+	if (port_taps == NULL) {
+		port_taps = malloc(sizeof(*port_taps));
+		if (port_taps == NULL || (port_taps->epoll = epoll_create1(EPOLL_CLOEXEC)) < 0) {
+			free(port_taps);
 			return -1;
 		}
-		service_add(r, &twins->service, &twins_ops);
+		service_add(r, &port_taps->service, &port_taps_ops);
 	}
-	return epoll_ctl(twins->epoll, EPOLL_CTL_ADD, twin->tap.fd,
-			 &(struct epoll_event){EPOLLIN, {.ptr = twin}});
+	return epoll_ctl(port_taps->epoll, EPOLL_CTL_ADD, port_tap->tap.fd,
+			 &(struct epoll_event){EPOLLIN, {.ptr = port_tap}});
 }
 
 int
-twin_open(struct router *r, struct iface *iface, const char *name, struct error *error)
+port_tap_open(struct router *r, struct iface *iface, const char *name, struct error *error)
 {
-	struct twin *twin = malloc(sizeof(*twin));
+	struct port_tap *port_tap = malloc(sizeof(*port_tap));
 
-	if (twin == NULL)
+	if (port_tap == NULL)
 		return error_no_memory(error);
-	if (tap_open(&twin->tap, name, &iface->mac, iface->mtu, error) != 0) {
-		free(twin);
+	if (tap_open(&port_tap->tap, name, &iface->mac, iface->mtu, error) != 0) {
+		free(port_tap);
 		return -1;
 	}
-	twin->iface = iface;
-	twin->companion = (struct companion){&twin_ops, twin->tap.index};
-	if (watch(r, twin) != 0) {
+	port_tap->iface = iface;
+	port_tap->netdev = (struct netdev){&tap_ops, port_tap->tap.index};
+	if (watch(r, port_tap) != 0) {
 		error_set(error, "cannot wait for %s: %s", name, strerror(errno));
-		close_twin(&twin->companion);
+		close_tap(&port_tap->netdev);
 		return -1;
 	}
 	port_hide_from_kernel(&r->ports[iface->port]->port);
 	/* This fails only where the kernel has no IPv6. */
-	netlink_set_address(twin->tap.index, &iface->link_local, LINK_LOCAL_LEN, true);
-	tap_set_carrier(&twin->tap, iface->up);
-	iface_set_companion(r->host, iface, &twin->companion);
+	netlink_set_address(port_tap->tap.index, &iface->link_local, LINK_LOCAL_LEN, true);
+	tap_set_carrier(&port_tap->tap, iface->up);
+	iface_set_netdev(r->host, iface, &port_tap->netdev);
 	return 0;
 }
 
 const char *
-twin_name(const struct iface *iface)
+port_tap_name(const struct iface *iface)
 {
-	return iface_is_twinned(iface) ? twin_of(iface->companion)->tap.name : NULL;
+	return iface_has_tap(iface) ? port_tap_of(iface->netdev)->tap.name : NULL;
 }

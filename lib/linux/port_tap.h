@@ -5,6 +5,6 @@
 #include "router/router.h"
 
 /* It lasts as long as the interface, which has no address yet. */
-int twin_open(struct router *r, struct iface *iface, const char *name, struct error *error);
+int port_tap_open(struct router *r, struct iface *iface, const char *name, struct error *error);
 /* NULL if the interface has none. */
-const char *twin_name(const struct iface *iface);
+const char *port_tap_name(const struct iface *iface);

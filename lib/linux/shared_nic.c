@@ -21,7 +21,7 @@
 #define FRAMES_PER_SLICE 32
 
 struct shared_nic {
-	struct companion companion;
+	struct netdev netdev;
 	struct service service;
 	struct router *router; /* NULL once the services have ended */
 	struct iface *iface;
@@ -31,9 +31,9 @@ struct shared_nic {
 };
 
 static void
-prefix_changed(struct companion *companion, const struct prefix *prefix)
+prefix_changed(struct netdev *netdev, const struct prefix *prefix)
 {
-	const struct shared_nic *nic = OWNER(companion, struct shared_nic, companion);
+	const struct shared_nic *nic = OWNER(netdev, struct shared_nic, netdev);
 	enum steer_destination kind = STEER_NONE;
 	unsigned int scopes;
 
@@ -52,9 +52,9 @@ prefix_changed(struct companion *companion, const struct prefix *prefix)
 }
 
 static void
-close_nic(struct companion *companion)
+close_nic(struct netdev *netdev)
 {
-	struct shared_nic *nic = OWNER(companion, struct shared_nic, companion);
+	struct shared_nic *nic = OWNER(netdev, struct shared_nic, netdev);
 
 	if (nic->router != NULL)
 		service_remove(&nic->service);
@@ -88,7 +88,7 @@ end_service(struct router *r __rte_unused, struct service *service)
 	OWNER(service, struct shared_nic, service)->router = NULL;
 }
 
-static const struct companion_ops nic_ops = {.prefix_changed = prefix_changed, .close = close_nic};
+static const struct netdev_ops nic_ops = {.prefix_changed = prefix_changed, .close = close_nic};
 static const struct service_ops listener_ops = {.poll = listen_in, .free = end_service};
 
 static pcap_t *
@@ -125,7 +125,7 @@ shared_nic_open(struct router *r, struct iface *iface, struct error *error)
 	if (nic == NULL)
 		return error_no_memory(error);
 	*nic = (struct shared_nic){
-		.companion = {&nic_ops, port->kernel_link},
+		.netdev = {&nic_ops, port->kernel_link},
 		.router = r,
 		.iface = iface,
 		.steer = port->steer,
@@ -136,11 +136,11 @@ shared_nic_open(struct router *r, struct iface *iface, struct error *error)
 		return -1;
 	}
 	PREFIX_TREE_FOREACH(node, &r->host->scopes)
-		prefix_changed(&nic->companion, &node->prefix);
+		prefix_changed(&nic->netdev, &node->prefix);
 	PREFIX_TREE_FOREACH(node, &r->host->routes)
 		if (route_of(node)->claims[CLAIM_LOCAL] || route_of(node)->claims[CLAIM_RLOC])
-			prefix_changed(&nic->companion, &node->prefix);
+			prefix_changed(&nic->netdev, &node->prefix);
 	service_add(r, &nic->service, &listener_ops);
-	iface_set_companion(r->host, iface, &nic->companion);
+	iface_set_netdev(r->host, iface, &nic->netdev);
 	return 0;
 }

@@ -16,7 +16,6 @@ manage_client = declare_dependency(
 )
 
 manage_dependencies = [
-    commands,
     dependency('libmicrohttpd', version: '>= 0.9.73', include_type: 'system'),
     dependency('libsystemd'),
     manage_client,
@@ -33,7 +32,8 @@ manage = declare_dependency(
             'socket/request.c',
             'supervisor.c',
         ),
-        dependencies: manage_dependencies,
+        # Its headers only, or meson would copy the whole of it into this library.
+        dependencies: [commands.partial_dependency(compile_args: true), manage_dependencies],
     ),
-    dependencies: manage_dependencies,
+    dependencies: [commands, manage_dependencies],
 )

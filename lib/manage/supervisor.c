@@ -13,7 +13,7 @@
 
 #define BEATS_PER_TIMEOUT 4
 
-static struct chore reloader, watchdog;
+static struct background_task reloader, watchdog;
 static volatile sig_atomic_t reload_asked;
 static uint64_t watchdog_timeout_us;
 
@@ -27,16 +27,16 @@ log_failure(struct call *call)
 }
 
 static uint64_t
-reload(struct chore *chore __rte_unused)
+reload(struct background_task *task __rte_unused)
 {
 	struct words words;
 	struct call call;
 
 	sd_notify(0, "RELOADING=1");
-	if (manager_prepare(&call, &words, "reload") == 0 && manager_call(&call) == 0) {
+	if (dispatch_prepare(&call, &words, "reload") == 0 && dispatch_call(&call) == 0) {
 		char *summary = json_dumps(call.result, 0);
 
-		LOG(NOTICE, "reloaded %s: %s", manager_config_path(),
+		LOG(NOTICE, "reloaded %s: %s", dispatch_config_path(),
 		    summary != NULL ? summary : "");
 		free(summary);
 	} else {
@@ -61,11 +61,11 @@ check_workers(struct router *r, void *alive)
 }
 
 static uint64_t
-beat(struct chore *chore __rte_unused)
+beat(struct background_task *task __rte_unused)
 {
 	bool alive = false;
 
-	if (manager_do(check_workers, &alive) && alive)
+	if (dispatch_do(check_workers, &alive) && alive)
 		sd_notify(0, "WATCHDOG=1");
 	return watchdog_timeout_us * MICROSECOND / BEATS_PER_TIMEOUT;
 }
@@ -73,23 +73,23 @@ beat(struct chore *chore __rte_unused)
 int
 supervisor_start(struct error *error)
 {
-	if (chore_start(&reloader, "pxtr-reload", reload) != 0 ||
+	if (background_start(&reloader, "pxtr-reload", reload) != 0 ||
 	    (sd_watchdog_enabled(0, &watchdog_timeout_us) > 0 &&
-	     chore_start(&watchdog, "pxtr-watchdog", beat) != 0))
+	     background_start(&watchdog, "pxtr-watchdog", beat) != 0))
 		return error_set(error, "cannot start a thread");
 	sd_notify(0, "READY=1");
-	chore_wake(&watchdog);
+	background_wake(&watchdog);
 	/* The file may have changed while the router was starting. */
 	if (reload_asked)
-		chore_wake(&reloader);
+		background_wake(&reloader);
 	return 0;
 }
 
 void
 supervisor_stop(void)
 {
-	chore_stop(&watchdog);
-	chore_stop(&reloader);
+	background_stop(&watchdog);
+	background_stop(&reloader);
 	sd_notify(0, "STOPPING=1");
 }
 
@@ -97,5 +97,5 @@ void
 supervisor_reload(void)
 {
 	reload_asked = 1;
-	chore_wake(&reloader);
+	background_wake(&reloader);
 }

@@ -6,7 +6,7 @@
 
 /* Once the management socket answers. */
 int supervisor_start(struct error *error);
-/* After manager_close(). */
+/* After dispatch_close(). */
 void supervisor_stop(void);
 /* Has the configuration reloaded, with the outcome in the log. Safe in a signal handler. */
 void supervisor_reload(void);

@@ -77,8 +77,8 @@ set_write(void *io, uint32_t *handle, const struct share *shares, unsigned int c
 	if (tables_set_group(r->tables, handle, members, count) != 0)
 		return -1;
 	/* Reading first keeps the pages unused while there are no versions. */
-	if (r->tables->marks->versions[*handle] != version)
-		TABLES_WRITE(r->tables->marks->versions[*handle], version);
+	if (r->tables->fields->versions[*handle] != version)
+		TABLES_WRITE(r->tables->fields->versions[*handle], version);
 	return 0;
 }
 
@@ -139,16 +139,16 @@ nonce_write(void *io, const struct rloc *rloc, uint32_t word)
 	const struct tunnel *tunnel = rloc->tunnel;
 	struct router *r = io;
 
-	TABLES_WRITE(r->tables->marks->nonces[tunnel->path], word);
+	TABLES_WRITE(r->tables->fields->nonces[tunnel->path], word);
 }
 
 static void
-site_write(void *io, uint32_t number, uint16_t version, bool has_status, uint32_t status)
+database_write(void *io, uint32_t number, uint16_t version, bool has_status, uint32_t status)
 {
 	struct router *r = io;
 
-	TABLES_WRITE(r->tables->marks->sites[number],
-		     (has_status ? SITE_HAS_STATUS : 0) | (uint64_t)version << 32 | status);
+	TABLES_WRITE(r->tables->fields->database[number],
+		     (has_status ? DATABASE_HAS_STATUS : 0) | (uint64_t)version << 32 | status);
 }
 
 const struct control_ops router_control_ops = {
@@ -167,5 +167,5 @@ const struct control_ops router_control_ops = {
 	.prefix_erase = prefix_erase,
 	.petrs_write = petrs_write,
 	.nonce_write = nonce_write,
-	.site_write = site_write,
+	.database_write = database_write,
 };

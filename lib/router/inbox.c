@@ -31,26 +31,26 @@ take_punt(struct router *r, const struct punt *punt, enum punt_class kind)
 }
 
 static void
-take_sighting(struct router *r, const struct report *report)
+take_header_fields(struct router *r, const struct report *report)
 {
-	struct marked_packet sighting = {prefix_host(report->dst.iid, &report->src), report->dst,
-					 report->rloc};
+	struct data_header packet = {prefix_host(report->dst.iid, &report->src), report->dst,
+				     report->rloc};
 
-	memcpy(sighting.header, report->header, sizeof(sighting.header));
-	marks_sighted(r->control, &sighting);
+	memcpy(packet.header, report->header, sizeof(packet.header));
+	marks_sighted(r->control, &packet);
 }
 
 static void
 take_report(struct router *r, const struct report *report, enum report_kind kind)
 {
 	if (kind == REPORT_MISS)
-		resolve_miss(r->control, &report->dst, &report->src);
+		itr_take_miss(r->control, &report->dst, &report->src);
 	else if (kind == REPORT_SOLICIT)
 		neighbor_solicit(r->host, &report->dst);
 	else if (kind == REPORT_USE)
 		map_cache_used(r->control, &report->dst);
 	else
-		take_sighting(r, report);
+		take_header_fields(r, report);
 }
 
 static void

@@ -28,16 +28,16 @@ router_notify(struct router *r, const struct notice *notice)
 struct addr
 router_source(const struct router *r, const struct addr *to)
 {
-	struct way ways[ROUTE_WAYS_MAX];
+	struct next_hop next_hops[ROUTE_NEXT_HOPS_MAX];
 	struct addr source;
 
 	if (host_is_local(r->host, 0, to))
 		return *to;
-	if (!addr_is_routable(to) || route_resolve(r->host, 0, to, ways) == 0)
+	if (!addr_is_routable(to) || route_resolve(r->host, 0, to, next_hops) == 0)
 		return listen_source(r, to);
-	source = router_choose_rloc(r, ways[0].iface, to->family, false);
+	source = router_choose_rloc(r, next_hops[0].iface, to->family, false);
 	if (source.family == FAMILY_NONE)
-		source = iface_source(ways[0].iface, &ways[0].next_hop);
+		source = iface_source(next_hops[0].iface, &next_hops[0].addr);
 	return addr_is_routable(&source) && source.family == to->family ? source : (struct addr){0};
 }
 

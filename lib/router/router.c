@@ -11,7 +11,7 @@
 #define JUMBO_PACKETS 1024
 #define JOBS 256
 
-_Static_assert(DATABASE_ENTRIES_MAX < SITES_MAX, "a scope leaf holds an entry's number");
+_Static_assert(DATABASE_ENTRIES_MAX < DATABASE_NUMBERS_MAX, "a scope leaf holds an entry's number");
 
 RTE_LOG_REGISTER(pxtr_logtype, pxtr, INFO);
 
@@ -115,7 +115,7 @@ router_set_request_rate(struct router *r, uint32_t per_second)
 {
 	uint32_t first_tries = per_second - per_second / 4;
 
-	r->control->resolve.per_second = per_second;
+	r->control->pending.per_second = per_second;
 	TABLES_WRITE(r->tables->first_misses,
 		     (first_tries + r->worker_count - 1) / r->worker_count);
 }

@@ -61,8 +61,8 @@ clear_peers(struct control *c)
 {
 	struct map_server *server;
 
-	for (unsigned int i = 0; i < c->resolve.resolver_count; i++)
-		c->resolve.resolvers[i].requests = c->resolve.resolvers[i].replies = 0;
+	for (unsigned int i = 0; i < c->pending.resolver_count; i++)
+		c->pending.resolvers[i].requests = c->pending.resolvers[i].replies = 0;
 	TAILQ_FOREACH(server, &c->map_servers, link)
 		server->sent = server->acknowledged = 0;
 }

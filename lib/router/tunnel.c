@@ -13,7 +13,7 @@ build_rewrite(const struct router *r, const struct neighbor *n, const struct tun
 {
 	const struct addr *rloc = &tunnel->rloc->addr;
 	const struct ip_header ip = {
-		.src = router_choose_rloc(r, n->way.iface, rloc->family, true),
+		.src = router_choose_rloc(r, n->next_hop.iface, rloc->family, true),
 		.dst = *rloc,
 		.protocol = IPPROTO_UDP,
 	};
@@ -44,7 +44,7 @@ build_rewrite(const struct router *r, const struct neighbor *n, const struct tun
 		header.total_length = header.hdr_checksum = 0;
 		memcpy(rewrite->header + RTE_ETHER_HDR_LEN, &header, sizeof(header));
 		rewrite->header_sum = (uint16_t)~ip_checksum(&header, sizeof(header));
-		rewrite->offload_checksum = n->way.iface->offloads_checksum;
+		rewrite->offload_checksum = n->next_hop.iface->offloads_checksum;
 	}
 }
 
@@ -60,18 +60,18 @@ static int
 resolve_tunnel(struct router *r, struct tunnel *tunnel)
 {
 	const struct addr *rloc = &tunnel->rloc->addr;
-	struct rewrite rewrites[ROUTE_WAYS_MAX];
-	struct neighbor *neighbors[ROUTE_WAYS_MAX];
-	struct way ways[ROUTE_WAYS_MAX];
-	unsigned int way_count = 0, count = 0;
+	struct rewrite rewrites[ROUTE_NEXT_HOPS_MAX];
+	struct neighbor *neighbors[ROUTE_NEXT_HOPS_MAX];
+	struct next_hop next_hops[ROUTE_NEXT_HOPS_MAX];
+	unsigned int next_hop_count = 0, count = 0;
 	int ret;
 
 	if (control_has_rloc(r->control, rloc->family))
-		way_count = route_resolve(r->host, 0, rloc, ways);
+		next_hop_count = route_resolve(r->host, 0, rloc, next_hops);
 	memset(&rewrites[0], 0, sizeof(rewrites[0]));
-	tunnel->mtu = way_count > 0 ? UINT16_MAX : 0;
-	for (unsigned int i = 0; i < way_count; i++) {
-		neighbors[count] = neighbor_get(r->host, &ways[i]);
+	tunnel->mtu = next_hop_count > 0 ? UINT16_MAX : 0;
+	for (unsigned int i = 0; i < next_hop_count; i++) {
+		neighbors[count] = neighbor_get(r->host, &next_hops[i]);
 		if (neighbors[count] == NULL)
 			continue;
 		build_rewrite(r, neighbors[count], tunnel, &rewrites[count]);
@@ -106,8 +106,8 @@ tunnel_open(void *io, struct rloc *rloc)
 	/* No worker has the number yet. This also spares them the page fault. */
 	for (unsigned int i = 0; i < r->worker_count; i++)
 		*worker_path_stats(r->workers[i].worker, tunnel->path) = (struct path_stats){0};
-	if (r->tables->marks->nonces[tunnel->path] != 0)
-		TABLES_WRITE(r->tables->marks->nonces[tunnel->path], 0);
+	if (r->tables->fields->nonces[tunnel->path] != 0)
+		TABLES_WRITE(r->tables->fields->nonces[tunnel->path], 0);
 	rloc->tunnel = tunnel;
 	rloc->routable = tunnel->count > 0;
 	return 0;
@@ -126,14 +126,15 @@ tunnel_close(void *io, struct rloc *rloc)
 }
 
 static bool
-lost_a_way(const struct tunnel *tunnel, const struct way *ways, unsigned int count)
+lost_a_next_hop(const struct tunnel *tunnel, const struct next_hop *next_hops, unsigned int count)
 {
 	unsigned int kept = 0;
 
 	for (unsigned int i = 0; i < tunnel->count; i++)
 		for (unsigned int j = 0; j < count; j++)
-			kept += tunnel->neighbors[i]->way.iface == ways[j].iface &&
-				addr_equal(&tunnel->neighbors[i]->way.next_hop, &ways[j].next_hop);
+			kept += tunnel->neighbors[i]->next_hop.iface == next_hops[j].iface &&
+				addr_equal(&tunnel->neighbors[i]->next_hop.addr,
+					   &next_hops[j].addr);
 	return kept < tunnel->count;
 }
 
@@ -142,12 +143,12 @@ tunnel_refresh(struct tunnel *tunnel)
 {
 	struct router *r = tunnel->router;
 	struct rloc *rloc = tunnel->rloc;
-	struct way ways[ROUTE_WAYS_MAX];
-	unsigned int count = route_resolve(r->host, 0, &rloc->addr, ways);
+	struct next_hop next_hops[ROUTE_NEXT_HOPS_MAX];
+	unsigned int count = route_resolve(r->host, 0, &rloc->addr, next_hops);
 
 	/* A shorter route that takes over may lead nowhere, and a new one may end an outage. */
-	if (count > 0 &&
-	    (lost_a_way(tunnel, ways, count) || (tunnel->count == 0 && rloc->probing.down)))
+	if (count > 0 && (lost_a_next_hop(tunnel, next_hops, count) ||
+			  (tunnel->count == 0 && rloc->probing.down)))
 		probe_hurry(r->control, rloc);
 	/* The flows leave before the path does, and come after it. */
 	if (count == 0)
@@ -165,16 +166,16 @@ tunnel_scan(struct router *r)
 
 	/* A scan runs to its end before the next begins, so constant change starves no tunnel. */
 	if (!r->tunnel_scan.running) {
-		if (!r->host->ways_changed && !r->host->neighbor_resolved)
+		if (!r->host->next_hops_changed && !r->host->neighbor_resolved)
 			return 0;
-		if (r->host->ways_changed)
+		if (r->host->next_hops_changed)
 			router_check_rlocs(r);
-		r->tunnel_scan.running = r->host->ways_changed;
+		r->tunnel_scan.running = r->host->next_hops_changed;
 		r->tunnel_scan.release_neighbors = r->host->neighbor_resolved;
 		r->tunnel_scan.rewrite_sets = r->sets_behind;
 		r->tunnel_scan.next = (struct addr){0};
 		r->sets_behind = false;
-		r->host->ways_changed = r->host->neighbor_resolved = false;
+		r->host->next_hops_changed = r->host->neighbor_resolved = false;
 	}
 	if (r->tunnel_scan.running)
 		rloc = rloc_seek(r->control, &r->tunnel_scan.next);
@@ -195,7 +196,7 @@ tunnel_scan(struct router *r)
 void
 tunnel_settle(struct router *r)
 {
-	while (r->tunnel_scan.running || r->host->ways_changed)
+	while (r->tunnel_scan.running || r->host->next_hops_changed)
 		tunnel_scan(r);
 }
 

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /*
- * The tunnel to one RLOC: a path with a prebuilt header for each equal-cost way there.
+ * The tunnel to one RLOC: a path with a prebuilt header for each equal-cost next hop.
  *
  * It is resolved through the routes of instance 0 alone, never through the Map-Cache. When routes,
  * links or neighbors change, all tunnels are looked at again in slices, and those that differ are
@@ -15,8 +15,8 @@ struct tunnel {
 	struct rloc *rloc;
 	uint32_t path;
 	unsigned int count;
-	struct neighbor *neighbors[ROUTE_WAYS_MAX];
-	uint16_t mtu; /* S of RFC 9300 7.1, on the narrowest way */
+	struct neighbor *neighbors[ROUTE_NEXT_HOPS_MAX];
+	uint16_t mtu; /* S of RFC 9300 7.1, on the narrowest next hop */
 	uint16_t path_mtu; /* L, as ICMP has told it, or 0 */
 	struct timer mtu_timer;
 	struct path_stats cleared;

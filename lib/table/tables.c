@@ -16,8 +16,8 @@ tables_new(void)
 
 	if (t == NULL)
 		return NULL;
-	t->marks = calloc(1, sizeof(*t->marks));
-	if (t->marks == NULL || reclaim_init(&t->reclaim) != 0)
+	t->fields = calloc(1, sizeof(*t->fields));
+	if (t->fields == NULL || reclaim_init(&t->reclaim) != 0)
 		goto free_tables;
 	if (arena_init(&t->arena, &t->reclaim) != 0)
 		goto free_reclaim;
@@ -44,7 +44,7 @@ free_arena:
 free_reclaim:
 	reclaim_fini(&t->reclaim);
 free_tables:
-	free(t->marks);
+	free(t->fields);
 	rte_free(t);
 	return NULL;
 }
@@ -56,7 +56,7 @@ tables_free(struct tables *t)
 	choice_pool_fini(&t->groups);
 	arena_fini(&t->arena);
 	reclaim_fini(&t->reclaim);
-	free(t->marks);
+	free(t->fields);
 	rte_free(t);
 }
 

@@ -5,8 +5,8 @@
  *	instance -> trie -> group -> path -> rewrite
  *
  * A trie's leaf holds a verdict or a group. A group is a locator set or a set of gateways, as
- * buckets of paths. A path is a tunnel or a neighbor, with one rewrite for each equal-cost way to
- * it. A rewrite is the header that goes before the packet.
+ * buckets of paths. A path is a tunnel or a neighbor, with one rewrite for each equal-cost next hop
+ *to it. A rewrite is the header that goes before the packet.
  */
 #pragma once
 
@@ -57,8 +57,8 @@ enum scope {
 	SCOPE_DATABASE = 1 << 1,
 	SCOPE_DECAP_SOURCE = 1 << 2,
 };
-#define SCOPE_SITE_SHIFT 3
-#define SITES_MAX (1U << 19)
+#define SCOPE_ENTRY_SHIFT 3
+#define DATABASE_NUMBERS_MAX (1U << 19)
 
 /* What takes workers off their plain path. They test for all of it once a burst. */
 enum feature {
@@ -69,16 +69,16 @@ enum feature {
 	FEATURE_CLAMP_MSS = 1 << 4,
 	FEATURE_DECAP_SOURCES = 1 << 5,
 };
-#define FEATURES_SENDING_MARKS (FEATURE_STATUS_BITS | FEATURE_ECHO_NONCE | FEATURE_VERSIONS)
-#define FEATURES_READING_MARKS (FEATURES_SENDING_MARKS | FEATURE_GLEANING)
+#define FEATURES_SENDING_FIELDS (FEATURE_STATUS_BITS | FEATURE_ECHO_NONCE | FEATURE_VERSIONS)
+#define FEATURES_READING_FIELDS (FEATURES_SENDING_FIELDS | FEATURE_GLEANING)
 
-/* A site's word has its Locator-Status-Bits in the low half. */
-#define SITE_HAS_STATUS (UINT64_C(1) << 63)
-#define SITE_VERSION(word) ((uint32_t)((word) >> 32) & 0xfff)
+/* A database entry's word has its Locator-Status-Bits in the low half. */
+#define DATABASE_HAS_STATUS (UINT64_C(1) << 63)
+#define DATABASE_VERSION(word) ((uint32_t)((word) >> 32) & 0xfff)
 
 /* The optional fields of the LISP header. Pages that are never written take no memory. */
-struct marks {
-	uint64_t sites[SITES_MAX]; /* by database entry; 0 is none */
+struct header_fields {
+	uint64_t database[DATABASE_NUMBERS_MAX]; /* by database entry; 0 is none */
 	uint32_t nonces[PATHS_MAX]; /* by tunnel: the header's first word, or 0 */
 	uint16_t versions[TRIE_VALUE_MAX + 1]; /* by locator set */
 };
@@ -121,7 +121,7 @@ struct instance {
 struct ingress {
 	const struct instance *instance; /* NULL while there is no such interface */
 	struct rte_ether_addr mac;
-	bool twinned; /* the kernel is on it too, and wants its link-local multicast */
+	bool has_tap; /* the kernel is on it too, and wants its link-local multicast */
 };
 
 struct tables {
@@ -136,7 +136,7 @@ struct tables {
 	uint32_t misses_per_source; /* a second; 0 lifts the limit */
 	uint32_t first_misses; /* the same, from all sources to one worker */
 	uint16_t tcp_mss; /* for IPv4, with FEATURE_CLAMP_MSS */
-	struct marks *marks;
+	struct header_fields *fields;
 	struct trie instances; /* by IID, to an arena offset */
 	struct ingress ingress[IFACES_MAX];
 	uint16_t vlans[RTE_MAX_ETHPORTS][RTE_ETHER_MAX_VLAN_ID + 1]; /* an interface, or 0 */

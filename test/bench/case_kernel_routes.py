@@ -46,7 +46,7 @@ def seconds_until_in_step(pxtr, count, syncs=1):
 
 
 def read_again(pxtr, count):
-    """As after an overflow. A twin's new address is a cause that can be had at will."""
+    """As after an overflow. A tap's new address is a cause that can be had at will."""
     syncs, start = pxtr.show("kernel-tables")[0]["syncs"], time.monotonic()
     subprocess.run("ip address add 192.0.2.9/24 dev core0".split(), check=True)
     seconds_until_in_step(pxtr, count, syncs + 1)

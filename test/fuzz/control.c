@@ -93,13 +93,13 @@ check_locators(const struct node *node)
 static void
 configure_mapping_system(struct node *server)
 {
-	struct prefix delegated = PREFIX("11.0.0.0/8");
+	struct prefix forwarded = PREFIX("11.0.0.0/8");
 	struct addr delegate = ADDR("192.0.2.9");
 
 	server_allow_subscriber(server, 1);
 	CHECK_EQ(site_add_line(server->control, &old_site), 0);
 	toggled &= ~SERVER_TOGGLES;
-	CHECK_EQ(serve_add_delegate(server->control, &delegated, &delegate, "itr"), 0);
+	CHECK_EQ(forward_rule_add(server->control, &forwarded, &delegate, "itr"), 0);
 }
 
 static struct sim *
@@ -271,7 +271,7 @@ toggle_locator(struct node *etr, struct reader *input)
 static void
 sight_marks(const struct node *node, struct reader *input)
 {
-	struct marked_packet packet;
+	struct data_header packet;
 
 	packet.src = read_host(input);
 	packet.dst = read_host(input);
@@ -313,7 +313,7 @@ configure(const struct sim *sim, enum toggle toggle)
 	struct control *server = sim->nodes[NODE_SERVER]->control;
 	struct control *etr = sim->nodes[NODE_ETR]->control,
 		       *proxy = sim->nodes[NODE_PROXY]->control;
-	struct resolver resolver = {ADDR(SERVER), .subscribe = true};
+	struct map_resolver resolver = {ADDR(SERVER), .subscribe = true};
 	struct prefix eid = PREFIX(eids[1]);
 	struct addr itr = ADDR(ITR);
 	bool first = (toggled ^= 1U << toggle) >> toggle & 1;
@@ -327,13 +327,13 @@ configure(const struct sim *sim, enum toggle toggle)
 	else if (toggle == TOGGLE_SUBSCRIBER)
 		server_allow_subscriber(sim->nodes[NODE_SERVER], 1);
 	else if (toggle == TOGGLE_DENIAL && first)
-		registry_add_denial(server, &eid);
+		registrations_add_denial(server, &eid);
 	else if (toggle == TOGGLE_DENIAL)
-		registry_del_denial(server, &eid);
+		registrations_del_denial(server, &eid);
 	else if (toggle == TOGGLE_RESOLVER && first)
-		resolve_del_resolver(proxy, &resolver.addr);
+		map_resolver_del(proxy, &resolver.addr);
 	else if (toggle == TOGGLE_RESOLVER)
-		resolve_add_resolver(proxy, &resolver, "itr");
+		map_resolver_add(proxy, &resolver, "itr");
 	else if (toggle == TOGGLE_STATIC && first)
 		toggled ^= (map_cache_add_action(proxy, &eid, LISP_SEND_MAP_REQUEST) != 0)
 			   << toggle;

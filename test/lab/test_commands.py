@@ -76,7 +76,7 @@ def test_the_manuals_examples_are_valid(tmp_path, page):
     ("port add b device net_null0", "already port a"),
     ("port add b device net_null1 linux default", "no interface named 'default'"),
     ('port add b device net_null1 linux "a\\x09b"', "no blank"),
-    ("port add b device net_tap0,iface=t linux t", "a twin and a tap"),
+    ("port add b device net_tap0,iface=t linux t", "a `linux` tap and a net_tap device"),
     ("listen add fe80::1", "not a routable unicast address"),
     ("listen add ::ffff:127.0.0.1", "not a routable unicast address"),
     ("set metrics [fe80::1]:9342", "not a routable unicast address"),
@@ -97,12 +97,12 @@ def test_check_names_line_and_cause(tmp_path, line, cause):
      "port add b device net_af_packet1,qpairs=1,iface=x",
      "port add b device net_af_packet1,iface=x1", "port a already has"),
     ("port add a device net_null0 linux t", "port add b device net_tap0,iface=t",
-     "port add b device net_tap0,iface=u", "a twin and a tap"),
+     "port add b device net_tap0,iface=u", "a `linux` tap and a net_tap device"),
     ("port add a device net_null0 linux t mtu 1279", "address add 2001:db8::1/64 port a",
      "address add 192.0.2.1/24 port a", "`mtu` of 1280"),
     ("set gleaning on", "set deployment public", "set deployment trusted", "off` first"),
     ("set deployment public", "set gleaning on", "set gleaning off", "deployment trusted"),
-], ids=["ipv4", "ipv6", "pci", "iface", "tap", "twin-mtu", "public-last", "public-first"])
+], ids=["ipv4", "ipv6", "pci", "iface", "tap", "tap-mtu", "public-last", "public-first"])
 def test_check_finds_two_lines_that_take_one_thing(tmp_path, first, second, fine, cause):
     error, = check(tmp_path, f"{first}\n{second}")
     assert error.startswith("FILE:2: ") and cause in error

@@ -42,7 +42,7 @@ def macs_taken(bed, version):
 
 
 def test_a_route_is_added_replaced_spread_and_deleted(lab, version):
-    bed = build(lab, FOLLOW + SECOND_GATEWAY, twins=True)
+    bed = build(lab, FOLLOW + SECOND_GATEWAY, taps=True)
     prefix, first, second = PREFIX[version], GATEWAY[version], SECOND[version]
     for line, gateways, macs in [
         (f"add {prefix} via {first}", [first], {PEER_MAC}),
@@ -61,7 +61,7 @@ def test_a_route_is_added_replaced_spread_and_deleted(lab, version):
 
 
 def test_which_route_wins(lab, version):
-    bed = build(lab, FOLLOW + SECOND_GATEWAY, twins=True)
+    bed = build(lab, FOLLOW + SECOND_GATEWAY, taps=True)
     prefix, first, second = PREFIX[version], GATEWAY[version], SECOND[version]
     change(bed, f"add {prefix} via {first} metric 20", f"add {prefix} via {second} metric 10")
     change(bed, f"add blackhole {prefix} metric 1", table=101)
@@ -83,7 +83,7 @@ def test_which_route_wins(lab, version):
 
 
 def test_rivals_that_have_no_gateway(lab, version):
-    bed = build(lab, FOLLOW + SECOND_GATEWAY, twins=True)
+    bed = build(lab, FOLLOW + SECOND_GATEWAY, taps=True)
     prefix, first, second = PREFIX[version], GATEWAY[version], SECOND[version]
     marker = PREFIX[10 - version], GATEWAY[10 - version]
     change(bed, f"add {prefix} via {first}")
@@ -101,7 +101,7 @@ def test_rivals_that_have_no_gateway(lab, version):
 
 
 def test_ipv6_gateways_and_next_hop_objects(lab):
-    bed = build(lab, FOLLOW, twins=True)
+    bed = build(lab, FOLLOW, taps=True)
     kernel = bed.router.namespace
     change(bed, f"add {PREFIX[4]} via inet6 {GATEWAY[6]}")
     expect(bed, {PREFIX[4]: [GATEWAY[6]]})
@@ -118,7 +118,7 @@ def test_ipv6_gateways_and_next_hop_objects(lab):
 
 def test_a_tunnel_follows_its_route(lab, version):
     bed = build(lab, PROXY + FOLLOW + SECOND_GATEWAY + mapping(EID_PREFIX[4], TARGET[version]),
-                twins=True)
+                taps=True)
     for gateway, mac in (GATEWAY, PEER_MAC), (SECOND, SECOND_MAC):
         change(bed, f"replace {PREFIX[version]} via {gateway[version]}")
         expect(bed, {PREFIX[version]: [gateway[version]]})
@@ -128,7 +128,7 @@ def test_a_tunnel_follows_its_route(lab, version):
 
 
 def test_each_instance_has_its_table(lab):
-    bed = build(lab, FOLLOW + "kernel-table add 100000 iid 7\n", iid=7, twins=True)
+    bed = build(lab, FOLLOW + "kernel-table add 100000 iid 7\n", iid=7, taps=True)
     for table in 100, 100000:
         change(bed, f"add 100.64.0.0/24 via {GATEWAY[4]}", f"add 100.65.0.0/24 via {HOST[4]}",
                table=table)
@@ -140,7 +140,7 @@ def test_each_instance_has_its_table(lab):
 
 
 def test_routes_that_go_in_silence_are_missed(lab):
-    bed = build(lab, FOLLOW + "port add p device net_null0,no-rx=1 linux p0\n", twins=True)
+    bed = build(lab, FOLLOW + "port add p device net_null0,no-rx=1 linux p0\n", taps=True)
     change(bed, f"add 100.64.0.0/24 via {GATEWAY[4]}", f"add 100.65.0.0/24 via {HOST[4]}")
     bed.router.namespace.ip("route add 100.66.0.0/24 via 172.16.0.1 dev p0 onlink table 100")
     wait_for(lambda: status(bed)["routes"] == 3)
@@ -151,7 +151,7 @@ def test_routes_that_go_in_silence_are_missed(lab):
 
 
 def test_it_catches_up_after_an_overflow_and_a_restart(lab):
-    bed = build(lab, "kernel-table add 100 buffer 1\n", twins=True)
+    bed = build(lab, "kernel-table add 100 buffer 1\n", taps=True)
     prefixes = [f"100.{64 + n // 256}.{n % 256}.0/24" for n in range(6000)]
     change(bed, f"add 100.100.0.0/16 via {GATEWAY[4]}")
     before = wait_for(lambda: status(bed)["routes"] == 1 and status(bed))
@@ -168,7 +168,7 @@ def test_it_catches_up_after_an_overflow_and_a_restart(lab):
     bed.core.namespace.ip("link set core up")
     wait_for(lambda: len(learned(bed.router)) == len(prefixes) + 1)
 
-    # The twins went with the process, and the routes over them.
+    # The taps went with the process, and the routes over them.
     bed.router.kill()
     bed.router.start()
     expect(bed, {PREFIX[6]: []})

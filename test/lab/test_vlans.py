@@ -82,7 +82,7 @@ def test_a_tunnel_of_full_size_runs_over_a_vlan(lab):
     bed.router.expect_drops(unknown_vlan=1)
 
 
-def test_a_vlan_has_a_twin_and_follows_its_ports_link(lab):
+def test_a_vlan_has_a_tap_and_follows_its_ports_link(lab):
     bed = build(lab, """
         vlan add v port edge id 5 linux v0
         address add 172.16.0.1/24 port v

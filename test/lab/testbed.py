@@ -57,9 +57,9 @@ ICMP_KINDS = {
 }
 
 
-def build(lab, config, neighbors=NEIGHBORS, edge_mtu=1500, core_mtu=1500, iid=0, twins=False,
+def build(lab, config, neighbors=NEIGHBORS, edge_mtu=1500, core_mtu=1500, iid=0, taps=False,
           **options):
-    """With twins, the router's kernel has edge0 and core0."""
+    """With taps, the router's kernel has edge0 and core0."""
     inside, outside = lab.namespace(), lab.namespace()
     lab.cable(inside, "edge", outside, "edge", edge_mtu)
     lab.cable(inside, "core", outside, "core", core_mtu)
@@ -67,7 +67,7 @@ def build(lab, config, neighbors=NEIGHBORS, edge_mtu=1500, core_mtu=1500, iid=0,
     config = (NETWORK + neighbors + config).format(edge_mtu=edge_mtu, core_mtu=core_mtu, iid=iid)
     if "probe-interval" not in config:
         config += "\nset probe-interval off\n"
-    if twins:
+    if taps:
         config = re.sub(r"port add (edge|core) .*", r"\g<0> linux \g<1>0", config)
     if lab.driver == "af_xdp":
         if max(edge_mtu, core_mtu) > AF_XDP_MTU_MAX:

@@ -72,10 +72,10 @@ TEST(reserved_bits_are_ignored_and_never_sent)
 	parse_record("10.1.0.0/16 60 192.0.2.1", &record);
 	CHECK(message_add_record(&w, &record));
 	sim_deliver(xtr, "192.0.2.1", LISP_CONTROL_PORT, &w);
-	CHECK_TEXT(node_way(xtr, "10.1.0.1"), "192.0.2.1*1");
+	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), "192.0.2.1*1");
 
 	CHECK_EQ(keychain_add_key(xtr->control, "key", &key), 0);
-	CHECK_EQ(register_add_server(xtr->control, &server, "key", 0, false), 0);
+	CHECK_EQ(etr_add_map_server(xtr->control, &server, "key", 0, false), 0);
 	sim_run(sim, 10 * MILLISECOND);
 	CHECK_EQ(FIRST_WORD(sim_sent(sim, 0)->data), 0x30000101);
 	w = writer_of(buffer, sizeof(buffer));
@@ -187,7 +187,7 @@ TEST(probe_reply_needs_the_a_bit_and_is_matched_by_its_nonce)
 static void
 hear_header(uint32_t first_word)
 {
-	struct marked_packet packet = {PREFIX("10.1.0.1"), PREFIX("10.7.0.1"), ADDR("192.0.2.8")};
+	struct data_header packet = {PREFIX("10.1.0.1"), PREFIX("10.7.0.1"), ADDR("192.0.2.8")};
 
 	w = writer_of(packet.header, sizeof(packet.header));
 	write_u32(&w, first_word);
@@ -220,7 +220,7 @@ TEST(one_way_traffic_asks_for_an_echo_but_takes_no_rloc_down)
 		xtr->packets++;
 		sim_run(sim, SECOND);
 		CHECK_EQ(xtr->nonce_word >> 24, second < 30 ? 0 : LISP_DATA_NONCE | LISP_DATA_ECHO);
-		CHECK_TEXT(node_way(xtr, "10.1.0.1"), "192.0.2.8*1");
+		CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), "192.0.2.8*1");
 	}
 	sim_free(sim);
 }
@@ -250,13 +250,13 @@ TEST(version_changes_only_as_configured)
 
 	start();
 	marks_enable(xtr->control, MARK_VERSIONS);
-	CHECK_EQ(xtr->site_word >> 36, 0);
+	CHECK_EQ(xtr->database_word >> 36, 0);
 	CHECK(database_add(xtr->control, &own, &locator) != NULL);
 	node_own(xtr, "10.7.0.0/16", "192.0.2.5", 60);
-	CHECK_EQ(xtr->site_word >> 36, 4095);
+	CHECK_EQ(xtr->database_word >> 36, 4095);
 	locator = (struct database_locator){ADDR("192.0.2.4"), 1, 1, 60, .version = 1};
 	CHECK(database_add(xtr->control, &own, &locator) != NULL);
-	CHECK_EQ(xtr->site_word >> 36, 1);
+	CHECK_EQ(xtr->database_word >> 36, 1);
 	sim_free(sim);
 }
 
@@ -318,7 +318,7 @@ TEST(path_whose_next_hop_is_a_lookup_is_left_out)
 	map_reply_begin(&w, 0, asked.nonce);
 	CHECK(message_add_record(&w, &record));
 	sim_deliver(xtr, "192.0.2.8", LISP_CONTROL_PORT, &w);
-	CHECK_TEXT(node_way(xtr, "10.1.0.1"), "192.0.2.8*1");
+	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), "192.0.2.8*1");
 	CHECK_EQ(COUNT(xtr, LOCATORS_REFUSED), 1);
 	sim_free(sim);
 }

@@ -171,7 +171,7 @@ TEST(algorithm_zero_and_short_macs_are_refused)
 				  (struct bytes){buffer, w.len}, 0, 0, mac));
 		memcpy(buffer + 16, mac, forms[i].len);
 		sim_deliver(server, ETR, LISP_CONTROL_PORT, &w);
-		CHECK_EQ(server->control->registry.tree.count, forms[i].len == 16);
+		CHECK_EQ(server->control->registrations.tree.count, forms[i].len == 16);
 	}
 	sim_free(sim);
 }
@@ -331,7 +331,7 @@ TEST(reply_under_another_hmac_or_kdf_is_logged_and_asked_for_again)
 		CHECK(COUNT(itr, SECURITY_REFUSED) == 1 && itr->logged == 1);
 		sim->meddle = NULL;
 		sim_run(sim, SECOND);
-		CHECK_TEXT(node_way(itr, "10.1.0.1"), ETR "*100");
+		CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), ETR "*100");
 		sim_free(sim);
 	}
 }
@@ -358,7 +358,7 @@ TEST(records_outside_the_eid_ad_are_logged_and_discarded)
 		}
 		map_cache_learn(itr->control, &eid,
 				(struct record_list){reader_of(buffer, w.len), 3},
-				&(struct teacher){.authorization = &allowed});
+				&(struct record_sender){.authorization = &allowed});
 		CHECK(itr->table.count == (asked == 1) && itr->logged == 2);
 		sim_free(sim);
 	}
@@ -377,8 +377,8 @@ TEST(piggybacked_mapping_is_verified_with_lisp_sec)
 	record_write(&w, &record);
 	sim_deliver(itr, ETR, LISP_CONTROL_PORT, &w);
 	CHECK_EQ(security_of(sim_sent(sim, 0)).wrap_id, LISP_SEC_WRAP_AES);
-	CHECK_TEXT(node_way(itr, "10.1.0.1"), "miss");
+	CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), "miss");
 	sim_run(sim, SECOND);
-	CHECK_TEXT(node_way(itr, "10.1.0.1"), ETR "*100");
+	CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), ETR "*100");
 	sim_free(sim);
 }

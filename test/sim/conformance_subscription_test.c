@@ -34,8 +34,8 @@ add_server(const char *addr, unsigned int roles)
 static struct node *
 start(bool apart, bool lisp_sec)
 {
-	const struct resolver settings = {ADDR("192.0.2.200"), .subscribe = true,
-					  .lisp_sec = lisp_sec};
+	const struct map_resolver settings = {ADDR("192.0.2.200"), .subscribe = true,
+					      .lisp_sec = lisp_sec};
 	struct prefix all = PREFIX("10.0.0.0/8");
 	struct node *resolver;
 
@@ -44,11 +44,11 @@ start(bool apart, bool lisp_sec)
 		add_server("192.0.2.200", ROLE_MAP_RESOLVER | (apart ? 0 : ROLE_MAP_SERVER));
 	if (apart) {
 		server = add_server("192.0.2.201", ROLE_MAP_SERVER);
-		CHECK_EQ(serve_add_delegate(resolver->control, &all, &server->addr, NULL), 0);
+		CHECK_EQ(forward_rule_add(resolver->control, &all, &server->addr, NULL), 0);
 	}
 	xtr = add_keyed("192.0.2.1", ROLE_PITR);
 	control_set_identity(xtr->control, &identity);
-	CHECK_EQ(resolve_add_resolver(xtr->control, &settings, "key"), 0);
+	CHECK_EQ(map_resolver_add(xtr->control, &settings, "key"), 0);
 	sim_run(sim, SECOND);
 	return resolver;
 }
@@ -57,13 +57,13 @@ start(bool apart, bool lisp_sec)
 static void
 put(const char *text)
 {
-	struct site *site = site_seek(server->control, "");
-	const struct registrar by = {site, LIST_FIRST(&site->keys)->keys,
-				     LISP_REGISTER_PROXY_REPLY | LISP_REGISTER_USE_TTL};
+	struct site_entry *site = site_seek(server->control, "");
+	const struct registering_etr by = {site, LIST_FIRST(&site->keys)->keys,
+					   LISP_REGISTER_PROXY_REPLY | LISP_REGISTER_USE_TTL};
 	struct record record;
 
 	parse_record(text, &record);
-	CHECK_EQ(registry_put(server->control, &by, &record), 0);
+	CHECK_EQ(registrations_put(server->control, &by, &record), 0);
 	sim_run(sim, SECOND);
 }
 
@@ -82,7 +82,7 @@ unsubscribe_from(const char *text)
 	const struct attempt attempt = {.nonce = 1, .subscribing = true};
 	struct prefix prefix = PREFIX(text);
 
-	resolver_unsubscribe(xtr->control, xtr->control->resolve.resolvers, &attempt, &prefix);
+	map_resolver_unsubscribe(xtr->control, xtr->control->pending.resolvers, &attempt, &prefix);
 	sim_run(sim, SECOND);
 }
 
@@ -103,10 +103,10 @@ TEST(unsubscribing_cuts_a_hole_only_in_a_standing_subscription)
 	unsubscribe_from("10.2.0.0/16");
 	put("10.1.0.0/16 60 192.0.2.7");
 	put("10.2.0.0/16 60 192.0.2.8");
-	CHECK_TEXT(node_way(xtr, "10.1.0.1"), "192.0.2.7*1");
-	CHECK(strcmp(node_way(xtr, "10.2.0.1"), "192.0.2.8*1") != 0);
+	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), "192.0.2.7*1");
+	CHECK(strcmp(node_forwarding(xtr, "10.2.0.1"), "192.0.2.8*1") != 0);
 	subscribe_to("10.2.0.0/16");
-	CHECK_TEXT(node_way(xtr, "10.2.0.1"), "192.0.2.8*1");
+	CHECK_TEXT(node_forwarding(xtr, "10.2.0.1"), "192.0.2.8*1");
 	sim_free(sim);
 }
 
@@ -115,7 +115,7 @@ TEST(negative_record_of_a_site_is_not_taken_for_a_dismissal)
 	start(false, false);
 	subscribe_to("10.0.0.0/8");
 	put("10.1.0.0/16 60 action=5");
-	CHECK_TEXT(node_way(xtr, "10.1.0.1"), "action 5");
+	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), "action 5");
 	CHECK_EQ(xtr->control->counters[COUNTER_REQUESTS_SENT], 1);
 	sim_free(sim);
 }
@@ -145,8 +145,8 @@ TEST(required_lisp_sec_takes_no_subscription_with_a_key_in_the_clear)
 	subscribe_to("10.0.0.0/8");
 	CHECK(!is_subscribed(server, "10.0.0.0/8"));
 
-	serve_del_delegate(resolver->control, &all, &server->addr);
-	CHECK_EQ(serve_add_delegate(resolver->control, &all, &server->addr, "key"), 0);
+	forward_rule_del(resolver->control, &all, &server->addr);
+	CHECK_EQ(forward_rule_add(resolver->control, &all, &server->addr, "key"), 0);
 	sim_run(sim, 3 * MINUTE);
 	CHECK(is_subscribed(server, "10.0.0.0/8"));
 	sim_free(sim);
@@ -159,7 +159,7 @@ TEST(subscription_stays_with_one_of_two_servers_until_that_fails)
 	struct prefix all = PREFIX("10.0.0.0/8");
 	bool chosen;
 
-	CHECK_EQ(serve_add_delegate(resolver->control, &all, &servers[1]->addr, NULL), 0);
+	CHECK_EQ(forward_rule_add(resolver->control, &all, &servers[1]->addr, NULL), 0);
 	subscribe_to("10.0.0.0/8");
 	sim_run(sim, 5 * MINUTE);
 	chosen = is_subscribed(servers[1], "10.0.0.0/8");
@@ -172,29 +172,29 @@ TEST(subscription_stays_with_one_of_two_servers_until_that_fails)
 }
 
 static const char *
-resolve(const char *dst)
+pending(const char *dst)
 {
 	node_packet(xtr, PREFIX(dst));
 	sim_run(sim, 100 * MILLISECOND);
-	return node_way(xtr, dst);
+	return node_forwarding(xtr, dst);
 }
 
 TEST(mapping_learned_before_nonces_are_stored_is_subscribed_to_later)
 {
-	struct resolver settings;
+	struct map_resolver settings;
 
 	start(false, false);
 	put("10.1.0.0/16 60 192.0.2.7");
-	settings = xtr->control->resolve.resolvers[0];
+	settings = xtr->control->pending.resolvers[0];
 	node_restart(xtr);
 	CHECK_EQ(keychain_add_key(xtr->control, "key", &key), 0);
 	control_set_identity(xtr->control, &identity);
-	CHECK_EQ(resolve_add_resolver(xtr->control, &settings, "key"), 0);
-	CHECK_TEXT(resolve("10.1.0.1"), "192.0.2.7*1");
+	CHECK_EQ(map_resolver_add(xtr->control, &settings, "key"), 0);
+	CHECK_TEXT(pending("10.1.0.1"), "192.0.2.7*1");
 	CHECK(!is_subscribed(server, "10.1.0.0/16"));
 	sim_run(sim, MINUTE + SECOND);
 	put("10.1.0.0/16 60 192.0.2.8");
-	CHECK_TEXT(node_way(xtr, "10.1.0.1"), "192.0.2.8*1");
+	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), "192.0.2.8*1");
 	sim_free(sim);
 }
 
@@ -203,9 +203,9 @@ TEST(mapping_learned_during_a_refusal_is_subscribed_to_later)
 	start(false, false);
 	put("10.1.0.0/16 60 192.0.2.7");
 	subscriber_find(server->control, identity.xtr_id)->identity.site_id++;
-	resolve("10.1.0.1");
+	pending("10.1.0.1");
 	sim_run(sim, 10 * MINUTE);
-	CHECK_TEXT(node_way(xtr, "10.1.0.1"), "192.0.2.7*1");
+	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), "192.0.2.7*1");
 	CHECK(!is_subscribed(server, "10.1.0.0/16"));
 	CHECK(xtr->control->counters[COUNTER_REQUESTS_SENT] <= 2 + 2 * 10);
 	subscriber_find(server->control, identity.xtr_id)->identity = identity;
@@ -216,15 +216,15 @@ TEST(mapping_learned_during_a_refusal_is_subscribed_to_later)
 
 TEST(subscription_moves_on_from_a_resolver_that_is_deleted)
 {
-	struct resolver second = {ADDR("192.0.2.202"), .subscribe = true};
+	struct map_resolver second = {ADDR("192.0.2.202"), .subscribe = true};
 	struct node *first = start(false, false);
 
 	put("10.1.0.0/16 60 192.0.2.7");
-	resolve("10.1.0.1");
+	pending("10.1.0.1");
 	server = add_server("192.0.2.202", ROLE_MAP_SERVER | ROLE_MAP_RESOLVER);
 	put("10.1.0.0/16 60 192.0.2.7");
-	CHECK_EQ(resolve_add_resolver(xtr->control, &second, "key"), 0);
-	resolve_del_resolver(xtr->control, &first->addr);
+	CHECK_EQ(map_resolver_add(xtr->control, &second, "key"), 0);
+	map_resolver_del(xtr->control, &first->addr);
 	sim_run(sim, SECOND);
 	CHECK(!is_subscribed(first, "10.1.0.0/16") && is_subscribed(server, "10.1.0.0/16"));
 	sim_free(sim);
@@ -235,10 +235,10 @@ TEST(refusal_of_a_duplicated_request_does_not_cost_the_subscription)
 	start(false, true);
 	put("10.1.0.0/16 60 192.0.2.7");
 	sim->duplicate_percent = 100;
-	CHECK_TEXT(resolve("10.1.0.1"), "192.0.2.7*1");
+	CHECK_TEXT(pending("10.1.0.1"), "192.0.2.7*1");
 	CHECK_EQ(server->control->counters[COUNTER_SUBSCRIPTIONS_REFUSED], 1);
 	put("10.1.0.0/16 60 192.0.2.8");
-	CHECK_TEXT(node_way(xtr, "10.1.0.1"), "192.0.2.8*1");
+	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), "192.0.2.8*1");
 	sim_free(sim);
 }
 
@@ -315,10 +315,10 @@ TEST(publication_that_was_not_asked_for_needs_configuring)
 					     false),
 		 0);
 	sim_run(sim, SECOND);
-	CHECK_TEXT(node_way(xtr, "10.1.0.1"), "miss");
+	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), "miss");
 	CHECK_EQ(subscribe_add_configured(xtr->control, &all, "key", 5), 0);
 	sim_run(sim, 3 * SECOND);
-	CHECK_TEXT(node_way(xtr, "10.1.0.1"), "192.0.2.7*1");
+	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), "192.0.2.7*1");
 	sim_free(sim);
 }
 
@@ -326,7 +326,7 @@ TEST(temporary_subscription_lasts_as_configured)
 {
 	start(false, false);
 	server->control->pubsub.temporary_ttl = 2 * MINUTE;
-	CHECK_TEXT(resolve("11.0.0.1"), "action 1");
+	CHECK_TEXT(pending("11.0.0.1"), "action 1");
 	xtr->control->local_rlocs[0].up = false;
 	sim_run(sim, 2 * MINUTE - SECOND);
 	CHECK(is_subscribed(server, "11.0.0.0/8"));
@@ -349,7 +349,7 @@ TEST(xtr_whose_acks_are_lost_is_dismissed_and_subscribes_again)
 	start(false, false);
 	put("10.1.0.0/16 60 192.0.2.7");
 	sim->meddle = lose_acks;
-	resolve("10.1.0.1");
+	pending("10.1.0.1");
 	sim_read_sent(sim, 1, &first);
 	sim_run(sim, sim_sent(sim, 1)->sent_at + gaps[0] * SECOND - sim->now);
 	for (unsigned int i = 1; i < ARRAY_SIZE(gaps); i++) {
@@ -379,8 +379,8 @@ TEST(confirmation_with_a_wrong_mac_confirms_nothing)
 	start(false, false);
 	put("10.1.0.0/16 60 192.0.2.7");
 	sim->meddle = spoil_macs;
-	CHECK_TEXT(resolve("10.1.0.1"), "miss");
-	CHECK(is_subscribed(server, "10.1.0.0/16") && xtr->control->interests.count == 0);
+	CHECK_TEXT(pending("10.1.0.1"), "miss");
+	CHECK(is_subscribed(server, "10.1.0.0/16") && xtr->control->subscribed.count == 0);
 	sim_free(sim);
 }
 
@@ -390,12 +390,12 @@ TEST(server_with_a_full_disk_gives_subscribers_plain_replies)
 	put("10.1.0.0/16 60 192.0.2.7");
 	put("10.2.0.0/16 60 192.0.2.8");
 	server->disk_full = true;
-	resolve("10.1.0.1");
+	pending("10.1.0.1");
 	sim_run(sim, SECOND);
-	CHECK_TEXT(node_way(xtr, "10.1.0.1"), "192.0.2.7*1");
+	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), "192.0.2.7*1");
 	server->disk_full = false;
 	sim_run(sim, 10 * SECOND);
-	resolve("10.2.0.1");
+	pending("10.2.0.1");
 	CHECK(is_subscribed(server, "10.2.0.0/16"));
 	sim_free(sim);
 }

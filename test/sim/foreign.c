@@ -150,7 +150,7 @@ node_register_legacy(struct node *etr, struct key key)
 
 	control_set_identity(etr->control, &identity);
 	node_add_key(etr, "old", key);
-	CHECK_EQ(register_add_server(etr->control, &server, "old", 0, true), 0);
+	CHECK_EQ(etr_add_map_server(etr->control, &server, "old", 0, true), 0);
 }
 
 void

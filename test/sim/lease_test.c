@@ -30,9 +30,9 @@ TEST(idle_mapping_expires_on_time_and_in_silence)
 	node_learn(itr, "10.1.2.3", "10.1.0.0/16 1440 192.0.2.7");
 	node_packet(itr, PREFIX("10.1.2.3"));
 	sim_run(sim, 24 * HOUR - 1);
-	CHECK_TEXT(node_way(itr, "10.1.2.3"), "192.0.2.7*1");
+	CHECK_TEXT(node_forwarding(itr, "10.1.2.3"), "192.0.2.7*1");
 	sim_run(sim, 1);
-	CHECK_TEXT(node_way(itr, "10.1.2.3"), "miss");
+	CHECK_TEXT(node_forwarding(itr, "10.1.2.3"), "miss");
 	CHECK_EQ(sim->sent_count, 1);
 	sim_free(sim);
 }
@@ -64,7 +64,7 @@ TEST(active_mappings_never_miss_in_spite_of_loss)
 	for (unsigned int i = 0; i < 3600; i++) {
 		CHECK(node_packet(itr, PREFIX("10.1.2.3")) &&
 		      node_packet(itr, PREFIX("172.16.0.1")));
-		CHECK_TEXT(node_way(itr, "10.1.0.1"), "192.0.2.8*100");
+		CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), "192.0.2.8*100");
 		sim_run(sim, 3 * SECOND);
 	}
 	/* Three hours, at 45 seconds for the one and 14 minutes for the other. */
@@ -84,7 +84,7 @@ TEST(refresh_asks_for_the_prefix_with_no_source)
 	CHECK_EQ(request.request.source_eid.addr.family, FAMILY_NONE);
 	node_reply(itr, "10.1.0.0/16 10 192.0.2.8");
 	sim_run(sim, 9 * MINUTE);
-	CHECK_TEXT(node_way(itr, "10.1.2.3"), "192.0.2.8*1");
+	CHECK_TEXT(node_forwarding(itr, "10.1.2.3"), "192.0.2.8*1");
 	sim_free(sim);
 }
 
@@ -94,7 +94,7 @@ TEST(ttl_zero_removes_at_once)
 	node_learn(itr, "10.1.2.3", "10.1.0.0/16 10 192.0.2.7");
 	provoke_refresh("10.1.2.3", 10 * MINUTE);
 	node_reply(itr, "10.1.0.0/16 0 192.0.2.7");
-	CHECK_TEXT(node_way(itr, "10.1.2.3"), "miss");
+	CHECK_TEXT(node_forwarding(itr, "10.1.2.3"), "miss");
 	sim_free(sim);
 }
 
@@ -106,7 +106,7 @@ TEST(less_specific_answer_replaces_what_was_asked_about)
 	node_reply(itr, "10.1.0.0/16 10 192.0.2.8");
 	CHECK_EQ(itr->table.count, 1);
 	sim_run(sim, 9 * MINUTE);
-	CHECK_TEXT(node_way(itr, "10.1.2.3"), "192.0.2.8*1");
+	CHECK_TEXT(node_forwarding(itr, "10.1.2.3"), "192.0.2.8*1");
 	sim_free(sim);
 }
 
@@ -115,7 +115,7 @@ TEST(less_specific_expires_with_its_first_more_specific)
 	start();
 	node_learn(itr, "10.1.2.3", "10.1.2.0/24 5 192.0.2.7");
 	node_learn(itr, "10.1.3.3", "10.1.0.0/16 60 192.0.2.8");
-	CHECK_TEXT(node_way(itr, "10.1.2.3"), "192.0.2.7*1");
+	CHECK_TEXT(node_forwarding(itr, "10.1.2.3"), "192.0.2.7*1");
 	sim_run(sim, 5 * MINUTE);
 	CHECK_EQ(itr->table.count, 0);
 	sim_free(sim);

@@ -24,7 +24,7 @@ static void
 hear(struct node *xtr, const char *src, const char *rloc, uint8_t flags, uint32_t low,
      uint32_t bits)
 {
-	struct marked_packet packet = {PREFIX(src), PREFIX("10.5.0.1"), ADDR(rloc)};
+	struct data_header packet = {PREFIX(src), PREFIX("10.5.0.1"), ADDR(rloc)};
 	struct writer w = writer_of(packet.header, sizeof(packet.header));
 
 	write_u32(&w, (uint32_t)flags << 24 | low);
@@ -38,8 +38,8 @@ TEST(marks_that_are_off_change_nothing)
 
 	hear(xtr, "10.1.0.1", ETR, LISP_DATA_LSB | LISP_DATA_VERSION, 6 << 12 | 19, 1);
 	hear(xtr, "10.2.0.1", ETR, LISP_DATA_NONCE | LISP_DATA_ECHO, 1, 0);
-	CHECK_TEXT(node_way(xtr, "10.1.0.1"), BOTH);
-	CHECK(xtr->sim->sent_count == 1 && xtr->nonce_word == 0 && xtr->site_word >> 36 == 0);
+	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), BOTH);
+	CHECK(xtr->sim->sent_count == 1 && xtr->nonce_word == 0 && xtr->database_word >> 36 == 0);
 	sim_free(xtr->sim);
 }
 
@@ -48,13 +48,13 @@ TEST(status_bits_count_only_from_the_site_and_at_a_limited_rate)
 	struct node *xtr = tunnel_router(MARK_STATUS_BITS);
 
 	hear(xtr, "10.1.0.1", "192.0.2.66", LISP_DATA_LSB, 0, 1);
-	CHECK_TEXT(node_way(xtr, "10.1.0.1"), BOTH);
+	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), BOTH);
 	hear(xtr, "10.1.0.1", ETR, LISP_DATA_LSB, 0, 1);
 	hear(xtr, "10.1.0.1", ETR, LISP_DATA_LSB, 0, 3);
-	CHECK_TEXT(node_way(xtr, "10.1.0.1"), "192.0.2.7*1");
+	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), "192.0.2.7*1");
 	sim_run(xtr->sim, SECOND);
 	hear(xtr, "10.1.0.1", ETR, LISP_DATA_LSB, 0, 3);
-	CHECK_TEXT(node_way(xtr, "10.1.0.1"), BOTH);
+	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), BOTH);
 	sim_free(xtr->sim);
 }
 
@@ -62,14 +62,14 @@ TEST(status_bits_pause_after_the_locators_change)
 {
 	struct node *xtr = tunnel_router(MARK_STATUS_BITS);
 
-	CHECK_EQ(xtr->site_word, HAS_STATUS | 1);
+	CHECK_EQ(xtr->database_word, HAS_STATUS | 1);
 	node_own(xtr, "10.5.0.0/16", "192.0.2.2", 60);
 	sim_run(xtr->sim, USE_LSB_DELAY_DEFAULT - SECOND);
-	CHECK(!(xtr->site_word & HAS_STATUS));
+	CHECK(!(xtr->database_word & HAS_STATUS));
 	sim_run(xtr->sim, SECOND);
-	CHECK_EQ(xtr->site_word, HAS_STATUS | 3);
+	CHECK_EQ(xtr->database_word, HAS_STATUS | 3);
 	control_set_rloc_up(xtr->control, &xtr->addr, false);
-	CHECK_EQ(xtr->site_word, HAS_STATUS | 2);
+	CHECK_EQ(xtr->database_word, HAS_STATUS | 2);
 	sim_free(xtr->sim);
 }
 
@@ -102,13 +102,13 @@ TEST(missing_echo_takes_down_only_an_rloc_that_offered_one)
 	struct rloc *rloc = rloc_find(xtr->control, &addr);
 
 	converse(xtr, rloc, false);
-	CHECK_TEXT(node_way(xtr, "10.1.0.1"), BOTH);
+	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), BOTH);
 	marks_probed(xtr->control, rloc, LISP_REPLY_ECHO_NONCE);
 	converse(xtr, rloc, true);
-	CHECK_TEXT(node_way(xtr, "10.1.0.1"), BOTH);
+	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), BOTH);
 	CHECK(COUNT(xtr, NONCES_ECHOED) >= 2);
 	converse(xtr, rloc, false);
-	CHECK_TEXT(node_way(xtr, "10.1.0.1"), "192.0.2.8*1");
+	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), "192.0.2.8*1");
 	sim_free(xtr->sim);
 }
 
@@ -124,7 +124,7 @@ TEST(old_destination_version_is_solicited_and_new_source_version_asked_for)
 {
 	struct node *xtr = tunnel_router(MARK_VERSIONS);
 
-	CHECK(xtr->site_word >> 36 == 20 && xtr->sets[xtr->set_count]->version == 5);
+	CHECK(xtr->database_word >> 36 == 20 && xtr->sets[xtr->set_count]->version == 5);
 	hear(xtr, "10.1.0.1", ETR, LISP_DATA_VERSION, 5 << 12 | 20, 0);
 	CHECK_EQ(xtr->sim->sent_count, 1);
 	for (unsigned int i = 0; i < 100; i++)
@@ -138,15 +138,15 @@ TEST(gleaned_mapping_is_verified_or_forgotten)
 	struct node *xtr = tunnel_router(MARK_GLEANING);
 
 	hear(xtr, "10.1.0.1", "192.0.2.66", 0, 0, 0);
-	CHECK_TEXT(node_way(xtr, "10.1.0.1"), BOTH);
+	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), BOTH);
 	hear(xtr, "10.2.0.1", "192.0.2.66", 0, 0, 0);
-	CHECK_TEXT(node_way(xtr, "10.2.0.1"), "192.0.2.66*0");
+	CHECK_TEXT(node_forwarding(xtr, "10.2.0.1"), "192.0.2.66*0");
 	node_reply(xtr, "10.2.0.0/16 60 192.0.2.9");
-	CHECK_TEXT(node_way(xtr, "10.2.0.1"), "192.0.2.9*1");
+	CHECK_TEXT(node_forwarding(xtr, "10.2.0.1"), "192.0.2.9*1");
 
 	hear(xtr, "10.3.0.1", "192.0.2.66", 0, 0, 0);
 	sim_run(xtr->sim, 4 * SECOND);
-	CHECK_TEXT(node_way(xtr, "10.3.0.1"), "miss");
-	CHECK_TEXT(node_way(xtr, "10.2.0.1"), "192.0.2.9*1");
+	CHECK_TEXT(node_forwarding(xtr, "10.3.0.1"), "miss");
+	CHECK_TEXT(node_forwarding(xtr, "10.2.0.1"), "192.0.2.9*1");
 	sim_free(xtr->sim);
 }

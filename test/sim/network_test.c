@@ -33,8 +33,8 @@ configure_xtr(unsigned int i)
 
 	node_own(xtrs[i].node, EID(i), RLOC(i), 60);
 	node_add_key(xtrs[i].node, "site", key_of(EID(i), 1, LISP_HMAC_SHA256_HKDF));
-	CHECK_EQ(register_add_server(xtrs[i].node->control, &server, "site", LISP_REGISTER_SECURITY,
-				     false),
+	CHECK_EQ(etr_add_map_server(xtrs[i].node->control, &server, "site", LISP_REGISTER_SECURITY,
+				    false),
 		 0);
 	node_use_server(xtrs[i].node, 2 + i, SUBSCRIBE | (i % 2 ? LISP_SEC : 0));
 }
@@ -86,7 +86,7 @@ check_cache(const struct node *node, const struct node *server)
 
 	PREFIX_TREE_FOREACH(entry, &node->control->map_cache.tree) {
 		const struct prefix_node *registered =
-			prefix_tree_find(&server->control->registry.tree, &entry->prefix);
+			prefix_tree_find(&server->control->registrations.tree, &entry->prefix);
 
 		CHECK(registered != NULL);
 		registration_record(server->control, registration_of(registered), &truth);
@@ -97,10 +97,10 @@ check_cache(const struct node *node, const struct node *server)
 static void
 check_way(const struct node *node, unsigned int to)
 {
-	char way[64];
+	char next_hop[64];
 
-	snprintf(way, sizeof(way), "%s*100", RLOC(to));
-	CHECK_TEXT(node_way(node, HOST(to)), way);
+	snprintf(next_hop, sizeof(next_hop), "%s*100", RLOC(to));
+	CHECK_TEXT(node_forwarding(node, HOST(to)), next_hop);
 }
 
 TEST(thousand_xtrs_end_with_the_servers_truth)
@@ -134,7 +134,7 @@ TEST(thousand_xtrs_end_with_the_servers_truth)
 	}
 	run_with_traffic(sim, 240);
 
-	CHECK_EQ(server->control->registry.tree.count, XTRS);
+	CHECK_EQ(server->control->registrations.tree.count, XTRS);
 	check_cache(pitr, server);
 	for (unsigned int i = 0; i < XTRS; i++) {
 		check_cache(xtrs[i].node, server);

@@ -37,13 +37,13 @@ TEST(rloc_is_down_after_three_misses_and_up_after_a_reply)
 	CHECK_EQ(rloc->probing.round_trip, 2 * s.sim->delay);
 	s.etrs[0]->down = true;
 	while (rloc->probing.unanswered <= PROBE_MISSES) {
-		CHECK_TEXT(node_way(s.itr, "10.1.0.1"), BOTH);
+		CHECK_TEXT(node_forwarding(s.itr, "10.1.0.1"), BOTH);
 		sim_run(s.sim, MILLISECOND);
 	}
-	CHECK_TEXT(node_way(s.itr, "10.1.0.1"), SECOND_ETR "*100");
+	CHECK_TEXT(node_forwarding(s.itr, "10.1.0.1"), SECOND_ETR "*100");
 	s.etrs[0]->down = false;
 	sim_run(s.sim, 50 * MILLISECOND + 2 * s.sim->delay);
-	CHECK_TEXT(node_way(s.itr, "10.1.0.1"), BOTH);
+	CHECK_TEXT(node_forwarding(s.itr, "10.1.0.1"), BOTH);
 	CHECK(COUNT(s.itr, RLOCS_DOWN) == 1 && COUNT(s.itr, RLOCS_UP) == 1);
 	sim_free(s.sim);
 }
@@ -106,7 +106,7 @@ TEST(probe_reply_updates_the_mapping)
 	node_disown(s.etrs[0], "10.1.0.0/16", SECOND_ETR);
 	node_disown(s.etrs[1], "10.1.0.0/16", SECOND_ETR);
 	sim_run(s.sim, 2 * SECOND);
-	CHECK_TEXT(node_way(s.itr, "10.1.0.1"), ETR "*100");
+	CHECK_TEXT(node_forwarding(s.itr, "10.1.0.1"), ETR "*100");
 	CHECK_EQ(COUNT(s.itr, REQUESTS_SENT), 1);
 	sim_free(s.sim);
 }
@@ -119,7 +119,7 @@ TEST(unreachable_only_prompts_probes)
 	for (unsigned int i = 0; i < 100; i++) {
 		probe_hurry(s.itr->control, rloc);
 		sim_run(s.sim, 20 * MILLISECOND);
-		CHECK_TEXT(node_way(s.itr, "10.1.0.1"), BOTH);
+		CHECK_TEXT(node_forwarding(s.itr, "10.1.0.1"), BOTH);
 	}
 	CHECK(COUNT(s.itr, PROBES_SENT) <= 2);
 
@@ -127,6 +127,6 @@ TEST(unreachable_only_prompts_probes)
 	s.etrs[0]->down = true;
 	probe_hurry(s.itr->control, rloc);
 	sim_run(s.sim, 3 * SECOND);
-	CHECK_TEXT(node_way(s.itr, "10.1.0.1"), SECOND_ETR "*100");
+	CHECK_TEXT(node_forwarding(s.itr, "10.1.0.1"), SECOND_ETR "*100");
 	sim_free(s.sim);
 }

@@ -55,12 +55,12 @@ is_active(const struct scene *s, const char *prefix)
 static void
 check_move_is_published(const struct scene *s, const char *from, const char *to)
 {
-	char way[32];
+	char next_hop[32];
 
-	snprintf(way, sizeof(way), "%s*100", to);
+	snprintf(next_hop, sizeof(next_hop), "%s*100", to);
 	node_move(s->etr, EID, from, to);
 	sim_run(s->sim, 2 * s->sim->delay);
-	CHECK_TEXT(node_way(s->itr, "10.1.0.1"), way);
+	CHECK_TEXT(node_forwarding(s->itr, "10.1.0.1"), next_hop);
 	sim_run(s->sim, SECOND);
 }
 
@@ -95,15 +95,15 @@ TEST(more_specifics_are_published_and_withdrawn_with_ttl_zero)
 	node_resolve(s.itr, "10.1.0.1");
 	inner = add_etr(s.sim, "192.0.2.9", "10.1.5.0/24", 0);
 	sim_run(s.sim, SECOND);
-	CHECK_TEXT(node_way(s.itr, "10.1.5.1"), "192.0.2.9*100");
+	CHECK_TEXT(node_forwarding(s.itr, "10.1.5.1"), "192.0.2.9*100");
 	node_disown(inner, "10.1.5.0/24", "192.0.2.9");
 	sim_run(s.sim, SECOND);
 	sim_find_sent(s.sim, LISP_MAP_NOTIFY_ACK, &ack);
 	CHECK(record_list_next(&ack.records, &record) && record.ttl == 0 && record.eid.len == 24);
-	CHECK_TEXT(node_way(s.itr, "10.1.5.1"), ETR "*100");
+	CHECK_TEXT(node_forwarding(s.itr, "10.1.5.1"), ETR "*100");
 	s.etr->control->roles = 0;
 	sim_run(s.sim, 3 * MINUTE);
-	CHECK_TEXT(node_way(s.itr, "10.1.0.1"), "miss");
+	CHECK_TEXT(node_forwarding(s.itr, "10.1.0.1"), "miss");
 	sim_free(s.sim);
 }
 
@@ -118,13 +118,13 @@ TEST(pitr_gets_its_whole_eid_space_and_never_misses)
 	}
 	for (unsigned int i = 0; i < 30; i++) {
 		sim_run(s.sim, MINUTE);
-		CHECK_EQ(s.itr->control->map_cache.lease_count, 1001);
+		CHECK_EQ(s.itr->control->map_cache.learned_count, 1001);
 	}
 	node_restart(s.itr);
 	node_use_server(s.itr, 1, SUBSCRIBE);
 	want_space(s.itr);
 	sim_run(s.sim, 3 * SECOND);
-	CHECK_EQ(s.itr->control->map_cache.lease_count, 1001);
+	CHECK_EQ(s.itr->control->map_cache.learned_count, 1001);
 	check_move_is_published(&s, ETR, MOVED);
 	CHECK_EQ(COUNT(s.itr, MISSES), 0);
 	sim_free(s.sim);
@@ -143,7 +143,7 @@ TEST(subscription_survives_a_restart_of_the_server)
 		sim_run(s.sim, SECOND);
 		node_move(s.etr, EID, MOVED, "192.0.2.9");
 		sim_run(s.sim, SECOND);
-		CHECK_TEXT(node_way(s.itr, "10.1.0.1"), "192.0.2.9*100");
+		CHECK_TEXT(node_forwarding(s.itr, "10.1.0.1"), "192.0.2.9*100");
 		CHECK_EQ(COUNT(s.itr, REQUESTS_SENT), 1);
 		CHECK_EQ(subscription_to(&s, EID)->has_derived, secured != 0);
 		sim_free(s.sim);
@@ -162,9 +162,9 @@ TEST(publication_is_sent_again_then_to_the_next_rloc_then_given_up)
 	node_move(s.etr, EID, ETR, MOVED);
 	sim_run(s.sim, 52 * SECOND);
 	CHECK_EQ(COUNT(s.server, PUBLICATIONS_RETRANSMITTED), 6);
-	CHECK_TEXT(node_way(s.itr, "10.1.0.1"), ETR "*100");
+	CHECK_TEXT(node_forwarding(s.itr, "10.1.0.1"), ETR "*100");
 	sim_run(s.sim, 3 * SECOND);
-	CHECK_TEXT(node_way(s.itr, "10.1.0.1"), MOVED "*100");
+	CHECK_TEXT(node_forwarding(s.itr, "10.1.0.1"), MOVED "*100");
 
 	s.itr->down = true;
 	node_move(s.etr, EID, MOVED, "192.0.2.9");
@@ -198,7 +198,7 @@ TEST(itr_unsubscribes_from_what_it_no_longer_caches)
 	sim_run(s.sim, 59 * MINUTE);
 	CHECK(is_active(&s, EID));
 	sim_run(s.sim, 3 * MINUTE);
-	CHECK(!is_active(&s, EID) && s.itr->control->interests.count == 0);
+	CHECK(!is_active(&s, EID) && s.itr->control->subscribed.count == 0);
 	CHECK_TEXT(node_resolve(s.itr, "10.1.0.1"), ETR "*100");
 	check_move_is_published(&s, ETR, MOVED);
 	sim_free(s.sim);
@@ -212,7 +212,7 @@ TEST(subscription_to_no_mapping_is_temporary)
 	CHECK_TEXT(node_resolve(s.itr, "10.200.0.1"), "action 1");
 	node_own(s.etr, "10.200.0.0/16", ETR, 60);
 	sim_run(s.sim, SECOND);
-	CHECK_TEXT(node_way(s.itr, "10.200.0.1"), ETR "*100");
+	CHECK_TEXT(node_forwarding(s.itr, "10.200.0.1"), ETR "*100");
 	s.itr->down = true;
 	s.itr->control->local_rlocs[0].up = false;
 	sim_run(s.sim, 14 * MINUTE);
@@ -235,7 +235,7 @@ TEST(stranger_is_denied_and_falls_back_to_plain_requests)
 	CHECK(record_list_next(&reply.records, &record) &&
 	      record.action == LISP_DROP_POLICY_DENIED);
 	sim_run(s.sim, SECOND);
-	CHECK_TEXT(node_way(s.itr, "10.1.0.1"), ETR "*100");
+	CHECK_TEXT(node_forwarding(s.itr, "10.1.0.1"), ETR "*100");
 	CHECK_EQ(s.server->control->pubsub.count, 0);
 	sim_free(s.sim);
 }
@@ -246,7 +246,8 @@ TEST(beyond_the_limit_a_subscriber_gets_a_plain_reply)
 
 	s.server->control->pubsub.limit = 0;
 	CHECK_TEXT(node_resolve(s.itr, "10.1.0.1"), ETR "*100");
-	CHECK(node_mapping(s.itr, "10.1.0.1")->lease->origin == LEASE_REPLY && !is_active(&s, EID));
+	CHECK(node_mapping(s.itr, "10.1.0.1")->learned->origin == LEARNED_BY_REPLY &&
+	      !is_active(&s, EID));
 	sim_free(s.sim);
 }
 
@@ -272,7 +273,7 @@ TEST(replayed_subscriptions_and_publications_are_dropped)
 	notify.data[4] ^= 0x40;
 	replay(s.itr, &notify);
 	CHECK(COUNT(s.itr, REPLAYS) == 1 && COUNT(s.itr, NOTIFIES_BAD_MAC) == 1);
-	CHECK_TEXT(node_way(s.itr, "10.1.0.1"), MOVED "*100");
+	CHECK_TEXT(node_forwarding(s.itr, "10.1.0.1"), MOVED "*100");
 
 	node_restart(s.server);
 	configure_server(s.server);
@@ -311,7 +312,7 @@ TEST(configured_subscription_needs_no_request_and_outlasts_silence)
 	sim_run(s.sim, 10 * MINUTE);
 	s.itr->down = false;
 	sim_run(s.sim, 30 * SECOND);
-	CHECK_TEXT(node_way(s.itr, "10.1.0.1"), ETR "*100");
+	CHECK_TEXT(node_forwarding(s.itr, "10.1.0.1"), ETR "*100");
 	check_move_is_published(&s, ETR, MOVED);
 	CHECK_EQ(COUNT(s.itr, REQUESTS_SENT), 0);
 	sim_free(s.sim);
@@ -331,6 +332,6 @@ TEST(publications_are_paced)
 	sim_run(s.sim, 2 * SECOND);
 	CHECK(COUNT(s.server, PUBLICATIONS_SENT) - before <= 6);
 	sim_run(s.sim, 10 * SECOND);
-	CHECK_EQ(s.itr->control->map_cache.lease_count, 251);
+	CHECK_EQ(s.itr->control->map_cache.learned_count, 251);
 	sim_free(s.sim);
 }

@@ -39,7 +39,7 @@ TEST(locator_with_r_clear_is_neither_used_nor_probed)
 	struct node *xtr = start_xtr(THEIRS " 60 192.0.2.130,1,1,down " ITR);
 	struct message probe;
 
-	CHECK_TEXT(node_way(xtr, "10.1.0.1"), ITR "*1");
+	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), ITR "*1");
 	await_probe(xtr, &probe);
 	CHECK_EQ(COUNT(xtr, PROBES_SENT), 1);
 	CHECK_TEXT(addr_text(&sim_sent(sim, 0)->datagram.dst).s, ITR);
@@ -123,9 +123,9 @@ TEST(rloc_that_answers_no_probe_is_used_once_probing_is_off)
 
 	probe_set_interval(xtr->control, SECOND);
 	sim_run(sim, MINUTE);
-	CHECK_TEXT(node_way(xtr, "10.1.0.1"), "nowhere");
+	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), "nowhere");
 	probe_set_interval(xtr->control, 0);
-	CHECK_TEXT(node_way(xtr, "10.1.0.1"), ITR "*1");
+	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), ITR "*1");
 	sim_free(sim);
 }
 
@@ -235,7 +235,7 @@ TEST(plain_reply_answers_a_subscription)
 	uint64_t nonce = start_subscriber(&itr);
 
 	node_reply_with(itr, nonce, THEIRS " 60 " ETR);
-	CHECK_TEXT(node_way(itr, "10.1.0.1"), ETR "*1");
+	CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), ETR "*1");
 	sim_free(sim);
 }
 
@@ -245,13 +245,13 @@ TEST(publication_without_a_mac_or_a_new_nonce_changes_nothing)
 	uint64_t nonce = start_subscriber(&itr);
 
 	publish(itr, (struct key){0}, nonce, "10.1.0.1/32 60 " ETR);
-	CHECK_TEXT(node_way(itr, "10.1.0.1"), "miss");
+	CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), "miss");
 	publish(itr, ITR_KEY, nonce, "10.1.0.1/32 60 " ETR);
-	CHECK_TEXT(node_way(itr, "10.1.0.1"), ETR "*1");
+	CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), ETR "*1");
 
 	publish(itr, (struct key){0}, nonce + 1, "10.1.0.1/32 60 192.0.2.22");
 	publish(itr, ITR_KEY, nonce, "10.1.0.1/32 60 192.0.2.22");
-	CHECK_TEXT(node_way(itr, "10.1.0.1"), ETR "*1");
+	CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), ETR "*1");
 	sim_free(sim);
 }
 
@@ -266,7 +266,7 @@ TEST(publication_with_six_records_is_taken_and_acknowledged_whole)
 		"10.1.1.0/24 60 192.0.2.21;10.1.2.0/24 60 192.0.2.22;10.1.3.0/24 60 192.0.2.23;"
 		"10.1.4.0/24 60 192.0.2.24;10.1.5.0/24 60 192.0.2.25;10.1.6.0/24 60 192.0.2.26");
 	CHECK_EQ(itr->control->map_cache.tree.count, 1 + 6);
-	CHECK_TEXT(node_way(itr, "10.1.6.1"), "192.0.2.26*1");
+	CHECK_TEXT(node_forwarding(itr, "10.1.6.1"), "192.0.2.26*1");
 	sim_read_sent(sim, 0, &ack);
 	CHECK(ack.type == LISP_MAP_NOTIFY_ACK && ack.records.count == 6);
 	sim_free(sim);

@@ -19,7 +19,7 @@ start(void)
 	sim_run(sim, SECOND);
 	add_etr(sim, "192.0.2.8", "10.2.0.0/16", 0);
 	sim_run(sim, 10 * SECOND);
-	CHECK_EQ(server->control->registry.tree.count, 2);
+	CHECK_EQ(server->control->registrations.tree.count, 2);
 }
 
 /* A request whose record lacks its address, for the caller to write. */
@@ -106,8 +106,8 @@ TEST(named_locator_in_a_reply_is_used)
 	foreign_named_record(w, "10.1.0.0/16 60 " ETR);
 	foreign_named_record(w, "10.1.9.0/24 60 192.0.2.9");
 	sim_deliver(itr, ETR, LISP_CONTROL_PORT, w);
-	CHECK_TEXT(node_way(itr, "10.1.0.1"), ETR "*1");
-	CHECK_TEXT(node_way(itr, "10.1.9.1"), "192.0.2.9*1");
+	CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), ETR "*1");
+	CHECK_TEXT(node_forwarding(itr, "10.1.9.1"), "192.0.2.9*1");
 	sim_free(sim);
 }
 
@@ -221,8 +221,8 @@ TEST(negative_reply_counts_with_any_a_bit_action_and_length)
 	sim = sim_new(1);
 	itr = add_itr(sim, ROLE_ITR, 0);
 	node_learn(itr, "11.0.0.1", "11.0.0.1/32 15 action=1");
-	CHECK_TEXT(node_way(itr, "11.0.0.1"), "action 1");
-	CHECK_TEXT(node_way(itr, "11.0.0.2"), "miss");
+	CHECK_TEXT(node_forwarding(itr, "11.0.0.1"), "action 1");
+	CHECK_TEXT(node_forwarding(itr, "11.0.0.2"), "miss");
 
 	node_packet(itr, PREFIX("12.0.0.1"));
 	sim_read_sent(sim, 0, &request);
@@ -231,7 +231,7 @@ TEST(negative_reply_counts_with_any_a_bit_action_and_length)
 	map_reply_begin(w, 0, request.nonce);
 	CHECK(message_add_record(w, &record));
 	sim_deliver(itr, SERVER, LISP_CONTROL_PORT, w);
-	CHECK_TEXT(node_way(itr, "12.0.0.2"), "action 0");
+	CHECK_TEXT(node_forwarding(itr, "12.0.0.2"), "action 0");
 	sim_free(sim);
 }
 
@@ -252,11 +252,11 @@ TEST(negative_prefix_from_two_resolvers_expires_once)
 	node_packet(itr, PREFIX("11.0.0.2"));
 	sim_run(sim, 14 * MINUTE);
 	CHECK(COUNT(server, REPLIES_SENT) > 0 && COUNT(second, REPLIES_SENT) > 0);
-	CHECK_TEXT(node_way(itr, "11.9.9.9"), "action 1");
+	CHECK_TEXT(node_forwarding(itr, "11.9.9.9"), "action 1");
 	CHECK_EQ(itr->control->map_cache.tree.count, 1);
 
 	sim_run(sim, HOUR);
-	CHECK_TEXT(node_way(itr, "11.0.0.1"), "miss");
+	CHECK_TEXT(node_forwarding(itr, "11.0.0.1"), "miss");
 	CHECK_EQ(COUNT(itr, MAPPINGS_EXPIRED), 1);
 	sim_free(sim);
 }

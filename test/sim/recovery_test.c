@@ -45,11 +45,11 @@ TEST(site_registers_again_once_a_refused_prefix_is_deleted)
 		sim_run(sim, mistaken);
 		node_disown(etr, "11.1.0.0/16", ETR);
 		sim_run(sim, MINUTE + SECOND);
-		CHECK_EQ(server->control->registry.tree.count, 2);
+		CHECK_EQ(server->control->registrations.tree.count, 2);
 		sim_run(sim, 5 * MINUTE);
 		refused = COUNT(server, REGISTERS_REFUSED);
 		sim_run(sim, 10 * MINUTE);
-		CHECK_EQ(server->control->registry.tree.count, 2);
+		CHECK_EQ(server->control->registrations.tree.count, 2);
 		CHECK_EQ(COUNT(server, REGISTERS_REFUSED), refused);
 		sim_free(sim);
 	}
@@ -57,20 +57,20 @@ TEST(site_registers_again_once_a_refused_prefix_is_deleted)
 
 TEST(subscription_hides_nothing_that_another_server_holds)
 {
-	static const char *const delegated[] = {"10.0.0.0/16", "10.9.0.0/16"};
+	static const char *const forwarded[] = {"10.0.0.0/16", "10.9.0.0/16"};
 	static const char *const hosts[] = {"10.0.0.1", "10.9.0.1"};
 
-	for (unsigned int i = 0; i < ARRAY_SIZE(delegated); i++) {
-		struct prefix space = PREFIX(SPACE), prefix = PREFIX(delegated[i]);
+	for (unsigned int i = 0; i < ARRAY_SIZE(forwarded); i++) {
+		struct prefix space = PREFIX(SPACE), prefix = PREFIX(forwarded[i]);
 		struct addr other = ADDR(OTHER_SERVER);
 
 		sim = sim_new(1);
 		server = add_server(sim, SERVER);
 		server_allow_subscriber(server, 1);
-		CHECK_EQ(serve_add_delegate(server->control, &prefix, &other, NULL), 0);
+		CHECK_EQ(forward_rule_add(server->control, &prefix, &other, NULL), 0);
 		add_server(sim, OTHER_SERVER);
 		etr = sim_add(sim, MOVED, ROLE_ETR);
-		node_own(etr, delegated[i], MOVED, 60);
+		node_own(etr, forwarded[i], MOVED, 60);
 		node_register(etr, OTHER_SERVER, LISP_REGISTER_PROXY_REPLY);
 		itr = add_itr(sim, ROLE_PITR, SUBSCRIBE);
 		CHECK_EQ(subscribe_add_eid_space(itr->control, &space), 0);
@@ -78,7 +78,7 @@ TEST(subscription_hides_nothing_that_another_server_holds)
 		CHECK_TEXT(node_resolve(itr, hosts[i]), MOVED "*100");
 		add_etr(sim, ETR, EID, 0);
 		sim_run(sim, SECOND);
-		CHECK_TEXT(node_way(itr, "10.1.0.1"), ETR "*100");
+		CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), ETR "*100");
 		sim_free(sim);
 	}
 }
@@ -89,11 +89,11 @@ TEST(pitr_drops_what_was_withdrawn_while_it_heard_nothing)
 	itr->down = true;
 	node_disown(etr, OTHER_EID, ETR);
 	sim_run(sim, 3 * MINUTE);
-	CHECK_TEXT(node_way(itr, "10.2.0.1"), ETR "*100");
+	CHECK_TEXT(node_forwarding(itr, "10.2.0.1"), ETR "*100");
 	itr->down = false;
 	sim_run(sim, 3 * MINUTE);
-	CHECK(strcmp(node_way(itr, "10.2.0.1"), ETR "*100") != 0);
-	CHECK_TEXT(node_way(itr, "10.1.0.1"), ETR "*100");
+	CHECK(strcmp(node_forwarding(itr, "10.2.0.1"), ETR "*100") != 0);
+	CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), ETR "*100");
 	sim_free(sim);
 }
 
@@ -109,9 +109,9 @@ TEST(subscribers_drop_what_was_withdrawn_while_the_server_was_away)
 		node_disown(etr, OTHER_EID, ETR);
 		for (unsigned int second = 0; second < 200; second++) {
 			sim_run(sim, SECOND);
-			CHECK_TEXT(node_way(itr, "10.1.0.1"), ETR "*100");
+			CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), ETR "*100");
 		}
-		CHECK(strcmp(node_way(itr, "10.2.0.1"), ETR "*100") != 0);
+		CHECK(strcmp(node_forwarding(itr, "10.2.0.1"), ETR "*100") != 0);
 		sim_free(sim);
 	}
 }
@@ -128,7 +128,7 @@ TEST(subscribers_key_is_rotated_with_no_refusal)
 	keychain_del_key(server->control, "itr", 1);
 	node_move(etr, EID, ETR, MOVED);
 	sim_run(sim, SECOND);
-	CHECK_TEXT(node_way(itr, "10.1.0.1"), MOVED "*100");
+	CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), MOVED "*100");
 	CHECK_EQ(COUNT(itr, NOTIFIES_BAD_MAC) + COUNT(server, NOTIFIES_BAD_MAC), 0);
 	sim_free(sim);
 }
@@ -140,7 +140,7 @@ TEST(subscriber_with_a_wrong_key_falls_back_to_plain_requests)
 	keychain_del_key(server->control, "itr", 1);
 	CHECK_TEXT(node_resolve(itr, "10.1.0.1"), "miss");
 	sim_run(sim, 2 * SECOND);
-	CHECK_TEXT(node_way(itr, "10.1.0.1"), ETR "*100");
+	CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), ETR "*100");
 	sim_free(sim);
 }
 
@@ -154,7 +154,7 @@ TEST(itr_subscribes_again_when_its_subscriber_line_is_replaced)
 	sim_run(sim, 2 * SECOND);
 	node_move(etr, EID, ETR, MOVED);
 	sim_run(sim, SECOND);
-	CHECK_TEXT(node_way(itr, "10.1.0.1"), MOVED "*100");
+	CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), MOVED "*100");
 	sim_free(sim);
 }
 
@@ -167,10 +167,10 @@ TEST(site_line_that_is_replaced_keeps_its_registrations)
 	line.legacy = true;
 	CHECK_EQ(site_add_line(server->control, &line), 0);
 	sim_run(sim, SECOND);
-	CHECK_TEXT(node_way(itr, "10.1.0.1"), ETR "*100");
+	CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), ETR "*100");
 	site_del_line(server->control, &line);
 	sim_run(sim, SECOND);
-	CHECK_TEXT(node_way(itr, "10.1.0.1"), "miss");
+	CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), "miss");
 	CHECK(site_seek(server->control, "") == NULL);
 	sim_free(sim);
 }
@@ -182,13 +182,13 @@ TEST(configured_subscription_keeps_its_mappings_without_a_resolver)
 
 	begin(ROLE_ITR, 0);
 	node_own(etr, "10.3.0.0/16", ETR, 2);
-	resolve_del_resolver(itr->control, &resolver);
+	map_resolver_del(itr->control, &resolver);
 	CHECK_EQ(subscription_add_configured(server->control, &space, identity_of(1).xtr_id,
 					     &itr->addr, 500, true),
 		 0);
 	CHECK_EQ(subscribe_add_configured(itr->control, &space, "itr", 500), 0);
 	sim_run(sim, 3 * HOUR);
-	CHECK(itr->control->map_cache.lease_count == 3 && COUNT(itr, MAPPINGS_EXPIRED) == 0);
+	CHECK(itr->control->map_cache.learned_count == 3 && COUNT(itr, MAPPINGS_EXPIRED) == 0);
 	sim_free(sim);
 }
 
@@ -197,10 +197,10 @@ TEST(cleared_mappings_of_an_eid_space_are_sent_again)
 	struct prefix eid = PREFIX(EID);
 
 	begin(ROLE_PITR, SUBSCRIBE);
-	lease_end(itr->control, (struct mapping *)node_mapping(itr, "10.1.0.1"));
+	map_cache_forget(itr->control, (struct mapping *)node_mapping(itr, "10.1.0.1"));
 	subscribe_refill(itr->control, &eid);
 	sim_run(sim, 2 * SECOND);
-	CHECK_TEXT(node_way(itr, "10.1.0.1"), ETR "*100");
+	CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), ETR "*100");
 	sim_free(sim);
 }
 

@@ -95,7 +95,7 @@ TEST(large_database_is_split_and_registered_through_loss)
 	sim_run(sim, 2 * MINUTE);
 	for (unsigned int minute = 0; minute < 10; minute++) {
 		sim_run(sim, MINUTE);
-		CHECK_EQ(server->control->registry.tree.count, 5001);
+		CHECK_EQ(server->control->registrations.tree.count, 5001);
 	}
 	CHECK_EQ(COUNT(server, REGISTRATIONS_EXPIRED), 0);
 	sim_free(sim);
@@ -109,10 +109,10 @@ TEST(change_and_withdrawal_are_registered_at_once)
 	sim_run(sim, 10 * MINUTE + SECOND);
 	node_own(etr, "10.2.0.0/16", ETR, 60);
 	sim_run(sim, 20 * MILLISECOND);
-	CHECK_EQ(server->control->registry.tree.count, 2);
+	CHECK_EQ(server->control->registrations.tree.count, 2);
 	node_disown(etr, "10.1.0.0/16", ETR);
 	sim_run(sim, 20 * MILLISECOND);
-	CHECK_EQ(server->control->registry.tree.count, 1);
+	CHECK_EQ(server->control->registrations.tree.count, 1);
 	sim_free(sim);
 }
 
@@ -175,7 +175,7 @@ TEST(etr_leaps_over_nonces_that_another_has_used_under_its_key)
 	server_hear(server, SITE_KEY, next - 1, 0, "10.2.0.0/16 60 192.0.2.7");
 	server_hear(server, SITE_KEY, next + 100000, 0, "10.2.0.0/16 60 192.0.2.7");
 	sim_run(sim, 2 * MINUTE);
-	CHECK(COUNT(server, REPLAYS) > 0 && server->control->registry.tree.count == 2);
+	CHECK(COUNT(server, REPLAYS) > 0 && server->control->registrations.tree.count == 2);
 	sim_free(sim);
 }
 
@@ -189,7 +189,7 @@ TEST(etr_with_a_full_disk_waits_and_says_so)
 	CHECK(sim->sent_count == 0 && COUNT(etr, STORE_FAILURES) > 0 && etr->logged > 0);
 	etr->disk_full = false;
 	sim_run(sim, 20 * SECOND);
-	CHECK_EQ(server->control->registry.tree.count, 1);
+	CHECK_EQ(server->control->registrations.tree.count, 1);
 	sim_free(sim);
 }
 

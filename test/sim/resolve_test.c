@@ -74,7 +74,7 @@ TEST(retransmission_goes_to_the_next_resolver_which_is_then_preferred)
 	second = sim_add(sim, "192.0.2.201", ROLE_MAP_RESOLVER);
 	node_own(second, "10.1.0.0/16", "192.0.2.7", 60);
 	flood("10.1.2.3", 1100 * MILLISECOND);
-	CHECK_TEXT(node_way(pitr, "10.1.2.3"), "192.0.2.7*100");
+	CHECK_TEXT(node_forwarding(pitr, "10.1.2.3"), "192.0.2.7*100");
 	node_packet(pitr, PREFIX("10.2.0.1"));
 	CHECK_TEXT(addr_text(&sim_sent(sim, 0)->datagram.dst).s, "192.0.2.201");
 	sim_free(sim);
@@ -88,10 +88,10 @@ TEST(reply_needs_an_outstanding_nonce)
 	node_packet(pitr, PREFIX("10.1.2.3"));
 	sim_read_sent(sim, 0, &request);
 	node_reply_with(pitr, request.nonce + 1, "10.1.0.0/16 60 192.0.2.66");
-	CHECK_TEXT(node_way(pitr, "10.1.2.3"), "miss");
+	CHECK_TEXT(node_forwarding(pitr, "10.1.2.3"), "miss");
 	node_reply_with(pitr, request.nonce, "10.1.0.0/16 60 192.0.2.7");
 	node_reply_with(pitr, request.nonce, "10.1.0.0/16 60 192.0.2.66");
-	CHECK_TEXT(node_way(pitr, "10.1.2.3"), "192.0.2.7*1");
+	CHECK_TEXT(node_forwarding(pitr, "10.1.2.3"), "192.0.2.7*1");
 	CHECK_EQ(pitr->control->counters[COUNTER_REPLIES_UNKNOWN_NONCE], 2);
 	CHECK_EQ(pitr->settled, 1);
 	sim_free(sim);
@@ -105,7 +105,7 @@ TEST(reply_must_cover_the_eid_in_its_instance)
 	node_learn(pitr, "10.1.2.3", "10.2.0.0/16 60 192.0.2.66");
 	CHECK_EQ(pitr->table.count, 0);
 	node_reply(pitr, "10.1.0.0/16 60 192.0.2.7");
-	CHECK_TEXT(node_way(pitr, "10.1.2.3"), "192.0.2.7*1");
+	CHECK_TEXT(node_forwarding(pitr, "10.1.2.3"), "192.0.2.7*1");
 	sim_free(sim);
 }
 
@@ -115,8 +115,8 @@ TEST(other_records_count_only_inside_the_covering_one)
 	node_learn(pitr, "10.1.2.3",
 		   "10.0.0.0/8 60 192.0.2.66;10.1.9.0/24 60 192.0.2.9;"
 		   "10.1.0.0/16 60 192.0.2.7;172.16.0.0/12 60 192.0.2.66");
-	CHECK_TEXT(node_way(pitr, "10.1.2.3"), "192.0.2.7*1");
-	CHECK_TEXT(node_way(pitr, "10.1.9.1"), "192.0.2.9*1");
+	CHECK_TEXT(node_forwarding(pitr, "10.1.2.3"), "192.0.2.7*1");
+	CHECK_TEXT(node_forwarding(pitr, "10.1.9.1"), "192.0.2.9*1");
 	CHECK_EQ(pitr->table.count, 2);
 	sim_free(sim);
 }
@@ -130,11 +130,11 @@ TEST(reply_never_shadows_a_static_entry)
 	node_learn(pitr, "10.1.2.3",
 		   "10.1.0.0/16 60 192.0.2.7;10.1.9.0/24 60 192.0.2.66;"
 		   "10.1.8.0/21 60 192.0.2.66;10.1.200.0/24 60 192.0.2.9");
-	CHECK_TEXT(node_way(pitr, "10.1.9.1"), "action 3");
+	CHECK_TEXT(node_forwarding(pitr, "10.1.9.1"), "action 3");
 	configure_action("10.1.128.0/17", LISP_NATIVELY_FORWARD);
-	CHECK_TEXT(node_way(pitr, "10.1.200.1"), "action 1");
+	CHECK_TEXT(node_forwarding(pitr, "10.1.200.1"), "action 1");
 	map_cache_del_action(pitr->control, &eid);
-	CHECK_TEXT(node_way(pitr, "10.1.9.1"), "192.0.2.7*1");
+	CHECK_TEXT(node_forwarding(pitr, "10.1.9.1"), "192.0.2.7*1");
 	sim_free(sim);
 }
 
@@ -144,10 +144,10 @@ TEST(static_request_entry_gives_way_and_comes_back)
 	configure_action("10.0.0.0/8", LISP_DROP_NO_REASON);
 	configure_action("10.1.2.0/24", LISP_SEND_MAP_REQUEST);
 	node_learn(pitr, "10.1.2.3", "10.1.0.0/16 1 192.0.2.7");
-	CHECK_TEXT(node_way(pitr, "10.1.2.3"), "192.0.2.7*1");
-	CHECK_TEXT(node_way(pitr, "10.1.3.3"), "action 3");
+	CHECK_TEXT(node_forwarding(pitr, "10.1.2.3"), "192.0.2.7*1");
+	CHECK_TEXT(node_forwarding(pitr, "10.1.3.3"), "action 3");
 	sim_run(sim, MINUTE);
-	CHECK_TEXT(node_way(pitr, "10.1.2.3"), "action 2");
+	CHECK_TEXT(node_forwarding(pitr, "10.1.2.3"), "action 2");
 	sim_free(sim);
 }
 
@@ -160,15 +160,15 @@ TEST(best_usable_priority_is_used)
 	node_learn(pitr, "10.1.0.1",
 		   "10.1.0.0/16 60 192.0.2.8,3,20 192.0.2.4,0,9,down 2001:db8::1,1,9 "
 		   "192.0.2.5,2,9 192.0.2.7,3,80 192.0.2.9,255,9 224.0.0.1,0,9");
-	CHECK_TEXT(node_way(pitr, "10.1.0.1"), "192.0.2.5*9");
+	CHECK_TEXT(node_forwarding(pitr, "10.1.0.1"), "192.0.2.5*9");
 	rloc = rloc_seek(pitr->control, &best);
 	rloc_set_routable(pitr->control, rloc, false);
-	CHECK_TEXT(node_way(pitr, "10.1.0.1"), "192.0.2.7*80 192.0.2.8*20");
+	CHECK_TEXT(node_forwarding(pitr, "10.1.0.1"), "192.0.2.7*80 192.0.2.8*20");
 	rloc_set_routable(pitr->control, rloc, true);
-	CHECK_TEXT(node_way(pitr, "10.1.0.1"), "192.0.2.5*9");
+	CHECK_TEXT(node_forwarding(pitr, "10.1.0.1"), "192.0.2.5*9");
 
 	node_learn(pitr, "10.2.0.1", "10.2.0.0/16 60 192.0.2.9,255,9");
-	CHECK_TEXT(node_way(pitr, "10.2.0.1"), "nowhere");
+	CHECK_TEXT(node_forwarding(pitr, "10.2.0.1"), "nowhere");
 	sim_free(sim);
 }
 
@@ -204,7 +204,7 @@ TEST(requests_keep_to_the_total_rate)
 	struct prefix dst = PREFIX("10.0.0.0");
 
 	start();
-	pitr->control->resolve.per_second = 100;
+	pitr->control->pending.per_second = 100;
 	for (unsigned int i = 0; i < 250; i++, dst.addr.bytes[3]++)
 		node_packet(pitr, dst);
 	CHECK_EQ(sim->sent_count, 10);
@@ -248,13 +248,13 @@ TEST(all_resolves_through_loss_duplication_and_reordering)
 		}
 		sim_run(sim, 15 * SECOND);
 		for (unsigned int i = 1; i <= 100; i++) {
-			char way[32];
+			char next_hop[32];
 
 			snprintf(text, sizeof(text), "10.%u.0.1", i);
-			snprintf(way, sizeof(way), "192.0.2.%u*100", i);
-			CHECK_TEXT(node_way(pitr, text), way);
+			snprintf(next_hop, sizeof(next_hop), "192.0.2.%u*100", i);
+			CHECK_TEXT(node_forwarding(pitr, text), next_hop);
 		}
-		CHECK(LIST_EMPTY(&pitr->control->resolve.requests));
+		CHECK(LIST_EMPTY(&pitr->control->pending.requests));
 		sim_free(sim);
 	}
 }

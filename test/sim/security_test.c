@@ -25,11 +25,11 @@ scene_of(uint32_t register_flags)
 }
 
 static void
-check_signed(struct scene *s, const char *dst, const char *way, const char *by)
+check_signed(struct scene *s, const char *dst, const char *next_hop, const char *by)
 {
 	struct message reply;
 
-	CHECK_TEXT(node_resolve(s->itr, dst), way);
+	CHECK_TEXT(node_resolve(s->itr, dst), next_hop);
 	sim_read_sent(s->sim, 0, &reply);
 	CHECK(reply.type == LISP_MAP_REPLY && (reply.flags & LISP_REPLY_SECURITY));
 	CHECK_TEXT(addr_text(&sim_sent(s->sim, 0)->datagram.src).s, by);
@@ -57,7 +57,7 @@ TEST(overclaiming_etr_is_refused)
 	sim_run(s.sim, 100 * MILLISECOND);
 	s.server->down = false;
 	CHECK_TEXT(node_resolve(s.itr, "10.1.0.1"), "miss");
-	CHECK_TEXT(node_way(s.itr, "10.2.0.1"), "miss");
+	CHECK_TEXT(node_forwarding(s.itr, "10.2.0.1"), "miss");
 	CHECK(COUNT(s.etr, REPLIES_SENT) == 1 && COUNT(s.itr, SECURITY_REFUSED) == 1);
 	sim_free(s.sim);
 }
@@ -85,12 +85,12 @@ TEST(reply_with_any_bit_altered_or_without_its_s_bit_is_refused)
 		reply.data[bit / 8] ^= 1 << bit % 8;
 		control_receive(s.itr->control, &datagram);
 		reply.data[bit / 8] ^= 1 << bit % 8;
-		CHECK_TEXT(node_way(s.itr, "10.1.0.1"), "miss");
+		CHECK_TEXT(node_forwarding(s.itr, "10.1.0.1"), "miss");
 	}
 	node_reply_with(s.itr, message.nonce, "10.1.0.0/16 60 192.0.2.66");
-	CHECK_TEXT(node_way(s.itr, "10.1.0.1"), "miss");
+	CHECK_TEXT(node_forwarding(s.itr, "10.1.0.1"), "miss");
 	control_receive(s.itr->control, &datagram);
-	CHECK_TEXT(node_way(s.itr, "10.1.0.1"), ETR "*100");
+	CHECK_TEXT(node_forwarding(s.itr, "10.1.0.1"), ETR "*100");
 	sim_free(s.sim);
 }
 
@@ -102,7 +102,7 @@ TEST(etr_that_cannot_sign_is_asked_plainly_unless_security_is_required)
 		s.itr->control->lisp_sec_required = required;
 		check_signed(&s, "10.1.0.1", required ? "action 5" : "miss", SERVER);
 		sim_run(s.sim, SECOND);
-		CHECK_TEXT(node_way(s.itr, "10.1.0.1"), required ? "action 5" : ETR "*100");
+		CHECK_TEXT(node_forwarding(s.itr, "10.1.0.1"), required ? "action 5" : ETR "*100");
 		sim_free(s.sim);
 	}
 }
@@ -145,7 +145,7 @@ TEST(resolver_passes_the_one_time_key_on_to_the_server)
 	node_add_key(resolver, "between", between);
 	node_add_key(server, "between", between);
 	CHECK_EQ(subscriber_add(server->control, &identity, "between"), 0);
-	CHECK_EQ(serve_add_delegate(resolver->control, &space, &server->addr, "between"), 0);
+	CHECK_EQ(forward_rule_add(resolver->control, &space, &server->addr, "between"), 0);
 	node_own(s.etr, "10.1.0.0/16", ETR, 60);
 	node_register(s.etr, "192.0.2.101", SIGNS);
 	sim_run(sim, SECOND);

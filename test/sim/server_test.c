@@ -8,7 +8,7 @@
 static size_t
 registered(const struct node *server)
 {
-	return server->control->registry.tree.count;
+	return server->control->registrations.tree.count;
 }
 
 static uint64_t
@@ -112,7 +112,7 @@ TEST(request_goes_to_the_etr_unless_it_asked_for_proxy_replies)
 	sim_run(sim, SECOND);
 	CHECK_TEXT(node_resolve(itr, "10.1.0.1"), ETR "*100");
 	CHECK(COUNT(server, REQUESTS_FORWARDED) == 1 &&
-	      node_mapping(itr, "10.1.0.1")->lease->authoritative);
+	      node_mapping(itr, "10.1.0.1")->learned->authoritative);
 	CHECK_TEXT(node_resolve(itr, "10.2.0.1"), "192.0.2.8*100");
 	CHECK_TEXT(addr_text(&sim_sent(sim, 0)->datagram.src).s, SERVER);
 	sim_read_sent(sim, 0, &reply);
@@ -140,14 +140,14 @@ TEST(merge_bit_joins_the_locators_of_etrs)
 
 static void
 check_negative(struct node *itr, const char *dst, const char *prefix, uint64_t minutes,
-	       const char *way)
+	       const char *next_hop)
 {
 	const struct mapping *mapping;
 
-	CHECK_TEXT(node_resolve(itr, dst), way);
+	CHECK_TEXT(node_resolve(itr, dst), next_hop);
 	mapping = node_mapping(itr, dst);
 	CHECK_TEXT(prefix_text(&mapping->node.prefix).s, prefix);
-	CHECK_EQ(mapping->lease->expires_at - mapping->lease->learned_at, minutes * MINUTE);
+	CHECK_EQ(mapping->learned->expires_at - mapping->learned->learned_at, minutes * MINUTE);
 }
 
 TEST(negative_reply_has_its_ttl_and_hides_no_other_prefix)
@@ -157,14 +157,14 @@ TEST(negative_reply_has_its_ttl_and_hides_no_other_prefix)
 	struct prefix denied = PREFIX("10.1.5.0/24");
 
 	server_hear(server, SITE_KEY, 1, PROXY, RECORD);
-	CHECK_EQ(registry_add_denial(server->control, &denied), 0);
+	CHECK_EQ(registrations_add_denial(server->control, &denied), 0);
 	check_negative(itr, "10.200.0.1", "10.128.0.0/9", 1, "action 1");
 	check_negative(itr, "10.0.0.1", "10.0.0.0/16", 1, "action 1");
 	check_negative(itr, "11.0.0.1", "11.0.0.0/8", 15, "action 1");
 	check_negative(itr, "200.0.0.1", "128.0.0.0/1", 15, "action 1");
 	CHECK_TEXT(node_resolve(itr, "10.1.5.1"), "action 4");
 	CHECK_TEXT(node_resolve(itr, "10.1.6.1"), ETR "*1");
-	CHECK_TEXT(node_way(itr, "10.1.5.1"), "action 4");
+	CHECK_TEXT(node_forwarding(itr, "10.1.5.1"), "action 4");
 	sim_free(sim);
 }
 
@@ -199,8 +199,8 @@ TEST(resolver_forwards_to_two_servers_and_outlives_one)
 	node_own(etr, "10.2.0.0/16", ETR, 60);
 	node_register(etr, "192.0.2.101", 0);
 	node_use_resolver(itr, "192.0.2.99");
-	CHECK_EQ(serve_add_delegate(resolver->control, &space, &first->addr, NULL), 0);
-	CHECK_EQ(serve_add_delegate(resolver->control, &space, &second->addr, NULL), 0);
+	CHECK_EQ(forward_rule_add(resolver->control, &space, &first->addr, NULL), 0);
+	CHECK_EQ(forward_rule_add(resolver->control, &space, &second->addr, NULL), 0);
 	sim_run(sim, SECOND);
 	CHECK_TEXT(node_resolve(itr, "10.1.0.1"), ETR "*100");
 	first->down = true;
@@ -218,8 +218,8 @@ TEST(resolvers_that_forward_to_each_other_give_up)
 	struct prefix space = PREFIX(SPACE);
 
 	sim->delay = MILLISECOND;
-	CHECK_EQ(serve_add_delegate(a->control, &space, &b->addr, NULL), 0);
-	CHECK_EQ(serve_add_delegate(b->control, &space, &a->addr, NULL), 0);
+	CHECK_EQ(forward_rule_add(a->control, &space, &b->addr, NULL), 0);
+	CHECK_EQ(forward_rule_add(b->control, &space, &a->addr, NULL), 0);
 	node_packet(add_itr(sim, ROLE_ITR, 0), PREFIX("10.1.0.1"));
 	sim_run(sim, 900 * MILLISECOND);
 	CHECK(sim->sent_count > 2 && sim->sent_count <= 255);

@@ -289,10 +289,10 @@ nonce_write(void *io, const struct rloc *rloc, uint32_t word)
 }
 
 static void
-site_write(void *io, uint32_t number, uint16_t version, bool has_status, uint32_t status)
+database_write(void *io, uint32_t number, uint16_t version, bool has_status, uint32_t status)
 {
 	CHECK(number != 0);
-	((struct node *)io)->site_word =
+	((struct node *)io)->database_word =
 		(uint64_t)version << 36 | (uint64_t)has_status << 32 | status;
 }
 
@@ -301,7 +301,7 @@ static const struct control_ops ops = {
 	.store = store,
 	.tunnel_packets = tunnel_packets,
 	.nonce_write = nonce_write,
-	.site_write = site_write,
+	.database_write = database_write,
 	.random = get_random,
 	.send = send_datagram,
 	.log = log_line,
@@ -461,7 +461,7 @@ node_add_rloc(struct node *node, const char *addr)
 void
 node_use_resolver(struct node *node, const char *addr)
 {
-	CHECK_EQ(resolve_add_resolver(node->control, &(struct resolver){ADDR(addr)}, NULL), 0);
+	CHECK_EQ(map_resolver_add(node->control, &(struct map_resolver){ADDR(addr)}, NULL), 0);
 }
 
 void
@@ -483,12 +483,12 @@ node_packet(struct node *node, struct prefix dst)
 		map_cache_used(node->control, &dst);
 	if (entry != NULL && (entry->how.set != 0 || entry->how.action != LISP_SEND_MAP_REQUEST))
 		return &entry->how;
-	resolve_miss(node->control, &dst, &source);
+	itr_take_miss(node->control, &dst, &source);
 	return NULL;
 }
 
 const char *
-node_way(const struct node *node, const char *dst)
+node_forwarding(const struct node *node, const char *dst)
 {
 	static char text[512];
 	struct prefix key = PREFIX(dst);

@@ -62,7 +62,7 @@ struct node {
 	unsigned int logged;
 	uint64_t packets; /* that every tunnel is said to have carried */
 	uint32_t nonce_word; /* the last written */
-	uint64_t site_word; /* the same: the version, a flag for status bits, and those */
+	uint64_t database_word; /* the same: the version, a flag for status bits, and those */
 
 	TAILQ_HEAD(, stored) disk;
 	void *written; /* a tsearch() tree of its records */
@@ -109,7 +109,7 @@ void node_own(struct node *node, const char *eid, const char *rloc, uint32_t ttl
 /* Does what a worker would with a packet. Returns NULL if it missed. */
 const struct forwarding *node_packet(struct node *node, struct prefix dst);
 /* Where packets go, without sending one: "miss", "action N", or the usable RLOCs and weights. */
-const char *node_way(const struct node *node, const char *dst);
+const char *node_forwarding(const struct node *node, const char *dst);
 
 void parse_record(const char *whole, struct record *record);
 /*

@@ -34,7 +34,7 @@ TEST(change_reaches_a_recent_peer_through_the_mapping_system)
 	CHECK(request.flags & LISP_REQUEST_SMR_INVOKED);
 	CHECK_TEXT(addr_text(&sim_sent(sim, 0)->datagram.dst).s, SERVER);
 	sim_run(sim, 100 * MILLISECOND);
-	CHECK_TEXT(node_way(itr, "10.1.0.1"), "192.0.2.8*100");
+	CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), "192.0.2.8*100");
 	sim_run(sim, HOUR);
 	CHECK_EQ(COUNT(etr, SMRS_SENT), 3);
 	sim_free(sim);
@@ -93,7 +93,7 @@ TEST(smrs_cause_few_requests_and_none_for_what_is_not_cached)
 		send_request(itr, LISP_REQUEST_SMR, "10.9.0.0/16", NULL);
 	}
 	CHECK(COUNT(itr, REQUESTS_SENT) >= 10 && COUNT(itr, REQUESTS_SENT) <= 12);
-	CHECK_TEXT(node_way(itr, "10.9.0.1"), "miss");
+	CHECK_TEXT(node_forwarding(itr, "10.9.0.1"), "miss");
 	sim_free(sim);
 }
 
@@ -106,9 +106,9 @@ TEST(piggybacked_mapping_is_verified_before_use)
 	add_etr(sim, ETR, "10.1.0.0/16", 0);
 	sim_run(sim, SECOND);
 	send_request(itr, LISP_REQUEST_MAP_DATA, "10.7.0.1", "10.1.0.0/16 60 192.0.2.66");
-	CHECK_TEXT(node_way(itr, "10.1.0.1"), "miss");
+	CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), "miss");
 	sim_run(sim, SECOND);
-	CHECK_TEXT(node_way(itr, "10.1.0.1"), ETR "*100");
+	CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), ETR "*100");
 	sim_free(sim);
 }
 
@@ -119,7 +119,7 @@ TEST(coarse_reply_is_cut_to_the_shortest_accepted_prefix)
 
 	itr->control->map_cache.shortest[0] = 16;
 	node_learn(itr, "10.1.0.1", "0.0.0.0/0 60 192.0.2.66");
-	CHECK_TEXT(node_way(itr, "10.1.255.1"), "192.0.2.66*1");
-	CHECK_TEXT(node_way(itr, "10.2.0.1"), "miss");
+	CHECK_TEXT(node_forwarding(itr, "10.1.255.1"), "192.0.2.66*1");
+	CHECK_TEXT(node_forwarding(itr, "10.2.0.1"), "miss");
 	sim_free(sim);
 }

@@ -57,7 +57,7 @@ node_register(struct node *node, const char *server, uint32_t flags)
 
 	if (TAILQ_EMPTY(&node->control->map_servers))
 		node_add_key(node, "site", SITE_KEY);
-	CHECK_EQ(register_add_server(node->control, &addr, "site", flags, false), 0);
+	CHECK_EQ(etr_add_map_server(node->control, &addr, "site", flags, false), 0);
 }
 
 struct node *
@@ -73,13 +73,13 @@ add_etr(struct sim *sim, const char *rloc, const char *eid, uint32_t flags)
 void
 node_use_server(struct node *node, unsigned int number, unsigned int options)
 {
-	struct resolver resolver = {ADDR(SERVER), .subscribe = options & SUBSCRIBE,
-				    .lisp_sec = options & LISP_SEC};
+	struct map_resolver resolver = {ADDR(SERVER), .subscribe = options & SUBSCRIBE,
+					.lisp_sec = options & LISP_SEC};
 	struct xtr_identity identity = identity_of(number);
 
 	node_add_key(node, "itr", key_of("itr", 1, LISP_HMAC_SHA256_HKDF));
 	control_set_identity(node->control, &identity);
-	CHECK_EQ(resolve_add_resolver(node->control, &resolver, "itr"), 0);
+	CHECK_EQ(map_resolver_add(node->control, &resolver, "itr"), 0);
 }
 
 struct node *
@@ -117,7 +117,7 @@ node_resolve(struct node *node, const char *dst)
 {
 	node_packet(node, PREFIX(dst));
 	sim_run(node->sim, 200 * MILLISECOND);
-	return node_way(node, dst);
+	return node_forwarding(node, dst);
 }
 
 const struct mapping *

@@ -33,7 +33,7 @@ void node_disown(struct node *node, const char *eid, const char *rloc);
 /* The prefix goes from one locator to another. */
 void node_move(struct node *node, const char *eid, const char *from, const char *to);
 
-/* Sends a packet, lets the network answer, and returns node_way(). */
+/* Sends a packet, lets the network answer, and returns node_forwarding(). */
 const char *node_resolve(struct node *node, const char *dst);
 const struct mapping *node_mapping(const struct node *node, const char *dst);
 /* A Map-Register with one record in the form of parse_record(), from ETR. */

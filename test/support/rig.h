@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "config/config.h"
+#include "commands/call.h"
 #include "router/router.h"
 #include "test/support/frames.h"
 

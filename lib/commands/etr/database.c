@@ -2,7 +2,7 @@
 /* An ETR's own prefixes, and whom it tells of them. */
 #include "commands/lisp/params.h"
 #include "commands/network/interfaces.h"
-#include "config/limits.h"
+#include "config/table_limit.h"
 
 static int
 parse_path(const char *text, struct database_locator *locator, struct error *error)
@@ -62,12 +62,12 @@ own_prefix_check(const struct config *config, const struct args *args, struct er
 }
 
 static void
-own_prefix_survey(const struct config *config, struct problems *problems)
+own_prefix_check_all(const struct config *config, struct problems *problems)
 {
 	static const struct limit limit = {"database", true, "database prefixes", NULL,
 					   DATABASE_ENTRIES_MAX};
 
-	limit_survey(&limit, config, problems);
+	limit_check_all(&limit, config, problems);
 }
 
 static int
@@ -113,15 +113,15 @@ server_add(struct router *r, const struct args *args, struct error *error)
 
 	if (router_need_store(r, error) != 0)
 		return -1;
-	return outcome(register_add_server(r->control, &arg(args, "address")->addr, key_of(args),
-					   flags, arg(args, "legacy")->given),
+	return outcome(etr_add_map_server(r->control, &arg(args, "address")->addr, key_of(args),
+					  flags, arg(args, "legacy")->given),
 		       error);
 }
 
 static int
 server_del(struct router *r, const struct args *args, struct error *error __rte_unused)
 {
-	register_del_server(r->control, &arg(args, "address")->addr);
+	etr_del_map_server(r->control, &arg(args, "address")->addr);
 	return 0;
 }
 
@@ -155,7 +155,7 @@ static const struct command commands[] = {
 			IID_PARAM(KEY),
 		},
 		.check = own_prefix_check,
-		.survey = own_prefix_survey,
+		.check_all = own_prefix_check_all,
 		.add = own_prefix_add,
 		.del = own_prefix_del,
 	},

@@ -73,7 +73,7 @@ explain_lookup(json_t *steps, const struct lookup *lookup)
 		[MAPPING_AUTH_FAILURE] = "auth-failure",
 	};
 	uint32_t route = leaf_value(lookup->route), mapping = leaf_value(lookup->mapping);
-	const char *way = lookup->route & ROUTE_ON_LINK ? "neighbor" : "through a gateway";
+	const char *description = lookup->route & ROUTE_ON_LINK ? "neighbor" : "through a gateway";
 
 	if (!lookup->known)
 		return;
@@ -81,7 +81,7 @@ explain_lookup(json_t *steps, const struct lookup *lookup)
 		explain(steps, "itr", "it leaves the database, so the Map-Cache decides");
 	else
 		explain_leaf(steps, "route", lookup, lookup->route,
-			     route < GROUP_FIRST ? routes[route] : way);
+			     route < GROUP_FIRST ? routes[route] : description);
 	if (!lookup->resolves)
 		return;
 	explain_leaf(steps, "map-cache", lookup, lookup->mapping,

@@ -129,7 +129,7 @@ follow_natively(struct walk *walk)
 static void
 follow_miss(struct walk *walk)
 {
-	if (walk->router->control->resolve.resolver_count > 0) {
+	if (walk->router->control->pending.resolver_count > 0) {
 		end_in_hold(walk, "a Map-Reply");
 		return;
 	}
@@ -167,7 +167,7 @@ follow(struct walk *walk, uint32_t iid, const struct ip_header *ip)
 	walk->steps = json_array();
 
 	explain_lookup(walk->steps, &walk->lookup);
-	if (gate_is_stopped(walk->router))
+	if (rx_hook_is_stopped(walk->router))
 		end_in_drop(walk, DROP_STOPPED);
 	else if (!walk->lookup.known)
 		end_in_drop(walk, DROP_UNKNOWN_INSTANCE);

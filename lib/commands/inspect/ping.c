@@ -119,12 +119,12 @@ send_request(struct router *r, struct ping *ping, size_t size)
 static struct addr
 choose_source(const struct router *r, uint32_t iid, const struct addr *dst)
 {
-	struct way ways[ROUTE_WAYS_MAX];
+	struct next_hop next_hops[ROUTE_NEXT_HOPS_MAX];
 	struct addr source = {0};
 	const struct iface *iface;
 
-	if (route_resolve(r->host, iid, dst, ways) > 0)
-		source = iface_source(ways[0].iface, &ways[0].next_hop);
+	if (route_resolve(r->host, iid, dst, next_hops) > 0)
+		source = iface_source(next_hops[0].iface, &next_hops[0].addr);
 	if (source.family == dst->family && addr_is_routable(&source))
 		return source;
 	source = (struct addr){0};

@@ -3,11 +3,11 @@
 
 #include <stdlib.h>
 
-#include "config/command.h"
+#include "commands/call.h"
 #include "datapath/stage.h"
 #include "router/log.h"
 
-struct gate {
+struct rx_hook {
 	struct service service;
 	struct inspector stopper;
 	const struct inspector *watcher;
@@ -15,10 +15,10 @@ struct gate {
 };
 
 void
-gate_pass(const struct gate *gate, struct worker *w, uint16_t port, struct rte_mbuf **mbufs,
-	  unsigned int count)
+rx_hook_pass(const struct rx_hook *hook, struct worker *w, uint16_t port, struct rte_mbuf **mbufs,
+	     unsigned int count)
 {
-	if (__atomic_load_n(&gate->stopped, __ATOMIC_RELAXED))
+	if (__atomic_load_n(&hook->stopped, __ATOMIC_RELAXED))
 		for (unsigned int i = 0; i < count; i++)
 			drop(w, mbufs[i], DROP_STOPPED);
 	else if (count > 0)
@@ -29,49 +29,49 @@ static void
 stop_burst(const struct inspector *stopper, struct worker *w, uint16_t port,
 	   struct rte_mbuf **mbufs, unsigned int count)
 {
-	gate_pass(OWNER(stopper, struct gate, stopper), w, port, mbufs, count);
+	rx_hook_pass(OWNER(stopper, struct rx_hook, stopper), w, port, mbufs, count);
 }
 
 static void
-gate_free(struct router *r __rte_unused, struct service *service)
+rx_hook_free(struct router *r __rte_unused, struct service *service)
 {
-	free(OWNER(service, struct gate, service));
+	free(OWNER(service, struct rx_hook, service));
 }
 
-static const struct service_ops gate_ops = {.free = gate_free};
+static const struct service_ops rx_hook_ops = {.free = rx_hook_free};
 
-struct gate *
-gate_of(struct router *r)
+struct rx_hook *
+rx_hook_of(struct router *r)
 {
-	struct gate *gate = OWNER(service_find(r, &gate_ops), struct gate, service);
+	struct rx_hook *hook = OWNER(service_find(r, &rx_hook_ops), struct rx_hook, service);
 
-	if (gate == NULL && (gate = calloc(1, sizeof(*gate))) != NULL) {
-		gate->stopper.burst = stop_burst;
-		service_add(r, &gate->service, &gate_ops);
+	if (hook == NULL && (hook = calloc(1, sizeof(*hook))) != NULL) {
+		hook->stopper.burst = stop_burst;
+		service_add(r, &hook->service, &rx_hook_ops);
 	}
-	return gate;
+	return hook;
 }
 
 bool
-gate_is_stopped(const struct router *r)
+rx_hook_is_stopped(const struct router *r)
 {
-	const struct gate *gate = OWNER(service_find(r, &gate_ops), struct gate, service);
+	const struct rx_hook *hook = OWNER(service_find(r, &rx_hook_ops), struct rx_hook, service);
 
-	return gate != NULL && gate->stopped;
+	return hook != NULL && hook->stopped;
 }
 
 bool
-gate_is_watched(const struct gate *gate)
+rx_hook_is_watched(const struct rx_hook *hook)
 {
-	return gate->watcher != NULL;
+	return hook->watcher != NULL;
 }
 
 void
-gate_watch(struct router *r, struct gate *gate, const struct inspector *watcher)
+rx_hook_watch(struct router *r, struct rx_hook *hook, const struct inspector *watcher)
 {
-	gate->watcher = watcher;
-	if (watcher == NULL && gate->stopped)
-		watcher = &gate->stopper;
+	hook->watcher = watcher;
+	if (watcher == NULL && hook->stopped)
+		watcher = &hook->stopper;
 	for (unsigned int i = 0; i < r->worker_count; i++)
 		worker_set_inspector(r->workers[i].worker, watcher);
 }
@@ -79,14 +79,14 @@ gate_watch(struct router *r, struct gate *gate, const struct inspector *watcher)
 static int
 set_stopped(struct call *call, bool stopped)
 {
-	struct gate *gate = gate_of(call->router);
+	struct rx_hook *hook = rx_hook_of(call->router);
 
-	if (gate == NULL)
+	if (hook == NULL)
 		return error_no_memory(&call->error);
-	if (stopped != gate->stopped)
+	if (stopped != hook->stopped)
 		LOG(NOTICE, "forwarding is %s", stopped ? "stopped" : "started");
-	__atomic_store_n(&gate->stopped, stopped, __ATOMIC_RELAXED);
-	gate_watch(call->router, gate, gate->watcher);
+	__atomic_store_n(&hook->stopped, stopped, __ATOMIC_RELAXED);
+	rx_hook_watch(call->router, hook, hook->watcher);
 	return 0;
 }
 

@@ -4,14 +4,14 @@
 
 #include "router/router.h"
 
-struct gate;
+struct rx_hook;
 
-/* Finds or makes the router's gate. NULL for lack of memory. */
-struct gate *gate_of(struct router *r);
-bool gate_is_stopped(const struct router *r);
-bool gate_is_watched(const struct gate *gate);
+/* Finds or makes the router's hook. NULL for lack of memory. */
+struct rx_hook *rx_hook_of(struct router *r);
+bool rx_hook_is_stopped(const struct router *r);
+bool rx_hook_is_watched(const struct rx_hook *hook);
 /* NULL removes the watcher, which is then in use until a grace period has passed. */
-void gate_watch(struct router *r, struct gate *gate, const struct inspector *watcher);
+void rx_hook_watch(struct router *r, struct rx_hook *hook, const struct inspector *watcher);
 /* For a watcher, on its worker: lets packets go their way. */
-void gate_pass(const struct gate *gate, struct worker *w, uint16_t port, struct rte_mbuf **mbufs,
-	       unsigned int count);
+void rx_hook_pass(const struct rx_hook *hook, struct worker *w, uint16_t port,
+		  struct rte_mbuf **mbufs, unsigned int count);

@@ -22,13 +22,13 @@ struct filter {
 
 struct slot {
 	bool filled;
-	struct testimony testimony;
+	struct trace_record record;
 };
 
 struct trace {
 	struct service service;
 	struct inspector inspector;
-	struct gate *gate;
+	struct rx_hook *hook;
 	const struct tables *tables;
 	struct filter filter;
 	uint64_t ends_at;
@@ -59,7 +59,7 @@ flow_matches(const struct filter *filter, const struct ip_header *ip)
 }
 
 static bool
-frame_matches(const struct trace *trace, const struct sighting *frame)
+frame_matches(const struct trace *trace, const struct frame_headers *frame)
 {
 	const struct filter *filter = &trace->filter;
 
@@ -76,13 +76,13 @@ claimed(const struct trace *trace)
 }
 
 static void
-keep(struct trace *trace, const struct testimony *testimony)
+keep(struct trace *trace, const struct trace_record *record)
 {
 	unsigned int index = __atomic_fetch_add(&trace->claimed, 1, __ATOMIC_RELAXED);
 
 	if (index >= trace->limit)
 		return;
-	trace->slots[index].testimony = *testimony;
+	trace->slots[index].record = *record;
 	__atomic_store_n(&trace->slots[index].filled, true, __ATOMIC_RELEASE);
 }
 
@@ -92,27 +92,27 @@ trace_burst(const struct inspector *inspector, struct worker *w, uint16_t port,
 	    struct rte_mbuf **mbufs, unsigned int count)
 {
 	struct trace *trace = OWNER(inspector, struct trace, inspector);
-	struct testimony testimony;
+	struct trace_record record;
 	unsigned int passed = 0;
 
 	for (unsigned int i = 0; i < count && claimed(trace) < trace->limit; i++) {
-		sighting_read(&testimony.in, port, mbufs[i]);
-		if (!frame_matches(trace, &testimony.in))
+		frame_headers_read(&record.in, port, mbufs[i]);
+		if (!frame_matches(trace, &record.in))
 			continue;
-		gate_pass(trace->gate, w, port, mbufs + passed, i - passed);
-		witness(&testimony, trace->gate, w, mbufs[i]);
+		rx_hook_pass(trace->hook, w, port, mbufs + passed, i - passed);
+		trace_record_take(&record, trace->hook, w, mbufs[i]);
 		passed = i + 1;
-		if (!trace->filter.dropped || testimony_drop(&testimony) != DROP_NONE)
-			keep(trace, &testimony);
+		if (!trace->filter.dropped || trace_record_drop(&record) != DROP_NONE)
+			keep(trace, &record);
 	}
-	gate_pass(trace->gate, w, port, mbufs + passed, count - passed);
+	rx_hook_pass(trace->hook, w, port, mbufs + passed, count - passed);
 }
 
 static void
 stop_watching(struct router *r, struct trace *trace)
 {
 	if (trace->watching)
-		gate_watch(r, trace->gate, NULL);
+		rx_hook_watch(r, trace->hook, NULL);
 	trace->watching = false;
 }
 
@@ -175,20 +175,20 @@ begin_trace(struct call *call)
 {
 	unsigned int limit = arg(&call->args, "count")->number;
 	struct router *r = call->router;
-	struct gate *gate = gate_of(r);
+	struct rx_hook *hook = rx_hook_of(r);
 	struct filter filter;
 	struct trace *trace;
 
 	if (read_filter(call, &filter) != 0)
 		return -1;
-	if (gate != NULL && gate_is_watched(gate))
+	if (hook != NULL && rx_hook_is_watched(hook))
 		return error_set(&call->error, "another trace is running: wait for it to end");
-	trace = gate != NULL ? calloc(1, sizeof(*trace) + limit * sizeof(struct slot)) : NULL;
+	trace = hook != NULL ? calloc(1, sizeof(*trace) + limit * sizeof(struct slot)) : NULL;
 	if (trace == NULL)
 		return error_no_memory(&call->error);
 	*trace = (struct trace){
 		.inspector.burst = trace_burst,
-		.gate = gate,
+		.hook = hook,
 		.tables = r->tables,
 		.filter = filter,
 		.ends_at = r->now + arg(&call->args, "timeout")->number,
@@ -196,7 +196,7 @@ begin_trace(struct call *call)
 		.limit = limit,
 	};
 	service_add(r, &trace->service, &trace_ops);
-	gate_watch(r, gate, &trace->inspector);
+	rx_hook_watch(r, hook, &trace->inspector);
 	call->state = trace;
 	call->cancel = end_trace;
 	return 0;
@@ -215,7 +215,7 @@ run_trace(struct call *call)
 	       __atomic_load_n(&trace->slots[trace->printed].filled, __ATOMIC_ACQUIRE)) {
 		json_t *row = json_pack("{si}", "packet", trace->printed + 1);
 
-		testimony_explain(&trace->slots[trace->printed++].testimony, call->router, row);
+		trace_record_explain(&trace->slots[trace->printed++].record, call->router, row);
 		json_array_append_new(call->result, row);
 	}
 	call->more = trace->printed < (trace->watching ? trace->limit : claimed(trace));

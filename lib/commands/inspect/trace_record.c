@@ -25,12 +25,12 @@ flow_read(struct flow *flow, struct reader *r)
 }
 
 void
-sighting_read(struct sighting *frame, uint16_t port, const struct rte_mbuf *mbuf)
+frame_headers_read(struct frame_headers *frame, uint16_t port, const struct rte_mbuf *mbuf)
 {
 	struct reader r = reader_of(rte_pktmbuf_mtod(mbuf, const uint8_t *), mbuf->data_len);
 	uint32_t flags, word;
 
-	*frame = (struct sighting){.port = port, .len = mbuf->pkt_len};
+	*frame = (struct frame_headers){.port = port, .len = mbuf->pkt_len};
 	read_bytes(&r, &frame->to, sizeof(frame->to));
 	read_skip(&r, RTE_ETHER_ADDR_LEN);
 	frame->type = read_u16(&r);
@@ -57,9 +57,9 @@ is_ip(const struct flow *flow)
 }
 
 static void
-look_up(struct testimony *t, const struct tables *tables)
+look_up(struct trace_record *t, const struct tables *tables)
 {
-	const struct sighting *in = &t->in;
+	const struct frame_headers *in = &t->in;
 	uint16_t iface = in->vlan != 0 ? TABLES_READ(tables->vlans[in->port][in->vlan]) : in->port;
 	const struct instance *instance = TABLES_READ(tables->ingress[iface].instance);
 
@@ -73,7 +73,8 @@ look_up(struct testimony *t, const struct tables *tables)
 }
 
 void
-witness(struct testimony *t, const struct gate *gate, struct worker *w, struct rte_mbuf *mbuf)
+trace_record_take(struct trace_record *t, const struct rx_hook *hook, struct worker *w,
+		  struct rte_mbuf *mbuf)
 {
 	uint64_t *counted = (uint64_t *)&t->counted;
 
@@ -81,14 +82,14 @@ witness(struct testimony *t, const struct gate *gate, struct worker *w, struct r
 	look_up(t, w->tables);
 	transmit_flush_all(w);
 	t->counted = w->stats;
-	gate_pass(gate, w, t->in.port, &mbuf, 1);
+	rx_hook_pass(hook, w, t->in.port, &mbuf, 1);
 	for (size_t i = 0; i < sizeof(t->counted) / sizeof(*counted); i++)
 		counted[i] = ((const uint64_t *)&w->stats)[i] - counted[i];
 
 	t->sent = 0;
 	for (unsigned int port = 0; port < RTE_MAX_ETHPORTS; port++) {
 		if (w->tx[port].count > 0 && t->sent == 0)
-			sighting_read(&t->out, port, w->tx[port].mbufs[0]);
+			frame_headers_read(&t->out, port, w->tx[port].mbufs[0]);
 		t->sent += w->tx[port].count;
 	}
 	/* A full queue is this packet's fate too. */
@@ -98,7 +99,7 @@ witness(struct testimony *t, const struct gate *gate, struct worker *w, struct r
 }
 
 enum drop
-testimony_drop(const struct testimony *t)
+trace_record_drop(const struct trace_record *t)
 {
 	for (enum drop reason = DROP_NONE + 1; reason < DROP_COUNT; reason++)
 		if (t->counted.drops[reason] > 0)
@@ -136,9 +137,9 @@ is_refused_at_input(enum drop reason)
 }
 
 static void
-explain_arrival(const struct testimony *t, const struct router *r, json_t *steps)
+explain_arrival(const struct trace_record *t, const struct router *r, json_t *steps)
 {
-	const struct sighting *in = &t->in;
+	const struct frame_headers *in = &t->in;
 	const char *port = explain_port(r, in->port, in->vlan);
 
 	if (!is_ip(&in->outer)) {
@@ -147,7 +148,7 @@ explain_arrival(const struct testimony *t, const struct router *r, json_t *steps
 		return;
 	}
 	explain(steps, "input", "%s, %u bytes: %s", port, in->len, flow_text(&in->outer).s);
-	if (is_refused_at_input(testimony_drop(t)))
+	if (is_refused_at_input(trace_record_drop(t)))
 		return;
 	explain_lookup(steps, &t->outer);
 	if (is_ip(&in->inner) && leaf_value(t->outer.route) == ROUTE_RLOC)
@@ -158,10 +159,10 @@ explain_arrival(const struct testimony *t, const struct router *r, json_t *steps
 
 /* Returns the packet's fate in a word. */
 static const char *
-explain_departure(const struct testimony *t, const struct router *r, json_t *steps)
+explain_departure(const struct trace_record *t, const struct router *r, json_t *steps)
 {
 	const struct stats *counted = &t->counted;
-	enum drop reason = testimony_drop(t);
+	enum drop reason = trace_record_drop(t);
 
 	if (counted->slow[SLOW_NATIVE] > 0)
 		explain(steps, "native", "%s",
@@ -195,7 +196,7 @@ explain_departure(const struct testimony *t, const struct router *r, json_t *ste
 }
 
 void
-testimony_explain(const struct testimony *t, const struct router *r, json_t *row)
+trace_record_explain(const struct trace_record *t, const struct router *r, json_t *row)
 {
 	json_t *steps = json_array();
 

@@ -15,7 +15,7 @@ struct flow {
 };
 
 /* The headers of a frame. */
-struct sighting {
+struct frame_headers {
 	uint16_t port;
 	uint16_t vlan;
 	uint16_t type;
@@ -26,10 +26,10 @@ struct sighting {
 	uint32_t inner_iid;
 };
 
-struct testimony {
+struct trace_record {
 	unsigned int lcore;
-	struct sighting in;
-	struct sighting out; /* the first of those sent */
+	struct frame_headers in;
+	struct frame_headers out; /* the first of those sent */
 	unsigned int sent;
 	struct lookup outer;
 	struct lookup inner;
@@ -37,11 +37,11 @@ struct testimony {
 };
 
 /* These two are for a worker. */
-void sighting_read(struct sighting *frame, uint16_t port, const struct rte_mbuf *mbuf);
-/* Takes the mbuf, whose frame is in testimony->in. */
-void witness(struct testimony *testimony, const struct gate *gate, struct worker *w,
-	     struct rte_mbuf *mbuf);
+void frame_headers_read(struct frame_headers *frame, uint16_t port, const struct rte_mbuf *mbuf);
+/* Takes the mbuf, whose frame is in record->in. */
+void trace_record_take(struct trace_record *record, const struct rx_hook *hook, struct worker *w,
+		       struct rte_mbuf *mbuf);
 
-enum drop testimony_drop(const struct testimony *testimony);
+enum drop trace_record_drop(const struct trace_record *record);
 /* Adds "lcore", "result" and "steps" to a row. */
-void testimony_explain(const struct testimony *testimony, const struct router *r, json_t *row);
+void trace_record_explain(const struct trace_record *record, const struct router *r, json_t *row);

@@ -9,7 +9,7 @@ run_lig(struct call *call)
 	struct control *c = call->router->control;
 	struct lig *lig;
 
-	if (c->resolve.resolver_count == 0)
+	if (c->pending.resolver_count == 0)
 		return error_set(&call->error,
 				 "there is no Map-Resolver to ask: `map-resolver add ADDR`");
 	if (call->page == 0)

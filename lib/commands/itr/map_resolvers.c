@@ -22,7 +22,7 @@ resolver_check(const struct config *config, const struct args *args, struct erro
 static int
 resolver_add(struct router *r, const struct args *args, struct error *error)
 {
-	struct resolver resolver = {
+	struct map_resolver resolver = {
 		.addr = arg(args, "address")->addr,
 		.subscribe = arg(args, "subscribe")->given,
 		.lisp_sec = arg(args, "lisp-sec")->given,
@@ -30,13 +30,13 @@ resolver_add(struct router *r, const struct args *args, struct error *error)
 
 	if (resolver.subscribe && router_need_store(r, error) != 0)
 		return -1;
-	return outcome(resolve_add_resolver(r->control, &resolver, key_of(args)), error);
+	return outcome(map_resolver_add(r->control, &resolver, key_of(args)), error);
 }
 
 static int
 resolver_del(struct router *r, const struct args *args, struct error *error __rte_unused)
 {
-	resolve_del_resolver(r->control, &arg(args, "address")->addr);
+	map_resolver_del(r->control, &arg(args, "address")->addr);
 	return 0;
 }
 
@@ -98,24 +98,24 @@ static const struct command commands[] = {
 REGISTER_COMMANDS(commands, RANK_LISP)
 
 static void
-visit_interest(struct call *call, struct prefix_node *node)
+visit_subscribed(struct call *call, struct prefix_node *node)
 {
-	const struct interest *interest = interest_of(node);
+	const struct subscribed_prefix *sub = subscribed_prefix_of(node);
 
 	json_array_append_new(call->result,
 			      json_pack("{si so ss so sI}", "iid", node->prefix.iid, "prefix",
 					json_prefix(&node->prefix), "state",
-					interest->confirmed	       ? "subscribed"
-					: interest->configured != NULL ? "configured"
-								       : "unsubscribed",
-					"resolver", json_addr(&interest->resolver), "publications",
-					(json_int_t)interest->publications));
+					sub->confirmed		  ? "subscribed"
+					: sub->configured != NULL ? "configured"
+								  : "unsubscribed",
+					"resolver", json_addr(&sub->resolver), "publications",
+					(json_int_t)sub->publications));
 }
 
 static int
 show_publications(struct call *call)
 {
-	return view_page(call, &call->router->control->interests, NULL, visit_interest);
+	return view_page(call, &call->router->control->subscribed, NULL, visit_subscribed);
 }
 
 static const struct command views[] = {

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Static mappings, the Map-Cache's limit, and the PETRs for what has no mapping. */
 #include "commands/lisp/params.h"
-#include "config/limits.h"
+#include "config/table_limit.h"
 
 static const struct limit mapping_limit = {"map-cache", true, "static mappings",
 					   "set map-cache-limit", MAP_CACHE_LIMIT_DEFAULT};
@@ -43,9 +43,9 @@ mapping_check(const struct config *config, const struct args *args, struct error
 }
 
 static void
-mapping_survey(const struct config *config, struct problems *problems)
+mapping_check_all(const struct config *config, struct problems *problems)
 {
-	limit_survey(&mapping_limit, config, problems);
+	limit_check_all(&mapping_limit, config, problems);
 }
 
 static int
@@ -107,7 +107,7 @@ static const struct command commands[] = {
 			IID_PARAM(KEY),
 		},
 		.check = mapping_check,
-		.survey = mapping_survey,
+		.check_all = mapping_check_all,
 		.add = mapping_add,
 		.del = mapping_del,
 	},

@@ -43,12 +43,12 @@ static void
 visit_mapping(struct call *call, struct prefix_node *node)
 {
 	static const char *const origins[] = {
-		[LEASE_REPLY] = "map-reply",
-		[LEASE_PUBLICATION] = "publication",
-		[LEASE_GLEANED] = "gleaned",
+		[LEARNED_BY_REPLY] = "map-reply",
+		[LEARNED_BY_PUBLICATION] = "publication",
+		[LEARNED_BY_GLEANING] = "gleaned",
 	};
 	const struct locator_set *set = mapping_set(mapping_of(node));
-	const struct lease *lease = mapping_of(node)->lease;
+	const struct learned *learned = mapping_of(node)->learned;
 	uint64_t now = call->router->now;
 	json_t *locators = json_array();
 
@@ -58,10 +58,11 @@ visit_mapping(struct call *call, struct prefix_node *node)
 		call->result,
 		json_pack("{si so ss so so so ss so}", "iid", node->prefix.iid, "prefix",
 			  json_prefix(&node->prefix), "origin",
-			  lease ? origins[lease->origin] : "static", "from",
-			  lease ? json_addr(&lease->source) : json_null(), "age-s",
-			  lease ? json_seconds(lease->learned_at, now) : json_null(), "expires-s",
-			  lease ? json_seconds(now, lease->expires_at) : json_null(), "action",
+			  learned ? origins[learned->origin] : "static", "from",
+			  learned ? json_addr(&learned->source) : json_null(), "age-s",
+			  learned ? json_seconds(learned->learned_at, now) : json_null(),
+			  "expires-s",
+			  learned ? json_seconds(now, learned->expires_at) : json_null(), "action",
 			  set->action == ACTION_ENCAPSULATE ? "encapsulate"
 							    : action_name(set->action),
 			  "locators", locators));
@@ -87,7 +88,7 @@ static void
 count_mapping(struct call *call, struct prefix_node *node)
 {
 	call->totals[0]++;
-	call->totals[1] += mapping_of(node)->lease != NULL;
+	call->totals[1] += mapping_of(node)->learned != NULL;
 }
 
 /* One instance has no counters of its own, so it is counted in pages that print nothing. */
@@ -96,7 +97,7 @@ show_map_cache_summary(struct call *call)
 {
 	const struct control *c = call->router->control;
 	json_int_t entries = (json_int_t)c->map_cache.tree.count;
-	json_int_t learned = (json_int_t)c->map_cache.lease_count;
+	json_int_t learned = (json_int_t)c->map_cache.learned_count;
 
 	if (arg(&call->args, "iid")->given) {
 		view_page(call, &c->map_cache.tree, NULL, count_mapping);
@@ -111,16 +112,16 @@ show_map_cache_summary(struct call *call)
 		"{sI sI sI sI sI sI si}", "entries", entries, "learned", learned, "static",
 		entries - learned, "limit", (json_int_t)c->map_cache.limit, "locator-sets",
 		(json_int_t)c->locators.set_count, "rlocs", (json_int_t)c->locators.rloc_count,
-		"pending-requests", c->resolve.waiting);
+		"pending-requests", c->pending.waiting);
 	return 0;
 }
 
 static void
 clear_mapping(struct call *call, struct prefix_node *node)
 {
-	if (mapping_of(node)->lease == NULL)
+	if (mapping_of(node)->learned == NULL)
 		return;
-	lease_end(call->router->control, mapping_of(node));
+	map_cache_forget(call->router->control, mapping_of(node));
 	call->totals[0]++;
 }
 
@@ -144,21 +145,20 @@ rloc_row(const struct router *r, const struct rloc *rloc)
 {
 	const struct tunnel *tunnel = rloc->tunnel;
 	struct path_stats stats = tunnel_stats(r, tunnel);
-	json_t *next_hops = json_array();
+	json_t *rows = json_array();
 
 	for (unsigned int i = 0; i < tunnel->count; i++) {
-		const struct way *way = &tunnel->neighbors[i]->way;
+		const struct next_hop *next_hop = &tunnel->neighbors[i]->next_hop;
 
-		json_array_append_new(next_hops,
-				      json_pack("{so ss}", "via", json_addr(&way->next_hop), "port",
-						way->iface->name));
+		json_array_append_new(rows, json_pack("{so ss}", "via", json_addr(&next_hop->addr),
+						      "port", next_hop->iface->name));
 	}
 	return json_pack("{so ss so si so sI sI so}", "rloc", json_addr(&rloc->addr), "state",
 			 rloc_state(r, rloc), "rtt-us", json_round_trip(rloc), "probes-unanswered",
 			 rloc->probing.unanswered, "mtu",
 			 tunnel->mtu ? json_integer(tunnel->mtu) : json_null(), "packets",
 			 (json_int_t)stats.packets, "bytes", (json_int_t)stats.bytes, "next-hops",
-			 next_hops);
+			 rows);
 }
 
 static int
@@ -180,11 +180,11 @@ show_rlocs(struct call *call)
 static int
 show_resolvers(struct call *call)
 {
-	const struct resolve *resolve = &call->router->control->resolve;
+	const struct pending_requests *pending = &call->router->control->pending;
 
 	call->result = json_array();
-	for (unsigned int i = 0; i < resolve->resolver_count; i++) {
-		const struct resolver *resolver = &resolve->resolvers[i];
+	for (unsigned int i = 0; i < pending->resolver_count; i++) {
+		const struct map_resolver *resolver = &pending->resolvers[i];
 
 		json_array_append_new(
 			call->result,

@@ -60,7 +60,7 @@ static int
 announcement_add(struct router *r, const struct args *args, struct error *error)
 {
 	return announce_add(r, arg(args, "iid")->number, arg(args, "table")->number,
-			    gate_is_stopped, error);
+			    rx_hook_is_stopped, error);
 }
 
 static int
@@ -115,7 +115,7 @@ static const struct command objects[] = {
 		"kernel-table",
 		COMMAND_OBJECT,
 		"Follows one of Linux's routing tables; 254 is its main one. It takes blackholes, and "
-		"routes whose gateways are on twins or shared ports. If more than `buffer` megabytes "
+		"routes whose gateways are on taps or shared ports. If more than `buffer` megabytes "
 		"of changes wait, the table is read again.",
 		{
 			{"table", TYPE_NUMBER, BARE | KEY, .min = 1, .max = UINT32_MAX},

@@ -11,31 +11,6 @@ outcome(int ret, struct error *error)
 	return ret == 0 ? 0 : error_no_memory(error);
 }
 
-int
-check_count(const struct config *config, const struct args *args, unsigned int limit,
-	    struct error *error)
-{
-	bool same_prefix = args->command->params[0].type == TYPE_PREFIX;
-
-	if (config_count_earlier(config, args, same_prefix) < limit)
-		return 0;
-	return error_set(error, "there can be at most %u of `%s`%s", limit, args->command->words,
-			 same_prefix ? " for one prefix" : "");
-}
-
-bool
-config_find(const struct config *config, const char *words, const struct value *first,
-	    struct args *found)
-{
-	struct statement_walk walk;
-
-	statement_walk_begin(&walk, config, command_named(words), first);
-	if (!statement_walk_next(&walk))
-		return false;
-	*found = walk.args;
-	return true;
-}
-
 const char *
 key_of(const struct args *args)
 {

@@ -4,6 +4,7 @@
 
 #include "commands/record_json.h"
 #include "commands/view.h"
+#include "config/checks.h"
 
 #define RATE_MAX 100000000
 
@@ -17,15 +18,9 @@
 
 /* Puts the control plane's return value into words. */
 int outcome(int ret, struct error *error);
-/* Fails if a statement is over its command's limit, which is per prefix if it begins with one. */
-int check_count(const struct config *config, const struct args *args, unsigned int limit,
-		struct error *error);
 /* Fails if a statement's `key` names none. */
 int check_key(const struct config *config, const struct args *args, struct error *error);
 /* The same, and if its `address` is none that a peer can have. */
 int check_peer(const struct config *config, const struct args *args, struct error *error);
-/* The first statement of a command, with that first argument unless it is NULL. */
-bool config_find(const struct config *config, const char *words, const struct value *first,
-		 struct args *found);
 /* The statement's `key`, or NULL. */
 const char *key_of(const struct args *args);

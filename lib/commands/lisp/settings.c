@@ -26,7 +26,7 @@ static void
 set_tunnel_mtu(struct router *r, uint64_t value)
 {
 	r->tunnel_mtu = value;
-	r->host->ways_changed = true;
+	r->host->next_hops_changed = true;
 }
 
 static void

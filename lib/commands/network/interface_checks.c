@@ -95,7 +95,7 @@ interface_instance(const struct config *config, const struct value *name, uint32
 }
 
 unsigned int
-interface_twin_mtu(const struct config *config, const char *name)
+interface_tap_mtu(const struct config *config, const char *name)
 {
 	struct error ignored;
 	struct args found;
@@ -130,48 +130,50 @@ check_linux_name(const char *name, struct error *error)
 	return 0;
 }
 
-/* True if a statement's device is a tap with the name of another's twin. */
+/* True if a statement's device is a net_tap with the name of another's `linux` tap. */
 static bool
-takes_twins_name(const struct args *port, const struct args *twinned)
+takes_taps_name(const struct args *port, const struct args *with_tap)
 {
-	return command_keyword(port->command, "device") != NULL && arg(twinned, "linux")->given &&
-	       port_makes_interface(arg(port, "device")->text, arg(twinned, "linux")->text);
+	return command_keyword(port->command, "device") != NULL && arg(with_tap, "linux")->given &&
+	       port_makes_interface(arg(port, "device")->text, arg(with_tap, "linux")->text);
 }
 
 /* Against an earlier statement, or against itself. */
 static int
-check_twins(const struct args *args, const struct args *other, struct error *error)
+check_taps(const struct args *args, const struct args *other, struct error *error)
 {
-	const struct value *twin = arg(args, "linux");
+	const struct value *tap = arg(args, "linux");
 
-	if (other->line < args->line && twin->given && gives(other, "linux", twin->text))
-		return error_set(error, "%s is already the twin of %s", twin->text,
+	if (other->line < args->line && tap->given && gives(other, "linux", tap->text))
+		return error_set(error, "%s is already the tap of %s", tap->text,
 				 arg(other, "name")->text);
-	if (takes_twins_name(args, other) || takes_twins_name(other, args))
-		return error_set(error, "a twin and a tap have one name: change it here or for %s",
-				 arg(other, "name")->text);
+	if (takes_taps_name(args, other) || takes_taps_name(other, args))
+		return error_set(
+			error,
+			"a `linux` tap and a net_tap device have one name: change it here or for %s",
+			arg(other, "name")->text);
 	return 0;
 }
 
 static int
 check_names(const struct config *config, const struct args *args, struct error *error)
 {
-	const struct value *twin = arg(args, "linux");
+	const struct value *tap = arg(args, "linux");
 	const char *name = arg(args, "name")->text;
 	struct statement_walk other;
 
 	if (strcasecmp(name, "all") == 0)
 		return error_set(error, "`all` stands for every port: choose another name");
-	if (twin->given && check_linux_name(twin->text, error) != 0)
+	if (tap->given && check_linux_name(tap->text, error) != 0)
 		return -1;
 	for (unsigned int i = 0; i < RTE_DIM(kinds); i++) {
 		if (find_named(config, kinds[i], name, &other.args) && other.args.line < args->line)
 			return error_set(error, "there is already a %s %s", kinds[i], name);
-		if (!twin->given && args->command != command_named("port"))
+		if (!tap->given && args->command != command_named("port"))
 			continue;
 		STATEMENT_FOREACH(other, config, command_named(kinds[i]), NULL)
 			if (other.args.line <= args->line &&
-			    check_twins(args, &other.args, error) != 0)
+			    check_taps(args, &other.args, error) != 0)
 				return -1;
 	}
 	return 0;
@@ -239,7 +241,7 @@ check_member(const struct config *config, const struct args *bond, const char *n
 	if (other != NULL)
 		return error_set(error, "port %s is already a member of bond %s", name, other);
 	if (arg(&port, "linux")->given)
-		return error_set(error, "port %s has a twin: give `linux` to the bond instead",
+		return error_set(error, "port %s has a tap: give `linux` to the bond instead",
 				 name);
 	if (is_af_xdp(&port))
 		return error_set(error, "port %s is af_xdp, which cannot be bonded", name);

@@ -7,6 +7,8 @@
 
 #define VLAN_ID_MAX 4094
 
+_Static_assert(VALUE_NAME_MAX <= IFACE_NAME_MAX, "any name fits an interface");
+
 enum bond_mode {
 	MODE_LACP,
 	MODE_ACTIVE_BACKUP
@@ -55,11 +57,11 @@ undo(struct router *r, const struct args *args, struct error *error)
 }
 
 static int
-add_twin(struct router *r, const struct args *args, struct error *error)
+add_tap(struct router *r, const struct args *args, struct error *error)
 {
 	const struct value *name = arg(args, "linux");
 
-	if (name->given && twin_open(r, iface_named(r, args), name->text, error) != 0)
+	if (name->given && port_tap_open(r, iface_named(r, args), name->text, error) != 0)
 		return undo(r, args, error);
 	return 0;
 }
@@ -77,7 +79,7 @@ port_add(struct router *r, const struct args *args, struct error *error)
 		return failed(args, error);
 	if (config.shared && shared_nic_open(r, iface_named(r, args), error) != 0)
 		return undo(r, args, error);
-	return add_twin(r, args, error);
+	return add_tap(r, args, error);
 }
 
 static int
@@ -106,7 +108,7 @@ bond_add(struct router *r, const struct args *args, struct error *error)
 	}
 	if (router_add_bond(r, &settings, &config, members, error) != 0)
 		return failed(args, error);
-	return add_twin(r, args, error);
+	return add_tap(r, args, error);
 }
 
 static int
@@ -127,7 +129,7 @@ vlan_add(struct router *r, const struct args *args, struct error *error)
 	settings.vlan = arg(args, "id")->number;
 	if (router_add_vlan(r, settings, parent) == NULL)
 		return error_no_memory(error);
-	return add_twin(r, args, error);
+	return add_tap(r, args, error);
 }
 
 static int
@@ -163,7 +165,7 @@ static const struct command commands[] = {
 		COMMAND_OBJECT,
 		"Opens a DPDK device: a PCI address, or a virtual device with its options. It has a "
 		"queue for each worker if the device allows, unless `queues` says how many. `linux` "
-		"gives it a twin in the kernel. A `shared` af_xdp port takes only LISP and EID "
+		"gives it a tap in the kernel. A `shared` af_xdp port takes only LISP and EID "
 		"traffic, and leaves the rest to the kernel.",
 		{
 			{"name", TYPE_NAME, .flags = BARE | KEY},

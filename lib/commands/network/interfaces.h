@@ -8,8 +8,8 @@
 /* Fails unless there is such an interface, and it may have addresses. */
 int interface_instance(const struct config *config, const struct value *name, uint32_t *iid,
 		       struct error *error);
-/* The MTU that its twin gets, or 0 if it has none. */
-unsigned int interface_twin_mtu(const struct config *config, const char *name);
+/* The MTU that its tap gets, or 0 if it has none. */
+unsigned int interface_tap_mtu(const struct config *config, const char *name);
 /* NULL for a port that is configured, but whose device did not come back from a bond. */
 struct iface *interface_open(const struct router *r, const char *name, struct error *error);
 

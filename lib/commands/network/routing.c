@@ -80,7 +80,7 @@ static int
 address_check(const struct config *config, const struct args *args, struct error *error)
 {
 	const struct prefix *address = &arg(args, "address")->prefix;
-	unsigned int twin_mtu = interface_twin_mtu(config, arg(args, "port")->text);
+	unsigned int tap_mtu = interface_tap_mtu(config, arg(args, "port")->text);
 	struct statement_walk other;
 	struct prefix subnet, broadcast;
 
@@ -93,8 +93,8 @@ address_check(const struct config *config, const struct args *args, struct error
 	if (subnet_broadcast(&subnet, &broadcast) && addr_equal(&broadcast.addr, &address->addr))
 		return error_set(error, "%s is its subnet's broadcast address",
 				 prefix_text(address).s);
-	if (addr_is_ipv6(&address->addr) && twin_mtu != 0 && twin_mtu < IPV6_MIN_MTU)
-		return error_set(error, "a port with a twin needs an `mtu` of %u or more for IPv6",
+	if (addr_is_ipv6(&address->addr) && tap_mtu != 0 && tap_mtu < IPV6_MIN_MTU)
+		return error_set(error, "a port with a tap needs an `mtu` of %u or more for IPv6",
 				 IPV6_MIN_MTU);
 	STATEMENT_FOREACH_EARLIER(other, config, args, NULL)
 		if (address_conflict(config, args, &subnet, &other.args, error) != 0)
@@ -114,7 +114,7 @@ address_add(struct router *r, const struct args *args, struct error *error)
 		return 0;
 	if (errno == ENOMEM)
 		return error_no_memory(error);
-	return error_set(error, "Linux refuses the address on the twin: %s", strerror(errno));
+	return error_set(error, "Linux refuses the address on the tap: %s", strerror(errno));
 }
 
 static int
@@ -203,8 +203,8 @@ route_check(const struct config *config, const struct args *args, struct error *
 
 	if (blackhole == arg(args, "via")->given || (blackhole && arg(args, "port")->given))
 		return error_set(error, "a route needs either `via ADDR` or `blackhole`");
-	if (config_count_earlier(config, args, true) >= ROUTE_WAYS_MAX)
-		return error_set(error, "a route has at most %u gateways", ROUTE_WAYS_MAX);
+	if (config_count_earlier(config, args, true) >= ROUTE_NEXT_HOPS_MAX)
+		return error_set(error, "a route has at most %u gateways", ROUTE_NEXT_HOPS_MAX);
 
 	STATEMENT_FOREACH_EARLIER(other, config, args, arg(args, "prefix")) {
 		if (arg(&other.args, "iid")->number != arg(args, "iid")->number)
@@ -224,13 +224,13 @@ route_change(struct router *r, const struct args *args, bool add, struct error *
 {
 	struct prefix prefix = arg_prefix(args, "prefix");
 	struct prefix gateway = prefix_host(prefix.iid, &arg(args, "via")->addr);
-	struct way way = {.next_hop = gateway.addr};
+	struct next_hop next_hop = {.addr = gateway.addr};
 	int ret = 0;
 
 	if (arg(args, "via")->given) {
-		way.iface = arg(args, "port")->given ? iface_of(r, args)
-						     : route_connected(r->host, &gateway);
-		ret = (add ? route_add_gateway : route_del_gateway)(r->host, &prefix, &way);
+		next_hop.iface = arg(args, "port")->given ? iface_of(r, args)
+							  : route_connected(r->host, &gateway);
+		ret = (add ? route_add_gateway : route_del_gateway)(r->host, &prefix, &next_hop);
 	} else if (add) {
 		ret = route_claim(r->host, &prefix, CLAIM_BLACKHOLE, NULL);
 	} else {
@@ -264,12 +264,12 @@ neighbor_check(const struct config *config, const struct args *args, struct erro
 static int
 neighbor_add(struct router *r, const struct args *args, struct error *error)
 {
-	struct way way = {interface_open(r, arg(args, "port")->text, error),
-			  arg(args, "address")->addr};
+	struct next_hop next_hop = {interface_open(r, arg(args, "port")->text, error),
+				    arg(args, "address")->addr};
 
-	if (way.iface == NULL)
+	if (next_hop.iface == NULL)
 		return -1;
-	if (neighbor_add_static(r->host, &way, &arg(args, "mac")->mac) != 0)
+	if (neighbor_add_static(r->host, &next_hop, &arg(args, "mac")->mac) != 0)
 		return error_no_memory(error);
 	return 0;
 }
@@ -277,7 +277,8 @@ neighbor_add(struct router *r, const struct args *args, struct error *error)
 static int
 neighbor_del(struct router *r, const struct args *args, struct error *error __rte_unused)
 {
-	neighbor_del_static(r->host, &(struct way){iface_of(r, args), arg(args, "address")->addr});
+	neighbor_del_static(r->host,
+			    &(struct next_hop){iface_of(r, args), arg(args, "address")->addr});
 	return 0;
 }
 
@@ -292,7 +293,7 @@ static const struct command commands[] = {
 		},
 		.check = address_check,
 		.needs = "port bond vlan ",
-		.upsets = "route rloc database ",
+		.may_break = "route rloc database ",
 		.add = address_add,
 		.del = address_del,
 	},

@@ -39,7 +39,7 @@ port_row(const struct router_port *rp)
 			 rp->port.rx_queues, "tx-queues", rp->port.tx_queues, "offloads", offloads,
 			 "received", (json_int_t)stats.ipackets, "sent", (json_int_t)stats.opackets,
 			 "missed", (json_int_t)stats.imissed + (json_int_t)stats.rx_nombuf, "linux",
-			 twin_name(iface), "addresses", addresses_of(iface));
+			 port_tap_name(iface), "addresses", addresses_of(iface));
 }
 
 static int
@@ -71,7 +71,7 @@ show_vlans(struct call *call)
 				      json_pack("{ss ss ss si si ss? so}", "name", vlan->name,
 						"link", vlan->up ? "up" : "down", "port",
 						r->ports[vlan->port]->iface->name, "id", vlan->vlan,
-						"iid", vlan->iid, "linux", twin_name(vlan),
+						"iid", vlan->iid, "linux", port_tap_name(vlan),
 						"addresses", addresses_of(vlan)));
 	}
 	return 0;
@@ -121,14 +121,14 @@ add_gateways_row(struct call *call, const struct route *route, const char *type,
 		 const struct gateways *set)
 {
 	json_t *next_hops = json_array();
-	bool usable[ROUTE_WAYS_MAX];
+	bool usable[ROUTE_NEXT_HOPS_MAX];
 
 	gateways_usable(set, usable);
 	for (unsigned int i = 0; i < set->count; i++) {
-		const struct way *way = &set->neighbors[i]->way;
+		const struct next_hop *next_hop = &set->neighbors[i]->next_hop;
 
 		json_array_append_new(next_hops,
-				      next_hop_row(&way->next_hop, way->iface, usable[i]));
+				      next_hop_row(&next_hop->addr, next_hop->iface, usable[i]));
 	}
 	add_route_row(call, route, type, leaf_value(route->leaf) == set->group, next_hops);
 }
@@ -188,8 +188,8 @@ neighbor_row(const struct neighbor *n)
 		[NEIGHBOR_STATIC] = "static",
 	};
 
-	return json_pack("{so ss so ss}", "address", json_addr(&n->way.next_hop), "port",
-			 n->way.iface->name, "mac",
+	return json_pack("{so ss so ss}", "address", json_addr(&n->next_hop.addr), "port",
+			 n->next_hop.iface->name, "mac",
 			 neighbor_resolved(n) ? json_mac(&n->mac) : json_null(), "state",
 			 states[n->state]);
 }
@@ -204,8 +204,8 @@ show_neighbors(struct call *call)
 	for (unsigned int rows = 0; n != NULL && rows < PAGE_ROWS; n = neighbor_next(n), rows++)
 		json_array_append_new(call->result, neighbor_row(n));
 	if (n != NULL) {
-		call->cursor.iface = n->way.iface->id;
-		call->cursor.addr = n->way.next_hop;
+		call->cursor.iface = n->next_hop.iface->id;
+		call->cursor.addr = n->next_hop.addr;
 		call->more = true;
 	}
 	return 0;

@@ -25,7 +25,7 @@ prefix_taken(const struct prefix *prefix, const char *owner, struct error *error
 }
 
 static void
-site_survey(const struct config *config, struct problems *problems)
+site_check_all(const struct config *config, struct problems *problems)
 {
 	struct prefix_tree holders = {0};
 	struct statement_walk walk;
@@ -62,11 +62,11 @@ static int
 site_add(struct router *r, const struct args *args, struct error *error)
 {
 	struct site_line line = line_of(args);
-	const struct grant *grant = site_grant_over(r->control, &line.prefix);
+	const struct site_prefix *allowed = site_prefix_over(r->control, &line.prefix);
 
-	if (grant != NULL && grant->node.prefix.len == line.prefix.len &&
-	    strcmp(grant->site->name, line.name) != 0)
-		return prefix_taken(&line.prefix, grant->site->name, error);
+	if (allowed != NULL && allowed->node.prefix.len == line.prefix.len &&
+	    strcmp(allowed->site->name, line.name) != 0)
+		return prefix_taken(&line.prefix, allowed->site->name, error);
 	return outcome(site_add_line(r->control, &line), error);
 }
 
@@ -84,7 +84,7 @@ denial_add(struct router *r, const struct args *args, struct error *error)
 {
 	struct prefix prefix = arg_prefix(args, "prefix");
 
-	return outcome(registry_add_denial(r->control, &prefix), error);
+	return outcome(registrations_add_denial(r->control, &prefix), error);
 }
 
 static int
@@ -92,34 +92,34 @@ denial_del(struct router *r, const struct args *args, struct error *error __rte_
 {
 	struct prefix prefix = arg_prefix(args, "prefix");
 
-	registry_del_denial(r->control, &prefix);
+	registrations_del_denial(r->control, &prefix);
 	return 0;
 }
 
 static int
-delegate_check(const struct config *config, const struct args *args, struct error *error)
+forward_check(const struct config *config, const struct args *args, struct error *error)
 {
 	if (check_peer(config, args, error) != 0)
 		return -1;
-	return check_count(config, args, DELEGATES_MAX, error);
+	return check_count(config, args, FORWARD_SERVERS_MAX, error);
 }
 
 static int
-delegate_add(struct router *r, const struct args *args, struct error *error)
+forward_add(struct router *r, const struct args *args, struct error *error)
 {
 	struct prefix prefix = arg_prefix(args, "prefix");
 
 	return outcome(
-		serve_add_delegate(r->control, &prefix, &arg(args, "address")->addr, key_of(args)),
+		forward_rule_add(r->control, &prefix, &arg(args, "address")->addr, key_of(args)),
 		error);
 }
 
 static int
-delegate_del(struct router *r, const struct args *args, struct error *error __rte_unused)
+forward_del(struct router *r, const struct args *args, struct error *error __rte_unused)
 {
 	struct prefix prefix = arg_prefix(args, "prefix");
 
-	serve_del_delegate(r->control, &prefix, &arg(args, "address")->addr);
+	forward_rule_del(r->control, &prefix, &arg(args, "address")->addr);
 	return 0;
 }
 
@@ -138,7 +138,7 @@ static const struct command commands[] = {
 			FLAG_PARAM("legacy"),
 		},
 		.check = check_key,
-		.survey = site_survey,
+		.check_all = site_check_all,
 		.needs = "key ",
 		.add = site_add,
 		.del = site_del,
@@ -161,10 +161,10 @@ static const struct command commands[] = {
 			KEY_PARAM(OPTIONAL),
 			IID_PARAM(KEY),
 		},
-		.check = delegate_check,
+		.check = forward_check,
 		.needs = "key ",
-		.add = delegate_add,
-		.del = delegate_del,
+		.add = forward_add,
+		.del = forward_del,
 	},
 };
 REGISTER_COMMANDS(commands, RANK_LISP)
@@ -172,7 +172,7 @@ REGISTER_COMMANDS(commands, RANK_LISP)
 static void
 set_registration_limit(struct router *r, uint64_t value)
 {
-	r->control->registry.limit = value;
+	r->control->registrations.limit = value;
 }
 
 static const struct command settings[] = {
@@ -188,7 +188,7 @@ static const struct command settings[] = {
 REGISTER_COMMANDS(settings, RANK_SETTINGS)
 
 static json_t *
-site_row(const struct site *site, uint64_t now)
+site_row(const struct site_entry *site, uint64_t now)
 {
 	json_int_t refused = 0;
 
@@ -208,7 +208,8 @@ show_sites(struct call *call)
 {
 	const struct value *name = arg(&call->args, "name");
 	char *cursor = (char *)call->cursor.bytes;
-	struct site *site = site_seek(call->router->control, name->given ? name->text : cursor);
+	struct site_entry *site =
+		site_seek(call->router->control, name->given ? name->text : cursor);
 
 	if (name->given && (site == NULL || strcmp(site->name, name->text) != 0))
 		return error_set(&call->error, "there is no site %s", name->text);
@@ -225,19 +226,19 @@ show_sites(struct call *call)
 static void
 visit_registration(struct call *call, struct prefix_node *node)
 {
-	const struct registrant *registrant;
+	const struct etr_record *entry;
 	struct record record;
 
-	LIST_FOREACH(registrant, &registration_of(node)->registrants, link) {
-		const struct registrar *by = &registrant->by;
+	LIST_FOREACH(entry, &registration_of(node)->records, link) {
+		const struct registering_etr *by = &entry->by;
 		json_t *row = json_pack(
 			"{ss so so sb so}", "site", by->site->name, "from", json_addr(&by->source),
 			"xtr-id",
 			by->id.kind == FAMILY_NONE ? json_xtr_id(by->id.bytes) : json_null(),
 			"proxy-reply", by->flags & LISP_REGISTER_PROXY_REPLY, "expires-s",
-			json_seconds(call->router->now, registrant->timeout.due));
+			json_seconds(call->router->now, entry->timeout.due));
 
-		registrant_record(registrant, &record);
+		etr_record_read(entry, &record);
 		json_object_update_new(row, json_record(&record));
 		json_array_append_new(call->result, row);
 	}
@@ -248,7 +249,7 @@ show_registrations(struct call *call)
 {
 	struct prefix within = arg_prefix(&call->args, "prefix");
 
-	return view_page(call, &call->router->control->registry.tree,
+	return view_page(call, &call->router->control->registrations.tree,
 			 arg(&call->args, "prefix")->given ? &within : NULL, visit_registration);
 }
 

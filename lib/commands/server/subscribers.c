@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* A Map-Server's subscribers and their subscriptions. */
 #include "commands/lisp/params.h"
-#include "config/limits.h"
+#include "config/table_limit.h"
 #include "config/unparsed.h"
 
 static const struct limit subscription_limit = {"subscription", false, "configured subscriptions",
@@ -38,9 +38,9 @@ configured_check(const struct config *config, const struct args *args, struct er
 }
 
 static void
-configured_survey(const struct config *config, struct problems *problems)
+configured_check_all(const struct config *config, struct problems *problems)
 {
-	limit_survey(&subscription_limit, config, problems);
+	limit_check_all(&subscription_limit, config, problems);
 }
 
 static int
@@ -94,7 +94,7 @@ static const struct command commands[] = {
 			IID_PARAM(KEY),
 		},
 		.check = configured_check,
-		.survey = configured_survey,
+		.check_all = configured_check_all,
 		.needs = "subscriber ",
 		.add = configured_add,
 		.del = configured_del,

@@ -26,29 +26,29 @@ add_locator(struct record *record, const struct set_locator *from)
 }
 
 static void
-write_lease(struct writer *w, const struct control *c, const struct mapping *mapping)
+write_learned(struct writer *w, const struct control *c, const struct mapping *mapping)
 {
-	const struct lease *lease = mapping->lease;
-	const struct locator_set *set = lease->set;
+	const struct learned *learned = mapping->learned;
+	const struct locator_set *set = learned->set;
 	struct record record;
 
 	/* A set whose locators were all refused would come back as a negative mapping. */
-	if (lease->origin == LEASE_GLEANED || lease->expires_at <= c->now ||
+	if (learned->origin == LEARNED_BY_GLEANING || learned->expires_at <= c->now ||
 	    (set->action == ACTION_ENCAPSULATE && set->count == 0))
 		return;
 	record_init(&record, &mapping->node.prefix, 0);
 	record.action = set->count == 0 ? set->action : LISP_NO_ACTION;
 	record.version = set->version;
-	record.authoritative = lease->authoritative;
+	record.authoritative = learned->authoritative;
 	for (unsigned int i = 0; i < set->count; i++)
 		add_locator(&record, &set->members[i].locator);
-	write_u64(w, (lease->expires_at - c->now) / MILLISECOND);
-	write_bytes(w, &lease->source, sizeof(lease->source));
+	write_u64(w, (learned->expires_at - c->now) / MILLISECOND);
+	write_bytes(w, &learned->source, sizeof(learned->source));
 	record_write(w, &record);
 }
 
 void
-snapshot_next(struct snapshot *s, const struct control *c, uint64_t unix_ms)
+map_cache_file_next(struct map_cache_file *s, const struct control *c, uint64_t unix_ms)
 {
 	const struct prefix_node *node = prefix_tree_seek(&c->map_cache.tree, &s->next);
 	struct writer w = writer_of(s->slice, sizeof(s->slice));
@@ -58,13 +58,13 @@ snapshot_next(struct snapshot *s, const struct control *c, uint64_t unix_ms)
 		write_u32(&w, VERSION);
 		write_u64(&w, unix_ms);
 	}
-	if (c->map_cache.lease_count == 0)
+	if (c->map_cache.learned_count == 0)
 		node = NULL;
 	for (unsigned int i = 0;
 	     node != NULL && i < SLICE_MAPPINGS && w.len + ENTRY_ROOM < sizeof(s->slice);
 	     i++, node = prefix_tree_next(node))
-		if (mapping_of(node)->lease != NULL)
-			write_lease(&w, c, mapping_of(node));
+		if (mapping_of(node)->learned != NULL)
+			write_learned(&w, c, mapping_of(node));
 
 	s->crc = rte_hash_crc(s->slice, w.len, s->crc);
 	s->complete = node == NULL;
@@ -77,13 +77,13 @@ snapshot_next(struct snapshot *s, const struct control *c, uint64_t unix_ms)
 
 /* Without a prefix, those around it would take its packets to the wrong site. */
 static void
-end_leases_around(struct control *c, const struct prefix *eid)
+forget_around(struct control *c, const struct prefix *eid)
 {
 	struct mapping *cover;
 
 	while ((cover = mapping_of(prefix_tree_match(&c->map_cache.tree, eid))) != NULL &&
-	       cover->lease != NULL)
-		lease_end(c, cover);
+	       cover->learned != NULL)
+		map_cache_forget(c, cover);
 }
 
 static void
@@ -101,17 +101,17 @@ restore_entries(struct control *c, struct reader *r, uint64_t elapsed_ms)
 		if (left_ms <= elapsed_ms || mapping_shadowed(c, &record.eid))
 			continue;
 		if (c->map_cache.tree.count >= c->map_cache.limit ||
-		    lease_grant(c, &record, c->now + (left_ms - elapsed_ms) * MILLISECOND,
-				&source) != 0)
-			end_leases_around(c, &record.eid);
+		    map_cache_install(c, &record, c->now + (left_ms - elapsed_ms) * MILLISECOND,
+				      &source) != 0)
+			forget_around(c, &record.eid);
 		else
 			subscribe_later(c, &record.eid);
 	}
 }
 
 long
-snapshot_restore(struct control *c, const uint8_t *data, size_t len, uint64_t unix_ms,
-		 struct error *error)
+map_cache_file_restore(struct control *c, const uint8_t *data, size_t len, uint64_t unix_ms,
+		       struct error *error)
 {
 	struct reader r, trailer;
 	uint64_t saved_ms;
@@ -133,5 +133,5 @@ snapshot_restore(struct control *c, const uint8_t *data, size_t len, uint64_t un
 	/* A clock that went back cannot lengthen a TTL. */
 	if (c->roles & (ROLE_ITR | ROLE_PITR | ROLE_RTR))
 		restore_entries(c, &r, unix_ms > saved_ms ? unix_ms - saved_ms : 0);
-	return (long)c->map_cache.lease_count;
+	return (long)c->map_cache.learned_count;
 }

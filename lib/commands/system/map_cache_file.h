@@ -12,19 +12,19 @@
 #include "base/error.h"
 #include "control/control.h"
 
-#define SNAPSHOT_SLICE_MAX (64UL << 10)
+#define MAP_CACHE_FILE_SLICE_MAX (64UL << 10)
 
 /* A walk over the Map-Cache that can stop and go on. Start with all zeros. */
-struct snapshot {
+struct map_cache_file {
 	struct prefix next;
 	bool complete;
 	uint32_t crc;
 	size_t len;
-	uint8_t slice[SNAPSHOT_SLICE_MAX];
+	uint8_t slice[MAP_CACHE_FILE_SLICE_MAX];
 };
 
 /* Puts the file's next bytes into slice. It does no I/O, so it suits the control lcore. */
-void snapshot_next(struct snapshot *snapshot, const struct control *c, uint64_t unix_ms);
-/* Checks a whole file, and grants the leases that have time left. Returns how many, or -1. */
-long snapshot_restore(struct control *c, const uint8_t *data, size_t len, uint64_t unix_ms,
-		      struct error *error);
+void map_cache_file_next(struct map_cache_file *writing, const struct control *c, uint64_t unix_ms);
+/* Checks a whole file, and installs the mappings that have time left. Returns how many, or -1. */
+long map_cache_file_restore(struct control *c, const uint8_t *data, size_t len, uint64_t unix_ms,
+			    struct error *error);

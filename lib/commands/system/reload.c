@@ -6,9 +6,9 @@
 #include <stdlib.h>
 
 #include "commands/dispatch.h"
+#include "commands/json_text.h"
 #include "commands/lisp/keys.h"
 #include "config/difference.h"
-#include "manage/socket/protocol.h"
 #include "router/router.h"
 
 #define SLICE_TIME (200 * MICROSECOND)
@@ -53,7 +53,7 @@ take_step(struct router *r, struct config *config, struct step *step, struct err
 	statement_read(added != NULL ? added : removed, &args);
 	if ((added != NULL ? args_apply : revoke_args)(r, &args, error) != 0) {
 		if (added != NULL)
-			return error_set(error, "%s:%u: %s", manager_config_path(), added->line,
+			return error_set(error, "%s:%u: %s", dispatch_config_path(), added->line,
 					 error->text);
 		args_format(&args, line);
 		return error_set(error, "cannot delete `%s`: %s", line, error->text);
@@ -127,7 +127,7 @@ static int
 refuse_file(struct call *call, unsigned int count)
 {
 	return error_set(&call->error, "%s has %u error%s, so nothing was changed",
-			 manager_config_path(), count, count == 1 ? "" : "s");
+			 dispatch_config_path(), count, count == 1 ? "" : "s");
 }
 
 /* Only those of new statements: what is in force has read its files already. */
@@ -143,7 +143,7 @@ check_files(struct call *call, const struct difference *difference)
 	for (size_t i = 0; i < difference->count; i++)
 		if (difference->steps[i].added != NULL)
 			count += statement_lacks_files(difference->steps[i].added,
-						       manager_config_path(), false, errors);
+						       dispatch_config_path(), false, errors);
 	fclose(errors);
 	if (count > 0)
 		return refuse_file(call, count);
@@ -164,7 +164,7 @@ apply_difference(struct call *call, struct config *wanted)
 	ret = check_files(call, &reload.difference);
 	keys_keep_deleted();
 	while (ret == 0 && !is_over(&reload))
-		manager_do_within(take_slice, &reload);
+		dispatch_do_within(take_slice, &reload);
 	keys_forget_deleted();
 
 	/* Whichever way a step was last taken, this is the statement that is not in force. */
@@ -184,7 +184,7 @@ apply_difference(struct call *call, struct config *wanted)
 static int
 reload(struct call *call)
 {
-	const char *path = manager_config_path();
+	const char *path = dispatch_config_path();
 	struct config wanted = {0};
 	unsigned int count;
 	size_t len;

@@ -3,7 +3,7 @@
 #include <fnmatch.h>
 #include <stdlib.h>
 
-#include "config/config.h"
+#include "commands/call.h"
 #include "router/log.h"
 #include "router/router.h"
 

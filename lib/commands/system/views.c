@@ -162,7 +162,7 @@ show_version(struct call *call)
 	const struct router *r = call->router;
 
 	call->result = json_pack("{ss ss si sb sI}", "version", PXTR_VERSION, "dpdk", rte_version(),
-				 "workers", r->worker_count, "stopped", gate_is_stopped(r),
+				 "workers", r->worker_count, "stopped", rx_hook_is_stopped(r),
 				 "uptime-s", (json_int_t)((r->now - r->started_at) / SECOND));
 	return 0;
 }

@@ -16,15 +16,15 @@
 #define SAVE_INTERVAL_DEFAULT MINUTE
 
 static struct {
-	struct chore saver;
+	struct background_task saver;
 	const char *directory;
 	char path[PATH_MAX];
 	uint64_t interval; /* 0 saves only at the end */
 	bool enabled; /* not after a file that could not be read, which must stay as it is */
 	bool stale; /* the file may hold mappings */
 	bool failing;
-	size_t leases;
-	struct snapshot snapshot;
+	size_t learned_count;
+	struct map_cache_file writing;
 } state = {.interval = SAVE_INTERVAL_DEFAULT};
 
 static uint64_t
@@ -39,8 +39,8 @@ unix_ms(void)
 static void
 take_slice(struct router *r, void *unused __rte_unused)
 {
-	state.leases = r->control->map_cache.lease_count;
-	snapshot_next(&state.snapshot, r->control, unix_ms());
+	state.learned_count = r->control->map_cache.learned_count;
+	map_cache_file_next(&state.writing, r->control, unix_ms());
 }
 
 /* With a router, this is its control lcore. Without, that lcore is asked. */
@@ -49,7 +49,7 @@ next_slice(struct router *r)
 {
 	if (r != NULL) {
 		take_slice(r, NULL);
-	} else if (!manager_do(take_slice, NULL)) {
+	} else if (!dispatch_do(take_slice, NULL)) {
 		errno = ECANCELED;
 		return false;
 	}
@@ -59,7 +59,7 @@ next_slice(struct router *r)
 static bool
 write_slices(struct router *r, FILE *file)
 {
-	const struct snapshot *s = &state.snapshot;
+	const struct map_cache_file *s = &state.writing;
 
 	while (fwrite(s->slice, 1, s->len, file) == s->len) {
 		if (s->complete)
@@ -96,10 +96,10 @@ save(struct router *r)
 {
 	int failure;
 
-	memset(&state.snapshot, 0, offsetof(struct snapshot, slice));
-	if (!next_slice(r) || (state.leases == 0 && !state.stale))
+	memset(&state.writing, 0, offsetof(struct map_cache_file, slice));
+	if (!next_slice(r) || (state.learned_count == 0 && !state.stale))
 		return;
-	state.stale = state.leases > 0;
+	state.stale = state.learned_count > 0;
 	failure = replace_file(r);
 	state.stale |= failure != 0;
 	if (failure != 0 && failure != ECANCELED && !state.failing)
@@ -109,7 +109,7 @@ save(struct router *r)
 }
 
 static uint64_t
-save_now_and_then(struct chore *chore __rte_unused)
+save_now_and_then(struct background_task *task __rte_unused)
 {
 	uint64_t interval = __atomic_load_n(&state.interval, __ATOMIC_RELAXED);
 
@@ -132,7 +132,7 @@ restore(struct router *r, int fd, struct error *error)
 	if (data == MAP_FAILED)
 		return error_set(error, "it is not a saved Map-Cache");
 	control_advance(r->control, router_clock());
-	count = snapshot_restore(r->control, data, status.st_size, unix_ms(), error);
+	count = map_cache_file_restore(r->control, data, status.st_size, unix_ms(), error);
 	munmap(data, status.st_size);
 	return count;
 }
@@ -160,17 +160,17 @@ warm_restart_begin(struct router *r, struct error *error)
 	if (count > 0)
 		LOG(INFO, "restored %ld mapping%s from %s", count, count == 1 ? "" : "s",
 		    state.path);
-	if (chore_start(&state.saver, "pxtr-save", save_now_and_then) != 0)
+	if (background_start(&state.saver, "pxtr-save", save_now_and_then) != 0)
 		return error_set(error, "cannot start a thread");
 	state.enabled = true;
-	chore_wake(&state.saver);
+	background_wake(&state.saver);
 	return 0;
 }
 
 void
 warm_restart_end(struct router *r)
 {
-	chore_stop(&state.saver);
+	background_stop(&state.saver);
 	if (state.enabled)
 		save(r);
 }
@@ -179,7 +179,7 @@ static void
 set_save_interval(struct router *r __rte_unused, uint64_t interval)
 {
 	__atomic_store_n(&state.interval, interval, __ATOMIC_RELAXED);
-	chore_wake(&state.saver);
+	background_wake(&state.saver);
 }
 
 static const struct command commands[] = {

@@ -6,5 +6,5 @@
 
 /* Before the workers start: restores the mappings, and from then on saves them now and then. */
 int warm_restart_begin(struct router *r, struct error *error);
-/* After manager_close(): saves them a last time. */
+/* After dispatch_close(): saves them a last time. */
 void warm_restart_end(struct router *r);

@@ -205,12 +205,12 @@ persist_restore(struct control *c, const void *key_bytes, size_t key_len, const 
 		c->persist.epochs.next = read_u64(&value);
 		break;
 	case STORED_ONE_TIME_KEY:
-		kept = enrol_restore(c, &key);
+		kept = used_key_restore(c, &key);
 		break;
 	case STORED_PUBLICATION:
 		kept = subscribe_restore(c, &key, &value);
 		break;
-	case STORED_REGISTRAR:
+	case STORED_ETR_NONCES:
 		kept = replay_restore(c, &key, &value);
 		break;
 	case STORED_SUBSCRIPTION:

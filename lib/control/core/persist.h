@@ -17,10 +17,10 @@ struct control;
 
 enum stored_kind {
 	STORED_NONCES = 'N', /* persist.c */
-	STORED_ONE_TIME_KEY = 'O', /* enrol.c */
-	STORED_PUBLICATION = 'P', /* subscribe.c */
-	STORED_REGISTRAR = 'R', /* replay.c */
-	STORED_SUBSCRIPTION = 'S', /* subscription.c */
+	STORED_ONE_TIME_KEY = 'O', /* subscription_request.c */
+	STORED_PUBLICATION = 'P', /* subscribed_prefix.c */
+	STORED_ETR_NONCES = 'R', /* replay.c */
+	STORED_SUBSCRIPTION = 'S', /* subscription_table.c */
 };
 
 /* Embedded in what waits for a record to be stored. All zeros waits for nothing. */

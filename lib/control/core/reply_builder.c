@@ -5,7 +5,7 @@
 #include "control/control.h"
 
 const struct addr *
-inquiry_choose_rloc(const struct map_request *request, const struct addr *from)
+incoming_choose_rloc(const struct map_request *request, const struct addr *from)
 {
 	const struct addr *choice = NULL;
 
@@ -22,37 +22,37 @@ inquiry_choose_rloc(const struct map_request *request, const struct addr *from)
 }
 
 uint16_t
-inquiry_port(const struct inquiry *inquiry)
+incoming_port(const struct incoming_request *incoming)
 {
-	return (inquiry->inner != NULL ? inquiry->inner : inquiry->outer)->src_port;
+	return (incoming->inner != NULL ? incoming->inner : incoming->outer)->src_port;
 }
 
 static size_t
-signature_size(const struct inquiry *inquiry)
+signature_size(const struct incoming_request *incoming)
 {
-	size_t prefixes = MIN(inquiry->message->request.query_count, AUTHORIZED_MAX);
+	size_t prefixes = MIN(incoming->message->request.query_count, AUTHORIZED_MAX);
 
-	if (!inquiry->secured)
+	if (!incoming->secured)
 		return 0;
-	if (inquiry->security.eid_ad.len > 0)
-		return REPLY_SECURITY_OVERHEAD + MIN(inquiry->security.eid_ad.len, EID_AD_MAX);
+	if (incoming->security.eid_ad.len > 0)
+		return REPLY_SECURITY_OVERHEAD + MIN(incoming->security.eid_ad.len, EID_AD_MAX);
 	return REPLY_SECURITY_OVERHEAD + EID_AD_SIZE(prefixes);
 }
 
 void
-reply_begin(const struct control *c, struct reply *reply, const struct inquiry *inquiry)
+reply_begin(const struct control *c, struct reply *reply, const struct incoming_request *incoming)
 {
-	uint32_t flags = inquiry->message->flags & LISP_REQUEST_PROBE ? LISP_REPLY_PROBE : 0;
+	uint32_t flags = incoming->message->flags & LISP_REQUEST_PROBE ? LISP_REPLY_PROBE : 0;
 
 	if ((c->marks.enabled & MARK_ECHO_NONCE) && (c->roles & ROLE_ETR) && (c->roles & ROLE_ITR))
 		flags |= LISP_REPLY_ECHO_NONCE;
-	reply->inquiry = inquiry;
+	reply->incoming = incoming;
 	reply->authorization.count = 0;
 	reply->authorization.etr_cannot_sign = false;
 	reply->longest_ttl = 0;
-	reply->writer = writer_of(reply->buffer,
-				  message_size_limit(inquiry->reply_to) - signature_size(inquiry));
-	map_reply_begin(&reply->writer, flags, inquiry->message->nonce);
+	reply->writer = writer_of(reply->buffer, message_size_limit(incoming->reply_to) -
+							 signature_size(incoming));
+	map_reply_begin(&reply->writer, flags, incoming->message->nonce);
 }
 
 static void
@@ -71,8 +71,8 @@ add_entry(const struct control *c, struct reply *reply, const struct mapping_sou
 	source->record(c, node, &record);
 	record.eid = *eid;
 	for (unsigned int i = 0; i < record.locator_count; i++)
-		if ((reply->inquiry->message->flags & LISP_REQUEST_PROBE) &&
-		    addr_equal(&record.locators[i].addr, &reply->inquiry->outer->dst))
+		if ((reply->incoming->message->flags & LISP_REQUEST_PROBE) &&
+		    addr_equal(&record.locators[i].addr, &reply->incoming->outer->dst))
 			record.locators[i].flags |= LISP_LOCATOR_PROBED;
 	reply->longest_ttl = MAX(reply->longest_ttl, record.ttl);
 	return message_add_record(&reply->writer, &record);
@@ -173,19 +173,19 @@ reply_allowed(struct control *c, const struct addr *to)
 static bool
 sign(struct reply *reply)
 {
-	const struct inquiry *inquiry = reply->inquiry;
-	const struct ecm_security *security = &inquiry->security;
+	const struct incoming_request *incoming = reply->incoming;
+	const struct ecm_security *security = &incoming->security;
 	uint8_t buffer[EID_AD_MAX];
 	struct writer eid_ad = writer_of(buffer, sizeof(buffer));
 	struct otk ms_otk;
 	bool ok;
 
-	reply->writer.size = message_size_limit(inquiry->reply_to);
+	reply->writer.size = message_size_limit(incoming->reply_to);
 	if (security->eid_ad.len > 0)
 		return reply_sign(&reply->writer, security->eid_ad, security->hmac_id,
-				  &inquiry->otk);
-	ok = eid_ad_write(&eid_ad, security, &reply->authorization, &inquiry->otk) &&
-	     otk_derive(security->kdf_id, &inquiry->otk, &ms_otk) &&
+				  &incoming->otk);
+	ok = eid_ad_write(&eid_ad, security, &reply->authorization, &incoming->otk) &&
+	     otk_derive(security->kdf_id, &incoming->otk, &ms_otk) &&
 	     reply_sign(&reply->writer, (struct bytes){buffer, eid_ad.len}, security->hmac_id,
 			&ms_otk);
 	explicit_bzero(&ms_otk, sizeof(ms_otk));
@@ -195,12 +195,12 @@ sign(struct reply *reply)
 bool
 reply_send(struct control *c, struct reply *reply)
 {
-	const struct inquiry *inquiry = reply->inquiry;
+	const struct incoming_request *incoming = reply->incoming;
 
-	if (!reply_allowed(c, inquiry->reply_to) || (inquiry->secured && !sign(reply)))
+	if (!reply_allowed(c, incoming->reply_to) || (incoming->secured && !sign(reply)))
 		return false;
 	c->counters[COUNTER_REPLIES_SENT]++;
-	control_send(c, &inquiry->outer->dst, inquiry->reply_to, inquiry_port(inquiry),
+	control_send(c, &incoming->outer->dst, incoming->reply_to, incoming_port(incoming),
 		     &reply->writer);
 	return true;
 }

@@ -17,7 +17,7 @@ struct reply_limits {
 };
 
 /* A Map-Request, with how it came. */
-struct inquiry {
+struct incoming_request {
 	const struct message *message;
 	const struct datagram *outer;
 	const struct datagram *inner; /* inside an ECM, or NULL */
@@ -30,7 +30,7 @@ struct inquiry {
 };
 
 struct reply {
-	const struct inquiry *inquiry;
+	const struct incoming_request *incoming;
 	struct writer writer;
 	struct authorization authorization; /* the prefixes answered for */
 	uint32_t longest_ttl;
@@ -45,11 +45,12 @@ struct mapping_source {
 };
 
 /* By preference of the family that the request came in, which is known to work. */
-const struct addr *inquiry_choose_rloc(const struct map_request *request, const struct addr *from);
+const struct addr *incoming_choose_rloc(const struct map_request *request, const struct addr *from);
 /* The port that answers go to. */
-uint16_t inquiry_port(const struct inquiry *inquiry);
+uint16_t incoming_port(const struct incoming_request *incoming);
 
-void reply_begin(const struct control *c, struct reply *reply, const struct inquiry *inquiry);
+void reply_begin(const struct control *c, struct reply *reply,
+		 const struct incoming_request *incoming);
 /* Adds the best match for an EID with its more-specifics. False if there is no match. */
 bool reply_add_match(const struct control *c, struct reply *reply,
 		     const struct mapping_source *source, const struct prefix *eid);

@@ -8,4 +8,4 @@
 void answer_request(struct control *c, const struct message *request, const struct datagram *outer,
 		    const struct datagram *inner, const struct reader *security);
 /* Adds the database's answer to a reply. False if it has none. */
-bool answer_from_database(const struct control *c, struct reply *reply, const struct prefix *eid);
+bool database_reply_add(const struct control *c, struct reply *reply, const struct prefix *eid);

@@ -298,7 +298,7 @@ find_batch(const struct control *c, uint64_t nonce)
 }
 
 bool
-register_notified(struct control *c, const struct message *notify, const struct addr *from)
+etr_take_notify(struct control *c, const struct message *notify, const struct addr *from)
 {
 	struct batch_sent *batch = find_batch(c, notify->nonce);
 	struct map_server *server;
@@ -328,8 +328,8 @@ register_is_current(const struct control *c, const struct map_server *server)
 }
 
 int
-register_add_server(struct control *c, const struct addr *addr, const char *key, uint32_t flags,
-		    bool legacy)
+etr_add_map_server(struct control *c, const struct addr *addr, const char *key, uint32_t flags,
+		   bool legacy)
 {
 	struct map_server *server = malloc(sizeof(*server));
 	struct keychain *keys = server != NULL ? keychain_get(c, key) : NULL;
@@ -346,7 +346,7 @@ register_add_server(struct control *c, const struct addr *addr, const char *key,
 }
 
 void
-register_del_server(struct control *c, const struct addr *addr)
+etr_del_map_server(struct control *c, const struct addr *addr)
 {
 	struct map_server *server = TAILQ_FIRST(&c->map_servers);
 
@@ -368,6 +368,6 @@ register_fini(struct control *c)
 	for (struct map_server *server = TAILQ_FIRST(&c->map_servers), *next; server != NULL;
 	     server = next) {
 		next = TAILQ_NEXT(server, link);
-		register_del_server(c, &server->addr);
+		etr_del_map_server(c, &server->addr);
 	}
 }

@@ -44,9 +44,9 @@ struct map_server {
 };
 TAILQ_HEAD(map_server_list, map_server);
 
-int register_add_server(struct control *c, const struct addr *addr, const char *key, uint32_t flags,
-			bool legacy);
-void register_del_server(struct control *c, const struct addr *addr);
+int etr_add_map_server(struct control *c, const struct addr *addr, const char *key, uint32_t flags,
+		       bool legacy);
+void etr_del_map_server(struct control *c, const struct addr *addr);
 void register_fini(struct control *c);
 bool register_is_current(const struct control *c, const struct map_server *server);
 
@@ -56,4 +56,4 @@ void register_changed(struct control *c, const struct prefix *eid);
 void register_restart(struct control *c);
 void register_resume(struct control *c);
 /* Returns false if the Map-Notify answers no Map-Register. */
-bool register_notified(struct control *c, const struct message *notify, const struct addr *from);
+bool etr_take_notify(struct control *c, const struct message *notify, const struct addr *from);

@@ -4,7 +4,7 @@
  * the last minute, the ITRs that we answered within the TTL, and the configured PITRs. An SMR has
  * no acknowledgement, so each is sent three times, three seconds apart.
  *
- * Workers keep no record of when they used a tunnel. A census compares the tunnels' counters every
+ * Workers keep no record of when they used a tunnel. This file compares the tunnels' counters every
  * half minute, and once more before a change is announced.
  */
 #include <stdlib.h>
@@ -20,7 +20,7 @@
 /* One in three seconds to a peer, as the RFC suggests, would take minutes for a large site. */
 #define PER_PEER_INTERVAL (100 * MILLISECOND)
 #define PER_PEER_BURST 10
-#define CENSUS_INTERVAL (30 * SECOND)
+#define COUNT_INTERVAL (30 * SECOND)
 #define RECENT MINUTE
 #define REMINDERS_QUICK 10
 
@@ -71,7 +71,7 @@ smr_note_peer(struct control *c, const struct addr *addr, uint64_t duration)
 
 /* Anyone can ask, and fill the list. Those that we really send to are let in beyond its limit. */
 static void
-take_census(struct control *c)
+count_traffic(struct control *c)
 {
 	c->smr.counted_at = c->now;
 	PREFIX_TREE_FOREACH(node, &c->smr.peers) {
@@ -86,19 +86,19 @@ take_census(struct control *c)
 	     rloc = rloc_next(rloc)) {
 		uint64_t packets = c->ops->tunnel_packets(c->io, rloc);
 
-		if (packets != rloc->census_packets)
+		if (packets != rloc->counted_packets)
 			keep_until(open_peer(c, &rloc->addr, true), c->now + RECENT);
-		rloc->census_packets = packets;
+		rloc->counted_packets = packets;
 	}
 }
 
 static void
-on_census(void *owner, struct timer *timer)
+on_count_timer(void *owner, struct timer *timer)
 {
 	struct control *c = owner;
 
-	take_census(c);
-	timer_start(&c->timers, timer, c->now + CENSUS_INTERVAL, on_census);
+	count_traffic(c);
+	timer_start(&c->timers, timer, c->now + COUNT_INTERVAL, on_count_timer);
 }
 
 static bool
@@ -150,7 +150,7 @@ on_change_timer(void *owner, struct timer *timer)
 		return;
 	}
 	if (c->now - c->smr.counted_at >= FIRST_DELAY)
-		take_census(c);
+		count_traffic(c);
 	PREFIX_TREE_FOREACH(node, &c->smr.peers)
 		all_told &= solicit(c, peer_of(node), &change->node.prefix);
 	/* With nobody to tell there is nothing to limit, and the next change may go at once. */
@@ -191,12 +191,12 @@ smr_remind(struct control *c, const struct addr *addr, const struct prefix *eid)
 	solicit(c, peer, eid);
 }
 
-static struct lease *
-lease_for(const struct control *c, const struct prefix *eid)
+static struct learned *
+learned_for(const struct control *c, const struct prefix *eid)
 {
 	const struct mapping *mapping = mapping_of(prefix_tree_match(&c->map_cache.tree, eid));
 
-	return mapping != NULL ? mapping->lease : NULL;
+	return mapping != NULL ? mapping->learned : NULL;
 }
 
 /*
@@ -207,20 +207,20 @@ void
 smr_received(struct control *c, const struct map_request *request)
 {
 	const struct prefix *record = request->query_count > 0 ? &request->queries[0].eid : NULL;
-	struct lease *lease = NULL;
+	struct learned *learned = NULL;
 
 	c->counters[COUNTER_SMRS_RECEIVED]++;
 	if (record == NULL || !addr_equal(&record->addr, &request->source_eid.addr))
-		lease = lease_for(c, &request->source_eid);
-	if (lease == NULL && record != NULL)
-		lease = lease_for(c, record);
-	if (lease == NULL ||
-	    (lease->solicited_at != 0 && c->now - lease->solicited_at < INTERVAL - FIRST_DELAY)) {
+		learned = learned_for(c, &request->source_eid);
+	if (learned == NULL && record != NULL)
+		learned = learned_for(c, record);
+	if (learned == NULL || (learned->solicited_at != 0 &&
+				c->now - learned->solicited_at < INTERVAL - FIRST_DELAY)) {
 		c->counters[COUNTER_SMRS_IGNORED]++;
 		return;
 	}
-	lease->solicited_at = c->now;
-	resolve_ask(c, &lease->mapping->node.prefix, ASK_SOLICITED);
+	learned->solicited_at = c->now;
+	itr_ask(c, &learned->mapping->node.prefix, ASK_SOLICITED);
 }
 
 int
@@ -243,7 +243,7 @@ smr_del_pitr(struct control *c, const struct addr *addr)
 void
 smr_init(struct control *c)
 {
-	timer_start(&c->timers, &c->smr.census, 0, on_census);
+	timer_start(&c->timers, &c->smr.count_timer, 0, on_count_timer);
 }
 
 void

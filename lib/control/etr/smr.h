@@ -13,7 +13,7 @@ struct control;
 struct smr {
 	struct prefix_tree peers; /* who may have our mappings, as host prefixes */
 	struct prefix_tree changes;
-	struct timer census;
+	struct timer count_timer;
 	uint64_t counted_at;
 };
 

@@ -9,7 +9,7 @@
  *	expiry		It is removed, unless a reply has renewed it.
  *
  * Eviction uses the same watch. While the cache is nearly full a hand goes round it, watching
- * what it passes. The lease that has been watched for longest is the one to go.
+ * what it passes. The learned mapping that has been watched for longest is the one to go.
  */
 #include <stdlib.h>
 #include <sys/param.h>
@@ -22,30 +22,30 @@
 #define WATCH_STEPS MAP_CACHE_RESERVE
 
 static uint64_t
-refresh_time(const struct lease *lease)
+refresh_time(const struct learned *learned)
 {
-	return lease->expires_at -
-	       MIN((lease->expires_at - lease->learned_at) / 4, REFRESH_LEAD_MAX);
+	return learned->expires_at -
+	       MIN((learned->expires_at - learned->learned_at) / 4, REFRESH_LEAD_MAX);
 }
 
 static void
-set_watch(struct control *c, struct lease *lease, bool watched)
+set_watch(struct control *c, struct learned *learned, bool watched)
 {
-	if (lease->watched == watched)
+	if (learned->watched == watched)
 		return;
-	lease->watched = watched;
+	learned->watched = watched;
 	if (watched)
-		TAILQ_INSERT_TAIL(&c->map_cache.watched, lease, link);
+		TAILQ_INSERT_TAIL(&c->map_cache.watched, learned, link);
 	else
-		TAILQ_REMOVE(&c->map_cache.watched, lease, link);
-	mapping_write(c, lease->mapping);
+		TAILQ_REMOVE(&c->map_cache.watched, learned, link);
+	mapping_write(c, learned->mapping);
 }
 
 static void
-refresh(struct control *c, const struct lease *lease)
+refresh(struct control *c, const struct learned *learned)
 {
 	c->counters[COUNTER_MAPPINGS_REFRESHED]++;
-	resolve_ask(c, &lease->mapping->node.prefix, ASK_REFRESH);
+	itr_ask(c, &learned->mapping->node.prefix, ASK_REFRESH);
 }
 
 static void
@@ -54,80 +54,80 @@ on_expiry(void *owner, struct timer *timer)
 	struct control *c = owner;
 
 	c->counters[COUNTER_MAPPINGS_EXPIRED]++;
-	lease_end(c, OWNER(timer, struct lease, timer)->mapping);
+	map_cache_forget(c, OWNER(timer, struct learned, timer)->mapping);
 }
 
 static void
 on_refresh_time(void *owner, struct timer *timer)
 {
-	struct lease *lease = OWNER(timer, struct lease, timer);
+	struct learned *learned = OWNER(timer, struct learned, timer);
 	struct control *c = owner;
 
-	timer_start(&c->timers, timer, lease->expires_at, on_expiry);
-	if (lease->used ||
-	    (lease->set->count > 0 && subscribe_keeps(c, &lease->mapping->node.prefix)))
-		refresh(c, lease);
+	timer_start(&c->timers, timer, learned->expires_at, on_expiry);
+	if (learned->used ||
+	    (learned->set->count > 0 && subscribe_keeps(c, &learned->mapping->node.prefix)))
+		refresh(c, learned);
 }
 
 static void
 on_half_life(void *owner, struct timer *timer)
 {
-	struct lease *lease = OWNER(timer, struct lease, timer);
+	struct learned *learned = OWNER(timer, struct learned, timer);
 	struct control *c = owner;
 
-	lease->used = false;
-	set_watch(c, lease, true);
-	timer_start(&c->timers, timer, refresh_time(lease), on_refresh_time);
+	learned->used = false;
+	set_watch(c, learned, true);
+	timer_start(&c->timers, timer, refresh_time(learned), on_refresh_time);
 }
 
 void
 map_cache_used(struct control *c, const struct prefix *eid)
 {
 	const struct mapping *mapping = mapping_of(prefix_tree_match(&c->map_cache.tree, eid));
-	struct lease *lease = mapping != NULL ? mapping->lease : NULL;
+	struct learned *learned = mapping != NULL ? mapping->learned : NULL;
 
-	if (lease == NULL || !lease->watched)
+	if (learned == NULL || !learned->watched)
 		return;
-	set_watch(c, lease, false);
-	lease->used = true;
-	if (lease->timer.handler == on_expiry)
-		refresh(c, lease);
+	set_watch(c, learned, false);
+	learned->used = true;
+	if (learned->timer.handler == on_expiry)
+		refresh(c, learned);
 }
 
 static void
-lease_free(struct control *c, struct lease *lease)
+learned_free(struct control *c, struct learned *learned)
 {
-	if (lease->watched)
-		TAILQ_REMOVE(&c->map_cache.watched, lease, link);
-	timer_stop(&c->timers, &lease->timer);
-	locator_set_put(c, lease->set);
-	free(lease);
+	if (learned->watched)
+		TAILQ_REMOVE(&c->map_cache.watched, learned, link);
+	timer_stop(&c->timers, &learned->timer);
+	locator_set_put(c, learned->set);
+	free(learned);
 }
 
 void
-lease_end(struct control *c, struct mapping *mapping)
+map_cache_forget(struct control *c, struct mapping *mapping)
 {
-	struct lease *lease = mapping->lease;
+	struct learned *learned = mapping->learned;
 
 	mapping_assign(mapping, mapping->configured, NULL);
 	mapping_reduced(c, mapping);
-	lease_free(c, lease);
-	c->map_cache.lease_count--;
+	learned_free(c, learned);
+	c->map_cache.learned_count--;
 }
 
 int
-lease_grant(struct control *c, const struct record *record, uint64_t expires_at,
-	    const struct addr *source)
+map_cache_install(struct control *c, const struct record *record, uint64_t expires_at,
+		  const struct addr *source)
 {
 	struct mapping *mapping = mapping_open(c, &record->eid);
-	struct lease *lease, *old;
+	struct learned *learned, *old;
 
 	if (mapping == NULL)
 		return -1;
-	lease = malloc(sizeof(*lease));
-	if (lease == NULL)
+	learned = malloc(sizeof(*learned));
+	if (learned == NULL)
 		goto close_mapping;
-	*lease = (struct lease){
+	*learned = (struct learned){
 		.mapping = mapping,
 		.set = locator_set_of_record(c, record),
 		.learned_at = c->now,
@@ -135,27 +135,27 @@ lease_grant(struct control *c, const struct record *record, uint64_t expires_at,
 		.source = *source,
 		.authoritative = record->authoritative,
 	};
-	if (lease->set == NULL)
+	if (learned->set == NULL)
 		goto free_lease;
 
-	old = mapping->lease;
-	lease->solicited_at = old != NULL ? old->solicited_at : 0;
-	mapping_assign(mapping, mapping->configured, lease);
+	old = mapping->learned;
+	learned->solicited_at = old != NULL ? old->solicited_at : 0;
+	mapping_assign(mapping, mapping->configured, learned);
 	if (mapping_write(c, mapping) != 0) {
 		mapping_assign(mapping, mapping->configured, old);
 		goto put_set;
 	}
-	timer_start(&c->timers, &lease->timer, c->now + (expires_at - c->now) / 2, on_half_life);
+	timer_start(&c->timers, &learned->timer, c->now + (expires_at - c->now) / 2, on_half_life);
 	if (old == NULL)
-		c->map_cache.lease_count++;
+		c->map_cache.learned_count++;
 	else
-		lease_free(c, old);
+		learned_free(c, old);
 	return 0;
 
 put_set:
-	locator_set_put(c, lease->set);
+	locator_set_put(c, learned->set);
 free_lease:
-	free(lease);
+	free(learned);
 close_mapping:
 	mapping_reduced(c, mapping);
 	return -1;
@@ -170,46 +170,46 @@ watch_next(struct control *c)
 	for (unsigned int step = 0; step < WATCH_STEPS; step++) {
 		if (node == NULL)
 			node = prefix_tree_first(&cache->tree);
-		if (mapping_of(node)->configured == NULL && mapping_of(node)->lease != NULL)
-			set_watch(c, mapping_of(node)->lease, true);
+		if (mapping_of(node)->configured == NULL && mapping_of(node)->learned != NULL)
+			set_watch(c, mapping_of(node)->learned, true);
 		node = prefix_tree_next(node);
 	}
 	cache->watch_hand = node != NULL ? node->prefix : (struct prefix){0};
 }
 
-/* Ending the lease of a configured mapping would free no entry. */
-static struct lease *
+/* Forgetting what was learned of a configured mapping would free no entry. */
+static struct learned *
 choose_victim(const struct map_cache *cache)
 {
-	struct lease *lease;
+	struct learned *learned;
 
-	TAILQ_FOREACH(lease, &cache->watched, link)
-		if (lease->mapping->configured == NULL)
+	TAILQ_FOREACH(learned, &cache->watched, link)
+		if (learned->mapping->configured == NULL)
 			break;
-	return lease;
+	return learned;
 }
 
-/* The leases around it go too, or they would take its packets to the wrong site. */
+/* The learned mappings around it go too, or they would take its packets to the wrong site. */
 static void
 evict(struct control *c, struct mapping *mapping)
 {
-	while (mapping != NULL && mapping->lease != NULL) {
+	while (mapping != NULL && mapping->learned != NULL) {
 		struct mapping *cover = mapping_of(prefix_tree_cover(&mapping->node));
 
 		c->counters[COUNTER_MAPPINGS_EVICTED]++;
-		lease_end(c, mapping);
+		map_cache_forget(c, mapping);
 		mapping = cover;
 	}
 }
 
 bool
-lease_make_room(struct control *c)
+map_cache_make_room(struct control *c)
 {
 	struct map_cache *cache = &c->map_cache;
 	size_t before = cache->tree.count;
-	struct lease *victim;
+	struct learned *victim;
 
-	if (cache->lease_count == 0)
+	if (cache->learned_count == 0)
 		return before < cache->limit;
 	watch_next(c);
 	if (before < cache->limit)

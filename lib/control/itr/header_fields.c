@@ -37,7 +37,7 @@ set_verdict(struct control *c, struct rloc *rloc, uint64_t *down_until, bool dow
 static void
 tick_echo(struct control *c, struct rloc *rloc)
 {
-	struct rloc_marks *m = &rloc->marks;
+	struct rloc_fields *m = &rloc->marks;
 	uint64_t packets = c->ops->tunnel_packets(c->io, rloc);
 	bool sending = packets != m->packets && m->echoes && (c->marks.enabled & MARK_ECHO_NONCE);
 
@@ -66,7 +66,7 @@ on_tick(void *owner, struct timer *timer)
 
 	for (struct rloc *rloc = rloc_seek(c, &(struct addr){0}); rloc != NULL;
 	     rloc = rloc_next(rloc)) {
-		struct rloc_marks *m = &rloc->marks;
+		struct rloc_fields *m = &rloc->marks;
 
 		if (c->now >= m->status_down_until || !(c->marks.enabled & MARK_STATUS_BITS))
 			set_verdict(c, rloc, &m->status_down_until, false);
@@ -99,7 +99,7 @@ marks_probed(struct control *c, struct rloc *rloc, uint32_t reply_flags)
 static void
 read_nonce(struct control *c, struct rloc *rloc, uint32_t word)
 {
-	struct rloc_marks *m = &rloc->marks;
+	struct rloc_fields *m = &rloc->marks;
 	uint8_t flags = word >> 24;
 
 	m->heard_at = c->now;
@@ -128,7 +128,7 @@ read_status(struct control *c, const struct locator_set *set, const struct rloc 
 		is_member |= set->members[i].rloc == sender;
 	for (unsigned int i = 0; sender != NULL && is_member && i < set->count && i < known; i++) {
 		struct rloc *rloc = set->members[i].rloc;
-		struct rloc_marks *m = &rloc->marks;
+		struct rloc_fields *m = &rloc->marks;
 		bool down = (flags & LISP_DATA_LSB) && !(bits >> i & 1);
 
 		if (down != (m->status_down_until != 0)) {
@@ -143,7 +143,7 @@ read_status(struct control *c, const struct locator_set *set, const struct rloc 
 
 /* RFC 9302 7.1 and 7.2. The workers have dropped what is impossible. */
 static void
-read_versions(struct control *c, const struct marked_packet *sighting, const struct mapping *source,
+read_versions(struct control *c, const struct data_header *sighting, const struct mapping *source,
 	      uint32_t word)
 {
 	const struct database_entry *own =
@@ -152,14 +152,14 @@ read_versions(struct control *c, const struct marked_packet *sighting, const str
 
 	if (own != NULL && lisp_version_newer(own->version, word & LISP_RECORD_VERSION_MASK))
 		smr_remind(c, &sighting->rloc, &own->node.prefix);
-	if (source != NULL && source->lease != NULL && theirs != 0 &&
-	    source->lease->set->version != 0 &&
-	    lisp_version_newer(theirs, source->lease->set->version))
-		resolve_ask(c, &source->node.prefix, ASK_VERIFY);
+	if (source != NULL && source->learned != NULL && theirs != 0 &&
+	    source->learned->set->version != 0 &&
+	    lisp_version_newer(theirs, source->learned->set->version))
+		itr_ask(c, &source->node.prefix, ASK_VERIFY);
 }
 
 void
-marks_sighted(struct control *c, const struct marked_packet *sighting)
+marks_sighted(struct control *c, const struct data_header *sighting)
 {
 	const struct mapping *source =
 		mapping_of(prefix_tree_match(&c->map_cache.tree, &sighting->src));
@@ -190,8 +190,8 @@ marks_write_site(struct control *c, const struct database_entry *entry)
 	database_record(c, entry, &record);
 	for (unsigned int i = 0; i < record.locator_count; i++)
 		bits |= (record.locators[i].flags & LISP_LOCATOR_REACHABLE) << i;
-	c->ops->site_write(c->io, entry->number, record.version, !timer_running(&entry->use_lsb),
-			   bits);
+	c->ops->database_write(c->io, entry->number, record.version,
+			       !timer_running(&entry->use_lsb), bits);
 }
 
 static void

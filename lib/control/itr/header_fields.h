@@ -23,7 +23,7 @@ enum mark {
 };
 
 /* Of one RLOC. A time is 0 while it does not apply. */
-struct rloc_marks {
+struct rloc_fields {
 	uint64_t status_down_until;
 	uint64_t status_changed_at;
 
@@ -44,7 +44,7 @@ struct mark_state {
 };
 
 /* A packet that came out of a tunnel. */
-struct marked_packet {
+struct data_header {
 	struct prefix src;
 	struct prefix dst;
 	struct addr rloc;
@@ -52,7 +52,7 @@ struct marked_packet {
 };
 
 void marks_enable(struct control *c, unsigned int marks);
-void marks_sighted(struct control *c, const struct marked_packet *sighting);
+void marks_sighted(struct control *c, const struct data_header *sighting);
 void marks_probed(struct control *c, struct rloc *rloc, uint32_t reply_flags);
 /* Tells the workers a database entry's status bits and version. */
 void marks_write_site(struct control *c, const struct database_entry *entry);

@@ -16,12 +16,12 @@ lifetime(const struct record *record)
 	return MIN(record->ttl, TTL_MAX / MINUTE) * MINUTE;
 }
 
-static struct lease *
-lease_of(const struct control *c, const struct prefix *eid)
+static struct learned *
+learned_of(const struct control *c, const struct prefix *eid)
 {
 	const struct mapping *mapping = mapping_of(prefix_tree_find(&c->map_cache.tree, eid));
 
-	return mapping != NULL ? mapping->lease : NULL;
+	return mapping != NULL ? mapping->learned : NULL;
 }
 
 /*
@@ -35,11 +35,12 @@ expiry(const struct control *c, const struct record *record, const struct prefix
 	uint64_t expires_at = c->now + lifetime(record);
 
 	PREFIX_TREE_FOREACH_WITHIN(node, &c->map_cache.tree, &record->eid) {
-		const struct lease *lease = mapping_of(node)->lease;
+		const struct learned *learned = mapping_of(node)->learned;
 
-		if (node->prefix.len > record->eid.len && lease != NULL &&
-		    lease->origin != LEASE_GLEANED && !prefix_contains(&node->prefix, asked))
-			expires_at = MIN(expires_at, lease->expires_at);
+		if (node->prefix.len > record->eid.len && learned != NULL &&
+		    learned->origin != LEARNED_BY_GLEANING &&
+		    !prefix_contains(&node->prefix, asked))
+			expires_at = MIN(expires_at, learned->expires_at);
 	}
 	return MAX(expires_at, c->now + SECOND);
 }
@@ -47,55 +48,55 @@ expiry(const struct control *c, const struct record *record, const struct prefix
 /* Returns false if there was no room for it. */
 static bool
 take_record(struct control *c, const struct record *record, const struct prefix *asked,
-	    const struct teacher *teacher)
+	    const struct record_sender *sender)
 {
-	struct lease *lease;
+	struct learned *learned;
 
 	if (mapping_shadowed(c, &record->eid)) {
 		c->counters[COUNTER_RECORDS_IGNORED]++;
 		return true;
 	}
 	if (record->ttl == 0) {
-		lease = lease_of(c, &record->eid);
-		if (lease != NULL)
-			lease_end(c, lease->mapping);
+		learned = learned_of(c, &record->eid);
+		if (learned != NULL)
+			map_cache_forget(c, learned->mapping);
 		return true;
 	}
-	if (lease_grant(c, record, expiry(c, record, asked), &teacher->source) != 0) {
+	if (map_cache_install(c, record, expiry(c, record, asked), &sender->addr) != 0) {
 		control_complain(
 			c, COUNTER_MAPPINGS_NO_ROOM,
 			"no room for %s: raise `set map-cache-limit` or `set table-memory`",
 			prefix_text(&record->eid).s);
 		return false;
 	}
-	if (teacher->origin != LEASE_REPLY || teacher->echoes) {
-		lease = lease_of(c, &record->eid);
-		lease->origin = teacher->origin;
-		for (unsigned int i = 0; teacher->echoes && i < lease->set->count; i++)
-			lease->set->members[i].rloc->marks.echoes = true;
+	if (sender->origin != LEARNED_BY_REPLY || sender->echoes) {
+		learned = learned_of(c, &record->eid);
+		learned->origin = sender->origin;
+		for (unsigned int i = 0; sender->echoes && i < learned->set->count; i++)
+			learned->set->members[i].rloc->marks.echoes = true;
 	}
 	return true;
 }
 
 /* RFC 9303 6.9.1 */
 static bool
-is_authorized(const struct teacher *teacher, const struct record *record)
+is_authorized(const struct record_sender *sender, const struct record *record)
 {
-	return teacher->authorization == NULL ||
-	       authorization_allows(teacher->authorization, &record->eid);
+	return sender->authorization == NULL ||
+	       authorization_allows(sender->authorization, &record->eid);
 }
 
 /* The longest record that holds what was asked for. */
 static bool
-find_covering(struct record_list records, const struct prefix *eid, const struct teacher *teacher,
-	      struct record *covering)
+find_covering(struct record_list records, const struct prefix *eid,
+	      const struct record_sender *sender, struct record *covering)
 {
 	struct record_list before = records, best = {0};
 	int best_len = -1;
 
 	while (record_list_next(&records, covering)) {
 		if (covering->eid.len > best_len && prefix_contains(&covering->eid, eid) &&
-		    is_authorized(teacher, covering)) {
+		    is_authorized(sender, covering)) {
 			best_len = covering->eid.len;
 			best = before;
 		}
@@ -105,15 +106,16 @@ find_covering(struct record_list records, const struct prefix *eid, const struct
 }
 
 static void
-complain_of_overclaims(struct control *c, struct record_list records, const struct teacher *teacher)
+complain_of_overclaims(struct control *c, struct record_list records,
+		       const struct record_sender *sender)
 {
 	struct record record;
 
-	while (teacher->authorization != NULL && record_list_next(&records, &record))
-		if (!is_authorized(teacher, &record))
+	while (sender->authorization != NULL && record_list_next(&records, &record))
+		if (!is_authorized(sender, &record))
 			control_complain(c, COUNTER_SECURITY_REFUSED,
 					 "%s claims %s, which its Map-Server does not allow",
-					 addr_text(&teacher->source).s, prefix_text(&record.eid).s);
+					 addr_text(&sender->addr).s, prefix_text(&record.eid).s);
 }
 
 /* A less specific answer replaces the entries that were asked about. */
@@ -126,8 +128,8 @@ end_superseded(struct control *c, const struct prefix *asked, const struct prefi
 		struct mapping *mapping = mapping_of(node);
 
 		node = prefix_tree_cover(node);
-		if (mapping->lease != NULL)
-			lease_end(c, mapping);
+		if (mapping->learned != NULL)
+			map_cache_forget(c, mapping);
 	}
 }
 
@@ -152,17 +154,17 @@ narrow(const struct control *c, const struct prefix *claimed, const struct prefi
  */
 bool
 map_cache_learn(struct control *c, const struct prefix *eid, struct record_list records,
-		const struct teacher *teacher)
+		const struct record_sender *sender)
 {
 	struct prefix host = prefix_host(eid->iid, &eid->addr), claimed;
 	struct record covering, record;
-	struct lease *outgrown;
+	struct learned *outgrown;
 	bool complete = true;
 
 	prefix_tree_focus(&c->map_cache.tree, eid);
-	complain_of_overclaims(c, records, teacher);
-	if (!find_covering(records, eid, teacher, &covering) &&
-	    !find_covering(records, &host, teacher, &covering))
+	complain_of_overclaims(c, records, sender);
+	if (!find_covering(records, eid, sender, &covering) &&
+	    !find_covering(records, &host, sender, &covering))
 		return false;
 	claimed = covering.eid;
 	covering.eid = narrow(c, &claimed, eid);
@@ -171,21 +173,21 @@ map_cache_learn(struct control *c, const struct prefix *eid, struct record_list 
 	while (record_list_next(&records, &record)) {
 		if (record.eid.len > covering.eid.len &&
 		    prefix_contains(&covering.eid, &record.eid))
-			complete &= take_record(c, &record, eid, teacher);
+			complete &= take_record(c, &record, eid, sender);
 		else if (!prefix_equal(&record.eid, &claimed))
 			c->counters[COUNTER_RECORDS_IGNORED]++;
 	}
 	if (complete)
-		take_record(c, &covering, eid, teacher);
+		take_record(c, &covering, eid, sender);
 	end_superseded(c, eid, &covering.eid);
 
 	/*
 	 * The cached prefix is no longer one mapping. The rest of it is asked for when packets
 	 * come.
 	 */
-	outgrown = covering.eid.len > eid->len ? lease_of(c, eid) : NULL;
+	outgrown = covering.eid.len > eid->len ? learned_of(c, eid) : NULL;
 	if (outgrown != NULL)
-		lease_end(c, outgrown->mapping);
+		map_cache_forget(c, outgrown->mapping);
 	return true;
 }
 
@@ -196,10 +198,12 @@ map_cache_take_publication(struct control *c, const struct record *record,
 	/* What was known to be empty within it is not any more. */
 	if (record->locator_count > 0)
 		PREFIX_TREE_FOREACH_WITHIN(node, &c->map_cache.tree, &record->eid)
-			if (node->prefix.len > record->eid.len && mapping_of(node)->lease != NULL &&
+			if (node->prefix.len > record->eid.len &&
+			    mapping_of(node)->learned != NULL &&
 			    mapping_set(mapping_of(node))->action == LISP_NATIVELY_FORWARD)
-				lease_end(c, mapping_of(node));
-	take_record(c, record, &record->eid, &(struct teacher){*source, LEASE_PUBLICATION});
+				map_cache_forget(c, mapping_of(node));
+	take_record(c, record, &record->eid,
+		    &(struct record_sender){*source, LEARNED_BY_PUBLICATION});
 }
 
 bool
@@ -215,8 +219,8 @@ map_cache_agrees(struct control *c, const struct record *record)
 static bool
 uses_lisp_sec(const struct control *c)
 {
-	for (unsigned int i = 0; i < c->resolve.resolver_count; i++)
-		if (c->resolve.resolvers[i].lisp_sec)
+	for (unsigned int i = 0; i < c->pending.resolver_count; i++)
+		if (c->pending.resolvers[i].lisp_sec)
 			return true;
 	return c->lisp_sec_required;
 }
@@ -225,16 +229,17 @@ uses_lisp_sec(const struct control *c)
 void
 map_cache_update(struct control *c, const struct record *record, const struct addr *source)
 {
-	struct lease *lease = lease_of(c, &record->eid);
+	struct learned *learned = learned_of(c, &record->eid);
 
-	if (lease == NULL || (record->ttl > 0 && locator_set_matches(c, lease->set, record)))
+	if (learned == NULL || (record->ttl > 0 && locator_set_matches(c, learned->set, record)))
 		return;
-	if (uses_lisp_sec(c) || lease->origin != LEASE_REPLY || !lease->authoritative)
-		resolve_ask(c, &record->eid, ASK_VERIFY);
+	if (uses_lisp_sec(c) || learned->origin != LEARNED_BY_REPLY || !learned->authoritative)
+		itr_ask(c, &record->eid, ASK_VERIFY);
 	else if (record->ttl == 0)
-		lease_end(c, lease->mapping);
+		map_cache_forget(c, learned->mapping);
 	else /* It may not outlast the mapping system's grant, or a site could keep it for ever. */
-		lease_grant(c, record, MIN(lease->expires_at, c->now + lifetime(record)), source);
+		map_cache_install(c, record, MIN(learned->expires_at, c->now + lifetime(record)),
+				  source);
 }
 
 /* RFC 9300 9 */
@@ -246,7 +251,7 @@ map_cache_glean(struct control *c, const struct prefix *eid, const struct addr *
 	record_init(&record, eid, 0);
 	record.locators[record.locator_count++] =
 		(struct locator){*rloc, .flags = LISP_LOCATOR_REACHABLE};
-	if (!c->lisp_sec_required && resolve_ask(c, eid, ASK_VERIFY) &&
-	    lease_grant(c, &record, c->now + GLEANED_TIME, rloc) == 0)
-		lease_of(c, eid)->origin = LEASE_GLEANED;
+	if (!c->lisp_sec_required && itr_ask(c, eid, ASK_VERIFY) &&
+	    map_cache_install(c, &record, c->now + GLEANED_TIME, rloc) == 0)
+		learned_of(c, eid)->origin = LEARNED_BY_GLEANING;
 }

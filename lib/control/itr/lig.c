@@ -19,7 +19,8 @@ on_timer(void *owner, struct timer *timer)
 {
 	struct lig *lig = OWNER(timer, struct lig, timer);
 	struct control *c = owner;
-	struct resolver *resolver = resolver_choose(c, resolver_find(c, &lig->attempt.resolver));
+	struct map_resolver *resolver =
+		map_resolver_choose(c, map_resolver_find(c, &lig->attempt.resolver));
 
 	if (lig->state != LIG_WAITING) {
 		lig_end(c, lig);
@@ -27,10 +28,10 @@ on_timer(void *owner, struct timer *timer)
 		lig->state = LIG_UNANSWERED;
 		timer_start(&c->timers, timer, c->now + KEEP_TIME, on_timer);
 	} else {
-		lig->attempt = resolver_attempt(c, resolver);
+		lig->attempt = map_resolver_attempt(c, resolver);
 		lig->attempt.secured &= !lig->unsigned_etr;
 		lig->sent_at = c->now;
-		resolver_send(c, resolver, &lig->attempt, &lig->eid, &(struct addr){0}, 0);
+		map_resolver_send(c, resolver, &lig->attempt, &lig->eid, &(struct addr){0}, 0);
 		timer_start(&c->timers, timer, c->now + LISP_REQUEST_INTERVAL_S * SECOND, on_timer);
 	}
 }
@@ -40,7 +41,7 @@ lig_start(struct control *c, const struct prefix *eid)
 {
 	struct lig *lig = lig_find(c, 0);
 
-	if (lig == NULL || resolver_choose(c, NULL) == NULL)
+	if (lig == NULL || map_resolver_choose(c, NULL) == NULL)
 		return 0;
 	*lig = (struct lig){.state = LIG_WAITING, .serial = ++c->ligs.serial, .eid = *eid};
 	on_timer(c, &lig->timer);
@@ -68,9 +69,9 @@ lig_reply(struct control *c, const struct message *reply, const struct addr *fro
 		    (lig->attempt.secured &&
 		     !reply_verify(reply, &lig->attempt.otk, &authorization)))
 			continue;
-		resolver_answered(c, &lig->attempt);
+		map_resolver_answered(c, &lig->attempt);
 		if (lig->attempt.secured &&
-		    resolve_must_ask_unsigned(c, reply->records, &authorization)) {
+		    itr_must_ask_unsigned(c, reply->records, &authorization)) {
 			lig->unsigned_etr = true;
 			return true;
 		}
@@ -90,10 +91,10 @@ static void
 on_check(void *owner, struct timer *timer)
 {
 	struct control *c = owner;
-	const struct resolver *resolver = resolver_choose(c, NULL);
+	const struct map_resolver *resolver = map_resolver_choose(c, NULL);
 
-	if (resolver != NULL && (c->resolve.answered_at == 0 ||
-				 c->now - c->resolve.answered_at >= CHECK_INTERVAL / 2)) {
+	if (resolver != NULL && (c->pending.answered_at == 0 ||
+				 c->now - c->pending.answered_at >= CHECK_INTERVAL / 2)) {
 		struct prefix eid = prefix_host(0, &resolver->addr);
 
 		lig_start(c, &eid);
@@ -102,7 +103,7 @@ on_check(void *owner, struct timer *timer)
 }
 
 void
-resolve_keep_checking(struct control *c, bool on)
+map_resolvers_keep_checking(struct control *c, bool on)
 {
 	if (!on)
 		timer_stop(&c->timers, &c->ligs.check);
@@ -111,8 +112,8 @@ resolve_keep_checking(struct control *c, bool on)
 }
 
 bool
-resolve_is_answering(const struct control *c)
+map_resolvers_answer(const struct control *c)
 {
-	return c->resolve.resolver_count == 0 ||
-	       (c->resolve.answered_at != 0 && c->now - c->resolve.answered_at < SILENCE_MAX);
+	return c->pending.resolver_count == 0 ||
+	       (c->pending.answered_at != 0 && c->now - c->pending.answered_at < SILENCE_MAX);
 }

@@ -25,8 +25,8 @@ struct rloc {
 	bool routable; /* there is a route, a link and a local RLOC to send from */
 	void *tunnel; /* the caller's */
 	struct probing probing;
-	struct rloc_marks marks;
-	uint64_t census_packets;
+	struct rloc_fields marks;
+	uint64_t counted_packets;
 };
 
 struct set_locator {

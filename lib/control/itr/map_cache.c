@@ -14,17 +14,17 @@ forwarding_of(const struct mapping *mapping)
 		.len = mapping->node.prefix.len,
 		.set = set->handle,
 		.action = set->action,
-		.watched = mapping->lease != NULL && mapping->lease->watched,
+		.watched = mapping->learned != NULL && mapping->learned->watched,
 	};
 }
 
 void
-mapping_assign(struct mapping *mapping, struct locator_set *configured, struct lease *lease)
+mapping_assign(struct mapping *mapping, struct locator_set *configured, struct learned *learned)
 {
 	if (mapping_set(mapping) != NULL)
 		TAILQ_REMOVE(&mapping_set(mapping)->mappings, mapping, link);
 	mapping->configured = configured;
-	mapping->lease = lease;
+	mapping->learned = learned;
 	if (mapping_set(mapping) != NULL)
 		TAILQ_INSERT_TAIL(&mapping_set(mapping)->mappings, mapping, link);
 }
@@ -45,7 +45,7 @@ mapping_open(struct control *c, const struct prefix *eid)
 	struct map_cache *cache = &c->map_cache;
 
 	if (cache->tree.count >= cache->limit - cache->limit / MAP_CACHE_RESERVE &&
-	    prefix_tree_find(&cache->tree, eid) == NULL && !lease_make_room(c)) {
+	    prefix_tree_find(&cache->tree, eid) == NULL && !map_cache_make_room(c)) {
 		errno = ENOSPC;
 		return NULL;
 	}
@@ -96,13 +96,13 @@ map_cache_answers(const struct control *c, const struct prefix *eid)
 }
 
 static void
-end_shadowed_leases(struct control *c, const struct prefix *eid)
+forget_shadowed(struct control *c, const struct prefix *eid)
 {
-	if (c->map_cache.lease_count == 0)
+	if (c->map_cache.learned_count == 0)
 		return;
 	PREFIX_TREE_FOREACH_WITHIN(node, &c->map_cache.tree, eid)
-		if (mapping_of(node)->lease != NULL && mapping_shadowed(c, &node->prefix))
-			lease_end(c, mapping_of(node));
+		if (mapping_of(node)->learned != NULL && mapping_shadowed(c, &node->prefix))
+			map_cache_forget(c, mapping_of(node));
 }
 
 /* Gives a mapping a new configured set, whose reference it takes, or none. */
@@ -112,17 +112,17 @@ configure(struct control *c, struct mapping *mapping, struct locator_set *set)
 	struct locator_set *old = mapping->configured;
 	struct prefix eid = mapping->node.prefix;
 
-	mapping_assign(mapping, set, mapping->lease);
+	mapping_assign(mapping, set, mapping->learned);
 	if (set == NULL) {
 		mapping_reduced(c, mapping);
 	} else if (mapping_write(c, mapping) != 0) {
-		mapping_assign(mapping, old, mapping->lease);
+		mapping_assign(mapping, old, mapping->learned);
 		mapping_reduced(c, mapping);
 		locator_set_put(c, set);
 		return -ENOMEM;
 	}
 	locator_set_put(c, old);
-	end_shadowed_leases(c, &eid);
+	forget_shadowed(c, &eid);
 	return 0;
 }
 
@@ -210,8 +210,8 @@ void
 map_cache_fini(struct control *c)
 {
 	PREFIX_TREE_FOREACH(node, &c->map_cache.tree)
-		if (mapping_of(node)->lease != NULL)
-			lease_end(c, mapping_of(node));
+		if (mapping_of(node)->learned != NULL)
+			map_cache_forget(c, mapping_of(node));
 	PREFIX_TREE_FOREACH(node, &c->map_cache.tree)
 		configure(c, mapping_of(node), NULL);
 	replace_petrs(c, NULL);

@@ -2,7 +2,7 @@
 /*
  * The Map-Cache as the control plane knows it (RFC 9300 section 6, RFC 9301 5.5).
  *
- * A mapping is configured, or leased from a Map-Reply. A lease never overrides what is
+ * A mapping is configured, or learned from a Map-Reply. A learned mapping never overrides what is
  * configured, except `action request`, which is there to be overridden.
  */
 #pragma once
@@ -13,18 +13,18 @@
 #include "wire/security.h"
 
 #define MAP_CACHE_LIMIT_DEFAULT 4000000
-/* With less than this fraction of the limit free, the search for idle leases is on. */
+/* With less than this fraction of the limit free, the search for idle learned mappings is on. */
 #define MAP_CACHE_RESERVE 8
 
-enum lease_origin {
-	LEASE_REPLY,
-	LEASE_PUBLICATION,
-	LEASE_GLEANED,
+enum learned_origin {
+	LEARNED_BY_REPLY,
+	LEARNED_BY_PUBLICATION,
+	LEARNED_BY_GLEANING,
 };
 
-struct lease {
+struct learned {
 	struct timer timer;
-	TAILQ_ENTRY(lease) link; /* while it is watched */
+	TAILQ_ENTRY(learned) link; /* while it is watched */
 	struct mapping *mapping;
 	struct locator_set *set;
 	uint64_t learned_at;
@@ -40,25 +40,25 @@ struct lease {
 struct mapping {
 	struct prefix_node node;
 	struct locator_set *configured;
-	struct lease *lease;
+	struct learned *learned;
 	TAILQ_ENTRY(mapping) link; /* in the set that it forwards by */
 };
 
 /* Who gives us records, and what they may say. */
-struct teacher {
-	struct addr source;
-	enum lease_origin origin;
+struct record_sender {
+	struct addr addr;
+	enum learned_origin origin;
 	bool echoes; /* the reply's E bit */
 	const struct authorization *authorization; /* NULL without LISP-SEC */
 };
 
 struct map_cache {
 	struct prefix_tree tree;
-	size_t lease_count;
+	size_t learned_count;
 	size_t limit;
 	uint8_t shortest[2]; /* the shortest prefix that a reply may give: IPv4, IPv6 */
-	struct prefix watch_hand; /* see lease.c */
-	TAILQ_HEAD(, lease) watched; /* the one that has been idle for longest is first */
+	struct prefix watch_hand; /* see expiry.c */
+	TAILQ_HEAD(, learned) watched; /* the one that has been idle for longest is first */
 	struct locator_set *petrs;
 };
 
@@ -71,7 +71,7 @@ mapping_of(const struct prefix_node *node)
 static inline struct locator_set *
 mapping_set(const struct mapping *mapping)
 {
-	return mapping->lease != NULL ? mapping->lease->set : mapping->configured;
+	return mapping->learned != NULL ? mapping->learned->set : mapping->configured;
 }
 
 void map_cache_fini(struct control *c);
@@ -89,7 +89,7 @@ int map_cache_del_petr(struct control *c, const struct addr *rloc);
 
 /* Takes in the records of a reply to a request for eid. False if none covers it. */
 bool map_cache_learn(struct control *c, const struct prefix *eid, struct record_list records,
-		     const struct teacher *teacher);
+		     const struct record_sender *sender);
 void map_cache_take_publication(struct control *c, const struct record *record,
 				const struct addr *source);
 /* A probe's reply has this record for a prefix that we asked it about. */
@@ -99,20 +99,22 @@ bool map_cache_agrees(struct control *c, const struct record *record);
 void map_cache_glean(struct control *c, const struct prefix *eid, const struct addr *rloc);
 /* A packet matched a watched mapping. */
 void map_cache_used(struct control *c, const struct prefix *eid);
-/* Ends a mapping's lease. That frees the mapping, unless it is configured too. */
-void lease_end(struct control *c, struct mapping *mapping);
+/* Forgets what was learned of a mapping. That frees it, unless it is configured too. */
+void map_cache_forget(struct control *c, struct mapping *mapping);
 
-/* Between map_cache.c, lease.c and learn.c. */
+/* Between map_cache.c, expiry.c and learn.c. */
 struct mapping *mapping_open(struct control *c, const struct prefix *eid);
 /* Sets both, and keeps the mapping on the list of the set that it forwards by. */
-void mapping_assign(struct mapping *mapping, struct locator_set *configured, struct lease *lease);
+void mapping_assign(struct mapping *mapping, struct locator_set *configured,
+		    struct learned *learned);
 int mapping_write(struct control *c, const struct mapping *mapping);
 /* After a set was taken from a mapping: rewrites it, or frees it if it has none left. */
 void mapping_reduced(struct control *c, struct mapping *mapping);
 /* The longest configured mapping that contains a prefix. */
 const struct mapping *mapping_configured_over(const struct control *c, const struct prefix *eid);
 bool mapping_shadowed(const struct control *c, const struct prefix *eid);
-int lease_grant(struct control *c, const struct record *record, uint64_t expires_at,
-		const struct addr *source);
-/* For a cache that is nearly full: looks for idle leases, and evicts if it must. False if full. */
-bool lease_make_room(struct control *c);
+int map_cache_install(struct control *c, const struct record *record, uint64_t expires_at,
+		      const struct addr *source);
+/* For a cache that is nearly full: looks for idle learned mappings, and evicts if it must. False if
+ * full. */
+bool map_cache_make_room(struct control *c);

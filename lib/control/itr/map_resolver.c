@@ -2,24 +2,24 @@
 /* The Map-Resolvers, and the Encapsulated Map-Requests that go to them. */
 #include "control/control.h"
 
-struct resolver *
-resolver_find(struct control *c, const struct addr *addr)
+struct map_resolver *
+map_resolver_find(struct control *c, const struct addr *addr)
 {
-	for (unsigned int i = 0; i < c->resolve.resolver_count; i++)
-		if (addr_equal(&c->resolve.resolvers[i].addr, addr))
-			return &c->resolve.resolvers[i];
+	for (unsigned int i = 0; i < c->pending.resolver_count; i++)
+		if (addr_equal(&c->pending.resolvers[i].addr, addr))
+			return &c->pending.resolvers[i];
 	return NULL;
 }
 
-struct resolver *
-resolver_choose(struct control *c, const struct resolver *failed)
+struct map_resolver *
+map_resolver_choose(struct control *c, const struct map_resolver *failed)
 {
-	unsigned int count = c->resolve.resolver_count;
-	unsigned int first = failed != NULL ? failed - c->resolve.resolvers + 1 : 0;
-	struct resolver *best = NULL;
+	unsigned int count = c->pending.resolver_count;
+	unsigned int first = failed != NULL ? failed - c->pending.resolvers + 1 : 0;
+	struct map_resolver *best = NULL;
 
 	for (unsigned int i = first; i < first + count; i++) {
-		struct resolver *resolver = &c->resolve.resolvers[i % count];
+		struct map_resolver *resolver = &c->pending.resolvers[i % count];
 
 		if (c->lisp_sec_required && !resolver->lisp_sec)
 			continue;
@@ -30,13 +30,13 @@ resolver_choose(struct control *c, const struct resolver *failed)
 }
 
 bool
-resolver_takes_subscriptions(const struct control *c, const struct resolver *resolver)
+map_resolver_takes_subscriptions(const struct control *c, const struct map_resolver *resolver)
 {
 	return resolver->subscribe && c->now >= resolver->refuses_until;
 }
 
 struct attempt
-resolver_attempt(struct control *c, const struct resolver *resolver)
+map_resolver_attempt(struct control *c, const struct map_resolver *resolver)
 {
 	struct attempt attempt = {resolver->addr, control_random(c), .secured = resolver->lisp_sec};
 
@@ -46,11 +46,11 @@ resolver_attempt(struct control *c, const struct resolver *resolver)
 }
 
 void
-resolver_answered(struct control *c, const struct attempt *attempt)
+map_resolver_answered(struct control *c, const struct attempt *attempt)
 {
-	struct resolver *resolver = resolver_find(c, &attempt->resolver);
+	struct map_resolver *resolver = map_resolver_find(c, &attempt->resolver);
 
-	c->resolve.answered_at = c->now;
+	c->pending.answered_at = c->now;
 	if (resolver != NULL) {
 		resolver->timeouts = 0;
 		resolver->replies++;
@@ -58,7 +58,7 @@ resolver_answered(struct control *c, const struct attempt *attempt)
 }
 
 static bool
-write_security(struct writer *w, const struct resolver *resolver, const struct attempt *attempt)
+write_security(struct writer *w, const struct map_resolver *resolver, const struct attempt *attempt)
 {
 	struct ecm_security security = {.hmac_id = LISP_SEC_SHA256, .kdf_id = LISP_SEC_SHA256};
 	const struct key *key = keychain_current(resolver->keys);
@@ -70,7 +70,7 @@ write_security(struct writer *w, const struct resolver *resolver, const struct a
 }
 
 static void
-send_encapsulated(struct control *c, struct resolver *resolver, const struct attempt *attempt,
+send_encapsulated(struct control *c, struct map_resolver *resolver, const struct attempt *attempt,
 		  struct map_request *request, uint32_t flags)
 {
 	uint8_t plain_buffer[256], security_buffer[64], buffer[LISP_PACKET_MAX_IPV4];
@@ -112,8 +112,8 @@ send_encapsulated(struct control *c, struct resolver *resolver, const struct att
 }
 
 void
-resolver_send(struct control *c, struct resolver *resolver, const struct attempt *attempt,
-	      const struct prefix *eid, const struct addr *source, uint32_t flags)
+map_resolver_send(struct control *c, struct map_resolver *resolver, const struct attempt *attempt,
+		  const struct prefix *eid, const struct addr *source, uint32_t flags)
 {
 	struct map_request request;
 
@@ -128,8 +128,8 @@ resolver_send(struct control *c, struct resolver *resolver, const struct attempt
 }
 
 void
-resolver_unsubscribe(struct control *c, struct resolver *resolver, const struct attempt *attempt,
-		     const struct prefix *eid)
+map_resolver_unsubscribe(struct control *c, struct map_resolver *resolver,
+			 const struct attempt *attempt, const struct prefix *eid)
 {
 	struct map_request request;
 
@@ -140,27 +140,27 @@ resolver_unsubscribe(struct control *c, struct resolver *resolver, const struct 
 }
 
 int
-resolve_add_resolver(struct control *c, const struct resolver *settings, const char *key)
+map_resolver_add(struct control *c, const struct map_resolver *settings, const char *key)
 {
-	struct resolver *resolver = &c->resolve.resolvers[c->resolve.resolver_count];
+	struct map_resolver *resolver = &c->pending.resolvers[c->pending.resolver_count];
 
 	*resolver = *settings;
 	resolver->keys = key != NULL ? keychain_get(c, key) : NULL;
 	if (key != NULL && resolver->keys == NULL)
 		return -1;
-	c->resolve.resolver_count++;
+	c->pending.resolver_count++;
 	subscribe_resume(c);
 	return 0;
 }
 
 void
-resolve_del_resolver(struct control *c, const struct addr *addr)
+map_resolver_del(struct control *c, const struct addr *addr)
 {
-	struct resolver *resolver = resolver_find(c, addr);
+	struct map_resolver *resolver = map_resolver_find(c, addr);
 
 	subscribe_leave_resolver(c, resolver);
 	keychain_put(c, resolver->keys);
 	memmove(resolver, resolver + 1,
-		(c->resolve.resolvers + --c->resolve.resolver_count - resolver) *
+		(c->pending.resolvers + --c->pending.resolver_count - resolver) *
 			sizeof(*resolver));
 }

@@ -59,57 +59,57 @@ request_flags(const struct control *c, const struct request *request)
 }
 
 static void
-new_attempt(struct control *c, struct request *request, const struct resolver *resolver,
+new_attempt(struct control *c, struct request *request, const struct map_resolver *resolver,
 	    bool subscribe)
 {
 	struct attempt *attempt = &request->attempt;
 
-	*attempt = resolver_attempt(c, resolver);
+	*attempt = map_resolver_attempt(c, resolver);
 	attempt->secured &= !request->unsigned_etr;
 	attempt->subscribing =
 		subscribe && subscribe_nonce(c, &request->node.prefix, resolver,
 					     request->retransmits == 0, &attempt->nonce);
-	while (RB_INSERT(nonce_tree, &c->resolve.nonces, request) != NULL)
+	while (RB_INSERT(nonce_tree, &c->pending.nonces, request) != NULL)
 		attempt->nonce++;
 }
 
 static void
-transmit(struct control *c, struct request *request, struct resolver *resolver)
+transmit(struct control *c, struct request *request, struct map_resolver *resolver)
 {
 	struct attempt *attempt = &request->attempt;
 	bool subscribe =
-		resolver_takes_subscriptions(c, resolver) && !request->unsigned_etr &&
+		map_resolver_takes_subscriptions(c, resolver) && !request->unsigned_etr &&
 		(request->why == ASK_SUBSCRIBE || subscribe_wanted(c, &request->node.prefix));
 
 	if (request->retransmits == 0) {
 		new_attempt(c, request, resolver, subscribe);
 	} else if (subscribe || attempt->subscribing ||
 		   attempt->secured != (resolver->lisp_sec && !request->unsigned_etr)) {
-		RB_REMOVE(nonce_tree, &c->resolve.nonces, request);
+		RB_REMOVE(nonce_tree, &c->pending.nonces, request);
 		new_attempt(c, request, resolver, subscribe);
 	}
 	attempt->resolver = resolver->addr;
-	resolver_send(c, resolver, attempt, &request->node.prefix, &request->source,
-		      request_flags(c, request));
+	map_resolver_send(c, resolver, attempt, &request->node.prefix, &request->source,
+			  request_flags(c, request));
 	timer_start(&c->timers, &request->timer, c->now + INTERVAL, on_timer);
 }
 
 static void
 begin_waiting(struct control *c, struct request *request)
 {
-	c->resolve.waiting++;
+	c->pending.waiting++;
 	request->state = REQUEST_WAITING;
 	request->retransmits = 0;
 	request->wanted = false;
-	transmit(c, request, resolver_choose(c, NULL));
+	transmit(c, request, map_resolver_choose(c, NULL));
 }
 
 static void
 end_waiting(struct control *c, struct request *request, enum request_state state)
 {
-	RB_REMOVE(nonce_tree, &c->resolve.nonces, request);
+	RB_REMOVE(nonce_tree, &c->pending.nonces, request);
 	explicit_bzero(&request->attempt.otk, sizeof(request->attempt.otk));
-	c->resolve.waiting--;
+	c->pending.waiting--;
 	request->state = state;
 }
 
@@ -119,7 +119,7 @@ request_free(struct control *c, struct request *request)
 	if (request->state == REQUEST_WAITING)
 		end_waiting(c, request, REQUEST_ANSWERED);
 	timer_stop(&c->timers, &request->timer);
-	prefix_index_remove(&c->resolve.by_eid, &request->node);
+	prefix_index_remove(&c->pending.by_eid, &request->node);
 	LIST_REMOVE(request, all_link);
 	free(request);
 }
@@ -128,7 +128,7 @@ request_free(struct control *c, struct request *request)
 static void
 note_missed_subscription(struct control *c, const struct request *request)
 {
-	const struct resolver *resolver = resolver_find(c, &request->attempt.resolver);
+	const struct map_resolver *resolver = map_resolver_find(c, &request->attempt.resolver);
 
 	if (resolver != NULL && resolver->subscribe && !request->unsigned_etr)
 		subscribe_later(c, &request->node.prefix);
@@ -137,13 +137,13 @@ note_missed_subscription(struct control *c, const struct request *request)
 static void
 retransmit(struct control *c, struct request *request)
 {
-	struct resolver *silent = resolver_find(c, &request->attempt.resolver);
+	struct map_resolver *silent = map_resolver_find(c, &request->attempt.resolver);
 
 	if (silent != NULL)
 		silent->timeouts++;
 	if (request->retransmits++ < LISP_REQUEST_RETRANSMITS) {
 		c->counters[COUNTER_REQUESTS_RETRANSMITTED]++;
-		transmit(c, request, resolver_choose(c, silent));
+		transmit(c, request, map_resolver_choose(c, silent));
 		return;
 	}
 	end_waiting(c, request, REQUEST_ABANDONED);
@@ -158,7 +158,7 @@ retransmit(struct control *c, struct request *request)
 static bool
 is_needed(struct control *c, const struct request *request)
 {
-	return resolver_choose(c, NULL) != NULL &&
+	return map_resolver_choose(c, NULL) != NULL &&
 	       (request->why != ASK_MISS || !map_cache_answers(c, &request->node.prefix));
 }
 
@@ -180,11 +180,11 @@ on_timer(void *owner, struct timer *timer)
 static bool
 has_room(struct control *c, enum ask why)
 {
-	struct resolve *resolve = &c->resolve;
+	struct pending_requests *pending = &c->pending;
 
 	return why == ASK_REFRESH || why == ASK_SUBSCRIBE ||
-	       (resolve->waiting < REQUESTS_WAITING_MAX &&
-		rate_allow(&resolve->rate, c->now, resolve->per_second));
+	       (pending->waiting < REQUESTS_WAITING_MAX &&
+		rate_allow(&pending->rate, c->now, pending->per_second));
 }
 
 static struct request *
@@ -195,11 +195,11 @@ request_new(struct control *c, const struct prefix *eid)
 	if (request == NULL)
 		return NULL;
 	*request = (struct request){.node.prefix = *eid};
-	if (!prefix_index_add(&c->resolve.by_eid, &request->node)) {
+	if (!prefix_index_add(&c->pending.by_eid, &request->node)) {
 		free(request);
 		return NULL;
 	}
-	LIST_INSERT_HEAD(&c->resolve.requests, request, all_link);
+	LIST_INSERT_HEAD(&c->pending.requests, request, all_link);
 	return request;
 }
 
@@ -208,7 +208,7 @@ static struct request *
 ask(struct control *c, const struct prefix *eid, enum ask why, const struct addr *source)
 {
 	struct request *request =
-		OWNER(prefix_index_find(c->resolve.by_eid, eid), struct request, node);
+		OWNER(prefix_index_find(c->pending.by_eid, eid), struct request, node);
 	bool is_new = request == NULL;
 
 	if (is_new && has_room(c, why))
@@ -228,12 +228,12 @@ ask(struct control *c, const struct prefix *eid, enum ask why, const struct addr
 }
 
 void
-resolve_miss(struct control *c, const struct prefix *eid, const struct addr *source)
+itr_take_miss(struct control *c, const struct prefix *eid, const struct addr *source)
 {
 	const struct request *request;
 
 	c->counters[COUNTER_MISSES]++;
-	if (resolver_choose(c, NULL) == NULL) {
+	if (map_resolver_choose(c, NULL) == NULL) {
 		control_complain(c, COUNTER_REQUESTS_IMPOSSIBLE,
 				 "cannot resolve %s: that needs a `map-resolver`%s",
 				 prefix_text(eid).s,
@@ -249,10 +249,10 @@ resolve_miss(struct control *c, const struct prefix *eid, const struct addr *sou
 
 /* RFC 9301 5.2: a request that no packet caused has no source EID. */
 bool
-resolve_ask(struct control *c, const struct prefix *eid, enum ask why)
+itr_ask(struct control *c, const struct prefix *eid, enum ask why)
 {
 	const struct request *request =
-		resolver_choose(c, NULL) != NULL ? ask(c, eid, why, &(struct addr){0}) : NULL;
+		map_resolver_choose(c, NULL) != NULL ? ask(c, eid, why, &(struct addr){0}) : NULL;
 
 	return request != NULL && request->state != REQUEST_ABANDONED;
 }
@@ -260,13 +260,13 @@ resolve_ask(struct control *c, const struct prefix *eid, enum ask why)
 static struct request *
 find_waiting(struct control *c, uint64_t nonce)
 {
-	return RB_FIND(nonce_tree, &c->resolve.nonces, &(struct request){.attempt.nonce = nonce});
+	return RB_FIND(nonce_tree, &c->pending.nonces, &(struct request){.attempt.nonce = nonce});
 }
 
 static void
 finish(struct control *c, struct request *request)
 {
-	resolver_answered(c, &request->attempt);
+	map_resolver_answered(c, &request->attempt);
 	end_waiting(c, request, REQUEST_ANSWERED);
 	if (!request->attempt.subscribing)
 		note_missed_subscription(c, request);
@@ -289,8 +289,8 @@ may_refuse_a_copy(const struct request *request, struct record_list records)
 }
 
 bool
-resolve_must_ask_unsigned(const struct control *c, struct record_list records,
-			  const struct authorization *authorization)
+itr_must_ask_unsigned(const struct control *c, struct record_list records,
+		      const struct authorization *authorization)
 {
 	struct record record;
 
@@ -303,10 +303,10 @@ static bool
 ask_differently(struct control *c, struct request *request, struct record_list records,
 		const struct authorization *authorization)
 {
-	struct resolver *resolver = resolver_find(c, &request->attempt.resolver);
+	struct map_resolver *resolver = map_resolver_find(c, &request->attempt.resolver);
 	struct record record;
 
-	if (authorization != NULL && resolve_must_ask_unsigned(c, records, authorization)) {
+	if (authorization != NULL && itr_must_ask_unsigned(c, records, authorization)) {
 		request->unsigned_etr = true;
 	} else if (request->attempt.subscribing && resolver != NULL &&
 		   record_list_next(&records, &record) && record.locator_count == 0 &&
@@ -323,12 +323,12 @@ ask_differently(struct control *c, struct request *request, struct record_list r
 }
 
 void
-resolve_reply(struct control *c, const struct message *reply, const struct addr *from)
+pending_take_reply(struct control *c, const struct message *reply, const struct addr *from)
 {
 	struct request *request = find_waiting(c, reply->nonce);
 	struct authorization authorization;
-	struct teacher teacher = {.source = *from,
-				  .echoes = (reply->flags & LISP_REPLY_ECHO_NONCE) != 0};
+	struct record_sender sender = {.addr = *from,
+				       .echoes = (reply->flags & LISP_REPLY_ECHO_NONCE) != 0};
 
 	c->counters[COUNTER_REPLIES_RECEIVED]++;
 	if (request == NULL) {
@@ -338,7 +338,7 @@ resolve_reply(struct control *c, const struct message *reply, const struct addr 
 		return;
 	}
 	if (request->attempt.secured) {
-		teacher.authorization = &authorization;
+		sender.authorization = &authorization;
 		if (!reply_verify(reply, &request->attempt.otk, &authorization)) {
 			control_complain(c, COUNTER_SECURITY_REFUSED,
 					 "Map-Reply from %s for %s fails LISP-SEC",
@@ -348,8 +348,8 @@ resolve_reply(struct control *c, const struct message *reply, const struct addr 
 		if (!authorization.etr_cannot_sign && may_refuse_a_copy(request, reply->records))
 			return;
 	}
-	if (ask_differently(c, request, reply->records, teacher.authorization) ||
-	    map_cache_learn(c, &request->node.prefix, reply->records, &teacher))
+	if (ask_differently(c, request, reply->records, sender.authorization) ||
+	    map_cache_learn(c, &request->node.prefix, reply->records, &sender))
 		finish(c, request);
 	else
 		control_complain(c, COUNTER_REPLIES_NOT_COVERING,
@@ -358,10 +358,11 @@ resolve_reply(struct control *c, const struct message *reply, const struct addr 
 }
 
 bool
-resolve_notified(struct control *c, const struct message *notify, const struct datagram *datagram)
+pending_take_notify(struct control *c, const struct message *notify,
+		    const struct datagram *datagram)
 {
 	struct request *request = find_waiting(c, notify->nonce);
-	struct resolver *resolver;
+	struct map_resolver *resolver;
 
 	if (request == NULL || !request->attempt.subscribing)
 		return false;
@@ -370,20 +371,20 @@ resolve_notified(struct control *c, const struct message *notify, const struct d
 		return true;
 	}
 	/* After a retransmission we take it that the keys differ. A plain reply needs none. */
-	resolver = resolver_find(c, &request->attempt.resolver);
+	resolver = map_resolver_find(c, &request->attempt.resolver);
 	if (resolver != NULL && !request->attempt.secured && request->retransmits > 0)
 		resolver->refuses_until = c->now + REFUSAL_TIME;
 	return false;
 }
 
 void
-resolve_fini(struct control *c)
+pending_fini(struct control *c)
 {
-	for (struct request *request = LIST_FIRST(&c->resolve.requests), *next; request != NULL;
+	for (struct request *request = LIST_FIRST(&c->pending.requests), *next; request != NULL;
 	     request = next) {
 		next = LIST_NEXT(request, all_link);
 		request_free(c, request);
 	}
-	for (unsigned int i = 0; i < c->resolve.resolver_count; i++)
-		keychain_put(c, c->resolve.resolvers[i].keys);
+	for (unsigned int i = 0; i < c->pending.resolver_count; i++)
+		keychain_put(c, c->pending.resolvers[i].keys);
 }

@@ -11,7 +11,7 @@
 #define REQUEST_RATE_DEFAULT 10000
 #define REQUESTS_WAITING_MAX 65536
 
-struct resolver {
+struct map_resolver {
 	struct addr addr;
 	struct keychain *keys; /* or NULL */
 	bool subscribe;
@@ -39,8 +39,8 @@ struct attempt {
 	bool subscribing;
 };
 
-struct resolve {
-	struct resolver resolvers[RESOLVERS_MAX];
+struct pending_requests {
+	struct map_resolver resolvers[RESOLVERS_MAX];
 	unsigned int resolver_count;
 	LIST_HEAD(, request) requests;
 	struct prefix_index *by_eid;
@@ -51,39 +51,40 @@ struct resolve {
 	uint64_t answered_at;
 };
 
-void resolve_fini(struct control *c);
+void pending_fini(struct control *c);
 /* Takes addr, subscribe and lisp_sec. key may be NULL. The caller keeps within RESOLVERS_MAX. */
-int resolve_add_resolver(struct control *c, const struct resolver *settings, const char *key);
-void resolve_del_resolver(struct control *c, const struct addr *addr);
+int map_resolver_add(struct control *c, const struct map_resolver *settings, const char *key);
+void map_resolver_del(struct control *c, const struct addr *addr);
 
 /* A packet from source to the host prefix eid has no mapping. */
-void resolve_miss(struct control *c, const struct prefix *eid, const struct addr *source);
+void itr_take_miss(struct control *c, const struct prefix *eid, const struct addr *source);
 /* Returns false if no request is on its way. */
-bool resolve_ask(struct control *c, const struct prefix *eid, enum ask why);
-void resolve_reply(struct control *c, const struct message *reply, const struct addr *from);
+bool itr_ask(struct control *c, const struct prefix *eid, enum ask why);
+void pending_take_reply(struct control *c, const struct message *reply, const struct addr *from);
 /* True if a signed reply only says that the ETR cannot sign, and we may do without. */
-bool resolve_must_ask_unsigned(const struct control *c, struct record_list records,
-			       const struct authorization *authorization);
+bool itr_must_ask_unsigned(const struct control *c, struct record_list records,
+			   const struct authorization *authorization);
 /* Returns false if the Map-Notify confirms no subscription that is being asked for. */
-bool resolve_notified(struct control *c, const struct message *notify,
-		      const struct datagram *datagram);
+bool pending_take_notify(struct control *c, const struct message *notify,
+			 const struct datagram *datagram);
 
-/* Has the resolvers asked every few seconds, so that resolve_is_answering() is never far behind. */
-void resolve_keep_checking(struct control *c, bool on);
+/* Has the resolvers asked every few seconds, so that map_resolvers_answer() is never far behind. */
+void map_resolvers_keep_checking(struct control *c, bool on);
 /* True if a resolver has answered lately, or if none is configured. */
-bool resolve_is_answering(const struct control *c);
+bool map_resolvers_answer(const struct control *c);
 
-/* resolver.c */
-struct resolver *resolver_find(struct control *c, const struct addr *addr);
+/* map_resolver.c */
+struct map_resolver *map_resolver_find(struct control *c, const struct addr *addr);
 /* The one after a resolver that failed; or with NULL, the one that answers best. May be NULL. */
-struct resolver *resolver_choose(struct control *c, const struct resolver *failed);
-bool resolver_takes_subscriptions(const struct control *c, const struct resolver *resolver);
+struct map_resolver *map_resolver_choose(struct control *c, const struct map_resolver *failed);
+bool map_resolver_takes_subscriptions(const struct control *c, const struct map_resolver *resolver);
 /* Sends an Encapsulated Map-Request. source is the packet's that missed, or has no family. */
-void resolver_send(struct control *c, struct resolver *resolver, const struct attempt *attempt,
-		   const struct prefix *eid, const struct addr *source, uint32_t flags);
+void map_resolver_send(struct control *c, struct map_resolver *resolver,
+		       const struct attempt *attempt, const struct prefix *eid,
+		       const struct addr *source, uint32_t flags);
 /* The same with no ITR-RLOC, which ends a subscription (RFC 9437 5). */
-void resolver_unsubscribe(struct control *c, struct resolver *resolver,
-			  const struct attempt *attempt, const struct prefix *eid);
+void map_resolver_unsubscribe(struct control *c, struct map_resolver *resolver,
+			      const struct attempt *attempt, const struct prefix *eid);
 /* A new random nonce and one-time key. */
-struct attempt resolver_attempt(struct control *c, const struct resolver *resolver);
-void resolver_answered(struct control *c, const struct attempt *attempt);
+struct attempt map_resolver_attempt(struct control *c, const struct map_resolver *resolver);
+void map_resolver_answered(struct control *c, const struct attempt *attempt);

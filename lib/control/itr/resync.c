@@ -11,38 +11,39 @@
 static void
 on_step(void *owner, struct timer *timer)
 {
-	struct sweep *sweep = OWNER(timer, struct sweep, timer);
+	struct resync *resync = OWNER(timer, struct resync, timer);
 	struct control *c = owner;
 	unsigned int visits = 0, requests = 0;
 
-	for (struct prefix_node *node = prefix_tree_seek(&c->map_cache.tree, &sweep->cursor);
-	     node != NULL && prefix_contains(sweep->within, &node->prefix);
+	for (struct prefix_node *node = prefix_tree_seek(&c->map_cache.tree, &resync->cursor);
+	     node != NULL && prefix_contains(resync->within, &node->prefix);
 	     node = prefix_tree_next(node)) {
-		const struct lease *lease = mapping_of(node)->lease;
+		const struct learned *learned = mapping_of(node)->learned;
 
 		if (visits++ == STEP_VISITS || requests == STEP_REQUESTS) {
-			sweep->cursor = node->prefix;
+			resync->cursor = node->prefix;
 			timer_start(&c->timers, timer, c->now + STEP_INTERVAL, on_step);
 			return;
 		}
-		if (lease != NULL && lease->set->count > 0 && lease->learned_at < sweep->since) {
-			resolve_ask(c, &node->prefix, ASK_REFRESH);
+		if (learned != NULL && learned->set->count > 0 &&
+		    learned->learned_at < resync->since) {
+			itr_ask(c, &node->prefix, ASK_REFRESH);
 			requests++;
 		}
 	}
 }
 
 void
-sweep_start(struct control *c, struct sweep *sweep, const struct prefix *within)
+resync_start(struct control *c, struct resync *resync, const struct prefix *within)
 {
-	sweep->within = within;
-	sweep->cursor = *within;
-	sweep->since = c->now;
-	timer_start(&c->timers, &sweep->timer, c->now + DELAY, on_step);
+	resync->within = within;
+	resync->cursor = *within;
+	resync->since = c->now;
+	timer_start(&c->timers, &resync->timer, c->now + DELAY, on_step);
 }
 
 void
-sweep_stop(struct control *c, struct sweep *sweep)
+resync_stop(struct control *c, struct resync *resync)
 {
-	timer_stop(&c->timers, &sweep->timer);
+	timer_stop(&c->timers, &resync->timer);
 }

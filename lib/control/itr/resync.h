@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /*
  * After a gap in a subscription, the Map-Server sends every mapping that it has. Nothing names
- * those that were withdrawn in the gap, so a sweep asks for each lease that has not been renewed.
+ * those that were withdrawn in the gap, so a resync asks for each learned mapping that has not been
+ * renewed.
  */
 #pragma once
 
@@ -10,13 +11,13 @@
 
 struct control;
 
-struct sweep {
+struct resync {
 	struct timer timer;
 	const struct prefix *within;
 	struct prefix cursor;
 	uint64_t since;
 };
 
-/* The prefix must last until the sweep is stopped. */
-void sweep_start(struct control *c, struct sweep *sweep, const struct prefix *within);
-void sweep_stop(struct control *c, struct sweep *sweep);
+/* The prefix must last until the resync is stopped. */
+void resync_start(struct control *c, struct resync *resync, const struct prefix *within);
+void resync_stop(struct control *c, struct resync *resync);

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /*
  * With a resolver that has `subscribe`, a PITR subscribes to each eid-space as a whole, and any
- * other request subscribes to the prefix that answers it. Each minute an interest's timer
+ * other request subscribes to the prefix that answers it. Each minute a prefix's timer
  *
  *	- renews an eid-space's subscription, since a Map-Server that has lost it cannot say so, or
  *	- ends the subscription to a prefix of which nothing is cached any more, or
@@ -18,49 +18,50 @@
 
 static void on_timer(void *owner, struct timer *timer);
 
-static struct interest *
-open_interest(struct control *c, const struct prefix *prefix)
+static struct subscribed_prefix *
+open_prefix(struct control *c, const struct prefix *prefix)
 {
-	return interest_of(prefix_tree_open(&c->interests, prefix, sizeof(struct interest)));
+	return subscribed_prefix_of(
+		prefix_tree_open(&c->subscribed, prefix, sizeof(struct subscribed_prefix)));
 }
 
 static void
-forget_key(struct interest *interest)
+forget_key(struct subscribed_prefix *sub)
 {
-	if (interest->derived != NULL)
-		explicit_bzero(interest->derived, sizeof(*interest->derived));
-	free(interest->derived);
-	interest->derived = NULL;
+	if (sub->derived != NULL)
+		explicit_bzero(sub->derived, sizeof(*sub->derived));
+	free(sub->derived);
+	sub->derived = NULL;
 }
 
 static void
-interest_free(struct control *c, struct interest *interest)
+prefix_free(struct control *c, struct subscribed_prefix *sub)
 {
-	forget_key(interest);
-	keychain_put(c, interest->configured);
-	timer_stop(&c->timers, &interest->timer);
-	sweep_stop(c, &interest->sweep);
-	prefix_tree_remove(&c->interests, &interest->node);
-	free(interest);
+	forget_key(sub);
+	keychain_put(c, sub->configured);
+	timer_stop(&c->timers, &sub->timer);
+	resync_stop(c, &sub->resync);
+	prefix_tree_remove(&c->subscribed, &sub->node);
+	free(sub);
 }
 
 /* Once is enough: a Map-Server that still publishes gets no acknowledgement, and gives up. */
 static void
-unsubscribe(struct control *c, struct interest *interest)
+unsubscribe(struct control *c, struct subscribed_prefix *sub)
 {
-	struct resolver *resolver =
-		interest->confirmed ? resolver_find(c, &interest->resolver) : NULL;
+	struct map_resolver *resolver =
+		sub->confirmed ? map_resolver_find(c, &sub->resolver) : NULL;
 
 	if (resolver != NULL) {
-		struct attempt attempt = resolver_attempt(c, resolver);
+		struct attempt attempt = map_resolver_attempt(c, resolver);
 
 		attempt.subscribing = true;
-		attempt.nonce = ++interest->nonce;
-		resolver_unsubscribe(c, resolver, &attempt, &interest->node.prefix);
+		attempt.nonce = ++sub->nonce;
+		map_resolver_unsubscribe(c, resolver, &attempt, &sub->node.prefix);
 		explicit_bzero(&attempt, sizeof(attempt));
 	}
-	interest->confirmed = false;
-	forget_key(interest);
+	sub->confirmed = false;
+	forget_key(sub);
 }
 
 static bool
@@ -68,23 +69,23 @@ any_resolver_subscribes(const struct control *c)
 {
 	bool any = false;
 
-	for (unsigned int i = 0; i < c->resolve.resolver_count; i++)
-		any |= c->resolve.resolvers[i].subscribe;
+	for (unsigned int i = 0; i < c->pending.resolver_count; i++)
+		any |= c->pending.resolvers[i].subscribe;
 	return any;
 }
 
 static bool
-wants_whole(const struct control *c, const struct interest *interest)
+wants_whole(const struct control *c, const struct subscribed_prefix *sub)
 {
-	return interest->eid_space && (c->roles & ROLE_PITR) && c->identified &&
+	return sub->eid_space && (c->roles & ROLE_PITR) && c->identified &&
 	       any_resolver_subscribes(c);
 }
 
 static bool
-has_leases(const struct control *c, const struct prefix *prefix)
+has_learned(const struct control *c, const struct prefix *prefix)
 {
 	PREFIX_TREE_FOREACH_WITHIN(node, &c->map_cache.tree, prefix)
-		if (mapping_of(node)->lease != NULL)
+		if (mapping_of(node)->learned != NULL)
 			return true;
 	return false;
 }
@@ -93,55 +94,54 @@ has_leases(const struct control *c, const struct prefix *prefix)
 static bool
 may_subscribe(struct control *c)
 {
-	const struct resolver *resolver = resolver_choose(c, NULL);
+	const struct map_resolver *resolver = map_resolver_choose(c, NULL);
 
-	return resolver != NULL && resolver_takes_subscriptions(c, resolver) &&
+	return resolver != NULL && map_resolver_takes_subscriptions(c, resolver) &&
 	       c->persist.epochs.ceiling != 0;
 }
 
 static void
 on_timer(void *owner, struct timer *timer)
 {
-	struct interest *interest = OWNER(timer, struct interest, timer);
+	struct subscribed_prefix *sub = OWNER(timer, struct subscribed_prefix, timer);
 	struct control *c = owner;
 
-	if (wants_whole(c, interest)) {
+	if (wants_whole(c, sub)) {
 		/* It cannot subscribe until nonces are stored. subscribe_resume() follows then. */
 		if (c->persist.epochs.ceiling != 0)
-			resolve_ask(c, &interest->node.prefix, ASK_SUBSCRIBE);
-	} else if (!(interest->confirmed || interest->owed) ||
-		   !has_leases(c, &interest->node.prefix)) {
-		unsubscribe(c, interest);
-		if (!interest->eid_space && interest->configured == NULL)
-			interest_free(c, interest);
+			itr_ask(c, &sub->node.prefix, ASK_SUBSCRIBE);
+	} else if (!(sub->confirmed || sub->owed) || !has_learned(c, &sub->node.prefix)) {
+		unsubscribe(c, sub);
+		if (!sub->eid_space && sub->configured == NULL)
+			prefix_free(c, sub);
 		return;
-	} else if (interest->owed && may_subscribe(c)) {
-		interest->owed = !resolve_ask(c, &interest->node.prefix, ASK_REFRESH);
+	} else if (sub->owed && may_subscribe(c)) {
+		sub->owed = !itr_ask(c, &sub->node.prefix, ASK_REFRESH);
 	}
 	timer_start(&c->timers, timer, c->now + REVIEW_INTERVAL, on_timer);
 }
 
 static void
-review_now(struct control *c, struct interest *interest)
+review_now(struct control *c, struct subscribed_prefix *sub)
 {
-	timer_start(&c->timers, &interest->timer, c->now, on_timer);
+	timer_start(&c->timers, &sub->timer, c->now, on_timer);
 }
 
 void
 subscribe_resume(struct control *c)
 {
-	PREFIX_TREE_FOREACH(node, &c->interests)
-		if (interest_of(node)->eid_space && !interest_of(node)->confirmed)
-			review_now(c, interest_of(node));
+	PREFIX_TREE_FOREACH(node, &c->subscribed)
+		if (subscribed_prefix_of(node)->eid_space && !subscribed_prefix_of(node)->confirmed)
+			review_now(c, subscribed_prefix_of(node));
 }
 
 void
 subscribe_rlocs_changed(struct control *c)
 {
-	PREFIX_TREE_FOREACH(node, &c->interests) {
-		if (interest_of(node)->confirmed) {
-			interest_of(node)->owed = true;
-			review_now(c, interest_of(node));
+	PREFIX_TREE_FOREACH(node, &c->subscribed) {
+		if (subscribed_prefix_of(node)->confirmed) {
+			subscribed_prefix_of(node)->owed = true;
+			review_now(c, subscribed_prefix_of(node));
 		}
 	}
 }
@@ -149,12 +149,12 @@ subscribe_rlocs_changed(struct control *c)
 void
 subscribe_refill(struct control *c, const struct prefix *within)
 {
-	PREFIX_TREE_FOREACH(node, &c->interests) {
-		if (interest_of(node)->eid_space &&
+	PREFIX_TREE_FOREACH(node, &c->subscribed) {
+		if (subscribed_prefix_of(node)->eid_space &&
 		    (within == NULL || prefix_contains(within, &node->prefix) ||
 		     prefix_contains(&node->prefix, within))) {
-			interest_of(node)->emptied = true;
-			review_now(c, interest_of(node));
+			subscribed_prefix_of(node)->emptied = true;
+			review_now(c, subscribed_prefix_of(node));
 		}
 	}
 }
@@ -164,29 +164,29 @@ void
 subscribe_later(struct control *c, const struct prefix *eid)
 {
 	const struct mapping *mapping = mapping_of(prefix_tree_match(&c->map_cache.tree, eid));
-	struct interest *interest;
+	struct subscribed_prefix *sub;
 
-	if (mapping == NULL || mapping->lease == NULL || !any_resolver_subscribes(c) ||
+	if (mapping == NULL || mapping->learned == NULL || !any_resolver_subscribes(c) ||
 	    !subscribe_wanted(c, eid))
 		return;
-	interest = open_interest(c, &mapping->node.prefix);
-	if (interest == NULL)
+	sub = open_prefix(c, &mapping->node.prefix);
+	if (sub == NULL)
 		return;
-	interest->owed = true;
-	if (!timer_running(&interest->timer))
-		timer_start(&c->timers, &interest->timer,
-			    c->now + control_random(c) % REVIEW_INTERVAL, on_timer);
+	sub->owed = true;
+	if (!timer_running(&sub->timer))
+		timer_start(&c->timers, &sub->timer, c->now + control_random(c) % REVIEW_INTERVAL,
+			    on_timer);
 }
 
 void
-subscribe_leave_resolver(struct control *c, const struct resolver *resolver)
+subscribe_leave_resolver(struct control *c, const struct map_resolver *resolver)
 {
-	PREFIX_TREE_FOREACH(node, &c->interests) {
-		if (interest_of(node)->confirmed &&
-		    addr_equal(&interest_of(node)->resolver, &resolver->addr)) {
-			unsubscribe(c, interest_of(node));
-			interest_of(node)->owed = true;
-			review_now(c, interest_of(node));
+	PREFIX_TREE_FOREACH(node, &c->subscribed) {
+		if (subscribed_prefix_of(node)->confirmed &&
+		    addr_equal(&subscribed_prefix_of(node)->resolver, &resolver->addr)) {
+			unsubscribe(c, subscribed_prefix_of(node));
+			subscribed_prefix_of(node)->owed = true;
+			review_now(c, subscribed_prefix_of(node));
 		}
 	}
 }
@@ -194,9 +194,9 @@ subscribe_leave_resolver(struct control *c, const struct resolver *resolver)
 bool
 subscribe_keeps(const struct control *c, const struct prefix *eid)
 {
-	for (const struct prefix_node *node = prefix_tree_match(&c->interests, eid); node != NULL;
+	for (const struct prefix_node *node = prefix_tree_match(&c->subscribed, eid); node != NULL;
 	     node = prefix_tree_cover(node))
-		if (wants_whole(c, interest_of(node)))
+		if (wants_whole(c, subscribed_prefix_of(node)))
 			return true;
 	return false;
 }
@@ -209,15 +209,16 @@ subscribe_wanted(const struct control *c, const struct prefix *eid)
 
 /* RFC 9437 5 */
 bool
-subscribe_nonce(struct control *c, const struct prefix *eid, const struct resolver *resolver,
+subscribe_nonce(struct control *c, const struct prefix *eid, const struct map_resolver *resolver,
 		bool first_try, uint64_t *nonce)
 {
-	const struct interest *interest = interest_of(prefix_tree_find(&c->interests, eid));
+	const struct subscribed_prefix *sub =
+		subscribed_prefix_of(prefix_tree_find(&c->subscribed, eid));
 
-	if (!first_try || interest == NULL || !interest->confirmed || interest->emptied ||
-	    !addr_equal(&interest->resolver, &resolver->addr))
+	if (!first_try || sub == NULL || !sub->confirmed || sub->emptied ||
+	    !addr_equal(&sub->resolver, &resolver->addr))
 		return nonce_for_subscription(c, nonce);
-	*nonce = interest->nonce + 1;
+	*nonce = sub->nonce + 1;
 	return true;
 }
 
@@ -234,10 +235,10 @@ acknowledge(struct control *c, const struct message *notify, const struct datagr
 
 /* A Map-Server is believed only about what we subscribed to. */
 static void
-take_records(struct control *c, const struct interest *interest, struct record_list records,
+take_records(struct control *c, const struct subscribed_prefix *sub, struct record_list records,
 	     const struct addr *from)
 {
-	const struct prefix *prefix = &interest->node.prefix;
+	const struct prefix *prefix = &sub->node.prefix;
 	struct record record;
 
 	while (record_list_next(&records, &record)) {
@@ -257,7 +258,7 @@ static const struct key *
 confirming_key(struct control *c, const struct attempt *attempt, const struct message *notify,
 	       struct key *derived, struct auth_form *form)
 {
-	const struct resolver *resolver = resolver_find(c, &attempt->resolver);
+	const struct map_resolver *resolver = map_resolver_find(c, &attempt->resolver);
 	const struct key *shared =
 		keychain_find(resolver != NULL ? resolver->keys : NULL, notify->auth.key_id);
 
@@ -271,15 +272,15 @@ confirming_key(struct control *c, const struct attempt *attempt, const struct me
 }
 
 /* To a request for one address, the first record says which prefix was subscribed to. */
-static struct interest *
-confirmed_interest(struct control *c, const struct prefix *asked, struct record_list records)
+static struct subscribed_prefix *
+confirmed_prefix(struct control *c, const struct prefix *asked, struct record_list records)
 {
 	struct record first;
 
 	if (asked->len == addr_bits(&asked->addr) && record_list_next(&records, &first) &&
 	    prefix_contains(&first.eid, asked))
 		asked = &first.eid;
-	return open_interest(c, asked);
+	return open_prefix(c, asked);
 }
 
 bool
@@ -289,42 +290,42 @@ subscribe_confirmed(struct control *c, const struct prefix *asked, const struct 
 	struct auth_form form;
 	struct key derived;
 	const struct key *key = confirming_key(c, attempt, notify, &derived, &form);
-	struct interest *interest =
-		key != NULL ? confirmed_interest(c, asked, notify->records) : NULL;
+	struct subscribed_prefix *sub =
+		key != NULL ? confirmed_prefix(c, asked, notify->records) : NULL;
 
 	/* Of two requests that lead to one prefix, the Map-Server keeps the higher nonce. */
-	if (interest != NULL && (!interest->confirmed || notify->nonce > interest->nonce ||
-				 !addr_equal(&interest->resolver, &attempt->resolver))) {
+	if (sub != NULL && (!sub->confirmed || notify->nonce > sub->nonce ||
+			    !addr_equal(&sub->resolver, &attempt->resolver))) {
 		/* The Map-Server now sends all that it has, but not what went meanwhile. */
-		if (!interest->confirmed || notify->nonce != interest->nonce + 1) {
-			interest->emptied = false;
-			if (has_leases(c, &interest->node.prefix))
-				sweep_start(c, &interest->sweep, &interest->node.prefix);
+		if (!sub->confirmed || notify->nonce != sub->nonce + 1) {
+			sub->emptied = false;
+			if (has_learned(c, &sub->node.prefix))
+				resync_start(c, &sub->resync, &sub->node.prefix);
 		}
-		forget_key(interest);
-		if (key == &derived && (interest->derived = malloc(sizeof(derived))) != NULL)
-			*interest->derived = derived;
-		interest->confirmed = true;
-		interest->resolver = attempt->resolver;
-		interest->nonce = notify->nonce;
-		timer_start(&c->timers, &interest->timer, c->now + REVIEW_INTERVAL, on_timer);
-		take_records(c, interest, notify->records, &datagram->src);
+		forget_key(sub);
+		if (key == &derived && (sub->derived = malloc(sizeof(derived))) != NULL)
+			*sub->derived = derived;
+		sub->confirmed = true;
+		sub->resolver = attempt->resolver;
+		sub->nonce = notify->nonce;
+		timer_start(&c->timers, &sub->timer, c->now + REVIEW_INTERVAL, on_timer);
+		take_records(c, sub, notify->records, &datagram->src);
 	}
-	if (interest != NULL)
+	if (sub != NULL)
 		acknowledge(c, notify, datagram, key, form);
 	explicit_bzero(&derived, sizeof(derived));
-	return interest != NULL;
+	return sub != NULL;
 }
 
 static const struct key *
-publishing_key(struct control *c, const struct interest *interest, uint8_t id)
+publishing_key(struct control *c, const struct subscribed_prefix *sub, uint8_t id)
 {
-	const struct resolver *resolver =
-		interest->confirmed ? resolver_find(c, &interest->resolver) : NULL;
+	const struct map_resolver *resolver =
+		sub->confirmed ? map_resolver_find(c, &sub->resolver) : NULL;
 
 	if (resolver == NULL)
-		return keychain_find(interest->configured, id);
-	return interest->derived != NULL ? interest->derived : keychain_find(resolver->keys, id);
+		return keychain_find(sub->configured, id);
+	return sub->derived != NULL ? sub->derived : keychain_find(resolver->keys, id);
 }
 
 static uint64_t
@@ -334,23 +335,23 @@ distance(uint64_t a, uint64_t b)
 }
 
 /* Nested subscriptions may share a key, but their nonces are far apart. */
-static struct interest *
+static struct subscribed_prefix *
 find_addressee(const struct control *c, const struct message *notify)
 {
 	struct record_list records = notify->records;
-	struct interest *best = NULL;
+	struct subscribed_prefix *best = NULL;
 	struct record first;
 
 	if (!record_list_next(&records, &first))
 		return NULL;
-	for (const struct prefix_node *node = prefix_tree_match(&c->interests, &first.eid);
+	for (const struct prefix_node *node = prefix_tree_match(&c->subscribed, &first.eid);
 	     node != NULL; node = prefix_tree_cover(node)) {
-		struct interest *interest = interest_of(node);
+		struct subscribed_prefix *sub = subscribed_prefix_of(node);
 
-		if ((interest->confirmed || interest->configured != NULL) &&
-		    (best == NULL || distance(interest->nonce, notify->nonce) <
-					     distance(best->nonce, notify->nonce)))
-			best = interest;
+		if ((sub->confirmed || sub->configured != NULL) &&
+		    (best == NULL ||
+		     distance(sub->nonce, notify->nonce) < distance(best->nonce, notify->nonce)))
+			best = sub;
 	}
 	return best;
 }
@@ -360,13 +361,13 @@ find_addressee(const struct control *c, const struct message *notify)
  * negative record is only news.
  */
 static bool
-is_dismissal(const struct interest *interest, struct record_list records)
+is_dismissal(const struct subscribed_prefix *sub, struct record_list records)
 {
 	struct record record;
 
 	return record_list_next(&records, &record) && record.locator_count == 0 &&
 	       record.action == LISP_DROP_AUTH_FAILURE &&
-	       prefix_contains(&record.eid, &interest->node.prefix);
+	       prefix_contains(&record.eid, &sub->node.prefix);
 }
 
 /*
@@ -374,15 +375,15 @@ is_dismissal(const struct interest *interest, struct record_list records)
  * restart.
  */
 static void
-store_nonce(struct control *c, const struct interest *interest)
+store_nonce(struct control *c, const struct subscribed_prefix *sub)
 {
 	uint8_t key_buffer[48], value_buffer[8];
 	struct writer key = writer_of(key_buffer, sizeof(key_buffer));
 	struct writer value = writer_of(value_buffer, sizeof(value_buffer));
 
 	write_u8(&key, STORED_PUBLICATION);
-	persist_write_prefix(&key, &interest->node.prefix);
-	write_u64(&value, interest->nonce);
+	persist_write_prefix(&key, &sub->node.prefix);
+	write_u64(&value, sub->nonce);
 	persist_put(c, &key, &value);
 }
 
@@ -390,100 +391,99 @@ void
 subscribe_published(struct control *c, const struct message *notify,
 		    const struct datagram *datagram)
 {
-	struct interest *interest = find_addressee(c, notify);
-	const struct key *key =
-		interest != NULL ? publishing_key(c, interest, notify->auth.key_id) : NULL;
+	struct subscribed_prefix *sub = find_addressee(c, notify);
+	const struct key *key = sub != NULL ? publishing_key(c, sub, notify->auth.key_id) : NULL;
 	struct auth_form form;
 
-	if (interest == NULL) {
+	if (sub == NULL) {
 		c->counters[COUNTER_NOTIFIES_UNEXPECTED]++;
 	} else if (!auth_verify(notify, key, &form)) {
 		control_complain(c, COUNTER_NOTIFIES_BAD_MAC, "Map-Notify from %s has a wrong MAC",
 				 addr_text(&datagram->src).s);
-	} else if (notify->nonce < interest->nonce) {
+	} else if (notify->nonce < sub->nonce) {
 		control_complain(c, COUNTER_REPLAYS, "Map-Notify from %s may be a replay",
 				 addr_text(&datagram->src).s);
-	} else if (is_dismissal(interest, notify->records)) {
-		interest->confirmed = false;
-		interest->owed = true;
-		review_now(c, interest);
+	} else if (is_dismissal(sub, notify->records)) {
+		sub->confirmed = false;
+		sub->owed = true;
+		review_now(c, sub);
 	} else {
 		/* The same nonce again means that our acknowledgement was lost. */
 		acknowledge(c, notify, datagram, key, form);
-		if (notify->nonce == interest->nonce)
+		if (notify->nonce == sub->nonce)
 			return;
 		/* A Map-Server leaps when it has restarted, and knows nothing of what it had. */
-		if (notify->nonce != interest->nonce + 1)
-			sweep_start(c, &interest->sweep, &interest->node.prefix);
-		interest->nonce = notify->nonce;
-		interest->publications++;
+		if (notify->nonce != sub->nonce + 1)
+			resync_start(c, &sub->resync, &sub->node.prefix);
+		sub->nonce = notify->nonce;
+		sub->publications++;
 		c->counters[COUNTER_PUBLICATIONS_RECEIVED]++;
-		take_records(c, interest, notify->records, &datagram->src);
-		if (interest->configured != NULL)
-			store_nonce(c, interest);
+		take_records(c, sub, notify->records, &datagram->src);
+		if (sub->configured != NULL)
+			store_nonce(c, sub);
 	}
 }
 
 int
 subscribe_add_eid_space(struct control *c, const struct prefix *prefix)
 {
-	struct interest *interest = open_interest(c, prefix);
+	struct subscribed_prefix *sub = open_prefix(c, prefix);
 
-	if (interest == NULL)
+	if (sub == NULL)
 		return -1;
-	interest->eid_space = true;
-	review_now(c, interest);
+	sub->eid_space = true;
+	review_now(c, sub);
 	return 0;
 }
 
 void
 subscribe_del_eid_space(struct control *c, const struct prefix *prefix)
 {
-	struct interest *interest = open_interest(c, prefix);
+	struct subscribed_prefix *sub = open_prefix(c, prefix);
 
-	interest->eid_space = false;
-	unsubscribe(c, interest);
-	review_now(c, interest);
+	sub->eid_space = false;
+	unsubscribe(c, sub);
+	review_now(c, sub);
 }
 
 int
 subscribe_add_configured(struct control *c, const struct prefix *prefix, const char *key,
 			 uint64_t nonce)
 {
-	struct interest *interest = open_interest(c, prefix);
+	struct subscribed_prefix *sub = open_prefix(c, prefix);
 
-	if (interest == NULL)
+	if (sub == NULL)
 		return -1;
-	interest->configured = keychain_get(c, key);
-	if (nonce > interest->nonce)
-		interest->nonce = nonce;
-	return interest->configured != NULL ? 0 : -1;
+	sub->configured = keychain_get(c, key);
+	if (nonce > sub->nonce)
+		sub->nonce = nonce;
+	return sub->configured != NULL ? 0 : -1;
 }
 
-/* The interest stays, with its nonce, in case it is added again. */
+/* The entry stays, with its nonce, in case it is added again. */
 void
 subscribe_del_configured(struct control *c, const struct prefix *prefix)
 {
-	struct interest *interest = open_interest(c, prefix);
+	struct subscribed_prefix *sub = open_prefix(c, prefix);
 
-	keychain_put(c, interest->configured);
-	interest->configured = NULL;
+	keychain_put(c, sub->configured);
+	sub->configured = NULL;
 }
 
 bool
 subscribe_restore(struct control *c, struct reader *key, struct reader *value)
 {
 	struct prefix prefix = persist_read_prefix(key);
-	struct interest *interest = open_interest(c, &prefix);
+	struct subscribed_prefix *sub = open_prefix(c, &prefix);
 
-	if (interest != NULL)
-		interest->nonce = read_u64(value);
-	return interest != NULL;
+	if (sub != NULL)
+		sub->nonce = read_u64(value);
+	return sub != NULL;
 }
 
 void
 subscribe_fini(struct control *c)
 {
-	PREFIX_TREE_FOREACH(node, &c->interests)
-		interest_free(c, interest_of(node));
+	PREFIX_TREE_FOREACH(node, &c->subscribed)
+		prefix_free(c, subscribed_prefix_of(node));
 }

@@ -6,7 +6,7 @@
 #include "control/itr/resync.h"
 
 /* A prefix whose publications we take. */
-struct interest {
+struct subscribed_prefix {
 	struct prefix_node node;
 	struct timer timer;
 	bool eid_space; /* a PITR subscribes to it as a whole */
@@ -18,13 +18,13 @@ struct interest {
 	uint64_t nonce; /* the last from the Map-Server */
 	uint64_t publications;
 	struct key *derived; /* through LISP-SEC; else the resolver's key is the one */
-	struct sweep sweep;
+	struct resync resync;
 };
 
-static inline struct interest *
-interest_of(const struct prefix_node *node)
+static inline struct subscribed_prefix *
+subscribed_prefix_of(const struct prefix_node *node)
 {
-	return OWNER(node, struct interest, node);
+	return OWNER(node, struct subscribed_prefix, node);
 }
 
 int subscribe_add_eid_space(struct control *c, const struct prefix *prefix);
@@ -39,7 +39,7 @@ void subscribe_rlocs_changed(struct control *c);
 void subscribe_refill(struct control *c, const struct prefix *within);
 /* What is cached for an EID came without the subscription that was wanted. */
 void subscribe_later(struct control *c, const struct prefix *eid);
-void subscribe_leave_resolver(struct control *c, const struct resolver *resolver);
+void subscribe_leave_resolver(struct control *c, const struct map_resolver *resolver);
 bool subscribe_restore(struct control *c, struct reader *key, struct reader *value);
 void subscribe_fini(struct control *c);
 
@@ -47,8 +47,8 @@ void subscribe_fini(struct control *c);
 bool subscribe_wanted(const struct control *c, const struct prefix *eid);
 /* True if a prefix lies in an eid-space whose mappings are all to be kept. */
 bool subscribe_keeps(const struct control *c, const struct prefix *eid);
-bool subscribe_nonce(struct control *c, const struct prefix *eid, const struct resolver *resolver,
-		     bool first_try, uint64_t *nonce);
+bool subscribe_nonce(struct control *c, const struct prefix *eid,
+		     const struct map_resolver *resolver, bool first_try, uint64_t *nonce);
 /* Returns false unless the Map-Notify is signed with the key of this attempt. */
 bool subscribe_confirmed(struct control *c, const struct prefix *asked,
 			 const struct attempt *attempt, const struct message *notify,

@@ -12,7 +12,7 @@
 struct claim {
 	const struct message *message;
 	const struct datagram *datagram;
-	struct site *site;
+	struct site_entry *site;
 	const struct site_key *site_key;
 	const struct key *key;
 	struct auth_form form;
@@ -45,7 +45,7 @@ refusal_name(enum refusal refusal)
 
 /* site may be NULL. */
 static void
-refuse(struct control *c, struct site *site, const struct addr *from, enum refusal refusal)
+refuse(struct control *c, struct site_entry *site, const struct addr *from, enum refusal refusal)
 {
 	control_complain(c, refusal == REFUSAL_REPLAY ? COUNTER_REPLAYS : COUNTER_REGISTERS_REFUSED,
 			 "refused a Map-Register from %s for %s%s: %s", addr_text(from).s,
@@ -60,7 +60,7 @@ refuse(struct control *c, struct site *site, const struct addr *from, enum refus
 }
 
 static bool
-authenticate(struct claim *claim, struct site *site, enum refusal *why)
+authenticate(struct claim *claim, struct site_entry *site, enum refusal *why)
 {
 	const struct site_key *site_key;
 
@@ -80,16 +80,16 @@ authenticate(struct claim *claim, struct site *site, enum refusal *why)
 	return false;
 }
 
-static struct site *
+static struct site_entry *
 site_of_records(const struct control *c, struct record_list records)
 {
 	struct record record;
 
 	while (record_list_next(&records, &record)) {
-		const struct grant *grant = site_grant_over(c, &record.eid);
+		const struct site_prefix *allowed = site_prefix_over(c, &record.eid);
 
-		if (grant != NULL)
-			return grant->site;
+		if (allowed != NULL)
+			return allowed->site;
 	}
 	return NULL;
 }
@@ -97,12 +97,12 @@ site_of_records(const struct control *c, struct record_list records)
 /*
  * Only to show the refusal under the right site: whose key is it, if not that of the prefix's site?
  */
-static struct site *
+static struct site_entry *
 search_signer(struct control *c, struct claim *claim)
 {
 	enum refusal why;
 
-	for (struct site *site = site_seek(c, ""); site != NULL && control_may_search(c);
+	for (struct site_entry *site = site_seek(c, ""); site != NULL && control_may_search(c);
 	     site = site_next(site))
 		if (authenticate(claim, site, &why))
 			return site;
@@ -128,7 +128,7 @@ any_outdated(const struct control *c, struct record_list records)
 	struct record record;
 
 	while (record_list_next(&records, &record))
-		if (registry_has_newer(c, &record))
+		if (registrations_has_newer(c, &record))
 			return true;
 	return false;
 }
@@ -148,14 +148,15 @@ identify(const struct claim *claim)
 static bool
 take_records(struct control *c, const struct claim *claim)
 {
-	const struct registrar by = {claim->site,    claim->site_key->keys, claim->message->flags,
-				     claim->key->id, identify(claim),	    claim->datagram->src};
+	const struct registering_etr by = {claim->site,		  claim->site_key->keys,
+					   claim->message->flags, claim->key->id,
+					   identify(claim),	  claim->datagram->src};
 	struct record_list records = claim->message->records;
 	struct record record;
 	bool all = true;
 
 	while (record_list_next(&records, &record))
-		all &= registry_put(c, &by, &record) == 0;
+		all &= registrations_put(c, &by, &record) == 0;
 	if (!all)
 		control_complain(c, COUNTER_MAPPINGS_NO_ROOM,
 				 "no room for all of site %s: raise `set registration-limit`",
@@ -194,7 +195,7 @@ on_stored(struct control *c, struct store_wait *wait, bool stored)
 	struct pending_notify *pending = OWNER(wait, struct pending_notify, wait);
 
 	if (!stored) {
-		struct site *site = site_seek(c, pending->site);
+		struct site_entry *site = site_seek(c, pending->site);
 
 		refuse(c, site != NULL && strcmp(site->name, pending->site) == 0 ? site : NULL,
 		       &pending->to, REFUSAL_NOT_STORED);
@@ -233,9 +234,10 @@ admit(struct control *c, const struct claim *claim)
 }
 
 void
-accept_register(struct control *c, const struct message *message, const struct datagram *datagram)
+server_take_register(struct control *c, const struct message *message,
+		     const struct datagram *datagram)
 {
-	struct site *owner = site_of_records(c, message->records), *signer;
+	struct site_entry *owner = site_of_records(c, message->records), *signer;
 	struct claim claim = {message, datagram};
 	enum refusal why = REFUSAL_OUTSIDE_PREFIXES;
 

@@ -7,38 +7,39 @@
 #define FORWARDS_MAX 4
 
 /* One request's outcome. */
-struct service_run {
-	const struct inquiry *inquiry;
+struct lookup_run {
+	const struct incoming_request *incoming;
 	struct reply reply;
 	struct addr forwarded[FORWARDS_MAX];
 	unsigned int forward_count;
 };
 
-static struct delegation *
-delegation_of(const struct prefix_node *node)
+static struct forward_rule *
+forward_rule_of(const struct prefix_node *node)
 {
-	return OWNER(node, struct delegation, node);
+	return OWNER(node, struct forward_rule, node);
 }
 
 bool
-serve_unwrap(struct control *c, struct inquiry *inquiry)
+lookup_unwrap(struct control *c, struct incoming_request *incoming)
 {
 	/* RFC 9303 6.5 and 6.6: only a Map-Resolver may pass the key on in the clear. */
-	if (inquiry->security.wrap_id == LISP_SEC_WRAP_NULL)
+	if (incoming->security.wrap_id == LISP_SEC_WRAP_NULL)
 		return !(c->roles & ROLE_MAP_RESOLVER) &&
-		       otk_unwrap(&inquiry->security, &inquiry->otk, inquiry->message->nonce, NULL);
-	return subscriber_unwrap(c, inquiry);
+		       otk_unwrap(&incoming->security, &incoming->otk, incoming->message->nonce,
+				  NULL);
+	return subscriber_unwrap(c, incoming);
 }
 
 /* The inner TTL ends a loop among servers. security may be NULL. */
 static void
-forward(struct control *c, struct service_run *run, const struct addr *to,
+forward(struct control *c, struct lookup_run *run, const struct addr *to,
 	const struct ecm_security *security)
 {
 	uint8_t security_buffer[64 + EID_AD_MAX], buffer[LISP_PACKET_MAX_IPV6];
 	struct writer ad = writer_of(security_buffer, sizeof(security_buffer));
 	struct writer w = writer_of(buffer, message_size_limit(to));
-	struct datagram inner = *run->inquiry->inner;
+	struct datagram inner = *run->incoming->inner;
 
 	for (unsigned int i = 0; i < run->forward_count; i++)
 		if (addr_equal(&run->forwarded[i], to))
@@ -60,21 +61,21 @@ forward(struct control *c, struct service_run *run, const struct addr *to,
  * keeps that, and a try after silence has the next.
  */
 static void
-forward_to_servers(struct control *c, struct service_run *run, const struct delegation *delegation,
+forward_to_servers(struct control *c, struct lookup_run *run, const struct forward_rule *rule,
 		   bool subscribing)
 {
-	const struct inquiry *inquiry = run->inquiry;
-	unsigned int only = (inquiry->message->nonce >> 32) % delegation->count;
+	const struct incoming_request *incoming = run->incoming;
+	unsigned int only = (incoming->message->nonce >> 32) % rule->count;
 
-	for (unsigned int i = 0; i < delegation->count; i++) {
-		struct ecm_security security = inquiry->security;
+	for (unsigned int i = 0; i < rule->count; i++) {
+		struct ecm_security security = incoming->security;
 
 		if ((subscribing && i != only) ||
-		    (inquiry->secured &&
-		     !otk_wrap(&security, &inquiry->otk, inquiry->message->nonce,
-			       keychain_current(delegation->servers[i].keys))))
+		    (incoming->secured &&
+		     !otk_wrap(&security, &incoming->otk, incoming->message->nonce,
+			       keychain_current(rule->servers[i].keys))))
 			continue;
-		forward(c, run, &delegation->servers[i].addr, inquiry->secured ? &security : NULL);
+		forward(c, run, &rule->servers[i].addr, incoming->secured ? &security : NULL);
 	}
 }
 
@@ -89,14 +90,14 @@ record_has(const struct record *record, const struct addr *addr)
 
 /* The ETR's own locator if one is up, preferably where it registered from. */
 static struct addr
-etr_address(const struct registrant *registrant)
+etr_address(const struct etr_record *entry)
 {
-	const struct addr *source = &registrant->by.source;
+	const struct addr *source = &entry->by.source;
 	struct addr best = *source;
 	struct record record;
 	int best_rank = 0;
 
-	registrant_record(registrant, &record);
+	etr_record_read(entry, &record);
 	for (const struct locator *l = record.locators; l < record.locators + record.locator_count;
 	     l++) {
 		int rank = 8 * addr_equal(&l->addr, source) +
@@ -114,45 +115,45 @@ etr_address(const struct registrant *registrant)
 }
 
 /* The ETRs take turns, but not one whose address the newest registration has left behind. */
-static const struct registrant *
+static const struct etr_record *
 choose_etr(struct control *c, const struct registration *registration, uint32_t needed_flags)
 {
-	const struct registrant *candidates[REGISTRANTS_MAX], *registrant;
+	const struct etr_record *candidates[ETR_RECORDS_MAX], *entry;
 	unsigned int count = 0;
 	struct record current;
 
 	registration_record(c, registration, &current);
-	LIST_FOREACH(registrant, &registration->registrants, link) {
-		struct addr addr = etr_address(registrant);
+	LIST_FOREACH(entry, &registration->records, link) {
+		struct addr addr = etr_address(entry);
 
-		if ((registrant->by.flags & needed_flags) == needed_flags &&
+		if ((entry->by.flags & needed_flags) == needed_flags &&
 		    (count == 0 || record_has(&current, &addr)))
-			candidates[count++] = registrant;
+			candidates[count++] = entry;
 	}
-	return count > 0 ? candidates[c->registry.turn++ % count] : NULL;
+	return count > 0 ? candidates[c->registrations.turn++ % count] : NULL;
 }
 
 static bool
 any_cannot_sign(const struct registration *registration)
 {
-	const struct registrant *registrant;
+	const struct etr_record *entry;
 
-	LIST_FOREACH(registrant, &registration->registrants, link)
-		if (!(registrant->by.flags & LISP_REGISTER_SECURITY))
+	LIST_FOREACH(entry, &registration->records, link)
+		if (!(entry->by.flags & LISP_REGISTER_SECURITY))
 			return true;
 	return false;
 }
 
 /* RFC 9303 6.7, rules 2 and 3 */
 static void
-forward_to_etr(struct control *c, struct service_run *run, const struct registration *registration)
+forward_to_etr(struct control *c, struct lookup_run *run, const struct registration *registration)
 {
-	const struct inquiry *inquiry = run->inquiry;
-	const struct registrant *etr =
-		choose_etr(c, registration, inquiry->secured ? LISP_REGISTER_SECURITY : 0);
+	const struct incoming_request *incoming = run->incoming;
+	const struct etr_record *etr =
+		choose_etr(c, registration, incoming->secured ? LISP_REGISTER_SECURITY : 0);
 	struct authorization authorization = {
 		any_cannot_sign(registration), 1, {registration->node.prefix}};
-	struct ecm_security security = inquiry->security;
+	struct ecm_security security = incoming->security;
 	uint8_t buffer[EID_AD_MAX];
 	struct writer eid_ad = writer_of(buffer, sizeof(buffer));
 	const struct key *key;
@@ -166,14 +167,14 @@ forward_to_etr(struct control *c, struct service_run *run, const struct registra
 		return;
 	}
 	to = etr_address(etr);
-	if (!inquiry->secured) {
+	if (!incoming->secured) {
 		forward(c, run, &to, NULL);
 		return;
 	}
 	key = keychain_find(etr->by.keys, etr->by.key_id);
-	if (key != NULL && eid_ad_write(&eid_ad, &security, &authorization, &inquiry->otk) &&
-	    otk_derive(security.kdf_id, &inquiry->otk, &ms_otk) &&
-	    otk_wrap(&security, &ms_otk, inquiry->message->nonce, key)) {
+	if (key != NULL && eid_ad_write(&eid_ad, &security, &authorization, &incoming->otk) &&
+	    otk_derive(security.kdf_id, &incoming->otk, &ms_otk) &&
+	    otk_wrap(&security, &ms_otk, incoming->message->nonce, key)) {
 		security.eid_ad = (struct bytes){buffer, eid_ad.len};
 		forward(c, run, &to, &security);
 	}
@@ -199,10 +200,10 @@ proxy_record(const struct control *c, const struct prefix_node *node, struct rec
 }
 
 void
-serve_negative(const struct control *c, const struct prefix *eid, struct record *record)
+lookup_negative(const struct control *c, const struct prefix *eid, struct record *record)
 {
-	const struct prefix_tree *const known[] = {&c->registry.tree, &c->sites.grants,
-						   &c->database.tree, &c->delegations};
+	const struct prefix_tree *const known[] = {&c->registrations.tree, &c->sites.prefixes,
+						   &c->database.tree, &c->forward_rules};
 	struct prefix host = prefix_host(eid->iid, &eid->addr), widest = prefix_truncate(&host, 0);
 
 	for (size_t i = 0; i < ARRAY_SIZE(known); i++) {
@@ -212,8 +213,8 @@ serve_negative(const struct control *c, const struct prefix *eid, struct record 
 			widest = gap;
 	}
 	record_init(record, &widest,
-		    site_grant_over(c, &host) != NULL ? LISP_TTL_UNREGISTERED_MIN
-						      : LISP_TTL_NOT_AN_EID_MIN);
+		    site_prefix_over(c, &host) != NULL ? LISP_TTL_UNREGISTERED_MIN
+						       : LISP_TTL_NOT_AN_EID_MIN);
 	record->action = LISP_NATIVELY_FORWARD;
 }
 
@@ -238,111 +239,111 @@ is_longer(const struct prefix_node *a, const struct prefix_node *b)
 static bool
 has_sites_in(const struct control *c, const struct prefix *eid)
 {
-	return site_grant_over(c, eid) != NULL ||
-	       prefix_tree_first_within(&c->sites.grants, eid) != NULL;
+	return site_prefix_over(c, eid) != NULL ||
+	       prefix_tree_first_within(&c->sites.prefixes, eid) != NULL;
 }
 
 static void
-serve_query(struct control *c, struct service_run *run, const struct query *query)
+lookup_query(struct control *c, struct lookup_run *run, const struct query *query)
 {
 	const struct prefix *eid = &query->eid;
-	const struct prefix_node *registered = match(&c->registry.tree, eid),
+	const struct prefix_node *registered = match(&c->registrations.tree, eid),
 				 *own = match(&c->database.tree, eid);
-	const struct prefix_node *delegated =
-		c->roles & ROLE_MAP_RESOLVER ? match(&c->delegations, eid) : NULL;
+	const struct prefix_node *forwarded =
+		c->roles & ROLE_MAP_RESOLVER ? match(&c->forward_rules, eid) : NULL;
 	struct record negative;
 
-	if (is_longer(delegated, registered) && is_longer(delegated, own)) {
+	if (is_longer(forwarded, registered) && is_longer(forwarded, own)) {
 		/*
 		 * A wider subscription is for our own sites. The rest is resolved when it is
 		 * missed.
 		 */
-		if (query->notify && delegated->prefix.len > eid->len && has_sites_in(c, eid) &&
-		    enrol_request(c, run->inquiry, eid))
+		if (query->notify && forwarded->prefix.len > eid->len && has_sites_in(c, eid) &&
+		    subscription_request_take(c, run->incoming, eid))
 			return;
-		if (!query->notify || !enrol_screen(c, run->inquiry, eid))
-			forward_to_servers(c, run, delegation_of(delegated), query->notify);
+		if (!query->notify || !subscription_request_screen(c, run->incoming, eid))
+			forward_to_servers(c, run, forward_rule_of(forwarded), query->notify);
 		return;
 	}
 	if ((query->notify && (own == NULL || is_longer(registered, own)) &&
-	     enrol_request(c, run->inquiry, eid)) ||
-	    run->inquiry->reply_to == NULL)
+	     subscription_request_take(c, run->incoming, eid)) ||
+	    run->incoming->reply_to == NULL)
 		return;
 
 	if (own != NULL && !is_longer(registered, own)) {
-		answer_from_database(c, &run->reply, eid);
-		smr_note_peer(c, run->inquiry->reply_to, HOUR);
+		database_reply_add(c, &run->reply, eid);
+		smr_note_peer(c, run->incoming->reply_to, HOUR);
 	} else if (registered == NULL) {
-		serve_negative(c, eid, &negative);
+		lookup_negative(c, eid, &negative);
 		reply_add_negative(&run->reply, &negative.eid, negative.action, negative.ttl);
 	} else if (is_ours_to_answer(c, registration_of(registered))) {
 		reply_add_match(c, &run->reply,
-				&(struct mapping_source){&c->registry.tree, proxy_record}, eid);
+				&(struct mapping_source){&c->registrations.tree, proxy_record},
+				eid);
 	} else {
 		forward_to_etr(c, run, registration_of(registered));
 	}
 }
 
 void
-serve_request(struct control *c, const struct inquiry *inquiry)
+lookup_request(struct control *c, const struct incoming_request *incoming)
 {
-	const struct map_request *request = &inquiry->message->request;
-	struct service_run run;
+	const struct map_request *request = &incoming->message->request;
+	struct lookup_run run;
 
-	run.inquiry = inquiry;
+	run.incoming = incoming;
 	run.forward_count = 0;
-	if (inquiry->reply_to != NULL)
-		reply_begin(c, &run.reply, inquiry);
+	if (incoming->reply_to != NULL)
+		reply_begin(c, &run.reply, incoming);
 	for (unsigned int i = 0; i < request->query_count; i++) {
 		if (request->queries[i].eid.addr.family == FAMILY_NONE)
 			c->counters[COUNTER_REQUESTS_IGNORED]++;
 		else
-			serve_query(c, &run, &request->queries[i]);
+			lookup_query(c, &run, &request->queries[i]);
 	}
-	if (inquiry->reply_to != NULL && message_mark(&run.reply.writer).records > 0)
+	if (incoming->reply_to != NULL && message_mark(&run.reply.writer).records > 0)
 		reply_send(c, &run.reply);
 }
 
 int
-serve_add_delegate(struct control *c, const struct prefix *prefix, const struct addr *server,
-		   const char *key)
+forward_rule_add(struct control *c, const struct prefix *prefix, const struct addr *server,
+		 const char *key)
 {
 	struct keychain *keys = key != NULL ? keychain_get(c, key) : NULL;
-	struct delegation *delegation = NULL;
+	struct forward_rule *rule = NULL;
 
 	if (key == NULL || keys != NULL)
-		delegation = delegation_of(
-			prefix_tree_open(&c->delegations, prefix, sizeof(*delegation)));
-	if (delegation == NULL) {
+		rule = forward_rule_of(prefix_tree_open(&c->forward_rules, prefix, sizeof(*rule)));
+	if (rule == NULL) {
 		keychain_put(c, keys);
 		return -1;
 	}
-	delegation->servers[delegation->count].addr = *server;
-	delegation->servers[delegation->count++].keys = keys;
+	rule->servers[rule->count].addr = *server;
+	rule->servers[rule->count++].keys = keys;
 	return 0;
 }
 
 void
-serve_del_delegate(struct control *c, const struct prefix *prefix, const struct addr *server)
+forward_rule_del(struct control *c, const struct prefix *prefix, const struct addr *server)
 {
-	struct delegation *delegation = delegation_of(prefix_tree_find(&c->delegations, prefix));
+	struct forward_rule *rule = forward_rule_of(prefix_tree_find(&c->forward_rules, prefix));
 	unsigned int i = 0;
 
-	while (!addr_equal(&delegation->servers[i].addr, server))
+	while (!addr_equal(&rule->servers[i].addr, server))
 		i++;
-	keychain_put(c, delegation->servers[i].keys);
-	delegation->servers[i] = delegation->servers[--delegation->count];
-	if (delegation->count == 0) {
-		prefix_tree_remove(&c->delegations, &delegation->node);
-		free(delegation);
+	keychain_put(c, rule->servers[i].keys);
+	rule->servers[i] = rule->servers[--rule->count];
+	if (rule->count == 0) {
+		prefix_tree_remove(&c->forward_rules, &rule->node);
+		free(rule);
 	}
 }
 
 void
-serve_fini(struct control *c)
+forward_rules_fini(struct control *c)
 {
-	PREFIX_TREE_FOREACH(node, &c->delegations)
-		for (unsigned int i = 0; i < delegation_of(node)->count; i++)
-			keychain_put(c, delegation_of(node)->servers[i].keys);
-	prefix_tree_clear(&c->delegations, free);
+	PREFIX_TREE_FOREACH(node, &c->forward_rules)
+		for (unsigned int i = 0; i < forward_rule_of(node)->count; i++)
+			keychain_put(c, forward_rule_of(node)->servers[i].keys);
+	prefix_tree_clear(&c->forward_rules, free);
 }

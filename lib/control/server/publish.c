@@ -124,7 +124,7 @@ mark_everywhere(struct control *c, const struct prefix *eid, unsigned int flags)
 	 */
 	PREFIX_TREE_FOREACH_WITHIN(node, &c->pubsub.topics, eid) {
 		const struct prefix_node *nearest =
-			prefix_tree_match(&c->registry.tree, &node->prefix);
+			prefix_tree_match(&c->registrations.tree, &node->prefix);
 
 		if (node->prefix.len > eid->len &&
 		    (nearest == NULL || nearest->prefix.len <= eid->len))
@@ -149,7 +149,7 @@ publish_if_gone(struct control *c, struct subscription *s)
 {
 	const struct prefix *topic = &s->topic->node.prefix;
 
-	if (prefix_tree_match(&c->registry.tree, topic) == NULL &&
+	if (prefix_tree_match(&c->registrations.tree, topic) == NULL &&
 	    prefix_tree_open(&s->changed, topic, sizeof(struct prefix_node)) != NULL)
 		publish_resume(c, s);
 }
@@ -160,8 +160,8 @@ current_record(const struct control *c, const struct subscription *s, const stru
 	       struct record *record)
 {
 	const struct prefix_node *node = prefix_equal(eid, &s->topic->node.prefix)
-						 ? prefix_tree_match(&c->registry.tree, eid)
-						 : prefix_tree_find(&c->registry.tree, eid);
+						 ? prefix_tree_match(&c->registrations.tree, eid)
+						 : prefix_tree_find(&c->registrations.tree, eid);
 
 	if (node != NULL)
 		registration_record(c, registration_of(node), record);
@@ -188,14 +188,14 @@ add_own(const struct control *c, const struct subscription *s, struct writer *w)
 	if (!current_record(c, s, topic, &record)) {
 		struct prefix host = prefix_host(topic->iid, &topic->addr);
 
-		serve_negative(c, &host, &record);
+		lookup_negative(c, &host, &record);
 		if (record.eid.len > topic->len ||
-		    prefix_tree_first_within(&c->delegations, topic) != NULL ||
+		    prefix_tree_first_within(&c->forward_rules, topic) != NULL ||
 		    prefix_tree_first_within(&c->database.tree, topic) != NULL)
 			return true;
 		record.eid = *topic;
 		record.ttl =
-			(s->flags & SUBSCRIPTION_TEMPORARY) && site_grant_over(c, topic) == NULL
+			(s->flags & SUBSCRIPTION_TEMPORARY) && site_prefix_over(c, topic) == NULL
 				? c->pubsub.temporary_ttl / MINUTE
 				: LISP_TTL_UNREGISTERED_MIN;
 	}
@@ -216,7 +216,7 @@ fill(struct control *c, struct subscription *s, struct writer *w)
 		prefix_tree_remove(&s->changed, node);
 		free(node);
 	}
-	for (node = s->dumping ? prefix_tree_seek(&c->registry.tree, &s->cursor) : NULL;
+	for (node = s->dumping ? prefix_tree_seek(&c->registrations.tree, &s->cursor) : NULL;
 	     node != NULL && prefix_contains(topic, &node->prefix); node = prefix_tree_next(node)) {
 		s->cursor = node->prefix;
 		if (node->prefix.len == topic->len || is_excluded(c, s, &node->prefix))
@@ -277,8 +277,8 @@ build(struct control *c, struct subscription *s)
 }
 
 void
-publish_farewell(struct control *c, const struct subscription *s, const struct addr *to,
-		 uint16_t port, enum lisp_action action)
+publish_removal(struct control *c, const struct subscription *s, const struct addr *to,
+		uint16_t port, enum lisp_action action)
 {
 	uint8_t buffer[LISP_PACKET_MAX_IPV6];
 	struct key storage;
@@ -344,7 +344,7 @@ on_timer(void *owner, struct timer *timer)
 		control_complain(c, COUNTER_SUBSCRIPTIONS_DROPPED,
 				 "%s acknowledges no Map-Notify, and loses %s",
 				 addr_text(&s->rlocs[0]).s, prefix_text(&s->topic->node.prefix).s);
-		publish_farewell(c, s, &s->rlocs[0], s->port, LISP_DROP_AUTH_FAILURE);
+		publish_removal(c, s, &s->rlocs[0], s->port, LISP_DROP_AUTH_FAILURE);
 		subscription_end(c, s, 0);
 	} else if (!rate_allow(&c->pubsub.notify_rate, c->now, c->pubsub.notifies_per_second)) {
 		timer_start(&c->timers, timer, c->now + PACE_DELAY + control_random(c) % PACE_DELAY,

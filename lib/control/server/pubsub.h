@@ -2,9 +2,9 @@
 /*
  * A Map-Server's end of Publish/Subscribe (RFC 9437).
  *
- *	subscriber.c	who may subscribe, and with which key
- *	enrol.c		requests to subscribe and to unsubscribe
- *	subscription.c	the subscriptions, in memory and in the store
+ *	subscriber_auth.c	who may subscribe, and with which key
+ *	subscription_request.c		requests to subscribe and to unsubscribe
+ *	subscription_table.c	the subscriptions, in memory and in the store
  *	publish.c	Map-Notifies and their acknowledgements
  */
 #pragma once
@@ -91,22 +91,24 @@ struct pubsub {
 	size_t used_key_count;
 };
 
-/* subscriber.c */
+/* subscriber_auth.c */
 int subscriber_add(struct control *c, const struct xtr_identity *identity, const char *key);
 void subscriber_del(struct control *c, const uint8_t *xtr_id);
 struct subscriber *subscriber_find(struct control *c, const uint8_t *xtr_id);
 /* Opens an ITR's one-time key with some subscriber's key. */
-bool subscriber_unwrap(struct control *c, struct inquiry *inquiry);
+bool subscriber_unwrap(struct control *c, struct incoming_request *incoming);
 void subscribers_fini(struct control *c);
 
-/* enrol.c. Returns false if the request is to be answered as any other. */
-bool enrol_request(struct control *c, const struct inquiry *inquiry, const struct prefix *eid);
+/* subscription_request.c. Returns false if the request is to be answered as any other. */
+bool subscription_request_take(struct control *c, const struct incoming_request *incoming,
+			       const struct prefix *eid);
 /* At a Map-Resolver that would pass the request on. Returns true if it has been refused. */
-bool enrol_screen(struct control *c, const struct inquiry *inquiry, const struct prefix *eid);
-bool enrol_restore(struct control *c, struct reader *key);
-void enrol_fini(struct control *c);
+bool subscription_request_screen(struct control *c, const struct incoming_request *incoming,
+				 const struct prefix *eid);
+bool used_key_restore(struct control *c, struct reader *key);
+void used_keys_fini(struct control *c);
 
-/* subscription.c */
+/* subscription_table.c */
 struct subscription *subscription_find(const struct control *c, const struct prefix *prefix,
 				       const uint8_t *xtr_id);
 /* Finds one, or makes one that is not active. NULL at the limit. */
@@ -137,6 +139,6 @@ void publish_resume(struct control *c, struct subscription *s);
 /* Forgets what was to be sent, and what was not acknowledged. */
 void publish_stop(struct control *c, struct subscription *s);
 /* One Map-Notify with no locators, which is not sent again. */
-void publish_farewell(struct control *c, const struct subscription *s, const struct addr *to,
-		      uint16_t port, enum lisp_action action);
+void publish_removal(struct control *c, const struct subscription *s, const struct addr *to,
+		     uint16_t port, enum lisp_action action);
 void publish_acknowledged(struct control *c, const struct message *ack, const struct addr *from);

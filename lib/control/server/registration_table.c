@@ -10,9 +10,9 @@
 #define MERGED_BYTES_MAX DATABASE_LOCATOR_BYTES_MAX
 
 void
-registrant_record(const struct registrant *registrant, struct record *record)
+etr_record_read(const struct etr_record *entry, struct record *record)
 {
-	struct reader r = reader_of(registrant->record, registrant->len);
+	struct reader r = reader_of(entry->record, entry->len);
 
 	record_read(&r, record);
 }
@@ -20,18 +20,18 @@ registrant_record(const struct registrant *registrant, struct record *record)
 uint32_t
 registration_flags(const struct registration *registration)
 {
-	const struct registrant *registrant;
+	const struct etr_record *entry;
 	uint32_t flags = 0;
 
-	LIST_FOREACH(registrant, &registration->registrants, link)
-		flags |= registrant->by.flags;
+	LIST_FOREACH(entry, &registration->records, link)
+		flags |= entry->by.flags;
 	return flags;
 }
 
 bool
 registration_is_denied(const struct control *c, const struct registration *registration)
 {
-	for (; c->registry.denied_count > 0 && registration != NULL;
+	for (; c->registrations.denied_count > 0 && registration != NULL;
 	     registration = registration_of(prefix_tree_cover(&registration->node)))
 		if (registration->denied)
 			return true;
@@ -84,7 +84,7 @@ void
 registration_record(const struct control *c, const struct registration *registration,
 		    struct record *record)
 {
-	const struct registrant *first = LIST_FIRST(&registration->registrants), *other = first;
+	const struct etr_record *first = LIST_FIRST(&registration->records), *other = first;
 	struct record theirs;
 
 	if (registration_is_denied(c, registration)) {
@@ -93,13 +93,13 @@ registration_record(const struct control *c, const struct registration *registra
 		return;
 	}
 	/* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it does not see LIST_REMOVE move the head */
-	registrant_record(first, record);
+	etr_record_read(first, record);
 	sort_locators(record);
 	while ((first->by.flags & LISP_REGISTER_MERGE) &&
 	       (other = LIST_NEXT(other, link)) != NULL) {
 		if (!(other->by.flags & LISP_REGISTER_MERGE))
 			continue;
-		registrant_record(other, &theirs);
+		etr_record_read(other, &theirs);
 		record->ttl = MIN(record->ttl, theirs.ttl);
 		for (unsigned int i = 0; i < theirs.locator_count; i++)
 			merge_locator(record, &theirs.locators[i]);
@@ -124,7 +124,7 @@ take_snapshot(const struct control *c, const struct registration *registration,
 	struct record record;
 
 	if (c->pubsub.topics.count > 0 &&
-	    (registration->denied || !LIST_EMPTY(&registration->registrants))) {
+	    (registration->denied || !LIST_EMPTY(&registration->records))) {
 		registration_record(c, registration, &record);
 		record_write(&w, &record);
 	}
@@ -139,8 +139,8 @@ conclude(struct control *c, struct registration *registration, const struct snap
 	struct snapshot after;
 
 	take_snapshot(c, registration, &after);
-	if (!registration->denied && LIST_EMPTY(&registration->registrants)) {
-		prefix_tree_remove(&c->registry.tree, &registration->node);
+	if (!registration->denied && LIST_EMPTY(&registration->records)) {
+		prefix_tree_remove(&c->registrations.tree, &registration->node);
 		free(registration);
 	}
 	if (after.len != before->len || memcmp(after.bytes, before->bytes, after.len) != 0)
@@ -148,23 +148,23 @@ conclude(struct control *c, struct registration *registration, const struct snap
 }
 
 static void
-registrant_free(struct control *c, struct registrant *registrant)
+etr_record_free(struct control *c, struct etr_record *entry)
 {
-	registrant->by.site->registered--;
-	keychain_put(c, registrant->by.keys);
-	timer_stop(&c->timers, &registrant->timeout);
-	LIST_REMOVE(registrant, link);
-	free(registrant);
+	entry->by.site->registered--;
+	keychain_put(c, entry->by.keys);
+	timer_stop(&c->timers, &entry->timeout);
+	LIST_REMOVE(entry, link);
+	free(entry);
 }
 
 static void
-withdraw(struct control *c, struct registrant *registrant)
+withdraw(struct control *c, struct etr_record *entry)
 {
-	struct registration *registration = registrant->registration;
+	struct registration *registration = entry->registration;
 	struct snapshot before;
 
 	take_snapshot(c, registration, &before);
-	registrant_free(c, registrant);
+	etr_record_free(c, entry);
 	conclude(c, registration, &before);
 }
 
@@ -174,17 +174,17 @@ on_timeout(void *owner, struct timer *timer)
 	struct control *c = owner;
 
 	c->counters[COUNTER_REGISTRATIONS_EXPIRED]++;
-	withdraw(c, OWNER(timer, struct registrant, timeout));
+	withdraw(c, OWNER(timer, struct etr_record, timeout));
 }
 
 /* Sets who registered it, and starts its time. */
 static void
-renew(struct control *c, struct registrant *registrant, const struct registrar *by, uint32_t ttl)
+renew(struct control *c, struct etr_record *entry, const struct registering_etr *by, uint32_t ttl)
 {
 	by->keys->references++;
-	keychain_put(c, registrant->by.keys);
-	registrant->by = *by;
-	timer_start(&c->timers, &registrant->timeout,
+	keychain_put(c, entry->by.keys);
+	entry->by = *by;
+	timer_start(&c->timers, &entry->timeout,
 		    c->now + (by->flags & LISP_REGISTER_USE_TTL
 				      ? MIN(ttl, TTL_TIMEOUT_MAX_MIN) * MINUTE
 				      : TIMEOUT),
@@ -204,35 +204,35 @@ repeat_if_due(struct control *c, struct registration *registration, uint32_t ttl
 }
 
 /* Returns this ETR's earlier word, or with a full list the oldest one, which is to make way. */
-static struct registrant *
-find_replaced(const struct registration *registration, const struct etr_id *id, bool make_way)
+static struct etr_record *
+find_replaced(const struct registration *registration, const struct etr_id *id, bool replace_oldest)
 {
-	struct registrant *registrant;
+	struct etr_record *entry;
 	unsigned int count = 0;
 
 	if (registration == NULL)
 		return NULL;
-	LIST_FOREACH(registrant, &registration->registrants, link)
-		if (memcmp(&registrant->by.id, id, sizeof(*id)) == 0 ||
-		    (++count == REGISTRANTS_MAX && make_way))
+	LIST_FOREACH(entry, &registration->records, link)
+		if (memcmp(&entry->by.id, id, sizeof(*id)) == 0 ||
+		    (++count == ETR_RECORDS_MAX && replace_oldest))
 			break;
-	return registrant;
+	return entry;
 }
 
 bool
-registry_has_newer(const struct control *c, const struct record *record)
+registrations_has_newer(const struct control *c, const struct record *record)
 {
 	const struct registration *registration =
 		record->version != 0
-			? registration_of(prefix_tree_find(&c->registry.tree, &record->eid))
+			? registration_of(prefix_tree_find(&c->registrations.tree, &record->eid))
 			: NULL;
-	const struct registrant *registrant;
+	const struct etr_record *entry;
 	struct record held;
 
 	if (registration == NULL)
 		return false;
-	LIST_FOREACH(registrant, &registration->registrants, link) {
-		registrant_record(registrant, &held);
+	LIST_FOREACH(entry, &registration->records, link) {
+		etr_record_read(entry, &held);
 		if (held.version != 0 && lisp_version_newer(held.version, record->version))
 			return true;
 	}
@@ -240,11 +240,11 @@ registry_has_newer(const struct control *c, const struct record *record)
 }
 
 int
-registry_put(struct control *c, const struct registrar *by, const struct record *record)
+registrations_put(struct control *c, const struct registering_etr *by, const struct record *record)
 {
 	struct registration *registration =
-		registration_of(prefix_tree_find(&c->registry.tree, &record->eid));
-	struct registrant *old = find_replaced(registration, &by->id, record->ttl > 0), *new;
+		registration_of(prefix_tree_find(&c->registrations.tree, &record->eid));
+	struct etr_record *old = find_replaced(registration, &by->id, record->ttl > 0), *new;
 	uint8_t buffer[LISP_PACKET_MAX_IPV6];
 	struct writer w = writer_of(buffer, sizeof(buffer));
 	struct snapshot before;
@@ -262,24 +262,25 @@ registry_put(struct control *c, const struct registrar *by, const struct record 
 		return 0;
 	}
 
-	new = w.overflow ? NULL : malloc(offsetof(struct registrant, record) + w.len);
-	if (new != NULL && registration == NULL && c->registry.tree.count < c->registry.limit)
-		registration = registration_of(
-			prefix_tree_open(&c->registry.tree, &record->eid, sizeof(*registration)));
+	new = w.overflow ? NULL : malloc(offsetof(struct etr_record, record) + w.len);
+	if (new != NULL && registration == NULL &&
+	    c->registrations.tree.count < c->registrations.limit)
+		registration = registration_of(prefix_tree_open(
+			&c->registrations.tree, &record->eid, sizeof(*registration)));
 	if (new == NULL || registration == NULL) {
 		free(new);
 		return -1;
 	}
 	take_snapshot(c, registration, &before);
-	memset(new, 0, offsetof(struct registrant, record));
+	memset(new, 0, offsetof(struct etr_record, record));
 	new->registration = registration;
 	new->len = w.len;
 	memcpy(new->record, buffer, w.len);
 	renew(c, new, by, record->ttl);
 	by->site->registered++;
 	if (old != NULL)
-		registrant_free(c, old);
-	LIST_INSERT_HEAD(&registration->registrants, new, link);
+		etr_record_free(c, old);
+	LIST_INSERT_HEAD(&registration->records, new, link);
 	conclude(c, registration, &before);
 	return 0;
 }
@@ -290,57 +291,57 @@ prune(struct control *c, struct registration *registration, bool all, bool denia
 	struct snapshot before;
 
 	take_snapshot(c, registration, &before);
-	for (struct registrant *r = LIST_FIRST(&registration->registrants), *next; r != NULL;
+	for (struct etr_record *r = LIST_FIRST(&registration->records), *next; r != NULL;
 	     r = next) {
 		next = LIST_NEXT(r, link);
 		if (all || !site_may_register(c, r->by.site, &registration->node.prefix))
-			registrant_free(c, r);
+			etr_record_free(c, r);
 	}
 	if (denial_too && registration->denied) {
 		registration->denied = false;
-		c->registry.denied_count--;
+		c->registrations.denied_count--;
 	}
 	conclude(c, registration, &before);
 }
 
 void
-registry_review(struct control *c, const struct prefix *prefix)
+registrations_review(struct control *c, const struct prefix *prefix)
 {
-	PREFIX_TREE_FOREACH_WITHIN(node, &c->registry.tree, prefix)
+	PREFIX_TREE_FOREACH_WITHIN(node, &c->registrations.tree, prefix)
 		prune(c, registration_of(node), false, false);
 }
 
 void
-registry_clear(struct control *c, bool denials_too)
+registrations_clear(struct control *c, bool denials_too)
 {
-	PREFIX_TREE_FOREACH(node, &c->registry.tree)
+	PREFIX_TREE_FOREACH(node, &c->registrations.tree)
 		prune(c, registration_of(node), true, denials_too);
 }
 
 static void
 publish_within(struct control *c, const struct prefix *prefix)
 {
-	PREFIX_TREE_FOREACH_WITHIN(node, &c->registry.tree, prefix)
+	PREFIX_TREE_FOREACH_WITHIN(node, &c->registrations.tree, prefix)
 		publish_change(c, &node->prefix);
 }
 
 int
-registry_add_denial(struct control *c, const struct prefix *prefix)
+registrations_add_denial(struct control *c, const struct prefix *prefix)
 {
-	struct registration *registration =
-		registration_of(prefix_tree_open(&c->registry.tree, prefix, sizeof(*registration)));
+	struct registration *registration = registration_of(
+		prefix_tree_open(&c->registrations.tree, prefix, sizeof(*registration)));
 
 	if (registration == NULL)
 		return -1;
 	registration->denied = true;
-	c->registry.denied_count++;
+	c->registrations.denied_count++;
 	publish_within(c, prefix);
 	return 0;
 }
 
 void
-registry_del_denial(struct control *c, const struct prefix *prefix)
+registrations_del_denial(struct control *c, const struct prefix *prefix)
 {
-	prune(c, registration_of(prefix_tree_find(&c->registry.tree, prefix)), false, true);
+	prune(c, registration_of(prefix_tree_find(&c->registrations.tree, prefix)), false, true);
 	publish_within(c, prefix);
 }

@@ -5,7 +5,7 @@
 #include "base/timer.h"
 #include "control/server/site_table.h"
 
-#define REGISTRANTS_MAX 64
+#define ETR_RECORDS_MAX 64
 #define REGISTRATION_LIMIT_DEFAULT 16000000
 
 /* An ETR, by its xTR-ID or else by its address. */
@@ -15,8 +15,8 @@ struct etr_id {
 };
 
 /* Who sent a Map-Register, and with which flags. */
-struct registrar {
-	struct site *site;
+struct registering_etr {
+	struct site_entry *site;
 	struct keychain *keys;
 	uint32_t flags;
 	uint8_t key_id;
@@ -25,23 +25,23 @@ struct registrar {
 };
 
 /* One ETR's word on one prefix. */
-struct registrant {
-	LIST_ENTRY(registrant) link; /* the latest to have changed its word is first */
+struct etr_record {
+	LIST_ENTRY(etr_record) link; /* the latest to have changed its word is first */
 	struct timer timeout;
 	struct registration *registration;
-	struct registrar by;
+	struct registering_etr by;
 	uint16_t len;
 	uint8_t record[]; /* as on the wire, which is the smallest form */
 };
 
 struct registration {
 	struct prefix_node node;
-	LIST_HEAD(, registrant) registrants;
+	LIST_HEAD(, etr_record) records;
 	bool denied;
 	uint32_t repeated_at; /* in seconds, to configured subscriptions */
 };
 
-struct registry {
+struct registration_table {
 	struct prefix_tree tree;
 	size_t limit;
 	size_t denied_count;
@@ -55,16 +55,17 @@ registration_of(const struct prefix_node *node)
 }
 
 /* True if the record's prefix is registered with a later Map-Version. */
-bool registry_has_newer(const struct control *c, const struct record *record);
+bool registrations_has_newer(const struct control *c, const struct record *record);
 /* A TTL of 0 withdraws. Fails if there is no room. */
-int registry_put(struct control *c, const struct registrar *by, const struct record *record);
+int registrations_put(struct control *c, const struct registering_etr *by,
+		      const struct record *record);
 /* Removes the registrations within a prefix that their sites may no longer have. */
-void registry_review(struct control *c, const struct prefix *prefix);
-int registry_add_denial(struct control *c, const struct prefix *prefix);
-void registry_del_denial(struct control *c, const struct prefix *prefix);
-void registry_clear(struct control *c, bool denials_too);
+void registrations_review(struct control *c, const struct prefix *prefix);
+int registrations_add_denial(struct control *c, const struct prefix *prefix);
+void registrations_del_denial(struct control *c, const struct prefix *prefix);
+void registrations_clear(struct control *c, bool denials_too);
 
-void registrant_record(const struct registrant *registrant, struct record *record);
+void etr_record_read(const struct etr_record *entry, struct record *record);
 bool registration_is_denied(const struct control *c, const struct registration *registration);
 /* The flags that any of its ETRs has set. */
 uint32_t registration_flags(const struct registration *registration);

@@ -93,7 +93,7 @@ replay_store(struct control *c, const struct nonce_history *history, struct stor
 	struct writer key = writer_of(key_buffer, sizeof(key_buffer));
 	struct writer value = writer_of(value_buffer, sizeof(value_buffer));
 
-	write_u8(&key, STORED_REGISTRAR);
+	write_u8(&key, STORED_ETR_NONCES);
 	write_u64(&key, history->fingerprint);
 	write_bytes(&key, &history->id, sizeof(history->id));
 	write_u64(&key, history->site_id);

@@ -5,56 +5,56 @@
 #include "control/control.h"
 
 static int
-compare_names(const struct site *a, const struct site *b)
+compare_names(const struct site_entry *a, const struct site_entry *b)
 {
 	return strcmp(a->name, b->name);
 }
 
-TREE_FUNCTIONS(site_tree, site, link, compare_names)
+TREE_FUNCTIONS(site_tree, site_entry, link, compare_names)
 
-struct site *
+struct site_entry *
 site_seek(struct control *c, const char *name)
 {
-	struct site wanted;
+	struct site_entry wanted;
 
 	snprintf(wanted.name, sizeof(wanted.name), "%s", name);
 	return RB_NFIND(site_tree, &c->sites.by_name, &wanted);
 }
 
-struct site *
-site_next(struct site *site)
+struct site_entry *
+site_next(struct site_entry *site)
 {
 	return RB_NEXT(site_tree, NULL, site);
 }
 
-static struct grant *
-grant_of(const struct prefix_node *node)
+static struct site_prefix *
+site_prefix_of(const struct prefix_node *node)
 {
-	return OWNER(node, struct grant, node);
+	return OWNER(node, struct site_prefix, node);
 }
 
-const struct grant *
-site_grant_over(const struct control *c, const struct prefix *eid)
+const struct site_prefix *
+site_prefix_over(const struct control *c, const struct prefix *eid)
 {
-	return grant_of(prefix_tree_match(&c->sites.grants, eid));
+	return site_prefix_of(prefix_tree_match(&c->sites.prefixes, eid));
 }
 
 bool
-site_may_register(const struct control *c, const struct site *site, const struct prefix *eid)
+site_may_register(const struct control *c, const struct site_entry *site, const struct prefix *eid)
 {
 	/* Within a site's own prefixes, an outer one may allow what an inner one does not. */
-	for (const struct grant *grant = site_grant_over(c, eid);
-	     grant != NULL && grant->site == site;
-	     grant = grant_of(prefix_tree_cover(&grant->node)))
-		if (grant->more_specific_lines > 0 || grant->node.prefix.len == eid->len)
+	for (const struct site_prefix *allowed = site_prefix_over(c, eid);
+	     allowed != NULL && allowed->site == site;
+	     allowed = site_prefix_of(prefix_tree_cover(&allowed->node)))
+		if (allowed->more_specific_lines > 0 || allowed->node.prefix.len == eid->len)
 			return true;
 	return false;
 }
 
-static struct site *
+static struct site_entry *
 open_site(struct control *c, const char *name)
 {
-	struct site *site = site_seek(c, name);
+	struct site_entry *site = site_seek(c, name);
 
 	if (site != NULL && strcmp(site->name, name) == 0)
 		return site;
@@ -67,7 +67,7 @@ open_site(struct control *c, const char *name)
 }
 
 static struct site_key *
-open_key(struct control *c, struct site *site, const struct site_line *line)
+open_key(struct control *c, struct site_entry *site, const struct site_line *line)
 {
 	struct site_key *key;
 
@@ -88,7 +88,7 @@ open_key(struct control *c, struct site *site, const struct site_line *line)
 
 /* Frees what no line holds. key may be NULL. */
 static void
-tidy(struct control *c, struct site *site, struct site_key *key)
+tidy(struct control *c, struct site_entry *site, struct site_key *key)
 {
 	if (key != NULL && key->lines == 0) {
 		LIST_REMOVE(key, link);
@@ -104,34 +104,34 @@ tidy(struct control *c, struct site *site, struct site_key *key)
 int
 site_add_line(struct control *c, const struct site_line *line)
 {
-	struct site *site = open_site(c, line->name);
+	struct site_entry *site = open_site(c, line->name);
 	struct site_key *key = site != NULL ? open_key(c, site, line) : NULL;
-	struct grant *grant = key != NULL
-				      ? grant_of(prefix_tree_open(&c->sites.grants, &line->prefix,
-								  sizeof(*grant)))
-				      : NULL;
+	struct site_prefix *allowed =
+		key != NULL ? site_prefix_of(prefix_tree_open(&c->sites.prefixes, &line->prefix,
+							      sizeof(*allowed)))
+			    : NULL;
 
-	if (grant == NULL) {
+	if (allowed == NULL) {
 		if (site != NULL)
 			tidy(c, site, key);
 		return -1;
 	}
 	key->lines++;
-	grant->site = site;
-	grant->lines++;
-	grant->more_specific_lines += line->more_specifics;
-	registry_review(c, &line->prefix);
+	allowed->site = site;
+	allowed->lines++;
+	allowed->more_specific_lines += line->more_specifics;
+	registrations_review(c, &line->prefix);
 	return 0;
 }
 
 static void
 on_review(void *owner, struct timer *timer)
 {
-	struct sites *sites = OWNER(timer, struct sites, review);
-	struct site *site, *next;
+	struct site_table *sites = OWNER(timer, struct site_table, review);
+	struct site_entry *site, *next;
 
 	PREFIX_TREE_FOREACH(node, &sites->doubted)
-		registry_review(owner, &node->prefix);
+		registrations_review(owner, &node->prefix);
 	prefix_tree_clear(&sites->doubted, free);
 	RB_FOREACH_SAFE(site, site_tree, &sites->by_name, next)
 		tidy(owner, site, NULL);
@@ -142,21 +142,22 @@ static void
 review_soon(struct control *c, const struct prefix *prefix)
 {
 	if (prefix_tree_open(&c->sites.doubted, prefix, sizeof(struct prefix_node)) == NULL)
-		registry_review(c, prefix);
+		registrations_review(c, prefix);
 	timer_start(&c->timers, &c->sites.review, c->now, on_review);
 }
 
 void
 site_del_line(struct control *c, const struct site_line *line)
 {
-	struct grant *grant = grant_of(prefix_tree_find(&c->sites.grants, &line->prefix));
-	struct site *site = grant->site;
+	struct site_prefix *allowed =
+		site_prefix_of(prefix_tree_find(&c->sites.prefixes, &line->prefix));
+	struct site_entry *site = allowed->site;
 	struct site_key *key = open_key(c, site, line);
 
-	grant->more_specific_lines -= line->more_specifics;
-	if (--grant->lines == 0) {
-		prefix_tree_remove(&c->sites.grants, &grant->node);
-		free(grant);
+	allowed->more_specific_lines -= line->more_specifics;
+	if (--allowed->lines == 0) {
+		prefix_tree_remove(&c->sites.prefixes, &allowed->node);
+		free(allowed);
 	}
 	review_soon(c, &line->prefix);
 	key->lines--;
@@ -166,11 +167,11 @@ site_del_line(struct control *c, const struct site_line *line)
 void
 sites_fini(struct control *c)
 {
-	struct site *site, *next_site;
+	struct site_entry *site, *next_site;
 
 	timer_stop(&c->timers, &c->sites.review);
 	on_review(c, &c->sites.review);
-	prefix_tree_clear(&c->sites.grants, free);
+	prefix_tree_clear(&c->sites.prefixes, free);
 	RB_FOREACH_SAFE(site, site_tree, &c->sites.by_name, next_site) {
 		for (struct site_key *key = LIST_FIRST(&site->keys), *next; key != NULL;
 		     key = next) {

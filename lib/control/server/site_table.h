@@ -24,8 +24,8 @@ struct site_key {
 };
 
 /* Any of its keys may register any of its prefixes. */
-struct site {
-	RB_ENTRY(site) link;
+struct site_entry {
+	RB_ENTRY(site_entry) link;
 	char name[CONTROL_NAME_MAX + 1];
 	LIST_HEAD(, site_key) keys;
 	size_t registered; /* prefixes, once for each ETR */
@@ -39,16 +39,16 @@ struct site {
 };
 
 /* A site's prefix. The longest one around a registered prefix decides whose it is. */
-struct grant {
+struct site_prefix {
 	struct prefix_node node;
-	struct site *site;
+	struct site_entry *site;
 	unsigned int lines;
 	unsigned int more_specific_lines;
 };
 
-struct sites {
-	RB_HEAD(site_tree, site) by_name;
-	struct prefix_tree grants;
+struct site_table {
+	RB_HEAD(site_tree, site_entry) by_name;
+	struct prefix_tree prefixes;
 	struct prefix_tree doubted; /* of deleted lines: their registrations may have to go */
 	struct timer review;
 };
@@ -67,13 +67,14 @@ void site_del_line(struct control *c, const struct site_line *line);
 void sites_fini(struct control *c);
 
 /* The first site at or after a name. */
-struct site *site_seek(struct control *c, const char *name);
-struct site *site_next(struct site *site);
-/* The longest grant around a prefix, or NULL. */
-const struct grant *site_grant_over(const struct control *c, const struct prefix *eid);
-bool site_may_register(const struct control *c, const struct site *site, const struct prefix *eid);
+struct site_entry *site_seek(struct control *c, const char *name);
+struct site_entry *site_next(struct site_entry *site);
+/* The longest site prefix around a prefix, or NULL. */
+const struct site_prefix *site_prefix_over(const struct control *c, const struct prefix *eid);
+bool site_may_register(const struct control *c, const struct site_entry *site,
+		       const struct prefix *eid);
 
-/* accept.c */
-void accept_register(struct control *c, const struct message *message,
-		     const struct datagram *datagram);
+/* admission.c */
+void server_take_register(struct control *c, const struct message *message,
+			  const struct datagram *datagram);
 const char *refusal_name(enum refusal refusal);

@@ -65,14 +65,14 @@ subscribers_fini(struct control *c)
 }
 
 static bool
-opens(const struct subscriber *subscriber, struct inquiry *inquiry)
+opens(const struct subscriber *subscriber, struct incoming_request *incoming)
 {
 	const struct key *key = subscriber != NULL
-					? keychain_find(subscriber->keys, inquiry->security.key_id)
+					? keychain_find(subscriber->keys, incoming->security.key_id)
 					: NULL;
 
 	return key != NULL &&
-	       otk_unwrap(&inquiry->security, &inquiry->otk, inquiry->message->nonce, key);
+	       otk_unwrap(&incoming->security, &incoming->otk, incoming->message->nonce, key);
 }
 
 /*
@@ -82,25 +82,25 @@ opens(const struct subscriber *subscriber, struct inquiry *inquiry)
  * stop.
  */
 bool
-subscriber_unwrap(struct control *c, struct inquiry *inquiry)
+subscriber_unwrap(struct control *c, struct incoming_request *incoming)
 {
-	const struct message *request = inquiry->message;
-	const struct addr *from = &inquiry->outer->src;
+	const struct message *request = incoming->message;
+	const struct addr *from = &incoming->outer->src;
 	struct subscriber **hint =
 		&c->pubsub.hints[bytes_hash(0, from, sizeof(*from)) % SUBSCRIBER_HINTS];
 	struct subscriber *subscriber =
 		request->identified ? subscriber_find(c, request->identity.xtr_id) : NULL;
 
-	if (opens(subscriber, inquiry))
+	if (opens(subscriber, incoming))
 		return true;
 	if (subscriber != NULL && (c->roles & ROLE_MAP_RESOLVER))
 		return false;
-	if (opens(*hint, inquiry))
+	if (opens(*hint, incoming))
 		return true;
 	RB_FOREACH(subscriber, subscriber_tree, &c->pubsub.subscribers) {
 		if (!control_may_search(c))
 			break;
-		if (opens(subscriber, inquiry)) {
+		if (opens(subscriber, incoming)) {
 			*hint = subscriber;
 			return true;
 		}

@@ -41,14 +41,14 @@ note_key(struct control *c, uint64_t hash)
 }
 
 bool
-enrol_restore(struct control *c, struct reader *key)
+used_key_restore(struct control *c, struct reader *key)
 {
 	note_key(c, read_u64(key));
 	return true;
 }
 
 void
-enrol_fini(struct control *c)
+used_keys_fini(struct control *c)
 {
 	struct used_key *used, *next;
 
@@ -82,19 +82,19 @@ key_is_fresh(struct control *c, const struct otk *otk, bool nonce_rose)
 
 /* Returns true, for the request has been dealt with. */
 static bool
-deny(struct control *c, const struct inquiry *inquiry, const struct prefix *eid,
+deny(struct control *c, const struct incoming_request *incoming, const struct prefix *eid,
      enum lisp_action action)
 {
-	struct inquiry addressed = *inquiry;
+	struct incoming_request addressed = *incoming;
 	struct reply reply;
 
 	control_complain(c, COUNTER_SUBSCRIPTIONS_REFUSED, "refused %s a subscription to %s: %s",
-			 addr_text(&inquiry->outer->src).s, prefix_text(eid).s,
+			 addr_text(&incoming->outer->src).s, prefix_text(eid).s,
 			 action == LISP_DROP_POLICY_DENIED
 				 ? "no `subscriber` allows it"
 				 : "its one-time key is not new, or not wrapped");
 	if (addressed.reply_to == NULL)
-		addressed.reply_to = &inquiry->outer->src;
+		addressed.reply_to = &incoming->outer->src;
 	reply_begin(c, &reply, &addressed);
 	reply_add_negative(&reply, eid, action, LISP_TTL_UNREGISTERED_MIN);
 	reply_send(c, &reply);
@@ -109,17 +109,17 @@ deny(struct control *c, const struct inquiry *inquiry, const struct prefix *eid,
 static bool
 choose_topic(const struct control *c, const struct prefix *eid, struct prefix *topic)
 {
-	bool mapped = prefix_tree_match(&c->registry.tree, eid) != NULL;
+	bool mapped = prefix_tree_match(&c->registrations.tree, eid) != NULL;
 	struct record negative;
 
 	*topic = *eid;
 	if (eid->len < addr_bits(&eid->addr))
-		return !mapped && prefix_tree_first_within(&c->registry.tree, eid) == NULL &&
-		       prefix_tree_first_within(&c->sites.grants, eid) == NULL;
+		return !mapped && prefix_tree_first_within(&c->registrations.tree, eid) == NULL &&
+		       prefix_tree_first_within(&c->sites.prefixes, eid) == NULL;
 	if (mapped) {
-		*topic = prefix_tree_gap(&c->registry.tree, eid);
+		*topic = prefix_tree_gap(&c->registrations.tree, eid);
 	} else {
-		serve_negative(c, eid, &negative);
+		lookup_negative(c, eid, &negative);
 		*topic = negative.eid;
 	}
 	return !mapped;
@@ -144,39 +144,40 @@ was_used(const struct control *c, const struct prefix *eid, const struct message
 }
 
 static void
-take_association(struct subscription *s, const struct inquiry *inquiry)
+take_association(struct subscription *s, const struct incoming_request *incoming)
 {
 	struct key key;
 
-	s->nonce = inquiry->message->nonce;
-	s->has_derived = inquiry->secured &&
-			 otk_pubsub_key(&inquiry->otk, s->nonce, inquiry->security.wrap_id, &key);
+	s->nonce = incoming->message->nonce;
+	s->has_derived = incoming->secured &&
+			 otk_pubsub_key(&incoming->otk, s->nonce, incoming->security.wrap_id, &key);
 	if (s->has_derived)
 		memcpy(&s->derived, key.secret, sizeof(s->derived));
 	explicit_bzero(&key, sizeof(key));
 }
 
 static void
-subscribe(struct control *c, struct subscription *s, const struct inquiry *inquiry, bool temporary)
+subscribe(struct control *c, struct subscription *s, const struct incoming_request *incoming,
+	  bool temporary)
 {
-	const struct map_request *request = &inquiry->message->request;
+	const struct map_request *request = &incoming->message->request;
 	/* Our own xTRs renew with the very next nonce if they have missed nothing. */
 	bool in_step = (s->flags & SUBSCRIPTION_ACTIVE) && s->message == NULL && !s->confirming &&
-		       inquiry->message->nonce == s->nonce + 1;
+		       incoming->message->nonce == s->nonce + 1;
 
 	if (!in_step) {
 		publish_stop(c, s);
 		publish_all(c, s);
 	}
-	take_association(s, inquiry);
-	s->port = inquiry_port(inquiry);
-	s->rlocs[0] = *inquiry->reply_to;
+	take_association(s, incoming);
+	s->port = incoming_port(incoming);
+	s->rlocs[0] = *incoming->reply_to;
 	s->rloc_count = 1;
 	s->rloc_in_use = 0;
 	for (unsigned int i = 0;
 	     i < request->itr_rloc_count && s->rloc_count < SUBSCRIPTION_RLOCS_MAX; i++)
-		if (&request->itr_rlocs[i] != inquiry->reply_to &&
-		    addr_may_answer(&request->itr_rlocs[i], &inquiry->outer->src))
+		if (&request->itr_rlocs[i] != incoming->reply_to &&
+		    addr_may_answer(&request->itr_rlocs[i], &incoming->outer->src))
 			s->rlocs[s->rloc_count++] = request->itr_rlocs[i];
 	s->confirming = s->owes_own = true;
 	subscription_set_flags(c, s,
@@ -202,14 +203,14 @@ has_wider(const struct control *c, const struct subscription *s)
 
 /* To leave a subscription that has already lapsed must not cut a hole in a later, wider one. */
 static void
-unsubscribe(struct control *c, struct subscription *s, const struct inquiry *inquiry)
+unsubscribe(struct control *c, struct subscription *s, const struct incoming_request *incoming)
 {
 	unsigned int flags =
 		!(s->flags & SUBSCRIPTION_ACTIVE) && has_wider(c, s) ? SUBSCRIPTION_EXCLUDES : 0;
 
 	publish_stop(c, s);
-	take_association(s, inquiry);
-	publish_farewell(c, s, &inquiry->outer->src, inquiry_port(inquiry), LISP_NO_ACTION);
+	take_association(s, incoming);
+	publish_removal(c, s, &incoming->outer->src, incoming_port(incoming), LISP_NO_ACTION);
 	subscription_end(c, s, flags);
 }
 
@@ -229,17 +230,19 @@ named_subscriber(struct control *c, const struct message *message)
  * Map-Server knows.
  */
 bool
-enrol_screen(struct control *c, const struct inquiry *inquiry, const struct prefix *eid)
+subscription_request_screen(struct control *c, const struct incoming_request *incoming,
+			    const struct prefix *eid)
 {
-	return inquiry->message->identified && !RB_EMPTY(&c->pubsub.subscribers) &&
-	       named_subscriber(c, inquiry->message) == NULL &&
-	       deny(c, inquiry, eid, LISP_DROP_POLICY_DENIED);
+	return incoming->message->identified && !RB_EMPTY(&c->pubsub.subscribers) &&
+	       named_subscriber(c, incoming->message) == NULL &&
+	       deny(c, incoming, eid, LISP_DROP_POLICY_DENIED);
 }
 
 bool
-enrol_request(struct control *c, const struct inquiry *inquiry, const struct prefix *eid)
+subscription_request_take(struct control *c, const struct incoming_request *incoming,
+			  const struct prefix *eid)
 {
-	const struct message *message = inquiry->message;
+	const struct message *message = incoming->message;
 	bool leaving = message->request.itr_rloc_count == 1 &&
 		       message->request.itr_rlocs[0].family == FAMILY_NONE;
 	struct subscriber *subscriber;
@@ -248,14 +251,14 @@ enrol_request(struct control *c, const struct inquiry *inquiry, const struct pre
 	bool temporary, nonce_rose;
 
 	if (!message->identified || !(c->roles & ROLE_MAP_SERVER) ||
-	    RB_EMPTY(&c->pubsub.subscribers) || (inquiry->reply_to == NULL && !leaving))
+	    RB_EMPTY(&c->pubsub.subscribers) || (incoming->reply_to == NULL && !leaving))
 		return false;
 	subscriber = named_subscriber(c, message);
 	if (subscriber == NULL)
-		return deny(c, inquiry, eid, LISP_DROP_POLICY_DENIED);
+		return deny(c, incoming, eid, LISP_DROP_POLICY_DENIED);
 	/* Anyone can send a key in the clear, so it proves nothing of who is asking. */
-	if (c->lisp_sec_required && inquiry->security.wrap_id == LISP_SEC_WRAP_NULL)
-		return deny(c, inquiry, eid, LISP_DROP_AUTH_FAILURE);
+	if (c->lisp_sec_required && incoming->security.wrap_id == LISP_SEC_WRAP_NULL)
+		return deny(c, incoming, eid, LISP_DROP_AUTH_FAILURE);
 	/*
 	 * RFC 9437 5, 7.2: beyond the limits, or with no disk to confirm from, a plain Map-Reply.
 	 */
@@ -270,21 +273,21 @@ enrol_request(struct control *c, const struct inquiry *inquiry, const struct pre
 	if (s == NULL)
 		return false;
 	if (s->flags & SUBSCRIPTION_LOCKED)
-		return deny(c, inquiry, eid, LISP_DROP_POLICY_DENIED);
+		return deny(c, incoming, eid, LISP_DROP_POLICY_DENIED);
 
 	nonce_rose = message->nonce > s->nonce;
-	if (inquiry->secured && !key_is_fresh(c, &inquiry->otk, nonce_rose))
-		return deny(c, inquiry, eid, LISP_DROP_AUTH_FAILURE);
+	if (incoming->secured && !key_is_fresh(c, &incoming->otk, nonce_rose))
+		return deny(c, incoming, eid, LISP_DROP_AUTH_FAILURE);
 	/*
 	 * A new key may reset the nonce, but not to that of a request that crossed a publication.
 	 */
 	if (was_used(c, eid, message) ||
-	    (!nonce_rose && (!inquiry->secured || s->nonce >> 32 == message->nonce >> 32)))
+	    (!nonce_rose && (!incoming->secured || s->nonce >> 32 == message->nonce >> 32)))
 		control_complain(c, COUNTER_REPLAYS, "subscription from %s to %s may be a replay",
-				 addr_text(&inquiry->outer->src).s, prefix_text(eid).s);
+				 addr_text(&incoming->outer->src).s, prefix_text(eid).s);
 	else if (leaving)
-		unsubscribe(c, s, inquiry);
+		unsubscribe(c, s, incoming);
 	else
-		subscribe(c, s, inquiry, temporary);
+		subscribe(c, s, incoming, temporary);
 	return true;
 }

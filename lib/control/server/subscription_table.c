@@ -217,7 +217,7 @@ subscription_end(struct control *c, struct subscription *s, unsigned int flags)
 static void
 dismiss(struct control *c, struct subscription *s)
 {
-	publish_farewell(c, s, &s->rlocs[s->rloc_in_use], s->port, LISP_DROP_AUTH_FAILURE);
+	publish_removal(c, s, &s->rlocs[s->rloc_in_use], s->port, LISP_DROP_AUTH_FAILURE);
 	subscription_end(c, s, 0);
 }
 

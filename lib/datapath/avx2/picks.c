@@ -93,7 +93,7 @@ read_rewrites(struct picks *picks, const struct batch *batch, const struct rewri
 	const struct columns *columns = &batch->columns;
 	const uint32_t spare_hops = ipv6 ? 0xfe000000 : 0xfe;
 	const uint32_t *hops = columns->words[hop_word(ipv6)];
-	lanes unfit = {0}, first[4], differences[4] = {{0}};
+	lanes exceptions = {0}, first[4], differences[4] = {{0}};
 
 	for (size_t word = 0; word < RTE_DIM(first); word++)
 		first[word] =
@@ -106,14 +106,14 @@ read_rewrites(struct picks *picks, const struct batch *batch, const struct rewri
 		else
 			for (size_t lane = 0; lane < LANES; lane++)
 				picks->rewrites[i + lane] = only;
-		unfit |= lanes_less(words[0] & 0xffff, lanes_load(columns->len + i)) |
-			 ((lanes_load(hops + i) & spare_hops) == 0);
+		exceptions |= lanes_less(words[0] & 0xffff, lanes_load(columns->len + i)) |
+			      ((lanes_load(hops + i) & spare_hops) == 0);
 		for (size_t word = 0; word < RTE_DIM(first); word++)
 			differences[word] |= words[word] ^ first[word];
 		lanes_store(picks->header_sum + i, words[2] & 0xffff);
 		lanes_store(picks->path + i, words[3]);
 	}
-	picks->all_fit = !lanes_any(unfit);
+	picks->all_fit = !lanes_any(exceptions);
 	picks->one_format = !lanes_any(differences[1] >> 24 | (differences[2] & 0xff0000));
 	picks->one_path = !lanes_any(differences[3]);
 	picks->one_port = !lanes_any(differences[0] >> 16 | ((differences[1] | first[1]) & 0xffff));

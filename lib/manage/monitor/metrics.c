@@ -182,7 +182,7 @@ metrics_print(FILE *out, bool openmetrics)
 	unsigned int cut = 0;
 
 	for (const struct source *source = sources; source < sources + RTE_DIM(sources); source++) {
-		json_t *view = manager_query(source->view, METRICS_SERIES_MAX), *row;
+		json_t *view = dispatch_query(source->view, METRICS_SERIES_MAX), *row;
 		size_t index;
 
 		if (view == NULL)

@@ -163,7 +163,7 @@ collect(struct place *place, size_t first)
 	for (;;) {
 		struct call call = place->call;
 
-		if (manager_call(&call) != 0 || json_is_object(call.result)) {
+		if (dispatch_call(&call) != 0 || json_is_object(call.result)) {
 			json_decref(rows);
 			return call.result;
 		}
@@ -204,7 +204,7 @@ answer(struct view *view, const char *params)
 	json_t *reply;
 
 	snprintf(line, sizeof(line), "%s %s", view->command->words, params);
-	if (manager_prepare(&place.call, &words, line) != 0 ||
+	if (dispatch_prepare(&place.call, &words, line) != 0 ||
 	    place.call.args.command != view->command)
 		return NULL;
 

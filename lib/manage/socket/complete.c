@@ -216,7 +216,7 @@ complete(struct words *words)
 		.kind = COMMAND_ACTION, .run = find_choices, .blocking = true};
 	struct call call = {.args.command = &search, .state = words};
 
-	if (expand_first(words, words->count - 1, &call.error) != 0 || manager_call(&call) != 0)
+	if (expand_first(words, words->count - 1, &call.error) != 0 || dispatch_call(&call) != 0)
 		return json_object();
 	return call.result;
 }

@@ -2,6 +2,8 @@
 /* What may come next in a line, by the command table: for completion, `?` and abbreviations. */
 #pragma once
 
+#include <jansson.h>
+
 #include "config/command.h"
 
 /*

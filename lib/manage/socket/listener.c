@@ -22,30 +22,30 @@
 #define SOCKET_MODE 0660
 
 struct connection {
-	struct server *server;
+	struct socket_listener *listener;
 	int fd; /* -1 while the slot is free */
 };
 
-struct server {
+struct socket_listener {
 	struct sockaddr_un address;
 	int lock_fd;
 	int fd;
 	bool started;
 	pthread_t acceptor;
 	pthread_mutex_t mutex; /* over the slots */
-	struct connection slots[SERVER_CLIENTS_MAX];
+	struct connection slots[SOCKET_CLIENTS_MAX];
 };
 
 static void
 release_slot(struct connection *conn, FILE *stream)
 {
-	pthread_mutex_lock(&conn->server->mutex);
+	pthread_mutex_lock(&conn->listener->mutex);
 	if (stream != NULL)
 		fclose(stream);
 	else
 		close(conn->fd);
 	conn->fd = -1;
-	pthread_mutex_unlock(&conn->server->mutex);
+	pthread_mutex_unlock(&conn->listener->mutex);
 }
 
 static void *
@@ -63,28 +63,28 @@ serve_client(void *arg)
 }
 
 static struct connection *
-take_slot(struct server *server, int fd)
+take_slot(struct socket_listener *listener, int fd)
 {
 	struct connection *found = NULL;
 
-	pthread_mutex_lock(&server->mutex);
-	for (unsigned int i = 0; i < SERVER_CLIENTS_MAX && found == NULL; i++) {
-		if (server->slots[i].fd < 0) {
-			found = &server->slots[i];
+	pthread_mutex_lock(&listener->mutex);
+	for (unsigned int i = 0; i < SOCKET_CLIENTS_MAX && found == NULL; i++) {
+		if (listener->slots[i].fd < 0) {
+			found = &listener->slots[i];
 			found->fd = fd;
 		}
 	}
-	pthread_mutex_unlock(&server->mutex);
+	pthread_mutex_unlock(&listener->mutex);
 	return found;
 }
 
 static void *
 accept_clients(void *arg)
 {
-	struct server *server = arg;
+	struct socket_listener *listener = arg;
 
 	for (;;) {
-		int fd = accept4(server->fd, NULL, NULL, SOCK_CLOEXEC);
+		int fd = accept4(listener->fd, NULL, NULL, SOCK_CLOEXEC);
 		struct connection *conn;
 		struct error error;
 		pthread_t thread;
@@ -95,9 +95,9 @@ accept_clients(void *arg)
 			rte_delay_us_sleep(10000);
 			continue;
 		}
-		conn = take_slot(server, fd);
+		conn = take_slot(listener, fd);
 		if (conn == NULL) {
-			error_set(&error, "the router has %u clients already", SERVER_CLIENTS_MAX);
+			error_set(&error, "the router has %u clients already", SOCKET_CLIENTS_MAX);
 			request_refuse(fd, &error);
 			close(fd);
 		} else if (pthread_create(&thread, NULL, serve_client, conn) != 0) {
@@ -110,21 +110,21 @@ accept_clients(void *arg)
 
 /* The lock tells a live router's socket from one that a crash left behind. */
 static int
-claim_path(struct server *server, struct error *error)
+claim_path(struct socket_listener *listener, struct error *error)
 {
-	const char *path = server->address.sun_path;
-	char other[sizeof(server->address.sun_path) + 8];
+	const char *path = listener->address.sun_path;
+	char other[sizeof(listener->address.sun_path) + 8];
 	struct stat status;
 
 	snprintf(other, sizeof(other), "%s", path);
 	mkdir(dirname(other), 0755);
 	snprintf(other, sizeof(other), "%s.lock", path);
-	server->lock_fd = open(other, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
-	if (server->lock_fd < 0)
+	listener->lock_fd = open(other, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
+	if (listener->lock_fd < 0)
 		return error_set(error,
 				 "cannot create %s: %s; run as root, or give another --socket",
 				 path, strerror(errno));
-	if (flock(server->lock_fd, LOCK_EX | LOCK_NB) != 0)
+	if (flock(listener->lock_fd, LOCK_EX | LOCK_NB) != 0)
 		return error_set(error, "another pxtr has %s: stop it, or give another --socket",
 				 path);
 	if (lstat(path, &status) == 0 && !S_ISSOCK(status.st_mode))
@@ -134,74 +134,76 @@ claim_path(struct server *server, struct error *error)
 	return 0;
 }
 
-struct server *
-server_new(const char *path, struct error *error)
+struct socket_listener *
+socket_listener_new(const char *path, struct error *error)
 {
-	struct server *server = malloc(sizeof(*server));
+	struct socket_listener *listener = malloc(sizeof(*listener));
 
-	if (server == NULL) {
+	if (listener == NULL) {
 		error_no_memory(error);
 		return NULL;
 	}
-	*server = (struct server){.lock_fd = -1, .fd = -1, .mutex = PTHREAD_MUTEX_INITIALIZER};
-	for (unsigned int i = 0; i < SERVER_CLIENTS_MAX; i++)
-		server->slots[i] = (struct connection){server, -1};
-	if (protocol_address(&server->address, path, error) != 0 ||
-	    claim_path(server, error) != 0) {
-		server_free(server);
+	*listener = (struct socket_listener){
+		.lock_fd = -1, .fd = -1, .mutex = PTHREAD_MUTEX_INITIALIZER};
+	for (unsigned int i = 0; i < SOCKET_CLIENTS_MAX; i++)
+		listener->slots[i] = (struct connection){listener, -1};
+	if (protocol_address(&listener->address, path, error) != 0 ||
+	    claim_path(listener, error) != 0) {
+		socket_listener_free(listener);
 		return NULL;
 	}
-	return server;
+	return listener;
 }
 
 int
-server_start(struct server *server, struct error *error)
+socket_listener_start(struct socket_listener *listener, struct error *error)
 {
-	const char *path = server->address.sun_path;
+	const char *path = listener->address.sun_path;
 
-	server->fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+	listener->fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
 	/* The file starts with the socket's mode less the umask, so it is never too open. */
-	if (server->fd < 0 || fchmod(server->fd, SOCKET_MODE) != 0 ||
-	    bind(server->fd, (struct sockaddr *)&server->address, sizeof(server->address)) != 0 ||
-	    chmod(path, SOCKET_MODE) != 0 || listen(server->fd, SERVER_CLIENTS_MAX) != 0)
+	if (listener->fd < 0 || fchmod(listener->fd, SOCKET_MODE) != 0 ||
+	    bind(listener->fd, (struct sockaddr *)&listener->address, sizeof(listener->address)) !=
+		    0 ||
+	    chmod(path, SOCKET_MODE) != 0 || listen(listener->fd, SOCKET_CLIENTS_MAX) != 0)
 		return error_set(error, "cannot listen on %s: %s", path, strerror(errno));
 	/* A control thread stays off the workers' cores, and its clients' threads inherit that. */
-	if (rte_ctrl_thread_create(&server->acceptor, "pxtr-manage", NULL, accept_clients,
-				   server) != 0)
+	if (rte_ctrl_thread_create(&listener->acceptor, "pxtr-manage", NULL, accept_clients,
+				   listener) != 0)
 		return error_set(error, "cannot start a thread for %s", path);
-	server->started = true;
+	listener->started = true;
 	return 0;
 }
 
 static bool
-hang_up(struct server *server)
+hang_up(struct socket_listener *listener)
 {
 	bool any = false;
 
-	pthread_mutex_lock(&server->mutex);
-	for (unsigned int i = 0; i < SERVER_CLIENTS_MAX; i++) {
-		if (server->slots[i].fd >= 0) {
-			shutdown(server->slots[i].fd, SHUT_RDWR);
+	pthread_mutex_lock(&listener->mutex);
+	for (unsigned int i = 0; i < SOCKET_CLIENTS_MAX; i++) {
+		if (listener->slots[i].fd >= 0) {
+			shutdown(listener->slots[i].fd, SHUT_RDWR);
 			any = true;
 		}
 	}
-	pthread_mutex_unlock(&server->mutex);
+	pthread_mutex_unlock(&listener->mutex);
 	return any;
 }
 
 void
-server_free(struct server *server)
+socket_listener_free(struct socket_listener *listener)
 {
-	if (server->fd >= 0) {
-		unlink(server->address.sun_path);
-		shutdown(server->fd, SHUT_RDWR);
-		if (server->started)
-			pthread_join(server->acceptor, NULL);
-		close(server->fd);
+	if (listener->fd >= 0) {
+		unlink(listener->address.sun_path);
+		shutdown(listener->fd, SHUT_RDWR);
+		if (listener->started)
+			pthread_join(listener->acceptor, NULL);
+		close(listener->fd);
 	}
-	while (hang_up(server))
+	while (hang_up(listener))
 		rte_delay_us_sleep(1000);
-	if (server->lock_fd >= 0)
-		close(server->lock_fd);
-	free(server);
+	if (listener->lock_fd >= 0)
+		close(listener->lock_fd);
+	free(listener);
 }

@@ -9,15 +9,15 @@
 
 #include "base/error.h"
 
-#define SERVER_CLIENTS_MAX 64
+#define SOCKET_CLIENTS_MAX 64
 
-struct server;
+struct socket_listener;
 
 /* Takes the path, but answers nobody yet. Fails if another router has it. */
-struct server *server_new(const char *path, struct error *error);
-int server_start(struct server *server, struct error *error);
-/* After manager_close(). Removes the socket. */
-void server_free(struct server *server);
+struct socket_listener *socket_listener_new(const char *path, struct error *error);
+int socket_listener_start(struct socket_listener *listener, struct error *error);
+/* After dispatch_close(). Removes the socket. */
+void socket_listener_free(struct socket_listener *listener);
 
 /* request.c. Takes over the request. Fails if the client has gone. */
 int request_answer(int fd, json_t *request);

@@ -71,19 +71,3 @@ protocol_receive(FILE *stream, size_t limit)
 	json_decref(message);
 	return NULL;
 }
-
-json_t *
-json_text(const char *text)
-{
-	json_t *string = json_string(text);
-	char *ascii = string == NULL ? strdup(text) : NULL;
-
-	if (ascii == NULL)
-		return string;
-	for (char *c = ascii; *c != '\0'; c++)
-		if ((unsigned char)*c >= 0x80)
-			*c = '?';
-	string = json_string(ascii);
-	free(ascii);
-	return string;
-}

@@ -33,5 +33,3 @@ int protocol_address(struct sockaddr_un *address, const char *path, struct error
 int protocol_send(int fd, json_t *message);
 /* NULL at the end, and for a line that is longer than limit or is no JSON object. */
 json_t *protocol_receive(FILE *stream, size_t limit);
-/* A JSON string of any bytes. If they are not UTF-8, those beyond ASCII become '?'. */
-json_t *json_text(const char *text);

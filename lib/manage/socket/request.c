@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "commands/dispatch.h"
+#include "commands/json_text.h"
 #include "manage/socket/complete.h"
 #include "manage/socket/listener.h"
 #include "manage/socket/protocol.h"
@@ -42,7 +43,7 @@ run_call(int fd, struct call *call, bool json, bool terminal)
 	int ret;
 
 	do {
-		ret = manager_call(call);
+		ret = dispatch_call(call);
 		render.watched |= call->waiting;
 		if (ret != 0 && render.rows > 0) {
 			/* What was printed still has to be a whole JSON value. */
@@ -51,7 +52,7 @@ run_call(int fd, struct call *call, bool json, bool terminal)
 			send_page(fd, &render, call->result, false);
 		} else if (ret == 0 && (send_page(fd, &render, call->result, call->more) != 0 ||
 					(call->waiting && hangs_up_meanwhile(fd)))) {
-			manager_abandon(call);
+			dispatch_abandon(call);
 			ret = error_set(&call->error, "the client has gone");
 		}
 		json_decref(call->result);

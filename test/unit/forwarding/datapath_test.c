@@ -152,7 +152,7 @@ TEST(transmit_checksum_offload_leaves_the_field_to_the_port)
 
 	rig_open(&rig, proxy);
 	rig.router->ports[CORE]->iface->offloads_checksum = true;
-	rig.router->host->ways_changed = true;
+	rig.router->host->next_hops_changed = true;
 	tunnel_settle(rig.router);
 	put_packets("10.1.0.1", 0, 1);
 	rig_run(&rig, 0);

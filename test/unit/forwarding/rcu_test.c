@@ -82,17 +82,17 @@ leaf_of(const struct prefix_node *node)
 }
 
 static void
-write_entry(struct tables *tables, struct entry *entry, unsigned int ways)
+write_entry(struct tables *tables, struct entry *entry, unsigned int next_hops)
 {
 	const struct prefix *p = &entry->node.prefix;
 	struct rewrite rewrites[3] = {0};
 
-	for (unsigned int i = 0; i < ways; i++)
+	for (unsigned int i = 0; i < next_hops; i++)
 		memcpy(rewrites[i].header, p, sizeof(*p));
-	CHECK_EQ(tables_set_path(tables, &entry->path, rewrites, ways), 0);
+	CHECK_EQ(tables_set_path(tables, &entry->path, rewrites, next_hops), 0);
 	CHECK_EQ(tables_set_group(tables, &entry->group,
 				  (struct bucket_member[]){{entry->path, 1, true},
-							   {entry->path, ways, true}},
+							   {entry->path, next_hops, true}},
 				  2),
 		 0);
 	CHECK_EQ(tables_insert(tables, TRIE_MAPPINGS, 0, addr_is_ipv6(&p->addr), p->addr.bytes,

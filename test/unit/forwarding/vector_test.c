@@ -208,7 +208,7 @@ run_bursts(const struct vector_path *vector, uint32_t digests[BURSTS])
 	for (unsigned int burst = 0; burst < BURSTS; burst++) {
 		if (burst == BURSTS / 2) {
 			rig.router->ports[1]->iface->offloads_checksum = true;
-			rig.router->host->ways_changed = true;
+			rig.router->host->next_hops_changed = true;
 			tunnel_settle(rig.router);
 		}
 		put_burst(&seed);

@@ -13,11 +13,11 @@ struct saved {
 	size_t len;
 };
 
-/* Every other lease has a minute left, and the rest an hour. */
+/* Every other learned mapping has a minute left, and the rest an hour. */
 static struct saved
-save_leases(void)
+save_mappings(void)
 {
-	static struct snapshot snapshot;
+	static struct map_cache_file writing;
 	struct addr rloc = ADDR("198.18.0.1");
 	struct saved saved;
 	FILE *out = open_memstream(&saved.data, &saved.len);
@@ -34,11 +34,11 @@ save_leases(void)
 		eid.addr.bytes[2] = i;
 		record_init(&record, &eid, 1);
 		record.locators[record.locator_count++] = (struct locator){rloc, 1, 100};
-		CHECK(lease_grant(c, &record, c->now + (i % 2 ? MINUTE : HOUR), &rloc) == 0);
+		CHECK(map_cache_install(c, &record, c->now + (i % 2 ? MINUTE : HOUR), &rloc) == 0);
 	}
-	for (memset(&snapshot, 0, sizeof(snapshot)); !snapshot.complete;) {
-		snapshot_next(&snapshot, c, SAVED_AT_MS);
-		fwrite(snapshot.slice, 1, snapshot.len, out);
+	for (memset(&writing, 0, sizeof(writing)); !writing.complete;) {
+		map_cache_file_next(&writing, c, SAVED_AT_MS);
+		fwrite(writing.slice, 1, writing.len, out);
 	}
 	fclose(out);
 	rig_close(&rig);
@@ -55,18 +55,18 @@ restore(struct saved saved, const char *commands, uint64_t unix_ms, uint64_t *lo
 
 	rig_open(&rig, commands);
 	c = rig.router->control;
-	count = snapshot_restore(c, (const uint8_t *)saved.data, saved.len, unix_ms, &error);
+	count = map_cache_file_restore(c, (const uint8_t *)saved.data, saved.len, unix_ms, &error);
 	*longest = 0;
 	PREFIX_TREE_FOREACH(node, &c->map_cache.tree)
-		*longest = RTE_MAX(*longest, mapping_of(node)->lease->expires_at - c->now);
+		*longest = RTE_MAX(*longest, mapping_of(node)->learned->expires_at - c->now);
 	rig_close(&rig);
 	return count;
 }
 
-TEST(saved_leases_come_back_with_what_is_left)
+TEST(saved_mappings_come_back_with_what_is_left)
 {
 	const char *pitr = "role add pitr\n";
-	struct saved saved = save_leases();
+	struct saved saved = save_mappings();
 	uint64_t longest;
 
 	CHECK(restore(saved, pitr, SAVED_AT_MS + 1000, &longest) == LEASES);
@@ -81,19 +81,19 @@ TEST(saved_leases_come_back_with_what_is_left)
 	free(saved.data);
 }
 
-TEST(restored_leases_are_subscribed_to_again)
+TEST(restored_mappings_are_subscribed_to_again)
 {
-	struct saved saved = save_leases();
+	struct saved saved = save_mappings();
 	struct error error;
 	struct rig rig;
 
 	rig_open(&rig, "role add itr\nkey add k id 1 algorithm sha256 secret s\n"
 		       "set xtr-id 0000000000000000000000000000000a\n"
 		       "map-resolver add 192.0.2.2 key k subscribe\n");
-	CHECK_EQ(snapshot_restore(rig.router->control, (const uint8_t *)saved.data, saved.len,
-				  SAVED_AT_MS, &error),
+	CHECK_EQ(map_cache_file_restore(rig.router->control, (const uint8_t *)saved.data, saved.len,
+					SAVED_AT_MS, &error),
 		 LEASES);
-	CHECK_EQ(rig.router->control->interests.count, LEASES);
+	CHECK_EQ(rig.router->control->subscribed.count, LEASES);
 	rig_close(&rig);
 	free(saved.data);
 }

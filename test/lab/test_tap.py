@@ -12,18 +12,18 @@ from testbed import EDGE, EID, GATEWAY, HOST, PROXY, RLOC, build, from_tunnel, i
 from wire import PEER_MAC, ROUTER_MAC, Wire
 
 
-def twin_of(router, name):
+def tap_of(router, name):
     return json.loads(router.namespace.run("ip", "-j", "address", "show", name).stdout)[0]
 
 
 def addresses(router, name):
-    return {f"{a['local']}/{a['prefixlen']}" for a in twin_of(router, name)["addr_info"]}
+    return {f"{a['local']}/{a['prefixlen']}" for a in tap_of(router, name)["addr_info"]}
 
 
-def test_the_twin_mirrors_its_port(lab):
-    bed = build(lab, "", twins=True, edge_mtu=2000)
-    twin = twin_of(bed.router, "edge0")
-    assert (twin["address"], twin["mtu"]) == (ROUTER_MAC, 2000) and "LOWER_UP" in twin["flags"]
+def test_the_tap_mirrors_its_port(lab):
+    bed = build(lab, "", taps=True, edge_mtu=2000)
+    tap = tap_of(bed.router, "edge0")
+    assert (tap["address"], tap["mtu"]) == (ROUTER_MAC, 2000) and "LOWER_UP" in tap["flags"]
     assert addresses(bed.router, "edge0") == {"203.0.113.1/24", "2001:db8:1::1/64",
                                               "fe80::ff:fe00:1/64"}
     bed.router.do("address add 203.0.113.2/24 port edge", "address del 203.0.113.1/24 port edge",
@@ -31,7 +31,7 @@ def test_the_twin_mirrors_its_port(lab):
     assert addresses(bed.router, "edge0") == {"203.0.113.2/24", "fe80::ff:fe00:1/64"}
     for state, flag in ("down", "NO-CARRIER"), ("up", "LOWER_UP"):
         bed.edge.namespace.ip(f"link set edge {state}")
-        wait_for(lambda: flag in twin_of(bed.router, "edge0")["flags"])
+        wait_for(lambda: flag in tap_of(bed.router, "edge0")["flags"])
 
     assert "has an interface lo" in bed.router.refusal("port add p device net_null0 linux lo")
     bed.router.do("port add p device net_null0,no-rx=1 linux p0", "port del p")
@@ -55,9 +55,9 @@ def test_two_kernels_talk_through_the_port(lab):
     assert router.show("stats")["packets"]["consumed"] > 1000
 
 
-def test_what_goes_to_the_twin(lab):
-    bed = build(lab, PROXY, twins=True)
-    twin = Wire(bed.router.namespace, "edge0")
+def test_what_goes_to_the_tap(lab):
+    bed = build(lab, PROXY, taps=True)
+    tap = Wire(bed.router.namespace, "edge0")
     with bed.router.namespace.entered():
         bfd = lab.cleanup.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
     bfd.bind(("", 3784))
@@ -67,10 +67,10 @@ def test_what_goes_to_the_twin(lab):
               ip(HOST[4], "224.0.0.5", ttl=1, proto=89) / bytes(24)]
     for packet in wanted:
         bed.edge.send(packet)
-        assert bytes(twin.packet()) == bytes(packet.payload if Ether in packet else packet)
+        assert bytes(tap.packet()) == bytes(packet.payload if Ether in packet else packet)
 
     # The router answers these alone, and the kernel never sees the inside of a tunnel.
-    core_twin = Wire(bed.router.namespace, "core0")
+    core_tap = Wire(bed.router.namespace, "core0")
     bed.edge.send(Ether(src=PEER_MAC, dst="ff:ff:ff:ff:ff:ff") /
                   ARP(psrc=HOST[4], hwsrc=PEER_MAC, pdst=EDGE[4]),
                   IP(src=HOST[4], dst=EDGE[4]) / ICMP())
@@ -78,12 +78,12 @@ def test_what_goes_to_the_twin(lab):
     answers = bed.edge.all_frames(lambda f: ICMP in f or ARP in f and f.op == 2)
     assert [ICMP in frame for frame in answers].count(True) == 1 and len(answers) == 2
     bed.router.expect_drops(no_service=1)
-    twin.expect_nothing()
-    core_twin.expect_nothing()
+    tap.expect_nothing()
+    core_tap.expect_nothing()
 
 
 def test_a_flood_for_the_kernel_is_policed(lab):
-    bed = build(lab, "", twins=True)
+    bed = build(lab, "", taps=True)
     flood = bytes(Ether(src=PEER_MAC, dst=ROUTER_MAC) / udp(HOST[4], EDGE[4]))
 
     def policed():

@@ -15,6 +15,6 @@ struct limit {
 /* The check of the limit's setting. */
 int limit_check(const struct limit *limit, const struct config *config, const struct args *setting,
 		struct error *error);
-/* The survey of its command, for a file that does not have the setting. */
-void limit_survey(const struct limit *limit, const struct config *config,
-		  struct problems *problems);
+/* The check_all of its command, for a file that does not have the setting. */
+void limit_check_all(const struct limit *limit, const struct config *config,
+		     struct problems *problems);
