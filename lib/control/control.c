@@ -1,14 +1,67 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* The control plane's life cycle, the dispatch of its messages, and what all its parts share. */
+/* Makes the roles, joins them, and gives each message and event to those that it concerns. */
 #include "control/control.h"
 
-#include <stdarg.h>
-#include <stdio.h>
 #include <stdlib.h>
+#include <sys/param.h>
 
+/* For each role, so that one with a backlog delays no other. */
 #define TIMERS_PER_SLICE 64
-#define LOG_BURST 10
-#define KEY_TRIALS_PER_SECOND 20000
+
+#define CONTROL_OF(role) OWNER(role, struct control, role)
+
+static bool
+is_own_eid(const struct itr *itr, const struct prefix *eid)
+{
+	return prefix_tree_match(&CONTROL_OF(itr)->etr.database.tree, eid) != NULL;
+}
+
+static void
+check_own_version(struct itr *itr, const struct prefix *eid, const struct addr *rloc,
+		  uint16_t version)
+{
+	etr_check_version(&CONTROL_OF(itr)->etr, eid, rloc, version);
+}
+
+static void
+report_traffic(struct etr *etr)
+{
+	struct itr *itr = &CONTROL_OF(etr)->itr;
+
+	for (struct rloc *rloc = rloc_seek(itr, &(struct addr){0}); rloc != NULL;
+	     rloc = rloc_next(rloc))
+		if (rloc_was_used(itr, rloc))
+			smr_note_traffic(etr, &rloc->addr);
+}
+
+static void
+find_eid_behind(struct etr *etr, const struct addr *addr, struct prefix *eid)
+{
+	struct rloc *rloc = rloc_find(&CONTROL_OF(etr)->itr, addr);
+
+	if (rloc != NULL)
+		*eid = rloc_next_eid(rloc);
+}
+
+static const struct prefix_tree *
+database_of(const struct server *server)
+{
+	return &CONTROL_OF(server)->etr.database.tree;
+}
+
+static void
+answer_from_database(struct server *server, struct reply *reply, const struct prefix *eid)
+{
+	struct etr *etr = &CONTROL_OF(server)->etr;
+
+	database_reply_add(etr, reply, eid);
+	smr_note_peer(etr, reply->incoming->reply_to, HOUR);
+}
+
+/* These are the only calls that lead from one role into another. */
+static const struct itr_hooks itr_hooks = {is_own_eid, check_own_version};
+static const struct etr_hooks etr_hooks = {report_traffic, find_eid_behind};
+static const struct server_hooks server_hooks = {database_of, answer_from_database};
 
 struct control *
 control_new(const struct control_ops *ops, void *io)
@@ -17,45 +70,20 @@ control_new(const struct control_ops *ops, void *io)
 
 	if (c == NULL)
 		return NULL;
-	c->ops = ops;
-	c->io = io;
-	c->map_cache.limit = MAP_CACHE_LIMIT_DEFAULT;
-	c->pending.per_second = REQUEST_RATE_DEFAULT;
-	c->reply_limits.per_second = REPLY_RATE_DEFAULT;
-	c->probes.interval = PROBE_INTERVAL_DEFAULT;
-	c->marks.use_lsb_delay = USE_LSB_DELAY_DEFAULT;
-	c->registrations.limit = REGISTRATION_LIMIT_DEFAULT;
-	c->registrations.tree.indexed = true;
-	c->pubsub.limit = SUBSCRIPTION_LIMIT_DEFAULT;
-	c->pubsub.notifies_per_second = NOTIFY_RATE_DEFAULT;
-	c->pubsub.temporary_ttl = TEMPORARY_TTL_DEFAULT;
-	TAILQ_INIT(&c->map_cache.watched);
-	TAILQ_INIT(&c->map_servers);
-	TAILQ_INIT(&c->persist.waits);
-	TAILQ_INIT(&c->pubsub.ended);
-	smr_init(c);
+	core_init(&c->core, &ops->core, io);
+	itr_init(&c->itr, &c->core, &ops->itr, &itr_hooks);
+	etr_init(&c->etr, &c->core, &ops->etr, &etr_hooks);
+	server_init(&c->server, &c->core, &server_hooks);
 	return c;
 }
 
-/* Each part goes before those that it uses. */
 void
 control_free(struct control *c)
 {
-	subscriptions_fini(c);
-	persist_fini(c);
-	subscribers_fini(c);
-	used_keys_fini(c);
-	registrations_clear(c, true);
-	sites_fini(c);
-	replay_fini(c);
-	forward_rules_fini(c);
-	subscribe_fini(c);
-	pending_fini(c);
-	register_fini(c);
-	smr_fini(c);
-	map_cache_fini(c);
-	database_fini(c);
-	keychains_fini(c);
+	server_fini(&c->server);
+	itr_fini(&c->itr);
+	etr_fini(&c->etr);
+	core_fini(&c->core);
 	explicit_bzero(c, sizeof(*c));
 	free(c);
 }
@@ -63,30 +91,36 @@ control_free(struct control *c)
 unsigned int
 control_advance(struct control *c, uint64_t now)
 {
-	c->now = now;
-	return timer_run(&c->timers, now, TIMERS_PER_SLICE, c);
+	unsigned int fired;
+
+	c->core.now = now;
+	fired = timer_run(&c->core.timers, now, TIMERS_PER_SLICE, &c->core);
+	fired += timer_run(&c->etr.timers, now, TIMERS_PER_SLICE, &c->etr);
+	fired += timer_run(&c->server.timers, now, TIMERS_PER_SLICE, &c->server);
+	return fired + timer_run(&c->itr.timers, now, TIMERS_PER_SLICE, &c->itr);
 }
 
 uint64_t
 control_next_due(struct control *c)
 {
-	return timer_next_due(&c->timers);
+	uint64_t due[] = {timer_next_due(&c->core.timers), timer_next_due(&c->etr.timers),
+			  timer_next_due(&c->server.timers), timer_next_due(&c->itr.timers)};
+
+	return MIN(MIN(due[0], due[1]), MIN(due[2], due[3]));
 }
 
 void
 control_set_roles(struct control *c, unsigned int roles)
 {
-	unsigned int changed = c->roles ^ roles;
+	unsigned int changed = c->core.roles ^ roles;
 
-	c->roles = roles;
+	c->core.roles = roles;
 	if (changed & ROLE_ETR)
-		database_announce_all(c);
+		database_announce_all(&c->etr);
 	if (changed & ROLE_PITR)
-		subscribe_resume(c);
-	if (changed & ~roles & ROLE_MAP_SERVER) {
-		subscriptions_end_all(c, NULL);
-		registrations_clear(c, false);
-	}
+		subscribe_resume(&c->itr);
+	if (changed & ~roles & ROLE_MAP_SERVER)
+		server_resign(&c->server);
 }
 
 void
@@ -94,102 +128,168 @@ control_set_identity(struct control *c, const struct xtr_identity *identity)
 {
 	static const uint8_t none[LISP_XTR_ID_LEN];
 
-	c->identity = *identity;
-	c->identified = memcmp(identity->xtr_id, none, sizeof(none)) != 0;
-	register_restart(c);
-	subscribe_resume(c);
+	c->core.identity = *identity;
+	c->core.identified = memcmp(identity->xtr_id, none, sizeof(none)) != 0;
+	register_restart(&c->etr);
+	subscribe_resume(&c->itr);
 }
 
 void
-control_complain(struct control *c, enum counter counter, const char *format, ...)
+control_set_trusted(struct control *c, unsigned int features)
 {
-	char text[256];
-	va_list args;
+	unsigned int changed = c->core.trusted ^ features;
 
-	c->counters[counter]++;
-	if (!rate_take(&c->log_rate, c->now, SECOND, LOG_BURST)) {
-		c->counters[COUNTER_LOGS_SUPPRESSED]++;
-		return;
-	}
-	va_start(args, format);
-	vsnprintf(text, sizeof(text), format, args);
-	va_end(args);
-	c->ops->log(c->io, text);
+	c->core.trusted = features;
+	header_fields_review(&c->itr);
+	if (changed & TRUSTED_VERSIONS)
+		database_announce_all(&c->etr);
 }
 
-uint64_t
-control_random(struct control *c)
+static void
+rlocs_changed(struct control *c)
 {
-	uint64_t value;
-
-	c->ops->random(c->io, &value, sizeof(value));
-	return value;
-}
-
-bool
-control_may_search(struct control *c)
-{
-	return rate_allow(&c->search_rate, c->now, KEY_TRIALS_PER_SECOND);
+	database_announce_all(&c->etr);
+	subscribe_rlocs_changed(&c->itr);
 }
 
 void
-control_send(struct control *c, const struct addr *from, const struct addr *to, uint16_t port,
-	     const struct writer *message)
+control_add_rloc(struct control *c, const struct local_rloc *rloc)
 {
-	if (message->overflow)
-		return;
-	c->ops->send(c->io, &(struct datagram){
-				    .src = from != NULL && from->family == to->family
-						   ? *from
-						   : c->ops->source(c->io, to),
-				    .dst = *to,
-				    .src_port = LISP_CONTROL_PORT,
-				    .dst_port = port,
-				    .data = message->start,
-				    .len = message->len,
-			    });
+	local_rloc_add(&c->core, rloc);
+	rlocs_changed(c);
 }
 
-/* Some routers reply to the first ITR-RLOC, so that is the one known to work. */
-bool
-control_begin_request(struct control *c, struct map_request *request, const struct addr *to,
-		      const struct prefix *eid)
+void
+control_del_rloc(struct control *c, const struct addr *addr)
 {
-	request->source_eid = (struct prefix){0};
-	request->query_count = 1;
-	request->queries[0] = (struct query){.eid = *eid};
-	request->itr_rloc_count = 1;
-	request->itr_rlocs[0] = c->ops->source(c->io, to);
-	for (unsigned int i = 0;
-	     i < c->local_rloc_count && request->itr_rloc_count < ITR_RLOCS_SENT; i++) {
-		const struct local_rloc *rloc = &c->local_rlocs[i];
+	local_rloc_del(&c->core, addr);
+	rlocs_changed(c);
+}
 
-		if (rloc->up && !rloc->anycast && !addr_equal(&rloc->addr, &request->itr_rlocs[0]))
-			request->itr_rlocs[request->itr_rloc_count++] = rloc->addr;
+void
+control_set_rloc_up(struct control *c, const struct addr *addr, bool up)
+{
+	if (local_rloc_set_up(&c->core, addr, up))
+		rlocs_changed(c);
+}
+
+bool
+control_restore(struct control *c, const void *key_bytes, size_t key_len, const void *bytes,
+		size_t len)
+{
+	struct reader key = reader_of(key_bytes, key_len), value = reader_of(bytes, len);
+	bool kept = true;
+
+	switch (read_u8(&key)) {
+	case STORED_NONCES:
+		nonces_restore(&c->core, &value);
+		break;
+	case STORED_PUBLICATION:
+		kept = subscribe_restore(&c->itr, &key, &value);
+		break;
+	case STORED_ONE_TIME_KEY:
+		kept = used_key_restore(&c->server, &key);
+		break;
+	case STORED_ETR_NONCES:
+		kept = replay_restore(&c->server, &key, &value);
+		break;
+	case STORED_SUBSCRIPTION:
+		kept = subscription_restore(&c->server, &key, &value);
+		break;
+	default:
+		return false;
 	}
-	return request->itr_rlocs[0].family != FAMILY_NONE;
+	return kept && key.error == WIRE_OK && value.error == WIRE_OK;
+}
+
+void
+control_stored(struct control *c, uint64_t ticket, const char *failure)
+{
+	unsigned int renewals = c->core.nonces.renewals;
+
+	persist_done(&c->core, ticket, failure);
+	if (c->core.nonces.renewals != renewals) {
+		register_resume(&c->etr);
+		subscribe_resume(&c->itr);
+	}
+}
+
+/* Also tells whose the request is: with LISP-SEC, a Map-Server's EID-AD shows an ETR's. */
+static bool
+open_security(struct control *c, struct incoming_request *incoming, const struct reader *security,
+	      bool *for_etr)
+{
+	*for_etr =
+		incoming->inner == NULL || !(c->core.roles & (ROLE_MAP_SERVER | ROLE_MAP_RESOLVER));
+	if (security == NULL)
+		return !c->core.lisp_sec_required ||
+		       (incoming->message->flags & LISP_REQUEST_PROBE);
+
+	incoming->secured = true;
+	ecm_security_read(*security, &incoming->security);
+	ecm_security_settle(&incoming->security);
+	if (incoming->security.eid_ad.len == 0)
+		return !*for_etr && lookup_unwrap(&c->server, incoming);
+	*for_etr = true;
+	return etr_unwrap(&c->etr, incoming);
+}
+
+/* inner and security are those of the ECM around the request, or NULL. */
+static void
+dispatch_request(struct control *c, const struct message *request, const struct datagram *outer,
+		 const struct datagram *inner, const struct reader *security)
+{
+	struct incoming_request incoming = {request, outer, inner,
+					    incoming_choose_rloc(&request->request, &outer->src)};
+	/* RFC 9301 5.8: a probe never travels through the mapping system. */
+	bool misplaced = inner != NULL && (request->flags & LISP_REQUEST_PROBE);
+	bool for_etr;
+
+	c->core.counters[COUNTER_REQUESTS_RECEIVED]++;
+	if (request->flags & LISP_REQUEST_SMR) {
+		itr_take_smr(&c->itr, &request->request);
+		if (!(request->flags & LISP_REQUEST_PROBE))
+			return;
+	}
+	if (!misplaced)
+		itr_take_piggyback(&c->itr, request->records);
+
+	if (misplaced || (request->flags & LISP_REQUEST_NO_REPLY)) {
+		c->core.counters[COUNTER_REQUESTS_IGNORED]++;
+		return;
+	}
+	if (!open_security(c, &incoming, security, &for_etr))
+		core_complain(&c->core, COUNTER_SECURITY_REFUSED, "Map-Request from %s %s",
+			      addr_text(&outer->src).s,
+			      security != NULL ? "has a one-time key that no key of ours opens"
+					       : "lacks LISP-SEC");
+	else if (!for_etr)
+		lookup_request(&c->server, &incoming);
+	else if (incoming.reply_to != NULL)
+		etr_answer_request(&c->etr, &incoming);
+	else
+		c->core.counters[COUNTER_REQUESTS_IGNORED]++;
+	explicit_bzero(&incoming.otk, sizeof(incoming.otk));
 }
 
 static void
 dispatch(struct control *c, const struct message *message, const struct datagram *datagram)
 {
 	if (message->type == LISP_MAP_REQUEST) {
-		answer_request(c, message, datagram, NULL, NULL);
+		dispatch_request(c, message, datagram, NULL, NULL);
 	} else if (message->type == LISP_MAP_REPLY) {
-		(message->flags & LISP_REPLY_PROBE ? probe_reply : pending_take_reply)(
-			c, message, &datagram->src);
+		itr_take_reply(&c->itr, message, &datagram->src);
 	} else if (message->type == LISP_MAP_NOTIFY) {
-		if (!etr_take_notify(c, message, &datagram->src) &&
-		    !pending_take_notify(c, message, datagram))
-			subscribe_published(c, message, datagram);
-	} else if (!(c->roles & ROLE_MAP_SERVER)) {
-		control_complain(c, COUNTER_MESSAGES_UNEXPECTED,
-				 "%s from %s, but this is no Map-Server",
-				 message_type_name(message->type), addr_text(&datagram->src).s);
+		if (!etr_take_notify(&c->etr, message, &datagram->src))
+			itr_take_notify(&c->itr, message, datagram);
+	} else if (!(c->core.roles & ROLE_MAP_SERVER)) {
+		core_complain(&c->core, COUNTER_MESSAGES_UNEXPECTED,
+			      "%s from %s, but this is no Map-Server",
+			      message_type_name(message->type), addr_text(&datagram->src).s);
 	} else if (message->type == LISP_MAP_REGISTER) {
-		server_take_register(c, message, datagram);
+		server_take_register(&c->server, message, datagram);
 	} else {
-		publish_acknowledged(c, message, &datagram->src);
+		publish_acknowledged(&c->server, message, &datagram->src);
 	}
 }
 
@@ -203,10 +303,10 @@ open_ecm(struct control *c, struct message *message, const struct datagram *oute
 	enum wire_error error = message_read(message, inner.data, inner.len);
 
 	if (error == WIRE_OK && message->type == LISP_MAP_REQUEST)
-		answer_request(c, message, outer, &inner, secured ? &security : NULL);
+		dispatch_request(c, message, outer, &inner, secured ? &security : NULL);
 	else if (error == WIRE_OK)
-		control_complain(c, COUNTER_MESSAGES_UNEXPECTED, "encapsulated %s from %s",
-				 message_type_name(message->type), addr_text(&outer->src).s);
+		core_complain(&c->core, COUNTER_MESSAGES_UNEXPECTED, "encapsulated %s from %s",
+			      message_type_name(message->type), addr_text(&outer->src).s);
 	return error;
 }
 
@@ -221,8 +321,8 @@ control_receive(struct control *c, const struct datagram *datagram)
 	else if (error == WIRE_OK)
 		dispatch(c, &message, datagram);
 	if (error != WIRE_OK)
-		control_complain(c, COUNTER_MESSAGES_MALFORMED, "dropped a %s from %s: %s",
-				 message_type_name(message.type), addr_text(&datagram->src).s,
-				 wire_error_text(error));
+		core_complain(&c->core, COUNTER_MESSAGES_MALFORMED, "dropped a %s from %s: %s",
+			      message_type_name(message.type), addr_text(&datagram->src).s,
+			      wire_error_text(error));
 	return error;
 }

@@ -1,39 +1,12 @@
 # SPDX-License-Identifier: BSD-3-Clause
+# A role depends on the core alone. The roles meet in control.c.
+subdir('core')
+subdir('itr')
+subdir('etr')
+subdir('server')
+
+control_roles = [control_etr, control_itr, control_server]
 control = declare_dependency(
-    link_with: static_library(
-        'control',
-        files(
-            'control.c',
-            'core/keychain.c',
-            'core/local_rloc.c',
-            'core/persist.c',
-            'core/reply_builder.c',
-            'etr/database.c',
-            'etr/database_reply.c',
-            'etr/map_register.c',
-            'etr/smr.c',
-            'itr/expiry.c',
-            'itr/header_fields.c',
-            'itr/learn.c',
-            'itr/lig.c',
-            'itr/locator_set.c',
-            'itr/map_cache.c',
-            'itr/map_resolver.c',
-            'itr/pending_request.c',
-            'itr/probe.c',
-            'itr/resync.c',
-            'itr/subscribed_prefix.c',
-            'server/admission.c',
-            'server/lookup.c',
-            'server/publish.c',
-            'server/registration_table.c',
-            'server/replay.c',
-            'server/site_table.c',
-            'server/subscriber_auth.c',
-            'server/subscription_request.c',
-            'server/subscription_table.c',
-        ),
-        dependencies: base,
-    ),
-    dependencies: base,
+    link_with: static_library('control', 'control.c', dependencies: control_roles),
+    dependencies: control_roles,
 )

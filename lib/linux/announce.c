@@ -44,8 +44,8 @@ has_link(const struct host *h, uint32_t iid)
 static bool
 has_rloc(const struct control *c)
 {
-	for (unsigned int i = 0; i < c->local_rloc_count; i++)
-		if (c->local_rlocs[i].up)
+	for (unsigned int i = 0; i < c->core.local_rloc_count; i++)
+		if (c->core.local_rlocs[i].up)
 			return true;
 	return false;
 }
@@ -66,9 +66,9 @@ forwarding_obstacle(const struct router *r, const struct announcer *a, uint32_t 
 static const char *
 resolving_obstacle(const struct router *r)
 {
-	if (!(r->control->roles & ROLE_PITR))
+	if (!(r->control->core.roles & ROLE_PITR))
 		return "not-pitr";
-	return map_resolvers_answer(r->control) ? NULL : "no-resolver";
+	return map_resolvers_answer(&r->control->itr) ? NULL : "no-resolver";
 }
 
 static void
@@ -117,9 +117,9 @@ note_changes(const struct router *r, struct announcer *a)
 {
 	struct addr anycast[LOCAL_RLOCS_MAX] = {0};
 
-	for (unsigned int i = 0; i < r->control->local_rloc_count; i++)
-		if (r->control->local_rlocs[i].anycast)
-			anycast[i] = r->control->local_rlocs[i].addr;
+	for (unsigned int i = 0; i < r->control->core.local_rloc_count; i++)
+		if (r->control->core.local_rlocs[i].anycast)
+			anycast[i] = r->control->core.local_rlocs[i].addr;
 	a->outdated |= a->scope_changes != r->host->scope_changes ||
 		       memcmp(anycast, a->anycast, sizeof(anycast)) != 0;
 	a->scope_changes = r->host->scope_changes;
@@ -216,7 +216,7 @@ announce_add(struct router *r, uint32_t iid, uint32_t table,
 		return error_no_memory(error);
 	*one = (struct announcement){.iid = iid, .table = table, .status = {"new", "new"}};
 	LIST_INSERT_HEAD(&a->announcements, one, link);
-	map_resolvers_keep_checking(r->control, true);
+	map_resolvers_keep_checking(&r->control->itr, true);
 	return 0;
 }
 
@@ -229,7 +229,7 @@ announce_del(struct router *r, uint32_t iid)
 	LIST_REMOVE(one, link);
 	free(one);
 	a->outdated = true;
-	map_resolvers_keep_checking(r->control, !LIST_EMPTY(&a->announcements));
+	map_resolvers_keep_checking(&r->control->itr, !LIST_EMPTY(&a->announcements));
 }
 
 bool

@@ -37,18 +37,18 @@ take_header_fields(struct router *r, const struct report *report)
 				     report->rloc};
 
 	memcpy(packet.header, report->header, sizeof(packet.header));
-	marks_sighted(r->control, &packet);
+	header_fields_read(&r->control->itr, &packet);
 }
 
 static void
 take_report(struct router *r, const struct report *report, enum report_kind kind)
 {
 	if (kind == REPORT_MISS)
-		itr_take_miss(r->control, &report->dst, &report->src);
+		itr_take_miss(&r->control->itr, &report->dst, &report->src);
 	else if (kind == REPORT_SOLICIT)
 		neighbor_solicit(r->host, &report->dst);
 	else if (kind == REPORT_USE)
-		map_cache_used(r->control, &report->dst);
+		map_cache_used(&r->control->itr, &report->dst);
 	else
 		take_header_fields(r, report);
 }
@@ -60,7 +60,7 @@ prefetch_mappings(const struct router *r, const struct report *reports, unsigned
 
 	for (unsigned int i = 0; i < count; i++)
 		eids[i] = reports[i].dst;
-	prefix_tree_prefetch(&r->control->map_cache.tree, eids, count);
+	prefix_tree_prefetch(&r->control->itr.map_cache.tree, eids, count);
 }
 
 static unsigned int

@@ -140,7 +140,7 @@ listen_add(struct router *r, const struct addr *addr, struct error *error)
 				 errno == EADDRINUSE ? "stop what has it"
 						     : "give an address that `ip address` lists");
 	all->list[all->count++] = (struct listener){*addr, fd};
-	register_restart(r->control);
+	register_restart(&r->control->etr);
 	return 0;
 }
 

@@ -115,7 +115,7 @@ router_set_request_rate(struct router *r, uint32_t per_second)
 {
 	uint32_t first_tries = per_second - per_second / 4;
 
-	r->control->pending.per_second = per_second;
+	r->control->itr.pending.per_second = per_second;
 	TABLES_WRITE(r->tables->first_misses,
 		     (first_tries + r->worker_count - 1) / r->worker_count);
 }
@@ -145,8 +145,8 @@ rloc_has_link(const struct router *r, const struct addr *addr)
 void
 router_check_rlocs(struct router *r)
 {
-	for (unsigned int i = 0; i < r->control->local_rloc_count; i++) {
-		const struct addr *addr = &r->control->local_rlocs[i].addr;
+	for (unsigned int i = 0; i < r->control->core.local_rloc_count; i++) {
+		const struct addr *addr = &r->control->core.local_rlocs[i].addr;
 
 		control_set_rloc_up(r->control, addr, rloc_has_link(r, addr));
 	}
@@ -160,8 +160,8 @@ router_choose_rloc(const struct router *r, const struct iface *iface, enum famil
 	struct addr best = {0};
 	int best_rank = -1;
 
-	for (unsigned int i = 0; i < r->control->local_rloc_count; i++) {
-		const struct local_rloc *rloc = &r->control->local_rlocs[i];
+	for (unsigned int i = 0; i < r->control->core.local_rloc_count; i++) {
+		const struct local_rloc *rloc = &r->control->core.local_rlocs[i];
 		struct prefix host = prefix_host(0, &rloc->addr);
 		const struct iface *link;
 		int rank;
@@ -204,7 +204,7 @@ router_add_eid_space(struct router *r, const struct prefix *prefix)
 	if (scope_add(r->host, prefix, SCOPE_EID_SPACE, 0) != 0)
 		return -1;
 	if (route_claim(r->host, prefix, CLAIM_EID_SPACE, NULL) == 0) {
-		if (subscribe_add_eid_space(r->control, prefix) == 0)
+		if (subscribe_add_eid_space(&r->control->itr, prefix) == 0)
 			return 0;
 		route_release(r->host, prefix, CLAIM_EID_SPACE);
 	}
@@ -215,7 +215,7 @@ router_add_eid_space(struct router *r, const struct prefix *prefix)
 void
 router_del_eid_space(struct router *r, const struct prefix *prefix)
 {
-	subscribe_del_eid_space(r->control, prefix);
+	subscribe_del_eid_space(&r->control->itr, prefix);
 	route_release(r->host, prefix, CLAIM_EID_SPACE);
 	scope_del(r->host, prefix, SCOPE_EID_SPACE);
 }
@@ -240,19 +240,19 @@ int
 router_add_database(struct router *r, const struct prefix *eid,
 		    const struct database_locator *locator)
 {
-	const struct database_entry *entry = database_add(r->control, eid, locator);
+	const struct database_entry *entry = database_add(&r->control->etr, eid, locator);
 
 	if (entry == NULL)
 		return -1;
 	if (scope_add(r->host, eid, SCOPE_DATABASE, entry->number) == 0)
 		return 0;
-	database_del(r->control, eid, &locator->addr);
+	database_del(&r->control->etr, eid, &locator->addr);
 	return -1;
 }
 
 void
 router_del_database(struct router *r, const struct prefix *eid, const struct addr *rloc)
 {
-	if (database_del(r->control, eid, rloc))
+	if (database_del(&r->control->etr, eid, rloc))
 		scope_del(r->host, eid, SCOPE_DATABASE);
 }

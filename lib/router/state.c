@@ -10,7 +10,7 @@
 static bool
 restore(void *control, const void *key, size_t key_len, const void *value, size_t len)
 {
-	return persist_restore(control, key, key_len, value, len);
+	return control_restore(control, key, key_len, value, len);
 }
 
 static unsigned int
@@ -22,9 +22,9 @@ poll_receipts(struct router *r, struct service *service __rte_unused)
 	uint64_t ticket;
 
 	for (count = 0; count < limit && store_receipt(r->store, &ticket, &failure); count++)
-		persist_done(r->control, ticket, failure);
+		control_stored(r->control, ticket, failure);
 	/* A Map-Notify is waiting for the disk, so this is no time for a long nap. */
-	return count + !TAILQ_EMPTY(&r->control->persist.waits);
+	return count + !TAILQ_EMPTY(&r->control->core.persist.waits);
 }
 
 static void
@@ -45,6 +45,6 @@ router_need_store(struct router *r, struct error *error)
 	if (r->store == NULL)
 		return -1;
 	service_add(r, &r->store_service, &store_ops);
-	persist_start(r->control, time(NULL));
+	nonces_start(&r->control->core, time(NULL));
 	return 0;
 }

@@ -61,9 +61,9 @@ clear_peers(struct control *c)
 {
 	struct map_server *server;
 
-	for (unsigned int i = 0; i < c->pending.resolver_count; i++)
-		c->pending.resolvers[i].requests = c->pending.resolvers[i].replies = 0;
-	TAILQ_FOREACH(server, &c->map_servers, link)
+	for (unsigned int i = 0; i < c->itr.pending.resolver_count; i++)
+		c->itr.pending.resolvers[i].requests = c->itr.pending.resolvers[i].replies = 0;
+	TAILQ_FOREACH(server, &c->etr.map_servers, link)
 		server->sent = server->acknowledged = 0;
 }
 
@@ -73,10 +73,10 @@ router_clear_stats(struct router *r)
 	clear_lcore(r, NULL);
 	for (unsigned int i = 0; i < r->worker_count; i++)
 		clear_lcore(r, &r->workers[i]);
-	memset(r->control->counters, 0, sizeof(r->control->counters));
+	memset(r->control->core.counters, 0, sizeof(r->control->core.counters));
 	clear_peers(r->control);
 
-	for (struct rloc *rloc = rloc_seek(r->control, &(struct addr){0}); rloc != NULL;
+	for (struct rloc *rloc = rloc_seek(&r->control->itr, &(struct addr){0}); rloc != NULL;
 	     rloc = rloc_next(rloc)) {
 		struct tunnel *tunnel = rloc->tunnel;
 		struct path_stats stats = tunnel_stats(r, tunnel);

@@ -66,7 +66,7 @@ resolve_tunnel(struct router *r, struct tunnel *tunnel)
 	unsigned int next_hop_count = 0, count = 0;
 	int ret;
 
-	if (control_has_rloc(r->control, rloc->family))
+	if (local_rloc_has_family(&r->control->core, rloc->family))
 		next_hop_count = route_resolve(r->host, 0, rloc, next_hops);
 	memset(&rewrites[0], 0, sizeof(rewrites[0]));
 	tunnel->mtu = next_hop_count > 0 ? UINT16_MAX : 0;
@@ -119,7 +119,7 @@ tunnel_close(void *io, struct rloc *rloc)
 	struct tunnel *tunnel = rloc->tunnel;
 	struct router *r = io;
 
-	timer_stop(&r->control->timers, &tunnel->mtu_timer);
+	timer_stop(&r->control->core.timers, &tunnel->mtu_timer);
 	choice_free(&r->tables->paths, tunnel->path);
 	put_neighbors(r, tunnel->neighbors, tunnel->count);
 	free(tunnel);
@@ -149,13 +149,13 @@ tunnel_refresh(struct tunnel *tunnel)
 	/* A shorter route that takes over may lead nowhere, and a new one may end an outage. */
 	if (count > 0 && (lost_a_next_hop(tunnel, next_hops, count) ||
 			  (tunnel->count == 0 && rloc->probing.down)))
-		probe_hurry(r->control, rloc);
+		probe_hurry(&r->control->itr, rloc);
 	/* The flows leave before the path does, and come after it. */
 	if (count == 0)
-		rloc_set_routable(r->control, rloc, false);
+		rloc_set_routable(&r->control->itr, rloc, false);
 	if (resolve_tunnel(r, tunnel) != 0)
 		tables_fall_behind(r->tables);
-	rloc_set_routable(r->control, rloc, tunnel->count > 0);
+	rloc_set_routable(&r->control->itr, rloc, tunnel->count > 0);
 }
 
 unsigned int
@@ -178,11 +178,11 @@ tunnel_scan(struct router *r)
 		r->host->next_hops_changed = r->host->neighbor_resolved = false;
 	}
 	if (r->tunnel_scan.running)
-		rloc = rloc_seek(r->control, &r->tunnel_scan.next);
+		rloc = rloc_seek(&r->control->itr, &r->tunnel_scan.next);
 	for (; rloc != NULL && count < SCAN_SLICE; rloc = rloc_next(rloc), count++) {
 		tunnel_refresh(rloc->tunnel);
 		if (r->tunnel_scan.rewrite_sets)
-			rloc_changed(r->control, rloc);
+			rloc_changed(&r->control->itr, rloc);
 	}
 
 	r->tunnel_scan.running = rloc != NULL;

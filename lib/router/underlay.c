@@ -62,10 +62,11 @@ lower_mtu(struct router *r, struct tunnel *tunnel, const struct quote *quote, ui
 	mtu = RTE_MAX(mtu, ipv6 ? (uint32_t)IPV6_MIN_MTU : HOST_MTU_MIN);
 	if (mtu >= tunnel->mtu + overhead)
 		return false;
-	control_complain(r->control, COUNTER_PATH_MTUS_LEARNED,
-			 "the path to RLOC %s has an MTU of %u", addr_text(&quote->dst).s, mtu);
+	core_complain(&r->control->core, COUNTER_PATH_MTUS_LEARNED,
+		      "the path to RLOC %s has an MTU of %u", addr_text(&quote->dst).s, mtu);
 	tunnel->path_mtu = mtu;
-	timer_start(&r->control->timers, &tunnel->mtu_timer, r->now + r->path_mtu_age, on_mtu_aged);
+	timer_start(&r->control->core.timers, &tunnel->mtu_timer, r->now + r->path_mtu_age,
+		    on_mtu_aged);
 	tunnel_refresh(tunnel);
 	return true;
 }
@@ -85,9 +86,9 @@ take_error(struct router *r, struct service *service __rte_unused, const struct 
 	if (arrival->iface == NULL || arrival->iid != 0 || !read_quote(&message, ipv6, &quote) ||
 	    !addr_equal(&quote.src, &ip->dst))
 		return false;
-	rloc = rloc_find(r->control, &quote.dst);
+	rloc = rloc_find(&r->control->itr, &quote.dst);
 	is_data = quote.dst_port == LISP_DATA_PORT && quote.src_port >= DYNAMIC_PORTS &&
-		  control_find_rloc(r->control, &quote.src) != NULL;
+		  local_rloc_find(&r->control->core, &quote.src) != NULL;
 	is_probe = quote.dst_port == LISP_CONTROL_PORT && quote.src_port == LISP_CONTROL_PORT;
 	if (rloc == NULL || !(is_data || is_probe))
 		return false;
@@ -100,7 +101,7 @@ take_error(struct router *r, struct service *service __rte_unused, const struct 
 		return false;
 	/* The probes of an RLOC that is down already would otherwise hurry each other for ever. */
 	if (!rloc->probing.down)
-		probe_hurry(r->control, rloc);
+		probe_hurry(&r->control->itr, rloc);
 	return true;
 }
 

@@ -106,8 +106,8 @@ change(struct churn *churn, size_t serial, bool add)
 	struct set_locator locator = {addr_from_bytes(false, (uint8_t *)&rloc), 0, 100, true};
 	struct control *control = churn->router->control;
 
-	if (add ? map_cache_add_locator(control, &eid, &locator)
-		: map_cache_del_locator(control, &eid, &locator.addr))
+	if (add ? map_cache_add_locator(&control->itr, &eid, &locator)
+		: map_cache_del_locator(&control->itr, &eid, &locator.addr))
 		errx(1, "a change was refused");
 	reclaim_poll(&churn->router->tables->reclaim);
 }

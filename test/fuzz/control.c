@@ -97,9 +97,9 @@ configure_mapping_system(struct node *server)
 	struct addr delegate = ADDR("192.0.2.9");
 
 	server_allow_subscriber(server, 1);
-	CHECK_EQ(site_add_line(server->control, &old_site), 0);
+	CHECK_EQ(site_add_line(&server->control->server, &old_site), 0);
 	toggled &= ~SERVER_TOGGLES;
-	CHECK_EQ(forward_rule_add(server->control, &forwarded, &delegate, "itr"), 0);
+	CHECK_EQ(forward_rule_add(&server->control->server, &forwarded, &delegate, "itr"), 0);
 }
 
 static struct sim *
@@ -120,12 +120,12 @@ make_network(uint8_t options)
 
 	node = add_itr(sim, ROLE_PITR, options & (SUBSCRIBE | LISP_SEC));
 	if (options & 0x04)
-		CHECK_EQ(subscribe_add_eid_space(node->control, &space), 0);
+		CHECK_EQ(subscribe_add_eid_space(&node->control->itr, &space), 0);
 	if (options & 0x08)
-		node->control->map_cache.limit = 2;
+		node->control->itr.map_cache.limit = 2;
 	for (unsigned int i = NODE_ETR; i < NODES; i++) {
-		probe_set_interval(sim->nodes[i]->control, PROBE_INTERVAL_DEFAULT);
-		marks_enable(sim->nodes[i]->control, options >> 4);
+		probe_set_interval(&sim->nodes[i]->control->itr, PROBE_INTERVAL_DEFAULT);
+		control_set_trusted(sim->nodes[i]->control, options >> 4);
 	}
 	sim_run(sim, SECOND);
 	return sim;
@@ -257,7 +257,7 @@ toggle_locator(struct node *etr, struct reader *input)
 	struct prefix prefix = PREFIX(eid);
 	struct addr addr = ADDR(rloc);
 	const struct database_entry *entry =
-		database_entry_of(prefix_tree_find(&etr->control->database.tree, &prefix));
+		database_entry_of(prefix_tree_find(&etr->control->etr.database.tree, &prefix));
 
 	for (unsigned int i = 0; entry != NULL && i < entry->count; i++) {
 		if (addr_equal(&entry->locators[i].addr, &addr)) {
@@ -277,7 +277,7 @@ sight_marks(const struct node *node, struct reader *input)
 	packet.dst = read_host(input);
 	packet.rloc = ADDR(PICK(input, rlocs));
 	read_bytes(input, packet.header, sizeof(packet.header));
-	marks_sighted(node->control, &packet);
+	header_fields_read(&node->control->itr, &packet);
 }
 
 static void
@@ -293,11 +293,11 @@ cause_event(const struct sim *sim, struct reader *input)
 	} else if (event == 1) {
 		node->disk_full = !node->disk_full;
 	} else if (event == 2) {
-		control_set_rloc_up(c, &node->addr, !c->local_rlocs[0].up);
+		control_set_rloc_up(c, &node->addr, !c->core.local_rlocs[0].up);
 	} else if (event == 3) {
-		control_set_roles(c, c->roles ^ 1U << read_u8(input) % 7);
+		control_set_roles(c, c->core.roles ^ 1U << read_u8(input) % 7);
 	} else if (event == 4) {
-		lig_start(c, &eid);
+		lig_start(&c->itr, &eid);
 	} else if (event == 5) {
 		node->packets++;
 	} else {

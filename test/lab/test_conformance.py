@@ -62,7 +62,7 @@ def test_wrong_tunnel_checksum_is_not_looked_at(lab):
     assert bed.edge.packet().dst == HOST[4]
 
 
-def test_public_deployment_neither_allows_nor_heeds_header_marks(lab):
+def test_public_deployment_neither_allows_nor_heeds_header_fields(lab):
     bed = build(lab, SITE)
     for switch in "locator-status-bits", "echo-nonce", "map-versioning", "gleaning":
         assert "set deployment trusted" in bed.router.refusal(f"set {switch} on")

@@ -119,7 +119,7 @@ TEST(probe_reply_marks_the_probed_locator)
 TEST(replies_to_one_address_are_limited)
 {
 	start(ROLE_ETR);
-	etr->control->reply_limits.per_second = 50;
+	etr->control->core.reply_limits.per_second = 50;
 	for (unsigned int i = 0; i < 100; i++)
 		ask(0, true, "2001:db8:1:1::1", NULL);
 	CHECK_EQ(sim->sent_count, 5);

@@ -74,8 +74,8 @@ TEST(reserved_bits_are_ignored_and_never_sent)
 	sim_deliver(xtr, "192.0.2.1", LISP_CONTROL_PORT, &w);
 	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), "192.0.2.1*1");
 
-	CHECK_EQ(keychain_add_key(xtr->control, "key", &key), 0);
-	CHECK_EQ(etr_add_map_server(xtr->control, &server, "key", 0, false), 0);
+	CHECK_EQ(keychain_add_key(&xtr->control->core, "key", &key), 0);
+	CHECK_EQ(etr_add_map_server(&xtr->control->etr, &server, "key", 0, false), 0);
 	sim_run(sim, 10 * MILLISECOND);
 	CHECK_EQ(FIRST_WORD(sim_sent(sim, 0)->data), 0x30000101);
 	w = writer_of(buffer, sizeof(buffer));
@@ -93,7 +93,7 @@ TEST(request_with_no_itr_rloc_to_answer_is_dropped)
 	request.itr_rlocs[0] = ADDR("224.0.0.1");
 	write_request(0);
 	CHECK(!is_answered());
-	CHECK_EQ(xtr->control->counters[COUNTER_REQUESTS_IGNORED], 2);
+	CHECK_EQ(xtr->control->core.counters[COUNTER_REQUESTS_IGNORED], 2);
 	sim_free(sim);
 }
 
@@ -166,8 +166,8 @@ TEST(probe_reply_needs_the_a_bit_and_is_matched_by_its_nonce)
 
 	start();
 	node_learn(xtr, "10.1.0.1", "10.1.0.0/16 60 192.0.2.8 192.0.2.9");
-	probe_set_interval(xtr->control, HOUR);
-	probe_hurry(xtr->control, rloc_find(xtr->control, &probed));
+	probe_set_interval(&xtr->control->itr, HOUR);
+	probe_hurry(&xtr->control->itr, rloc_find(&xtr->control->itr, &probed));
 	sim_run(sim, MILLISECOND);
 	sim_find_sent(sim, LISP_MAP_REQUEST, &probe);
 	parse_record("10.1.0.0/16 60 192.0.2.8 192.0.2.9", &record);
@@ -178,9 +178,9 @@ TEST(probe_reply_needs_the_a_bit_and_is_matched_by_its_nonce)
 		map_reply_begin(&w, LISP_REPLY_PROBE, probe.nonce);
 		CHECK(message_add_record(&w, &record));
 		sim_deliver(xtr, "192.0.2.9", LISP_CONTROL_PORT, &w);
-		CHECK_EQ(rloc_find(xtr->control, &probed)->probing.round_trip != 0, a_bit);
+		CHECK_EQ(rloc_find(&xtr->control->itr, &probed)->probing.round_trip != 0, a_bit);
 	}
-	CHECK(rloc_find(xtr->control, &other)->probing.round_trip == 0 && xtr->logged == 0);
+	CHECK(rloc_find(&xtr->control->itr, &other)->probing.round_trip == 0 && xtr->logged == 0);
 	sim_free(sim);
 }
 
@@ -191,13 +191,13 @@ hear_header(uint32_t first_word)
 
 	w = writer_of(packet.header, sizeof(packet.header));
 	write_u32(&w, first_word);
-	marks_sighted(xtr->control, &packet);
+	header_fields_read(&xtr->control->itr, &packet);
 }
 
 TEST(e_bit_means_nothing_without_the_n_bit)
 {
 	start();
-	marks_enable(xtr->control, MARK_ECHO_NONCE);
+	control_set_trusted(xtr->control, TRUSTED_ECHO_NONCE);
 	node_learn(xtr, "10.1.0.1", "10.1.0.0/16 60 192.0.2.8");
 	hear_header(LISP_DATA_ECHO << 24 | 5);
 	CHECK_EQ(xtr->nonce_word, 0);
@@ -211,12 +211,13 @@ TEST(one_way_traffic_asks_for_an_echo_but_takes_no_rloc_down)
 	struct addr far = ADDR("192.0.2.8");
 
 	start();
-	marks_enable(xtr->control, MARK_ECHO_NONCE);
+	control_set_trusted(xtr->control, TRUSTED_ECHO_NONCE);
 	node_learn(xtr, "10.1.0.1", "10.1.0.0/16 60 192.0.2.8");
 	for (unsigned int second = 0; second < 60; second++) {
 		if (second == 30)
-			marks_probed(xtr->control, rloc_find(xtr->control, &far),
-				     LISP_REPLY_ECHO_NONCE);
+			header_fields_probed(&xtr->control->itr,
+					     rloc_find(&xtr->control->itr, &far),
+					     LISP_REPLY_ECHO_NONCE);
 		xtr->packets++;
 		sim_run(sim, SECOND);
 		CHECK_EQ(xtr->nonce_word >> 24, second < 30 ? 0 : LISP_DATA_NONCE | LISP_DATA_ECHO);
@@ -230,8 +231,8 @@ TEST(stale_itr_is_told_eleven_times_and_then_every_thirty_seconds)
 	struct prefix own = PREFIX("10.7.0.0/16");
 
 	start();
-	marks_enable(xtr->control, MARK_VERSIONS);
-	CHECK(database_add(xtr->control, &own,
+	control_set_trusted(xtr->control, TRUSTED_VERSIONS);
+	CHECK(database_add(&xtr->control->etr, &own,
 			   &(struct database_locator){ADDR("192.0.2.6"), 1, 1, 60,
 						      .version = 20}) != NULL);
 	sim_run(sim, SECOND);
@@ -249,13 +250,13 @@ TEST(version_changes_only_as_configured)
 	struct database_locator locator = {ADDR("192.0.2.6"), 1, 1, 60, .version = 4095};
 
 	start();
-	marks_enable(xtr->control, MARK_VERSIONS);
+	control_set_trusted(xtr->control, TRUSTED_VERSIONS);
 	CHECK_EQ(xtr->database_word >> 36, 0);
-	CHECK(database_add(xtr->control, &own, &locator) != NULL);
+	CHECK(database_add(&xtr->control->etr, &own, &locator) != NULL);
 	node_own(xtr, "10.7.0.0/16", "192.0.2.5", 60);
 	CHECK_EQ(xtr->database_word >> 36, 4095);
 	locator = (struct database_locator){ADDR("192.0.2.4"), 1, 1, 60, .version = 1};
-	CHECK(database_add(xtr->control, &own, &locator) != NULL);
+	CHECK(database_add(&xtr->control->etr, &own, &locator) != NULL);
 	CHECK_EQ(xtr->database_word >> 36, 1);
 	sim_free(sim);
 }

@@ -15,8 +15,8 @@ start(void)
 
 	sim = sim_new(31);
 	server = sim_add(sim, "192.0.2.200", ROLE_MAP_SERVER | ROLE_MAP_RESOLVER);
-	CHECK_EQ(keychain_add_key(server->control, "key", &key), 0);
-	CHECK_EQ(site_add_line(server->control, &line), 0);
+	CHECK_EQ(keychain_add_key(&server->control->core, "key", &key), 0);
+	CHECK_EQ(site_add_line(&server->control->server, &line), 0);
 }
 
 /* Registers the record for proxy replies. Returns true if that was acknowledged. */
@@ -171,7 +171,7 @@ TEST(algorithm_zero_and_short_macs_are_refused)
 				  (struct bytes){buffer, w.len}, 0, 0, mac));
 		memcpy(buffer + 16, mac, forms[i].len);
 		sim_deliver(server, ETR, LISP_CONTROL_PORT, &w);
-		CHECK_EQ(server->control->registrations.tree.count, forms[i].len == 16);
+		CHECK_EQ(server->control->server.registrations.tree.count, forms[i].len == 16);
 	}
 	sim_free(sim);
 }
@@ -194,9 +194,9 @@ TEST(legacy_site_has_no_replay_check)
 	const struct auth_form form = {true, true};
 
 	start();
-	site_del_line(server->control, &line);
+	site_del_line(&server->control->server, &line);
 	line.legacy = true;
-	CHECK_EQ(site_add_line(server->control, &line), 0);
+	CHECK_EQ(site_add_line(&server->control->server, &line), 0);
 	CHECK(register_as(1, 0, form) && register_as(1, 9, form) && register_as(1, 0, form));
 	sim_free(sim);
 }
@@ -245,7 +245,7 @@ TEST(etr_that_requires_lisp_sec_registers_with_the_s_bit)
 {
 	struct node *itr = start_secured(0);
 
-	sim->nodes[1]->control->lisp_sec_required = true;
+	sim->nodes[1]->control->core.lisp_sec_required = true;
 	sim_run(sim, MINUTE);
 	CHECK_TEXT(node_resolve(itr, "10.1.0.1"), ETR "*100");
 	sim_free(sim);
@@ -356,7 +356,7 @@ TEST(records_outside_the_eid_ad_are_logged_and_discarded)
 			parse_record(claims[i][0], &record);
 			record_write(&w, &record);
 		}
-		map_cache_learn(itr->control, &eid,
+		map_cache_learn(&itr->control->itr, &eid,
 				(struct record_list){reader_of(buffer, w.len), 3},
 				&(struct record_sender){.authorization = &allowed});
 		CHECK(itr->table.count == (asked == 1) && itr->logged == 2);

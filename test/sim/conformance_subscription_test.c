@@ -12,7 +12,7 @@ add_keyed(const char *addr, unsigned int roles)
 {
 	struct node *node = sim_add(sim, addr, roles);
 
-	CHECK_EQ(keychain_add_key(node->control, "key", &key), 0);
+	CHECK_EQ(keychain_add_key(&node->control->core, "key", &key), 0);
 	return node;
 }
 
@@ -22,8 +22,8 @@ add_server(const char *addr, unsigned int roles)
 	const struct site_line line = {"site", "key", PREFIX("10.0.0.0/8"), .more_specifics = true};
 	struct node *node = add_keyed(addr, roles);
 
-	CHECK_EQ(site_add_line(node->control, &line), 0);
-	CHECK_EQ(subscriber_add(node->control, &identity, "key"), 0);
+	CHECK_EQ(site_add_line(&node->control->server, &line), 0);
+	CHECK_EQ(subscriber_add(&node->control->server, &identity, "key"), 0);
 	return node;
 }
 
@@ -44,11 +44,12 @@ start(bool apart, bool lisp_sec)
 		add_server("192.0.2.200", ROLE_MAP_RESOLVER | (apart ? 0 : ROLE_MAP_SERVER));
 	if (apart) {
 		server = add_server("192.0.2.201", ROLE_MAP_SERVER);
-		CHECK_EQ(forward_rule_add(resolver->control, &all, &server->addr, NULL), 0);
+		CHECK_EQ(forward_rule_add(&resolver->control->server, &all, &server->addr, NULL),
+			 0);
 	}
 	xtr = add_keyed("192.0.2.1", ROLE_PITR);
 	control_set_identity(xtr->control, &identity);
-	CHECK_EQ(map_resolver_add(xtr->control, &settings, "key"), 0);
+	CHECK_EQ(map_resolver_add(&xtr->control->itr, &settings, "key"), 0);
 	sim_run(sim, SECOND);
 	return resolver;
 }
@@ -57,13 +58,13 @@ start(bool apart, bool lisp_sec)
 static void
 put(const char *text)
 {
-	struct site_entry *site = site_seek(server->control, "");
+	struct site_entry *site = site_seek(&server->control->server, "");
 	const struct registering_etr by = {site, LIST_FIRST(&site->keys)->keys,
 					   LISP_REGISTER_PROXY_REPLY | LISP_REGISTER_USE_TTL};
 	struct record record;
 
 	parse_record(text, &record);
-	CHECK_EQ(registrations_put(server->control, &by, &record), 0);
+	CHECK_EQ(registrations_put(&server->control->server, &by, &record), 0);
 	sim_run(sim, SECOND);
 }
 
@@ -72,7 +73,7 @@ subscribe_to(const char *text)
 {
 	struct prefix prefix = PREFIX(text);
 
-	CHECK_EQ(subscribe_add_eid_space(xtr->control, &prefix), 0);
+	CHECK_EQ(subscribe_add_eid_space(&xtr->control->itr, &prefix), 0);
 	sim_run(sim, SECOND);
 }
 
@@ -82,7 +83,8 @@ unsubscribe_from(const char *text)
 	const struct attempt attempt = {.nonce = 1, .subscribing = true};
 	struct prefix prefix = PREFIX(text);
 
-	map_resolver_unsubscribe(xtr->control, xtr->control->pending.resolvers, &attempt, &prefix);
+	map_resolver_unsubscribe(&xtr->control->itr, xtr->control->itr.pending.resolvers, &attempt,
+				 &prefix);
 	sim_run(sim, SECOND);
 }
 
@@ -90,7 +92,8 @@ static bool
 is_subscribed(const struct node *node, const char *text)
 {
 	struct prefix prefix = PREFIX(text);
-	const struct subscription *s = subscription_find(node->control, &prefix, identity.xtr_id);
+	const struct subscription *s =
+		subscription_find(&node->control->server, &prefix, identity.xtr_id);
 
 	return s != NULL && (s->flags & SUBSCRIPTION_ACTIVE);
 }
@@ -116,7 +119,7 @@ TEST(negative_record_of_a_site_is_not_taken_for_a_dismissal)
 	subscribe_to("10.0.0.0/8");
 	put("10.1.0.0/16 60 action=5");
 	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), "action 5");
-	CHECK_EQ(xtr->control->counters[COUNTER_REQUESTS_SENT], 1);
+	CHECK_EQ(xtr->control->core.counters[COUNTER_REQUESTS_SENT], 1);
 	sim_free(sim);
 }
 
@@ -124,13 +127,14 @@ TEST(resolver_passes_on_only_its_own_subscribers)
 {
 	struct node *resolver = start(true, true);
 
-	subscriber_del(resolver->control, identity.xtr_id);
-	CHECK_EQ(subscriber_add(resolver->control, &(struct xtr_identity){{2}, 7}, "key"), 0);
+	subscriber_del(&resolver->control->server, identity.xtr_id);
+	CHECK_EQ(subscriber_add(&resolver->control->server, &(struct xtr_identity){{2}, 7}, "key"),
+		 0);
 	subscribe_to("10.0.0.0/8");
 	CHECK(!is_subscribed(server, "10.0.0.0/8"));
-	CHECK_EQ(xtr->control->counters[COUNTER_SUBSCRIPTIONS_REFUSED], 1);
+	CHECK_EQ(xtr->control->core.counters[COUNTER_SUBSCRIPTIONS_REFUSED], 1);
 
-	CHECK_EQ(subscriber_add(resolver->control, &identity, "key"), 0);
+	CHECK_EQ(subscriber_add(&resolver->control->server, &identity, "key"), 0);
 	sim_run(sim, 3 * MINUTE);
 	CHECK(is_subscribed(server, "10.0.0.0/8"));
 	sim_free(sim);
@@ -141,12 +145,12 @@ TEST(required_lisp_sec_takes_no_subscription_with_a_key_in_the_clear)
 	struct node *resolver = start(true, true);
 	struct prefix all = PREFIX("10.0.0.0/8");
 
-	server->control->lisp_sec_required = true;
+	server->control->core.lisp_sec_required = true;
 	subscribe_to("10.0.0.0/8");
 	CHECK(!is_subscribed(server, "10.0.0.0/8"));
 
-	forward_rule_del(resolver->control, &all, &server->addr);
-	CHECK_EQ(forward_rule_add(resolver->control, &all, &server->addr, "key"), 0);
+	forward_rule_del(&resolver->control->server, &all, &server->addr);
+	CHECK_EQ(forward_rule_add(&resolver->control->server, &all, &server->addr, "key"), 0);
 	sim_run(sim, 3 * MINUTE);
 	CHECK(is_subscribed(server, "10.0.0.0/8"));
 	sim_free(sim);
@@ -159,7 +163,7 @@ TEST(subscription_stays_with_one_of_two_servers_until_that_fails)
 	struct prefix all = PREFIX("10.0.0.0/8");
 	bool chosen;
 
-	CHECK_EQ(forward_rule_add(resolver->control, &all, &servers[1]->addr, NULL), 0);
+	CHECK_EQ(forward_rule_add(&resolver->control->server, &all, &servers[1]->addr, NULL), 0);
 	subscribe_to("10.0.0.0/8");
 	sim_run(sim, 5 * MINUTE);
 	chosen = is_subscribed(servers[1], "10.0.0.0/8");
@@ -185,11 +189,11 @@ TEST(mapping_learned_before_nonces_are_stored_is_subscribed_to_later)
 
 	start(false, false);
 	put("10.1.0.0/16 60 192.0.2.7");
-	settings = xtr->control->pending.resolvers[0];
+	settings = xtr->control->itr.pending.resolvers[0];
 	node_restart(xtr);
-	CHECK_EQ(keychain_add_key(xtr->control, "key", &key), 0);
+	CHECK_EQ(keychain_add_key(&xtr->control->core, "key", &key), 0);
 	control_set_identity(xtr->control, &identity);
-	CHECK_EQ(map_resolver_add(xtr->control, &settings, "key"), 0);
+	CHECK_EQ(map_resolver_add(&xtr->control->itr, &settings, "key"), 0);
 	CHECK_TEXT(pending("10.1.0.1"), "192.0.2.7*1");
 	CHECK(!is_subscribed(server, "10.1.0.0/16"));
 	sim_run(sim, MINUTE + SECOND);
@@ -202,13 +206,13 @@ TEST(mapping_learned_during_a_refusal_is_subscribed_to_later)
 {
 	start(false, false);
 	put("10.1.0.0/16 60 192.0.2.7");
-	subscriber_find(server->control, identity.xtr_id)->identity.site_id++;
+	subscriber_find(&server->control->server, identity.xtr_id)->identity.site_id++;
 	pending("10.1.0.1");
 	sim_run(sim, 10 * MINUTE);
 	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), "192.0.2.7*1");
 	CHECK(!is_subscribed(server, "10.1.0.0/16"));
-	CHECK(xtr->control->counters[COUNTER_REQUESTS_SENT] <= 2 + 2 * 10);
-	subscriber_find(server->control, identity.xtr_id)->identity = identity;
+	CHECK(xtr->control->core.counters[COUNTER_REQUESTS_SENT] <= 2 + 2 * 10);
+	subscriber_find(&server->control->server, identity.xtr_id)->identity = identity;
 	sim_run(sim, 3 * MINUTE);
 	CHECK(is_subscribed(server, "10.1.0.0/16"));
 	sim_free(sim);
@@ -223,8 +227,8 @@ TEST(subscription_moves_on_from_a_resolver_that_is_deleted)
 	pending("10.1.0.1");
 	server = add_server("192.0.2.202", ROLE_MAP_SERVER | ROLE_MAP_RESOLVER);
 	put("10.1.0.0/16 60 192.0.2.7");
-	CHECK_EQ(map_resolver_add(xtr->control, &second, "key"), 0);
-	map_resolver_del(xtr->control, &first->addr);
+	CHECK_EQ(map_resolver_add(&xtr->control->itr, &second, "key"), 0);
+	map_resolver_del(&xtr->control->itr, &first->addr);
 	sim_run(sim, SECOND);
 	CHECK(!is_subscribed(first, "10.1.0.0/16") && is_subscribed(server, "10.1.0.0/16"));
 	sim_free(sim);
@@ -236,7 +240,7 @@ TEST(refusal_of_a_duplicated_request_does_not_cost_the_subscription)
 	put("10.1.0.0/16 60 192.0.2.7");
 	sim->duplicate_percent = 100;
 	CHECK_TEXT(pending("10.1.0.1"), "192.0.2.7*1");
-	CHECK_EQ(server->control->counters[COUNTER_SUBSCRIPTIONS_REFUSED], 1);
+	CHECK_EQ(server->control->core.counters[COUNTER_SUBSCRIPTIONS_REFUSED], 1);
 	put("10.1.0.0/16 60 192.0.2.8");
 	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), "192.0.2.8*1");
 	sim_free(sim);
@@ -264,7 +268,7 @@ TEST(unsubscribing_is_confirmed_and_leaves_the_nonce_against_replay)
 	start(false, false);
 	subscribe_to("10.0.0.0/8");
 	request = *sim_sent(sim, 2);
-	subscribe_del_eid_space(xtr->control, &all);
+	subscribe_del_eid_space(&xtr->control->itr, &all);
 	sim_run(sim, SECOND);
 	CHECK_EQ(last_action(LISP_MAP_NOTIFY, &notify), LISP_NO_ACTION);
 	sent = sim->sent_count;
@@ -296,8 +300,8 @@ TEST(locked_subscription_is_not_the_xtrs_to_end)
 	struct message reply;
 
 	start(false, false);
-	CHECK_EQ(subscription_add_configured(server->control, &all, identity.xtr_id, &xtr->addr, 0,
-					     true),
+	CHECK_EQ(subscription_add_configured(&server->control->server, &all, identity.xtr_id,
+					     &xtr->addr, 0, true),
 		 0);
 	unsubscribe_from("10.0.0.0/8");
 	CHECK_EQ(last_action(LISP_MAP_REPLY, &reply), LISP_DROP_POLICY_DENIED);
@@ -311,12 +315,12 @@ TEST(publication_that_was_not_asked_for_needs_configuring)
 
 	start(false, false);
 	put("10.1.0.0/16 60 192.0.2.7");
-	CHECK_EQ(subscription_add_configured(server->control, &all, identity.xtr_id, &xtr->addr, 5,
-					     false),
+	CHECK_EQ(subscription_add_configured(&server->control->server, &all, identity.xtr_id,
+					     &xtr->addr, 5, false),
 		 0);
 	sim_run(sim, SECOND);
 	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), "miss");
-	CHECK_EQ(subscribe_add_configured(xtr->control, &all, "key", 5), 0);
+	CHECK_EQ(subscribe_add_configured(&xtr->control->itr, &all, "key", 5), 0);
 	sim_run(sim, 3 * SECOND);
 	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), "192.0.2.7*1");
 	sim_free(sim);
@@ -325,9 +329,9 @@ TEST(publication_that_was_not_asked_for_needs_configuring)
 TEST(temporary_subscription_lasts_as_configured)
 {
 	start(false, false);
-	server->control->pubsub.temporary_ttl = 2 * MINUTE;
+	server->control->server.pubsub.temporary_ttl = 2 * MINUTE;
 	CHECK_TEXT(pending("11.0.0.1"), "action 1");
-	xtr->control->local_rlocs[0].up = false;
+	xtr->control->core.local_rlocs[0].up = false;
 	sim_run(sim, 2 * MINUTE - SECOND);
 	CHECK(is_subscribed(server, "11.0.0.0/8"));
 	sim_run(sim, SECOND);
@@ -380,7 +384,7 @@ TEST(confirmation_with_a_wrong_mac_confirms_nothing)
 	put("10.1.0.0/16 60 192.0.2.7");
 	sim->meddle = spoil_macs;
 	CHECK_TEXT(pending("10.1.0.1"), "miss");
-	CHECK(is_subscribed(server, "10.1.0.0/16") && xtr->control->subscribed.count == 0);
+	CHECK(is_subscribed(server, "10.1.0.0/16") && xtr->control->itr.subscribed.count == 0);
 	sim_free(sim);
 }
 

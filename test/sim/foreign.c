@@ -138,7 +138,7 @@ add_legacy_server(struct sim *sim, struct key key)
 				       .legacy = true};
 
 	node_add_key(server, "old", key);
-	CHECK_EQ(site_add_line(server->control, &line), 0);
+	CHECK_EQ(site_add_line(&server->control->server, &line), 0);
 	return server;
 }
 
@@ -150,7 +150,7 @@ node_register_legacy(struct node *etr, struct key key)
 
 	control_set_identity(etr->control, &identity);
 	node_add_key(etr, "old", key);
-	CHECK_EQ(etr_add_map_server(etr->control, &server, "old", 0, true), 0);
+	CHECK_EQ(etr_add_map_server(&etr->control->etr, &server, "old", 0, true), 0);
 }
 
 void

@@ -68,7 +68,7 @@ TEST(active_mappings_never_miss_in_spite_of_loss)
 		sim_run(sim, 3 * SECOND);
 	}
 	/* Three hours, at 45 seconds for the one and 14 minutes for the other. */
-	CHECK(itr->control->counters[COUNTER_MAPPINGS_REFRESHED] <= 240 + 13);
+	CHECK(itr->control->core.counters[COUNTER_MAPPINGS_REFRESHED] <= 240 + 13);
 	sim_free(sim);
 }
 
@@ -126,7 +126,7 @@ TEST(long_run_of_active_mappings_outlasts_a_scan)
 	char dst[32], records[64];
 
 	start();
-	itr->control->map_cache.limit = 1000;
+	itr->control->itr.map_cache.limit = 1000;
 	for (unsigned int i = 0; i < 2500; i++) {
 		snprintf(dst, sizeof(dst), "10.%u.%u.1", i / 250, i % 250);
 		snprintf(records, sizeof(records), "10.%u.%u.0/24 1440 192.0.2.7", i / 250,
@@ -147,7 +147,7 @@ TEST(full_cache_evicts_the_idle_and_keeps_the_active)
 	char dst[32], records[64];
 
 	start();
-	itr->control->map_cache.limit = 200;
+	itr->control->itr.map_cache.limit = 200;
 	for (unsigned int i = 0; i < 3000; i++) {
 		snprintf(dst, sizeof(dst), "10.%u.%u.1", i % 250, i / 250);
 		snprintf(records, sizeof(records), "10.%u.%u.0/24 1440 192.0.2.7", i % 250,
@@ -160,6 +160,6 @@ TEST(full_cache_evicts_the_idle_and_keeps_the_active)
 		CHECK(itr->table.count <= 200);
 		sim_run(sim, 50 * MILLISECOND);
 	}
-	CHECK_EQ(itr->control->counters[COUNTER_MAPPINGS_EVICTED], 2800);
+	CHECK_EQ(itr->control->core.counters[COUNTER_MAPPINGS_EVICTED], 2800);
 	sim_free(sim);
 }

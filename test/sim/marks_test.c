@@ -6,13 +6,13 @@
 #define HAS_STATUS (UINT64_C(1) << 32)
 
 static struct node *
-tunnel_router(unsigned int marks)
+tunnel_router(unsigned int features)
 {
 	struct node *xtr = add_itr(sim_new(1), ROLE_ITR | ROLE_ETR, 0);
 	struct prefix own = PREFIX("10.5.0.0/16");
 
-	marks_enable(xtr->control, marks);
-	CHECK(database_add(xtr->control, &own,
+	control_set_trusted(xtr->control, features);
+	CHECK(database_add(&xtr->control->etr, &own,
 			   &(struct database_locator){ADDR(ITR), 1, 1, 60, .version = 20}) != NULL);
 	sim_run(xtr->sim, SECOND);
 	node_learn(xtr, "10.1.0.1", "10.1.0.0/16 60 version=5 192.0.2.7 192.0.2.8");
@@ -29,10 +29,10 @@ hear(struct node *xtr, const char *src, const char *rloc, uint8_t flags, uint32_
 
 	write_u32(&w, (uint32_t)flags << 24 | low);
 	write_u32(&w, bits);
-	marks_sighted(xtr->control, &packet);
+	header_fields_read(&xtr->control->itr, &packet);
 }
 
-TEST(marks_that_are_off_change_nothing)
+TEST(header_fields_that_are_off_change_nothing)
 {
 	struct node *xtr = tunnel_router(0);
 
@@ -45,7 +45,7 @@ TEST(marks_that_are_off_change_nothing)
 
 TEST(status_bits_count_only_from_the_site_and_at_a_limited_rate)
 {
-	struct node *xtr = tunnel_router(MARK_STATUS_BITS);
+	struct node *xtr = tunnel_router(TRUSTED_STATUS_BITS);
 
 	hear(xtr, "10.1.0.1", "192.0.2.66", LISP_DATA_LSB, 0, 1);
 	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), BOTH);
@@ -60,7 +60,7 @@ TEST(status_bits_count_only_from_the_site_and_at_a_limited_rate)
 
 TEST(status_bits_pause_after_the_locators_change)
 {
-	struct node *xtr = tunnel_router(MARK_STATUS_BITS);
+	struct node *xtr = tunnel_router(TRUSTED_STATUS_BITS);
 
 	CHECK_EQ(xtr->database_word, HAS_STATUS | 1);
 	node_own(xtr, "10.5.0.0/16", "192.0.2.2", 60);
@@ -75,7 +75,7 @@ TEST(status_bits_pause_after_the_locators_change)
 
 TEST(nonce_is_echoed_when_asked_for)
 {
-	struct node *xtr = tunnel_router(MARK_ECHO_NONCE);
+	struct node *xtr = tunnel_router(TRUSTED_ECHO_NONCE);
 
 	hear(xtr, "10.1.0.1", ETR, LISP_DATA_NONCE | LISP_DATA_ECHO, 0x123456, 0);
 	CHECK_EQ(xtr->nonce_word, (uint32_t)LISP_DATA_NONCE << 24 | 0x123456);
@@ -90,20 +90,20 @@ converse(struct node *xtr, const struct rloc *rloc, bool echoing)
 {
 	for (unsigned int i = 0; i < 60; i++) {
 		xtr->packets++;
-		hear(xtr, "10.1.0.1", ETR, echoing ? LISP_DATA_NONCE : 0, rloc->marks.nonce, 0);
+		hear(xtr, "10.1.0.1", ETR, echoing ? LISP_DATA_NONCE : 0, rloc->fields.nonce, 0);
 		sim_run(xtr->sim, SECOND / 2);
 	}
 }
 
 TEST(missing_echo_takes_down_only_an_rloc_that_offered_one)
 {
-	struct node *xtr = tunnel_router(MARK_ECHO_NONCE);
+	struct node *xtr = tunnel_router(TRUSTED_ECHO_NONCE);
 	struct addr addr = ADDR(ETR);
-	struct rloc *rloc = rloc_find(xtr->control, &addr);
+	struct rloc *rloc = rloc_find(&xtr->control->itr, &addr);
 
 	converse(xtr, rloc, false);
 	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), BOTH);
-	marks_probed(xtr->control, rloc, LISP_REPLY_ECHO_NONCE);
+	header_fields_probed(&xtr->control->itr, rloc, LISP_REPLY_ECHO_NONCE);
 	converse(xtr, rloc, true);
 	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), BOTH);
 	CHECK(COUNT(xtr, NONCES_ECHOED) >= 2);
@@ -122,7 +122,7 @@ TEST(map_versions_compare_in_a_circle_without_the_null_one)
 
 TEST(old_destination_version_is_solicited_and_new_source_version_asked_for)
 {
-	struct node *xtr = tunnel_router(MARK_VERSIONS);
+	struct node *xtr = tunnel_router(TRUSTED_VERSIONS);
 
 	CHECK(xtr->database_word >> 36 == 20 && xtr->sets[xtr->set_count]->version == 5);
 	hear(xtr, "10.1.0.1", ETR, LISP_DATA_VERSION, 5 << 12 | 20, 0);
@@ -135,7 +135,7 @@ TEST(old_destination_version_is_solicited_and_new_source_version_asked_for)
 
 TEST(gleaned_mapping_is_verified_or_forgotten)
 {
-	struct node *xtr = tunnel_router(MARK_GLEANING);
+	struct node *xtr = tunnel_router(TRUSTED_GLEANING);
 
 	hear(xtr, "10.1.0.1", "192.0.2.66", 0, 0, 0);
 	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), BOTH);

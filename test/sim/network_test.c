@@ -33,8 +33,8 @@ configure_xtr(unsigned int i)
 
 	node_own(xtrs[i].node, EID(i), RLOC(i), 60);
 	node_add_key(xtrs[i].node, "site", key_of(EID(i), 1, LISP_HMAC_SHA256_HKDF));
-	CHECK_EQ(etr_add_map_server(xtrs[i].node->control, &server, "site", LISP_REGISTER_SECURITY,
-				    false),
+	CHECK_EQ(etr_add_map_server(&xtrs[i].node->control->etr, &server, "site",
+				    LISP_REGISTER_SECURITY, false),
 		 0);
 	node_use_server(xtrs[i].node, 2 + i, SUBSCRIBE | (i % 2 ? LISP_SEC : 0));
 }
@@ -46,7 +46,7 @@ configure_hub(struct node *server)
 	for (unsigned int i = 0; i < XTRS; i++) {
 		server_allow_subscriber(server, 2 + i);
 		node_add_key(server, EID(i), key_of(EID(i), 1, LISP_HMAC_SHA256_HKDF));
-		CHECK_EQ(site_add_line(server->control,
+		CHECK_EQ(site_add_line(&server->control->server,
 				       &(struct site_line){EID(i), EID(i), PREFIX(EID(i))}),
 			 0);
 	}
@@ -84,13 +84,14 @@ check_cache(const struct node *node, const struct node *server)
 {
 	struct record truth;
 
-	PREFIX_TREE_FOREACH(entry, &node->control->map_cache.tree) {
-		const struct prefix_node *registered =
-			prefix_tree_find(&server->control->registrations.tree, &entry->prefix);
+	PREFIX_TREE_FOREACH(entry, &node->control->itr.map_cache.tree) {
+		const struct prefix_node *registered = prefix_tree_find(
+			&server->control->server.registrations.tree, &entry->prefix);
 
 		CHECK(registered != NULL);
-		registration_record(server->control, registration_of(registered), &truth);
-		CHECK(locator_set_matches(node->control, mapping_set(mapping_of(entry)), &truth));
+		registration_record(&server->control->server, registration_of(registered), &truth);
+		CHECK(locator_set_matches(&node->control->itr, mapping_set(mapping_of(entry)),
+					  &truth));
 	}
 }
 
@@ -114,7 +115,7 @@ TEST(thousand_xtrs_end_with_the_servers_truth)
 	sim->duplicate_percent = 2;
 	sim->jitter = 30 * MILLISECOND;
 	configure_hub(server);
-	CHECK_EQ(subscribe_add_eid_space(pitr->control, &space), 0);
+	CHECK_EQ(subscribe_add_eid_space(&pitr->control->itr, &space), 0);
 	for (unsigned int i = 0; i < XTRS; i++) {
 		xtrs[i] = (struct xtr){.home = 1};
 		xtrs[i].node = sim_add(sim, RLOC(i), ROLE_ITR | ROLE_ETR);
@@ -134,7 +135,7 @@ TEST(thousand_xtrs_end_with_the_servers_truth)
 	}
 	run_with_traffic(sim, 240);
 
-	CHECK_EQ(server->control->registrations.tree.count, XTRS);
+	CHECK_EQ(server->control->server.registrations.tree.count, XTRS);
 	check_cache(pitr, server);
 	for (unsigned int i = 0; i < XTRS; i++) {
 		check_cache(xtrs[i].node, server);

@@ -24,14 +24,14 @@ two_homed_site(uint64_t interval, uint64_t seed)
 	node_own(s.etrs[1], "10.1.0.0/16", ETR, 60);
 	sim_run(s.sim, SECOND);
 	CHECK_TEXT(node_resolve(s.itr, "10.1.0.1"), BOTH);
-	probe_set_interval(s.itr->control, interval);
+	probe_set_interval(&s.itr->control->itr, interval);
 	return s;
 }
 
 TEST(rloc_is_down_after_three_misses_and_up_after_a_reply)
 {
 	struct scene s = two_homed_site(50 * MILLISECOND, 1);
-	struct rloc *rloc = rloc_find(s.itr->control, &s.etrs[0]->addr);
+	struct rloc *rloc = rloc_find(&s.itr->control->itr, &s.etrs[0]->addr);
 
 	sim_run(s.sim, SECOND);
 	CHECK_EQ(rloc->probing.round_trip, 2 * s.sim->delay);
@@ -55,12 +55,12 @@ TEST(probes_are_jittered_direct_and_one_for_each_rloc)
 	uint64_t gaps[2] = {NEVER, 0};
 	struct message probe;
 
-	probe_set_interval(itr->control, PROBE_INTERVAL_DEFAULT);
+	probe_set_interval(&itr->control->itr, PROBE_INTERVAL_DEFAULT);
 	for (unsigned int i = 0; i < 100; i++) {
 		struct prefix eid = PREFIX("10.1.0.0/24");
 
 		eid.addr.bytes[2] = i;
-		CHECK_EQ(map_cache_add_locator(itr->control, &eid,
+		CHECK_EQ(map_cache_add_locator(&itr->control->itr, &eid,
 					       &(struct set_locator){ADDR(ETR), 1, 1 + i, true}),
 			 0);
 	}
@@ -114,10 +114,10 @@ TEST(probe_reply_updates_the_mapping)
 TEST(unreachable_only_prompts_probes)
 {
 	struct scene s = two_homed_site(PROBE_INTERVAL_DEFAULT, 1);
-	struct rloc *rloc = rloc_find(s.itr->control, &s.etrs[0]->addr);
+	struct rloc *rloc = rloc_find(&s.itr->control->itr, &s.etrs[0]->addr);
 
 	for (unsigned int i = 0; i < 100; i++) {
-		probe_hurry(s.itr->control, rloc);
+		probe_hurry(&s.itr->control->itr, rloc);
 		sim_run(s.sim, 20 * MILLISECOND);
 		CHECK_TEXT(node_forwarding(s.itr, "10.1.0.1"), BOTH);
 	}
@@ -125,7 +125,7 @@ TEST(unreachable_only_prompts_probes)
 
 	sim_run(s.sim, 2 * SECOND);
 	s.etrs[0]->down = true;
-	probe_hurry(s.itr->control, rloc);
+	probe_hurry(&s.itr->control->itr, rloc);
 	sim_run(s.sim, 3 * SECOND);
 	CHECK_TEXT(node_forwarding(s.itr, "10.1.0.1"), SECOND_ETR "*100");
 	sim_free(s.sim);

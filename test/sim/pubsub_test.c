@@ -17,7 +17,7 @@ want_space(struct node *pitr)
 {
 	struct prefix space = PREFIX(SPACE);
 
-	CHECK_EQ(subscribe_add_eid_space(pitr->control, &space), 0);
+	CHECK_EQ(subscribe_add_eid_space(&pitr->control->itr, &space), 0);
 }
 
 /* The ETR never answers the ITR, so no SMR helps. */
@@ -42,7 +42,7 @@ subscription_to(const struct scene *s, const char *text)
 {
 	struct prefix prefix = PREFIX(text);
 
-	return subscription_find(s->server->control, &prefix, identity_of(1).xtr_id);
+	return subscription_find(&s->server->control->server, &prefix, identity_of(1).xtr_id);
 }
 
 static bool
@@ -101,7 +101,7 @@ TEST(more_specifics_are_published_and_withdrawn_with_ttl_zero)
 	sim_find_sent(s.sim, LISP_MAP_NOTIFY_ACK, &ack);
 	CHECK(record_list_next(&ack.records, &record) && record.ttl == 0 && record.eid.len == 24);
 	CHECK_TEXT(node_forwarding(s.itr, "10.1.5.1"), ETR "*100");
-	s.etr->control->roles = 0;
+	s.etr->control->core.roles = 0;
 	sim_run(s.sim, 3 * MINUTE);
 	CHECK_TEXT(node_forwarding(s.itr, "10.1.0.1"), "miss");
 	sim_free(s.sim);
@@ -118,13 +118,13 @@ TEST(pitr_gets_its_whole_eid_space_and_never_misses)
 	}
 	for (unsigned int i = 0; i < 30; i++) {
 		sim_run(s.sim, MINUTE);
-		CHECK_EQ(s.itr->control->map_cache.learned_count, 1001);
+		CHECK_EQ(s.itr->control->itr.map_cache.learned_count, 1001);
 	}
 	node_restart(s.itr);
 	node_use_server(s.itr, 1, SUBSCRIBE);
 	want_space(s.itr);
 	sim_run(s.sim, 3 * SECOND);
-	CHECK_EQ(s.itr->control->map_cache.learned_count, 1001);
+	CHECK_EQ(s.itr->control->itr.map_cache.learned_count, 1001);
 	check_move_is_published(&s, ETR, MOVED);
 	CHECK_EQ(COUNT(s.itr, MISSES), 0);
 	sim_free(s.sim);
@@ -158,7 +158,7 @@ TEST(publication_is_sent_again_then_to_the_next_rloc_then_given_up)
 
 	node_add_rloc(s.itr, "192.0.2.2");
 	node_resolve(s.itr, "10.1.0.1");
-	s.itr->control->local_rlocs[0].up = false;
+	s.itr->control->core.local_rlocs[0].up = false;
 	node_move(s.etr, EID, ETR, MOVED);
 	sim_run(s.sim, 52 * SECOND);
 	CHECK_EQ(COUNT(s.server, PUBLICATIONS_RETRANSMITTED), 6);
@@ -198,7 +198,7 @@ TEST(itr_unsubscribes_from_what_it_no_longer_caches)
 	sim_run(s.sim, 59 * MINUTE);
 	CHECK(is_active(&s, EID));
 	sim_run(s.sim, 3 * MINUTE);
-	CHECK(!is_active(&s, EID) && s.itr->control->subscribed.count == 0);
+	CHECK(!is_active(&s, EID) && s.itr->control->itr.subscribed.count == 0);
 	CHECK_TEXT(node_resolve(s.itr, "10.1.0.1"), ETR "*100");
 	check_move_is_published(&s, ETR, MOVED);
 	sim_free(s.sim);
@@ -214,7 +214,7 @@ TEST(subscription_to_no_mapping_is_temporary)
 	sim_run(s.sim, SECOND);
 	CHECK_TEXT(node_forwarding(s.itr, "10.200.0.1"), ETR "*100");
 	s.itr->down = true;
-	s.itr->control->local_rlocs[0].up = false;
+	s.itr->control->core.local_rlocs[0].up = false;
 	sim_run(s.sim, 14 * MINUTE);
 	CHECK(is_active(&s, "11.0.0.0/8"));
 	sim_run(s.sim, MINUTE);
@@ -236,7 +236,7 @@ TEST(stranger_is_denied_and_falls_back_to_plain_requests)
 	      record.action == LISP_DROP_POLICY_DENIED);
 	sim_run(s.sim, SECOND);
 	CHECK_TEXT(node_forwarding(s.itr, "10.1.0.1"), ETR "*100");
-	CHECK_EQ(s.server->control->pubsub.count, 0);
+	CHECK_EQ(s.server->control->server.pubsub.count, 0);
 	sim_free(s.sim);
 }
 
@@ -244,7 +244,7 @@ TEST(beyond_the_limit_a_subscriber_gets_a_plain_reply)
 {
 	struct scene s = scene_of(ROLE_ITR, SUBSCRIBE);
 
-	s.server->control->pubsub.limit = 0;
+	s.server->control->server.pubsub.limit = 0;
 	CHECK_TEXT(node_resolve(s.itr, "10.1.0.1"), ETR "*100");
 	CHECK(node_mapping(s.itr, "10.1.0.1")->learned->origin == LEARNED_BY_REPLY &&
 	      !is_active(&s, EID));
@@ -305,10 +305,10 @@ TEST(configured_subscription_needs_no_request_and_outlasts_silence)
 	struct prefix space = PREFIX(SPACE);
 
 	s.itr->down = true;
-	CHECK_EQ(subscription_add_configured(s.server->control, &space, identity_of(1).xtr_id,
-					     &s.itr->addr, 500, true),
+	CHECK_EQ(subscription_add_configured(&s.server->control->server, &space,
+					     identity_of(1).xtr_id, &s.itr->addr, 500, true),
 		 0);
-	CHECK_EQ(subscribe_add_configured(s.itr->control, &space, "itr", 500), 0);
+	CHECK_EQ(subscribe_add_configured(&s.itr->control->itr, &space, "itr", 500), 0);
 	sim_run(s.sim, 10 * MINUTE);
 	s.itr->down = false;
 	sim_run(s.sim, 30 * SECOND);
@@ -324,7 +324,7 @@ TEST(publications_are_paced)
 	uint64_t before = COUNT(s.server, PUBLICATIONS_SENT);
 	char eid[32];
 
-	s.server->control->pubsub.notifies_per_second = 2;
+	s.server->control->server.pubsub.notifies_per_second = 2;
 	for (unsigned int i = 0; i < 250; i++) {
 		snprintf(eid, sizeof(eid), "10.100.%u.0/24", i);
 		node_own(s.etr, eid, ETR, 10);
@@ -332,6 +332,6 @@ TEST(publications_are_paced)
 	sim_run(s.sim, 2 * SECOND);
 	CHECK(COUNT(s.server, PUBLICATIONS_SENT) - before <= 6);
 	sim_run(s.sim, 10 * SECOND);
-	CHECK_EQ(s.itr->control->map_cache.learned_count, 251);
+	CHECK_EQ(s.itr->control->itr.map_cache.learned_count, 251);
 	sim_free(s.sim);
 }

@@ -28,7 +28,7 @@ start_xtr(const char *mapping)
 static void
 await_probe(struct node *xtr, struct message *probe)
 {
-	probe_set_interval(xtr->control, SECOND);
+	probe_set_interval(&xtr->control->itr, SECOND);
 	sim_run(sim, SECOND);
 	sim_read_sent(sim, 0, probe);
 	CHECK(probe->flags & LISP_REQUEST_PROBE);
@@ -121,10 +121,10 @@ TEST(rloc_that_answers_no_probe_is_used_once_probing_is_off)
 {
 	struct node *xtr = start_xtr(THEIRS " 60 " ITR);
 
-	probe_set_interval(xtr->control, SECOND);
+	probe_set_interval(&xtr->control->itr, SECOND);
 	sim_run(sim, MINUTE);
 	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), "nowhere");
-	probe_set_interval(xtr->control, 0);
+	probe_set_interval(&xtr->control->itr, 0);
 	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), ITR "*1");
 	sim_free(sim);
 }
@@ -265,7 +265,7 @@ TEST(publication_with_six_records_is_taken_and_acknowledged_whole)
 	publish(itr, ITR_KEY, nonce + 1,
 		"10.1.1.0/24 60 192.0.2.21;10.1.2.0/24 60 192.0.2.22;10.1.3.0/24 60 192.0.2.23;"
 		"10.1.4.0/24 60 192.0.2.24;10.1.5.0/24 60 192.0.2.25;10.1.6.0/24 60 192.0.2.26");
-	CHECK_EQ(itr->control->map_cache.tree.count, 1 + 6);
+	CHECK_EQ(itr->control->itr.map_cache.tree.count, 1 + 6);
 	CHECK_TEXT(node_forwarding(itr, "10.1.6.1"), "192.0.2.26*1");
 	sim_read_sent(sim, 0, &ack);
 	CHECK(ack.type == LISP_MAP_NOTIFY_ACK && ack.records.count == 6);

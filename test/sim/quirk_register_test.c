@@ -51,7 +51,7 @@ notify(struct node *etr, uint32_t flags, uint64_t nonce, struct key key, const c
 static uint64_t
 acknowledged(const struct node *etr)
 {
-	return TAILQ_FIRST(&etr->control->map_servers)->acknowledged;
+	return TAILQ_FIRST(&etr->control->etr.map_servers)->acknowledged;
 }
 
 TEST(legacy_register_has_the_whole_digest_of_all_its_bytes)
@@ -142,7 +142,7 @@ TEST(ack_of_a_registrations_notify_is_only_counted)
 	sim_deliver(server, ETR, EPHEMERAL_PORT, w);
 	sim_run(sim, MINUTE);
 	CHECK(COUNT(server, NOTIFIES_UNEXPECTED) == 1 && server->logged == 0);
-	CHECK(sim->sent_count == 1 && server->control->registrations.tree.count == 1);
+	CHECK(sim->sent_count == 1 && server->control->server.registrations.tree.count == 1);
 	sim_free(sim);
 }
 
@@ -175,7 +175,7 @@ TEST(proxy_reply_keeps_the_registered_ttl_and_ttl_zero_withdraws)
 	w = foreign_begin(LISP_MAP_REGISTER, ACKNOWLEDGED_PROXY, 99, LEGACY_KEY);
 	foreign_record(w, "10.1.0.0/16 0 " ETR);
 	CHECK(deliver_register(server, w, LEGACY_KEY));
-	CHECK_EQ(server->control->registrations.tree.count, 0);
+	CHECK_EQ(server->control->server.registrations.tree.count, 0);
 	sim_free(sim);
 }
 
@@ -183,7 +183,7 @@ TEST(algorithm_zero_and_an_unknown_key_id_are_refused_and_stop_nothing)
 {
 	struct sim *sim = sim_new(1);
 	struct node *server = add_legacy_server(sim, LEGACY_KEY);
-	const struct site_entry *site = site_seek(server->control, "old");
+	const struct site_entry *site = site_seek(&server->control->server, "old");
 	struct writer *w = foreign_draft();
 
 	map_register_begin(w, LISP_MAP_REGISTER, ACKNOWLEDGED_PROXY, 1,
@@ -192,7 +192,7 @@ TEST(algorithm_zero_and_an_unknown_key_id_are_refused_and_stop_nothing)
 	sim_deliver(server, ETR, LISP_CONTROL_PORT, w);
 	CHECK(!registers(server, key_of("old", 9, LISP_HMAC_SHA1), 2, 0));
 	CHECK(site->refusals[REFUSAL_BAD_MAC] == 1 && site->refusals[REFUSAL_UNKNOWN_KEY] == 1);
-	CHECK(sim->sent_count == 0 && server->control->registrations.tree.count == 0);
+	CHECK(sim->sent_count == 0 && server->control->server.registrations.tree.count == 0);
 	CHECK(registers(server, LEGACY_KEY, 3, 0));
 	sim_free(sim);
 }
@@ -231,6 +231,7 @@ TEST(notify_with_six_records_acknowledges_them_all)
 	sim_run(sim, 15 * SECOND);
 	sim_read_sent(sim, 0, &sent);
 	CHECK(sent.type == LISP_MAP_NOTIFY && sent.records.count == 6);
-	CHECK(COUNT(etr, REGISTERS_SENT) == 1 && server->control->registrations.tree.count == 6);
+	CHECK(COUNT(etr, REGISTERS_SENT) == 1 &&
+	      server->control->server.registrations.tree.count == 6);
 	sim_free(sim);
 }

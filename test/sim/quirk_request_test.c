@@ -19,7 +19,7 @@ start(void)
 	sim_run(sim, SECOND);
 	add_etr(sim, "192.0.2.8", "10.2.0.0/16", 0);
 	sim_run(sim, 10 * SECOND);
-	CHECK_EQ(server->control->registrations.tree.count, 2);
+	CHECK_EQ(server->control->server.registrations.tree.count, 2);
 }
 
 /* A request whose record lacks its address, for the caller to write. */
@@ -67,7 +67,8 @@ TEST(instance_is_read_with_any_mask_len_and_sent_with_32)
 
 	sim = sim_new(1);
 	etr = sim_add(sim, ETR, ROLE_ETR);
-	CHECK(database_add(etr->control, &eid, &(struct database_locator){ADDR(ETR), 1, 1, 60}));
+	CHECK(database_add(&etr->control->etr, &eid,
+			   &(struct database_locator){ADDR(ETR), 1, 1, 60}));
 	ask_in_instance(etr, 100, 32);
 	ask_in_instance(etr, 100, 0);
 	CHECK_EQ(COUNT(etr, REPLIES_SENT), 2);
@@ -253,7 +254,7 @@ TEST(negative_prefix_from_two_resolvers_expires_once)
 	sim_run(sim, 14 * MINUTE);
 	CHECK(COUNT(server, REPLIES_SENT) > 0 && COUNT(second, REPLIES_SENT) > 0);
 	CHECK_TEXT(node_forwarding(itr, "11.9.9.9"), "action 1");
-	CHECK_EQ(itr->control->map_cache.tree.count, 1);
+	CHECK_EQ(itr->control->itr.map_cache.tree.count, 1);
 
 	sim_run(sim, HOUR);
 	CHECK_TEXT(node_forwarding(itr, "11.0.0.1"), "miss");

@@ -23,7 +23,7 @@ begin(unsigned int role, unsigned int options)
 	sim_run(sim, SECOND);
 	itr = add_itr(sim, role, options);
 	if (role == ROLE_PITR)
-		CHECK_EQ(subscribe_add_eid_space(itr->control, &space), 0);
+		CHECK_EQ(subscribe_add_eid_space(&itr->control->itr, &space), 0);
 	sim_run(sim, SECOND);
 }
 
@@ -45,11 +45,11 @@ TEST(site_registers_again_once_a_refused_prefix_is_deleted)
 		sim_run(sim, mistaken);
 		node_disown(etr, "11.1.0.0/16", ETR);
 		sim_run(sim, MINUTE + SECOND);
-		CHECK_EQ(server->control->registrations.tree.count, 2);
+		CHECK_EQ(server->control->server.registrations.tree.count, 2);
 		sim_run(sim, 5 * MINUTE);
 		refused = COUNT(server, REGISTERS_REFUSED);
 		sim_run(sim, 10 * MINUTE);
-		CHECK_EQ(server->control->registrations.tree.count, 2);
+		CHECK_EQ(server->control->server.registrations.tree.count, 2);
 		CHECK_EQ(COUNT(server, REGISTERS_REFUSED), refused);
 		sim_free(sim);
 	}
@@ -67,13 +67,13 @@ TEST(subscription_hides_nothing_that_another_server_holds)
 		sim = sim_new(1);
 		server = add_server(sim, SERVER);
 		server_allow_subscriber(server, 1);
-		CHECK_EQ(forward_rule_add(server->control, &prefix, &other, NULL), 0);
+		CHECK_EQ(forward_rule_add(&server->control->server, &prefix, &other, NULL), 0);
 		add_server(sim, OTHER_SERVER);
 		etr = sim_add(sim, MOVED, ROLE_ETR);
 		node_own(etr, forwarded[i], MOVED, 60);
 		node_register(etr, OTHER_SERVER, LISP_REGISTER_PROXY_REPLY);
 		itr = add_itr(sim, ROLE_PITR, SUBSCRIBE);
-		CHECK_EQ(subscribe_add_eid_space(itr->control, &space), 0);
+		CHECK_EQ(subscribe_add_eid_space(&itr->control->itr, &space), 0);
 		sim_run(sim, 5 * SECOND);
 		CHECK_TEXT(node_resolve(itr, hosts[i]), MOVED "*100");
 		add_etr(sim, ETR, EID, 0);
@@ -125,7 +125,7 @@ TEST(subscribers_key_is_rotated_with_no_refusal)
 	CHECK_TEXT(node_resolve(itr, "10.1.0.1"), ETR "*100");
 	node_add_key(itr, "itr", next);
 	CHECK_TEXT(node_resolve(itr, "10.2.0.1"), ETR "*100");
-	keychain_del_key(server->control, "itr", 1);
+	keychain_del_key(&server->control->core, "itr", 1);
 	node_move(etr, EID, ETR, MOVED);
 	sim_run(sim, SECOND);
 	CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), MOVED "*100");
@@ -137,7 +137,7 @@ TEST(subscriber_with_a_wrong_key_falls_back_to_plain_requests)
 {
 	begin(ROLE_ITR, SUBSCRIBE);
 	node_add_key(server, "itr", key_of("other", 2, LISP_HMAC_SHA256_HKDF));
-	keychain_del_key(server->control, "itr", 1);
+	keychain_del_key(&server->control->core, "itr", 1);
 	CHECK_TEXT(node_resolve(itr, "10.1.0.1"), "miss");
 	sim_run(sim, 2 * SECOND);
 	CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), ETR "*100");
@@ -149,7 +149,7 @@ TEST(itr_subscribes_again_when_its_subscriber_line_is_replaced)
 	begin(ROLE_ITR, SUBSCRIBE);
 	node_resolve(itr, "10.1.0.1");
 	sim_run(sim, 2 * SECOND);
-	subscriber_del(server->control, identity_of(1).xtr_id);
+	subscriber_del(&server->control->server, identity_of(1).xtr_id);
 	server_allow_subscriber(server, 1);
 	sim_run(sim, 2 * SECOND);
 	node_move(etr, EID, ETR, MOVED);
@@ -163,15 +163,15 @@ TEST(site_line_that_is_replaced_keeps_its_registrations)
 	struct site_line line = {"west", "site", PREFIX(SPACE), true};
 
 	begin(ROLE_PITR, SUBSCRIBE);
-	site_del_line(server->control, &line);
+	site_del_line(&server->control->server, &line);
 	line.legacy = true;
-	CHECK_EQ(site_add_line(server->control, &line), 0);
+	CHECK_EQ(site_add_line(&server->control->server, &line), 0);
 	sim_run(sim, SECOND);
 	CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), ETR "*100");
-	site_del_line(server->control, &line);
+	site_del_line(&server->control->server, &line);
 	sim_run(sim, SECOND);
 	CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), "miss");
-	CHECK(site_seek(server->control, "") == NULL);
+	CHECK(site_seek(&server->control->server, "") == NULL);
 	sim_free(sim);
 }
 
@@ -182,13 +182,13 @@ TEST(configured_subscription_keeps_its_mappings_without_a_resolver)
 
 	begin(ROLE_ITR, 0);
 	node_own(etr, "10.3.0.0/16", ETR, 2);
-	map_resolver_del(itr->control, &resolver);
-	CHECK_EQ(subscription_add_configured(server->control, &space, identity_of(1).xtr_id,
-					     &itr->addr, 500, true),
+	map_resolver_del(&itr->control->itr, &resolver);
+	CHECK_EQ(subscription_add_configured(&server->control->server, &space,
+					     identity_of(1).xtr_id, &itr->addr, 500, true),
 		 0);
-	CHECK_EQ(subscribe_add_configured(itr->control, &space, "itr", 500), 0);
+	CHECK_EQ(subscribe_add_configured(&itr->control->itr, &space, "itr", 500), 0);
 	sim_run(sim, 3 * HOUR);
-	CHECK(itr->control->map_cache.learned_count == 3 && COUNT(itr, MAPPINGS_EXPIRED) == 0);
+	CHECK(itr->control->itr.map_cache.learned_count == 3 && COUNT(itr, MAPPINGS_EXPIRED) == 0);
 	sim_free(sim);
 }
 
@@ -197,8 +197,8 @@ TEST(cleared_mappings_of_an_eid_space_are_sent_again)
 	struct prefix eid = PREFIX(EID);
 
 	begin(ROLE_PITR, SUBSCRIBE);
-	map_cache_forget(itr->control, (struct mapping *)node_mapping(itr, "10.1.0.1"));
-	subscribe_refill(itr->control, &eid);
+	map_cache_forget(&itr->control->itr, (struct mapping *)node_mapping(itr, "10.1.0.1"));
+	subscribe_refill(&itr->control->itr, &eid);
 	sim_run(sim, 2 * SECOND);
 	CHECK_TEXT(node_forwarding(itr, "10.1.0.1"), ETR "*100");
 	sim_free(sim);
@@ -214,7 +214,7 @@ TEST(lig_asks_again_unsigned_for_an_etr_that_cannot_sign)
 	begin(ROLE_ITR, LISP_SEC);
 	add_etr(sim, MOVED, "10.5.0.0/16", 0);
 	sim_run(sim, SECOND);
-	lig = lig_find(itr->control, lig_start(itr->control, &eid));
+	lig = lig_find(&itr->control->itr, lig_start(&itr->control->itr, &eid));
 	sim_run(sim, 2 * SECOND);
 	records = lig->records;
 	CHECK(lig->state == LIG_ANSWERED && record_list_next(&records, &record));

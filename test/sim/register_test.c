@@ -12,7 +12,7 @@ TEST(registration_is_quick_for_five_minutes_and_then_each_minute)
 	sim_run(sim, 10 * MINUTE);
 	CHECK_EQ(COUNT(etr, REGISTERS_SENT), 25);
 	CHECK_EQ(COUNT(server, NOTIFIES_SENT), 25);
-	CHECK(register_is_current(etr->control, TAILQ_FIRST(&etr->control->map_servers)));
+	CHECK(register_is_current(&etr->control->etr, TAILQ_FIRST(&etr->control->etr.map_servers)));
 	sim_free(sim);
 }
 
@@ -75,7 +75,8 @@ TEST(notify_with_a_wrong_mac_acknowledges_nothing)
 	sim->meddle = spoil_notifies;
 	sim_run(sim, 4 * SECOND);
 	CHECK(COUNT(etr, NOTIFIES_BAD_MAC) == 3 && etr->logged > 0);
-	CHECK(!register_is_current(etr->control, TAILQ_FIRST(&etr->control->map_servers)));
+	CHECK(!register_is_current(&etr->control->etr,
+				   TAILQ_FIRST(&etr->control->etr.map_servers)));
 	sim_free(sim);
 }
 
@@ -95,7 +96,7 @@ TEST(large_database_is_split_and_registered_through_loss)
 	sim_run(sim, 2 * MINUTE);
 	for (unsigned int minute = 0; minute < 10; minute++) {
 		sim_run(sim, MINUTE);
-		CHECK_EQ(server->control->registrations.tree.count, 5001);
+		CHECK_EQ(server->control->server.registrations.tree.count, 5001);
 	}
 	CHECK_EQ(COUNT(server, REGISTRATIONS_EXPIRED), 0);
 	sim_free(sim);
@@ -109,10 +110,10 @@ TEST(change_and_withdrawal_are_registered_at_once)
 	sim_run(sim, 10 * MINUTE + SECOND);
 	node_own(etr, "10.2.0.0/16", ETR, 60);
 	sim_run(sim, 20 * MILLISECOND);
-	CHECK_EQ(server->control->registrations.tree.count, 2);
+	CHECK_EQ(server->control->server.registrations.tree.count, 2);
 	node_disown(etr, "10.1.0.0/16", ETR);
 	sim_run(sim, 20 * MILLISECOND);
-	CHECK_EQ(server->control->registrations.tree.count, 1);
+	CHECK_EQ(server->control->server.registrations.tree.count, 1);
 	sim_free(sim);
 }
 
@@ -130,7 +131,7 @@ TEST(key_is_rotated_through_all_algorithms_with_no_refusal)
 		sim_run(sim, MINUTE + SECOND);
 		node_add_key(etr, "site", next);
 		sim_run(sim, SECOND);
-		keychain_del_key(server->control, "site", algorithm);
+		keychain_del_key(&server->control->core, "site", algorithm);
 		sim_run(sim, 5 * MINUTE + SECOND);
 		sim_find_sent(sim, LISP_MAP_REGISTER, &sent);
 		CHECK(sent.auth.key_id == next.id && sent.auth.algorithm == algorithm);
@@ -170,12 +171,12 @@ TEST(etr_leaps_over_nonces_that_another_has_used_under_its_key)
 	struct sim *sim = sim_new(1);
 	struct node *server = add_server(sim, SERVER),
 		    *etr = add_etr(sim, "192.0.2.8", "10.1.0.0/16", 0);
-	uint64_t next = etr->control->persist.registers.next;
+	uint64_t next = etr->control->core.nonces.registers.next;
 
 	server_hear(server, SITE_KEY, next - 1, 0, "10.2.0.0/16 60 192.0.2.7");
 	server_hear(server, SITE_KEY, next + 100000, 0, "10.2.0.0/16 60 192.0.2.7");
 	sim_run(sim, 2 * MINUTE);
-	CHECK(COUNT(server, REPLAYS) > 0 && server->control->registrations.tree.count == 2);
+	CHECK(COUNT(server, REPLAYS) > 0 && server->control->server.registrations.tree.count == 2);
 	sim_free(sim);
 }
 
@@ -189,7 +190,7 @@ TEST(etr_with_a_full_disk_waits_and_says_so)
 	CHECK(sim->sent_count == 0 && COUNT(etr, STORE_FAILURES) > 0 && etr->logged > 0);
 	etr->disk_full = false;
 	sim_run(sim, 20 * SECOND);
-	CHECK_EQ(server->control->registrations.tree.count, 1);
+	CHECK_EQ(server->control->server.registrations.tree.count, 1);
 	sim_free(sim);
 }
 

@@ -25,7 +25,7 @@ configure_action(const char *prefix, enum lisp_action action)
 {
 	struct prefix eid = PREFIX(prefix);
 
-	CHECK_EQ(map_cache_add_action(pitr->control, &eid, action), 0);
+	CHECK_EQ(map_cache_add_action(&pitr->control->itr, &eid, action), 0);
 }
 
 TEST(request_names_the_eid_and_the_proxy)
@@ -45,7 +45,7 @@ TEST(request_names_the_eid_and_the_proxy)
 	CHECK_TEXT(addr_text(&second.request.itr_rlocs[0]).s, "192.0.2.1");
 	CHECK(first.nonce != second.nonce);
 
-	pitr->control->roles = ROLE_ITR;
+	pitr->control->core.roles = ROLE_ITR;
 	node_packet(pitr, PREFIX("10.1.2.4"));
 	sim_read_sent(sim, 0, &first);
 	CHECK_EQ(first.flags, 0);
@@ -92,7 +92,7 @@ TEST(reply_needs_an_outstanding_nonce)
 	node_reply_with(pitr, request.nonce, "10.1.0.0/16 60 192.0.2.7");
 	node_reply_with(pitr, request.nonce, "10.1.0.0/16 60 192.0.2.66");
 	CHECK_TEXT(node_forwarding(pitr, "10.1.2.3"), "192.0.2.7*1");
-	CHECK_EQ(pitr->control->counters[COUNTER_REPLIES_UNKNOWN_NONCE], 2);
+	CHECK_EQ(pitr->control->core.counters[COUNTER_REPLIES_UNKNOWN_NONCE], 2);
 	CHECK_EQ(pitr->settled, 1);
 	sim_free(sim);
 }
@@ -133,7 +133,7 @@ TEST(reply_never_shadows_a_static_entry)
 	CHECK_TEXT(node_forwarding(pitr, "10.1.9.1"), "action 3");
 	configure_action("10.1.128.0/17", LISP_NATIVELY_FORWARD);
 	CHECK_TEXT(node_forwarding(pitr, "10.1.200.1"), "action 1");
-	map_cache_del_action(pitr->control, &eid);
+	map_cache_del_action(&pitr->control->itr, &eid);
 	CHECK_TEXT(node_forwarding(pitr, "10.1.9.1"), "192.0.2.7*1");
 	sim_free(sim);
 }
@@ -161,10 +161,10 @@ TEST(best_usable_priority_is_used)
 		   "10.1.0.0/16 60 192.0.2.8,3,20 192.0.2.4,0,9,down 2001:db8::1,1,9 "
 		   "192.0.2.5,2,9 192.0.2.7,3,80 192.0.2.9,255,9 224.0.0.1,0,9");
 	CHECK_TEXT(node_forwarding(pitr, "10.1.0.1"), "192.0.2.5*9");
-	rloc = rloc_seek(pitr->control, &best);
-	rloc_set_routable(pitr->control, rloc, false);
+	rloc = rloc_seek(&pitr->control->itr, &best);
+	rloc_set_routable(&pitr->control->itr, rloc, false);
 	CHECK_TEXT(node_forwarding(pitr, "10.1.0.1"), "192.0.2.7*80 192.0.2.8*20");
-	rloc_set_routable(pitr->control, rloc, true);
+	rloc_set_routable(&pitr->control->itr, rloc, true);
 	CHECK_TEXT(node_forwarding(pitr, "10.1.0.1"), "192.0.2.5*9");
 
 	node_learn(pitr, "10.2.0.1", "10.2.0.0/16 60 192.0.2.9,255,9");
@@ -204,11 +204,11 @@ TEST(requests_keep_to_the_total_rate)
 	struct prefix dst = PREFIX("10.0.0.0");
 
 	start();
-	pitr->control->pending.per_second = 100;
+	pitr->control->itr.pending.per_second = 100;
 	for (unsigned int i = 0; i < 250; i++, dst.addr.bytes[3]++)
 		node_packet(pitr, dst);
 	CHECK_EQ(sim->sent_count, 10);
-	CHECK_EQ(pitr->control->counters[COUNTER_REQUESTS_SUPPRESSED], 240);
+	CHECK_EQ(pitr->control->core.counters[COUNTER_REQUESTS_SUPPRESSED], 240);
 	sim_free(sim);
 }
 
@@ -221,7 +221,7 @@ TEST(bad_messages_are_all_counted_and_seldom_logged)
 		sim_deliver(pitr, "192.0.2.66", 1, &(struct writer){.start = buffer, .len = 4});
 		sim_run(sim, 5 * MILLISECOND);
 	}
-	CHECK_EQ(pitr->control->counters[COUNTER_MESSAGES_MALFORMED], 1000);
+	CHECK_EQ(pitr->control->core.counters[COUNTER_MESSAGES_MALFORMED], 1000);
 	CHECK_EQ(pitr->logged, 10 + 4);
 	sim_free(sim);
 }
@@ -254,7 +254,7 @@ TEST(all_resolves_through_loss_duplication_and_reordering)
 			snprintf(next_hop, sizeof(next_hop), "192.0.2.%u*100", i);
 			CHECK_TEXT(node_forwarding(pitr, text), next_hop);
 		}
-		CHECK(LIST_EMPTY(&pitr->control->pending.requests));
+		CHECK(LIST_EMPTY(&pitr->control->itr.pending.requests));
 		sim_free(sim);
 	}
 }

@@ -99,7 +99,7 @@ TEST(etr_that_cannot_sign_is_asked_plainly_unless_security_is_required)
 	for (unsigned int required = 0; required < 2; required++) {
 		struct scene s = scene_of(0);
 
-		s.itr->control->lisp_sec_required = required;
+		s.itr->control->core.lisp_sec_required = required;
 		check_signed(&s, "10.1.0.1", required ? "action 5" : "miss", SERVER);
 		sim_run(s.sim, SECOND);
 		CHECK_TEXT(node_forwarding(s.itr, "10.1.0.1"), required ? "action 5" : ETR "*100");
@@ -122,7 +122,7 @@ TEST(server_that_requires_security_ignores_plain_requests)
 	struct scene s = scene_of(SIGNS);
 	struct node *plain = sim_add(s.sim, "192.0.2.2", ROLE_ITR);
 
-	s.server->control->lisp_sec_required = s.etr->control->lisp_sec_required = true;
+	s.server->control->core.lisp_sec_required = s.etr->control->core.lisp_sec_required = true;
 	node_use_resolver(plain, SERVER);
 	CHECK_TEXT(node_resolve(plain, "10.1.0.1"), "miss");
 	check_signed(&s, "10.1.0.1", ETR "*100", ETR);
@@ -144,8 +144,8 @@ TEST(resolver_passes_the_one_time_key_on_to_the_server)
 	server_allow_subscriber(resolver, 1);
 	node_add_key(resolver, "between", between);
 	node_add_key(server, "between", between);
-	CHECK_EQ(subscriber_add(server->control, &identity, "between"), 0);
-	CHECK_EQ(forward_rule_add(resolver->control, &space, &server->addr, "between"), 0);
+	CHECK_EQ(subscriber_add(&server->control->server, &identity, "between"), 0);
+	CHECK_EQ(forward_rule_add(&resolver->control->server, &space, &server->addr, "between"), 0);
 	node_own(s.etr, "10.1.0.0/16", ETR, 60);
 	node_register(s.etr, "192.0.2.101", SIGNS);
 	sim_run(sim, SECOND);

@@ -8,13 +8,13 @@
 static size_t
 registered(const struct node *server)
 {
-	return server->control->registrations.tree.count;
+	return server->control->server.registrations.tree.count;
 }
 
 static uint64_t
 refusals(struct node *server, const char *site, enum refusal why)
 {
-	return site_seek(server->control, site)->refusals[why];
+	return site_seek(&server->control->server, site)->refusals[why];
 }
 
 TEST(refused_registration_changes_nothing_and_shows_its_reason)
@@ -24,7 +24,7 @@ TEST(refused_registration_changes_nothing_and_shows_its_reason)
 	struct key exact = key_of("exact", 1, LISP_HMAC_SHA256);
 
 	node_add_key(server, "exact", exact);
-	CHECK_EQ(site_add_line(server->control,
+	CHECK_EQ(site_add_line(&server->control->server,
 			       &(struct site_line){"east", "exact", PREFIX("10.9.0.0/16")}),
 		 0);
 	server_hear(server, key_of("wrong", 1, LISP_HMAC_SHA256_HKDF), 1, 0, RECORD);
@@ -157,7 +157,7 @@ TEST(negative_reply_has_its_ttl_and_hides_no_other_prefix)
 	struct prefix denied = PREFIX("10.1.5.0/24");
 
 	server_hear(server, SITE_KEY, 1, PROXY, RECORD);
-	CHECK_EQ(registrations_add_denial(server->control, &denied), 0);
+	CHECK_EQ(registrations_add_denial(&server->control->server, &denied), 0);
 	check_negative(itr, "10.200.0.1", "10.128.0.0/9", 1, "action 1");
 	check_negative(itr, "10.0.0.1", "10.0.0.0/16", 1, "action 1");
 	check_negative(itr, "11.0.0.1", "11.0.0.0/8", 15, "action 1");
@@ -199,8 +199,8 @@ TEST(resolver_forwards_to_two_servers_and_outlives_one)
 	node_own(etr, "10.2.0.0/16", ETR, 60);
 	node_register(etr, "192.0.2.101", 0);
 	node_use_resolver(itr, "192.0.2.99");
-	CHECK_EQ(forward_rule_add(resolver->control, &space, &first->addr, NULL), 0);
-	CHECK_EQ(forward_rule_add(resolver->control, &space, &second->addr, NULL), 0);
+	CHECK_EQ(forward_rule_add(&resolver->control->server, &space, &first->addr, NULL), 0);
+	CHECK_EQ(forward_rule_add(&resolver->control->server, &space, &second->addr, NULL), 0);
 	sim_run(sim, SECOND);
 	CHECK_TEXT(node_resolve(itr, "10.1.0.1"), ETR "*100");
 	first->down = true;
@@ -218,8 +218,8 @@ TEST(resolvers_that_forward_to_each_other_give_up)
 	struct prefix space = PREFIX(SPACE);
 
 	sim->delay = MILLISECOND;
-	CHECK_EQ(forward_rule_add(a->control, &space, &b->addr, NULL), 0);
-	CHECK_EQ(forward_rule_add(b->control, &space, &a->addr, NULL), 0);
+	CHECK_EQ(forward_rule_add(&a->control->server, &space, &b->addr, NULL), 0);
+	CHECK_EQ(forward_rule_add(&b->control->server, &space, &a->addr, NULL), 0);
 	node_packet(add_itr(sim, ROLE_ITR, 0), PREFIX("10.1.0.1"));
 	sim_run(sim, 900 * MILLISECOND);
 	CHECK(sim->sent_count > 2 && sim->sent_count <= 255);
@@ -232,7 +232,8 @@ TEST(deleting_a_site_withdraws_its_registrations)
 	struct node *server = add_server(sim, SERVER);
 
 	server_hear(server, SITE_KEY, 1, 0, RECORD);
-	site_del_line(server->control, &(struct site_line){"west", "site", PREFIX(SPACE), true});
+	site_del_line(&server->control->server,
+		      &(struct site_line){"west", "site", PREFIX(SPACE), true});
 	sim_run(sim, SECOND);
 	CHECK_EQ(registered(server), 0);
 	sim_free(sim);

@@ -71,9 +71,9 @@ source(void *io, const struct addr *to)
 {
 	const struct control *c = ((struct node *)io)->control;
 
-	for (unsigned int i = 0; i < c->local_rloc_count; i++)
-		if (c->local_rlocs[i].up && c->local_rlocs[i].addr.family == to->family)
-			return c->local_rlocs[i].addr;
+	for (unsigned int i = 0; i < c->core.local_rloc_count; i++)
+		if (c->core.local_rlocs[i].up && c->core.local_rlocs[i].addr.family == to->family)
+			return c->core.local_rlocs[i].addr;
 	return (struct addr){0};
 }
 
@@ -114,7 +114,7 @@ write_to_disk(void *owner, struct timer *timer)
 		record->ticket = 0;
 		CHECK(tsearch(record, &node->written, compare_keys) != NULL);
 	}
-	persist_done(node->control, ticket, node->disk_full ? "No space left on device" : NULL);
+	control_stored(node->control, ticket, node->disk_full ? "No space left on device" : NULL);
 	schedule(node);
 }
 
@@ -177,7 +177,7 @@ tunnel_open(void *io, struct rloc *rloc)
 	struct node *node = io;
 
 	node->tunnels++;
-	rloc->routable = control_has_rloc(node->control, rloc->addr.family);
+	rloc->routable = local_rloc_has_family(&node->control->core, rloc->addr.family);
 	return 0;
 }
 
@@ -297,22 +297,22 @@ database_write(void *io, uint32_t number, uint16_t version, bool has_status, uin
 }
 
 static const struct control_ops ops = {
-	.source = source,
-	.store = store,
-	.tunnel_packets = tunnel_packets,
-	.nonce_write = nonce_write,
-	.database_write = database_write,
-	.random = get_random,
-	.send = send_datagram,
-	.log = log_line,
-	.settled = settled,
-	.tunnel_open = tunnel_open,
-	.tunnel_close = tunnel_close,
-	.set_write = set_write,
-	.set_free = set_free,
-	.prefix_write = prefix_write,
-	.prefix_erase = prefix_erase,
-	.petrs_write = petrs_write,
+	.core.source = source,
+	.core.store = store,
+	.core.random = get_random,
+	.core.send = send_datagram,
+	.core.log = log_line,
+	.itr.tunnel_packets = tunnel_packets,
+	.itr.nonce_write = nonce_write,
+	.itr.settled = settled,
+	.itr.tunnel_open = tunnel_open,
+	.itr.tunnel_close = tunnel_close,
+	.itr.set_write = set_write,
+	.itr.set_free = set_free,
+	.itr.prefix_write = prefix_write,
+	.itr.prefix_erase = prefix_erase,
+	.itr.petrs_write = petrs_write,
+	.etr.database_write = database_write,
 };
 
 struct sim *
@@ -354,7 +354,7 @@ boot(struct node *node, unsigned int roles)
 {
 	node->control = control_new(&ops, node);
 	control_advance(node->control, node->sim->now);
-	probe_set_interval(node->control, 0);
+	probe_set_interval(&node->control->itr, 0);
 	control_add_rloc(node->control, &(struct local_rloc){node->addr, .up = true});
 	for (struct stored *record = TAILQ_FIRST(&node->disk), *next; record != NULL;
 	     record = next) {
@@ -362,17 +362,17 @@ boot(struct node *node, unsigned int roles)
 		if (record->ticket != 0)
 			forget(record);
 		else
-			CHECK(persist_restore(node->control, record->bytes, record->key_len,
+			CHECK(control_restore(node->control, record->bytes, record->key_len,
 					      record->bytes + record->key_len, record->len));
 	}
-	persist_start(node->control, node->sim->now / SECOND);
+	nonces_start(&node->control->core, node->sim->now / SECOND);
 	control_set_roles(node->control, roles);
 }
 
 void
 node_restart(struct node *node)
 {
-	unsigned int roles = node->control->roles;
+	unsigned int roles = node->control->core.roles;
 
 	control_free(node->control);
 	boot(node, roles);
@@ -395,10 +395,10 @@ plug_in(struct node *node)
 {
 	const struct control *c = node->control;
 
-	for (unsigned int i = 0; i < c->local_rloc_count && !node->down; i++) {
-		struct prefix rloc = prefix_host(0, &c->local_rlocs[i].addr);
+	for (unsigned int i = 0; i < c->core.local_rloc_count && !node->down; i++) {
+		struct prefix rloc = prefix_host(0, &c->core.local_rlocs[i].addr);
 
-		if (c->local_rlocs[i].up)
+		if (c->core.local_rlocs[i].up)
 			OWNER(prefix_tree_open(&node->sim->owners, &rloc, sizeof(struct owner)),
 			      struct owner, node)
 				->of = node;
@@ -461,7 +461,8 @@ node_add_rloc(struct node *node, const char *addr)
 void
 node_use_resolver(struct node *node, const char *addr)
 {
-	CHECK_EQ(map_resolver_add(node->control, &(struct map_resolver){ADDR(addr)}, NULL), 0);
+	CHECK_EQ(map_resolver_add(&node->control->itr, &(struct map_resolver){ADDR(addr)}, NULL),
+		 0);
 }
 
 void
@@ -469,7 +470,7 @@ node_own(struct node *node, const char *eid, const char *rloc, uint32_t ttl)
 {
 	struct prefix prefix = PREFIX(eid);
 
-	CHECK(database_add(node->control, &prefix,
+	CHECK(database_add(&node->control->etr, &prefix,
 			   &(struct database_locator){ADDR(rloc), 1, 100, ttl}) != NULL);
 }
 
@@ -480,10 +481,10 @@ node_packet(struct node *node, struct prefix dst)
 	struct addr source = ADDR(addr_is_ipv6(&dst.addr) ? "2001:db8:5::5" : "203.0.113.5");
 
 	if (entry != NULL && entry->how.watched)
-		map_cache_used(node->control, &dst);
+		map_cache_used(&node->control->itr, &dst);
 	if (entry != NULL && (entry->how.set != 0 || entry->how.action != LISP_SEND_MAP_REQUEST))
 		return &entry->how;
-	itr_take_miss(node->control, &dst, &source);
+	itr_take_miss(&node->control->itr, &dst, &source);
 	return NULL;
 }
 

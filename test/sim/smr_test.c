@@ -47,7 +47,7 @@ TEST(flapping_prefix_is_solicited_every_three_seconds)
 	struct addr pitr = ADDR("192.0.2.50");
 	struct message smr;
 
-	CHECK_EQ(smr_add_pitr(etr->control, &pitr), 0);
+	CHECK_EQ(smr_add_pitr(&etr->control->etr, &pitr), 0);
 	for (unsigned int i = 0; i < 150; i++) {
 		node_own(etr, "10.1.0.0/16", ETR, 60);
 		sim_run(sim, 100 * MILLISECOND);
@@ -117,7 +117,7 @@ TEST(coarse_reply_is_cut_to_the_shortest_accepted_prefix)
 	struct sim *sim = sim_new(1);
 	struct node *itr = add_itr(sim, ROLE_ITR, 0);
 
-	itr->control->map_cache.shortest[0] = 16;
+	itr->control->itr.map_cache.shortest[0] = 16;
 	node_learn(itr, "10.1.0.1", "0.0.0.0/0 60 192.0.2.66");
 	CHECK_TEXT(node_forwarding(itr, "10.1.255.1"), "192.0.2.66*1");
 	CHECK_TEXT(node_forwarding(itr, "10.2.0.1"), "miss");

@@ -13,8 +13,8 @@ key_of(const char *secret, uint8_t id, enum lisp_algorithm algorithm)
 void
 node_add_key(struct node *node, const char *name, struct key key)
 {
-	CHECK_EQ(keychain_add_key(node->control, name, &key), 0);
-	register_restart(node->control);
+	CHECK_EQ(keychain_add_key(&node->control->core, name, &key), 0);
+	register_restart(&node->control->etr);
 }
 
 struct xtr_identity
@@ -28,7 +28,7 @@ configure_server(struct node *server)
 {
 	node_add_key(server, "site", SITE_KEY);
 	node_add_key(server, "itr", key_of("itr", 1, LISP_HMAC_SHA256_HKDF));
-	CHECK_EQ(site_add_line(server->control,
+	CHECK_EQ(site_add_line(&server->control->server,
 			       &(struct site_line){"west", "site", PREFIX(SPACE), true}),
 		 0);
 }
@@ -47,7 +47,7 @@ server_allow_subscriber(struct node *server, unsigned int number)
 {
 	struct xtr_identity identity = identity_of(number);
 
-	CHECK_EQ(subscriber_add(server->control, &identity, "itr"), 0);
+	CHECK_EQ(subscriber_add(&server->control->server, &identity, "itr"), 0);
 }
 
 void
@@ -55,9 +55,9 @@ node_register(struct node *node, const char *server, uint32_t flags)
 {
 	struct addr addr = ADDR(server);
 
-	if (TAILQ_EMPTY(&node->control->map_servers))
+	if (TAILQ_EMPTY(&node->control->etr.map_servers))
 		node_add_key(node, "site", SITE_KEY);
-	CHECK_EQ(etr_add_map_server(node->control, &addr, "site", flags, false), 0);
+	CHECK_EQ(etr_add_map_server(&node->control->etr, &addr, "site", flags, false), 0);
 }
 
 struct node *
@@ -79,7 +79,7 @@ node_use_server(struct node *node, unsigned int number, unsigned int options)
 
 	node_add_key(node, "itr", key_of("itr", 1, LISP_HMAC_SHA256_HKDF));
 	control_set_identity(node->control, &identity);
-	CHECK_EQ(map_resolver_add(node->control, &resolver, "itr"), 0);
+	CHECK_EQ(map_resolver_add(&node->control->itr, &resolver, "itr"), 0);
 }
 
 struct node *
@@ -97,7 +97,7 @@ node_disown(struct node *node, const char *eid, const char *rloc)
 	struct prefix prefix = PREFIX(eid);
 	struct addr addr = ADDR(rloc);
 
-	database_del(node->control, &prefix, &addr);
+	database_del(&node->control->etr, &prefix, &addr);
 }
 
 void
@@ -125,7 +125,7 @@ node_mapping(const struct node *node, const char *dst)
 {
 	struct prefix eid = PREFIX(dst);
 	const struct mapping *mapping =
-		mapping_of(prefix_tree_match(&node->control->map_cache.tree, &eid));
+		mapping_of(prefix_tree_match(&node->control->itr.map_cache.tree, &eid));
 
 	CHECK(mapping != NULL);
 	return mapping;

@@ -42,5 +42,5 @@ void server_hear(struct node *server, struct key key, uint64_t nonce, uint32_t f
 /* How far back the last message of a type was sent. There must be one. */
 unsigned int sim_find_sent(const struct sim *sim, enum lisp_type type, struct message *message);
 
-#define COUNT(node, name) ((node)->control->counters[COUNTER_##name])
+#define COUNT(node, name) ((node)->control->core.counters[COUNTER_##name])
 #define SITE_KEY key_of("site", 1, LISP_HMAC_SHA256_HKDF)

@@ -80,7 +80,7 @@ own_prefix_add(struct router *r, const struct args *args, struct error *error)
 		return -1;
 	if (router_add_database(r, &eid, &locator) == 0)
 		return 0;
-	if (r->control->database.tree.count >= DATABASE_ENTRIES_MAX)
+	if (r->control->etr.database.tree.count >= DATABASE_ENTRIES_MAX)
 		return error_set(error, "the database holds at most %u prefixes",
 				 DATABASE_ENTRIES_MAX);
 	return error_no_memory(error);
@@ -113,28 +113,28 @@ server_add(struct router *r, const struct args *args, struct error *error)
 
 	if (router_need_store(r, error) != 0)
 		return -1;
-	return outcome(etr_add_map_server(r->control, &arg(args, "address")->addr, key_of(args),
-					  flags, arg(args, "legacy")->given),
+	return outcome(etr_add_map_server(&r->control->etr, &arg(args, "address")->addr,
+					  key_of(args), flags, arg(args, "legacy")->given),
 		       error);
 }
 
 static int
 server_del(struct router *r, const struct args *args, struct error *error __rte_unused)
 {
-	etr_del_map_server(r->control, &arg(args, "address")->addr);
+	etr_del_map_server(&r->control->etr, &arg(args, "address")->addr);
 	return 0;
 }
 
 static int
 pitr_add(struct router *r, const struct args *args, struct error *error)
 {
-	return outcome(smr_add_pitr(r->control, &arg(args, "address")->addr), error);
+	return outcome(smr_add_pitr(&r->control->etr, &arg(args, "address")->addr), error);
 }
 
 static int
 pitr_del(struct router *r, const struct args *args, struct error *error __rte_unused)
 {
-	smr_del_pitr(r->control, &arg(args, "address")->addr);
+	smr_del_pitr(&r->control->etr, &arg(args, "address")->addr);
 	return 0;
 }
 
@@ -195,14 +195,14 @@ visit_own_prefix(struct call *call, struct prefix_node *node)
 {
 	struct record record;
 
-	database_record(call->router->control, database_entry_of(node), &record);
+	database_record(&call->router->control->etr, database_entry_of(node), &record);
 	json_array_append_new(call->result, json_record(&record));
 }
 
 static int
 show_database(struct call *call)
 {
-	return view_page(call, &call->router->control->database.tree, NULL, visit_own_prefix);
+	return view_page(call, &call->router->control->etr.database.tree, NULL, visit_own_prefix);
 }
 
 static int
@@ -212,15 +212,16 @@ show_servers(struct call *call)
 	const struct map_server *server;
 
 	call->result = json_array();
-	TAILQ_FOREACH(server, &c->map_servers, link)
+	TAILQ_FOREACH(server, &c->etr.map_servers, link)
 		json_array_append_new(
 			call->result,
 			json_pack("{so ss ss sI sI so}", "address", json_addr(&server->addr), "key",
 				  server->keys->name, "state",
-				  register_is_current(c, server) ? "registered" : "unregistered",
+				  register_is_current(&c->etr, server) ? "registered"
+								       : "unregistered",
 				  "registers", (json_int_t)server->sent, "notifies",
 				  (json_int_t)server->acknowledged, "last-notify-s",
-				  json_seconds(server->acknowledged_at, c->now)));
+				  json_seconds(server->acknowledged_at, c->core.now)));
 	return 0;
 }
 

@@ -129,7 +129,7 @@ follow_natively(struct walk *walk)
 static void
 follow_miss(struct walk *walk)
 {
-	if (walk->router->control->pending.resolver_count > 0) {
+	if (walk->router->control->itr.pending.resolver_count > 0) {
 		end_in_hold(walk, "a Map-Reply");
 		return;
 	}

@@ -9,16 +9,16 @@ run_lig(struct call *call)
 	struct control *c = call->router->control;
 	struct lig *lig;
 
-	if (c->pending.resolver_count == 0)
+	if (c->itr.pending.resolver_count == 0)
 		return error_set(&call->error,
 				 "there is no Map-Resolver to ask: `map-resolver add ADDR`");
 	if (call->page == 0)
-		call->totals[0] = lig_start(c, &eid);
+		call->totals[0] = lig_start(&c->itr, &eid);
 	if (call->totals[0] == 0)
 		return error_set(&call->error, "%u requests are under way already: try again",
 				 LIGS_MAX);
 
-	lig = lig_find(c, call->totals[0]);
+	lig = lig_find(&c->itr, call->totals[0]);
 	if (lig != NULL && lig->state == LIG_WAITING) {
 		call->more = call->waiting = true;
 		return 0;
@@ -26,7 +26,7 @@ run_lig(struct call *call)
 	if (lig != NULL && lig->state == LIG_ANSWERED)
 		call->result = json_answer(lig->records, &lig->from, lig->round_trip);
 	if (lig != NULL)
-		lig_end(c, lig);
+		lig_end(&c->itr, lig);
 	return call->result != NULL
 		       ? 0
 		       : error_set(&call->error, "no answer for %s", prefix_text(&eid).s);

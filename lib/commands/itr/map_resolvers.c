@@ -30,13 +30,13 @@ resolver_add(struct router *r, const struct args *args, struct error *error)
 
 	if (resolver.subscribe && router_need_store(r, error) != 0)
 		return -1;
-	return outcome(map_resolver_add(r->control, &resolver, key_of(args)), error);
+	return outcome(map_resolver_add(&r->control->itr, &resolver, key_of(args)), error);
 }
 
 static int
 resolver_del(struct router *r, const struct args *args, struct error *error __rte_unused)
 {
-	map_resolver_del(r->control, &arg(args, "address")->addr);
+	map_resolver_del(&r->control->itr, &arg(args, "address")->addr);
 	return 0;
 }
 
@@ -47,7 +47,7 @@ publication_add(struct router *r, const struct args *args, struct error *error)
 
 	if (router_need_store(r, error) != 0)
 		return -1;
-	return outcome(subscribe_add_configured(r->control, &prefix, key_of(args),
+	return outcome(subscribe_add_configured(&r->control->itr, &prefix, key_of(args),
 						arg(args, "nonce")->number),
 		       error);
 }
@@ -57,7 +57,7 @@ publication_del(struct router *r, const struct args *args, struct error *error _
 {
 	struct prefix prefix = arg_prefix(args, "prefix");
 
-	subscribe_del_configured(r->control, &prefix);
+	subscribe_del_configured(&r->control->itr, &prefix);
 	return 0;
 }
 
@@ -115,7 +115,7 @@ visit_subscribed(struct call *call, struct prefix_node *node)
 static int
 show_publications(struct call *call)
 {
-	return view_page(call, &call->router->control->subscribed, NULL, visit_subscribed);
+	return view_page(call, &call->router->control->itr.subscribed, NULL, visit_subscribed);
 }
 
 static const struct command views[] = {

@@ -55,9 +55,9 @@ mapping_add(struct router *r, const struct args *args, struct error *error)
 	const struct value *action = arg(args, "action");
 	struct set_locator locator = locator_of(args);
 
-	return outcome(action->given
-			       ? map_cache_add_action(r->control, &eid, actions[action->number])
-			       : map_cache_add_locator(r->control, &eid, &locator),
+	return outcome(action->given ? map_cache_add_action(&r->control->itr, &eid,
+							    actions[action->number])
+				     : map_cache_add_locator(&r->control->itr, &eid, &locator),
 		       error);
 }
 
@@ -67,9 +67,10 @@ mapping_del(struct router *r, const struct args *args, struct error *error)
 	struct prefix eid = arg_prefix(args, "prefix");
 
 	if (!arg(args, "action")->given)
-		return outcome(map_cache_del_locator(r->control, &eid, &arg(args, "rloc")->addr),
-			       error);
-	map_cache_del_action(r->control, &eid);
+		return outcome(
+			map_cache_del_locator(&r->control->itr, &eid, &arg(args, "rloc")->addr),
+			error);
+	map_cache_del_action(&r->control->itr, &eid);
 	return 0;
 }
 
@@ -84,13 +85,13 @@ petr_add(struct router *r, const struct args *args, struct error *error)
 {
 	struct set_locator locator = locator_of(args);
 
-	return outcome(map_cache_add_petr(r->control, &locator), error);
+	return outcome(map_cache_add_petr(&r->control->itr, &locator), error);
 }
 
 static int
 petr_del(struct router *r, const struct args *args, struct error *error)
 {
-	return outcome(map_cache_del_petr(r->control, &arg(args, "rloc")->addr), error);
+	return outcome(map_cache_del_petr(&r->control->itr, &arg(args, "rloc")->addr), error);
 }
 
 static const struct command commands[] = {
@@ -132,7 +133,7 @@ map_cache_limit_check(const struct config *config, const struct args *args, stru
 static void
 set_map_cache_limit(struct router *r, uint64_t value)
 {
-	r->control->map_cache.limit = value;
+	r->control->itr.map_cache.limit = value;
 }
 
 static const struct command settings[] = {

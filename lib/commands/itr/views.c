@@ -6,7 +6,7 @@
 static const char *
 rloc_state(const struct router *r, const struct rloc *rloc)
 {
-	if (!control_has_rloc(r->control, rloc->addr.family))
+	if (!local_rloc_has_family(&r->control->core, rloc->addr.family))
 		return "no-local-rloc";
 	return !rloc->routable ? "no-route" : rloc_is_up(rloc) ? "up" : "down";
 }
@@ -71,7 +71,7 @@ visit_mapping(struct call *call, struct prefix_node *node)
 static int
 show_map_cache(struct call *call)
 {
-	const struct prefix_tree *tree = &call->router->control->map_cache.tree;
+	const struct prefix_tree *tree = &call->router->control->itr.map_cache.tree;
 	struct prefix eid = arg_prefix(&call->args, "eid");
 	struct prefix_node *match;
 
@@ -96,11 +96,11 @@ static int
 show_map_cache_summary(struct call *call)
 {
 	const struct control *c = call->router->control;
-	json_int_t entries = (json_int_t)c->map_cache.tree.count;
-	json_int_t learned = (json_int_t)c->map_cache.learned_count;
+	json_int_t entries = (json_int_t)c->itr.map_cache.tree.count;
+	json_int_t learned = (json_int_t)c->itr.map_cache.learned_count;
 
 	if (arg(&call->args, "iid")->given) {
-		view_page(call, &c->map_cache.tree, NULL, count_mapping);
+		view_page(call, &c->itr.map_cache.tree, NULL, count_mapping);
 		json_decref(call->result);
 		call->result = NULL;
 		if (call->more)
@@ -110,9 +110,9 @@ show_map_cache_summary(struct call *call)
 	}
 	call->result = json_pack(
 		"{sI sI sI sI sI sI si}", "entries", entries, "learned", learned, "static",
-		entries - learned, "limit", (json_int_t)c->map_cache.limit, "locator-sets",
-		(json_int_t)c->locators.set_count, "rlocs", (json_int_t)c->locators.rloc_count,
-		"pending-requests", c->pending.waiting);
+		entries - learned, "limit", (json_int_t)c->itr.map_cache.limit, "locator-sets",
+		(json_int_t)c->itr.locators.set_count, "rlocs",
+		(json_int_t)c->itr.locators.rloc_count, "pending-requests", c->itr.pending.waiting);
 	return 0;
 }
 
@@ -121,7 +121,7 @@ clear_mapping(struct call *call, struct prefix_node *node)
 {
 	if (mapping_of(node)->learned == NULL)
 		return;
-	map_cache_forget(call->router->control, mapping_of(node));
+	map_cache_forget(&call->router->control->itr, mapping_of(node));
 	call->totals[0]++;
 }
 
@@ -131,9 +131,9 @@ clear_map_cache(struct call *call)
 	struct prefix within = arg_prefix(&call->args, "prefix");
 	const struct prefix *only = arg(&call->args, "prefix")->given ? &within : NULL;
 
-	view_page(call, &call->router->control->map_cache.tree, only, clear_mapping);
+	view_page(call, &call->router->control->itr.map_cache.tree, only, clear_mapping);
 	if (!call->more && call->totals[0] > 0)
-		subscribe_refill(call->router->control, only);
+		subscribe_refill(&call->router->control->itr, only);
 	json_decref(call->result);
 	call->result =
 		call->more ? NULL : json_pack("{sI}", "cleared", (json_int_t)call->totals[0]);
@@ -164,7 +164,7 @@ rloc_row(const struct router *r, const struct rloc *rloc)
 static int
 show_rlocs(struct call *call)
 {
-	struct rloc *rloc = rloc_seek(call->router->control, &call->cursor.addr);
+	struct rloc *rloc = rloc_seek(&call->router->control->itr, &call->cursor.addr);
 
 	call->result = json_array();
 	for (unsigned int rows = 0; rloc != NULL && rows < PAGE_ROWS;
@@ -180,7 +180,7 @@ show_rlocs(struct call *call)
 static int
 show_resolvers(struct call *call)
 {
-	const struct pending_requests *pending = &call->router->control->pending;
+	const struct pending_requests *pending = &call->router->control->itr.pending;
 
 	call->result = json_array();
 	for (unsigned int i = 0; i < pending->resolver_count; i++) {

@@ -125,7 +125,7 @@ keys_forget_deleted(void)
 static void
 keep(struct control *c, const struct args *args)
 {
-	struct keychain *chain = keychain_get(c, arg(args, "name")->text);
+	struct keychain *chain = keychain_get(&c->core, arg(args, "name")->text);
 	struct deleted_key *deleted = malloc(sizeof(*deleted));
 
 	if (deleted != NULL && (deleted->statement = statement_new(args)) != NULL) {
@@ -134,7 +134,7 @@ keep(struct control *c, const struct args *args)
 	} else {
 		free(deleted);
 	}
-	keychain_put(c, chain);
+	keychain_put(&c->core, chain);
 }
 
 static bool
@@ -168,9 +168,9 @@ key_add(struct router *r, const struct args *args, struct error *error)
 		   read_secret(arg(args, "secret-file")->text, &key, error) != 0) {
 		return -1;
 	}
-	ret = keychain_add_key(r->control, arg(args, "name")->text, &key);
+	ret = keychain_add_key(&r->control->core, arg(args, "name")->text, &key);
 	explicit_bzero(&key, sizeof(key));
-	register_restart(r->control);
+	register_restart(&r->control->etr);
 	return outcome(ret, error);
 }
 
@@ -179,8 +179,8 @@ key_del(struct router *r, const struct args *args, struct error *error __rte_unu
 {
 	if (keeping && arg(args, "secret-file")->given)
 		keep(r->control, args);
-	keychain_del_key(r->control, arg(args, "name")->text, arg(args, "id")->number);
-	register_restart(r->control);
+	keychain_del_key(&r->control->core, arg(args, "name")->text, arg(args, "id")->number);
+	register_restart(&r->control->etr);
 	return 0;
 }
 

@@ -15,14 +15,14 @@ role_add(struct router *r, const struct args *args, struct error *error)
 
 	if (role == ROLE_MAP_SERVER && router_need_store(r, error) != 0)
 		return -1;
-	router_set_roles(r, r->control->roles | role);
+	router_set_roles(r, r->control->core.roles | role);
 	return 0;
 }
 
 static int
 role_del(struct router *r, const struct args *args, struct error *error __rte_unused)
 {
-	router_set_roles(r, r->control->roles & ~(1U << arg(args, "role")->number));
+	router_set_roles(r, r->control->core.roles & ~(1U << arg(args, "role")->number));
 	return 0;
 }
 

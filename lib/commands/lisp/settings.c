@@ -19,7 +19,7 @@ set_request_rate(struct router *r, uint64_t value)
 static void
 set_reply_rate(struct router *r, uint64_t value)
 {
-	r->control->reply_limits.per_second = value;
+	r->control->core.reply_limits.per_second = value;
 }
 
 static void
@@ -44,7 +44,7 @@ set_miss_rate(struct router *r, uint64_t value)
 static int
 set_xtr_id(struct router *r, const struct args *args, struct error *error __rte_unused)
 {
-	struct xtr_identity identity = r->control->identity;
+	struct xtr_identity identity = r->control->core.identity;
 
 	memcpy(identity.xtr_id, args->values[0].xtr_id, sizeof(identity.xtr_id));
 	control_set_identity(r->control, &identity);
@@ -60,7 +60,7 @@ unset_xtr_id(struct router *r, const struct args *args __rte_unused, struct erro
 static void
 set_site_id(struct router *r, uint64_t value)
 {
-	struct xtr_identity identity = r->control->identity;
+	struct xtr_identity identity = r->control->core.identity;
 
 	identity.site_id = value;
 	control_set_identity(r->control, &identity);
@@ -69,7 +69,7 @@ set_site_id(struct router *r, uint64_t value)
 static void
 set_probe_interval(struct router *r, uint64_t value)
 {
-	probe_set_interval(r->control, value);
+	probe_set_interval(&r->control->itr, value);
 }
 
 static void
@@ -97,19 +97,19 @@ tcp_mss_check(const struct config *config __rte_unused, const struct args *args,
 static void
 set_shortest_ipv4(struct router *r, uint64_t value)
 {
-	r->control->map_cache.shortest[0] = value;
+	r->control->itr.map_cache.shortest[0] = value;
 }
 
 static void
 set_shortest_ipv6(struct router *r, uint64_t value)
 {
-	r->control->map_cache.shortest[1] = value;
+	r->control->itr.map_cache.shortest[1] = value;
 }
 
 static void
 set_lisp_sec(struct router *r, uint64_t value)
 {
-	r->control->lisp_sec_required = value == REQUIRED_SECURITY;
+	r->control->core.lisp_sec_required = value == REQUIRED_SECURITY;
 }
 
 static const struct command commands[] = {

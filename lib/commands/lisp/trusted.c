@@ -15,13 +15,13 @@ static const char *const off_on[] = {"off", "on", NULL};
 
 static const struct {
 	const char *words;
-	enum mark mark;
+	enum trusted_feature trusted;
 	enum feature feature;
 } switches[] = {
-	{"set locator-status-bits", MARK_STATUS_BITS, FEATURE_STATUS_BITS},
-	{"set echo-nonce", MARK_ECHO_NONCE, FEATURE_ECHO_NONCE},
-	{"set map-versioning", MARK_VERSIONS, FEATURE_VERSIONS},
-	{"set gleaning", MARK_GLEANING, FEATURE_GLEANING},
+	{"set locator-status-bits", TRUSTED_STATUS_BITS, FEATURE_STATUS_BITS},
+	{"set echo-nonce", TRUSTED_ECHO_NONCE, FEATURE_ECHO_NONCE},
+	{"set map-versioning", TRUSTED_VERSIONS, FEATURE_VERSIONS},
+	{"set gleaning", TRUSTED_GLEANING, FEATURE_GLEANING},
 };
 
 /* A `set deployment public` on a later line of a file has the error instead. */
@@ -62,12 +62,13 @@ set_deployment(struct router *r __rte_unused, uint64_t value __rte_unused)
 static void
 turn(struct router *r, const struct command *command, bool on)
 {
-	unsigned int marks = r->control->marks.enabled;
+	unsigned int before = r->control->core.trusted;
 
 	for (size_t i = 0; i < RTE_DIM(switches); i++) {
 		if (strcmp(switches[i].words, command->words) != 0)
 			continue;
-		marks_enable(r->control, on ? marks | switches[i].mark : marks & ~switches[i].mark);
+		control_set_trusted(r->control, on ? before | switches[i].trusted
+						   : before & ~switches[i].trusted);
 		router_set_feature(r, switches[i].feature, on);
 	}
 }
@@ -89,7 +90,7 @@ switch_unset(struct router *r, const struct args *args, struct error *error __rt
 static void
 set_use_lsb_delay(struct router *r, uint64_t value)
 {
-	r->control->marks.use_lsb_delay = value;
+	r->control->etr.use_lsb_delay = value;
 }
 
 /* clang-format off */

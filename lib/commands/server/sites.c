@@ -62,12 +62,12 @@ static int
 site_add(struct router *r, const struct args *args, struct error *error)
 {
 	struct site_line line = line_of(args);
-	const struct site_prefix *allowed = site_prefix_over(r->control, &line.prefix);
+	const struct site_prefix *allowed = site_prefix_over(&r->control->server, &line.prefix);
 
 	if (allowed != NULL && allowed->node.prefix.len == line.prefix.len &&
 	    strcmp(allowed->site->name, line.name) != 0)
 		return prefix_taken(&line.prefix, allowed->site->name, error);
-	return outcome(site_add_line(r->control, &line), error);
+	return outcome(site_add_line(&r->control->server, &line), error);
 }
 
 static int
@@ -75,7 +75,7 @@ site_del(struct router *r, const struct args *args, struct error *error __rte_un
 {
 	struct site_line line = line_of(args);
 
-	site_del_line(r->control, &line);
+	site_del_line(&r->control->server, &line);
 	return 0;
 }
 
@@ -84,7 +84,7 @@ denial_add(struct router *r, const struct args *args, struct error *error)
 {
 	struct prefix prefix = arg_prefix(args, "prefix");
 
-	return outcome(registrations_add_denial(r->control, &prefix), error);
+	return outcome(registrations_add_denial(&r->control->server, &prefix), error);
 }
 
 static int
@@ -92,7 +92,7 @@ denial_del(struct router *r, const struct args *args, struct error *error __rte_
 {
 	struct prefix prefix = arg_prefix(args, "prefix");
 
-	registrations_del_denial(r->control, &prefix);
+	registrations_del_denial(&r->control->server, &prefix);
 	return 0;
 }
 
@@ -109,9 +109,9 @@ forward_add(struct router *r, const struct args *args, struct error *error)
 {
 	struct prefix prefix = arg_prefix(args, "prefix");
 
-	return outcome(
-		forward_rule_add(r->control, &prefix, &arg(args, "address")->addr, key_of(args)),
-		error);
+	return outcome(forward_rule_add(&r->control->server, &prefix, &arg(args, "address")->addr,
+					key_of(args)),
+		       error);
 }
 
 static int
@@ -119,7 +119,7 @@ forward_del(struct router *r, const struct args *args, struct error *error __rte
 {
 	struct prefix prefix = arg_prefix(args, "prefix");
 
-	forward_rule_del(r->control, &prefix, &arg(args, "address")->addr);
+	forward_rule_del(&r->control->server, &prefix, &arg(args, "address")->addr);
 	return 0;
 }
 
@@ -172,7 +172,7 @@ REGISTER_COMMANDS(commands, RANK_LISP)
 static void
 set_registration_limit(struct router *r, uint64_t value)
 {
-	r->control->registrations.limit = value;
+	r->control->server.registrations.limit = value;
 }
 
 static const struct command settings[] = {
@@ -209,7 +209,7 @@ show_sites(struct call *call)
 	const struct value *name = arg(&call->args, "name");
 	char *cursor = (char *)call->cursor.bytes;
 	struct site_entry *site =
-		site_seek(call->router->control, name->given ? name->text : cursor);
+		site_seek(&call->router->control->server, name->given ? name->text : cursor);
 
 	if (name->given && (site == NULL || strcmp(site->name, name->text) != 0))
 		return error_set(&call->error, "there is no site %s", name->text);
@@ -249,7 +249,7 @@ show_registrations(struct call *call)
 {
 	struct prefix within = arg_prefix(&call->args, "prefix");
 
-	return view_page(call, &call->router->control->registrations.tree,
+	return view_page(call, &call->router->control->server.registrations.tree,
 			 arg(&call->args, "prefix")->given ? &within : NULL, visit_registration);
 }
 

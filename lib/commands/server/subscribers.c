@@ -14,13 +14,13 @@ member_add(struct router *r, const struct args *args, struct error *error)
 	struct xtr_identity identity = {.site_id = arg(args, "site-id")->number};
 
 	memcpy(identity.xtr_id, arg(args, "xtr-id")->xtr_id, sizeof(identity.xtr_id));
-	return outcome(subscriber_add(r->control, &identity, key_of(args)), error);
+	return outcome(subscriber_add(&r->control->server, &identity, key_of(args)), error);
 }
 
 static int
 member_del(struct router *r, const struct args *args, struct error *error __rte_unused)
 {
-	subscriber_del(r->control, arg(args, "xtr-id")->xtr_id);
+	subscriber_del(&r->control->server, arg(args, "xtr-id")->xtr_id);
 	return 0;
 }
 
@@ -50,8 +50,9 @@ configured_add(struct router *r, const struct args *args, struct error *error)
 
 	if (router_need_store(r, error) != 0)
 		return -1;
-	if (subscription_add_configured(r->control, &prefix, arg(args, "subscriber")->xtr_id,
-					&arg(args, "rloc")->addr, arg(args, "nonce")->number,
+	if (subscription_add_configured(&r->control->server, &prefix,
+					arg(args, "subscriber")->xtr_id, &arg(args, "rloc")->addr,
+					arg(args, "nonce")->number,
 					arg(args, "locked")->given) != 0)
 		return error_set(error, "there is no room for it: raise `set subscription-limit`");
 	return 0;
@@ -62,7 +63,7 @@ configured_del(struct router *r, const struct args *args, struct error *error __
 {
 	struct prefix prefix = arg_prefix(args, "prefix");
 
-	subscription_del_configured(r->control, &prefix, arg(args, "subscriber")->xtr_id);
+	subscription_del_configured(&r->control->server, &prefix, arg(args, "subscriber")->xtr_id);
 	return 0;
 }
 
@@ -111,19 +112,19 @@ subscription_limit_check(const struct config *config, const struct args *args, s
 static void
 set_subscription_limit(struct router *r, uint64_t value)
 {
-	r->control->pubsub.limit = value;
+	r->control->server.pubsub.limit = value;
 }
 
 static void
 set_notify_rate(struct router *r, uint64_t value)
 {
-	r->control->pubsub.notifies_per_second = value;
+	r->control->server.pubsub.notifies_per_second = value;
 }
 
 static void
 set_temporary_ttl(struct router *r, uint64_t value)
 {
-	r->control->pubsub.temporary_ttl = value;
+	r->control->server.pubsub.temporary_ttl = value;
 }
 
 static const struct command settings[] = {
@@ -184,7 +185,7 @@ visit_topic(struct call *call, struct prefix_node *node)
 static int
 show_subscriptions(struct call *call)
 {
-	return view_page(call, &call->router->control->pubsub.topics, NULL, visit_topic);
+	return view_page(call, &call->router->control->server.pubsub.topics, NULL, visit_topic);
 }
 
 static const struct command views[] = {

@@ -33,7 +33,7 @@ write_learned(struct writer *w, const struct control *c, const struct mapping *m
 	struct record record;
 
 	/* A set whose locators were all refused would come back as a negative mapping. */
-	if (learned->origin == LEARNED_BY_GLEANING || learned->expires_at <= c->now ||
+	if (learned->origin == LEARNED_BY_GLEANING || learned->expires_at <= c->core.now ||
 	    (set->action == ACTION_ENCAPSULATE && set->count == 0))
 		return;
 	record_init(&record, &mapping->node.prefix, 0);
@@ -42,7 +42,7 @@ write_learned(struct writer *w, const struct control *c, const struct mapping *m
 	record.authoritative = learned->authoritative;
 	for (unsigned int i = 0; i < set->count; i++)
 		add_locator(&record, &set->members[i].locator);
-	write_u64(w, (learned->expires_at - c->now) / MILLISECOND);
+	write_u64(w, (learned->expires_at - c->core.now) / MILLISECOND);
 	write_bytes(w, &learned->source, sizeof(learned->source));
 	record_write(w, &record);
 }
@@ -50,7 +50,7 @@ write_learned(struct writer *w, const struct control *c, const struct mapping *m
 void
 map_cache_file_next(struct map_cache_file *s, const struct control *c, uint64_t unix_ms)
 {
-	const struct prefix_node *node = prefix_tree_seek(&c->map_cache.tree, &s->next);
+	const struct prefix_node *node = prefix_tree_seek(&c->itr.map_cache.tree, &s->next);
 	struct writer w = writer_of(s->slice, sizeof(s->slice));
 
 	if (s->next.addr.family == FAMILY_NONE) {
@@ -58,7 +58,7 @@ map_cache_file_next(struct map_cache_file *s, const struct control *c, uint64_t 
 		write_u32(&w, VERSION);
 		write_u64(&w, unix_ms);
 	}
-	if (c->map_cache.learned_count == 0)
+	if (c->itr.map_cache.learned_count == 0)
 		node = NULL;
 	for (unsigned int i = 0;
 	     node != NULL && i < SLICE_MAPPINGS && w.len + ENTRY_ROOM < sizeof(s->slice);
@@ -81,9 +81,9 @@ forget_around(struct control *c, const struct prefix *eid)
 {
 	struct mapping *cover;
 
-	while ((cover = mapping_of(prefix_tree_match(&c->map_cache.tree, eid))) != NULL &&
+	while ((cover = mapping_of(prefix_tree_match(&c->itr.map_cache.tree, eid))) != NULL &&
 	       cover->learned != NULL)
-		map_cache_forget(c, cover);
+		map_cache_forget(&c->itr, cover);
 }
 
 static void
@@ -98,14 +98,15 @@ restore_entries(struct control *c, struct reader *r, uint64_t elapsed_ms)
 		record_read(r, &record);
 		if (r->error != WIRE_OK)
 			return;
-		if (left_ms <= elapsed_ms || mapping_shadowed(c, &record.eid))
+		if (left_ms <= elapsed_ms || mapping_shadowed(&c->itr, &record.eid))
 			continue;
-		if (c->map_cache.tree.count >= c->map_cache.limit ||
-		    map_cache_install(c, &record, c->now + (left_ms - elapsed_ms) * MILLISECOND,
+		if (c->itr.map_cache.tree.count >= c->itr.map_cache.limit ||
+		    map_cache_install(&c->itr, &record,
+				      c->core.now + (left_ms - elapsed_ms) * MILLISECOND,
 				      &source) != 0)
 			forget_around(c, &record.eid);
 		else
-			subscribe_later(c, &record.eid);
+			subscribe_later(&c->itr, &record.eid);
 	}
 }
 
@@ -131,7 +132,7 @@ map_cache_file_restore(struct control *c, const uint8_t *data, size_t len, uint6
 		return error_set(error, "it is damaged");
 
 	/* A clock that went back cannot lengthen a TTL. */
-	if (c->roles & (ROLE_ITR | ROLE_PITR | ROLE_RTR))
+	if (c->core.roles & (ROLE_ITR | ROLE_PITR | ROLE_RTR))
 		restore_entries(c, &r, unix_ms > saved_ms ? unix_ms - saved_ms : 0);
-	return (long)c->map_cache.learned_count;
+	return (long)c->itr.map_cache.learned_count;
 }

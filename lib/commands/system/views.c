@@ -54,10 +54,10 @@ show_stats(struct call *call)
 	put_count(forwarding, "decapsulated", stats.decapsulated);
 	put_count(forwarding, "routed", stats.routed);
 
-	call->result = json_pack("{so so so so so}", "packets", packets, "forwarding", forwarding,
-				 "drops", json_drops(&stats), "slow-path",
-				 json_counts(slow_names, stats.slow, SLOW_COUNT), "control",
-				 json_counts(counter_names, r->control->counters, COUNTER_COUNT));
+	call->result = json_pack(
+		"{so so so so so}", "packets", packets, "forwarding", forwarding, "drops",
+		json_drops(&stats), "slow-path", json_counts(slow_names, stats.slow, SLOW_COUNT),
+		"control", json_counts(counter_names, r->control->core.counters, COUNTER_COUNT));
 	return 0;
 }
 

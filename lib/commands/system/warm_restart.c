@@ -39,7 +39,7 @@ unix_ms(void)
 static void
 take_slice(struct router *r, void *unused __rte_unused)
 {
-	state.learned_count = r->control->map_cache.learned_count;
+	state.learned_count = r->control->itr.map_cache.learned_count;
 	map_cache_file_next(&state.writing, r->control, unix_ms());
 }
 

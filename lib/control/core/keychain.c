@@ -2,7 +2,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "control/control.h"
+#include "control/core/core.h"
 
 #define FINGERPRINT_CONTEXT "pxtr key fingerprint"
 
@@ -15,41 +15,41 @@ compare_names(const struct keychain *a, const struct keychain *b)
 TREE_FUNCTIONS(keychain_tree, keychain, link, compare_names)
 
 static struct keychain *
-find_chain(struct control *c, const char *name)
+find_chain(struct core *core, const char *name)
 {
 	struct keychain wanted;
 
 	snprintf(wanted.name, sizeof(wanted.name), "%s", name);
-	return RB_FIND(keychain_tree, &c->keychains, &wanted);
+	return RB_FIND(keychain_tree, &core->keychains, &wanted);
 }
 
 struct keychain *
-keychain_get(struct control *c, const char *name)
+keychain_get(struct core *core, const char *name)
 {
-	struct keychain *chain = find_chain(c, name);
+	struct keychain *chain = find_chain(core, name);
 
 	if (chain == NULL) {
 		chain = calloc(1, sizeof(*chain));
 		if (chain == NULL)
 			return NULL;
 		snprintf(chain->name, sizeof(chain->name), "%s", name);
-		RB_INSERT(keychain_tree, &c->keychains, chain);
+		RB_INSERT(keychain_tree, &core->keychains, chain);
 	}
 	chain->references++;
 	return chain;
 }
 
 void
-keychain_put(struct control *c, struct keychain *chain)
+keychain_put(struct core *core, struct keychain *chain)
 {
 	if (chain == NULL || --chain->references > 0)
 		return;
-	RB_REMOVE(keychain_tree, &c->keychains, chain);
+	RB_REMOVE(keychain_tree, &core->keychains, chain);
 	free(chain);
 }
 
 int
-keychain_add_key(struct control *c, const char *name, const struct key *key)
+keychain_add_key(struct core *core, const char *name, const struct key *key)
 {
 	struct chain_key *added = malloc(sizeof(*added)), *above = NULL, *other;
 	struct bytes context = {FINGERPRINT_CONTEXT, strlen(FINGERPRINT_CONTEXT)};
@@ -59,7 +59,7 @@ keychain_add_key(struct control *c, const char *name, const struct key *key)
 
 	if (added != NULL &&
 	    crypto_hmac(DIGEST_SHA256, (struct bytes){key->secret, key->len}, context, 0, 0, mac))
-		chain = keychain_get(c, name);
+		chain = keychain_get(core, name);
 	if (chain == NULL) {
 		free(added);
 		return -1;
@@ -77,31 +77,31 @@ keychain_add_key(struct control *c, const char *name, const struct key *key)
 }
 
 void
-keychain_del_key(struct control *c, const char *name, uint8_t id)
+keychain_del_key(struct core *core, const char *name, uint8_t id)
 {
-	struct keychain *chain = find_chain(c, name);
+	struct keychain *chain = find_chain(core, name);
 	struct chain_key *doomed = OWNER(keychain_find(chain, id), struct chain_key, key);
 
 	LIST_REMOVE(doomed, link);
 	explicit_bzero(doomed, sizeof(*doomed));
 	free(doomed);
-	keychain_put(c, chain);
+	keychain_put(core, chain);
 }
 
 /* Their users are gone by now. */
 void
-keychains_fini(struct control *c)
+keychains_fini(struct core *core)
 {
 	struct keychain *chain, *next;
 
-	RB_FOREACH_SAFE(chain, keychain_tree, &c->keychains, next) {
+	RB_FOREACH_SAFE(chain, keychain_tree, &core->keychains, next) {
 		for (struct chain_key *key = LIST_FIRST(&chain->keys), *after; key != NULL;
 		     key = after) {
 			after = LIST_NEXT(key, link);
 			explicit_bzero(key, sizeof(*key));
 			free(key);
 		}
-		RB_REMOVE(keychain_tree, &c->keychains, chain);
+		RB_REMOVE(keychain_tree, &core->keychains, chain);
 		free(chain);
 	}
 }

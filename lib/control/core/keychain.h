@@ -10,7 +10,7 @@
 
 #define CONTROL_NAME_MAX 31
 
-struct control;
+struct core;
 
 struct chain_key {
 	LIST_ENTRY(chain_key) link; /* by falling ID */
@@ -27,11 +27,11 @@ struct keychain {
 RB_HEAD(keychain_tree, keychain);
 
 /* A new reference to the chain of a name, which may be empty. NULL for lack of memory. */
-struct keychain *keychain_get(struct control *c, const char *name);
-void keychain_put(struct control *c, struct keychain *chain);
-int keychain_add_key(struct control *c, const char *name, const struct key *key);
-void keychain_del_key(struct control *c, const char *name, uint8_t id);
-void keychains_fini(struct control *c);
+struct keychain *keychain_get(struct core *core, const char *name);
+void keychain_put(struct core *core, struct keychain *chain);
+int keychain_add_key(struct core *core, const char *name, const struct key *key);
+void keychain_del_key(struct core *core, const char *name, uint8_t id);
+void keychains_fini(struct core *core);
 
 /* Both take NULL for a chain, and return NULL if there is no such key. */
 const struct key *keychain_find(const struct keychain *chain, uint8_t id);

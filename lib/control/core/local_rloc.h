@@ -6,7 +6,7 @@
 
 #define LOCAL_RLOCS_MAX 32
 
-struct control;
+struct core;
 
 struct local_rloc {
 	struct addr addr;
@@ -15,8 +15,9 @@ struct local_rloc {
 };
 
 /* The caller keeps within LOCAL_RLOCS_MAX. */
-void control_add_rloc(struct control *c, const struct local_rloc *rloc);
-void control_del_rloc(struct control *c, const struct addr *addr);
-void control_set_rloc_up(struct control *c, const struct addr *addr, bool up);
-const struct local_rloc *control_find_rloc(const struct control *c, const struct addr *addr);
-bool control_has_rloc(const struct control *c, enum family family);
+void local_rloc_add(struct core *core, const struct local_rloc *rloc);
+void local_rloc_del(struct core *core, const struct addr *addr);
+/* Returns true if that is a change. */
+bool local_rloc_set_up(struct core *core, const struct addr *addr, bool up);
+const struct local_rloc *local_rloc_find(const struct core *core, const struct addr *addr);
+bool local_rloc_has_family(const struct core *core, enum family family);

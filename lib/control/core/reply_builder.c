@@ -2,7 +2,7 @@
 #include <sys/param.h>
 
 #include "base/hash.h"
-#include "control/control.h"
+#include "control/core/core.h"
 
 const struct addr *
 incoming_choose_rloc(const struct map_request *request, const struct addr *from)
@@ -40,11 +40,12 @@ signature_size(const struct incoming_request *incoming)
 }
 
 void
-reply_begin(const struct control *c, struct reply *reply, const struct incoming_request *incoming)
+reply_begin(const struct core *core, struct reply *reply, const struct incoming_request *incoming)
 {
 	uint32_t flags = incoming->message->flags & LISP_REQUEST_PROBE ? LISP_REPLY_PROBE : 0;
 
-	if ((c->marks.enabled & MARK_ECHO_NONCE) && (c->roles & ROLE_ETR) && (c->roles & ROLE_ITR))
+	if ((core->trusted & TRUSTED_ECHO_NONCE) && (core->roles & ROLE_ETR) &&
+	    (core->roles & ROLE_ITR))
 		flags |= LISP_REPLY_ECHO_NONCE;
 	reply->incoming = incoming;
 	reply->authorization.count = 0;
@@ -63,12 +64,12 @@ authorize(struct reply *reply, const struct prefix *eid)
 }
 
 static bool
-add_entry(const struct control *c, struct reply *reply, const struct mapping_source *source,
-	  const struct prefix_node *node, const struct prefix *eid)
+add_entry(struct reply *reply, const struct mapping_source *source, const struct prefix_node *node,
+	  const struct prefix *eid)
 {
 	struct record record;
 
-	source->record(c, node, &record);
+	source->record(source->owner, node, &record);
 	record.eid = *eid;
 	for (unsigned int i = 0; i < record.locator_count; i++)
 		if ((reply->incoming->message->flags & LISP_REQUEST_PROBE) &&
@@ -100,8 +101,7 @@ level_ttls(struct writer *w, struct message_mark mark)
 
 /* A prefix goes with all its more-specifics or not at all. */
 static bool
-add_family(const struct control *c, struct reply *reply, const struct mapping_source *source,
-	   const struct prefix_node *best)
+add_family(struct reply *reply, const struct mapping_source *source, const struct prefix_node *best)
 {
 	struct message_mark mark = message_mark(&reply->writer);
 	bool alone = best->child[0] == NULL && best->child[1] == NULL;
@@ -109,7 +109,7 @@ add_family(const struct control *c, struct reply *reply, const struct mapping_so
 	for (const struct prefix_node *node = best;
 	     node != NULL && prefix_contains(&best->prefix, &node->prefix);
 	     node = alone ? NULL : prefix_tree_next(node)) {
-		if (!add_entry(c, reply, source, node, &node->prefix)) {
+		if (!add_entry(reply, source, node, &node->prefix)) {
 			message_rewind(&reply->writer, mark);
 			return false;
 		}
@@ -121,8 +121,7 @@ add_family(const struct control *c, struct reply *reply, const struct mapping_so
 }
 
 bool
-reply_add_match(const struct control *c, struct reply *reply, const struct mapping_source *source,
-		const struct prefix *eid)
+reply_add_match(struct reply *reply, const struct mapping_source *source, const struct prefix *eid)
 {
 	const struct prefix_node *best = prefix_tree_match(source->tree, eid);
 	struct prefix host = prefix_host(eid->iid, &eid->addr), gap;
@@ -131,12 +130,12 @@ reply_add_match(const struct control *c, struct reply *reply, const struct mappi
 		best = prefix_tree_match(source->tree, &host);
 	if (best == NULL)
 		return false;
-	if (add_family(c, reply, source, best))
+	if (add_family(reply, source, best))
 		return true;
 
 	/* Answer for as much around the address as hides no other prefix. */
 	gap = prefix_tree_gap(source->tree, &host);
-	if (add_entry(c, reply, source, prefix_tree_match(source->tree, &host), &gap))
+	if (add_entry(reply, source, prefix_tree_match(source->tree, &host), &gap))
 		authorize(reply, &gap);
 	return true;
 }
@@ -158,14 +157,14 @@ reply_add_negative(struct reply *reply, const struct prefix *eid, enum lisp_acti
  * bucket stands in for it.
  */
 bool
-reply_allowed(struct control *c, const struct addr *to)
+reply_allowed(struct core *core, const struct addr *to)
 {
 	struct rate *bucket =
-		&c->reply_limits.buckets[bytes_hash(0, to, 1 + addr_size(to)) % REPLY_BUCKETS];
+		&core->reply_limits.buckets[bytes_hash(0, to, 1 + addr_size(to)) % REPLY_BUCKETS];
 
-	if (rate_allow(bucket, c->now, c->reply_limits.per_second))
+	if (rate_allow(bucket, core->now, core->reply_limits.per_second))
 		return true;
-	c->counters[COUNTER_REPLIES_SUPPRESSED]++;
+	core->counters[COUNTER_REPLIES_SUPPRESSED]++;
 	return false;
 }
 
@@ -193,14 +192,14 @@ sign(struct reply *reply)
 }
 
 bool
-reply_send(struct control *c, struct reply *reply)
+reply_send(struct core *core, struct reply *reply)
 {
 	const struct incoming_request *incoming = reply->incoming;
 
-	if (!reply_allowed(c, incoming->reply_to) || (incoming->secured && !sign(reply)))
+	if (!reply_allowed(core, incoming->reply_to) || (incoming->secured && !sign(reply)))
 		return false;
-	c->counters[COUNTER_REPLIES_SENT]++;
-	control_send(c, &incoming->outer->dst, incoming->reply_to, incoming_port(incoming),
-		     &reply->writer);
+	core->counters[COUNTER_REPLIES_SENT]++;
+	core_send(core, &incoming->outer->dst, incoming->reply_to, incoming_port(incoming),
+		  &reply->writer);
 	return true;
 }

@@ -8,8 +8,10 @@
 
 #define REPLY_RATE_DEFAULT 10000
 #define REPLY_BUCKETS 1024
+/* The locators that fit any message of 576 bytes, with LISP-SEC's data. */
+#define REPLY_LOCATOR_BYTES_MAX 384
 
-struct control;
+struct core;
 
 struct reply_limits {
 	uint32_t per_second; /* to one address; 0 lifts the limit */
@@ -40,8 +42,8 @@ struct reply {
 /* A tree of prefixes, and the record of each. */
 struct mapping_source {
 	const struct prefix_tree *tree;
-	void (*record)(const struct control *c, const struct prefix_node *node,
-		       struct record *record);
+	void (*record)(const void *owner, const struct prefix_node *node, struct record *record);
+	const void *owner;
 };
 
 /* By preference of the family that the request came in, which is known to work. */
@@ -49,14 +51,14 @@ const struct addr *incoming_choose_rloc(const struct map_request *request, const
 /* The port that answers go to. */
 uint16_t incoming_port(const struct incoming_request *incoming);
 
-void reply_begin(const struct control *c, struct reply *reply,
+void reply_begin(const struct core *core, struct reply *reply,
 		 const struct incoming_request *incoming);
 /* Adds the best match for an EID with its more-specifics. False if there is no match. */
-bool reply_add_match(const struct control *c, struct reply *reply,
-		     const struct mapping_source *source, const struct prefix *eid);
+bool reply_add_match(struct reply *reply, const struct mapping_source *source,
+		     const struct prefix *eid);
 void reply_add_negative(struct reply *reply, const struct prefix *eid, enum lisp_action action,
 			uint32_t ttl);
 /* Signs it if the request asks for that. Returns false if it was not sent. */
-bool reply_send(struct control *c, struct reply *reply);
+bool reply_send(struct core *core, struct reply *reply);
 /* Takes a token for a message to an address that a request named. */
-bool reply_allowed(struct control *c, const struct addr *to);
+bool reply_allowed(struct core *core, const struct addr *to);

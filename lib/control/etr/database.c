@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
-#include "control/control.h"
+#include "control/etr/etr.h"
 
 /* In turn, so that a number is not used again while a worker may still have it. */
 static uint32_t
@@ -18,46 +18,46 @@ take_number(struct database *database)
 }
 
 static void
-entry_free(struct control *c, struct database_entry *entry)
+entry_free(struct etr *etr, struct database_entry *entry)
 {
-	c->database.numbers[entry->number / 64] &= ~(UINT64_C(1) << entry->number % 64);
-	timer_stop(&c->timers, &entry->use_lsb);
-	prefix_tree_remove(&c->database.tree, &entry->node);
+	etr->database.numbers[entry->number / 64] &= ~(UINT64_C(1) << entry->number % 64);
+	timer_stop(&etr->timers, &entry->use_lsb);
+	prefix_tree_remove(&etr->database.tree, &entry->node);
 	free(entry->locators);
 	free(entry);
 }
 
 static void
-locators_changed(struct control *c, struct database_entry *entry)
+locators_changed(struct etr *etr, struct database_entry *entry)
 {
 	/* Nobody has seen an entry that is still being configured. */
-	if (entry->created_at != c->now)
-		marks_suspend_status(c, entry);
-	marks_write_site(c, entry);
-	register_changed(c, &entry->node.prefix);
-	smr_changed(c, &entry->node.prefix);
+	if (entry->created_at != etr->core->now)
+		status_bits_suspend(etr, entry);
+	status_bits_write(etr, entry);
+	register_changed(etr, &entry->node.prefix);
+	smr_changed(etr, &entry->node.prefix);
 }
 
 struct database_entry *
-database_add(struct control *c, const struct prefix *eid, const struct database_locator *locator)
+database_add(struct etr *etr, const struct prefix *eid, const struct database_locator *locator)
 {
 	struct database_entry *entry =
-		database_entry_of(prefix_tree_open(&c->database.tree, eid, sizeof(*entry)));
+		database_entry_of(prefix_tree_open(&etr->database.tree, eid, sizeof(*entry)));
 	struct database_locator *locators = NULL;
 	unsigned int at;
 
 	if (entry == NULL)
 		return NULL;
-	if (c->database.tree.count <= DATABASE_ENTRIES_MAX)
+	if (etr->database.tree.count <= DATABASE_ENTRIES_MAX)
 		locators = reallocarray(entry->locators, entry->count + 1, sizeof(*locators));
 	if (locators == NULL) {
 		if (entry->count == 0)
-			entry_free(c, entry);
+			entry_free(etr, entry);
 		return NULL;
 	}
 	if (entry->count == 0) {
-		entry->number = take_number(&c->database);
-		entry->created_at = c->now;
+		entry->number = take_number(&etr->database);
+		entry->created_at = etr->core->now;
 	}
 	if (entry->version == 0 ||
 	    (locator->version != 0 && lisp_version_newer(locator->version, entry->version)))
@@ -68,40 +68,41 @@ database_add(struct control *c, const struct prefix *eid, const struct database_
 	     at > 0 && addr_compare(&locators[at - 1].addr, &locator->addr) > 0; at--)
 		locators[at] = locators[at - 1];
 	locators[at] = *locator;
-	locators_changed(c, entry);
+	locators_changed(etr, entry);
 	return entry;
 }
 
 bool
-database_del(struct control *c, const struct prefix *eid, const struct addr *rloc)
+database_del(struct etr *etr, const struct prefix *eid, const struct addr *rloc)
 {
-	struct database_entry *entry = database_entry_of(prefix_tree_find(&c->database.tree, eid));
+	struct database_entry *entry =
+		database_entry_of(prefix_tree_find(&etr->database.tree, eid));
 	unsigned int kept = 0;
 
 	for (unsigned int i = 0; i < entry->count; i++)
 		if (!addr_equal(&entry->locators[i].addr, rloc))
 			entry->locators[kept++] = entry->locators[i];
 	entry->count = kept;
-	locators_changed(c, entry);
+	locators_changed(etr, entry);
 	if (kept == 0)
-		entry_free(c, entry);
+		entry_free(etr, entry);
 	return kept == 0;
 }
 
 void
-database_fini(struct control *c)
+database_fini(struct etr *etr)
 {
-	PREFIX_TREE_FOREACH(node, &c->database.tree)
-		entry_free(c, database_entry_of(node));
+	PREFIX_TREE_FOREACH(node, &etr->database.tree)
+		entry_free(etr, database_entry_of(node));
 }
 
 void
-database_announce_all(struct control *c)
+database_announce_all(struct etr *etr)
 {
-	register_restart(c);
-	PREFIX_TREE_FOREACH(node, &c->database.tree) {
-		marks_write_site(c, database_entry_of(node));
-		smr_changed(c, &node->prefix);
+	register_restart(etr);
+	PREFIX_TREE_FOREACH(node, &etr->database.tree) {
+		status_bits_write(etr, database_entry_of(node));
+		smr_changed(etr, &node->prefix);
 	}
 }
 
@@ -116,9 +117,9 @@ database_locator_size(const struct database_locator *locator)
 }
 
 static void
-add_locator(const struct control *c, const struct database_locator *from, struct record *record)
+add_locator(const struct etr *etr, const struct database_locator *from, struct record *record)
 {
-	const struct local_rloc *own = control_find_rloc(c, &from->addr);
+	const struct local_rloc *own = local_rloc_find(etr->core, &from->addr);
 	struct locator *to = &record->locators[record->locator_count++];
 	struct hop_list *path = &record->path;
 
@@ -141,18 +142,18 @@ add_locator(const struct control *c, const struct database_locator *from, struct
 }
 
 void
-database_record(const struct control *c, const struct database_entry *entry, struct record *record)
+database_record(const struct etr *etr, const struct database_entry *entry, struct record *record)
 {
 	record_init(record, &entry->node.prefix, UINT32_MAX);
 	/* RFC 9301 5.4: only an ETR speaks with authority. */
-	record->authoritative = (c->roles & ROLE_ETR) != 0;
-	record->version = c->marks.enabled & MARK_VERSIONS ? entry->version : 0;
+	record->authoritative = (etr->core->roles & ROLE_ETR) != 0;
+	record->version = etr->core->trusted & TRUSTED_VERSIONS ? entry->version : 0;
 	/* RFC 8060 3: paths sort after plain addresses. */
 	for (unsigned int paths = 0; paths < 2; paths++) {
 		for (unsigned int i = 0; i < entry->count; i++) {
 			record->ttl = MIN(record->ttl, entry->locators[i].ttl);
 			if ((entry->locators[i].hop_count > 0) == paths)
-				add_locator(c, &entry->locators[i], record);
+				add_locator(etr, &entry->locators[i], record);
 		}
 	}
 }

@@ -4,16 +4,15 @@
 
 #include "base/prefix_tree.h"
 #include "base/timer.h"
-#include "wire/record.h"
+#include "control/core/reply_builder.h"
 
 #define DATABASE_TTL_DEFAULT_MIN (24 * 60)
 #define DATABASE_ENTRIES_MAX 500000
-/* The locators of one prefix must fit a Map-Register of 576 bytes, and a signed Map-Reply. */
-#define DATABASE_LOCATOR_BYTES_MAX 384
+#define DATABASE_LOCATOR_BYTES_MAX REPLY_LOCATOR_BYTES_MAX
 #define DATABASE_LOCATORS_MAX 32
 #define DATABASE_HOPS_MAX 6
 
-struct control;
+struct etr;
 
 struct database_locator {
 	struct addr addr;
@@ -48,15 +47,15 @@ database_entry_of(const struct prefix_node *node)
 }
 
 /* The caller keeps within DATABASE_LOCATOR_BYTES_MAX. Returns NULL if there is no room. */
-struct database_entry *database_add(struct control *c, const struct prefix *eid,
+struct database_entry *database_add(struct etr *etr, const struct prefix *eid,
 				    const struct database_locator *locator);
 /* Returns true if that was the prefix's last locator. */
-bool database_del(struct control *c, const struct prefix *eid, const struct addr *rloc);
-void database_fini(struct control *c);
+bool database_del(struct etr *etr, const struct prefix *eid, const struct addr *rloc);
+void database_fini(struct etr *etr);
 /* Every record has changed, as when a link has. */
-void database_announce_all(struct control *c);
+void database_announce_all(struct etr *etr);
 
 /* The entry as this router announces it. */
-void database_record(const struct control *c, const struct database_entry *entry,
+void database_record(const struct etr *etr, const struct database_entry *entry,
 		     struct record *record);
 size_t database_locator_size(const struct database_locator *locator);

@@ -11,6 +11,8 @@
 /* More than fit the longest message. */
 #define BATCH_RECORDS_MAX 48
 
+struct etr;
+
 /* The prefixes of one Map-Register that has not been acknowledged. */
 struct batch_sent {
 	struct timer timer;
@@ -44,16 +46,16 @@ struct map_server {
 };
 TAILQ_HEAD(map_server_list, map_server);
 
-int etr_add_map_server(struct control *c, const struct addr *addr, const char *key, uint32_t flags,
+int etr_add_map_server(struct etr *etr, const struct addr *addr, const char *key, uint32_t flags,
 		       bool legacy);
-void etr_del_map_server(struct control *c, const struct addr *addr);
-void register_fini(struct control *c);
-bool register_is_current(const struct control *c, const struct map_server *server);
+void etr_del_map_server(struct etr *etr, const struct addr *addr);
+void register_fini(struct etr *etr);
+bool register_is_current(const struct etr *etr, const struct map_server *server);
 
 /* One prefix of the database has changed, or has gone. */
-void register_changed(struct control *c, const struct prefix *eid);
+void register_changed(struct etr *etr, const struct prefix *eid);
 /* All may have: a role, a key, the xTR-ID or a link. */
-void register_restart(struct control *c);
-void register_resume(struct control *c);
+void register_restart(struct etr *etr);
+void register_resume(struct etr *etr);
 /* Returns false if the Map-Notify answers no Map-Register. */
-bool etr_take_notify(struct control *c, const struct message *notify, const struct addr *from);
+bool etr_take_notify(struct etr *etr, const struct message *notify, const struct addr *from);

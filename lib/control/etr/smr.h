@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* Solicit-Map-Request, both ways (RFC 9301 6.1). */
+/* An ETR's Solicit-Map-Requests (RFC 9301 6.1). */
 #pragma once
 
 #include "base/prefix_tree.h"
@@ -8,7 +8,7 @@
 
 #define SMR_PEERS_MAX 4096
 
-struct control;
+struct etr;
 
 struct smr {
 	struct prefix_tree peers; /* who may have our mappings, as host prefixes */
@@ -17,15 +17,16 @@ struct smr {
 	uint64_t counted_at;
 };
 
-void smr_init(struct control *c);
-void smr_fini(struct control *c);
+void smr_init(struct etr *etr);
+void smr_fini(struct etr *etr);
 /* A PITR that is always told. */
-int smr_add_pitr(struct control *c, const struct addr *addr);
-void smr_del_pitr(struct control *c, const struct addr *addr);
+int smr_add_pitr(struct etr *etr, const struct addr *addr);
+void smr_del_pitr(struct etr *etr, const struct addr *addr);
 /* An ITR was given a mapping, which it may keep for so long. */
-void smr_note_peer(struct control *c, const struct addr *addr, uint64_t duration);
+void smr_note_peer(struct etr *etr, const struct addr *addr, uint64_t duration);
+/* This router has sent packets to an RLOC, so the site there may send some back. */
+void smr_note_traffic(struct etr *etr, const struct addr *addr);
 
-void smr_changed(struct control *c, const struct prefix *eid);
+void smr_changed(struct etr *etr, const struct prefix *eid);
 /* An ITR is still using an old version of a mapping (RFC 9302 7.1). */
-void smr_remind(struct control *c, const struct addr *addr, const struct prefix *eid);
-void smr_received(struct control *c, const struct map_request *request);
+void smr_remind(struct etr *etr, const struct addr *addr, const struct prefix *eid);

@@ -14,7 +14,7 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
-#include "control/control.h"
+#include "control/itr/itr.h"
 
 /* Room for all retransmissions of the refresh, the pause after them, and a second try. */
 #define REFRESH_LEAD_MAX MINUTE
@@ -29,97 +29,97 @@ refresh_time(const struct learned *learned)
 }
 
 static void
-set_watch(struct control *c, struct learned *learned, bool watched)
+set_watch(struct itr *itr, struct learned *learned, bool watched)
 {
 	if (learned->watched == watched)
 		return;
 	learned->watched = watched;
 	if (watched)
-		TAILQ_INSERT_TAIL(&c->map_cache.watched, learned, link);
+		TAILQ_INSERT_TAIL(&itr->map_cache.watched, learned, link);
 	else
-		TAILQ_REMOVE(&c->map_cache.watched, learned, link);
-	mapping_write(c, learned->mapping);
+		TAILQ_REMOVE(&itr->map_cache.watched, learned, link);
+	mapping_write(itr, learned->mapping);
 }
 
 static void
-refresh(struct control *c, const struct learned *learned)
+refresh(struct itr *itr, const struct learned *learned)
 {
-	c->counters[COUNTER_MAPPINGS_REFRESHED]++;
-	itr_ask(c, &learned->mapping->node.prefix, ASK_REFRESH);
+	itr->core->counters[COUNTER_MAPPINGS_REFRESHED]++;
+	itr_ask(itr, &learned->mapping->node.prefix, ASK_REFRESH);
 }
 
 static void
 on_expiry(void *owner, struct timer *timer)
 {
-	struct control *c = owner;
+	struct itr *itr = owner;
 
-	c->counters[COUNTER_MAPPINGS_EXPIRED]++;
-	map_cache_forget(c, OWNER(timer, struct learned, timer)->mapping);
+	itr->core->counters[COUNTER_MAPPINGS_EXPIRED]++;
+	map_cache_forget(itr, OWNER(timer, struct learned, timer)->mapping);
 }
 
 static void
 on_refresh_time(void *owner, struct timer *timer)
 {
 	struct learned *learned = OWNER(timer, struct learned, timer);
-	struct control *c = owner;
+	struct itr *itr = owner;
 
-	timer_start(&c->timers, timer, learned->expires_at, on_expiry);
+	timer_start(&itr->timers, timer, learned->expires_at, on_expiry);
 	if (learned->used ||
-	    (learned->set->count > 0 && subscribe_keeps(c, &learned->mapping->node.prefix)))
-		refresh(c, learned);
+	    (learned->set->count > 0 && subscribe_keeps(itr, &learned->mapping->node.prefix)))
+		refresh(itr, learned);
 }
 
 static void
 on_half_life(void *owner, struct timer *timer)
 {
 	struct learned *learned = OWNER(timer, struct learned, timer);
-	struct control *c = owner;
+	struct itr *itr = owner;
 
 	learned->used = false;
-	set_watch(c, learned, true);
-	timer_start(&c->timers, timer, refresh_time(learned), on_refresh_time);
+	set_watch(itr, learned, true);
+	timer_start(&itr->timers, timer, refresh_time(learned), on_refresh_time);
 }
 
 void
-map_cache_used(struct control *c, const struct prefix *eid)
+map_cache_used(struct itr *itr, const struct prefix *eid)
 {
-	const struct mapping *mapping = mapping_of(prefix_tree_match(&c->map_cache.tree, eid));
+	const struct mapping *mapping = mapping_of(prefix_tree_match(&itr->map_cache.tree, eid));
 	struct learned *learned = mapping != NULL ? mapping->learned : NULL;
 
 	if (learned == NULL || !learned->watched)
 		return;
-	set_watch(c, learned, false);
+	set_watch(itr, learned, false);
 	learned->used = true;
 	if (learned->timer.handler == on_expiry)
-		refresh(c, learned);
+		refresh(itr, learned);
 }
 
 static void
-learned_free(struct control *c, struct learned *learned)
+learned_free(struct itr *itr, struct learned *learned)
 {
 	if (learned->watched)
-		TAILQ_REMOVE(&c->map_cache.watched, learned, link);
-	timer_stop(&c->timers, &learned->timer);
-	locator_set_put(c, learned->set);
+		TAILQ_REMOVE(&itr->map_cache.watched, learned, link);
+	timer_stop(&itr->timers, &learned->timer);
+	locator_set_put(itr, learned->set);
 	free(learned);
 }
 
 void
-map_cache_forget(struct control *c, struct mapping *mapping)
+map_cache_forget(struct itr *itr, struct mapping *mapping)
 {
 	struct learned *learned = mapping->learned;
 
 	mapping_assign(mapping, mapping->configured, NULL);
-	mapping_reduced(c, mapping);
-	learned_free(c, learned);
-	c->map_cache.learned_count--;
+	mapping_reduced(itr, mapping);
+	learned_free(itr, learned);
+	itr->map_cache.learned_count--;
 }
 
 int
-map_cache_install(struct control *c, const struct record *record, uint64_t expires_at,
+map_cache_install(struct itr *itr, const struct record *record, uint64_t expires_at,
 		  const struct addr *source)
 {
-	struct mapping *mapping = mapping_open(c, &record->eid);
+	struct mapping *mapping = mapping_open(itr, &record->eid);
 	struct learned *learned, *old;
 
 	if (mapping == NULL)
@@ -129,8 +129,8 @@ map_cache_install(struct control *c, const struct record *record, uint64_t expir
 		goto close_mapping;
 	*learned = (struct learned){
 		.mapping = mapping,
-		.set = locator_set_of_record(c, record),
-		.learned_at = c->now,
+		.set = locator_set_of_record(itr, record),
+		.learned_at = itr->core->now,
 		.expires_at = expires_at,
 		.source = *source,
 		.authoritative = record->authoritative,
@@ -141,37 +141,38 @@ map_cache_install(struct control *c, const struct record *record, uint64_t expir
 	old = mapping->learned;
 	learned->solicited_at = old != NULL ? old->solicited_at : 0;
 	mapping_assign(mapping, mapping->configured, learned);
-	if (mapping_write(c, mapping) != 0) {
+	if (mapping_write(itr, mapping) != 0) {
 		mapping_assign(mapping, mapping->configured, old);
 		goto put_set;
 	}
-	timer_start(&c->timers, &learned->timer, c->now + (expires_at - c->now) / 2, on_half_life);
+	timer_start(&itr->timers, &learned->timer,
+		    itr->core->now + (expires_at - itr->core->now) / 2, on_half_life);
 	if (old == NULL)
-		c->map_cache.learned_count++;
+		itr->map_cache.learned_count++;
 	else
-		learned_free(c, old);
+		learned_free(itr, old);
 	return 0;
 
 put_set:
-	locator_set_put(c, learned->set);
+	locator_set_put(itr, learned->set);
 free_lease:
 	free(learned);
 close_mapping:
-	mapping_reduced(c, mapping);
+	mapping_reduced(itr, mapping);
 	return -1;
 }
 
 static void
-watch_next(struct control *c)
+watch_next(struct itr *itr)
 {
-	struct map_cache *cache = &c->map_cache;
+	struct map_cache *cache = &itr->map_cache;
 	struct prefix_node *node = prefix_tree_seek(&cache->tree, &cache->watch_hand);
 
 	for (unsigned int step = 0; step < WATCH_STEPS; step++) {
 		if (node == NULL)
 			node = prefix_tree_first(&cache->tree);
 		if (mapping_of(node)->configured == NULL && mapping_of(node)->learned != NULL)
-			set_watch(c, mapping_of(node)->learned, true);
+			set_watch(itr, mapping_of(node)->learned, true);
 		node = prefix_tree_next(node);
 	}
 	cache->watch_hand = node != NULL ? node->prefix : (struct prefix){0};
@@ -191,31 +192,31 @@ choose_victim(const struct map_cache *cache)
 
 /* The learned mappings around it go too, or they would take its packets to the wrong site. */
 static void
-evict(struct control *c, struct mapping *mapping)
+evict(struct itr *itr, struct mapping *mapping)
 {
 	while (mapping != NULL && mapping->learned != NULL) {
 		struct mapping *cover = mapping_of(prefix_tree_cover(&mapping->node));
 
-		c->counters[COUNTER_MAPPINGS_EVICTED]++;
-		map_cache_forget(c, mapping);
+		itr->core->counters[COUNTER_MAPPINGS_EVICTED]++;
+		map_cache_forget(itr, mapping);
 		mapping = cover;
 	}
 }
 
 bool
-map_cache_make_room(struct control *c)
+map_cache_make_room(struct itr *itr)
 {
-	struct map_cache *cache = &c->map_cache;
+	struct map_cache *cache = &itr->map_cache;
 	size_t before = cache->tree.count;
 	struct learned *victim;
 
 	if (cache->learned_count == 0)
 		return before < cache->limit;
-	watch_next(c);
+	watch_next(itr);
 	if (before < cache->limit)
 		return true;
 	victim = choose_victim(cache);
 	if (victim != NULL)
-		evict(c, victim->mapping);
+		evict(itr, victim->mapping);
 	return cache->tree.count < before;
 }

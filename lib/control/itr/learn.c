@@ -2,7 +2,7 @@
 /* What a Map-Reply, a publication or a packet may change in the Map-Cache (RFC 9301 5.5). */
 #include <sys/param.h>
 
-#include "control/control.h"
+#include "control/itr/itr.h"
 
 #define TTL_LOCAL_CHOICE (24 * HOUR)
 #define TTL_MAX (7 * 24 * HOUR)
@@ -17,9 +17,9 @@ lifetime(const struct record *record)
 }
 
 static struct learned *
-learned_of(const struct control *c, const struct prefix *eid)
+learned_of(const struct itr *itr, const struct prefix *eid)
 {
-	const struct mapping *mapping = mapping_of(prefix_tree_find(&c->map_cache.tree, eid));
+	const struct mapping *mapping = mapping_of(prefix_tree_find(&itr->map_cache.tree, eid));
 
 	return mapping != NULL ? mapping->learned : NULL;
 }
@@ -30,11 +30,11 @@ learned_of(const struct control *c, const struct prefix *eid)
  * verified.
  */
 static uint64_t
-expiry(const struct control *c, const struct record *record, const struct prefix *asked)
+expiry(const struct itr *itr, const struct record *record, const struct prefix *asked)
 {
-	uint64_t expires_at = c->now + lifetime(record);
+	uint64_t expires_at = itr->core->now + lifetime(record);
 
-	PREFIX_TREE_FOREACH_WITHIN(node, &c->map_cache.tree, &record->eid) {
+	PREFIX_TREE_FOREACH_WITHIN(node, &itr->map_cache.tree, &record->eid) {
 		const struct learned *learned = mapping_of(node)->learned;
 
 		if (node->prefix.len > record->eid.len && learned != NULL &&
@@ -42,38 +42,37 @@ expiry(const struct control *c, const struct record *record, const struct prefix
 		    !prefix_contains(&node->prefix, asked))
 			expires_at = MIN(expires_at, learned->expires_at);
 	}
-	return MAX(expires_at, c->now + SECOND);
+	return MAX(expires_at, itr->core->now + SECOND);
 }
 
 /* Returns false if there was no room for it. */
 static bool
-take_record(struct control *c, const struct record *record, const struct prefix *asked,
+take_record(struct itr *itr, const struct record *record, const struct prefix *asked,
 	    const struct record_sender *sender)
 {
 	struct learned *learned;
 
-	if (mapping_shadowed(c, &record->eid)) {
-		c->counters[COUNTER_RECORDS_IGNORED]++;
+	if (mapping_shadowed(itr, &record->eid)) {
+		itr->core->counters[COUNTER_RECORDS_IGNORED]++;
 		return true;
 	}
 	if (record->ttl == 0) {
-		learned = learned_of(c, &record->eid);
+		learned = learned_of(itr, &record->eid);
 		if (learned != NULL)
-			map_cache_forget(c, learned->mapping);
+			map_cache_forget(itr, learned->mapping);
 		return true;
 	}
-	if (map_cache_install(c, record, expiry(c, record, asked), &sender->addr) != 0) {
-		control_complain(
-			c, COUNTER_MAPPINGS_NO_ROOM,
-			"no room for %s: raise `set map-cache-limit` or `set table-memory`",
-			prefix_text(&record->eid).s);
+	if (map_cache_install(itr, record, expiry(itr, record, asked), &sender->addr) != 0) {
+		core_complain(itr->core, COUNTER_MAPPINGS_NO_ROOM,
+			      "no room for %s: raise `set map-cache-limit` or `set table-memory`",
+			      prefix_text(&record->eid).s);
 		return false;
 	}
 	if (sender->origin != LEARNED_BY_REPLY || sender->echoes) {
-		learned = learned_of(c, &record->eid);
+		learned = learned_of(itr, &record->eid);
 		learned->origin = sender->origin;
 		for (unsigned int i = 0; sender->echoes && i < learned->set->count; i++)
-			learned->set->members[i].rloc->marks.echoes = true;
+			learned->set->members[i].rloc->fields.echoes = true;
 	}
 	return true;
 }
@@ -106,30 +105,30 @@ find_covering(struct record_list records, const struct prefix *eid,
 }
 
 static void
-complain_of_overclaims(struct control *c, struct record_list records,
+complain_of_overclaims(struct itr *itr, struct record_list records,
 		       const struct record_sender *sender)
 {
 	struct record record;
 
 	while (sender->authorization != NULL && record_list_next(&records, &record))
 		if (!is_authorized(sender, &record))
-			control_complain(c, COUNTER_SECURITY_REFUSED,
-					 "%s claims %s, which its Map-Server does not allow",
-					 addr_text(&sender->addr).s, prefix_text(&record.eid).s);
+			core_complain(itr->core, COUNTER_SECURITY_REFUSED,
+				      "%s claims %s, which its Map-Server does not allow",
+				      addr_text(&sender->addr).s, prefix_text(&record.eid).s);
 }
 
 /* A less specific answer replaces the entries that were asked about. */
 static void
-end_superseded(struct control *c, const struct prefix *asked, const struct prefix *covering)
+end_superseded(struct itr *itr, const struct prefix *asked, const struct prefix *covering)
 {
-	struct prefix_node *node = prefix_tree_match(&c->map_cache.tree, asked);
+	struct prefix_node *node = prefix_tree_match(&itr->map_cache.tree, asked);
 
 	while (node != NULL && node->prefix.len > covering->len) {
 		struct mapping *mapping = mapping_of(node);
 
 		node = prefix_tree_cover(node);
 		if (mapping->learned != NULL)
-			map_cache_forget(c, mapping);
+			map_cache_forget(itr, mapping);
 	}
 }
 
@@ -138,11 +137,11 @@ end_superseded(struct control *c, const struct prefix *asked, const struct prefi
  * (RFC 6830 6.1.5.1), or where an `action request` inside it would keep asking.
  */
 static struct prefix
-narrow(const struct control *c, const struct prefix *claimed, const struct prefix *eid)
+narrow(const struct itr *itr, const struct prefix *claimed, const struct prefix *eid)
 {
-	const struct mapping *configured = mapping_configured_over(c, eid);
+	const struct mapping *configured = mapping_configured_over(itr, eid);
 	struct prefix host = prefix_host(eid->iid, &eid->addr);
-	unsigned int len = MAX(claimed->len, c->map_cache.shortest[addr_is_ipv6(&eid->addr)]);
+	unsigned int len = MAX(claimed->len, itr->map_cache.shortest[addr_is_ipv6(&eid->addr)]);
 
 	return prefix_truncate(&host,
 			       configured != NULL ? MAX(len, configured->node.prefix.len) : len);
@@ -153,7 +152,7 @@ narrow(const struct control *c, const struct prefix *claimed, const struct prefi
  * so a record for all of it is looked for first.
  */
 bool
-map_cache_learn(struct control *c, const struct prefix *eid, struct record_list records,
+map_cache_learn(struct itr *itr, const struct prefix *eid, struct record_list records,
 		const struct record_sender *sender)
 {
 	struct prefix host = prefix_host(eid->iid, &eid->addr), claimed;
@@ -161,97 +160,97 @@ map_cache_learn(struct control *c, const struct prefix *eid, struct record_list 
 	struct learned *outgrown;
 	bool complete = true;
 
-	prefix_tree_focus(&c->map_cache.tree, eid);
-	complain_of_overclaims(c, records, sender);
+	prefix_tree_focus(&itr->map_cache.tree, eid);
+	complain_of_overclaims(itr, records, sender);
 	if (!find_covering(records, eid, sender, &covering) &&
 	    !find_covering(records, &host, sender, &covering))
 		return false;
 	claimed = covering.eid;
-	covering.eid = narrow(c, &claimed, eid);
+	covering.eid = narrow(itr, &claimed, eid);
 
 	/* The more-specifics go first, so that the covering prefix never sees their packets. */
 	while (record_list_next(&records, &record)) {
 		if (record.eid.len > covering.eid.len &&
 		    prefix_contains(&covering.eid, &record.eid))
-			complete &= take_record(c, &record, eid, sender);
+			complete &= take_record(itr, &record, eid, sender);
 		else if (!prefix_equal(&record.eid, &claimed))
-			c->counters[COUNTER_RECORDS_IGNORED]++;
+			itr->core->counters[COUNTER_RECORDS_IGNORED]++;
 	}
 	if (complete)
-		take_record(c, &covering, eid, sender);
-	end_superseded(c, eid, &covering.eid);
+		take_record(itr, &covering, eid, sender);
+	end_superseded(itr, eid, &covering.eid);
 
 	/*
 	 * The cached prefix is no longer one mapping. The rest of it is asked for when packets
 	 * come.
 	 */
-	outgrown = covering.eid.len > eid->len ? learned_of(c, eid) : NULL;
+	outgrown = covering.eid.len > eid->len ? learned_of(itr, eid) : NULL;
 	if (outgrown != NULL)
-		map_cache_forget(c, outgrown->mapping);
+		map_cache_forget(itr, outgrown->mapping);
 	return true;
 }
 
 void
-map_cache_take_publication(struct control *c, const struct record *record,
-			   const struct addr *source)
+map_cache_take_publication(struct itr *itr, const struct record *record, const struct addr *source)
 {
 	/* What was known to be empty within it is not any more. */
 	if (record->locator_count > 0)
-		PREFIX_TREE_FOREACH_WITHIN(node, &c->map_cache.tree, &record->eid)
+		PREFIX_TREE_FOREACH_WITHIN(node, &itr->map_cache.tree, &record->eid)
 			if (node->prefix.len > record->eid.len &&
 			    mapping_of(node)->learned != NULL &&
 			    mapping_set(mapping_of(node))->action == LISP_NATIVELY_FORWARD)
-				map_cache_forget(c, mapping_of(node));
-	take_record(c, record, &record->eid,
+				map_cache_forget(itr, mapping_of(node));
+	take_record(itr, record, &record->eid,
 		    &(struct record_sender){*source, LEARNED_BY_PUBLICATION});
 }
 
 bool
-map_cache_agrees(struct control *c, const struct record *record)
+map_cache_agrees(struct itr *itr, const struct record *record)
 {
 	const struct mapping *mapping =
-		mapping_of(prefix_tree_find(&c->map_cache.tree, &record->eid));
+		mapping_of(prefix_tree_find(&itr->map_cache.tree, &record->eid));
 
-	return mapping_shadowed(c, &record->eid) ||
-	       (mapping != NULL && locator_set_matches(c, mapping_set(mapping), record));
+	return mapping_shadowed(itr, &record->eid) ||
+	       (mapping != NULL && locator_set_matches(itr, mapping_set(mapping), record));
 }
 
 static bool
-uses_lisp_sec(const struct control *c)
+uses_lisp_sec(const struct itr *itr)
 {
-	for (unsigned int i = 0; i < c->pending.resolver_count; i++)
-		if (c->pending.resolvers[i].lisp_sec)
+	for (unsigned int i = 0; i < itr->pending.resolver_count; i++)
+		if (itr->pending.resolvers[i].lisp_sec)
 			return true;
-	return c->lisp_sec_required;
+	return itr->core->lisp_sec_required;
 }
 
 /* A probe's reply is not signed, so where mappings are it is only a reason to ask. */
 void
-map_cache_update(struct control *c, const struct record *record, const struct addr *source)
+map_cache_update(struct itr *itr, const struct record *record, const struct addr *source)
 {
-	struct learned *learned = learned_of(c, &record->eid);
+	struct learned *learned = learned_of(itr, &record->eid);
 
-	if (learned == NULL || (record->ttl > 0 && locator_set_matches(c, learned->set, record)))
+	if (learned == NULL || (record->ttl > 0 && locator_set_matches(itr, learned->set, record)))
 		return;
-	if (uses_lisp_sec(c) || learned->origin != LEARNED_BY_REPLY || !learned->authoritative)
-		itr_ask(c, &record->eid, ASK_VERIFY);
+	if (uses_lisp_sec(itr) || learned->origin != LEARNED_BY_REPLY || !learned->authoritative)
+		itr_ask(itr, &record->eid, ASK_VERIFY);
 	else if (record->ttl == 0)
-		map_cache_forget(c, learned->mapping);
+		map_cache_forget(itr, learned->mapping);
 	else /* It may not outlast the mapping system's grant, or a site could keep it for ever. */
-		map_cache_install(c, record, MIN(learned->expires_at, c->now + lifetime(record)),
+		map_cache_install(itr, record,
+				  MIN(learned->expires_at, itr->core->now + lifetime(record)),
 				  source);
 }
 
 /* RFC 9300 9 */
 void
-map_cache_glean(struct control *c, const struct prefix *eid, const struct addr *rloc)
+map_cache_glean(struct itr *itr, const struct prefix *eid, const struct addr *rloc)
 {
 	struct record record;
 
 	record_init(&record, eid, 0);
 	record.locators[record.locator_count++] =
 		(struct locator){*rloc, .flags = LISP_LOCATOR_REACHABLE};
-	if (!c->lisp_sec_required && itr_ask(c, eid, ASK_VERIFY) &&
-	    map_cache_install(c, &record, c->now + GLEANED_TIME, rloc) == 0)
-		learned_of(c, eid)->origin = LEARNED_BY_GLEANING;
+	if (!itr->core->lisp_sec_required && itr_ask(itr, eid, ASK_VERIFY) &&
+	    map_cache_install(itr, &record, itr->core->now + GLEANED_TIME, rloc) == 0)
+		learned_of(itr, eid)->origin = LEARNED_BY_GLEANING;
 }

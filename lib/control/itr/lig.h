@@ -6,6 +6,8 @@
 
 #define LIGS_MAX 16
 
+struct itr;
+
 enum lig_state {
 	LIG_FREE,
 	LIG_WAITING,
@@ -36,8 +38,8 @@ struct ligs {
 };
 
 /* Returns a serial number, or 0 if there is no resolver or too many are under way. */
-uint64_t lig_start(struct control *c, const struct prefix *eid);
+uint64_t lig_start(struct itr *itr, const struct prefix *eid);
 /* An outcome is kept for a few seconds. After that this is NULL. */
-struct lig *lig_find(struct control *c, uint64_t serial);
-void lig_end(struct control *c, struct lig *lig);
-bool lig_reply(struct control *c, const struct message *reply, const struct addr *from);
+struct lig *lig_find(struct itr *itr, uint64_t serial);
+void lig_end(struct itr *itr, struct lig *lig);
+bool lig_reply(struct itr *itr, const struct message *reply, const struct addr *from);

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "base/hash.h"
-#include "control/control.h"
+#include "control/itr/itr.h"
 
 /* A set that is being put together on the stack. */
 union draft {
@@ -34,9 +34,9 @@ TREE_FUNCTIONS(rloc_tree, rloc, link, compare_rlocs)
 TREE_FUNCTIONS(set_tree, locator_set, link, compare_sets)
 
 struct rloc *
-rloc_seek(struct control *c, const struct addr *addr)
+rloc_seek(struct itr *itr, const struct addr *addr)
 {
-	return RB_NFIND(rloc_tree, &c->locators.rlocs, &(struct rloc){.addr = *addr});
+	return RB_NFIND(rloc_tree, &itr->locators.rlocs, &(struct rloc){.addr = *addr});
 }
 
 struct rloc *
@@ -46,9 +46,9 @@ rloc_next(struct rloc *rloc)
 }
 
 struct rloc *
-rloc_find(struct control *c, const struct addr *addr)
+rloc_find(struct itr *itr, const struct addr *addr)
 {
-	struct rloc *rloc = rloc_seek(c, addr);
+	struct rloc *rloc = rloc_seek(itr, addr);
 
 	return rloc != NULL && addr_equal(&rloc->addr, addr) ? rloc : NULL;
 }
@@ -56,8 +56,17 @@ rloc_find(struct control *c, const struct addr *addr)
 bool
 rloc_is_up(const struct rloc *rloc)
 {
-	return rloc->routable && !rloc->probing.down && rloc->marks.status_down_until == 0 &&
-	       rloc->marks.echo_down_until == 0;
+	return rloc->routable && !rloc->probing.down && rloc->fields.status_down_until == 0 &&
+	       rloc->fields.echo_down_until == 0;
+}
+
+bool
+rloc_was_used(const struct itr *itr, struct rloc *rloc)
+{
+	uint64_t before = rloc->counted_packets;
+
+	rloc->counted_packets = itr->ops->tunnel_packets(itr->core->io, rloc);
+	return rloc->counted_packets != before;
 }
 
 struct prefix
@@ -80,9 +89,9 @@ rloc_next_eid(struct rloc *rloc)
 }
 
 static int
-member_join(struct control *c, struct set_member *member)
+member_join(struct itr *itr, struct set_member *member)
 {
-	struct rloc *rloc = rloc_find(c, &member->locator.addr);
+	struct rloc *rloc = rloc_find(itr, &member->locator.addr);
 
 	if (rloc == NULL) {
 		rloc = calloc(1, sizeof(*rloc));
@@ -90,13 +99,13 @@ member_join(struct control *c, struct set_member *member)
 			return -1;
 		rloc->addr = member->locator.addr;
 		TAILQ_INIT(&rloc->members);
-		if (c->ops->tunnel_open(c->io, rloc) != 0) {
+		if (itr->ops->tunnel_open(itr->core->io, rloc) != 0) {
 			free(rloc);
 			return -1;
 		}
-		RB_INSERT(rloc_tree, &c->locators.rlocs, rloc);
-		c->locators.rloc_count++;
-		probe_start(c, rloc);
+		RB_INSERT(rloc_tree, &itr->locators.rlocs, rloc);
+		itr->locators.rloc_count++;
+		probe_start(itr, rloc);
 	}
 	member->rloc = rloc;
 	TAILQ_INSERT_TAIL(&rloc->members, member, link);
@@ -104,17 +113,17 @@ member_join(struct control *c, struct set_member *member)
 }
 
 static void
-member_leave(struct control *c, struct set_member *member)
+member_leave(struct itr *itr, struct set_member *member)
 {
 	struct rloc *rloc = member->rloc;
 
 	TAILQ_REMOVE(&rloc->members, member, link);
 	if (!TAILQ_EMPTY(&rloc->members))
 		return;
-	probe_stop(c, rloc);
-	c->ops->tunnel_close(c->io, rloc);
-	RB_REMOVE(rloc_tree, &c->locators.rlocs, rloc);
-	c->locators.rloc_count--;
+	probe_stop(itr, rloc);
+	itr->ops->tunnel_close(itr->core->io, rloc);
+	RB_REMOVE(rloc_tree, &itr->locators.rlocs, rloc);
+	itr->locators.rloc_count--;
 	free(rloc);
 }
 
@@ -130,7 +139,7 @@ set_member_usable(const struct set_member *member)
  * down, so that the others keep their flows.
  */
 static int
-set_write(struct control *c, struct locator_set *set)
+set_write(struct itr *itr, struct locator_set *set)
 {
 	unsigned int best = LISP_PRIORITY_UNUSABLE, count = 0;
 	struct share shares[LISP_LOCATORS_MAX];
@@ -142,42 +151,42 @@ set_write(struct control *c, struct locator_set *set)
 		if (m->locator.priority == best)
 			shares[count++] =
 				(struct share){m->rloc, m->locator.weight, set_member_usable(m)};
-	return c->ops->set_write(c->io, &set->handle, shares, count, set->version);
+	return itr->ops->set_write(itr->core->io, &set->handle, shares, count, set->version);
 }
 
 void
-rloc_changed(struct control *c, struct rloc *rloc)
+rloc_changed(struct itr *itr, struct rloc *rloc)
 {
 	struct set_member *member;
 
 	TAILQ_FOREACH(member, &rloc->members, link)
-		if (set_write(c, member->set) != 0)
-			control_complain(c, COUNTER_TABLE_FAILURES,
-					 "no table memory to move the flows of RLOC %s",
-					 addr_text(&rloc->addr).s);
+		if (set_write(itr, member->set) != 0)
+			core_complain(itr->core, COUNTER_TABLE_FAILURES,
+				      "no table memory to move the flows of RLOC %s",
+				      addr_text(&rloc->addr).s);
 }
 
 void
-rloc_set_routable(struct control *c, struct rloc *rloc, bool routable)
+rloc_set_routable(struct itr *itr, struct rloc *rloc, bool routable)
 {
 	if (rloc->routable == routable)
 		return;
 	rloc->routable = routable;
-	rloc_changed(c, rloc);
+	rloc_changed(itr, rloc);
 }
 
 static void
-set_destroy(struct control *c, struct locator_set *set, unsigned int joined)
+set_destroy(struct itr *itr, struct locator_set *set, unsigned int joined)
 {
 	if (set->handle != 0)
-		c->ops->set_free(c->io, set->handle);
+		itr->ops->set_free(itr->core->io, set->handle);
 	for (unsigned int i = 0; i < joined; i++)
-		member_leave(c, &set->members[i]);
+		member_leave(itr, &set->members[i]);
 	free(set);
 }
 
 static struct locator_set *
-set_create(struct control *c, const struct locator_set *draft)
+set_create(struct itr *itr, const struct locator_set *draft)
 {
 	size_t size = sizeof(*draft) + draft->count * sizeof(draft->members[0]);
 	struct locator_set *set = malloc(size);
@@ -189,15 +198,16 @@ set_create(struct control *c, const struct locator_set *draft)
 	TAILQ_INIT(&set->mappings);
 	for (joined = 0; joined < set->count; joined++) {
 		set->members[joined].set = set;
-		if (member_join(c, &set->members[joined]) != 0)
+		if (member_join(itr, &set->members[joined]) != 0)
 			break;
 	}
-	if (joined < set->count || (set->action == ACTION_ENCAPSULATE && set_write(c, set) != 0)) {
-		set_destroy(c, set, joined);
+	if (joined < set->count ||
+	    (set->action == ACTION_ENCAPSULATE && set_write(itr, set) != 0)) {
+		set_destroy(itr, set, joined);
 		return NULL;
 	}
-	RB_INSERT(set_tree, &c->locators.sets, set);
-	c->locators.set_count++;
+	RB_INSERT(set_tree, &itr->locators.sets, set);
+	itr->locators.set_count++;
 	return set;
 }
 
@@ -211,31 +221,31 @@ draft_seal(struct locator_set *draft)
 }
 
 static struct locator_set *
-set_intern(struct control *c, struct locator_set *draft)
+set_intern(struct itr *itr, struct locator_set *draft)
 {
 	struct locator_set *set;
 
 	draft_seal(draft);
-	set = c->locators.recent[draft->hash % SETS_RECENT];
+	set = itr->locators.recent[draft->hash % SETS_RECENT];
 	if (set == NULL || compare_sets(set, draft) != 0)
-		set = RB_FIND(set_tree, &c->locators.sets, draft);
+		set = RB_FIND(set_tree, &itr->locators.sets, draft);
 	if (set == NULL)
-		set = set_create(c, draft);
+		set = set_create(itr, draft);
 	if (set != NULL)
 		set->references++;
-	c->locators.recent[draft->hash % SETS_RECENT] = set;
+	itr->locators.recent[draft->hash % SETS_RECENT] = set;
 	return set;
 }
 
 void
-locator_set_put(struct control *c, struct locator_set *set)
+locator_set_put(struct itr *itr, struct locator_set *set)
 {
 	if (set == NULL || --set->references > 0)
 		return;
-	c->locators.recent[set->hash % SETS_RECENT] = NULL;
-	RB_REMOVE(set_tree, &c->locators.sets, set);
-	c->locators.set_count--;
-	set_destroy(c, set, set->count);
+	itr->locators.recent[set->hash % SETS_RECENT] = NULL;
+	RB_REMOVE(set_tree, &itr->locators.sets, set);
+	itr->locators.set_count--;
+	set_destroy(itr, set, set->count);
 }
 
 /* Keeps the members sorted. Of two with one address the first stays. */
@@ -254,12 +264,12 @@ draft_add(struct locator_set *draft, const struct set_locator *locator)
 }
 
 struct locator_set *
-locator_set_of_action(struct control *c, enum lisp_action action)
+locator_set_of_action(struct itr *itr, enum lisp_action action)
 {
 	union draft draft;
 
 	draft.set = (struct locator_set){.action = action};
-	return set_intern(c, &draft.set);
+	return set_intern(itr, &draft.set);
 }
 
 /*
@@ -267,7 +277,7 @@ locator_set_of_action(struct control *c, enum lisp_action action)
  * that is itself to be looked up is not supported, and leaves no address.
  */
 static struct set_locator
-next_hop(const struct control *c, const struct record *record, const struct locator *l)
+next_hop(const struct itr *itr, const struct record *record, const struct locator *l)
 {
 	struct set_locator next = {l->addr, l->priority, l->weight,
 				   (l->flags & LISP_LOCATOR_REACHABLE) != 0};
@@ -277,7 +287,7 @@ next_hop(const struct control *c, const struct record *record, const struct loca
 	if (l->hop_count == 0)
 		return next;
 	for (unsigned int i = 0; i < l->hop_count; i++)
-		if (control_find_rloc(c, &hops[i].addr) != NULL)
+		if (local_rloc_find(itr->core, &hops[i].addr) != NULL)
 			at = i + 1;
 	next.addr = at < l->hop_count && !(hops[at].flags & LCAF_HOP_LOOKUP) ? hops[at].addr
 									     : (struct addr){0};
@@ -287,7 +297,7 @@ next_hop(const struct control *c, const struct record *record, const struct loca
 
 /* Returns how many locators were refused. */
 static unsigned int
-draft_record(const struct control *c, struct locator_set *draft, const struct record *record)
+draft_record(const struct itr *itr, struct locator_set *draft, const struct record *record)
 {
 	unsigned int refused = 0;
 
@@ -297,11 +307,11 @@ draft_record(const struct control *c, struct locator_set *draft, const struct re
 								: LISP_DROP_NO_REASON};
 		return 0;
 	}
-	*draft = (struct locator_set){.action = ACTION_ENCAPSULATE,
-				      .version = c->marks.enabled & MARK_VERSIONS ? record->version
-										  : 0};
+	*draft = (struct locator_set){
+		.action = ACTION_ENCAPSULATE,
+		.version = itr->core->trusted & TRUSTED_VERSIONS ? record->version : 0};
 	for (unsigned int i = 0; i < record->locator_count; i++) {
-		struct set_locator locator = next_hop(c, record, &record->locators[i]);
+		struct set_locator locator = next_hop(itr, record, &record->locators[i]);
 
 		if (addr_is_routable(&locator.addr))
 			draft_add(draft, &locator);
@@ -312,29 +322,29 @@ draft_record(const struct control *c, struct locator_set *draft, const struct re
 }
 
 struct locator_set *
-locator_set_of_record(struct control *c, const struct record *record)
+locator_set_of_record(struct itr *itr, const struct record *record)
 {
 	union draft draft;
 
-	for (unsigned int refused = draft_record(c, &draft.set, record); refused > 0; refused--)
-		control_complain(c, COUNTER_LOCATORS_REFUSED,
-				 "a locator of %s is not a unicast address",
-				 prefix_text(&record->eid).s);
-	return set_intern(c, &draft.set);
+	for (unsigned int refused = draft_record(itr, &draft.set, record); refused > 0; refused--)
+		core_complain(itr->core, COUNTER_LOCATORS_REFUSED,
+			      "a locator of %s is not a unicast address",
+			      prefix_text(&record->eid).s);
+	return set_intern(itr, &draft.set);
 }
 
 bool
-locator_set_matches(struct control *c, const struct locator_set *set, const struct record *record)
+locator_set_matches(struct itr *itr, const struct locator_set *set, const struct record *record)
 {
 	union draft draft;
 
-	draft_record(c, &draft.set, record);
+	draft_record(itr, &draft.set, record);
 	draft_seal(&draft.set);
 	return compare_sets(set, &draft.set) == 0;
 }
 
 static struct locator_set *
-set_edit(struct control *c, const struct locator_set *set, const struct set_locator *added,
+set_edit(struct itr *itr, const struct locator_set *set, const struct set_locator *added,
 	 const struct addr *removed)
 {
 	union draft draft;
@@ -345,18 +355,17 @@ set_edit(struct control *c, const struct locator_set *set, const struct set_loca
 	for (unsigned int i = 0; set != NULL && i < set->count; i++)
 		if (removed == NULL || !addr_equal(&set->members[i].locator.addr, removed))
 			draft_add(&draft.set, &set->members[i].locator);
-	return set_intern(c, &draft.set);
+	return set_intern(itr, &draft.set);
 }
 
 struct locator_set *
-locator_set_with(struct control *c, const struct locator_set *set,
-		 const struct set_locator *locator)
+locator_set_with(struct itr *itr, const struct locator_set *set, const struct set_locator *locator)
 {
-	return set_edit(c, set, locator, NULL);
+	return set_edit(itr, set, locator, NULL);
 }
 
 struct locator_set *
-locator_set_without(struct control *c, const struct locator_set *set, const struct addr *addr)
+locator_set_without(struct itr *itr, const struct locator_set *set, const struct addr *addr)
 {
-	return set_edit(c, set, NULL, addr);
+	return set_edit(itr, set, NULL, addr);
 }

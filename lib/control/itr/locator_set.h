@@ -12,7 +12,7 @@
 #include "control/itr/header_fields.h"
 #include "control/itr/probe.h"
 
-struct control;
+struct itr;
 
 /* The action of a set that has locators, usable or not. */
 #define ACTION_ENCAPSULATE 0xff
@@ -25,7 +25,7 @@ struct rloc {
 	bool routable; /* there is a route, a link and a local RLOC to send from */
 	void *tunnel; /* the caller's */
 	struct probing probing;
-	struct rloc_fields marks;
+	struct rloc_fields fields;
 	uint64_t counted_packets;
 };
 
@@ -66,27 +66,29 @@ struct locator_sets {
 };
 
 /* These return a new reference, or NULL if memory ran out. */
-struct locator_set *locator_set_of_action(struct control *c, enum lisp_action action);
-struct locator_set *locator_set_of_record(struct control *c, const struct record *record);
+struct locator_set *locator_set_of_action(struct itr *itr, enum lisp_action action);
+struct locator_set *locator_set_of_record(struct itr *itr, const struct record *record);
 /* set may be NULL, and must have room for one more. */
-struct locator_set *locator_set_with(struct control *c, const struct locator_set *set,
+struct locator_set *locator_set_with(struct itr *itr, const struct locator_set *set,
 				     const struct set_locator *locator);
-struct locator_set *locator_set_without(struct control *c, const struct locator_set *set,
+struct locator_set *locator_set_without(struct itr *itr, const struct locator_set *set,
 					const struct addr *addr);
-void locator_set_put(struct control *c, struct locator_set *set);
+void locator_set_put(struct itr *itr, struct locator_set *set);
 
 /* True if the record would give this set. */
-bool locator_set_matches(struct control *c, const struct locator_set *set,
+bool locator_set_matches(struct itr *itr, const struct locator_set *set,
 			 const struct record *record);
 bool set_member_usable(const struct set_member *member);
 
 /* The first RLOC at or after an address. */
-struct rloc *rloc_seek(struct control *c, const struct addr *addr);
+struct rloc *rloc_seek(struct itr *itr, const struct addr *addr);
 struct rloc *rloc_next(struct rloc *rloc);
-struct rloc *rloc_find(struct control *c, const struct addr *addr);
+struct rloc *rloc_find(struct itr *itr, const struct addr *addr);
 bool rloc_is_up(const struct rloc *rloc);
-void rloc_set_routable(struct control *c, struct rloc *rloc, bool routable);
+void rloc_set_routable(struct itr *itr, struct rloc *rloc, bool routable);
 /* After anything that rloc_is_up() looks at has changed. */
-void rloc_changed(struct control *c, struct rloc *rloc);
+void rloc_changed(struct itr *itr, struct rloc *rloc);
+/* True if packets have gone there since the last call. */
+bool rloc_was_used(const struct itr *itr, struct rloc *rloc);
 /* One of the prefixes that use the RLOC, each in turn. For a PETR, the RLOC's own address. */
 struct prefix rloc_next_eid(struct rloc *rloc);

@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "control/control.h"
+#include "control/itr/itr.h"
 
 static struct forwarding
 forwarding_of(const struct mapping *mapping)
@@ -31,21 +31,21 @@ mapping_assign(struct mapping *mapping, struct locator_set *configured, struct l
 
 /* Rewriting a prefix that is in the tables takes no memory, so only a first write can fail. */
 int
-mapping_write(struct control *c, const struct mapping *mapping)
+mapping_write(struct itr *itr, const struct mapping *mapping)
 {
 	struct forwarding how = forwarding_of(mapping);
 
-	return c->ops->prefix_write(c->io, &mapping->node.prefix, &how);
+	return itr->ops->prefix_write(itr->core->io, &mapping->node.prefix, &how);
 }
 
 /* Finds or adds a mapping. A new one has no set yet. On failure errno says why. */
 struct mapping *
-mapping_open(struct control *c, const struct prefix *eid)
+mapping_open(struct itr *itr, const struct prefix *eid)
 {
-	struct map_cache *cache = &c->map_cache;
+	struct map_cache *cache = &itr->map_cache;
 
 	if (cache->tree.count >= cache->limit - cache->limit / MAP_CACHE_RESERVE &&
-	    prefix_tree_find(&cache->tree, eid) == NULL && !map_cache_make_room(c)) {
+	    prefix_tree_find(&cache->tree, eid) == NULL && !map_cache_make_room(itr)) {
 		errno = ENOSPC;
 		return NULL;
 	}
@@ -53,26 +53,26 @@ mapping_open(struct control *c, const struct prefix *eid)
 }
 
 void
-mapping_reduced(struct control *c, struct mapping *mapping)
+mapping_reduced(struct itr *itr, struct mapping *mapping)
 {
 	const struct mapping *cover = mapping_of(prefix_tree_cover(&mapping->node));
 	struct forwarding how;
 
 	if (mapping_set(mapping) != NULL) {
-		mapping_write(c, mapping);
+		mapping_write(itr, mapping);
 		return;
 	}
 	if (cover != NULL)
 		how = forwarding_of(cover);
-	c->ops->prefix_erase(c->io, &mapping->node.prefix, cover != NULL ? &how : NULL);
-	prefix_tree_remove(&c->map_cache.tree, &mapping->node);
+	itr->ops->prefix_erase(itr->core->io, &mapping->node.prefix, cover != NULL ? &how : NULL);
+	prefix_tree_remove(&itr->map_cache.tree, &mapping->node);
 	free(mapping);
 }
 
 const struct mapping *
-mapping_configured_over(const struct control *c, const struct prefix *eid)
+mapping_configured_over(const struct itr *itr, const struct prefix *eid)
 {
-	const struct prefix_node *node = prefix_tree_match(&c->map_cache.tree, eid);
+	const struct prefix_node *node = prefix_tree_match(&itr->map_cache.tree, eid);
 
 	while (node != NULL && mapping_of(node)->configured == NULL)
 		node = prefix_tree_cover(node);
@@ -80,139 +80,138 @@ mapping_configured_over(const struct control *c, const struct prefix *eid)
 }
 
 bool
-mapping_shadowed(const struct control *c, const struct prefix *eid)
+mapping_shadowed(const struct itr *itr, const struct prefix *eid)
 {
-	const struct mapping *over = mapping_configured_over(c, eid);
+	const struct mapping *over = mapping_configured_over(itr, eid);
 
 	return over != NULL && over->configured->action != LISP_SEND_MAP_REQUEST;
 }
 
 bool
-map_cache_answers(const struct control *c, const struct prefix *eid)
+map_cache_answers(const struct itr *itr, const struct prefix *eid)
 {
-	const struct mapping *mapping = mapping_of(prefix_tree_match(&c->map_cache.tree, eid));
+	const struct mapping *mapping = mapping_of(prefix_tree_match(&itr->map_cache.tree, eid));
 
 	return mapping != NULL && mapping_set(mapping)->action != LISP_SEND_MAP_REQUEST;
 }
 
 static void
-forget_shadowed(struct control *c, const struct prefix *eid)
+forget_shadowed(struct itr *itr, const struct prefix *eid)
 {
-	if (c->map_cache.learned_count == 0)
+	if (itr->map_cache.learned_count == 0)
 		return;
-	PREFIX_TREE_FOREACH_WITHIN(node, &c->map_cache.tree, eid)
-		if (mapping_of(node)->learned != NULL && mapping_shadowed(c, &node->prefix))
-			map_cache_forget(c, mapping_of(node));
+	PREFIX_TREE_FOREACH_WITHIN(node, &itr->map_cache.tree, eid)
+		if (mapping_of(node)->learned != NULL && mapping_shadowed(itr, &node->prefix))
+			map_cache_forget(itr, mapping_of(node));
 }
 
 /* Gives a mapping a new configured set, whose reference it takes, or none. */
 static int
-configure(struct control *c, struct mapping *mapping, struct locator_set *set)
+configure(struct itr *itr, struct mapping *mapping, struct locator_set *set)
 {
 	struct locator_set *old = mapping->configured;
 	struct prefix eid = mapping->node.prefix;
 
 	mapping_assign(mapping, set, mapping->learned);
 	if (set == NULL) {
-		mapping_reduced(c, mapping);
-	} else if (mapping_write(c, mapping) != 0) {
+		mapping_reduced(itr, mapping);
+	} else if (mapping_write(itr, mapping) != 0) {
 		mapping_assign(mapping, old, mapping->learned);
-		mapping_reduced(c, mapping);
-		locator_set_put(c, set);
+		mapping_reduced(itr, mapping);
+		locator_set_put(itr, set);
 		return -ENOMEM;
 	}
-	locator_set_put(c, old);
-	forget_shadowed(c, &eid);
+	locator_set_put(itr, old);
+	forget_shadowed(itr, &eid);
 	return 0;
 }
 
 /* As configure(), where NULL is a set that could not be made. */
 static int
-configure_new(struct control *c, struct mapping *mapping, struct locator_set *set)
+configure_new(struct itr *itr, struct mapping *mapping, struct locator_set *set)
 {
 	if (set != NULL)
-		return configure(c, mapping, set);
-	mapping_reduced(c, mapping);
+		return configure(itr, mapping, set);
+	mapping_reduced(itr, mapping);
 	return -ENOMEM;
 }
 
 int
-map_cache_add_locator(struct control *c, const struct prefix *eid,
-		      const struct set_locator *locator)
+map_cache_add_locator(struct itr *itr, const struct prefix *eid, const struct set_locator *locator)
 {
-	struct mapping *mapping = mapping_open(c, eid);
+	struct mapping *mapping = mapping_open(itr, eid);
 
 	if (mapping == NULL)
 		return -errno;
-	return configure_new(c, mapping, locator_set_with(c, mapping->configured, locator));
+	return configure_new(itr, mapping, locator_set_with(itr, mapping->configured, locator));
 }
 
 int
-map_cache_del_locator(struct control *c, const struct prefix *eid, const struct addr *rloc)
+map_cache_del_locator(struct itr *itr, const struct prefix *eid, const struct addr *rloc)
 {
-	struct mapping *mapping = mapping_of(prefix_tree_find(&c->map_cache.tree, eid));
+	struct mapping *mapping = mapping_of(prefix_tree_find(&itr->map_cache.tree, eid));
 
 	if (mapping->configured->count == 1)
-		return configure(c, mapping, NULL);
-	return configure_new(c, mapping, locator_set_without(c, mapping->configured, rloc));
+		return configure(itr, mapping, NULL);
+	return configure_new(itr, mapping, locator_set_without(itr, mapping->configured, rloc));
 }
 
 int
-map_cache_add_action(struct control *c, const struct prefix *eid, enum lisp_action action)
+map_cache_add_action(struct itr *itr, const struct prefix *eid, enum lisp_action action)
 {
-	struct mapping *mapping = mapping_open(c, eid);
+	struct mapping *mapping = mapping_open(itr, eid);
 
 	if (mapping == NULL)
 		return -errno;
-	return configure_new(c, mapping, locator_set_of_action(c, action));
+	return configure_new(itr, mapping, locator_set_of_action(itr, action));
 }
 
 void
-map_cache_del_action(struct control *c, const struct prefix *eid)
+map_cache_del_action(struct itr *itr, const struct prefix *eid)
 {
-	configure(c, mapping_of(prefix_tree_find(&c->map_cache.tree, eid)), NULL);
+	configure(itr, mapping_of(prefix_tree_find(&itr->map_cache.tree, eid)), NULL);
 }
 
 static void
-replace_petrs(struct control *c, struct locator_set *set)
+replace_petrs(struct itr *itr, struct locator_set *set)
 {
-	c->ops->petrs_write(c->io, set != NULL ? set->handle : 0);
-	locator_set_put(c, c->map_cache.petrs);
-	c->map_cache.petrs = set;
+	itr->ops->petrs_write(itr->core->io, set != NULL ? set->handle : 0);
+	locator_set_put(itr, itr->map_cache.petrs);
+	itr->map_cache.petrs = set;
 }
 
 int
-map_cache_add_petr(struct control *c, const struct set_locator *locator)
+map_cache_add_petr(struct itr *itr, const struct set_locator *locator)
 {
-	struct locator_set *set = locator_set_with(c, c->map_cache.petrs, locator);
+	struct locator_set *set = locator_set_with(itr, itr->map_cache.petrs, locator);
 
 	if (set == NULL)
 		return -ENOMEM;
-	replace_petrs(c, set);
+	replace_petrs(itr, set);
 	return 0;
 }
 
 int
-map_cache_del_petr(struct control *c, const struct addr *rloc)
+map_cache_del_petr(struct itr *itr, const struct addr *rloc)
 {
 	struct locator_set *set = NULL;
 
-	if (c->map_cache.petrs->count > 1) {
-		set = locator_set_without(c, c->map_cache.petrs, rloc);
+	if (itr->map_cache.petrs->count > 1) {
+		set = locator_set_without(itr, itr->map_cache.petrs, rloc);
 		if (set == NULL)
 			return -ENOMEM;
 	}
-	replace_petrs(c, set);
+	replace_petrs(itr, set);
 	return 0;
 }
 
 void
-map_cache_fini(struct control *c)
+map_cache_fini(struct itr *itr)
 {
-	PREFIX_TREE_FOREACH(node, &c->map_cache.tree)
+	PREFIX_TREE_FOREACH(node, &itr->map_cache.tree)
 		if (mapping_of(node)->learned != NULL)
-			map_cache_forget(c, mapping_of(node));
-	PREFIX_TREE_FOREACH(node, &c->map_cache.tree)
-		configure(c, mapping_of(node), NULL);
-	replace_petrs(c, NULL);
+			map_cache_forget(itr, mapping_of(node));
+	PREFIX_TREE_FOREACH(node, &itr->map_cache.tree)
+		configure(itr, mapping_of(node), NULL);
+	replace_petrs(itr, NULL);
 }

@@ -16,6 +16,8 @@
 /* With less than this fraction of the limit free, the search for idle learned mappings is on. */
 #define MAP_CACHE_RESERVE 8
 
+struct itr;
+
 enum learned_origin {
 	LEARNED_BY_REPLY,
 	LEARNED_BY_PUBLICATION,
@@ -74,47 +76,47 @@ mapping_set(const struct mapping *mapping)
 	return mapping->learned != NULL ? mapping->learned->set : mapping->configured;
 }
 
-void map_cache_fini(struct control *c);
+void map_cache_fini(struct itr *itr);
 /* True if packets to this EID need no Map-Request. */
-bool map_cache_answers(const struct control *c, const struct prefix *eid);
+bool map_cache_answers(const struct itr *itr, const struct prefix *eid);
 
 /* Configuration. These fail with -ENOMEM, or with -ENOSPC at the limit. */
-int map_cache_add_locator(struct control *c, const struct prefix *eid,
+int map_cache_add_locator(struct itr *itr, const struct prefix *eid,
 			  const struct set_locator *locator);
-int map_cache_del_locator(struct control *c, const struct prefix *eid, const struct addr *rloc);
-int map_cache_add_action(struct control *c, const struct prefix *eid, enum lisp_action action);
-void map_cache_del_action(struct control *c, const struct prefix *eid);
-int map_cache_add_petr(struct control *c, const struct set_locator *locator);
-int map_cache_del_petr(struct control *c, const struct addr *rloc);
+int map_cache_del_locator(struct itr *itr, const struct prefix *eid, const struct addr *rloc);
+int map_cache_add_action(struct itr *itr, const struct prefix *eid, enum lisp_action action);
+void map_cache_del_action(struct itr *itr, const struct prefix *eid);
+int map_cache_add_petr(struct itr *itr, const struct set_locator *locator);
+int map_cache_del_petr(struct itr *itr, const struct addr *rloc);
 
 /* Takes in the records of a reply to a request for eid. False if none covers it. */
-bool map_cache_learn(struct control *c, const struct prefix *eid, struct record_list records,
+bool map_cache_learn(struct itr *itr, const struct prefix *eid, struct record_list records,
 		     const struct record_sender *sender);
-void map_cache_take_publication(struct control *c, const struct record *record,
+void map_cache_take_publication(struct itr *itr, const struct record *record,
 				const struct addr *source);
 /* A probe's reply has this record for a prefix that we asked it about. */
-void map_cache_update(struct control *c, const struct record *record, const struct addr *source);
+void map_cache_update(struct itr *itr, const struct record *record, const struct addr *source);
 /* True if the record would change nothing. */
-bool map_cache_agrees(struct control *c, const struct record *record);
-void map_cache_glean(struct control *c, const struct prefix *eid, const struct addr *rloc);
+bool map_cache_agrees(struct itr *itr, const struct record *record);
+void map_cache_glean(struct itr *itr, const struct prefix *eid, const struct addr *rloc);
 /* A packet matched a watched mapping. */
-void map_cache_used(struct control *c, const struct prefix *eid);
+void map_cache_used(struct itr *itr, const struct prefix *eid);
 /* Forgets what was learned of a mapping. That frees it, unless it is configured too. */
-void map_cache_forget(struct control *c, struct mapping *mapping);
+void map_cache_forget(struct itr *itr, struct mapping *mapping);
 
 /* Between map_cache.c, expiry.c and learn.c. */
-struct mapping *mapping_open(struct control *c, const struct prefix *eid);
+struct mapping *mapping_open(struct itr *itr, const struct prefix *eid);
 /* Sets both, and keeps the mapping on the list of the set that it forwards by. */
 void mapping_assign(struct mapping *mapping, struct locator_set *configured,
 		    struct learned *learned);
-int mapping_write(struct control *c, const struct mapping *mapping);
+int mapping_write(struct itr *itr, const struct mapping *mapping);
 /* After a set was taken from a mapping: rewrites it, or frees it if it has none left. */
-void mapping_reduced(struct control *c, struct mapping *mapping);
+void mapping_reduced(struct itr *itr, struct mapping *mapping);
 /* The longest configured mapping that contains a prefix. */
-const struct mapping *mapping_configured_over(const struct control *c, const struct prefix *eid);
-bool mapping_shadowed(const struct control *c, const struct prefix *eid);
-int map_cache_install(struct control *c, const struct record *record, uint64_t expires_at,
+const struct mapping *mapping_configured_over(const struct itr *itr, const struct prefix *eid);
+bool mapping_shadowed(const struct itr *itr, const struct prefix *eid);
+int map_cache_install(struct itr *itr, const struct record *record, uint64_t expires_at,
 		      const struct addr *source);
 /* For a cache that is nearly full: looks for idle learned mappings, and evicts if it must. False if
  * full. */
-bool map_cache_make_room(struct control *c);
+bool map_cache_make_room(struct itr *itr);

@@ -1,27 +1,27 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* The Map-Resolvers, and the Encapsulated Map-Requests that go to them. */
-#include "control/control.h"
+#include "control/itr/itr.h"
 
 struct map_resolver *
-map_resolver_find(struct control *c, const struct addr *addr)
+map_resolver_find(struct itr *itr, const struct addr *addr)
 {
-	for (unsigned int i = 0; i < c->pending.resolver_count; i++)
-		if (addr_equal(&c->pending.resolvers[i].addr, addr))
-			return &c->pending.resolvers[i];
+	for (unsigned int i = 0; i < itr->pending.resolver_count; i++)
+		if (addr_equal(&itr->pending.resolvers[i].addr, addr))
+			return &itr->pending.resolvers[i];
 	return NULL;
 }
 
 struct map_resolver *
-map_resolver_choose(struct control *c, const struct map_resolver *failed)
+map_resolver_choose(struct itr *itr, const struct map_resolver *failed)
 {
-	unsigned int count = c->pending.resolver_count;
-	unsigned int first = failed != NULL ? failed - c->pending.resolvers + 1 : 0;
+	unsigned int count = itr->pending.resolver_count;
+	unsigned int first = failed != NULL ? failed - itr->pending.resolvers + 1 : 0;
 	struct map_resolver *best = NULL;
 
 	for (unsigned int i = first; i < first + count; i++) {
-		struct map_resolver *resolver = &c->pending.resolvers[i % count];
+		struct map_resolver *resolver = &itr->pending.resolvers[i % count];
 
-		if (c->lisp_sec_required && !resolver->lisp_sec)
+		if (itr->core->lisp_sec_required && !resolver->lisp_sec)
 			continue;
 		if (best == NULL || (failed == NULL && resolver->timeouts < best->timeouts))
 			best = resolver;
@@ -30,27 +30,28 @@ map_resolver_choose(struct control *c, const struct map_resolver *failed)
 }
 
 bool
-map_resolver_takes_subscriptions(const struct control *c, const struct map_resolver *resolver)
+map_resolver_takes_subscriptions(const struct itr *itr, const struct map_resolver *resolver)
 {
-	return resolver->subscribe && c->now >= resolver->refuses_until;
+	return resolver->subscribe && itr->core->now >= resolver->refuses_until;
 }
 
 struct attempt
-map_resolver_attempt(struct control *c, const struct map_resolver *resolver)
+map_resolver_attempt(struct itr *itr, const struct map_resolver *resolver)
 {
-	struct attempt attempt = {resolver->addr, control_random(c), .secured = resolver->lisp_sec};
+	struct attempt attempt = {resolver->addr, core_random(itr->core),
+				  .secured = resolver->lisp_sec};
 
 	if (attempt.secured)
-		c->ops->random(c->io, &attempt.otk, sizeof(attempt.otk));
+		itr->core->ops->random(itr->core->io, &attempt.otk, sizeof(attempt.otk));
 	return attempt;
 }
 
 void
-map_resolver_answered(struct control *c, const struct attempt *attempt)
+map_resolver_answered(struct itr *itr, const struct attempt *attempt)
 {
-	struct map_resolver *resolver = map_resolver_find(c, &attempt->resolver);
+	struct map_resolver *resolver = map_resolver_find(itr, &attempt->resolver);
 
-	c->pending.answered_at = c->now;
+	itr->pending.answered_at = itr->core->now;
 	if (resolver != NULL) {
 		resolver->timeouts = 0;
 		resolver->replies++;
@@ -70,7 +71,7 @@ write_security(struct writer *w, const struct map_resolver *resolver, const stru
 }
 
 static void
-send_encapsulated(struct control *c, struct map_resolver *resolver, const struct attempt *attempt,
+send_encapsulated(struct itr *itr, struct map_resolver *resolver, const struct attempt *attempt,
 		  struct map_request *request, uint32_t flags)
 {
 	uint8_t plain_buffer[256], security_buffer[64], buffer[LISP_PACKET_MAX_IPV4];
@@ -78,7 +79,7 @@ send_encapsulated(struct control *c, struct map_resolver *resolver, const struct
 	struct writer security = writer_of(security_buffer, sizeof(security_buffer));
 	struct writer ecm = writer_of(buffer, sizeof(buffer));
 	/* The xTR-ID also tells the resolver which key to try. */
-	bool identified = c->identified && (attempt->subscribing || attempt->secured);
+	bool identified = itr->core->identified && (attempt->subscribing || attempt->secured);
 	struct datagram inner = {
 		.src = request->source_eid.addr,
 		.dst = request->queries[0].eid.addr,
@@ -91,7 +92,7 @@ send_encapsulated(struct control *c, struct map_resolver *resolver, const struct
 	map_request_write(&plain, flags | (identified ? LISP_REQUEST_XTR_ID : 0), attempt->nonce,
 			  request);
 	if (identified)
-		xtr_identity_write(&plain, &c->identity);
+		xtr_identity_write(&plain, &itr->core->identity);
 	inner.len = plain.len;
 	/* The inner header needs a source of the EID's family. Nobody replies to it. */
 	for (unsigned int i = 0; i < request->itr_rloc_count && inner.src.family == FAMILY_NONE;
@@ -106,61 +107,60 @@ send_encapsulated(struct control *c, struct map_resolver *resolver, const struct
 	ecm_write(&ecm, 0,
 		  attempt->secured ? &(struct reader){security_buffer, security.len} : NULL,
 		  &inner);
-	control_send(c, NULL, &resolver->addr, LISP_CONTROL_PORT, &ecm);
-	c->counters[COUNTER_REQUESTS_SENT]++;
+	core_send(itr->core, NULL, &resolver->addr, LISP_CONTROL_PORT, &ecm);
+	itr->core->counters[COUNTER_REQUESTS_SENT]++;
 	resolver->requests++;
 }
 
 void
-map_resolver_send(struct control *c, struct map_resolver *resolver, const struct attempt *attempt,
+map_resolver_send(struct itr *itr, struct map_resolver *resolver, const struct attempt *attempt,
 		  const struct prefix *eid, const struct addr *source, uint32_t flags)
 {
 	struct map_request request;
 
-	if (!control_begin_request(c, &request, &resolver->addr, eid)) {
-		control_complain(c, COUNTER_REQUESTS_IMPOSSIBLE,
-				 "there is no route to Map-Resolver %s",
-				 addr_text(&resolver->addr).s);
+	if (!core_begin_request(itr->core, &request, &resolver->addr, eid)) {
+		core_complain(itr->core, COUNTER_REQUESTS_IMPOSSIBLE,
+			      "there is no route to Map-Resolver %s", addr_text(&resolver->addr).s);
 		return;
 	}
 	request.source_eid = prefix_host(eid->iid, source);
-	send_encapsulated(c, resolver, attempt, &request, flags);
+	send_encapsulated(itr, resolver, attempt, &request, flags);
 }
 
 void
-map_resolver_unsubscribe(struct control *c, struct map_resolver *resolver,
+map_resolver_unsubscribe(struct itr *itr, struct map_resolver *resolver,
 			 const struct attempt *attempt, const struct prefix *eid)
 {
 	struct map_request request;
 
-	control_begin_request(c, &request, &resolver->addr, eid);
+	core_begin_request(itr->core, &request, &resolver->addr, eid);
 	request.itr_rloc_count = 1;
 	request.itr_rlocs[0] = (struct addr){0};
-	send_encapsulated(c, resolver, attempt, &request, 0);
+	send_encapsulated(itr, resolver, attempt, &request, 0);
 }
 
 int
-map_resolver_add(struct control *c, const struct map_resolver *settings, const char *key)
+map_resolver_add(struct itr *itr, const struct map_resolver *settings, const char *key)
 {
-	struct map_resolver *resolver = &c->pending.resolvers[c->pending.resolver_count];
+	struct map_resolver *resolver = &itr->pending.resolvers[itr->pending.resolver_count];
 
 	*resolver = *settings;
-	resolver->keys = key != NULL ? keychain_get(c, key) : NULL;
+	resolver->keys = key != NULL ? keychain_get(itr->core, key) : NULL;
 	if (key != NULL && resolver->keys == NULL)
 		return -1;
-	c->pending.resolver_count++;
-	subscribe_resume(c);
+	itr->pending.resolver_count++;
+	subscribe_resume(itr);
 	return 0;
 }
 
 void
-map_resolver_del(struct control *c, const struct addr *addr)
+map_resolver_del(struct itr *itr, const struct addr *addr)
 {
-	struct map_resolver *resolver = map_resolver_find(c, addr);
+	struct map_resolver *resolver = map_resolver_find(itr, addr);
 
-	subscribe_leave_resolver(c, resolver);
-	keychain_put(c, resolver->keys);
+	subscribe_leave_resolver(itr, resolver);
+	keychain_put(itr->core, resolver->keys);
 	memmove(resolver, resolver + 1,
-		(c->pending.resolvers + --c->pending.resolver_count - resolver) *
+		(itr->pending.resolvers + --itr->pending.resolver_count - resolver) *
 			sizeof(*resolver));
 }

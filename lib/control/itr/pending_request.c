@@ -11,7 +11,7 @@
 #include <stdlib.h>
 
 #include "base/prefix_index.h"
-#include "control/control.h"
+#include "control/itr/itr.h"
 
 #define INTERVAL (LISP_REQUEST_INTERVAL_S * SECOND)
 #define HOLD (LISP_REQUEST_HOLD_S * SECOND)
@@ -48,173 +48,172 @@ TREE_FUNCTIONS(nonce_tree, request, link, compare_nonces)
 static void on_timer(void *owner, struct timer *timer);
 
 static uint32_t
-request_flags(const struct control *c, const struct request *request)
+request_flags(const struct itr *itr, const struct request *request)
 {
 	struct prefix source = prefix_host(request->node.prefix.iid, &request->source);
-	bool for_own_site =
-		(c->roles & ROLE_ITR) && prefix_tree_match(&c->database.tree, &source) != NULL;
+	bool for_own_site = (itr->core->roles & ROLE_ITR) && itr->hooks->is_own_eid(itr, &source);
 
-	return ((c->roles & ROLE_PITR) && !for_own_site ? LISP_REQUEST_PITR : 0) |
+	return ((itr->core->roles & ROLE_PITR) && !for_own_site ? LISP_REQUEST_PITR : 0) |
 	       (request->why == ASK_SOLICITED ? LISP_REQUEST_SMR_INVOKED : 0);
 }
 
 static void
-new_attempt(struct control *c, struct request *request, const struct map_resolver *resolver,
+new_attempt(struct itr *itr, struct request *request, const struct map_resolver *resolver,
 	    bool subscribe)
 {
 	struct attempt *attempt = &request->attempt;
 
-	*attempt = map_resolver_attempt(c, resolver);
+	*attempt = map_resolver_attempt(itr, resolver);
 	attempt->secured &= !request->unsigned_etr;
 	attempt->subscribing =
-		subscribe && subscribe_nonce(c, &request->node.prefix, resolver,
+		subscribe && subscribe_nonce(itr, &request->node.prefix, resolver,
 					     request->retransmits == 0, &attempt->nonce);
-	while (RB_INSERT(nonce_tree, &c->pending.nonces, request) != NULL)
+	while (RB_INSERT(nonce_tree, &itr->pending.nonces, request) != NULL)
 		attempt->nonce++;
 }
 
 static void
-transmit(struct control *c, struct request *request, struct map_resolver *resolver)
+transmit(struct itr *itr, struct request *request, struct map_resolver *resolver)
 {
 	struct attempt *attempt = &request->attempt;
 	bool subscribe =
-		map_resolver_takes_subscriptions(c, resolver) && !request->unsigned_etr &&
-		(request->why == ASK_SUBSCRIBE || subscribe_wanted(c, &request->node.prefix));
+		map_resolver_takes_subscriptions(itr, resolver) && !request->unsigned_etr &&
+		(request->why == ASK_SUBSCRIBE || subscribe_wanted(itr, &request->node.prefix));
 
 	if (request->retransmits == 0) {
-		new_attempt(c, request, resolver, subscribe);
+		new_attempt(itr, request, resolver, subscribe);
 	} else if (subscribe || attempt->subscribing ||
 		   attempt->secured != (resolver->lisp_sec && !request->unsigned_etr)) {
-		RB_REMOVE(nonce_tree, &c->pending.nonces, request);
-		new_attempt(c, request, resolver, subscribe);
+		RB_REMOVE(nonce_tree, &itr->pending.nonces, request);
+		new_attempt(itr, request, resolver, subscribe);
 	}
 	attempt->resolver = resolver->addr;
-	map_resolver_send(c, resolver, attempt, &request->node.prefix, &request->source,
-			  request_flags(c, request));
-	timer_start(&c->timers, &request->timer, c->now + INTERVAL, on_timer);
+	map_resolver_send(itr, resolver, attempt, &request->node.prefix, &request->source,
+			  request_flags(itr, request));
+	timer_start(&itr->timers, &request->timer, itr->core->now + INTERVAL, on_timer);
 }
 
 static void
-begin_waiting(struct control *c, struct request *request)
+begin_waiting(struct itr *itr, struct request *request)
 {
-	c->pending.waiting++;
+	itr->pending.waiting++;
 	request->state = REQUEST_WAITING;
 	request->retransmits = 0;
 	request->wanted = false;
-	transmit(c, request, map_resolver_choose(c, NULL));
+	transmit(itr, request, map_resolver_choose(itr, NULL));
 }
 
 static void
-end_waiting(struct control *c, struct request *request, enum request_state state)
+end_waiting(struct itr *itr, struct request *request, enum request_state state)
 {
-	RB_REMOVE(nonce_tree, &c->pending.nonces, request);
+	RB_REMOVE(nonce_tree, &itr->pending.nonces, request);
 	explicit_bzero(&request->attempt.otk, sizeof(request->attempt.otk));
-	c->pending.waiting--;
+	itr->pending.waiting--;
 	request->state = state;
 }
 
 static void
-request_free(struct control *c, struct request *request)
+request_free(struct itr *itr, struct request *request)
 {
 	if (request->state == REQUEST_WAITING)
-		end_waiting(c, request, REQUEST_ANSWERED);
-	timer_stop(&c->timers, &request->timer);
-	prefix_index_remove(&c->pending.by_eid, &request->node);
+		end_waiting(itr, request, REQUEST_ANSWERED);
+	timer_stop(&itr->timers, &request->timer);
+	prefix_index_remove(&itr->pending.by_eid, &request->node);
 	LIST_REMOVE(request, all_link);
 	free(request);
 }
 
 /* Nobody would tell us when the mapping changes. */
 static void
-note_missed_subscription(struct control *c, const struct request *request)
+note_missed_subscription(struct itr *itr, const struct request *request)
 {
-	const struct map_resolver *resolver = map_resolver_find(c, &request->attempt.resolver);
+	const struct map_resolver *resolver = map_resolver_find(itr, &request->attempt.resolver);
 
 	if (resolver != NULL && resolver->subscribe && !request->unsigned_etr)
-		subscribe_later(c, &request->node.prefix);
+		subscribe_later(itr, &request->node.prefix);
 }
 
 static void
-retransmit(struct control *c, struct request *request)
+retransmit(struct itr *itr, struct request *request)
 {
-	struct map_resolver *silent = map_resolver_find(c, &request->attempt.resolver);
+	struct map_resolver *silent = map_resolver_find(itr, &request->attempt.resolver);
 
 	if (silent != NULL)
 		silent->timeouts++;
 	if (request->retransmits++ < LISP_REQUEST_RETRANSMITS) {
-		c->counters[COUNTER_REQUESTS_RETRANSMITTED]++;
-		transmit(c, request, map_resolver_choose(c, silent));
+		itr->core->counters[COUNTER_REQUESTS_RETRANSMITTED]++;
+		transmit(itr, request, map_resolver_choose(itr, silent));
 		return;
 	}
-	end_waiting(c, request, REQUEST_ABANDONED);
-	note_missed_subscription(c, request);
-	timer_start(&c->timers, &request->timer, c->now + HOLD, on_timer);
-	control_complain(c, COUNTER_REQUESTS_UNANSWERED, "no Map-Reply for %s",
-			 prefix_text(&request->node.prefix).s);
-	c->ops->settled(c->io, &request->node.prefix);
+	end_waiting(itr, request, REQUEST_ABANDONED);
+	note_missed_subscription(itr, request);
+	timer_start(&itr->timers, &request->timer, itr->core->now + HOLD, on_timer);
+	core_complain(itr->core, COUNTER_REQUESTS_UNANSWERED, "no Map-Reply for %s",
+		      prefix_text(&request->node.prefix).s);
+	itr->ops->settled(itr->core->io, &request->node.prefix);
 }
 
 /* The reply to another request may have covered a miss. */
 static bool
-is_needed(struct control *c, const struct request *request)
+is_needed(struct itr *itr, const struct request *request)
 {
-	return map_resolver_choose(c, NULL) != NULL &&
-	       (request->why != ASK_MISS || !map_cache_answers(c, &request->node.prefix));
+	return map_resolver_choose(itr, NULL) != NULL &&
+	       (request->why != ASK_MISS || !map_cache_answers(itr, &request->node.prefix));
 }
 
 static void
 on_timer(void *owner, struct timer *timer)
 {
 	struct request *request = OWNER(timer, struct request, timer);
-	struct control *c = owner;
+	struct itr *itr = owner;
 
-	if (request->state == REQUEST_WAITING && is_needed(c, request))
-		retransmit(c, request);
-	else if (request->state == REQUEST_ANSWERED && request->wanted && is_needed(c, request))
-		begin_waiting(c, request);
+	if (request->state == REQUEST_WAITING && is_needed(itr, request))
+		retransmit(itr, request);
+	else if (request->state == REQUEST_ANSWERED && request->wanted && is_needed(itr, request))
+		begin_waiting(itr, request);
 	else
-		request_free(c, request);
+		request_free(itr, request);
 }
 
 /* The cache and the configuration bound our own requests, and a scan must not crowd those out. */
 static bool
-has_room(struct control *c, enum ask why)
+has_room(struct itr *itr, enum ask why)
 {
-	struct pending_requests *pending = &c->pending;
+	struct pending_requests *pending = &itr->pending;
 
 	return why == ASK_REFRESH || why == ASK_SUBSCRIBE ||
 	       (pending->waiting < REQUESTS_WAITING_MAX &&
-		rate_allow(&pending->rate, c->now, pending->per_second));
+		rate_allow(&pending->rate, itr->core->now, pending->per_second));
 }
 
 static struct request *
-request_new(struct control *c, const struct prefix *eid)
+request_new(struct itr *itr, const struct prefix *eid)
 {
 	struct request *request = malloc(sizeof(*request));
 
 	if (request == NULL)
 		return NULL;
 	*request = (struct request){.node.prefix = *eid};
-	if (!prefix_index_add(&c->pending.by_eid, &request->node)) {
+	if (!prefix_index_add(&itr->pending.by_eid, &request->node)) {
 		free(request);
 		return NULL;
 	}
-	LIST_INSERT_HEAD(&c->pending.requests, request, all_link);
+	LIST_INSERT_HEAD(&itr->pending.requests, request, all_link);
 	return request;
 }
 
 /* Returns NULL if there is no request. */
 static struct request *
-ask(struct control *c, const struct prefix *eid, enum ask why, const struct addr *source)
+ask(struct itr *itr, const struct prefix *eid, enum ask why, const struct addr *source)
 {
 	struct request *request =
-		OWNER(prefix_index_find(c->pending.by_eid, eid), struct request, node);
+		OWNER(prefix_index_find(itr->pending.by_eid, eid), struct request, node);
 	bool is_new = request == NULL;
 
-	if (is_new && has_room(c, why))
-		request = request_new(c, eid);
+	if (is_new && has_room(itr, why))
+		request = request_new(itr, eid);
 	if (request == NULL) {
-		c->counters[COUNTER_REQUESTS_SUPPRESSED]++;
+		itr->core->counters[COUNTER_REQUESTS_SUPPRESSED]++;
 		return NULL;
 	}
 	if (is_new || request->state == REQUEST_ANSWERED) {
@@ -223,55 +222,56 @@ ask(struct control *c, const struct prefix *eid, enum ask why, const struct addr
 		request->wanted = true;
 	}
 	if (is_new)
-		begin_waiting(c, request);
+		begin_waiting(itr, request);
 	return request;
 }
 
 void
-itr_take_miss(struct control *c, const struct prefix *eid, const struct addr *source)
+itr_take_miss(struct itr *itr, const struct prefix *eid, const struct addr *source)
 {
 	const struct request *request;
 
-	c->counters[COUNTER_MISSES]++;
-	if (map_resolver_choose(c, NULL) == NULL) {
-		control_complain(c, COUNTER_REQUESTS_IMPOSSIBLE,
-				 "cannot resolve %s: that needs a `map-resolver`%s",
-				 prefix_text(eid).s,
-				 c->lisp_sec_required ? " with `lisp-sec`" : "");
-	} else if (!map_cache_answers(c, eid)) {
+	itr->core->counters[COUNTER_MISSES]++;
+	if (map_resolver_choose(itr, NULL) == NULL) {
+		core_complain(itr->core, COUNTER_REQUESTS_IMPOSSIBLE,
+			      "cannot resolve %s: that needs a `map-resolver`%s",
+			      prefix_text(eid).s,
+			      itr->core->lisp_sec_required ? " with `lisp-sec`" : "");
+	} else if (!map_cache_answers(itr, eid)) {
 		/* Without room for a request, the worker asks again in a second. */
-		request = ask(c, eid, ASK_MISS, source);
+		request = ask(itr, eid, ASK_MISS, source);
 		if (request == NULL || request->state != REQUEST_ABANDONED)
 			return;
 	}
-	c->ops->settled(c->io, eid);
+	itr->ops->settled(itr->core->io, eid);
 }
 
 /* RFC 9301 5.2: a request that no packet caused has no source EID. */
 bool
-itr_ask(struct control *c, const struct prefix *eid, enum ask why)
+itr_ask(struct itr *itr, const struct prefix *eid, enum ask why)
 {
-	const struct request *request =
-		map_resolver_choose(c, NULL) != NULL ? ask(c, eid, why, &(struct addr){0}) : NULL;
+	const struct request *request = map_resolver_choose(itr, NULL) != NULL
+						? ask(itr, eid, why, &(struct addr){0})
+						: NULL;
 
 	return request != NULL && request->state != REQUEST_ABANDONED;
 }
 
 static struct request *
-find_waiting(struct control *c, uint64_t nonce)
+find_waiting(struct itr *itr, uint64_t nonce)
 {
-	return RB_FIND(nonce_tree, &c->pending.nonces, &(struct request){.attempt.nonce = nonce});
+	return RB_FIND(nonce_tree, &itr->pending.nonces, &(struct request){.attempt.nonce = nonce});
 }
 
 static void
-finish(struct control *c, struct request *request)
+finish(struct itr *itr, struct request *request)
 {
-	map_resolver_answered(c, &request->attempt);
-	end_waiting(c, request, REQUEST_ANSWERED);
+	map_resolver_answered(itr, &request->attempt);
+	end_waiting(itr, request, REQUEST_ANSWERED);
 	if (!request->attempt.subscribing)
-		note_missed_subscription(c, request);
+		note_missed_subscription(itr, request);
 	if (!request->wanted)
-		c->ops->settled(c->io, &request->node.prefix);
+		itr->ops->settled(itr->core->io, &request->node.prefix);
 }
 
 /*
@@ -289,32 +289,32 @@ may_refuse_a_copy(const struct request *request, struct record_list records)
 }
 
 bool
-itr_must_ask_unsigned(const struct control *c, struct record_list records,
+itr_must_ask_unsigned(const struct itr *itr, struct record_list records,
 		      const struct authorization *authorization)
 {
 	struct record record;
 
-	return authorization->etr_cannot_sign && !c->lisp_sec_required &&
+	return authorization->etr_cannot_sign && !itr->core->lisp_sec_required &&
 	       record_list_next(&records, &record) && record.locator_count == 0;
 }
 
 /* Some negative replies only say that we must ask in another way. Returns true for those. */
 static bool
-ask_differently(struct control *c, struct request *request, struct record_list records,
+ask_differently(struct itr *itr, struct request *request, struct record_list records,
 		const struct authorization *authorization)
 {
-	struct map_resolver *resolver = map_resolver_find(c, &request->attempt.resolver);
+	struct map_resolver *resolver = map_resolver_find(itr, &request->attempt.resolver);
 	struct record record;
 
-	if (authorization != NULL && itr_must_ask_unsigned(c, records, authorization)) {
+	if (authorization != NULL && itr_must_ask_unsigned(itr, records, authorization)) {
 		request->unsigned_etr = true;
 	} else if (request->attempt.subscribing && resolver != NULL &&
 		   record_list_next(&records, &record) && record.locator_count == 0 &&
 		   record.action >= LISP_DROP_POLICY_DENIED) {
-		resolver->refuses_until = c->now + REFUSAL_TIME;
-		control_complain(c, COUNTER_SUBSCRIPTIONS_REFUSED,
-				 "%s refuses our subscription to %s", addr_text(&resolver->addr).s,
-				 prefix_text(&request->node.prefix).s);
+		resolver->refuses_until = itr->core->now + REFUSAL_TIME;
+		core_complain(itr->core, COUNTER_SUBSCRIPTIONS_REFUSED,
+			      "%s refuses our subscription to %s", addr_text(&resolver->addr).s,
+			      prefix_text(&request->node.prefix).s);
 	} else {
 		return false;
 	}
@@ -323,68 +323,67 @@ ask_differently(struct control *c, struct request *request, struct record_list r
 }
 
 void
-pending_take_reply(struct control *c, const struct message *reply, const struct addr *from)
+pending_take_reply(struct itr *itr, const struct message *reply, const struct addr *from)
 {
-	struct request *request = find_waiting(c, reply->nonce);
+	struct request *request = find_waiting(itr, reply->nonce);
 	struct authorization authorization;
 	struct record_sender sender = {.addr = *from,
 				       .echoes = (reply->flags & LISP_REPLY_ECHO_NONCE) != 0};
 
-	c->counters[COUNTER_REPLIES_RECEIVED]++;
+	itr->core->counters[COUNTER_REPLIES_RECEIVED]++;
 	if (request == NULL) {
-		if (!lig_reply(c, reply, from))
-			control_complain(c, COUNTER_REPLIES_UNKNOWN_NONCE,
-					 "Map-Reply from %s answers no request", addr_text(from).s);
+		if (!lig_reply(itr, reply, from))
+			core_complain(itr->core, COUNTER_REPLIES_UNKNOWN_NONCE,
+				      "Map-Reply from %s answers no request", addr_text(from).s);
 		return;
 	}
 	if (request->attempt.secured) {
 		sender.authorization = &authorization;
 		if (!reply_verify(reply, &request->attempt.otk, &authorization)) {
-			control_complain(c, COUNTER_SECURITY_REFUSED,
-					 "Map-Reply from %s for %s fails LISP-SEC",
-					 addr_text(from).s, prefix_text(&request->node.prefix).s);
+			core_complain(itr->core, COUNTER_SECURITY_REFUSED,
+				      "Map-Reply from %s for %s fails LISP-SEC", addr_text(from).s,
+				      prefix_text(&request->node.prefix).s);
 			return;
 		}
 		if (!authorization.etr_cannot_sign && may_refuse_a_copy(request, reply->records))
 			return;
 	}
-	if (ask_differently(c, request, reply->records, sender.authorization) ||
-	    map_cache_learn(c, &request->node.prefix, reply->records, &sender))
-		finish(c, request);
+	if (ask_differently(itr, request, reply->records, sender.authorization) ||
+	    map_cache_learn(itr, &request->node.prefix, reply->records, &sender))
+		finish(itr, request);
 	else
-		control_complain(c, COUNTER_REPLIES_NOT_COVERING,
-				 "Map-Reply from %s does not cover %s", addr_text(from).s,
-				 prefix_text(&request->node.prefix).s);
+		core_complain(itr->core, COUNTER_REPLIES_NOT_COVERING,
+			      "Map-Reply from %s does not cover %s", addr_text(from).s,
+			      prefix_text(&request->node.prefix).s);
 }
 
 bool
-pending_take_notify(struct control *c, const struct message *notify,
-		    const struct datagram *datagram)
+pending_take_notify(struct itr *itr, const struct message *notify, const struct datagram *datagram)
 {
-	struct request *request = find_waiting(c, notify->nonce);
+	struct request *request = find_waiting(itr, notify->nonce);
 	struct map_resolver *resolver;
 
 	if (request == NULL || !request->attempt.subscribing)
 		return false;
-	if (subscribe_confirmed(c, &request->node.prefix, &request->attempt, notify, datagram)) {
-		finish(c, request);
+	if (subscribe_confirmed(itr, &request->node.prefix, &request->attempt, notify, datagram)) {
+		finish(itr, request);
 		return true;
 	}
 	/* After a retransmission we take it that the keys differ. A plain reply needs none. */
-	resolver = map_resolver_find(c, &request->attempt.resolver);
+	resolver = map_resolver_find(itr, &request->attempt.resolver);
 	if (resolver != NULL && !request->attempt.secured && request->retransmits > 0)
-		resolver->refuses_until = c->now + REFUSAL_TIME;
+		resolver->refuses_until = itr->core->now + REFUSAL_TIME;
 	return false;
 }
 
 void
-pending_fini(struct control *c)
+pending_fini(struct itr *itr)
 {
-	for (struct request *request = LIST_FIRST(&c->pending.requests), *next; request != NULL;
+	for (struct request *request = LIST_FIRST(&itr->pending.requests), *next; request != NULL;
 	     request = next) {
 		next = LIST_NEXT(request, all_link);
-		request_free(c, request);
+		request_free(itr, request);
 	}
-	for (unsigned int i = 0; i < c->pending.resolver_count; i++)
-		keychain_put(c, c->pending.resolvers[i].keys);
+	for (unsigned int i = 0; i < itr->pending.resolver_count; i++)
+		keychain_put(itr->core, itr->pending.resolvers[i].keys);
 }

@@ -11,6 +11,8 @@
 #define REQUEST_RATE_DEFAULT 10000
 #define REQUESTS_WAITING_MAX 65536
 
+struct itr;
+
 struct map_resolver {
 	struct addr addr;
 	struct keychain *keys; /* or NULL */
@@ -51,40 +53,40 @@ struct pending_requests {
 	uint64_t answered_at;
 };
 
-void pending_fini(struct control *c);
+void pending_fini(struct itr *itr);
 /* Takes addr, subscribe and lisp_sec. key may be NULL. The caller keeps within RESOLVERS_MAX. */
-int map_resolver_add(struct control *c, const struct map_resolver *settings, const char *key);
-void map_resolver_del(struct control *c, const struct addr *addr);
+int map_resolver_add(struct itr *itr, const struct map_resolver *settings, const char *key);
+void map_resolver_del(struct itr *itr, const struct addr *addr);
 
 /* A packet from source to the host prefix eid has no mapping. */
-void itr_take_miss(struct control *c, const struct prefix *eid, const struct addr *source);
+void itr_take_miss(struct itr *itr, const struct prefix *eid, const struct addr *source);
 /* Returns false if no request is on its way. */
-bool itr_ask(struct control *c, const struct prefix *eid, enum ask why);
-void pending_take_reply(struct control *c, const struct message *reply, const struct addr *from);
+bool itr_ask(struct itr *itr, const struct prefix *eid, enum ask why);
+void pending_take_reply(struct itr *itr, const struct message *reply, const struct addr *from);
 /* True if a signed reply only says that the ETR cannot sign, and we may do without. */
-bool itr_must_ask_unsigned(const struct control *c, struct record_list records,
+bool itr_must_ask_unsigned(const struct itr *itr, struct record_list records,
 			   const struct authorization *authorization);
 /* Returns false if the Map-Notify confirms no subscription that is being asked for. */
-bool pending_take_notify(struct control *c, const struct message *notify,
+bool pending_take_notify(struct itr *itr, const struct message *notify,
 			 const struct datagram *datagram);
 
 /* Has the resolvers asked every few seconds, so that map_resolvers_answer() is never far behind. */
-void map_resolvers_keep_checking(struct control *c, bool on);
+void map_resolvers_keep_checking(struct itr *itr, bool on);
 /* True if a resolver has answered lately, or if none is configured. */
-bool map_resolvers_answer(const struct control *c);
+bool map_resolvers_answer(const struct itr *itr);
 
 /* map_resolver.c */
-struct map_resolver *map_resolver_find(struct control *c, const struct addr *addr);
+struct map_resolver *map_resolver_find(struct itr *itr, const struct addr *addr);
 /* The one after a resolver that failed; or with NULL, the one that answers best. May be NULL. */
-struct map_resolver *map_resolver_choose(struct control *c, const struct map_resolver *failed);
-bool map_resolver_takes_subscriptions(const struct control *c, const struct map_resolver *resolver);
+struct map_resolver *map_resolver_choose(struct itr *itr, const struct map_resolver *failed);
+bool map_resolver_takes_subscriptions(const struct itr *itr, const struct map_resolver *resolver);
 /* Sends an Encapsulated Map-Request. source is the packet's that missed, or has no family. */
-void map_resolver_send(struct control *c, struct map_resolver *resolver,
+void map_resolver_send(struct itr *itr, struct map_resolver *resolver,
 		       const struct attempt *attempt, const struct prefix *eid,
 		       const struct addr *source, uint32_t flags);
 /* The same with no ITR-RLOC, which ends a subscription (RFC 9437 5). */
-void map_resolver_unsubscribe(struct control *c, struct map_resolver *resolver,
+void map_resolver_unsubscribe(struct itr *itr, struct map_resolver *resolver,
 			      const struct attempt *attempt, const struct prefix *eid);
 /* A new random nonce and one-time key. */
-struct attempt map_resolver_attempt(struct control *c, const struct map_resolver *resolver);
-void map_resolver_answered(struct control *c, const struct attempt *attempt);
+struct attempt map_resolver_attempt(struct itr *itr, const struct map_resolver *resolver);
+void map_resolver_answered(struct itr *itr, const struct attempt *attempt);

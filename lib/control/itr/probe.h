@@ -8,7 +8,7 @@
 #define PROBE_INTERVAL_DEFAULT (30 * SECOND)
 #define PROBE_MISSES 3
 
-struct control;
+struct itr;
 struct rloc;
 
 struct probe_sent {
@@ -37,9 +37,9 @@ struct probes {
 	RB_HEAD(probe_tree, probe_sent) outstanding;
 };
 
-void probe_set_interval(struct control *c, uint64_t interval);
-void probe_start(struct control *c, struct rloc *rloc);
-void probe_stop(struct control *c, struct rloc *rloc);
+void probe_set_interval(struct itr *itr, uint64_t interval);
+void probe_start(struct itr *itr, struct rloc *rloc);
+void probe_stop(struct itr *itr, struct rloc *rloc);
 /* Something that proves nothing, like ICMP, says that an RLOC's state may have changed. */
-void probe_hurry(struct control *c, struct rloc *rloc);
-void probe_reply(struct control *c, const struct message *reply, const struct addr *from);
+void probe_hurry(struct itr *itr, struct rloc *rloc);
+void probe_reply(struct itr *itr, const struct message *reply, const struct addr *from);

@@ -9,7 +9,7 @@
 #include "base/timer.h"
 #include "wire/addr.h"
 
-struct control;
+struct itr;
 
 struct resync {
 	struct timer timer;
@@ -19,5 +19,5 @@ struct resync {
 };
 
 /* The prefix must last until the resync is stopped. */
-void resync_start(struct control *c, struct resync *resync, const struct prefix *within);
-void resync_stop(struct control *c, struct resync *resync);
+void resync_start(struct itr *itr, struct resync *resync, const struct prefix *within);
+void resync_stop(struct itr *itr, struct resync *resync);

@@ -12,17 +12,17 @@
  */
 #include <stdlib.h>
 
-#include "control/control.h"
+#include "control/itr/itr.h"
 
 #define REVIEW_INTERVAL MINUTE
 
 static void on_timer(void *owner, struct timer *timer);
 
 static struct subscribed_prefix *
-open_prefix(struct control *c, const struct prefix *prefix)
+open_prefix(struct itr *itr, const struct prefix *prefix)
 {
 	return subscribed_prefix_of(
-		prefix_tree_open(&c->subscribed, prefix, sizeof(struct subscribed_prefix)));
+		prefix_tree_open(&itr->subscribed, prefix, sizeof(struct subscribed_prefix)));
 }
 
 static void
@@ -35,29 +35,29 @@ forget_key(struct subscribed_prefix *sub)
 }
 
 static void
-prefix_free(struct control *c, struct subscribed_prefix *sub)
+prefix_free(struct itr *itr, struct subscribed_prefix *sub)
 {
 	forget_key(sub);
-	keychain_put(c, sub->configured);
-	timer_stop(&c->timers, &sub->timer);
-	resync_stop(c, &sub->resync);
-	prefix_tree_remove(&c->subscribed, &sub->node);
+	keychain_put(itr->core, sub->configured);
+	timer_stop(&itr->timers, &sub->timer);
+	resync_stop(itr, &sub->resync);
+	prefix_tree_remove(&itr->subscribed, &sub->node);
 	free(sub);
 }
 
 /* Once is enough: a Map-Server that still publishes gets no acknowledgement, and gives up. */
 static void
-unsubscribe(struct control *c, struct subscribed_prefix *sub)
+unsubscribe(struct itr *itr, struct subscribed_prefix *sub)
 {
 	struct map_resolver *resolver =
-		sub->confirmed ? map_resolver_find(c, &sub->resolver) : NULL;
+		sub->confirmed ? map_resolver_find(itr, &sub->resolver) : NULL;
 
 	if (resolver != NULL) {
-		struct attempt attempt = map_resolver_attempt(c, resolver);
+		struct attempt attempt = map_resolver_attempt(itr, resolver);
 
 		attempt.subscribing = true;
 		attempt.nonce = ++sub->nonce;
-		map_resolver_unsubscribe(c, resolver, &attempt, &sub->node.prefix);
+		map_resolver_unsubscribe(itr, resolver, &attempt, &sub->node.prefix);
 		explicit_bzero(&attempt, sizeof(attempt));
 	}
 	sub->confirmed = false;
@@ -65,26 +65,26 @@ unsubscribe(struct control *c, struct subscribed_prefix *sub)
 }
 
 static bool
-any_resolver_subscribes(const struct control *c)
+any_resolver_subscribes(const struct itr *itr)
 {
 	bool any = false;
 
-	for (unsigned int i = 0; i < c->pending.resolver_count; i++)
-		any |= c->pending.resolvers[i].subscribe;
+	for (unsigned int i = 0; i < itr->pending.resolver_count; i++)
+		any |= itr->pending.resolvers[i].subscribe;
 	return any;
 }
 
 static bool
-wants_whole(const struct control *c, const struct subscribed_prefix *sub)
+wants_whole(const struct itr *itr, const struct subscribed_prefix *sub)
 {
-	return sub->eid_space && (c->roles & ROLE_PITR) && c->identified &&
-	       any_resolver_subscribes(c);
+	return sub->eid_space && (itr->core->roles & ROLE_PITR) && itr->core->identified &&
+	       any_resolver_subscribes(itr);
 }
 
 static bool
-has_learned(const struct control *c, const struct prefix *prefix)
+has_learned(const struct itr *itr, const struct prefix *prefix)
 {
-	PREFIX_TREE_FOREACH_WITHIN(node, &c->map_cache.tree, prefix)
+	PREFIX_TREE_FOREACH_WITHIN(node, &itr->map_cache.tree, prefix)
 		if (mapping_of(node)->learned != NULL)
 			return true;
 	return false;
@@ -92,150 +92,150 @@ has_learned(const struct control *c, const struct prefix *prefix)
 
 /* While a resolver refuses, it would only be asked again for what is cached. */
 static bool
-may_subscribe(struct control *c)
+may_subscribe(struct itr *itr)
 {
-	const struct map_resolver *resolver = map_resolver_choose(c, NULL);
+	const struct map_resolver *resolver = map_resolver_choose(itr, NULL);
 
-	return resolver != NULL && map_resolver_takes_subscriptions(c, resolver) &&
-	       c->persist.epochs.ceiling != 0;
+	return resolver != NULL && map_resolver_takes_subscriptions(itr, resolver) &&
+	       itr->core->nonces.epochs.ceiling != 0;
 }
 
 static void
 on_timer(void *owner, struct timer *timer)
 {
 	struct subscribed_prefix *sub = OWNER(timer, struct subscribed_prefix, timer);
-	struct control *c = owner;
+	struct itr *itr = owner;
 
-	if (wants_whole(c, sub)) {
+	if (wants_whole(itr, sub)) {
 		/* It cannot subscribe until nonces are stored. subscribe_resume() follows then. */
-		if (c->persist.epochs.ceiling != 0)
-			itr_ask(c, &sub->node.prefix, ASK_SUBSCRIBE);
-	} else if (!(sub->confirmed || sub->owed) || !has_learned(c, &sub->node.prefix)) {
-		unsubscribe(c, sub);
+		if (itr->core->nonces.epochs.ceiling != 0)
+			itr_ask(itr, &sub->node.prefix, ASK_SUBSCRIBE);
+	} else if (!(sub->confirmed || sub->owed) || !has_learned(itr, &sub->node.prefix)) {
+		unsubscribe(itr, sub);
 		if (!sub->eid_space && sub->configured == NULL)
-			prefix_free(c, sub);
+			prefix_free(itr, sub);
 		return;
-	} else if (sub->owed && may_subscribe(c)) {
-		sub->owed = !itr_ask(c, &sub->node.prefix, ASK_REFRESH);
+	} else if (sub->owed && may_subscribe(itr)) {
+		sub->owed = !itr_ask(itr, &sub->node.prefix, ASK_REFRESH);
 	}
-	timer_start(&c->timers, timer, c->now + REVIEW_INTERVAL, on_timer);
+	timer_start(&itr->timers, timer, itr->core->now + REVIEW_INTERVAL, on_timer);
 }
 
 static void
-review_now(struct control *c, struct subscribed_prefix *sub)
+review_now(struct itr *itr, struct subscribed_prefix *sub)
 {
-	timer_start(&c->timers, &sub->timer, c->now, on_timer);
+	timer_start(&itr->timers, &sub->timer, itr->core->now, on_timer);
 }
 
 void
-subscribe_resume(struct control *c)
+subscribe_resume(struct itr *itr)
 {
-	PREFIX_TREE_FOREACH(node, &c->subscribed)
+	PREFIX_TREE_FOREACH(node, &itr->subscribed)
 		if (subscribed_prefix_of(node)->eid_space && !subscribed_prefix_of(node)->confirmed)
-			review_now(c, subscribed_prefix_of(node));
+			review_now(itr, subscribed_prefix_of(node));
 }
 
 void
-subscribe_rlocs_changed(struct control *c)
+subscribe_rlocs_changed(struct itr *itr)
 {
-	PREFIX_TREE_FOREACH(node, &c->subscribed) {
+	PREFIX_TREE_FOREACH(node, &itr->subscribed) {
 		if (subscribed_prefix_of(node)->confirmed) {
 			subscribed_prefix_of(node)->owed = true;
-			review_now(c, subscribed_prefix_of(node));
+			review_now(itr, subscribed_prefix_of(node));
 		}
 	}
 }
 
 void
-subscribe_refill(struct control *c, const struct prefix *within)
+subscribe_refill(struct itr *itr, const struct prefix *within)
 {
-	PREFIX_TREE_FOREACH(node, &c->subscribed) {
+	PREFIX_TREE_FOREACH(node, &itr->subscribed) {
 		if (subscribed_prefix_of(node)->eid_space &&
 		    (within == NULL || prefix_contains(within, &node->prefix) ||
 		     prefix_contains(&node->prefix, within))) {
 			subscribed_prefix_of(node)->emptied = true;
-			review_now(c, subscribed_prefix_of(node));
+			review_now(itr, subscribed_prefix_of(node));
 		}
 	}
 }
 
 /* Many may come at once, so they are spread over the interval. */
 void
-subscribe_later(struct control *c, const struct prefix *eid)
+subscribe_later(struct itr *itr, const struct prefix *eid)
 {
-	const struct mapping *mapping = mapping_of(prefix_tree_match(&c->map_cache.tree, eid));
+	const struct mapping *mapping = mapping_of(prefix_tree_match(&itr->map_cache.tree, eid));
 	struct subscribed_prefix *sub;
 
-	if (mapping == NULL || mapping->learned == NULL || !any_resolver_subscribes(c) ||
-	    !subscribe_wanted(c, eid))
+	if (mapping == NULL || mapping->learned == NULL || !any_resolver_subscribes(itr) ||
+	    !subscribe_wanted(itr, eid))
 		return;
-	sub = open_prefix(c, &mapping->node.prefix);
+	sub = open_prefix(itr, &mapping->node.prefix);
 	if (sub == NULL)
 		return;
 	sub->owed = true;
 	if (!timer_running(&sub->timer))
-		timer_start(&c->timers, &sub->timer, c->now + control_random(c) % REVIEW_INTERVAL,
-			    on_timer);
+		timer_start(&itr->timers, &sub->timer,
+			    itr->core->now + core_random(itr->core) % REVIEW_INTERVAL, on_timer);
 }
 
 void
-subscribe_leave_resolver(struct control *c, const struct map_resolver *resolver)
+subscribe_leave_resolver(struct itr *itr, const struct map_resolver *resolver)
 {
-	PREFIX_TREE_FOREACH(node, &c->subscribed) {
+	PREFIX_TREE_FOREACH(node, &itr->subscribed) {
 		if (subscribed_prefix_of(node)->confirmed &&
 		    addr_equal(&subscribed_prefix_of(node)->resolver, &resolver->addr)) {
-			unsubscribe(c, subscribed_prefix_of(node));
+			unsubscribe(itr, subscribed_prefix_of(node));
 			subscribed_prefix_of(node)->owed = true;
-			review_now(c, subscribed_prefix_of(node));
+			review_now(itr, subscribed_prefix_of(node));
 		}
 	}
 }
 
 bool
-subscribe_keeps(const struct control *c, const struct prefix *eid)
+subscribe_keeps(const struct itr *itr, const struct prefix *eid)
 {
-	for (const struct prefix_node *node = prefix_tree_match(&c->subscribed, eid); node != NULL;
-	     node = prefix_tree_cover(node))
-		if (wants_whole(c, subscribed_prefix_of(node)))
+	for (const struct prefix_node *node = prefix_tree_match(&itr->subscribed, eid);
+	     node != NULL; node = prefix_tree_cover(node))
+		if (wants_whole(itr, subscribed_prefix_of(node)))
 			return true;
 	return false;
 }
 
 bool
-subscribe_wanted(const struct control *c, const struct prefix *eid)
+subscribe_wanted(const struct itr *itr, const struct prefix *eid)
 {
-	return c->identified && !subscribe_keeps(c, eid);
+	return itr->core->identified && !subscribe_keeps(itr, eid);
 }
 
 /* RFC 9437 5 */
 bool
-subscribe_nonce(struct control *c, const struct prefix *eid, const struct map_resolver *resolver,
+subscribe_nonce(struct itr *itr, const struct prefix *eid, const struct map_resolver *resolver,
 		bool first_try, uint64_t *nonce)
 {
 	const struct subscribed_prefix *sub =
-		subscribed_prefix_of(prefix_tree_find(&c->subscribed, eid));
+		subscribed_prefix_of(prefix_tree_find(&itr->subscribed, eid));
 
 	if (!first_try || sub == NULL || !sub->confirmed || sub->emptied ||
 	    !addr_equal(&sub->resolver, &resolver->addr))
-		return nonce_for_subscription(c, nonce);
+		return nonce_for_subscription(itr->core, nonce);
 	*nonce = sub->nonce + 1;
 	return true;
 }
 
 static void
-acknowledge(struct control *c, const struct message *notify, const struct datagram *datagram,
+acknowledge(struct itr *itr, const struct message *notify, const struct datagram *datagram,
 	    const struct key *key, struct auth_form form)
 {
 	uint8_t buffer[LISP_PACKET_MAX_IPV6];
 	struct writer w = writer_of(buffer, sizeof(buffer));
 
 	if (auth_echo(&w, notify, LISP_MAP_NOTIFY_ACK, 0, key, form))
-		control_send(c, &datagram->dst, &datagram->src, datagram->src_port, &w);
+		core_send(itr->core, &datagram->dst, &datagram->src, datagram->src_port, &w);
 }
 
 /* A Map-Server is believed only about what we subscribed to. */
 static void
-take_records(struct control *c, const struct subscribed_prefix *sub, struct record_list records,
+take_records(struct itr *itr, const struct subscribed_prefix *sub, struct record_list records,
 	     const struct addr *from)
 {
 	const struct prefix *prefix = &sub->node.prefix;
@@ -245,9 +245,9 @@ take_records(struct control *c, const struct subscribed_prefix *sub, struct reco
 		if (prefix_contains(&record.eid, prefix))
 			record.eid = *prefix;
 		if (prefix_contains(prefix, &record.eid))
-			map_cache_take_publication(c, &record, from);
+			map_cache_take_publication(itr, &record, from);
 		else
-			c->counters[COUNTER_RECORDS_IGNORED]++;
+			itr->core->counters[COUNTER_RECORDS_IGNORED]++;
 	}
 }
 
@@ -255,10 +255,10 @@ take_records(struct control *c, const struct subscribed_prefix *sub, struct reco
  * A resolver in between may have passed the OTK on unwrapped, which changes the key (RFC 9437 7.1).
  */
 static const struct key *
-confirming_key(struct control *c, const struct attempt *attempt, const struct message *notify,
+confirming_key(struct itr *itr, const struct attempt *attempt, const struct message *notify,
 	       struct key *derived, struct auth_form *form)
 {
-	const struct map_resolver *resolver = map_resolver_find(c, &attempt->resolver);
+	const struct map_resolver *resolver = map_resolver_find(itr, &attempt->resolver);
 	const struct key *shared =
 		keychain_find(resolver != NULL ? resolver->keys : NULL, notify->auth.key_id);
 
@@ -273,25 +273,25 @@ confirming_key(struct control *c, const struct attempt *attempt, const struct me
 
 /* To a request for one address, the first record says which prefix was subscribed to. */
 static struct subscribed_prefix *
-confirmed_prefix(struct control *c, const struct prefix *asked, struct record_list records)
+confirmed_prefix(struct itr *itr, const struct prefix *asked, struct record_list records)
 {
 	struct record first;
 
 	if (asked->len == addr_bits(&asked->addr) && record_list_next(&records, &first) &&
 	    prefix_contains(&first.eid, asked))
 		asked = &first.eid;
-	return open_prefix(c, asked);
+	return open_prefix(itr, asked);
 }
 
 bool
-subscribe_confirmed(struct control *c, const struct prefix *asked, const struct attempt *attempt,
+subscribe_confirmed(struct itr *itr, const struct prefix *asked, const struct attempt *attempt,
 		    const struct message *notify, const struct datagram *datagram)
 {
 	struct auth_form form;
 	struct key derived;
-	const struct key *key = confirming_key(c, attempt, notify, &derived, &form);
+	const struct key *key = confirming_key(itr, attempt, notify, &derived, &form);
 	struct subscribed_prefix *sub =
-		key != NULL ? confirmed_prefix(c, asked, notify->records) : NULL;
+		key != NULL ? confirmed_prefix(itr, asked, notify->records) : NULL;
 
 	/* Of two requests that lead to one prefix, the Map-Server keeps the higher nonce. */
 	if (sub != NULL && (!sub->confirmed || notify->nonce > sub->nonce ||
@@ -299,8 +299,8 @@ subscribe_confirmed(struct control *c, const struct prefix *asked, const struct 
 		/* The Map-Server now sends all that it has, but not what went meanwhile. */
 		if (!sub->confirmed || notify->nonce != sub->nonce + 1) {
 			sub->emptied = false;
-			if (has_learned(c, &sub->node.prefix))
-				resync_start(c, &sub->resync, &sub->node.prefix);
+			if (has_learned(itr, &sub->node.prefix))
+				resync_start(itr, &sub->resync, &sub->node.prefix);
 		}
 		forget_key(sub);
 		if (key == &derived && (sub->derived = malloc(sizeof(derived))) != NULL)
@@ -308,20 +308,20 @@ subscribe_confirmed(struct control *c, const struct prefix *asked, const struct 
 		sub->confirmed = true;
 		sub->resolver = attempt->resolver;
 		sub->nonce = notify->nonce;
-		timer_start(&c->timers, &sub->timer, c->now + REVIEW_INTERVAL, on_timer);
-		take_records(c, sub, notify->records, &datagram->src);
+		timer_start(&itr->timers, &sub->timer, itr->core->now + REVIEW_INTERVAL, on_timer);
+		take_records(itr, sub, notify->records, &datagram->src);
 	}
 	if (sub != NULL)
-		acknowledge(c, notify, datagram, key, form);
+		acknowledge(itr, notify, datagram, key, form);
 	explicit_bzero(&derived, sizeof(derived));
 	return sub != NULL;
 }
 
 static const struct key *
-publishing_key(struct control *c, const struct subscribed_prefix *sub, uint8_t id)
+publishing_key(struct itr *itr, const struct subscribed_prefix *sub, uint8_t id)
 {
 	const struct map_resolver *resolver =
-		sub->confirmed ? map_resolver_find(c, &sub->resolver) : NULL;
+		sub->confirmed ? map_resolver_find(itr, &sub->resolver) : NULL;
 
 	if (resolver == NULL)
 		return keychain_find(sub->configured, id);
@@ -336,7 +336,7 @@ distance(uint64_t a, uint64_t b)
 
 /* Nested subscriptions may share a key, but their nonces are far apart. */
 static struct subscribed_prefix *
-find_addressee(const struct control *c, const struct message *notify)
+find_addressee(const struct itr *itr, const struct message *notify)
 {
 	struct record_list records = notify->records;
 	struct subscribed_prefix *best = NULL;
@@ -344,7 +344,7 @@ find_addressee(const struct control *c, const struct message *notify)
 
 	if (!record_list_next(&records, &first))
 		return NULL;
-	for (const struct prefix_node *node = prefix_tree_match(&c->subscribed, &first.eid);
+	for (const struct prefix_node *node = prefix_tree_match(&itr->subscribed, &first.eid);
 	     node != NULL; node = prefix_tree_cover(node)) {
 		struct subscribed_prefix *sub = subscribed_prefix_of(node);
 
@@ -375,7 +375,7 @@ is_dismissal(const struct subscribed_prefix *sub, struct record_list records)
  * restart.
  */
 static void
-store_nonce(struct control *c, const struct subscribed_prefix *sub)
+store_nonce(struct itr *itr, const struct subscribed_prefix *sub)
 {
 	uint8_t key_buffer[48], value_buffer[8];
 	struct writer key = writer_of(key_buffer, sizeof(key_buffer));
@@ -384,77 +384,76 @@ store_nonce(struct control *c, const struct subscribed_prefix *sub)
 	write_u8(&key, STORED_PUBLICATION);
 	persist_write_prefix(&key, &sub->node.prefix);
 	write_u64(&value, sub->nonce);
-	persist_put(c, &key, &value);
+	persist_put(itr->core, &key, &value);
 }
 
 void
-subscribe_published(struct control *c, const struct message *notify,
-		    const struct datagram *datagram)
+subscribe_published(struct itr *itr, const struct message *notify, const struct datagram *datagram)
 {
-	struct subscribed_prefix *sub = find_addressee(c, notify);
-	const struct key *key = sub != NULL ? publishing_key(c, sub, notify->auth.key_id) : NULL;
+	struct subscribed_prefix *sub = find_addressee(itr, notify);
+	const struct key *key = sub != NULL ? publishing_key(itr, sub, notify->auth.key_id) : NULL;
 	struct auth_form form;
 
 	if (sub == NULL) {
-		c->counters[COUNTER_NOTIFIES_UNEXPECTED]++;
+		itr->core->counters[COUNTER_NOTIFIES_UNEXPECTED]++;
 	} else if (!auth_verify(notify, key, &form)) {
-		control_complain(c, COUNTER_NOTIFIES_BAD_MAC, "Map-Notify from %s has a wrong MAC",
-				 addr_text(&datagram->src).s);
+		core_complain(itr->core, COUNTER_NOTIFIES_BAD_MAC,
+			      "Map-Notify from %s has a wrong MAC", addr_text(&datagram->src).s);
 	} else if (notify->nonce < sub->nonce) {
-		control_complain(c, COUNTER_REPLAYS, "Map-Notify from %s may be a replay",
-				 addr_text(&datagram->src).s);
+		core_complain(itr->core, COUNTER_REPLAYS, "Map-Notify from %s may be a replay",
+			      addr_text(&datagram->src).s);
 	} else if (is_dismissal(sub, notify->records)) {
 		sub->confirmed = false;
 		sub->owed = true;
-		review_now(c, sub);
+		review_now(itr, sub);
 	} else {
 		/* The same nonce again means that our acknowledgement was lost. */
-		acknowledge(c, notify, datagram, key, form);
+		acknowledge(itr, notify, datagram, key, form);
 		if (notify->nonce == sub->nonce)
 			return;
 		/* A Map-Server leaps when it has restarted, and knows nothing of what it had. */
 		if (notify->nonce != sub->nonce + 1)
-			resync_start(c, &sub->resync, &sub->node.prefix);
+			resync_start(itr, &sub->resync, &sub->node.prefix);
 		sub->nonce = notify->nonce;
 		sub->publications++;
-		c->counters[COUNTER_PUBLICATIONS_RECEIVED]++;
-		take_records(c, sub, notify->records, &datagram->src);
+		itr->core->counters[COUNTER_PUBLICATIONS_RECEIVED]++;
+		take_records(itr, sub, notify->records, &datagram->src);
 		if (sub->configured != NULL)
-			store_nonce(c, sub);
+			store_nonce(itr, sub);
 	}
 }
 
 int
-subscribe_add_eid_space(struct control *c, const struct prefix *prefix)
+subscribe_add_eid_space(struct itr *itr, const struct prefix *prefix)
 {
-	struct subscribed_prefix *sub = open_prefix(c, prefix);
+	struct subscribed_prefix *sub = open_prefix(itr, prefix);
 
 	if (sub == NULL)
 		return -1;
 	sub->eid_space = true;
-	review_now(c, sub);
+	review_now(itr, sub);
 	return 0;
 }
 
 void
-subscribe_del_eid_space(struct control *c, const struct prefix *prefix)
+subscribe_del_eid_space(struct itr *itr, const struct prefix *prefix)
 {
-	struct subscribed_prefix *sub = open_prefix(c, prefix);
+	struct subscribed_prefix *sub = open_prefix(itr, prefix);
 
 	sub->eid_space = false;
-	unsubscribe(c, sub);
-	review_now(c, sub);
+	unsubscribe(itr, sub);
+	review_now(itr, sub);
 }
 
 int
-subscribe_add_configured(struct control *c, const struct prefix *prefix, const char *key,
+subscribe_add_configured(struct itr *itr, const struct prefix *prefix, const char *key,
 			 uint64_t nonce)
 {
-	struct subscribed_prefix *sub = open_prefix(c, prefix);
+	struct subscribed_prefix *sub = open_prefix(itr, prefix);
 
 	if (sub == NULL)
 		return -1;
-	sub->configured = keychain_get(c, key);
+	sub->configured = keychain_get(itr->core, key);
 	if (nonce > sub->nonce)
 		sub->nonce = nonce;
 	return sub->configured != NULL ? 0 : -1;
@@ -462,19 +461,19 @@ subscribe_add_configured(struct control *c, const struct prefix *prefix, const c
 
 /* The entry stays, with its nonce, in case it is added again. */
 void
-subscribe_del_configured(struct control *c, const struct prefix *prefix)
+subscribe_del_configured(struct itr *itr, const struct prefix *prefix)
 {
-	struct subscribed_prefix *sub = open_prefix(c, prefix);
+	struct subscribed_prefix *sub = open_prefix(itr, prefix);
 
-	keychain_put(c, sub->configured);
+	keychain_put(itr->core, sub->configured);
 	sub->configured = NULL;
 }
 
 bool
-subscribe_restore(struct control *c, struct reader *key, struct reader *value)
+subscribe_restore(struct itr *itr, struct reader *key, struct reader *value)
 {
 	struct prefix prefix = persist_read_prefix(key);
-	struct subscribed_prefix *sub = open_prefix(c, &prefix);
+	struct subscribed_prefix *sub = open_prefix(itr, &prefix);
 
 	if (sub != NULL)
 		sub->nonce = read_u64(value);
@@ -482,8 +481,8 @@ subscribe_restore(struct control *c, struct reader *key, struct reader *value)
 }
 
 void
-subscribe_fini(struct control *c)
+subscribe_fini(struct itr *itr)
 {
-	PREFIX_TREE_FOREACH(node, &c->subscribed)
-		prefix_free(c, subscribed_prefix_of(node));
+	PREFIX_TREE_FOREACH(node, &itr->subscribed)
+		prefix_free(itr, subscribed_prefix_of(node));
 }

@@ -5,6 +5,8 @@
 #include "control/itr/pending_request.h"
 #include "control/itr/resync.h"
 
+struct itr;
+
 /* A prefix whose publications we take. */
 struct subscribed_prefix {
 	struct prefix_node node;
@@ -27,32 +29,31 @@ subscribed_prefix_of(const struct prefix_node *node)
 	return OWNER(node, struct subscribed_prefix, node);
 }
 
-int subscribe_add_eid_space(struct control *c, const struct prefix *prefix);
-void subscribe_del_eid_space(struct control *c, const struct prefix *prefix);
-int subscribe_add_configured(struct control *c, const struct prefix *prefix, const char *key,
+int subscribe_add_eid_space(struct itr *itr, const struct prefix *prefix);
+void subscribe_del_eid_space(struct itr *itr, const struct prefix *prefix);
+int subscribe_add_configured(struct itr *itr, const struct prefix *prefix, const char *key,
 			     uint64_t nonce);
-void subscribe_del_configured(struct control *c, const struct prefix *prefix);
+void subscribe_del_configured(struct itr *itr, const struct prefix *prefix);
 /* Asks now for the eid-spaces that are not subscribed to. */
-void subscribe_resume(struct control *c);
-void subscribe_rlocs_changed(struct control *c);
+void subscribe_resume(struct itr *itr);
+void subscribe_rlocs_changed(struct itr *itr);
 /* Mappings have been cleared within a prefix, or with NULL anywhere. */
-void subscribe_refill(struct control *c, const struct prefix *within);
+void subscribe_refill(struct itr *itr, const struct prefix *within);
 /* What is cached for an EID came without the subscription that was wanted. */
-void subscribe_later(struct control *c, const struct prefix *eid);
-void subscribe_leave_resolver(struct control *c, const struct map_resolver *resolver);
-bool subscribe_restore(struct control *c, struct reader *key, struct reader *value);
-void subscribe_fini(struct control *c);
+void subscribe_later(struct itr *itr, const struct prefix *eid);
+void subscribe_leave_resolver(struct itr *itr, const struct map_resolver *resolver);
+bool subscribe_restore(struct itr *itr, struct reader *key, struct reader *value);
+void subscribe_fini(struct itr *itr);
 
 /* False for an EID that a standing subscription covers already. */
-bool subscribe_wanted(const struct control *c, const struct prefix *eid);
+bool subscribe_wanted(const struct itr *itr, const struct prefix *eid);
 /* True if a prefix lies in an eid-space whose mappings are all to be kept. */
-bool subscribe_keeps(const struct control *c, const struct prefix *eid);
-bool subscribe_nonce(struct control *c, const struct prefix *eid,
-		     const struct map_resolver *resolver, bool first_try, uint64_t *nonce);
+bool subscribe_keeps(const struct itr *itr, const struct prefix *eid);
+bool subscribe_nonce(struct itr *itr, const struct prefix *eid, const struct map_resolver *resolver,
+		     bool first_try, uint64_t *nonce);
 /* Returns false unless the Map-Notify is signed with the key of this attempt. */
-bool subscribe_confirmed(struct control *c, const struct prefix *asked,
-			 const struct attempt *attempt, const struct message *notify,
-			 const struct datagram *datagram);
+bool subscribe_confirmed(struct itr *itr, const struct prefix *asked, const struct attempt *attempt,
+			 const struct message *notify, const struct datagram *datagram);
 /* Any other Map-Notify. */
-void subscribe_published(struct control *c, const struct message *notify,
+void subscribe_published(struct itr *itr, const struct message *notify,
 			 const struct datagram *datagram);

@@ -6,7 +6,7 @@
  */
 #include <stdlib.h>
 
-#include "control/control.h"
+#include "control/server/server.h"
 
 /* What is known of a message so far. */
 struct claim {
@@ -45,17 +45,19 @@ refusal_name(enum refusal refusal)
 
 /* site may be NULL. */
 static void
-refuse(struct control *c, struct site_entry *site, const struct addr *from, enum refusal refusal)
+refuse(struct server *server, struct site_entry *site, const struct addr *from,
+       enum refusal refusal)
 {
-	control_complain(c, refusal == REFUSAL_REPLAY ? COUNTER_REPLAYS : COUNTER_REGISTERS_REFUSED,
-			 "refused a Map-Register from %s for %s%s: %s", addr_text(from).s,
-			 site != NULL ? "site " : "no site", site != NULL ? site->name : "",
-			 refusal_name(refusal));
+	core_complain(server->core,
+		      refusal == REFUSAL_REPLAY ? COUNTER_REPLAYS : COUNTER_REGISTERS_REFUSED,
+		      "refused a Map-Register from %s for %s%s: %s", addr_text(from).s,
+		      site != NULL ? "site " : "no site", site != NULL ? site->name : "",
+		      refusal_name(refusal));
 	if (site == NULL)
 		return;
 	site->refusals[refusal]++;
 	site->last_refusal = refusal;
-	site->refused_at = c->now;
+	site->refused_at = server->core->now;
 	site->refused_from = *from;
 }
 
@@ -81,12 +83,12 @@ authenticate(struct claim *claim, struct site_entry *site, enum refusal *why)
 }
 
 static struct site_entry *
-site_of_records(const struct control *c, struct record_list records)
+site_of_records(const struct server *server, struct record_list records)
 {
 	struct record record;
 
 	while (record_list_next(&records, &record)) {
-		const struct site_prefix *allowed = site_prefix_over(c, &record.eid);
+		const struct site_prefix *allowed = site_prefix_over(server, &record.eid);
 
 		if (allowed != NULL)
 			return allowed->site;
@@ -98,37 +100,37 @@ site_of_records(const struct control *c, struct record_list records)
  * Only to show the refusal under the right site: whose key is it, if not that of the prefix's site?
  */
 static struct site_entry *
-search_signer(struct control *c, struct claim *claim)
+search_signer(struct server *server, struct claim *claim)
 {
 	enum refusal why;
 
-	for (struct site_entry *site = site_seek(c, ""); site != NULL && control_may_search(c);
-	     site = site_next(site))
+	for (struct site_entry *site = site_seek(server, "");
+	     site != NULL && core_may_search(server->core); site = site_next(site))
 		if (authenticate(claim, site, &why))
 			return site;
 	return NULL;
 }
 
 static bool
-all_allowed(const struct control *c, const struct claim *claim)
+all_allowed(const struct server *server, const struct claim *claim)
 {
 	struct record_list records = claim->message->records;
 	struct record record;
 
 	while (record_list_next(&records, &record))
-		if (!site_may_register(c, claim->site, &record.eid))
+		if (!site_may_register(server, claim->site, &record.eid))
 			return false;
 	return true;
 }
 
 /* RFC 9302 5 */
 static bool
-any_outdated(const struct control *c, struct record_list records)
+any_outdated(const struct server *server, struct record_list records)
 {
 	struct record record;
 
 	while (record_list_next(&records, &record))
-		if (registrations_has_newer(c, &record))
+		if (registrations_has_newer(server, &record))
 			return true;
 	return false;
 }
@@ -146,7 +148,7 @@ identify(const struct claim *claim)
 }
 
 static bool
-take_records(struct control *c, const struct claim *claim)
+take_records(struct server *server, const struct claim *claim)
 {
 	const struct registering_etr by = {claim->site,		  claim->site_key->keys,
 					   claim->message->flags, claim->key->id,
@@ -156,15 +158,15 @@ take_records(struct control *c, const struct claim *claim)
 	bool all = true;
 
 	while (record_list_next(&records, &record))
-		all &= registrations_put(c, &by, &record) == 0;
+		all &= registrations_put(server, &by, &record) == 0;
 	if (!all)
-		control_complain(c, COUNTER_MAPPINGS_NO_ROOM,
-				 "no room for all of site %s: raise `set registration-limit`",
-				 claim->site->name);
+		core_complain(server->core, COUNTER_MAPPINGS_NO_ROOM,
+			      "no room for all of site %s: raise `set registration-limit`",
+			      claim->site->name);
 	claim->site->accepted++;
-	claim->site->accepted_at = c->now;
+	claim->site->accepted_at = server->core->now;
 	claim->site->accepted_from = by.source;
-	c->counters[COUNTER_REGISTERS_ACCEPTED]++;
+	server->core->counters[COUNTER_REGISTERS_ACCEPTED]++;
 	return all;
 }
 
@@ -190,24 +192,26 @@ prepare_notify(const struct claim *claim, bool wanted)
 }
 
 static void
-on_stored(struct control *c, struct store_wait *wait, bool stored)
+on_stored(void *owner, struct store_wait *wait, bool stored)
 {
 	struct pending_notify *pending = OWNER(wait, struct pending_notify, wait);
+	struct server *server = owner;
 
 	if (!stored) {
-		struct site_entry *site = site_seek(c, pending->site);
+		struct site_entry *site = site_seek(server, pending->site);
 
-		refuse(c, site != NULL && strcmp(site->name, pending->site) == 0 ? site : NULL,
+		refuse(server, site != NULL && strcmp(site->name, pending->site) == 0 ? site : NULL,
 		       &pending->to, REFUSAL_NOT_STORED);
 	} else if (pending->writer.len > 0) {
-		control_send(c, &pending->from, &pending->to, pending->port, &pending->writer);
-		c->counters[COUNTER_NOTIFIES_SENT]++;
+		core_send(server->core, &pending->from, &pending->to, pending->port,
+			  &pending->writer);
+		server->core->counters[COUNTER_NOTIFIES_SENT]++;
 	}
 	free(pending);
 }
 
 static void
-admit(struct control *c, const struct claim *claim)
+admit(struct server *server, const struct claim *claim)
 {
 	const struct message *message = claim->message;
 	const struct nonce_history *history = NULL;
@@ -219,37 +223,37 @@ admit(struct control *c, const struct claim *claim)
 					    .id = identify(claim),
 					    .site_id = message->identity.site_id};
 
-		history = replay_admit(c, &who, message->nonce,
+		history = replay_admit(server, &who, message->nonce,
 				       message->identified && claim->form.covers_trailer);
 		if (history == NULL) {
-			refuse(c, claim->site, &claim->datagram->src, REFUSAL_REPLAY);
+			refuse(server, claim->site, &claim->datagram->src, REFUSAL_REPLAY);
 			return;
 		}
 	}
-	complete = take_records(c, claim);
+	complete = take_records(server, claim);
 	pending = prepare_notify(claim, complete && (message->flags & LISP_REGISTER_WANT_NOTIFY));
 	if (pending != NULL &&
-	    (history == NULL || !replay_store(c, history, &pending->wait, on_stored)))
-		on_stored(c, &pending->wait, history == NULL);
+	    (history == NULL || !replay_store(server, history, &pending->wait, on_stored)))
+		on_stored(server, &pending->wait, history == NULL);
 }
 
 void
-server_take_register(struct control *c, const struct message *message,
+server_take_register(struct server *server, const struct message *message,
 		     const struct datagram *datagram)
 {
-	struct site_entry *owner = site_of_records(c, message->records), *signer;
+	struct site_entry *owner = site_of_records(server, message->records), *signer;
 	struct claim claim = {message, datagram};
 	enum refusal why = REFUSAL_OUTSIDE_PREFIXES;
 
 	if (owner == NULL || !authenticate(&claim, owner, &why)) {
-		signer = search_signer(c, &claim);
-		refuse(c, signer != NULL ? signer : owner, &datagram->src,
+		signer = search_signer(server, &claim);
+		refuse(server, signer != NULL ? signer : owner, &datagram->src,
 		       signer != NULL ? REFUSAL_OUTSIDE_PREFIXES : why);
-	} else if (!all_allowed(c, &claim)) {
-		refuse(c, owner, &datagram->src, REFUSAL_OUTSIDE_PREFIXES);
-	} else if (any_outdated(c, message->records)) {
-		refuse(c, owner, &datagram->src, REFUSAL_OLD_VERSION);
+	} else if (!all_allowed(server, &claim)) {
+		refuse(server, owner, &datagram->src, REFUSAL_OUTSIDE_PREFIXES);
+	} else if (any_outdated(server, message->records)) {
+		refuse(server, owner, &datagram->src, REFUSAL_OLD_VERSION);
 	} else {
-		admit(c, &claim);
+		admit(server, &claim);
 	}
 }

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include <stdlib.h>
 
-#include "control/control.h"
+#include "control/server/server.h"
 
 /* Requests with many records are not a way to multiply packets. */
 #define FORWARDS_MAX 4
@@ -21,19 +21,19 @@ forward_rule_of(const struct prefix_node *node)
 }
 
 bool
-lookup_unwrap(struct control *c, struct incoming_request *incoming)
+lookup_unwrap(struct server *server, struct incoming_request *incoming)
 {
 	/* RFC 9303 6.5 and 6.6: only a Map-Resolver may pass the key on in the clear. */
 	if (incoming->security.wrap_id == LISP_SEC_WRAP_NULL)
-		return !(c->roles & ROLE_MAP_RESOLVER) &&
+		return !(server->core->roles & ROLE_MAP_RESOLVER) &&
 		       otk_unwrap(&incoming->security, &incoming->otk, incoming->message->nonce,
 				  NULL);
-	return subscriber_unwrap(c, incoming);
+	return subscriber_unwrap(server, incoming);
 }
 
 /* The inner TTL ends a loop among servers. security may be NULL. */
 static void
-forward(struct control *c, struct lookup_run *run, const struct addr *to,
+forward(struct server *server, struct lookup_run *run, const struct addr *to,
 	const struct ecm_security *security)
 {
 	uint8_t security_buffer[64 + EID_AD_MAX], buffer[LISP_PACKET_MAX_IPV6];
@@ -44,15 +44,16 @@ forward(struct control *c, struct lookup_run *run, const struct addr *to,
 	for (unsigned int i = 0; i < run->forward_count; i++)
 		if (addr_equal(&run->forwarded[i], to))
 			return;
-	if (run->forward_count == FORWARDS_MAX || inner.ttl-- <= 1 || !reply_allowed(c, to))
+	if (run->forward_count == FORWARDS_MAX || inner.ttl-- <= 1 ||
+	    !reply_allowed(server->core, to))
 		return;
 	run->forwarded[run->forward_count++] = *to;
 	if (security != NULL)
 		ecm_security_write(&ad, security);
 	ecm_write(&w, 0, security != NULL ? &(struct reader){security_buffer, ad.len} : NULL,
 		  &inner);
-	control_send(c, NULL, to, LISP_CONTROL_PORT, &w);
-	c->counters[COUNTER_REQUESTS_FORWARDED]++;
+	core_send(server->core, NULL, to, LISP_CONTROL_PORT, &w);
+	server->core->counters[COUNTER_REQUESTS_FORWARDED]++;
 }
 
 /*
@@ -61,7 +62,7 @@ forward(struct control *c, struct lookup_run *run, const struct addr *to,
  * keeps that, and a try after silence has the next.
  */
 static void
-forward_to_servers(struct control *c, struct lookup_run *run, const struct forward_rule *rule,
+forward_to_servers(struct server *server, struct lookup_run *run, const struct forward_rule *rule,
 		   bool subscribing)
 {
 	const struct incoming_request *incoming = run->incoming;
@@ -75,7 +76,7 @@ forward_to_servers(struct control *c, struct lookup_run *run, const struct forwa
 		     !otk_wrap(&security, &incoming->otk, incoming->message->nonce,
 			       keychain_current(rule->servers[i].keys))))
 			continue;
-		forward(c, run, &rule->servers[i].addr, incoming->secured ? &security : NULL);
+		forward(server, run, &rule->servers[i].addr, incoming->secured ? &security : NULL);
 	}
 }
 
@@ -116,13 +117,13 @@ etr_address(const struct etr_record *entry)
 
 /* The ETRs take turns, but not one whose address the newest registration has left behind. */
 static const struct etr_record *
-choose_etr(struct control *c, const struct registration *registration, uint32_t needed_flags)
+choose_etr(struct server *server, const struct registration *registration, uint32_t needed_flags)
 {
 	const struct etr_record *candidates[ETR_RECORDS_MAX], *entry;
 	unsigned int count = 0;
 	struct record current;
 
-	registration_record(c, registration, &current);
+	registration_record(server, registration, &current);
 	LIST_FOREACH(entry, &registration->records, link) {
 		struct addr addr = etr_address(entry);
 
@@ -130,7 +131,7 @@ choose_etr(struct control *c, const struct registration *registration, uint32_t 
 		    (count == 0 || record_has(&current, &addr)))
 			candidates[count++] = entry;
 	}
-	return count > 0 ? candidates[c->registrations.turn++ % count] : NULL;
+	return count > 0 ? candidates[server->registrations.turn++ % count] : NULL;
 }
 
 static bool
@@ -146,11 +147,12 @@ any_cannot_sign(const struct registration *registration)
 
 /* RFC 9303 6.7, rules 2 and 3 */
 static void
-forward_to_etr(struct control *c, struct lookup_run *run, const struct registration *registration)
+forward_to_etr(struct server *server, struct lookup_run *run,
+	       const struct registration *registration)
 {
 	const struct incoming_request *incoming = run->incoming;
 	const struct etr_record *etr =
-		choose_etr(c, registration, incoming->secured ? LISP_REGISTER_SECURITY : 0);
+		choose_etr(server, registration, incoming->secured ? LISP_REGISTER_SECURITY : 0);
 	struct authorization authorization = {
 		any_cannot_sign(registration), 1, {registration->node.prefix}};
 	struct ecm_security security = incoming->security;
@@ -168,7 +170,7 @@ forward_to_etr(struct control *c, struct lookup_run *run, const struct registrat
 	}
 	to = etr_address(etr);
 	if (!incoming->secured) {
-		forward(c, run, &to, NULL);
+		forward(server, run, &to, NULL);
 		return;
 	}
 	key = keychain_find(etr->by.keys, etr->by.key_id);
@@ -176,34 +178,37 @@ forward_to_etr(struct control *c, struct lookup_run *run, const struct registrat
 	    otk_derive(security.kdf_id, &incoming->otk, &ms_otk) &&
 	    otk_wrap(&security, &ms_otk, incoming->message->nonce, key)) {
 		security.eid_ad = (struct bytes){buffer, eid_ad.len};
-		forward(c, run, &to, &security);
+		forward(server, run, &to, &security);
 	}
 	explicit_bzero(&ms_otk, sizeof(ms_otk));
 }
 
 static bool
-is_ours_to_answer(const struct control *c, const struct registration *registration)
+is_ours_to_answer(const struct server *server, const struct registration *registration)
 {
 	return (registration_flags(registration) & LISP_REGISTER_PROXY_REPLY) ||
-	       registration_is_denied(c, registration);
+	       registration_is_denied(server, registration);
 }
 
 /* A more-specific whose ETR answers for itself is marked as one to ask for. */
 static void
-proxy_record(const struct control *c, const struct prefix_node *node, struct record *record)
+proxy_record(const void *owner, const struct prefix_node *node, struct record *record)
 {
-	registration_record(c, registration_of(node), record);
-	if (!is_ours_to_answer(c, registration_of(node))) {
+	const struct server *server = owner;
+
+	registration_record(server, registration_of(node), record);
+	if (!is_ours_to_answer(server, registration_of(node))) {
 		record->locator_count = 0;
 		record->action = LISP_SEND_MAP_REQUEST;
 	}
 }
 
 void
-lookup_negative(const struct control *c, const struct prefix *eid, struct record *record)
+lookup_negative(const struct server *server, const struct prefix *eid, struct record *record)
 {
-	const struct prefix_tree *const known[] = {&c->registrations.tree, &c->sites.prefixes,
-						   &c->database.tree, &c->forward_rules};
+	const struct prefix_tree *const known[] = {
+		&server->registrations.tree, &server->sites.prefixes,
+		server->hooks->database(server), &server->forward_rules};
 	struct prefix host = prefix_host(eid->iid, &eid->addr), widest = prefix_truncate(&host, 0);
 
 	for (size_t i = 0; i < ARRAY_SIZE(known); i++) {
@@ -213,8 +218,8 @@ lookup_negative(const struct control *c, const struct prefix *eid, struct record
 			widest = gap;
 	}
 	record_init(record, &widest,
-		    site_prefix_over(c, &host) != NULL ? LISP_TTL_UNREGISTERED_MIN
-						       : LISP_TTL_NOT_AN_EID_MIN);
+		    site_prefix_over(server, &host) != NULL ? LISP_TTL_UNREGISTERED_MIN
+							    : LISP_TTL_NOT_AN_EID_MIN);
 	record->action = LISP_NATIVELY_FORWARD;
 }
 
@@ -237,20 +242,20 @@ is_longer(const struct prefix_node *a, const struct prefix_node *b)
 }
 
 static bool
-has_sites_in(const struct control *c, const struct prefix *eid)
+has_sites_in(const struct server *server, const struct prefix *eid)
 {
-	return site_prefix_over(c, eid) != NULL ||
-	       prefix_tree_first_within(&c->sites.prefixes, eid) != NULL;
+	return site_prefix_over(server, eid) != NULL ||
+	       prefix_tree_first_within(&server->sites.prefixes, eid) != NULL;
 }
 
 static void
-lookup_query(struct control *c, struct lookup_run *run, const struct query *query)
+lookup_query(struct server *server, struct lookup_run *run, const struct query *query)
 {
 	const struct prefix *eid = &query->eid;
-	const struct prefix_node *registered = match(&c->registrations.tree, eid),
-				 *own = match(&c->database.tree, eid);
+	const struct prefix_node *registered = match(&server->registrations.tree, eid),
+				 *own = match(server->hooks->database(server), eid);
 	const struct prefix_node *forwarded =
-		c->roles & ROLE_MAP_RESOLVER ? match(&c->forward_rules, eid) : NULL;
+		server->core->roles & ROLE_MAP_RESOLVER ? match(&server->forward_rules, eid) : NULL;
 	struct record negative;
 
 	if (is_longer(forwarded, registered) && is_longer(forwarded, own)) {
@@ -258,35 +263,36 @@ lookup_query(struct control *c, struct lookup_run *run, const struct query *quer
 		 * A wider subscription is for our own sites. The rest is resolved when it is
 		 * missed.
 		 */
-		if (query->notify && forwarded->prefix.len > eid->len && has_sites_in(c, eid) &&
-		    subscription_request_take(c, run->incoming, eid))
+		if (query->notify && forwarded->prefix.len > eid->len &&
+		    has_sites_in(server, eid) &&
+		    subscription_request_take(server, run->incoming, eid))
 			return;
-		if (!query->notify || !subscription_request_screen(c, run->incoming, eid))
-			forward_to_servers(c, run, forward_rule_of(forwarded), query->notify);
+		if (!query->notify || !subscription_request_screen(server, run->incoming, eid))
+			forward_to_servers(server, run, forward_rule_of(forwarded), query->notify);
 		return;
 	}
 	if ((query->notify && (own == NULL || is_longer(registered, own)) &&
-	     subscription_request_take(c, run->incoming, eid)) ||
+	     subscription_request_take(server, run->incoming, eid)) ||
 	    run->incoming->reply_to == NULL)
 		return;
 
 	if (own != NULL && !is_longer(registered, own)) {
-		database_reply_add(c, &run->reply, eid);
-		smr_note_peer(c, run->incoming->reply_to, HOUR);
+		server->hooks->answer_from_database(server, &run->reply, eid);
 	} else if (registered == NULL) {
-		lookup_negative(c, eid, &negative);
+		lookup_negative(server, eid, &negative);
 		reply_add_negative(&run->reply, &negative.eid, negative.action, negative.ttl);
-	} else if (is_ours_to_answer(c, registration_of(registered))) {
-		reply_add_match(c, &run->reply,
-				&(struct mapping_source){&c->registrations.tree, proxy_record},
-				eid);
+	} else if (is_ours_to_answer(server, registration_of(registered))) {
+		reply_add_match(
+			&run->reply,
+			&(struct mapping_source){&server->registrations.tree, proxy_record, server},
+			eid);
 	} else {
-		forward_to_etr(c, run, registration_of(registered));
+		forward_to_etr(server, run, registration_of(registered));
 	}
 }
 
 void
-lookup_request(struct control *c, const struct incoming_request *incoming)
+lookup_request(struct server *server, const struct incoming_request *incoming)
 {
 	const struct map_request *request = &incoming->message->request;
 	struct lookup_run run;
@@ -294,56 +300,58 @@ lookup_request(struct control *c, const struct incoming_request *incoming)
 	run.incoming = incoming;
 	run.forward_count = 0;
 	if (incoming->reply_to != NULL)
-		reply_begin(c, &run.reply, incoming);
+		reply_begin(server->core, &run.reply, incoming);
 	for (unsigned int i = 0; i < request->query_count; i++) {
 		if (request->queries[i].eid.addr.family == FAMILY_NONE)
-			c->counters[COUNTER_REQUESTS_IGNORED]++;
+			server->core->counters[COUNTER_REQUESTS_IGNORED]++;
 		else
-			lookup_query(c, &run, &request->queries[i]);
+			lookup_query(server, &run, &request->queries[i]);
 	}
 	if (incoming->reply_to != NULL && message_mark(&run.reply.writer).records > 0)
-		reply_send(c, &run.reply);
+		reply_send(server->core, &run.reply);
 }
 
 int
-forward_rule_add(struct control *c, const struct prefix *prefix, const struct addr *server,
+forward_rule_add(struct server *server, const struct prefix *prefix, const struct addr *addr,
 		 const char *key)
 {
-	struct keychain *keys = key != NULL ? keychain_get(c, key) : NULL;
+	struct keychain *keys = key != NULL ? keychain_get(server->core, key) : NULL;
 	struct forward_rule *rule = NULL;
 
 	if (key == NULL || keys != NULL)
-		rule = forward_rule_of(prefix_tree_open(&c->forward_rules, prefix, sizeof(*rule)));
+		rule = forward_rule_of(
+			prefix_tree_open(&server->forward_rules, prefix, sizeof(*rule)));
 	if (rule == NULL) {
-		keychain_put(c, keys);
+		keychain_put(server->core, keys);
 		return -1;
 	}
-	rule->servers[rule->count].addr = *server;
+	rule->servers[rule->count].addr = *addr;
 	rule->servers[rule->count++].keys = keys;
 	return 0;
 }
 
 void
-forward_rule_del(struct control *c, const struct prefix *prefix, const struct addr *server)
+forward_rule_del(struct server *server, const struct prefix *prefix, const struct addr *addr)
 {
-	struct forward_rule *rule = forward_rule_of(prefix_tree_find(&c->forward_rules, prefix));
+	struct forward_rule *rule =
+		forward_rule_of(prefix_tree_find(&server->forward_rules, prefix));
 	unsigned int i = 0;
 
-	while (!addr_equal(&rule->servers[i].addr, server))
+	while (!addr_equal(&rule->servers[i].addr, addr))
 		i++;
-	keychain_put(c, rule->servers[i].keys);
+	keychain_put(server->core, rule->servers[i].keys);
 	rule->servers[i] = rule->servers[--rule->count];
 	if (rule->count == 0) {
-		prefix_tree_remove(&c->forward_rules, &rule->node);
+		prefix_tree_remove(&server->forward_rules, &rule->node);
 		free(rule);
 	}
 }
 
 void
-forward_rules_fini(struct control *c)
+forward_rules_fini(struct server *server)
 {
-	PREFIX_TREE_FOREACH(node, &c->forward_rules)
+	PREFIX_TREE_FOREACH(node, &server->forward_rules)
 		for (unsigned int i = 0; i < forward_rule_of(node)->count; i++)
-			keychain_put(c, forward_rule_of(node)->servers[i].keys);
-	prefix_tree_clear(&c->forward_rules, free);
+			keychain_put(server->core, forward_rule_of(node)->servers[i].keys);
+	prefix_tree_clear(&server->forward_rules, free);
 }

@@ -10,6 +10,8 @@
 
 #define FORWARD_SERVERS_MAX 4
 
+struct server;
+
 /* The Map-Servers to which a resolver forwards what it does not hold. */
 struct forward_rule {
 	struct prefix_node node;
@@ -21,13 +23,13 @@ struct forward_rule {
 };
 
 /* The caller keeps within DELEGATES_MAX. key may be NULL. */
-int forward_rule_add(struct control *c, const struct prefix *prefix, const struct addr *server,
+int forward_rule_add(struct server *server, const struct prefix *prefix, const struct addr *addr,
 		     const char *key);
-void forward_rule_del(struct control *c, const struct prefix *prefix, const struct addr *server);
-void forward_rules_fini(struct control *c);
+void forward_rule_del(struct server *server, const struct prefix *prefix, const struct addr *addr);
+void forward_rules_fini(struct server *server);
 
 /* Finds the key that opens the ITR's one-time key. */
-bool lookup_unwrap(struct control *c, struct incoming_request *incoming);
-void lookup_request(struct control *c, const struct incoming_request *incoming);
+bool lookup_unwrap(struct server *server, struct incoming_request *incoming);
+void lookup_request(struct server *server, const struct incoming_request *incoming);
 /* The negative record for an address with no mapping: as wide as hides nothing that is known. */
-void lookup_negative(const struct control *c, const struct prefix *eid, struct record *record);
+void lookup_negative(const struct server *server, const struct prefix *eid, struct record *record);

@@ -9,7 +9,7 @@
  */
 #include <stdlib.h>
 
-#include "control/control.h"
+#include "control/server/server.h"
 
 #define RETRY_INTERVAL (LISP_NOTIFY_INTERVAL_S * SECOND)
 #define SENDS_PER_RLOC (1 + 2 * LISP_NOTIFY_RETRANSMITS)
@@ -33,9 +33,9 @@ static void on_timer(void *owner, struct timer *timer);
  * to the Map-Server first. A derived one goes into storage.
  */
 static const struct key *
-key_of(struct control *c, const struct subscription *s, int id, struct key *storage)
+key_of(struct server *server, const struct subscription *s, int id, struct key *storage)
 {
-	const struct subscriber *subscriber = subscriber_find(c, s->xtr_id);
+	const struct subscriber *subscriber = subscriber_find(server, s->xtr_id);
 
 	if (subscriber == NULL)
 		return NULL;
@@ -45,45 +45,46 @@ key_of(struct control *c, const struct subscription *s, int id, struct key *stor
 }
 
 static void
-forget_message(struct control *c, struct subscription *s)
+forget_message(struct server *server, struct subscription *s)
 {
 	if (s->message != NULL)
-		RB_REMOVE(outstanding_tree, &c->pubsub.outstanding, s);
+		RB_REMOVE(outstanding_tree, &server->pubsub.outstanding, s);
 	free(s->message);
 	s->message = NULL;
-	timer_stop(&c->timers, &s->timer);
+	timer_stop(&server->timers, &s->timer);
 }
 
 void
-publish_stop(struct control *c, struct subscription *s)
+publish_stop(struct server *server, struct subscription *s)
 {
-	forget_message(c, s);
+	forget_message(server, s);
 	prefix_tree_clear(&s->changed, free);
 	s->confirming = s->dumping = s->owes_own = false;
 }
 
 void
-publish_resume(struct control *c, struct subscription *s)
+publish_resume(struct server *server, struct subscription *s)
 {
 	if ((s->flags & SUBSCRIPTION_ACTIVE) && s->message == NULL)
-		timer_start(&c->timers, &s->timer, c->now, on_timer);
+		timer_start(&server->timers, &s->timer, server->core->now, on_timer);
 }
 
 void
-publish_all(struct control *c, struct subscription *s)
+publish_all(struct server *server, struct subscription *s)
 {
 	s->dumping = s->owes_own = true;
 	s->cursor = s->topic->node.prefix;
-	publish_resume(c, s);
+	publish_resume(server, s);
 }
 
 /* RFC 9437 5: the xTR has unsubscribed from something between this prefix and its subscription. */
 static bool
-is_excluded(const struct control *c, const struct subscription *s, const struct prefix *eid)
+is_excluded(const struct server *server, const struct subscription *s, const struct prefix *eid)
 {
-	for (const struct prefix_node *node = prefix_tree_match(&c->pubsub.topics, eid);
+	for (const struct prefix_node *node = prefix_tree_match(&server->pubsub.topics, eid);
 	     node != &s->topic->node; node = prefix_tree_cover(node)) {
-		const struct subscription *inner = subscription_find(c, &node->prefix, s->xtr_id);
+		const struct subscription *inner =
+			subscription_find(server, &node->prefix, s->xtr_id);
 
 		if (inner != NULL && (inner->flags & SUBSCRIPTION_EXCLUDES))
 			return true;
@@ -93,78 +94,79 @@ is_excluded(const struct control *c, const struct subscription *s, const struct 
 
 /* In the subscriptions that have all these flags. */
 static void
-mark_changed(struct control *c, const struct prefix_node *topic, const struct prefix *eid,
+mark_changed(struct server *server, const struct prefix_node *topic, const struct prefix *eid,
 	     unsigned int flags)
 {
 	struct subscription *s;
 
 	LIST_FOREACH(s, &OWNER(topic, struct topic, node)->subscriptions, link) {
-		if ((s->flags & flags) != flags || is_excluded(c, s, eid))
+		if ((s->flags & flags) != flags || is_excluded(server, s, eid))
 			continue;
 		if (prefix_tree_open(&s->changed, eid, sizeof(struct prefix_node)) == NULL)
-			publish_all(c, s);
+			publish_all(server, s);
 		/* The xTR is about to cache something that lasts, and must hear of its changes. */
 		if (s->flags & SUBSCRIPTION_TEMPORARY) {
-			subscription_set_flags(c, s, s->flags & ~SUBSCRIPTION_TEMPORARY);
-			subscription_store(c, s);
+			subscription_set_flags(server, s, s->flags & ~SUBSCRIPTION_TEMPORARY);
+			subscription_store(server, s);
 		}
-		publish_resume(c, s);
+		publish_resume(server, s);
 	}
 }
 
 static void
-mark_everywhere(struct control *c, const struct prefix *eid, unsigned int flags)
+mark_everywhere(struct server *server, const struct prefix *eid, unsigned int flags)
 {
-	for (const struct prefix_node *node = prefix_tree_match(&c->pubsub.topics, eid);
+	for (const struct prefix_node *node = prefix_tree_match(&server->pubsub.topics, eid);
 	     node != NULL; node = prefix_tree_cover(node))
-		mark_changed(c, node, eid, flags);
+		mark_changed(server, node, eid, flags);
 
 	/*
 	 * A narrower subscription hears of it under its own prefix, unless a nearer one hides it.
 	 */
-	PREFIX_TREE_FOREACH_WITHIN(node, &c->pubsub.topics, eid) {
+	PREFIX_TREE_FOREACH_WITHIN(node, &server->pubsub.topics, eid) {
 		const struct prefix_node *nearest =
-			prefix_tree_match(&c->registrations.tree, &node->prefix);
+			prefix_tree_match(&server->registrations.tree, &node->prefix);
 
 		if (node->prefix.len > eid->len &&
 		    (nearest == NULL || nearest->prefix.len <= eid->len))
-			mark_changed(c, node, &node->prefix, flags);
+			mark_changed(server, node, &node->prefix, flags);
 	}
 }
 
 void
-publish_change(struct control *c, const struct prefix *eid)
+publish_change(struct server *server, const struct prefix *eid)
 {
-	mark_everywhere(c, eid, SUBSCRIPTION_ACTIVE);
+	mark_everywhere(server, eid, SUBSCRIPTION_ACTIVE);
 }
 
 void
-publish_again(struct control *c, const struct prefix *eid)
+publish_again(struct server *server, const struct prefix *eid)
 {
-	mark_everywhere(c, eid, SUBSCRIPTION_ACTIVE | SUBSCRIPTION_CONFIGURED);
+	mark_everywhere(server, eid, SUBSCRIPTION_ACTIVE | SUBSCRIPTION_CONFIGURED);
 }
 
 void
-publish_if_gone(struct control *c, struct subscription *s)
+publish_if_gone(struct server *server, struct subscription *s)
 {
 	const struct prefix *topic = &s->topic->node.prefix;
 
-	if (prefix_tree_match(&c->registrations.tree, topic) == NULL &&
+	if (prefix_tree_match(&server->registrations.tree, topic) == NULL &&
 	    prefix_tree_open(&s->changed, topic, sizeof(struct prefix_node)) != NULL)
-		publish_resume(c, s);
+		publish_resume(server, s);
 }
 
 /* The mapping of a prefix now. Returns false if it has none, and leaves a withdrawal then. */
 static bool
-current_record(const struct control *c, const struct subscription *s, const struct prefix *eid,
+current_record(const struct server *server, const struct subscription *s, const struct prefix *eid,
 	       struct record *record)
 {
-	const struct prefix_node *node = prefix_equal(eid, &s->topic->node.prefix)
-						 ? prefix_tree_match(&c->registrations.tree, eid)
-						 : prefix_tree_find(&c->registrations.tree, eid);
+	const struct prefix_node *node =
+		prefix_equal(eid, &s->topic->node.prefix)
+			? prefix_tree_match(&server->registrations.tree, eid)
+			: prefix_tree_find(&server->registrations.tree, eid);
 
 	if (node != NULL)
-		registration_record(c, registration_of(node), record);
+		registration_record(server, registration_of(node), record);
 	else
 		record_init(record, eid, 0);
 	record->eid = *eid;
@@ -180,54 +182,54 @@ add_record(struct writer *w, const struct record *record)
 
 /* The topic's own record: its mapping, or a negative one if that would hide nothing. */
 static bool
-add_own(const struct control *c, const struct subscription *s, struct writer *w)
+add_own(const struct server *server, const struct subscription *s, struct writer *w)
 {
 	const struct prefix *topic = &s->topic->node.prefix;
 	struct record record;
 
-	if (!current_record(c, s, topic, &record)) {
+	if (!current_record(server, s, topic, &record)) {
 		struct prefix host = prefix_host(topic->iid, &topic->addr);
 
-		lookup_negative(c, &host, &record);
+		lookup_negative(server, &host, &record);
 		if (record.eid.len > topic->len ||
-		    prefix_tree_first_within(&c->forward_rules, topic) != NULL ||
-		    prefix_tree_first_within(&c->database.tree, topic) != NULL)
+		    prefix_tree_first_within(&server->forward_rules, topic) != NULL ||
+		    prefix_tree_first_within(server->hooks->database(server), topic) != NULL)
 			return true;
 		record.eid = *topic;
-		record.ttl =
-			(s->flags & SUBSCRIPTION_TEMPORARY) && site_prefix_over(c, topic) == NULL
-				? c->pubsub.temporary_ttl / MINUTE
-				: LISP_TTL_UNREGISTERED_MIN;
+		record.ttl = (s->flags & SUBSCRIPTION_TEMPORARY) &&
+					     site_prefix_over(server, topic) == NULL
+				     ? server->pubsub.temporary_ttl / MINUTE
+				     : LISP_TTL_UNREGISTERED_MIN;
 	}
 	return add_record(w, &record);
 }
 
 static void
-fill(struct control *c, struct subscription *s, struct writer *w)
+fill(struct server *server, struct subscription *s, struct writer *w)
 {
 	const struct prefix *topic = &s->topic->node.prefix;
 	struct prefix_node *node;
 	struct record record;
 
 	while ((node = prefix_tree_first(&s->changed)) != NULL) {
-		current_record(c, s, &node->prefix, &record);
+		current_record(server, s, &node->prefix, &record);
 		if (!add_record(w, &record))
 			return;
 		prefix_tree_remove(&s->changed, node);
 		free(node);
 	}
-	for (node = s->dumping ? prefix_tree_seek(&c->registrations.tree, &s->cursor) : NULL;
+	for (node = s->dumping ? prefix_tree_seek(&server->registrations.tree, &s->cursor) : NULL;
 	     node != NULL && prefix_contains(topic, &node->prefix); node = prefix_tree_next(node)) {
 		s->cursor = node->prefix;
-		if (node->prefix.len == topic->len || is_excluded(c, s, &node->prefix))
+		if (node->prefix.len == topic->len || is_excluded(server, s, &node->prefix))
 			continue;
-		registration_record(c, registration_of(node), &record);
+		registration_record(server, registration_of(node), &record);
 		if (!add_record(w, &record))
 			return;
 	}
 	s->dumping = false;
 	if (s->owes_own)
-		s->owes_own = !add_own(c, s, w);
+		s->owes_own = !add_own(server, s, w);
 }
 
 /* With the limit for IPv4 if any of its RLOCs is, since it may have to go to each. */
@@ -246,18 +248,18 @@ begin_notify(const struct subscription *s, uint8_t *buffer, uint64_t nonce, cons
 
 /* Returns false if there is nothing to send. */
 static bool
-build(struct control *c, struct subscription *s)
+build(struct server *server, struct subscription *s)
 {
 	uint64_t nonce = s->nonce + !s->confirming;
 	uint8_t *buffer = malloc(LISP_PACKET_MAX_IPV6);
 	struct key storage;
-	const struct key *key = key_of(c, s, -1, &storage);
+	const struct key *key = key_of(server, s, -1, &storage);
 	struct writer w = {0};
 	bool built = buffer != NULL && key != NULL;
 
 	if (built) {
 		w = begin_notify(s, buffer, nonce, key);
-		fill(c, s, &w);
+		fill(server, s, &w);
 		built = (s->confirming || message_mark(&w).records > 0) &&
 			auth_sign(&w, w.len, key, (struct auth_form){0});
 	}
@@ -272,17 +274,17 @@ build(struct control *c, struct subscription *s)
 	s->message = buffer;
 	s->message_len = w.len;
 	s->sends = 0;
-	RB_INSERT(outstanding_tree, &c->pubsub.outstanding, s);
+	RB_INSERT(outstanding_tree, &server->pubsub.outstanding, s);
 	return true;
 }
 
 void
-publish_removal(struct control *c, const struct subscription *s, const struct addr *to,
+publish_removal(struct server *server, const struct subscription *s, const struct addr *to,
 		uint16_t port, enum lisp_action action)
 {
 	uint8_t buffer[LISP_PACKET_MAX_IPV6];
 	struct key storage;
-	const struct key *key = key_of(c, s, -1, &storage);
+	const struct key *key = key_of(server, s, -1, &storage);
 	struct record record;
 	struct writer w;
 
@@ -293,12 +295,12 @@ publish_removal(struct control *c, const struct subscription *s, const struct ad
 	record.action = action;
 	message_add_record(&w, &record);
 	if (auth_sign(&w, w.len, key, (struct auth_form){0}))
-		control_send(c, NULL, to, port, &w);
+		core_send(server->core, NULL, to, port, &w);
 	explicit_bzero(&storage, sizeof(storage));
 }
 
 static void
-transmit(struct control *c, struct subscription *s)
+transmit(struct server *server, struct subscription *s)
 {
 	unsigned int turn = s->sends++ % SENDS_PER_RLOC;
 	unsigned int doublings =
@@ -306,12 +308,13 @@ transmit(struct control *c, struct subscription *s)
 
 	if (turn == 0 && s->sends > 1)
 		s->rloc_in_use = (s->rloc_in_use + 1) % s->rloc_count;
-	control_send(c, NULL, &s->rlocs[s->rloc_in_use], s->port,
-		     &(struct writer){s->message, s->message_len});
-	c->counters[s->sends > 1 ? COUNTER_PUBLICATIONS_RETRANSMITTED
-				 : COUNTER_PUBLICATIONS_SENT]++;
-	timer_start(&c->timers, &s->timer,
-		    c->now + (RETRY_INTERVAL << (turn + 1 < SENDS_PER_RLOC ? doublings : 0)),
+	core_send(server->core, NULL, &s->rlocs[s->rloc_in_use], s->port,
+		  &(struct writer){s->message, s->message_len});
+	server->core->counters[s->sends > 1 ? COUNTER_PUBLICATIONS_RETRANSMITTED
+					    : COUNTER_PUBLICATIONS_SENT]++;
+	timer_start(&server->timers, &s->timer,
+		    server->core->now +
+			    (RETRY_INTERVAL << (turn + 1 < SENDS_PER_RLOC ? doublings : 0)),
 		    on_timer);
 }
 
@@ -323,11 +326,11 @@ has_news(const struct subscription *s)
 
 /* A confirmation waits until its request's nonce is stored, and a publication until its own is. */
 static bool
-may_build(struct control *c, struct subscription *s)
+may_build(struct server *server, struct subscription *s)
 {
 	if (s->store_wait.ticket == 0 && !s->confirming &&
 	    s->nonce_ceiling - s->nonce < NONCES_LOW && s->nonce_asked != UINT64_MAX)
-		subscription_store(c, s);
+		subscription_store(server, s);
 	return s->confirming ? s->store_wait.ticket == 0 : s->nonce < s->nonce_ceiling;
 }
 
@@ -335,48 +338,50 @@ static void
 on_timer(void *owner, struct timer *timer)
 {
 	struct subscription *s = OWNER(timer, struct subscription, timer);
-	struct control *c = owner;
+	struct server *server = owner;
 
-	if (s->message == NULL && !(has_news(s) && may_build(c, s)))
+	if (s->message == NULL && !(has_news(s) && may_build(server, s)))
 		return;
 	if (s->message != NULL && s->sends >= SENDS_PER_RLOC * s->rloc_count &&
 	    !(s->flags & SUBSCRIPTION_CONFIGURED)) {
-		control_complain(c, COUNTER_SUBSCRIPTIONS_DROPPED,
-				 "%s acknowledges no Map-Notify, and loses %s",
-				 addr_text(&s->rlocs[0]).s, prefix_text(&s->topic->node.prefix).s);
-		publish_removal(c, s, &s->rlocs[0], s->port, LISP_DROP_AUTH_FAILURE);
-		subscription_end(c, s, 0);
-	} else if (!rate_allow(&c->pubsub.notify_rate, c->now, c->pubsub.notifies_per_second)) {
-		timer_start(&c->timers, timer, c->now + PACE_DELAY + control_random(c) % PACE_DELAY,
+		core_complain(server->core, COUNTER_SUBSCRIPTIONS_DROPPED,
+			      "%s acknowledges no Map-Notify, and loses %s",
+			      addr_text(&s->rlocs[0]).s, prefix_text(&s->topic->node.prefix).s);
+		publish_removal(server, s, &s->rlocs[0], s->port, LISP_DROP_AUTH_FAILURE);
+		subscription_end(server, s, 0);
+	} else if (!rate_allow(&server->pubsub.notify_rate, server->core->now,
+			       server->pubsub.notifies_per_second)) {
+		timer_start(&server->timers, timer,
+			    server->core->now + PACE_DELAY + core_random(server->core) % PACE_DELAY,
 			    on_timer);
-	} else if (s->message != NULL || build(c, s)) {
-		transmit(c, s);
+	} else if (s->message != NULL || build(server, s)) {
+		transmit(server, s);
 	}
 }
 
 void
-publish_acknowledged(struct control *c, const struct message *ack, const struct addr *from)
+publish_acknowledged(struct server *server, const struct message *ack, const struct addr *from)
 {
-	struct subscription *s = RB_NFIND(outstanding_tree, &c->pubsub.outstanding,
+	struct subscription *s = RB_NFIND(outstanding_tree, &server->pubsub.outstanding,
 					  &(struct subscription){.nonce = ack->nonce});
 	enum counter failure = COUNTER_NOTIFIES_UNEXPECTED;
 
 	for (; s != NULL && s->nonce == ack->nonce; s = RB_NEXT(outstanding_tree, NULL, s)) {
 		struct auth_form form;
 		struct key storage;
-		bool valid = auth_verify(ack, key_of(c, s, ack->auth.key_id, &storage), &form);
+		bool valid = auth_verify(ack, key_of(server, s, ack->auth.key_id, &storage), &form);
 
 		explicit_bzero(&storage, sizeof(storage));
 		if (valid) {
-			forget_message(c, s);
-			publish_resume(c, s);
+			forget_message(server, s);
+			publish_resume(server, s);
 			return;
 		}
 		failure = COUNTER_NOTIFIES_BAD_MAC;
 	}
 	if (failure == COUNTER_NOTIFIES_BAD_MAC)
-		control_complain(c, failure, "Map-Notify-Ack from %s has a wrong MAC",
-				 addr_text(from).s);
+		core_complain(server->core, failure, "Map-Notify-Ack from %s has a wrong MAC",
+			      addr_text(from).s);
 	else
-		c->counters[failure]++;
+		server->core->counters[failure]++;
 }

@@ -19,6 +19,8 @@
 #define SUBSCRIPTION_RLOCS_MAX 4
 #define SUBSCRIBER_HINTS 1024
 
+struct server;
+
 struct subscriber {
 	RB_ENTRY(subscriber) link;
 	struct xtr_identity identity;
@@ -92,53 +94,54 @@ struct pubsub {
 };
 
 /* subscriber_auth.c */
-int subscriber_add(struct control *c, const struct xtr_identity *identity, const char *key);
-void subscriber_del(struct control *c, const uint8_t *xtr_id);
-struct subscriber *subscriber_find(struct control *c, const uint8_t *xtr_id);
+int subscriber_add(struct server *server, const struct xtr_identity *identity, const char *key);
+void subscriber_del(struct server *server, const uint8_t *xtr_id);
+struct subscriber *subscriber_find(struct server *server, const uint8_t *xtr_id);
 /* Opens an ITR's one-time key with some subscriber's key. */
-bool subscriber_unwrap(struct control *c, struct incoming_request *incoming);
-void subscribers_fini(struct control *c);
+bool subscriber_unwrap(struct server *server, struct incoming_request *incoming);
+void subscribers_fini(struct server *server);
 
 /* subscription_request.c. Returns false if the request is to be answered as any other. */
-bool subscription_request_take(struct control *c, const struct incoming_request *incoming,
+bool subscription_request_take(struct server *server, const struct incoming_request *incoming,
 			       const struct prefix *eid);
 /* At a Map-Resolver that would pass the request on. Returns true if it has been refused. */
-bool subscription_request_screen(struct control *c, const struct incoming_request *incoming,
+bool subscription_request_screen(struct server *server, const struct incoming_request *incoming,
 				 const struct prefix *eid);
-bool used_key_restore(struct control *c, struct reader *key);
-void used_keys_fini(struct control *c);
+bool used_key_restore(struct server *server, struct reader *key);
+void used_keys_fini(struct server *server);
 
 /* subscription_table.c */
-struct subscription *subscription_find(const struct control *c, const struct prefix *prefix,
+struct subscription *subscription_find(const struct server *server, const struct prefix *prefix,
 				       const uint8_t *xtr_id);
 /* Finds one, or makes one that is not active. NULL at the limit. */
-struct subscription *subscription_open(struct control *c, const struct prefix *prefix,
+struct subscription *subscription_open(struct server *server, const struct prefix *prefix,
 				       const uint8_t *xtr_id);
-void subscription_set_flags(struct control *c, struct subscription *s, unsigned int flags);
+void subscription_set_flags(struct server *server, struct subscription *s, unsigned int flags);
 /* Stores it with room for more nonces. publish_resume() follows. */
-void subscription_store(struct control *c, struct subscription *s);
-void subscription_end(struct control *c, struct subscription *s, unsigned int flags);
-void subscriptions_end_all(struct control *c, const uint8_t *xtr_id);
-int subscription_add_configured(struct control *c, const struct prefix *prefix,
+void subscription_store(struct server *server, struct subscription *s);
+void subscription_end(struct server *server, struct subscription *s, unsigned int flags);
+void subscriptions_end_all(struct server *server, const uint8_t *xtr_id);
+int subscription_add_configured(struct server *server, const struct prefix *prefix,
 				const uint8_t *xtr_id, const struct addr *rloc, uint64_t nonce,
 				bool locked);
-void subscription_del_configured(struct control *c, const struct prefix *prefix,
+void subscription_del_configured(struct server *server, const struct prefix *prefix,
 				 const uint8_t *xtr_id);
-bool subscription_restore(struct control *c, struct reader *key, struct reader *value);
-void subscriptions_fini(struct control *c);
+bool subscription_restore(struct server *server, struct reader *key, struct reader *value);
+void subscriptions_fini(struct server *server);
 
 /* publish.c */
-void publish_change(struct control *c, const struct prefix *eid);
+void publish_change(struct server *server, const struct prefix *eid);
 /* To configured subscriptions, whose xTRs may have no resolver to refresh a mapping with. */
-void publish_again(struct control *c, const struct prefix *eid);
+void publish_again(struct server *server, const struct prefix *eid);
 /* Withdraws the subscription's own prefix, if nothing is registered for it. */
-void publish_if_gone(struct control *c, struct subscription *s);
+void publish_if_gone(struct server *server, struct subscription *s);
 /* Has everything under the subscription sent. */
-void publish_all(struct control *c, struct subscription *s);
-void publish_resume(struct control *c, struct subscription *s);
+void publish_all(struct server *server, struct subscription *s);
+void publish_resume(struct server *server, struct subscription *s);
 /* Forgets what was to be sent, and what was not acknowledged. */
-void publish_stop(struct control *c, struct subscription *s);
+void publish_stop(struct server *server, struct subscription *s);
 /* One Map-Notify with no locators, which is not sent again. */
-void publish_removal(struct control *c, const struct subscription *s, const struct addr *to,
+void publish_removal(struct server *server, const struct subscription *s, const struct addr *to,
 		     uint16_t port, enum lisp_action action);
-void publish_acknowledged(struct control *c, const struct message *ack, const struct addr *from);
+void publish_acknowledged(struct server *server, const struct message *ack,
+			  const struct addr *from);

@@ -2,12 +2,10 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
-#include "control/control.h"
+#include "control/server/server.h"
 
 #define TIMEOUT (LISP_REGISTRATION_TIMEOUT_S * SECOND)
 #define TTL_TIMEOUT_MAX_MIN (7 * 24 * 60)
-/* So that it fits a Map-Reply or a Map-Notify over IPv4, with LISP-SEC's data. */
-#define MERGED_BYTES_MAX DATABASE_LOCATOR_BYTES_MAX
 
 void
 etr_record_read(const struct etr_record *entry, struct record *record)
@@ -29,9 +27,9 @@ registration_flags(const struct registration *registration)
 }
 
 bool
-registration_is_denied(const struct control *c, const struct registration *registration)
+registration_is_denied(const struct server *server, const struct registration *registration)
 {
-	for (; c->registrations.denied_count > 0 && registration != NULL;
+	for (; server->registrations.denied_count > 0 && registration != NULL;
 	     registration = registration_of(prefix_tree_cover(&registration->node)))
 		if (registration->denied)
 			return true;
@@ -73,7 +71,7 @@ merge_locator(struct record *record, const struct locator *locator)
 	if (at < end && addr_equal(&at->addr, &locator->addr)) {
 		if (locator->flags & ~at->flags & LISP_LOCATOR_LOCAL)
 			*at = *locator;
-	} else if (bytes <= MERGED_BYTES_MAX) {
+	} else if (bytes <= REPLY_LOCATOR_BYTES_MAX) {
 		memmove(at + 1, at, (end - at) * sizeof(*at));
 		*at = *locator;
 		record->locator_count++;
@@ -81,13 +79,13 @@ merge_locator(struct record *record, const struct locator *locator)
 }
 
 void
-registration_record(const struct control *c, const struct registration *registration,
+registration_record(const struct server *server, const struct registration *registration,
 		    struct record *record)
 {
 	const struct etr_record *first = LIST_FIRST(&registration->records), *other = first;
 	struct record theirs;
 
-	if (registration_is_denied(c, registration)) {
+	if (registration_is_denied(server, registration)) {
 		record_init(record, &registration->node.prefix, LISP_TTL_UNREGISTERED_MIN);
 		record->action = LISP_DROP_POLICY_DENIED;
 		return;
@@ -117,15 +115,15 @@ struct snapshot {
 };
 
 static void
-take_snapshot(const struct control *c, const struct registration *registration,
+take_snapshot(const struct server *server, const struct registration *registration,
 	      struct snapshot *snapshot)
 {
 	struct writer w = writer_of(snapshot->bytes, sizeof(snapshot->bytes));
 	struct record record;
 
-	if (c->pubsub.topics.count > 0 &&
+	if (server->pubsub.topics.count > 0 &&
 	    (registration->denied || !LIST_EMPTY(&registration->records))) {
-		registration_record(c, registration, &record);
+		registration_record(server, registration, &record);
 		record_write(&w, &record);
 	}
 	snapshot->len = w.len;
@@ -133,74 +131,75 @@ take_snapshot(const struct control *c, const struct registration *registration,
 
 /* Publishes any change since the snapshot. A registration that is empty goes. */
 static void
-conclude(struct control *c, struct registration *registration, const struct snapshot *before)
+conclude(struct server *server, struct registration *registration, const struct snapshot *before)
 {
 	struct prefix prefix = registration->node.prefix;
 	struct snapshot after;
 
-	take_snapshot(c, registration, &after);
+	take_snapshot(server, registration, &after);
 	if (!registration->denied && LIST_EMPTY(&registration->records)) {
-		prefix_tree_remove(&c->registrations.tree, &registration->node);
+		prefix_tree_remove(&server->registrations.tree, &registration->node);
 		free(registration);
 	}
 	if (after.len != before->len || memcmp(after.bytes, before->bytes, after.len) != 0)
-		publish_change(c, &prefix);
+		publish_change(server, &prefix);
 }
 
 static void
-etr_record_free(struct control *c, struct etr_record *entry)
+etr_record_free(struct server *server, struct etr_record *entry)
 {
 	entry->by.site->registered--;
-	keychain_put(c, entry->by.keys);
-	timer_stop(&c->timers, &entry->timeout);
+	keychain_put(server->core, entry->by.keys);
+	timer_stop(&server->timers, &entry->timeout);
 	LIST_REMOVE(entry, link);
 	free(entry);
 }
 
 static void
-withdraw(struct control *c, struct etr_record *entry)
+withdraw(struct server *server, struct etr_record *entry)
 {
 	struct registration *registration = entry->registration;
 	struct snapshot before;
 
-	take_snapshot(c, registration, &before);
-	etr_record_free(c, entry);
-	conclude(c, registration, &before);
+	take_snapshot(server, registration, &before);
+	etr_record_free(server, entry);
+	conclude(server, registration, &before);
 }
 
 static void
 on_timeout(void *owner, struct timer *timer)
 {
-	struct control *c = owner;
+	struct server *server = owner;
 
-	c->counters[COUNTER_REGISTRATIONS_EXPIRED]++;
-	withdraw(c, OWNER(timer, struct etr_record, timeout));
+	server->core->counters[COUNTER_REGISTRATIONS_EXPIRED]++;
+	withdraw(server, OWNER(timer, struct etr_record, timeout));
 }
 
 /* Sets who registered it, and starts its time. */
 static void
-renew(struct control *c, struct etr_record *entry, const struct registering_etr *by, uint32_t ttl)
+renew(struct server *server, struct etr_record *entry, const struct registering_etr *by,
+      uint32_t ttl)
 {
 	by->keys->references++;
-	keychain_put(c, entry->by.keys);
+	keychain_put(server->core, entry->by.keys);
 	entry->by = *by;
-	timer_start(&c->timers, &entry->timeout,
-		    c->now + (by->flags & LISP_REGISTER_USE_TTL
-				      ? MIN(ttl, TTL_TIMEOUT_MAX_MIN) * MINUTE
-				      : TIMEOUT),
+	timer_start(&server->timers, &entry->timeout,
+		    server->core->now + (by->flags & LISP_REGISTER_USE_TTL
+						 ? MIN(ttl, TTL_TIMEOUT_MAX_MIN) * MINUTE
+						 : TIMEOUT),
 		    on_timeout);
 }
 
 /* With the last renewal that comes before half of the TTL has gone. */
 static void
-repeat_if_due(struct control *c, struct registration *registration, uint32_t ttl)
+repeat_if_due(struct server *server, struct registration *registration, uint32_t ttl)
 {
-	uint32_t now = c->now / SECOND;
+	uint32_t now = server->core->now / SECOND;
 
 	if (now + LISP_REGISTER_INTERVAL_S - registration->repeated_at < MIN(ttl, 24 * 60) * 30)
 		return;
 	registration->repeated_at = now;
-	publish_again(c, &registration->node.prefix);
+	publish_again(server, &registration->node.prefix);
 }
 
 /* Returns this ETR's earlier word, or with a full list the oldest one, which is to make way. */
@@ -220,12 +219,12 @@ find_replaced(const struct registration *registration, const struct etr_id *id, 
 }
 
 bool
-registrations_has_newer(const struct control *c, const struct record *record)
+registrations_has_newer(const struct server *server, const struct record *record)
 {
 	const struct registration *registration =
-		record->version != 0
-			? registration_of(prefix_tree_find(&c->registrations.tree, &record->eid))
-			: NULL;
+		record->version != 0 ? registration_of(prefix_tree_find(&server->registrations.tree,
+									&record->eid))
+				     : NULL;
 	const struct etr_record *entry;
 	struct record held;
 
@@ -240,10 +239,11 @@ registrations_has_newer(const struct control *c, const struct record *record)
 }
 
 int
-registrations_put(struct control *c, const struct registering_etr *by, const struct record *record)
+registrations_put(struct server *server, const struct registering_etr *by,
+		  const struct record *record)
 {
 	struct registration *registration =
-		registration_of(prefix_tree_find(&c->registrations.tree, &record->eid));
+		registration_of(prefix_tree_find(&server->registrations.tree, &record->eid));
 	struct etr_record *old = find_replaced(registration, &by->id, record->ttl > 0), *new;
 	uint8_t buffer[LISP_PACKET_MAX_IPV6];
 	struct writer w = writer_of(buffer, sizeof(buffer));
@@ -251,97 +251,98 @@ registrations_put(struct control *c, const struct registering_etr *by, const str
 
 	if (record->ttl == 0) {
 		if (old != NULL)
-			withdraw(c, old);
+			withdraw(server, old);
 		return 0;
 	}
 	record_write(&w, record);
 	if (old != NULL && old->len == w.len && memcmp(old->record, buffer, w.len) == 0 &&
 	    !((old->by.flags ^ by->flags) & LISP_REGISTER_MERGE)) {
-		renew(c, old, by, record->ttl);
-		repeat_if_due(c, registration, record->ttl);
+		renew(server, old, by, record->ttl);
+		repeat_if_due(server, registration, record->ttl);
 		return 0;
 	}
 
 	new = w.overflow ? NULL : malloc(offsetof(struct etr_record, record) + w.len);
 	if (new != NULL && registration == NULL &&
-	    c->registrations.tree.count < c->registrations.limit)
+	    server->registrations.tree.count < server->registrations.limit)
 		registration = registration_of(prefix_tree_open(
-			&c->registrations.tree, &record->eid, sizeof(*registration)));
+			&server->registrations.tree, &record->eid, sizeof(*registration)));
 	if (new == NULL || registration == NULL) {
 		free(new);
 		return -1;
 	}
-	take_snapshot(c, registration, &before);
+	take_snapshot(server, registration, &before);
 	memset(new, 0, offsetof(struct etr_record, record));
 	new->registration = registration;
 	new->len = w.len;
 	memcpy(new->record, buffer, w.len);
-	renew(c, new, by, record->ttl);
+	renew(server, new, by, record->ttl);
 	by->site->registered++;
 	if (old != NULL)
-		etr_record_free(c, old);
+		etr_record_free(server, old);
 	LIST_INSERT_HEAD(&registration->records, new, link);
-	conclude(c, registration, &before);
+	conclude(server, registration, &before);
 	return 0;
 }
 
 static void
-prune(struct control *c, struct registration *registration, bool all, bool denial_too)
+prune(struct server *server, struct registration *registration, bool all, bool denial_too)
 {
 	struct snapshot before;
 
-	take_snapshot(c, registration, &before);
+	take_snapshot(server, registration, &before);
 	for (struct etr_record *r = LIST_FIRST(&registration->records), *next; r != NULL;
 	     r = next) {
 		next = LIST_NEXT(r, link);
-		if (all || !site_may_register(c, r->by.site, &registration->node.prefix))
-			etr_record_free(c, r);
+		if (all || !site_may_register(server, r->by.site, &registration->node.prefix))
+			etr_record_free(server, r);
 	}
 	if (denial_too && registration->denied) {
 		registration->denied = false;
-		c->registrations.denied_count--;
+		server->registrations.denied_count--;
 	}
-	conclude(c, registration, &before);
+	conclude(server, registration, &before);
 }
 
 void
-registrations_review(struct control *c, const struct prefix *prefix)
+registrations_review(struct server *server, const struct prefix *prefix)
 {
-	PREFIX_TREE_FOREACH_WITHIN(node, &c->registrations.tree, prefix)
-		prune(c, registration_of(node), false, false);
+	PREFIX_TREE_FOREACH_WITHIN(node, &server->registrations.tree, prefix)
+		prune(server, registration_of(node), false, false);
 }
 
 void
-registrations_clear(struct control *c, bool denials_too)
+registrations_clear(struct server *server, bool denials_too)
 {
-	PREFIX_TREE_FOREACH(node, &c->registrations.tree)
-		prune(c, registration_of(node), true, denials_too);
+	PREFIX_TREE_FOREACH(node, &server->registrations.tree)
+		prune(server, registration_of(node), true, denials_too);
 }
 
 static void
-publish_within(struct control *c, const struct prefix *prefix)
+publish_within(struct server *server, const struct prefix *prefix)
 {
-	PREFIX_TREE_FOREACH_WITHIN(node, &c->registrations.tree, prefix)
-		publish_change(c, &node->prefix);
+	PREFIX_TREE_FOREACH_WITHIN(node, &server->registrations.tree, prefix)
+		publish_change(server, &node->prefix);
 }
 
 int
-registrations_add_denial(struct control *c, const struct prefix *prefix)
+registrations_add_denial(struct server *server, const struct prefix *prefix)
 {
 	struct registration *registration = registration_of(
-		prefix_tree_open(&c->registrations.tree, prefix, sizeof(*registration)));
+		prefix_tree_open(&server->registrations.tree, prefix, sizeof(*registration)));
 
 	if (registration == NULL)
 		return -1;
 	registration->denied = true;
-	c->registrations.denied_count++;
-	publish_within(c, prefix);
+	server->registrations.denied_count++;
+	publish_within(server, prefix);
 	return 0;
 }
 
 void
-registrations_del_denial(struct control *c, const struct prefix *prefix)
+registrations_del_denial(struct server *server, const struct prefix *prefix)
 {
-	prune(c, registration_of(prefix_tree_find(&c->registrations.tree, prefix)), false, true);
-	publish_within(c, prefix);
+	prune(server, registration_of(prefix_tree_find(&server->registrations.tree, prefix)), false,
+	      true);
+	publish_within(server, prefix);
 }

@@ -8,6 +8,8 @@
 #define ETR_RECORDS_MAX 64
 #define REGISTRATION_LIMIT_DEFAULT 16000000
 
+struct server;
+
 /* An ETR, by its xTR-ID or else by its address. */
 struct etr_id {
 	uint8_t kind; /* an address's family, or FAMILY_NONE for an xTR-ID */
@@ -55,20 +57,20 @@ registration_of(const struct prefix_node *node)
 }
 
 /* True if the record's prefix is registered with a later Map-Version. */
-bool registrations_has_newer(const struct control *c, const struct record *record);
+bool registrations_has_newer(const struct server *server, const struct record *record);
 /* A TTL of 0 withdraws. Fails if there is no room. */
-int registrations_put(struct control *c, const struct registering_etr *by,
+int registrations_put(struct server *server, const struct registering_etr *by,
 		      const struct record *record);
 /* Removes the registrations within a prefix that their sites may no longer have. */
-void registrations_review(struct control *c, const struct prefix *prefix);
-int registrations_add_denial(struct control *c, const struct prefix *prefix);
-void registrations_del_denial(struct control *c, const struct prefix *prefix);
-void registrations_clear(struct control *c, bool denials_too);
+void registrations_review(struct server *server, const struct prefix *prefix);
+int registrations_add_denial(struct server *server, const struct prefix *prefix);
+void registrations_del_denial(struct server *server, const struct prefix *prefix);
+void registrations_clear(struct server *server, bool denials_too);
 
 void etr_record_read(const struct etr_record *entry, struct record *record);
-bool registration_is_denied(const struct control *c, const struct registration *registration);
+bool registration_is_denied(const struct server *server, const struct registration *registration);
 /* The flags that any of its ETRs has set. */
 uint32_t registration_flags(const struct registration *registration);
 /* The mapping as the Map-Server gives it out. */
-void registration_record(const struct control *c, const struct registration *registration,
+void registration_record(const struct server *server, const struct registration *registration,
 			 struct record *record);

@@ -6,7 +6,7 @@
  */
 #include <stdlib.h>
 
-#include "control/control.h"
+#include "control/server/server.h"
 
 /* A longer step begins a new range, so that the nonces in between stay open to other ETRs. */
 #define RUN_GAP (UINT64_C(1) << 24)
@@ -24,9 +24,9 @@ compare_histories(const struct nonce_history *a, const struct nonce_history *b)
 TREE_FUNCTIONS(history_tree, nonce_history, link, compare_histories)
 
 static bool
-used_by_any(struct control *c, uint64_t fingerprint, uint64_t nonce)
+used_by_any(struct server *server, uint64_t fingerprint, uint64_t nonce)
 {
-	struct nonce_history *h = RB_NFIND(history_tree, &c->histories,
+	struct nonce_history *h = RB_NFIND(history_tree, &server->histories,
 					   &(struct nonce_history){.fingerprint = fingerprint});
 
 	for (; h != NULL && h->fingerprint == fingerprint; h = RB_NEXT(history_tree, NULL, h))
@@ -37,14 +37,14 @@ used_by_any(struct control *c, uint64_t fingerprint, uint64_t nonce)
 }
 
 static struct nonce_history *
-history_new(struct control *c, const struct nonce_history *who)
+history_new(struct server *server, const struct nonce_history *who)
 {
 	struct nonce_history *h = malloc(sizeof(*h));
 
 	if (h == NULL)
 		return NULL;
 	*h = *who;
-	if (RB_INSERT(history_tree, &c->histories, h) == NULL)
+	if (RB_INSERT(history_tree, &server->histories, h) == NULL)
 		return h;
 	free(h);
 	return NULL;
@@ -65,15 +65,16 @@ join_nearest_runs(struct nonce_history *h)
 }
 
 struct nonce_history *
-replay_admit(struct control *c, const struct nonce_history *who, uint64_t nonce, bool id_signed)
+replay_admit(struct server *server, const struct nonce_history *who, uint64_t nonce, bool id_signed)
 {
-	struct nonce_history *h = RB_FIND(history_tree, &c->histories, (struct nonce_history *)who);
+	struct nonce_history *h =
+		RB_FIND(history_tree, &server->histories, (struct nonce_history *)who);
 
 	if ((h != NULL && nonce <= h->runs[h->count - 1].last) ||
-	    (!id_signed && used_by_any(c, who->fingerprint, nonce)))
+	    (!id_signed && used_by_any(server, who->fingerprint, nonce)))
 		return NULL;
 	if (h == NULL)
-		h = history_new(c, who);
+		h = history_new(server, who);
 	if (h == NULL)
 		return NULL;
 	if (h->count == 0 || nonce - h->runs[h->count - 1].last > RUN_GAP) {
@@ -86,8 +87,8 @@ replay_admit(struct control *c, const struct nonce_history *who, uint64_t nonce,
 }
 
 bool
-replay_store(struct control *c, const struct nonce_history *history, struct store_wait *wait,
-	     void (*done)(struct control *c, struct store_wait *wait, bool stored))
+replay_store(struct server *server, const struct nonce_history *history, struct store_wait *wait,
+	     store_handler *done)
 {
 	uint8_t key_buffer[40], value_buffer[sizeof(history->runs)];
 	struct writer key = writer_of(key_buffer, sizeof(key_buffer));
@@ -101,11 +102,11 @@ replay_store(struct control *c, const struct nonce_history *history, struct stor
 		write_u64(&value, history->runs[i].first);
 		write_u64(&value, history->runs[i].last);
 	}
-	return persist_put_and_wait(c, &key, &value, wait, done);
+	return persist_put_and_wait(server->core, &key, &value, wait, done, server);
 }
 
 bool
-replay_restore(struct control *c, struct reader *key, struct reader *value)
+replay_restore(struct server *server, struct reader *key, struct reader *value)
 {
 	struct nonce_history h = {.fingerprint = read_u64(key)};
 
@@ -115,16 +116,17 @@ replay_restore(struct control *c, struct reader *key, struct reader *value)
 		h.runs[h.count].first = read_u64(value);
 		h.runs[h.count].last = read_u64(value);
 	} while (++h.count < NONCE_RUNS && value->left > 0);
-	return RB_FIND(history_tree, &c->histories, &h) != NULL || history_new(c, &h) != NULL;
+	return RB_FIND(history_tree, &server->histories, &h) != NULL ||
+	       history_new(server, &h) != NULL;
 }
 
 void
-replay_fini(struct control *c)
+replay_fini(struct server *server)
 {
 	struct nonce_history *h, *next;
 
-	RB_FOREACH_SAFE(h, history_tree, &c->histories, next) {
-		RB_REMOVE(history_tree, &c->histories, h);
+	RB_FOREACH_SAFE(h, history_tree, &server->histories, next) {
+		RB_REMOVE(history_tree, &server->histories, h);
 		free(h);
 	}
 }

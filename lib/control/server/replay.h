@@ -7,6 +7,8 @@
 
 #define NONCE_RUNS 4
 
+struct server;
+
 /* An ETR's nonces lie in a few ranges. The last one ends at its latest. */
 struct nonce_history {
 	RB_ENTRY(nonce_history) link;
@@ -25,9 +27,9 @@ RB_HEAD(history_tree, nonce_history);
  * Returns the history with the nonce added, or NULL if the nonce may be a replay. id_signed says
  * whether the MAC covered the ETR's identity.
  */
-struct nonce_history *replay_admit(struct control *c, const struct nonce_history *who,
+struct nonce_history *replay_admit(struct server *server, const struct nonce_history *who,
 				   uint64_t nonce, bool id_signed);
-bool replay_store(struct control *c, const struct nonce_history *history, struct store_wait *wait,
-		  void (*done)(struct control *c, struct store_wait *wait, bool stored));
-bool replay_restore(struct control *c, struct reader *key, struct reader *value);
-void replay_fini(struct control *c);
+bool replay_store(struct server *server, const struct nonce_history *history,
+		  struct store_wait *wait, store_handler *done);
+bool replay_restore(struct server *server, struct reader *key, struct reader *value);
+void replay_fini(struct server *server);

@@ -2,7 +2,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "control/control.h"
+#include "control/server/server.h"
 
 static int
 compare_names(const struct site_entry *a, const struct site_entry *b)
@@ -13,12 +13,12 @@ compare_names(const struct site_entry *a, const struct site_entry *b)
 TREE_FUNCTIONS(site_tree, site_entry, link, compare_names)
 
 struct site_entry *
-site_seek(struct control *c, const char *name)
+site_seek(struct server *server, const char *name)
 {
 	struct site_entry wanted;
 
 	snprintf(wanted.name, sizeof(wanted.name), "%s", name);
-	return RB_NFIND(site_tree, &c->sites.by_name, &wanted);
+	return RB_NFIND(site_tree, &server->sites.by_name, &wanted);
 }
 
 struct site_entry *
@@ -34,16 +34,17 @@ site_prefix_of(const struct prefix_node *node)
 }
 
 const struct site_prefix *
-site_prefix_over(const struct control *c, const struct prefix *eid)
+site_prefix_over(const struct server *server, const struct prefix *eid)
 {
-	return site_prefix_of(prefix_tree_match(&c->sites.prefixes, eid));
+	return site_prefix_of(prefix_tree_match(&server->sites.prefixes, eid));
 }
 
 bool
-site_may_register(const struct control *c, const struct site_entry *site, const struct prefix *eid)
+site_may_register(const struct server *server, const struct site_entry *site,
+		  const struct prefix *eid)
 {
 	/* Within a site's own prefixes, an outer one may allow what an inner one does not. */
-	for (const struct site_prefix *allowed = site_prefix_over(c, eid);
+	for (const struct site_prefix *allowed = site_prefix_over(server, eid);
 	     allowed != NULL && allowed->site == site;
 	     allowed = site_prefix_of(prefix_tree_cover(&allowed->node)))
 		if (allowed->more_specific_lines > 0 || allowed->node.prefix.len == eid->len)
@@ -52,22 +53,22 @@ site_may_register(const struct control *c, const struct site_entry *site, const 
 }
 
 static struct site_entry *
-open_site(struct control *c, const char *name)
+open_site(struct server *server, const char *name)
 {
-	struct site_entry *site = site_seek(c, name);
+	struct site_entry *site = site_seek(server, name);
 
 	if (site != NULL && strcmp(site->name, name) == 0)
 		return site;
 	site = calloc(1, sizeof(*site));
 	if (site != NULL) {
 		snprintf(site->name, sizeof(site->name), "%s", name);
-		RB_INSERT(site_tree, &c->sites.by_name, site);
+		RB_INSERT(site_tree, &server->sites.by_name, site);
 	}
 	return site;
 }
 
 static struct site_key *
-open_key(struct control *c, struct site_entry *site, const struct site_line *line)
+open_key(struct server *server, struct site_entry *site, const struct site_line *line)
 {
 	struct site_key *key;
 
@@ -77,7 +78,8 @@ open_key(struct control *c, struct site_entry *site, const struct site_line *lin
 	key = malloc(sizeof(*key));
 	if (key == NULL)
 		return NULL;
-	*key = (struct site_key){.keys = keychain_get(c, line->key), .legacy = line->legacy};
+	*key = (struct site_key){.keys = keychain_get(server->core, line->key),
+				 .legacy = line->legacy};
 	if (key->keys == NULL) {
 		free(key);
 		return NULL;
@@ -88,39 +90,39 @@ open_key(struct control *c, struct site_entry *site, const struct site_line *lin
 
 /* Frees what no line holds. key may be NULL. */
 static void
-tidy(struct control *c, struct site_entry *site, struct site_key *key)
+tidy(struct server *server, struct site_entry *site, struct site_key *key)
 {
 	if (key != NULL && key->lines == 0) {
 		LIST_REMOVE(key, link);
-		keychain_put(c, key->keys);
+		keychain_put(server->core, key->keys);
 		free(key);
 	}
 	if (LIST_EMPTY(&site->keys) && site->registered == 0) {
-		RB_REMOVE(site_tree, &c->sites.by_name, site);
+		RB_REMOVE(site_tree, &server->sites.by_name, site);
 		free(site);
 	}
 }
 
 int
-site_add_line(struct control *c, const struct site_line *line)
+site_add_line(struct server *server, const struct site_line *line)
 {
-	struct site_entry *site = open_site(c, line->name);
-	struct site_key *key = site != NULL ? open_key(c, site, line) : NULL;
+	struct site_entry *site = open_site(server, line->name);
+	struct site_key *key = site != NULL ? open_key(server, site, line) : NULL;
 	struct site_prefix *allowed =
-		key != NULL ? site_prefix_of(prefix_tree_open(&c->sites.prefixes, &line->prefix,
-							      sizeof(*allowed)))
+		key != NULL ? site_prefix_of(prefix_tree_open(&server->sites.prefixes,
+							      &line->prefix, sizeof(*allowed)))
 			    : NULL;
 
 	if (allowed == NULL) {
 		if (site != NULL)
-			tidy(c, site, key);
+			tidy(server, site, key);
 		return -1;
 	}
 	key->lines++;
 	allowed->site = site;
 	allowed->lines++;
 	allowed->more_specific_lines += line->more_specifics;
-	registrations_review(c, &line->prefix);
+	registrations_review(server, &line->prefix);
 	return 0;
 }
 
@@ -139,45 +141,45 @@ on_review(void *owner, struct timer *timer)
 
 /* Not at once, since a reload changes a line by deleting it and adding it again. */
 static void
-review_soon(struct control *c, const struct prefix *prefix)
+review_soon(struct server *server, const struct prefix *prefix)
 {
-	if (prefix_tree_open(&c->sites.doubted, prefix, sizeof(struct prefix_node)) == NULL)
-		registrations_review(c, prefix);
-	timer_start(&c->timers, &c->sites.review, c->now, on_review);
+	if (prefix_tree_open(&server->sites.doubted, prefix, sizeof(struct prefix_node)) == NULL)
+		registrations_review(server, prefix);
+	timer_start(&server->timers, &server->sites.review, server->core->now, on_review);
 }
 
 void
-site_del_line(struct control *c, const struct site_line *line)
+site_del_line(struct server *server, const struct site_line *line)
 {
 	struct site_prefix *allowed =
-		site_prefix_of(prefix_tree_find(&c->sites.prefixes, &line->prefix));
+		site_prefix_of(prefix_tree_find(&server->sites.prefixes, &line->prefix));
 	struct site_entry *site = allowed->site;
-	struct site_key *key = open_key(c, site, line);
+	struct site_key *key = open_key(server, site, line);
 
 	allowed->more_specific_lines -= line->more_specifics;
 	if (--allowed->lines == 0) {
-		prefix_tree_remove(&c->sites.prefixes, &allowed->node);
+		prefix_tree_remove(&server->sites.prefixes, &allowed->node);
 		free(allowed);
 	}
-	review_soon(c, &line->prefix);
+	review_soon(server, &line->prefix);
 	key->lines--;
-	tidy(c, site, key);
+	tidy(server, site, key);
 }
 
 void
-sites_fini(struct control *c)
+sites_fini(struct server *server)
 {
 	struct site_entry *site, *next_site;
 
-	timer_stop(&c->timers, &c->sites.review);
-	on_review(c, &c->sites.review);
-	prefix_tree_clear(&c->sites.prefixes, free);
-	RB_FOREACH_SAFE(site, site_tree, &c->sites.by_name, next_site) {
+	timer_stop(&server->timers, &server->sites.review);
+	on_review(server, &server->sites.review);
+	prefix_tree_clear(&server->sites.prefixes, free);
+	RB_FOREACH_SAFE(site, site_tree, &server->sites.by_name, next_site) {
 		for (struct site_key *key = LIST_FIRST(&site->keys), *next; key != NULL;
 		     key = next) {
 			next = LIST_NEXT(key, link);
 			key->lines = 0;
-			tidy(c, site, key);
+			tidy(server, site, key);
 		}
 	}
 }

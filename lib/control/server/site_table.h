@@ -6,6 +6,8 @@
 #include "base/timer.h"
 #include "control/core/keychain.h"
 
+struct server;
+
 enum refusal {
 	REFUSAL_UNKNOWN_KEY,
 	REFUSAL_BAD_MAC,
@@ -62,19 +64,19 @@ struct site_line {
 	bool legacy;
 };
 
-int site_add_line(struct control *c, const struct site_line *line);
-void site_del_line(struct control *c, const struct site_line *line);
-void sites_fini(struct control *c);
+int site_add_line(struct server *server, const struct site_line *line);
+void site_del_line(struct server *server, const struct site_line *line);
+void sites_fini(struct server *server);
 
 /* The first site at or after a name. */
-struct site_entry *site_seek(struct control *c, const char *name);
+struct site_entry *site_seek(struct server *server, const char *name);
 struct site_entry *site_next(struct site_entry *site);
 /* The longest site prefix around a prefix, or NULL. */
-const struct site_prefix *site_prefix_over(const struct control *c, const struct prefix *eid);
-bool site_may_register(const struct control *c, const struct site_entry *site,
+const struct site_prefix *site_prefix_over(const struct server *server, const struct prefix *eid);
+bool site_may_register(const struct server *server, const struct site_entry *site,
 		       const struct prefix *eid);
 
 /* admission.c */
-void server_take_register(struct control *c, const struct message *message,
+void server_take_register(struct server *server, const struct message *message,
 			  const struct datagram *datagram);
 const char *refusal_name(enum refusal refusal);

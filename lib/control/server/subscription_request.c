@@ -2,7 +2,7 @@
 /* Map-Requests with the N bit (RFC 9437 5, 7). */
 #include <stdlib.h>
 
-#include "control/control.h"
+#include "control/server/server.h"
 
 #define REQUESTS_PER_SUBSCRIBER 10000
 #define NONCES_CLOSE (UINT64_C(1) << 20)
@@ -24,43 +24,43 @@ TREE_FUNCTIONS(used_key_tree, used_key, link, compare_hashes)
 
 /* Returns false if it was there already, or cannot be kept. */
 static bool
-note_key(struct control *c, uint64_t hash)
+note_key(struct server *server, uint64_t hash)
 {
 	struct used_key *used =
-		c->pubsub.used_key_count < USED_KEYS_MAX ? malloc(sizeof(*used)) : NULL;
+		server->pubsub.used_key_count < USED_KEYS_MAX ? malloc(sizeof(*used)) : NULL;
 
 	if (used == NULL)
 		return false;
 	used->hash = hash;
-	if (RB_INSERT(used_key_tree, &c->pubsub.used_keys, used) != NULL) {
+	if (RB_INSERT(used_key_tree, &server->pubsub.used_keys, used) != NULL) {
 		free(used);
 		return false;
 	}
-	c->pubsub.used_key_count++;
+	server->pubsub.used_key_count++;
 	return true;
 }
 
 bool
-used_key_restore(struct control *c, struct reader *key)
+used_key_restore(struct server *server, struct reader *key)
 {
-	note_key(c, read_u64(key));
+	note_key(server, read_u64(key));
 	return true;
 }
 
 void
-used_keys_fini(struct control *c)
+used_keys_fini(struct server *server)
 {
 	struct used_key *used, *next;
 
-	RB_FOREACH_SAFE(used, used_key_tree, &c->pubsub.used_keys, next) {
-		RB_REMOVE(used_key_tree, &c->pubsub.used_keys, used);
+	RB_FOREACH_SAFE(used, used_key_tree, &server->pubsub.used_keys, next) {
+		RB_REMOVE(used_key_tree, &server->pubsub.used_keys, used);
 		free(used);
 	}
 }
 
 /* RFC 9437 7.1. Once the list is full, a nonce that has risen shows the same. */
 static bool
-key_is_fresh(struct control *c, const struct otk *otk, bool nonce_rose)
+key_is_fresh(struct server *server, const struct otk *otk, bool nonce_rose)
 {
 	uint8_t mac[DIGEST_MAX], buffer[1 + sizeof(uint64_t)];
 	struct writer key = writer_of(buffer, sizeof(buffer));
@@ -71,33 +71,33 @@ key_is_fresh(struct control *c, const struct otk *otk, bool nonce_rose)
 			 (struct bytes){"used", 4}, 0, 0, mac))
 		return false;
 	hash = read_u64(&digest);
-	if (!note_key(c, hash))
-		return nonce_rose && RB_FIND(used_key_tree, &c->pubsub.used_keys,
+	if (!note_key(server, hash))
+		return nonce_rose && RB_FIND(used_key_tree, &server->pubsub.used_keys,
 					     &(struct used_key){.hash = hash}) == NULL;
 	write_u8(&key, STORED_ONE_TIME_KEY);
 	write_u64(&key, hash);
-	persist_put(c, &key, &(struct writer){.start = buffer});
+	persist_put(server->core, &key, &(struct writer){.start = buffer});
 	return true;
 }
 
 /* Returns true, for the request has been dealt with. */
 static bool
-deny(struct control *c, const struct incoming_request *incoming, const struct prefix *eid,
+deny(struct server *server, const struct incoming_request *incoming, const struct prefix *eid,
      enum lisp_action action)
 {
 	struct incoming_request addressed = *incoming;
 	struct reply reply;
 
-	control_complain(c, COUNTER_SUBSCRIPTIONS_REFUSED, "refused %s a subscription to %s: %s",
-			 addr_text(&incoming->outer->src).s, prefix_text(eid).s,
-			 action == LISP_DROP_POLICY_DENIED
-				 ? "no `subscriber` allows it"
-				 : "its one-time key is not new, or not wrapped");
+	core_complain(
+		server->core, COUNTER_SUBSCRIPTIONS_REFUSED, "refused %s a subscription to %s: %s",
+		addr_text(&incoming->outer->src).s, prefix_text(eid).s,
+		action == LISP_DROP_POLICY_DENIED ? "no `subscriber` allows it"
+						  : "its one-time key is not new, or not wrapped");
 	if (addressed.reply_to == NULL)
 		addressed.reply_to = &incoming->outer->src;
-	reply_begin(c, &reply, &addressed);
+	reply_begin(server->core, &reply, &addressed);
 	reply_add_negative(&reply, eid, action, LISP_TTL_UNREGISTERED_MIN);
-	reply_send(c, &reply);
+	reply_send(server->core, &reply);
 	explicit_bzero(&addressed.otk, sizeof(addressed.otk));
 	return true;
 }
@@ -107,19 +107,20 @@ deny(struct control *c, const struct incoming_request *incoming, const struct pr
  * answer. Returns true if the subscription is temporary.
  */
 static bool
-choose_topic(const struct control *c, const struct prefix *eid, struct prefix *topic)
+choose_topic(const struct server *server, const struct prefix *eid, struct prefix *topic)
 {
-	bool mapped = prefix_tree_match(&c->registrations.tree, eid) != NULL;
+	bool mapped = prefix_tree_match(&server->registrations.tree, eid) != NULL;
 	struct record negative;
 
 	*topic = *eid;
 	if (eid->len < addr_bits(&eid->addr))
-		return !mapped && prefix_tree_first_within(&c->registrations.tree, eid) == NULL &&
-		       prefix_tree_first_within(&c->sites.prefixes, eid) == NULL;
+		return !mapped &&
+		       prefix_tree_first_within(&server->registrations.tree, eid) == NULL &&
+		       prefix_tree_first_within(&server->sites.prefixes, eid) == NULL;
 	if (mapped) {
-		*topic = prefix_tree_gap(&c->registrations.tree, eid);
+		*topic = prefix_tree_gap(&server->registrations.tree, eid);
 	} else {
-		lookup_negative(c, eid, &negative);
+		lookup_negative(server, eid, &negative);
 		*topic = negative.eid;
 	}
 	return !mapped;
@@ -130,12 +131,12 @@ choose_topic(const struct control *c, const struct prefix *eid, struct prefix *t
  * back under a new one. Only nonces that are close are compared, since a first one may be random.
  */
 static bool
-was_used(const struct control *c, const struct prefix *eid, const struct message *request)
+was_used(const struct server *server, const struct prefix *eid, const struct message *request)
 {
-	for (const struct prefix_node *node = prefix_tree_match(&c->pubsub.topics, eid);
+	for (const struct prefix_node *node = prefix_tree_match(&server->pubsub.topics, eid);
 	     node != NULL; node = prefix_tree_cover(node)) {
 		const struct subscription *s =
-			subscription_find(c, &node->prefix, request->identity.xtr_id);
+			subscription_find(server, &node->prefix, request->identity.xtr_id);
 
 		if (s != NULL && s->nonce - request->nonce < NONCES_CLOSE)
 			return true;
@@ -157,7 +158,7 @@ take_association(struct subscription *s, const struct incoming_request *incoming
 }
 
 static void
-subscribe(struct control *c, struct subscription *s, const struct incoming_request *incoming,
+subscribe(struct server *server, struct subscription *s, const struct incoming_request *incoming,
 	  bool temporary)
 {
 	const struct map_request *request = &incoming->message->request;
@@ -166,8 +167,8 @@ subscribe(struct control *c, struct subscription *s, const struct incoming_reque
 		       incoming->message->nonce == s->nonce + 1;
 
 	if (!in_step) {
-		publish_stop(c, s);
-		publish_all(c, s);
+		publish_stop(server, s);
+		publish_all(server, s);
 	}
 	take_association(s, incoming);
 	s->port = incoming_port(incoming);
@@ -180,20 +181,21 @@ subscribe(struct control *c, struct subscription *s, const struct incoming_reque
 		    addr_may_answer(&request->itr_rlocs[i], &incoming->outer->src))
 			s->rlocs[s->rloc_count++] = request->itr_rlocs[i];
 	s->confirming = s->owes_own = true;
-	subscription_set_flags(c, s,
+	subscription_set_flags(server, s,
 			       SUBSCRIPTION_ACTIVE | (s->flags & SUBSCRIPTION_CONFIGURED) |
 				       (temporary && !(s->flags & SUBSCRIPTION_CONFIGURED)
 						? SUBSCRIPTION_TEMPORARY
 						: 0));
-	subscription_store(c, s);
+	subscription_store(server, s);
 }
 
 static bool
-has_wider(const struct control *c, const struct subscription *s)
+has_wider(const struct server *server, const struct subscription *s)
 {
 	for (const struct prefix_node *node = prefix_tree_cover(&s->topic->node); node != NULL;
 	     node = prefix_tree_cover(node)) {
-		const struct subscription *wider = subscription_find(c, &node->prefix, s->xtr_id);
+		const struct subscription *wider =
+			subscription_find(server, &node->prefix, s->xtr_id);
 
 		if (wider != NULL && (wider->flags & SUBSCRIPTION_ACTIVE))
 			return true;
@@ -203,22 +205,23 @@ has_wider(const struct control *c, const struct subscription *s)
 
 /* To leave a subscription that has already lapsed must not cut a hole in a later, wider one. */
 static void
-unsubscribe(struct control *c, struct subscription *s, const struct incoming_request *incoming)
+unsubscribe(struct server *server, struct subscription *s, const struct incoming_request *incoming)
 {
-	unsigned int flags =
-		!(s->flags & SUBSCRIPTION_ACTIVE) && has_wider(c, s) ? SUBSCRIPTION_EXCLUDES : 0;
+	unsigned int flags = !(s->flags & SUBSCRIPTION_ACTIVE) && has_wider(server, s)
+				     ? SUBSCRIPTION_EXCLUDES
+				     : 0;
 
-	publish_stop(c, s);
+	publish_stop(server, s);
 	take_association(s, incoming);
-	publish_removal(c, s, &incoming->outer->src, incoming_port(incoming), LISP_NO_ACTION);
-	subscription_end(c, s, flags);
+	publish_removal(server, s, &incoming->outer->src, incoming_port(incoming), LISP_NO_ACTION);
+	subscription_end(server, s, flags);
 }
 
 /* The one that a request names, by xTR-ID and Site-ID. */
 static struct subscriber *
-named_subscriber(struct control *c, const struct message *message)
+named_subscriber(struct server *server, const struct message *message)
 {
-	struct subscriber *subscriber = subscriber_find(c, message->identity.xtr_id);
+	struct subscriber *subscriber = subscriber_find(server, message->identity.xtr_id);
 
 	return subscriber != NULL && subscriber->identity.site_id == message->identity.site_id
 		       ? subscriber
@@ -230,16 +233,16 @@ named_subscriber(struct control *c, const struct message *message)
  * Map-Server knows.
  */
 bool
-subscription_request_screen(struct control *c, const struct incoming_request *incoming,
+subscription_request_screen(struct server *server, const struct incoming_request *incoming,
 			    const struct prefix *eid)
 {
-	return incoming->message->identified && !RB_EMPTY(&c->pubsub.subscribers) &&
-	       named_subscriber(c, incoming->message) == NULL &&
-	       deny(c, incoming, eid, LISP_DROP_POLICY_DENIED);
+	return incoming->message->identified && !RB_EMPTY(&server->pubsub.subscribers) &&
+	       named_subscriber(server, incoming->message) == NULL &&
+	       deny(server, incoming, eid, LISP_DROP_POLICY_DENIED);
 }
 
 bool
-subscription_request_take(struct control *c, const struct incoming_request *incoming,
+subscription_request_take(struct server *server, const struct incoming_request *incoming,
 			  const struct prefix *eid)
 {
 	const struct message *message = incoming->message;
@@ -250,44 +253,45 @@ subscription_request_take(struct control *c, const struct incoming_request *inco
 	struct prefix topic;
 	bool temporary, nonce_rose;
 
-	if (!message->identified || !(c->roles & ROLE_MAP_SERVER) ||
-	    RB_EMPTY(&c->pubsub.subscribers) || (incoming->reply_to == NULL && !leaving))
+	if (!message->identified || !(server->core->roles & ROLE_MAP_SERVER) ||
+	    RB_EMPTY(&server->pubsub.subscribers) || (incoming->reply_to == NULL && !leaving))
 		return false;
-	subscriber = named_subscriber(c, message);
+	subscriber = named_subscriber(server, message);
 	if (subscriber == NULL)
-		return deny(c, incoming, eid, LISP_DROP_POLICY_DENIED);
+		return deny(server, incoming, eid, LISP_DROP_POLICY_DENIED);
 	/* Anyone can send a key in the clear, so it proves nothing of who is asking. */
-	if (c->lisp_sec_required && incoming->security.wrap_id == LISP_SEC_WRAP_NULL)
-		return deny(c, incoming, eid, LISP_DROP_AUTH_FAILURE);
+	if (server->core->lisp_sec_required && incoming->security.wrap_id == LISP_SEC_WRAP_NULL)
+		return deny(server, incoming, eid, LISP_DROP_AUTH_FAILURE);
 	/*
 	 * RFC 9437 5, 7.2: beyond the limits, or with no disk to confirm from, a plain Map-Reply.
 	 */
-	if (!rate_allow(&subscriber->rate, c->now, REQUESTS_PER_SUBSCRIBER) ||
-	    (!leaving && persist_is_failing(c)))
+	if (!rate_allow(&subscriber->rate, server->core->now, REQUESTS_PER_SUBSCRIBER) ||
+	    (!leaving && persist_is_failing(server->core)))
 		return false;
 
-	temporary = choose_topic(c, eid, &topic);
-	s = subscription_find(c, eid, message->identity.xtr_id);
+	temporary = choose_topic(server, eid, &topic);
+	s = subscription_find(server, eid, message->identity.xtr_id);
 	if (s == NULL || !leaving)
-		s = subscription_open(c, &topic, message->identity.xtr_id);
+		s = subscription_open(server, &topic, message->identity.xtr_id);
 	if (s == NULL)
 		return false;
 	if (s->flags & SUBSCRIPTION_LOCKED)
-		return deny(c, incoming, eid, LISP_DROP_POLICY_DENIED);
+		return deny(server, incoming, eid, LISP_DROP_POLICY_DENIED);
 
 	nonce_rose = message->nonce > s->nonce;
-	if (incoming->secured && !key_is_fresh(c, &incoming->otk, nonce_rose))
-		return deny(c, incoming, eid, LISP_DROP_AUTH_FAILURE);
+	if (incoming->secured && !key_is_fresh(server, &incoming->otk, nonce_rose))
+		return deny(server, incoming, eid, LISP_DROP_AUTH_FAILURE);
 	/*
 	 * A new key may reset the nonce, but not to that of a request that crossed a publication.
 	 */
-	if (was_used(c, eid, message) ||
+	if (was_used(server, eid, message) ||
 	    (!nonce_rose && (!incoming->secured || s->nonce >> 32 == message->nonce >> 32)))
-		control_complain(c, COUNTER_REPLAYS, "subscription from %s to %s may be a replay",
-				 addr_text(&incoming->outer->src).s, prefix_text(eid).s);
+		core_complain(server->core, COUNTER_REPLAYS,
+			      "subscription from %s to %s may be a replay",
+			      addr_text(&incoming->outer->src).s, prefix_text(eid).s);
 	else if (leaving)
-		unsubscribe(c, s, incoming);
+		unsubscribe(server, s, incoming);
 	else
-		subscribe(c, s, incoming, temporary);
+		subscribe(server, s, incoming, temporary);
 	return true;
 }

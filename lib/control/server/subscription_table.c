@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
-#include "control/control.h"
+#include "control/server/server.h"
 
 #define NONCE_RESERVE 65536
 #define STORED_FLAGS (SUBSCRIPTION_ACTIVE | SUBSCRIPTION_TEMPORARY | SUBSCRIPTION_EXCLUDES)
@@ -19,9 +19,9 @@ topic_of(const struct prefix_node *node)
 }
 
 struct subscription *
-subscription_find(const struct control *c, const struct prefix *prefix, const uint8_t *xtr_id)
+subscription_find(const struct server *server, const struct prefix *prefix, const uint8_t *xtr_id)
 {
-	const struct topic *topic = topic_of(prefix_tree_find(&c->pubsub.topics, prefix));
+	const struct topic *topic = topic_of(prefix_tree_find(&server->pubsub.topics, prefix));
 	struct subscription *s = topic != NULL ? LIST_FIRST(&topic->subscriptions) : NULL;
 
 	while (s != NULL && memcmp(s->xtr_id, xtr_id, LISP_XTR_ID_LEN) != 0)
@@ -41,49 +41,50 @@ stored_key(const struct subscription *s, uint8_t buffer[KEY_MAX])
 }
 
 static void
-subscription_free(struct control *c, struct subscription *s)
+subscription_free(struct server *server, struct subscription *s)
 {
 	struct topic *topic = s->topic;
 
-	publish_stop(c, s);
-	subscription_set_flags(c, s, 0);
-	persist_cancel(c, &s->store_wait);
-	TAILQ_REMOVE(&c->pubsub.ended, s, ended_link);
+	publish_stop(server, s);
+	subscription_set_flags(server, s, 0);
+	persist_cancel(server->core, &s->store_wait);
+	TAILQ_REMOVE(&server->pubsub.ended, s, ended_link);
 	LIST_REMOVE(s, link);
 	explicit_bzero(s, sizeof(*s));
 	free(s);
-	c->pubsub.count--;
+	server->pubsub.count--;
 	if (LIST_EMPTY(&topic->subscriptions)) {
-		prefix_tree_remove(&c->pubsub.topics, &topic->node);
+		prefix_tree_remove(&server->pubsub.topics, &topic->node);
 		free(topic);
 	}
 }
 
 /* At the limit the nonce of the subscription that ended longest ago makes way. */
 static bool
-make_room(struct control *c)
+make_room(struct server *server)
 {
-	struct subscription *oldest = TAILQ_FIRST(&c->pubsub.ended);
+	struct subscription *oldest = TAILQ_FIRST(&server->pubsub.ended);
 	uint8_t buffer[KEY_MAX];
 	struct writer key;
 
-	if (c->pubsub.count < c->pubsub.limit)
+	if (server->pubsub.count < server->pubsub.limit)
 		return true;
 	if (oldest == NULL)
 		return false;
 	key = stored_key(oldest, buffer);
-	persist_put(c, &key, NULL);
-	subscription_free(c, oldest);
+	persist_put(server->core, &key, NULL);
+	subscription_free(server, oldest);
 	return true;
 }
 
 static struct subscription *
-subscription_new(struct control *c, const struct prefix *prefix, const uint8_t *xtr_id)
+subscription_new(struct server *server, const struct prefix *prefix, const uint8_t *xtr_id)
 {
 	struct subscription *s = calloc(1, sizeof(*s));
 	struct topic *topic =
-		s != NULL ? topic_of(prefix_tree_open(&c->pubsub.topics, prefix, sizeof(*topic)))
-			  : NULL;
+		s != NULL
+			? topic_of(prefix_tree_open(&server->pubsub.topics, prefix, sizeof(*topic)))
+			: NULL;
 
 	if (topic == NULL) {
 		free(s);
@@ -92,17 +93,17 @@ subscription_new(struct control *c, const struct prefix *prefix, const uint8_t *
 	s->topic = topic;
 	memcpy(s->xtr_id, xtr_id, LISP_XTR_ID_LEN);
 	LIST_INSERT_HEAD(&topic->subscriptions, s, link);
-	TAILQ_INSERT_TAIL(&c->pubsub.ended, s, ended_link);
-	c->pubsub.count++;
+	TAILQ_INSERT_TAIL(&server->pubsub.ended, s, ended_link);
+	server->pubsub.count++;
 	return s;
 }
 
 struct subscription *
-subscription_open(struct control *c, const struct prefix *prefix, const uint8_t *xtr_id)
+subscription_open(struct server *server, const struct prefix *prefix, const uint8_t *xtr_id)
 {
-	struct subscription *s = subscription_find(c, prefix, xtr_id);
+	struct subscription *s = subscription_find(server, prefix, xtr_id);
 
-	return s != NULL || !make_room(c) ? s : subscription_new(c, prefix, xtr_id);
+	return s != NULL || !make_room(server) ? s : subscription_new(server, prefix, xtr_id);
 }
 
 static void
@@ -112,17 +113,18 @@ on_expiry(void *owner, struct timer *timer)
 }
 
 void
-subscription_set_flags(struct control *c, struct subscription *s, unsigned int flags)
+subscription_set_flags(struct server *server, struct subscription *s, unsigned int flags)
 {
 	if (flags & ~s->flags & SUBSCRIPTION_ACTIVE)
-		TAILQ_REMOVE(&c->pubsub.ended, s, ended_link);
+		TAILQ_REMOVE(&server->pubsub.ended, s, ended_link);
 	else if (s->flags & ~flags & SUBSCRIPTION_ACTIVE)
-		TAILQ_INSERT_TAIL(&c->pubsub.ended, s, ended_link);
+		TAILQ_INSERT_TAIL(&server->pubsub.ended, s, ended_link);
 	s->flags = flags;
 	if (flags & SUBSCRIPTION_TEMPORARY)
-		timer_start(&c->timers, &s->expiry, c->now + c->pubsub.temporary_ttl, on_expiry);
+		timer_start(&server->timers, &s->expiry,
+			    server->core->now + server->pubsub.temporary_ttl, on_expiry);
 	else
-		timer_stop(&c->timers, &s->expiry);
+		timer_stop(&server->timers, &s->expiry);
 }
 
 static void
@@ -132,24 +134,25 @@ on_store_retry(void *owner, struct timer *timer)
 }
 
 static void
-on_stored(struct control *c, struct store_wait *wait, bool stored)
+on_stored(void *owner, struct store_wait *wait, bool stored)
 {
 	struct subscription *s = OWNER(wait, struct subscription, store_wait);
+	struct server *server = owner;
 
 	if (stored) {
 		s->nonce_ceiling = s->nonce_asked;
-		publish_resume(c, s);
+		publish_resume(server, s);
 	} else if (s->confirming) {
-		subscription_set_flags(c, s,
+		subscription_set_flags(server, s,
 				       s->flags & ~(SUBSCRIPTION_ACTIVE | SUBSCRIPTION_TEMPORARY));
-		publish_stop(c, s);
+		publish_stop(server, s);
 	} else if ((s->flags & SUBSCRIPTION_ACTIVE) && !timer_running(&s->timer)) {
-		timer_start(&c->timers, &s->timer, c->now + SECOND, on_store_retry);
+		timer_start(&server->timers, &s->timer, server->core->now + SECOND, on_store_retry);
 	}
 }
 
 void
-subscription_store(struct control *c, struct subscription *s)
+subscription_store(struct server *server, struct subscription *s)
 {
 	uint8_t key_buffer[KEY_MAX], buffer[128];
 	struct writer key = stored_key(s, key_buffer), value = writer_of(buffer, sizeof(buffer));
@@ -164,8 +167,8 @@ subscription_store(struct control *c, struct subscription *s)
 	write_bytes(&value, &s->derived, s->has_derived ? sizeof(s->derived) : 0);
 	for (unsigned int i = 0; i < s->rloc_count; i++)
 		lcaf_write_addr(&value, &s->rlocs[i]);
-	if (!persist_put_and_wait(c, &key, &value, &s->store_wait, on_stored))
-		on_stored(c, &s->store_wait, false);
+	if (!persist_put_and_wait(server->core, &key, &value, &s->store_wait, on_stored, server))
+		on_stored(server, &s->store_wait, false);
 	explicit_bzero(buffer, sizeof(buffer));
 }
 
@@ -177,7 +180,7 @@ on_settled(void *owner, struct timer *timer)
 }
 
 bool
-subscription_restore(struct control *c, struct reader *key, struct reader *value)
+subscription_restore(struct server *server, struct reader *key, struct reader *value)
 {
 	uint8_t xtr_id[LISP_XTR_ID_LEN];
 	struct subscription *s;
@@ -185,16 +188,16 @@ subscription_restore(struct control *c, struct reader *key, struct reader *value
 
 	read_bytes(key, xtr_id, sizeof(xtr_id));
 	prefix = persist_read_prefix(key);
-	if (subscription_find(c, &prefix, xtr_id) != NULL)
+	if (subscription_find(server, &prefix, xtr_id) != NULL)
 		return true;
-	s = subscription_new(c, &prefix, xtr_id);
+	s = subscription_new(server, &prefix, xtr_id);
 	if (s == NULL)
 		return false;
 	s->nonce = s->nonce_ceiling = read_u64(value);
-	subscription_set_flags(c, s, read_u8(value) & STORED_FLAGS);
+	subscription_set_flags(server, s, read_u8(value) & STORED_FLAGS);
 	if (s->flags == SUBSCRIPTION_ACTIVE)
-		timer_start(&c->timers, &s->expiry, c->now + LISP_REGISTRATION_TIMEOUT_S * SECOND,
-			    on_settled);
+		timer_start(&server->timers, &s->expiry,
+			    server->core->now + LISP_REGISTRATION_TIMEOUT_S * SECOND, on_settled);
 	s->port = read_u16(value);
 	s->has_derived = read_u8(value);
 	read_bytes(value, &s->derived, s->has_derived ? sizeof(s->derived) : 0);
@@ -204,77 +207,79 @@ subscription_restore(struct control *c, struct reader *key, struct reader *value
 }
 
 void
-subscription_end(struct control *c, struct subscription *s, unsigned int flags)
+subscription_end(struct server *server, struct subscription *s, unsigned int flags)
 {
-	publish_stop(c, s);
+	publish_stop(server, s);
 	s->has_derived = false;
 	explicit_bzero(&s->derived, sizeof(s->derived));
-	subscription_set_flags(c, s, flags);
-	subscription_store(c, s);
+	subscription_set_flags(server, s, flags);
+	subscription_store(server, s);
 }
 
 /* The xTR is told, or it would wait for publications until its mapping expires. */
 static void
-dismiss(struct control *c, struct subscription *s)
+dismiss(struct server *server, struct subscription *s)
 {
-	publish_removal(c, s, &s->rlocs[s->rloc_in_use], s->port, LISP_DROP_AUTH_FAILURE);
-	subscription_end(c, s, 0);
+	publish_removal(server, s, &s->rlocs[s->rloc_in_use], s->port, LISP_DROP_AUTH_FAILURE);
+	subscription_end(server, s, 0);
 }
 
 /* Of one xTR, or with NULL of all. What is configured goes with its own line. */
 void
-subscriptions_end_all(struct control *c, const uint8_t *xtr_id)
+subscriptions_end_all(struct server *server, const uint8_t *xtr_id)
 {
 	struct subscription *s;
 
-	PREFIX_TREE_FOREACH(node, &c->pubsub.topics)
+	PREFIX_TREE_FOREACH(node, &server->pubsub.topics)
 		LIST_FOREACH(s, &topic_of(node)->subscriptions, link)
 			if ((s->flags & (SUBSCRIPTION_ACTIVE | SUBSCRIPTION_CONFIGURED)) ==
 				    SUBSCRIPTION_ACTIVE &&
 			    (xtr_id == NULL || memcmp(s->xtr_id, xtr_id, LISP_XTR_ID_LEN) == 0))
-				dismiss(c, s);
+				dismiss(server, s);
 }
 
 int
-subscription_add_configured(struct control *c, const struct prefix *prefix, const uint8_t *xtr_id,
-			    const struct addr *rloc, uint64_t nonce, bool locked)
+subscription_add_configured(struct server *server, const struct prefix *prefix,
+			    const uint8_t *xtr_id, const struct addr *rloc, uint64_t nonce,
+			    bool locked)
 {
-	struct subscription *s = subscription_open(c, prefix, xtr_id);
+	struct subscription *s = subscription_open(server, prefix, xtr_id);
 
 	if (s == NULL)
 		return -1;
-	publish_stop(c, s);
+	publish_stop(server, s);
 	s->nonce = MAX(s->nonce, nonce);
 	s->has_derived = false;
 	s->rlocs[0] = *rloc;
 	s->rloc_count = 1;
 	s->rloc_in_use = 0;
 	s->port = LISP_CONTROL_PORT;
-	subscription_set_flags(c, s,
+	subscription_set_flags(server, s,
 			       SUBSCRIPTION_ACTIVE | SUBSCRIPTION_CONFIGURED |
 				       (locked ? SUBSCRIPTION_LOCKED : 0));
-	publish_all(c, s);
-	subscription_store(c, s);
+	publish_all(server, s);
+	subscription_store(server, s);
 	return 0;
 }
 
 void
-subscription_del_configured(struct control *c, const struct prefix *prefix, const uint8_t *xtr_id)
+subscription_del_configured(struct server *server, const struct prefix *prefix,
+			    const uint8_t *xtr_id)
 {
-	struct subscription *s = subscription_find(c, prefix, xtr_id);
+	struct subscription *s = subscription_find(server, prefix, xtr_id);
 
 	if (s != NULL)
-		subscription_end(c, s, 0);
+		subscription_end(server, s, 0);
 }
 
 void
-subscriptions_fini(struct control *c)
+subscriptions_fini(struct server *server)
 {
-	PREFIX_TREE_FOREACH(node, &c->pubsub.topics) {
+	PREFIX_TREE_FOREACH(node, &server->pubsub.topics) {
 		for (struct subscription *s = LIST_FIRST(&topic_of(node)->subscriptions), *next;
 		     s != NULL; s = next) {
 			next = LIST_NEXT(s, link);
-			subscription_free(c, s);
+			subscription_free(server, s);
 		}
 	}
 }

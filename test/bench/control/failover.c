@@ -169,8 +169,8 @@ measure_failover(const char *locators, unsigned int rounds)
 	node_command(&pitr, "eid-space add " EID_SPACE);
 	for (unsigned int index = 0; index < PREFIXES; index++) {
 		make_record(&record, index);
-		if (map_cache_install(pitr.rig.router->control, &record, pitr.rig.now + 24 * HOUR,
-				      &pitr.addr) != 0)
+		if (map_cache_install(&pitr.rig.router->control->itr, &record,
+				      pitr.rig.now + 24 * HOUR, &pitr.addr) != 0)
 			errx(1, "no room for a mapping");
 	}
 	node_command(&pitr, "set probe-interval 1s");

@@ -56,11 +56,11 @@ subscribe(const char *algorithm)
 	node_command(&pitr, "map-resolver add " SERVER_RLOC " key pitr subscribe");
 
 	start = router_clock();
-	while (pitr.rig.router->control->map_cache.learned_count < (size_t)PREFIXES) {
+	while (pitr.rig.router->control->itr.map_cache.learned_count < (size_t)PREFIXES) {
 		step();
 		if (router_clock() - start > PATIENCE)
 			errx(1, "the PITR got only %zu mappings",
-			     pitr.rig.router->control->map_cache.learned_count);
+			     pitr.rig.router->control->itr.map_cache.learned_count);
 	}
 	sample("fill", (double)(router_clock() - start) / SECOND);
 }

@@ -55,7 +55,7 @@ node_open(struct node *node, const char *name, const char *rloc)
 uint64_t
 node_counter(const struct node *node, enum counter counter)
 {
-	return node->rig.router->control->counters[counter];
+	return node->rig.router->control->core.counters[counter];
 }
 
 void

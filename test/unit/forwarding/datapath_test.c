@@ -27,7 +27,7 @@ TEST(flood_of_misses_makes_one_report)
 		put_packets("10.2.0.1", 1000 * round, 1000);
 		rig_run(&rig, 10 * MILLISECOND);
 	}
-	CHECK_EQ(rig.router->control->counters[COUNTER_MISSES], 1);
+	CHECK_EQ(rig.router->control->core.counters[COUNTER_MISSES], 1);
 	CHECK_EQ(drops(DROP_HOLD_FULL), 50000 - HOLD_QUEUE_LEN);
 	put_reply("10.2.0.0/16", 10);
 	rig_run(&rig, 0);
@@ -91,12 +91,12 @@ TEST(active_mapping_is_refreshed_with_no_packet_held)
 	rig_run(&rig, 0);
 	rig_drain(CORE);
 	for (uint32_t second = 1; second < 200; second++) {
-		uint64_t requests = rig.router->control->counters[COUNTER_REQUESTS_SENT];
+		uint64_t requests = rig.router->control->core.counters[COUNTER_REQUESTS_SENT];
 
 		put_packets("10.2.0.1", second, 1);
 		rig_run(&rig, SECOND);
 		expect_tunnelled(second, 1);
-		if (rig.router->control->counters[COUNTER_REQUESTS_SENT] > requests) {
+		if (rig.router->control->core.counters[COUNTER_REQUESTS_SENT] > requests) {
 			put_reply("10.2.0.0/16", 1);
 			refreshes++;
 		}

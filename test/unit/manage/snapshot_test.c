@@ -34,7 +34,8 @@ save_mappings(void)
 		eid.addr.bytes[2] = i;
 		record_init(&record, &eid, 1);
 		record.locators[record.locator_count++] = (struct locator){rloc, 1, 100};
-		CHECK(map_cache_install(c, &record, c->now + (i % 2 ? MINUTE : HOUR), &rloc) == 0);
+		CHECK(map_cache_install(&c->itr, &record, c->core.now + (i % 2 ? MINUTE : HOUR),
+					&rloc) == 0);
 	}
 	for (memset(&writing, 0, sizeof(writing)); !writing.complete;) {
 		map_cache_file_next(&writing, c, SAVED_AT_MS);
@@ -57,8 +58,8 @@ restore(struct saved saved, const char *commands, uint64_t unix_ms, uint64_t *lo
 	c = rig.router->control;
 	count = map_cache_file_restore(c, (const uint8_t *)saved.data, saved.len, unix_ms, &error);
 	*longest = 0;
-	PREFIX_TREE_FOREACH(node, &c->map_cache.tree)
-		*longest = RTE_MAX(*longest, mapping_of(node)->learned->expires_at - c->now);
+	PREFIX_TREE_FOREACH(node, &c->itr.map_cache.tree)
+		*longest = RTE_MAX(*longest, mapping_of(node)->learned->expires_at - c->core.now);
 	rig_close(&rig);
 	return count;
 }
@@ -93,7 +94,7 @@ TEST(restored_mappings_are_subscribed_to_again)
 	CHECK_EQ(map_cache_file_restore(rig.router->control, (const uint8_t *)saved.data, saved.len,
 					SAVED_AT_MS, &error),
 		 LEASES);
-	CHECK_EQ(rig.router->control->subscribed.count, LEASES);
+	CHECK_EQ(rig.router->control->itr.subscribed.count, LEASES);
 	rig_close(&rig);
 	free(saved.data);
 }

@@ -277,7 +277,7 @@ fill_tables(void)
 		record_init(&record, &eid, 1);
 		record.locators[record.locator_count++] =
 			(struct locator){rloc, 1, 1, .flags = LISP_LOCATOR_REACHABLE};
-		refused += map_cache_install(c, &record, c->now + MINUTE, &rloc) != 0;
+		refused += map_cache_install(&c->itr, &record, c->core.now + MINUTE, &rloc) != 0;
 	}
 }
 
@@ -290,7 +290,7 @@ open_with_full_tables(void)
 			       "map-cache add 10.5.0.0/16 rloc 192.0.2.2 priority 2 weight 1\n");
 	put_arp_reply("192.0.2.3", 3);
 	fill_tables();
-	CHECK(rig.router->control->map_cache.learned_count > 100);
+	CHECK(rig.router->control->itr.map_cache.learned_count > 100);
 }
 
 TEST(full_tables_refuse_new_mappings_until_old_ones_expire)

@@ -9,7 +9,7 @@
 static uint64_t
 counter(enum counter which)
 {
-	return rig.router->control->counters[which];
+	return rig.router->control->core.counters[which];
 }
 
 /*
@@ -110,7 +110,7 @@ TEST(scan_from_forged_sources_is_policed_in_total)
 	}
 	/* Half a second's worth, after a burst of a tenth. */
 	CHECK(counter(COUNTER_REQUESTS_SENT) > 500 && counter(COUNTER_REQUESTS_SENT) <= 600);
-	CHECK_EQ(rig.router->control->pending.waiting, counter(COUNTER_REQUESTS_SENT));
+	CHECK_EQ(rig.router->control->itr.pending.waiting, counter(COUNTER_REQUESTS_SENT));
 	finish();
 }
 
@@ -262,7 +262,8 @@ TEST(no_tunnel_leads_to_a_group_a_broadcast_or_a_martian)
 	for (unsigned int i = 0; i < RTE_DIM(nobody); i++)
 		record.locators[record.locator_count++] =
 			(struct locator){ADDR(nobody[i]), 1, 1, .flags = LISP_LOCATOR_REACHABLE};
-	CHECK_EQ(map_cache_install(rig.router->control, &record, rig.now + MINUTE, &source), 0);
+	CHECK_EQ(map_cache_install(&rig.router->control->itr, &record, rig.now + MINUTE, &source),
+		 0);
 	/* A subnet's broadcast address is kept, as an RLOC that has no route. */
 	CHECK_EQ(counter(COUNTER_LOCATORS_REFUSED), RTE_DIM(nobody) - 1);
 	put_packets("10.2.0.1", 0, 1);

@@ -1,0 +1,93 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include "control/core/core.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+#define LOG_BURST 10
+#define KEY_TRIALS_PER_SECOND 20000
+
+void
+core_init(struct core *core, const struct core_ops *ops, void *io)
+{
+	core->ops = ops;
+	core->io = io;
+	core->reply_limits.per_second = REPLY_RATE_DEFAULT;
+	TAILQ_INIT(&core->persist.waits);
+}
+
+void
+core_fini(struct core *core)
+{
+	keychains_fini(core);
+}
+
+void
+core_complain(struct core *core, enum counter counter, const char *format, ...)
+{
+	char text[256];
+	va_list args;
+
+	core->counters[counter]++;
+	if (!rate_take(&core->log_rate, core->now, SECOND, LOG_BURST)) {
+		core->counters[COUNTER_LOGS_SUPPRESSED]++;
+		return;
+	}
+	va_start(args, format);
+	vsnprintf(text, sizeof(text), format, args);
+	va_end(args);
+	core->ops->log(core->io, text);
+}
+
+uint64_t
+core_random(struct core *core)
+{
+	uint64_t value;
+
+	core->ops->random(core->io, &value, sizeof(value));
+	return value;
+}
+
+bool
+core_may_search(struct core *core)
+{
+	return rate_allow(&core->search_rate, core->now, KEY_TRIALS_PER_SECOND);
+}
+
+void
+core_send(struct core *core, const struct addr *from, const struct addr *to, uint16_t port,
+	  const struct writer *message)
+{
+	if (message->overflow)
+		return;
+	core->ops->send(core->io, &(struct datagram){
+					  .src = from != NULL && from->family == to->family
+							 ? *from
+							 : core->ops->source(core->io, to),
+					  .dst = *to,
+					  .src_port = LISP_CONTROL_PORT,
+					  .dst_port = port,
+					  .data = message->start,
+					  .len = message->len,
+				  });
+}
+
+/* Some routers reply to the first ITR-RLOC, so that is the one known to work. */
+bool
+core_begin_request(struct core *core, struct map_request *request, const struct addr *to,
+		   const struct prefix *eid)
+{
+	request->source_eid = (struct prefix){0};
+	request->query_count = 1;
+	request->queries[0] = (struct query){.eid = *eid};
+	request->itr_rloc_count = 1;
+	request->itr_rlocs[0] = core->ops->source(core->io, to);
+	for (unsigned int i = 0;
+	     i < core->local_rloc_count && request->itr_rloc_count < ITR_RLOCS_SENT; i++) {
+		const struct local_rloc *rloc = &core->local_rlocs[i];
+
+		if (rloc->up && !rloc->anycast && !addr_equal(&rloc->addr, &request->itr_rlocs[0]))
+			request->itr_rlocs[request->itr_rloc_count++] = rloc->addr;
+	}
+	return request->itr_rlocs[0].family != FAMILY_NONE;
+}

@@ -1,0 +1,16 @@
+# SPDX-License-Identifier: BSD-3-Clause
+control_etr = declare_dependency(
+    link_with: static_library(
+        'control_etr',
+        files(
+            'database.c',
+            'database_reply.c',
+            'etr.c',
+            'map_register.c',
+            'smr.c',
+            'status_bits.c',
+        ),
+        dependencies: control_core,
+    ),
+    dependencies: control_core,
+)

@@ -1,0 +1,49 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Map-Requests that tell an ITR that one of its mappings has changed (RFC 9301 5.3, 6.1). */
+#include "control/itr/itr.h"
+
+/* A little less than the sender's interval, or a network's jitter would cost every other one. */
+#define SMR_INTERVAL_MIN (LISP_SMR_INTERVAL_S * SECOND - 100 * MILLISECOND)
+
+static struct learned *
+learned_for(const struct itr *itr, const struct prefix *eid)
+{
+	const struct mapping *mapping = mapping_of(prefix_tree_match(&itr->map_cache.tree, eid));
+
+	return mapping != NULL ? mapping->learned : NULL;
+}
+
+/*
+ * The RFC does not say which field names what changed. The source EID does, or else the record. If
+ * they agree on the address, the record also gives the length.
+ */
+void
+itr_take_smr(struct itr *itr, const struct map_request *request)
+{
+	const struct prefix *record = request->query_count > 0 ? &request->queries[0].eid : NULL;
+	struct learned *learned = NULL;
+
+	itr->core->counters[COUNTER_SMRS_RECEIVED]++;
+	if (record == NULL || !addr_equal(&record->addr, &request->source_eid.addr))
+		learned = learned_for(itr, &request->source_eid);
+	if (learned == NULL && record != NULL)
+		learned = learned_for(itr, record);
+	if (learned == NULL || (learned->solicited_at != 0 &&
+				itr->core->now - learned->solicited_at < SMR_INTERVAL_MIN)) {
+		itr->core->counters[COUNTER_SMRS_IGNORED]++;
+		return;
+	}
+	learned->solicited_at = itr->core->now;
+	itr_ask(itr, &learned->mapping->node.prefix, ASK_SOLICITED);
+}
+
+/* RFC 9301 5.3: a mapping that comes with a request is only a reason to ask for it. */
+void
+itr_take_piggyback(struct itr *itr, struct record_list records)
+{
+	struct record record;
+
+	if ((itr->core->roles & ROLE_ITR) && record_list_next(&records, &record) &&
+	    record.eid.addr.family != FAMILY_NONE && !map_cache_agrees(itr, &record))
+		itr_ask(itr, &record.eid, ASK_VERIFY);
+}

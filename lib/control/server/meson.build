@@ -1,0 +1,20 @@
+# SPDX-License-Identifier: BSD-3-Clause
+control_server = declare_dependency(
+    link_with: static_library(
+        'control_server',
+        files(
+            'admission.c',
+            'lookup.c',
+            'publish.c',
+            'registration_table.c',
+            'replay.c',
+            'server.c',
+            'site_table.c',
+            'subscriber_auth.c',
+            'subscription_request.c',
+            'subscription_table.c',
+        ),
+        dependencies: control_core,
+    ),
+    dependencies: control_core,
+)

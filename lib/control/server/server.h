@@ -1,0 +1,39 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * The Map-Server and Map-Resolver: the mapping system, between the ETRs and the ITRs.
+ *
+ * The site table says who may register what. A Map-Register that passes admission goes into the
+ * registration table. A request is looked up there, and is answered or passed on to an ETR or
+ * another server. A change is published to its subscribers.
+ */
+#pragma once
+
+#include "control/core/core.h"
+#include "control/server/lookup.h"
+#include "control/server/pubsub.h"
+#include "control/server/replay.h"
+
+/* What the server needs of the ETR in the same router, whose prefixes need no registration. */
+struct server_hooks {
+	/* Only the prefixes are looked at. With no ETR the tree is empty. */
+	const struct prefix_tree *(*database)(const struct server *server);
+	void (*answer_from_database)(struct server *server, struct reply *reply,
+				     const struct prefix *eid);
+};
+
+struct server {
+	struct core *core;
+	const struct server_hooks *hooks;
+	struct timer_queue timers; /* their handlers get the server */
+
+	struct site_table sites;
+	struct registration_table registrations;
+	struct history_tree histories;
+	struct prefix_tree forward_rules;
+	struct pubsub pubsub;
+};
+
+void server_init(struct server *server, struct core *core, const struct server_hooks *hooks);
+void server_fini(struct server *server);
+/* The router is no Map-Server any more. What is configured stays. */
+void server_resign(struct server *server);
