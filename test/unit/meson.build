@@ -2,18 +2,25 @@
 unit_sources = files(
     '../support/check.c',
     '../support/proxy.c',
-    'captures_test.c',
-    'crypto_test.c',
-    'prefix_tree_test.c',
-    'store_test.c',
-    'timer_test.c',
-    'wire_test.c',
+    'base/prefix_tree_test.c',
+    'base/timer_test.c',
+    'commands/map_cache_file_test.c',
+    'config/text_file_test.c',
+    'config/text_test.c',
+    'datapath/datapath_test.c',
+    'datapath/vector_test.c',
+    'router/faults_test.c',
+    'router/floods_test.c',
+    'store/store_test.c',
+    'table/buckets_test.c',
+    'table/rcu_test.c',
+    'table/trie_test.c',
+    'wire/captures_test.c',
+    'wire/crypto_test.c',
+    'wire/wire_test.c',
 )
 unit_dependencies = [cunit, libpcap, support]
-subdir('forwarding')
-subdir('manage')
-subdir('network')
-subdir('survival')
+subdir('drivers')
 
 test(
     'unit',

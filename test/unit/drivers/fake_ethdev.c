@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-#include "test/unit/network/fake_ethdev.h"
+#include "test/unit/drivers/fake_ethdev.h"
 
 /* Declares ethdev's own function, and begins the one that stands before it. */
 #define WRAP(name, ...)                            \

@@ -2,7 +2,7 @@
 /* The port set-up, with and without each capability of a NIC. */
 #include "test/support/check.h"
 #include "test/support/rig.h"
-#include "test/unit/network/fake_ethdev.h"
+#include "test/unit/drivers/fake_ethdev.h"
 
 /* The vector receive paths of ixgbe, i40e, ice and mlx5 take packets in fours, or not at all. */
 static_assert(BURST % 4 == 0 && BURST >= 32, "a burst must suit the vector drivers");

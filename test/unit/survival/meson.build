@@ -1,2 +1,0 @@
-# SPDX-License-Identifier: BSD-3-Clause
-unit_sources += files('faults_test.c', 'floods_test.c')
