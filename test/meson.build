@@ -12,6 +12,7 @@ support = declare_dependency(
     dependencies: [manage, net_ring],
 )
 
+# Without the faces: the whole command table, and so `pxtr --check`, needs none of them.
 executable('reference', 'reference.c', dependencies: commands)
 executable('samples', 'samples.c', dependencies: support)
 subdir('unit')

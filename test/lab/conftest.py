@@ -6,7 +6,8 @@ import tempfile
 
 import pytest
 
-pytest.register_assert_rewrite("lab", "lisp", "peers", "testbed", "two_sites", "wire")
+pytest.register_assert_rewrite("hosts", "lab", "lisp", "mapping_system", "peers", "testbed",
+                               "tools", "two_sites", "wire")
 
 MAIN_TESTS = {"test_decapsulation", "test_encapsulation", "test_resolution", "test_routing"}
 # Other people's programs, each given by the option of its name.
@@ -40,10 +41,16 @@ def lab(request):
         pytest.skip("making network namespaces needs root")
     # Not pytest's own directory: a socket's path must be short.
     with tempfile.TemporaryDirectory(prefix="pxtr") as directory:
-        made = Lab(pathlib.Path(directory))
-        made.driver = getattr(request, "param", "af_packet")
+        made = Lab(pathlib.Path(directory), getattr(request, "param", "af_packet"))
         yield made
         made.close()
+
+
+@pytest.fixture
+def net(lab):
+    from mapping_system import addressed
+
+    return addressed(lab)
 
 
 @pytest.fixture(params=[4, 6], ids=["ipv4", "ipv6"])

@@ -157,8 +157,9 @@ class Router:
 
 
 class Lab:
-    def __init__(self, directory):
+    def __init__(self, directory, driver="af_packet"):
         self.directory = directory
+        self.driver = driver
         self.cleanup = contextlib.ExitStack()
         self.routers = []
 

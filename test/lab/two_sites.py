@@ -6,7 +6,7 @@ All routers share one link, on which `version` is the only family. The hosts hav
 import collections
 
 from lab import wait_for
-from test_end_to_end import set_up_host, transfer
+from hosts import set_up_host, transfer
 
 # The last part of each address on the link.
 PEER, PXTR, GATEWAY = 11, 12, 254

@@ -29,3 +29,12 @@ test(
         dependencies: [control, cunit],
     ),
 )
+
+test(
+    'server-alone',
+    executable(
+        'server-alone',
+        ['../support/check.c', 'server/alone_test.c'],
+        dependencies: [control_server, cunit],
+    ),
+)

@@ -32,3 +32,12 @@ test(
     ),
     timeout: 300,
 )
+
+test(
+    'config-alone',
+    executable(
+        'config-alone',
+        ['../support/check.c', 'config/alone_test.c'],
+        dependencies: [config, cunit],
+    ),
+)

@@ -136,7 +136,7 @@ map_cache_install(struct itr *itr, const struct record *record, uint64_t expires
 		.authoritative = record->authoritative,
 	};
 	if (learned->set == NULL)
-		goto free_lease;
+		goto free_learned;
 
 	old = mapping->learned;
 	learned->solicited_at = old != NULL ? old->solicited_at : 0;
@@ -155,7 +155,7 @@ map_cache_install(struct itr *itr, const struct record *record, uint64_t expires
 
 put_set:
 	locator_set_put(itr, learned->set);
-free_lease:
+free_learned:
 	free(learned);
 close_mapping:
 	mapping_reduced(itr, mapping);

@@ -1,6 +1,5 @@
 # SPDX-License-Identifier: BSD-3-Clause
 """Why did this packet go there? `trace`, `show path`, `ping` and dpdk-dumpcap."""
-import concurrent.futures
 import json
 import pathlib
 import re
@@ -15,24 +14,10 @@ import lisp
 from lab import run, wait_for
 from testbed import (EDGE, EID, EID_PREFIX, FAR_RLOC, GATEWAY, HOST, PROXY, RESOLVER, RLOC, SITE,
                      build, from_tunnel, mapping, to_eid, udp)
+from tools import in_background, trace
 from wire import checksums_right, ip
 
 MAPPINGS = "".join(mapping(EID_PREFIX[v], FAR_RLOC[v]) for v in (4, 6))
-
-
-def in_background(router, line, text=False):
-    pool = router.namespace.lab.cleanup.enter_context(concurrent.futures.ThreadPoolExecutor())
-    return pool.submit(router.ctl, *[] if text else ["--json"], line, check=False)
-
-
-def trace(router, arguments, text=False):
-    """Returns once the trace is on, which a second one's refusal shows."""
-    while True:
-        running = in_background(router, f"trace {arguments}", text)
-        wait_for(lambda: running.done() or router.ctl("trace timeout 1ms", check=False).returncode)
-        if not running.done():
-            return lambda: (str if text else json.loads)(running.result().stdout)
-        assert "another trace" in running.result().stderr
 
 
 def steps(packet):

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: BSD-3-Clause
-"""What a tunnel router does beyond plain forwarding: probes, path MTU, relaying and marks."""
+"""What a tunnel router does beyond plain forwarding: probes, path MTU, relays, header fields."""
 import os
 import struct
 import time

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: BSD-3-Clause
 """AF_XDP on a NIC that the kernel keeps."""
 from lab import BUILD, wait_for
-from test_end_to_end import INTERNET, PAIR, SITE_HOST, cross, set_up_host, transfer
+from hosts import INTERNET, PAIR, SITE_HOST, cross, set_up_host, transfer
 
 PROXY_ADDRESSES = ["203.0.113.1/24 dev transit", "2001:db8:1::1/64 dev transit",
                    "192.0.2.1/24 dev core"]

@@ -13,7 +13,7 @@ import time
 import lisp
 import testbed
 from lab import ROOT, run, wait_for
-from test_end_to_end import INTERNET, PAIR, SITE_HOST, set_up_host
+from hosts import INTERNET, PAIR, SITE_HOST, set_up_host
 
 SAMPLES = ROOT / "config/bgp"
 ANYCAST = "198.18.0.1"

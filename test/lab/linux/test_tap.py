@@ -7,7 +7,7 @@ from scapy.layers.inet import ICMP, IP, TCP, UDP
 from scapy.layers.l2 import ARP, Ether
 
 from lab import wait_for
-from test_end_to_end import transfer
+from hosts import transfer
 from testbed import EDGE, EID, GATEWAY, HOST, PROXY, RLOC, build, from_tunnel, ip, udp
 from wire import PEER_MAC, ROUTER_MAC, Wire
 

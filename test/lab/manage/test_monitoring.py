@@ -7,9 +7,8 @@ import socket
 import lisp
 from lab import ROOT, run, wait_for
 from testbed import FAR_RLOC, HOST, PROXY, build, mapping, to_eid, udp
+from tools import METRICS, URL, scrape, telemetry
 
-URL = "http://127.0.0.1:9342/metrics"
-METRICS = "set metrics 127.0.0.1:9342\n"
 # An ETR that registers with its own Map-Server.
 REGISTERED = """
 role add etr
@@ -23,13 +22,6 @@ MANY = "".join(mapping(f"10.200.{n // 4}.{n % 4 * 64}/26", f"198.18.{1 + n // 25
                for n in range(600))
 
 
-def telemetry(router, *requests):
-    done = run("dpdk-telemetry.py", input="\n".join(requests) + "\n", env=router.environment)
-    replies = [json.loads(line) for line in done.stdout.splitlines()]
-    assert len(replies) == len(requests), done.stdout
-    return [reply[request.split(",")[0]] for reply, request in zip(replies, requests)]
-
-
 def as_telemetry(value):
     if isinstance(value, list) and value and isinstance(value[0], dict):
         value = {str(index): row for index, row in enumerate(value)}
@@ -37,10 +29,6 @@ def as_telemetry(value):
         return value
     return {key.replace("-", "_"): as_telemetry(member) for key, member in value.items()
             if member is not None}
-
-
-def scrape(router, *options, url=URL):
-    return router.namespace.run("curl", "-sfg", "--noproxy", "*", *options, url, check=False).stdout
 
 
 def samples(text):

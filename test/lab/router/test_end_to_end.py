@@ -7,18 +7,10 @@ import subprocess
 import pexpect
 import pytest
 
+from hosts import INTERNET, PAIR, SITE_HOST, cross, set_up_host
 from lab import ROOT, run, wait_for
 
 DEMO = ROOT / "config/demo"
-PAIR = ROOT / "test/lab/pair"
-INTERNET = ["203.0.113.10", "2001:db8:1::10"]
-SITE_HOST = ["198.51.100.10", "2001:db8:e:1::10"]
-
-
-def set_up_host(namespace, addresses, length, gateways):
-    namespace.ip(f"address add {addresses[0]}/{length} dev eth0",
-                 f"address add {addresses[1]}/64 dev eth0",
-                 *(f"route add default via {gateway}" for gateway in gateways))
 
 
 def build(lab, edit=lambda config: config, mtu=1500, **options):
@@ -32,23 +24,6 @@ def build(lab, edit=lambda config: config, mtu=1500, **options):
     set_up_host(host, SITE_HOST, 25, ["198.51.100.1", "2001:db8:e:1::1"])
     lab.router(site, edit((PAIR / "site.conf").read_text()), **options)
     return internet, host, lab.router(proxy, edit((PAIR / "proxy.conf").read_text()), **options)
-
-
-def transfer(lab, sender, receiver, address, size=2 << 20):
-    sent, received = lab.directory / "sent", lab.directory / "received"
-    sent.write_bytes(os.urandom(size))
-    listener = receiver.start("socat", "-u", "TCP6-LISTEN:5001,reuseaddr,ipv6only=0",
-                              f"CREATE:{received}")
-    sender.run("socat", "-u", f"OPEN:{sent}", f"TCP:{f'[{address}]' if ':' in address else address}"
-               ":5001,retry=50,interval=0.05")
-    assert listener.wait(30) == 0 and received.read_bytes() == sent.read_bytes()
-
-
-def cross(lab, internet, host):
-    for family in 0, 1:
-        assert internet.ping(SITE_HOST[family]) == 3
-        transfer(lab, internet, host, SITE_HOST[family])
-        transfer(lab, host, internet, INTERNET[family])
 
 
 def with_port_option(option):

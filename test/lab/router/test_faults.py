@@ -1,23 +1,21 @@
 # SPDX-License-Identifier: BSD-3-Clause
 """The clock, the disk and the process fail. test/unit/survival has the faults within the router."""
 import contextlib
-import glob
 import os
 import random
 import select
 import signal
 import time
 
-import pytest
 
 import lisp
 import secure
 from lab import run, wait_for
-from test_mapping_system import (ETR, ETR_CONFIG, RECORD, SECOND_SERVER, SERVER, SERVER_CONFIG,
-                                 Peer, launch, net)
+from mapping_system import (ETR, ETR_CONFIG, RECORD, SECOND_SERVER, SERVER, SERVER_CONFIG, Peer,
+                            launch)
 from testbed import FAR_RLOC, PROXY, build, to_eid
+from tools import fake_clock
 
-__all__ = ["net"]
 
 KILLS = 100
 DAY = 24 * 3600
@@ -34,22 +32,6 @@ def learn(bed):
 def forwards(bed):
     bed.edge.send(to_eid())
     return lisp.decapsulate(bed.core.packet()).outer.dst == FAR_RLOC[4]
-
-
-def fake_clock(router):
-    """Gives one process a wall clock of its own. Returns the function that sets its offset."""
-    libraries = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
-    if not libraries:
-        pytest.skip("needs libfaketime")
-    setting, draft = router.directory / "clock", router.directory / "clock.new"
-    router.command[:0] = ["env", f"LD_PRELOAD={libraries[0]}", f"FAKETIME_TIMESTAMP_FILE={setting}",
-                          "FAKETIME_NO_CACHE=1", "FAKETIME_DONT_FAKE_MONOTONIC=1"]
-
-    def jump(seconds):
-        draft.write_text(f"{seconds:+d}\n")
-        draft.rename(setting)
-    jump(0)
-    return jump
 
 
 def saved_at(router):

@@ -5,7 +5,7 @@
 #include "test/support/check.h"
 #include "test/support/rig.h"
 
-#define LEASES 20000
+#define MAPPINGS 20000
 #define SAVED_AT_MS UINT64_C(1700000000000)
 
 struct saved {
@@ -26,7 +26,7 @@ save_mappings(void)
 
 	rig_open(&rig, "role add pitr\n");
 	c = rig.router->control;
-	for (unsigned int i = 0; i < LEASES; i++) {
+	for (unsigned int i = 0; i < MAPPINGS; i++) {
 		struct prefix eid = PREFIX_IN(i % 3, i % 5 ? "10.0.0.0/24" : "2001::/32");
 		struct record record;
 
@@ -70,11 +70,11 @@ TEST(saved_mappings_come_back_with_what_is_left)
 	struct saved saved = save_mappings();
 	uint64_t longest;
 
-	CHECK(restore(saved, pitr, SAVED_AT_MS + 1000, &longest) == LEASES);
+	CHECK(restore(saved, pitr, SAVED_AT_MS + 1000, &longest) == MAPPINGS);
 	CHECK(longest == HOUR - SECOND);
-	CHECK(restore(saved, pitr, SAVED_AT_MS + 60000, &longest) == LEASES / 2);
+	CHECK(restore(saved, pitr, SAVED_AT_MS + 60000, &longest) == MAPPINGS / 2);
 	CHECK(restore(saved, pitr, SAVED_AT_MS + 3600000, &longest) == 0);
-	CHECK(restore(saved, pitr, 0, &longest) == LEASES && longest == HOUR);
+	CHECK(restore(saved, pitr, 0, &longest) == MAPPINGS && longest == HOUR);
 	CHECK(restore(saved, "role add pitr\nset map-cache-limit 99\n", 0, &longest) == 99);
 	CHECK(restore(saved, "role add petr\n", 0, &longest) == 0);
 	saved.len /= 2;
@@ -93,8 +93,8 @@ TEST(restored_mappings_are_subscribed_to_again)
 		       "map-resolver add 192.0.2.2 key k subscribe\n");
 	CHECK_EQ(map_cache_file_restore(rig.router->control, (const uint8_t *)saved.data, saved.len,
 					SAVED_AT_MS, &error),
-		 LEASES);
-	CHECK_EQ(rig.router->control->itr.subscribed.count, LEASES);
+		 MAPPINGS);
+	CHECK_EQ(rig.router->control->itr.subscribed.count, MAPPINGS);
 	rig_close(&rig);
 	free(saved.data);
 }
