@@ -310,9 +310,9 @@ cause_event(const struct sim *sim, struct reader *input)
 static void
 configure(const struct sim *sim, enum toggle toggle)
 {
-	struct control *server = sim->nodes[NODE_SERVER]->control;
-	struct control *etr = sim->nodes[NODE_ETR]->control,
-		       *proxy = sim->nodes[NODE_PROXY]->control;
+	struct server *server = &sim->nodes[NODE_SERVER]->control->server;
+	struct etr *etr = &sim->nodes[NODE_ETR]->control->etr;
+	struct itr *proxy = &sim->nodes[NODE_PROXY]->control->itr;
 	struct map_resolver resolver = {ADDR(SERVER), .subscribe = true};
 	struct prefix eid = PREFIX(eids[1]);
 	struct addr itr = ADDR(ITR);

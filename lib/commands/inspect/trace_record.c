@@ -57,52 +57,52 @@ is_ip(const struct flow *flow)
 }
 
 static void
-look_up(struct trace_record *t, const struct tables *tables)
+look_up(struct trace_record *record, const struct tables *tables)
 {
-	const struct frame_headers *in = &t->in;
+	const struct frame_headers *in = &record->in;
 	uint16_t iface = in->vlan != 0 ? TABLES_READ(tables->vlans[in->port][in->vlan]) : in->port;
 	const struct instance *instance = TABLES_READ(tables->ingress[iface].instance);
 
-	t->outer = t->inner = (struct lookup){0};
+	record->outer = record->inner = (struct lookup){0};
 	if (is_ip(&in->outer) && instance != NULL && (in->vlan == 0 || iface != 0))
-		t->outer =
+		record->outer =
 			lookup_tables(tables, instance->iid, &in->outer.ip.src, &in->outer.ip.dst);
 	if (is_ip(&in->inner))
-		t->inner =
+		record->inner =
 			lookup_tables(tables, in->inner_iid, &in->inner.ip.src, &in->inner.ip.dst);
 }
 
 void
-trace_record_take(struct trace_record *t, const struct rx_hook *hook, struct worker *w,
+trace_record_take(struct trace_record *record, const struct rx_hook *hook, struct worker *w,
 		  struct rte_mbuf *mbuf)
 {
-	uint64_t *counted = (uint64_t *)&t->counted;
+	uint64_t *counted = (uint64_t *)&record->counted;
 
-	t->lcore = rte_lcore_id();
-	look_up(t, w->tables);
+	record->lcore = rte_lcore_id();
+	look_up(record, w->tables);
 	transmit_flush_all(w);
-	t->counted = w->stats;
-	rx_hook_pass(hook, w, t->in.port, &mbuf, 1);
-	for (size_t i = 0; i < sizeof(t->counted) / sizeof(*counted); i++)
+	record->counted = w->stats;
+	rx_hook_pass(hook, w, record->in.port, &mbuf, 1);
+	for (size_t i = 0; i < sizeof(record->counted) / sizeof(*counted); i++)
 		counted[i] = ((const uint64_t *)&w->stats)[i] - counted[i];
 
-	t->sent = 0;
+	record->sent = 0;
 	for (unsigned int port = 0; port < RTE_MAX_ETHPORTS; port++) {
-		if (w->tx[port].count > 0 && t->sent == 0)
-			frame_headers_read(&t->out, port, w->tx[port].mbufs[0]);
-		t->sent += w->tx[port].count;
+		if (w->tx[port].count > 0 && record->sent == 0)
+			frame_headers_read(&record->out, port, w->tx[port].mbufs[0]);
+		record->sent += w->tx[port].count;
 	}
 	/* A full queue is this packet's fate too. */
-	t->counted.drops[DROP_TX_FULL] -= w->stats.drops[DROP_TX_FULL];
+	record->counted.drops[DROP_TX_FULL] -= w->stats.drops[DROP_TX_FULL];
 	transmit_flush_all(w);
-	t->counted.drops[DROP_TX_FULL] += w->stats.drops[DROP_TX_FULL];
+	record->counted.drops[DROP_TX_FULL] += w->stats.drops[DROP_TX_FULL];
 }
 
 enum drop
-trace_record_drop(const struct trace_record *t)
+trace_record_drop(const struct trace_record *record)
 {
 	for (enum drop reason = DROP_NONE + 1; reason < DROP_COUNT; reason++)
-		if (t->counted.drops[reason] > 0)
+		if (record->counted.drops[reason] > 0)
 			return reason;
 	return DROP_NONE;
 }
@@ -137,9 +137,9 @@ is_refused_at_input(enum drop reason)
 }
 
 static void
-explain_arrival(const struct trace_record *t, const struct router *r, json_t *steps)
+explain_arrival(const struct trace_record *record, const struct router *r, json_t *steps)
 {
-	const struct frame_headers *in = &t->in;
+	const struct frame_headers *in = &record->in;
 	const char *port = explain_port(r, in->port, in->vlan);
 
 	if (!is_ip(&in->outer)) {
@@ -148,37 +148,38 @@ explain_arrival(const struct trace_record *t, const struct router *r, json_t *st
 		return;
 	}
 	explain(steps, "input", "%s, %u bytes: %s", port, in->len, flow_text(&in->outer).s);
-	if (is_refused_at_input(trace_record_drop(t)))
+	if (is_refused_at_input(trace_record_drop(record)))
 		return;
-	explain_lookup(steps, &t->outer);
-	if (is_ip(&in->inner) && leaf_value(t->outer.route) == ROUTE_RLOC)
+	explain_lookup(steps, &record->outer);
+	if (is_ip(&in->inner) && leaf_value(record->outer.route) == ROUTE_RLOC)
 		explain(steps, "decapsulate", "iid %u: %s", in->inner_iid, flow_text(&in->inner).s);
-	if (t->counted.decapsulated > 0)
-		explain_lookup(steps, &t->inner);
+	if (record->counted.decapsulated > 0)
+		explain_lookup(steps, &record->inner);
 }
 
 /* Returns the packet's fate in a word. */
 static const char *
-explain_departure(const struct trace_record *t, const struct router *r, json_t *steps)
+explain_departure(const struct trace_record *record, const struct router *r, json_t *steps)
 {
-	const struct stats *counted = &t->counted;
-	enum drop reason = trace_record_drop(t);
+	const struct stats *counted = &record->counted;
+	enum drop reason = trace_record_drop(record);
 
 	if (counted->slow[SLOW_NATIVE] > 0)
 		explain(steps, "native", "%s",
 			counted->encapsulated > 0 ? "to a `use-petr`" : "by the routes");
 	if (counted->slow[SLOW_FRAGMENTED] > 0)
-		explain(steps, "fragment", "it exceeds the MTU, and leaves in %u parts", t->sent);
-	if (t->sent > 0 && counted->encapsulated > 0)
-		explain(steps, "encapsulate", "%s", flow_text(&t->out.outer).s);
+		explain(steps, "fragment", "it exceeds the MTU, and leaves in %u parts",
+			record->sent);
+	if (record->sent > 0 && counted->encapsulated > 0)
+		explain(steps, "encapsulate", "%s", flow_text(&record->out.outer).s);
 	if (reason != DROP_NONE) {
 		explain(steps, "drop", "%s: %s", drop_name(reason), drop_meaning(reason));
 		return "dropped";
 	}
-	if (t->sent > 0) {
+	if (record->sent > 0) {
 		explain(steps, "output", "%s, to %s, %u bytes",
-			explain_port(r, t->out.port, t->out.vlan), mac_text(&t->out.to).s,
-			t->out.len);
+			explain_port(r, record->out.port, record->out.vlan),
+			mac_text(&record->out.to).s, record->out.len);
 		return counted->encapsulated > 0   ? "encapsulated"
 		       : counted->decapsulated > 0 ? "decapsulated"
 						   : "routed";
@@ -190,18 +191,18 @@ explain_departure(const struct trace_record *t, const struct router *r, json_t *
 	explain(steps, "hold", "it waits for %s",
 		counted->slow[SLOW_MISS] > 0	   ? "a Map-Reply"
 		: counted->slow[SLOW_NEIGHBOR] > 0 ? "ARP or ND"
-		: t->in.outer.ip.fragment	   ? "the other fragments"
+		: record->in.outer.ip.fragment	   ? "the other fragments"
 						   : "the packets before it");
 	return "held";
 }
 
 void
-trace_record_explain(const struct trace_record *t, const struct router *r, json_t *row)
+trace_record_explain(const struct trace_record *record, const struct router *r, json_t *row)
 {
 	json_t *steps = json_array();
 
-	explain_arrival(t, r, steps);
-	json_object_set_new(row, "lcore", json_integer(t->lcore));
-	json_object_set_new(row, "result", json_string(explain_departure(t, r, steps)));
+	explain_arrival(record, r, steps);
+	json_object_set_new(row, "lcore", json_integer(record->lcore));
+	json_object_set_new(row, "result", json_string(explain_departure(record, r, steps)));
 	json_object_set_new(row, "steps", steps);
 }
