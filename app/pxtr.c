@@ -3,7 +3,6 @@
 #include <fcntl.h>
 #include <getopt.h>
 #include <limits.h>
-#include <pthread.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <termios.h>
@@ -13,6 +12,7 @@
 #include <rte_errno.h>
 #include <rte_pdump.h>
 
+#include "base/dpdk_compat.h"
 #include "commands/dispatch.h"
 #include "commands/system/warm_restart.h"
 #include "config/heap.h"
@@ -226,7 +226,7 @@ has_ports(const struct config *config)
 	return statement_walk_next(&ports);
 }
 
-static void *
+static uint32_t
 console_thread(void *socket)
 {
 	struct client client;
@@ -239,7 +239,7 @@ console_thread(void *socket)
 		fprintf(stderr, "pxtr: %s\n", error.text);
 	}
 	kill(getpid(), SIGTERM);
-	return NULL;
+	return 0;
 }
 
 static void
@@ -247,13 +247,13 @@ serve(struct router *r, const struct options *options)
 {
 	struct termios terminal;
 	bool restore = options->interactive && tcgetattr(STDIN_FILENO, &terminal) == 0;
-	pthread_t console;
+	rte_thread_t console;
 
 	router_launch(r);
 	LOG(INFO, "running, with %u worker%s", r->worker_count, r->worker_count == 1 ? "" : "s");
 	if (options->interactive)
-		rte_ctrl_thread_create(&console, "pxtr-console", NULL, console_thread,
-				       (void *)options->socket);
+		rte_thread_create_control(&console, "pxtr-console", console_thread,
+					  (void *)options->socket);
 	running = r;
 	if (stop_asked)
 		router_stop(r);

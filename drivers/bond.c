@@ -8,6 +8,7 @@
 #include <rte_eth_bond_8023ad.h>
 #include <rte_malloc.h>
 
+#include "base/dpdk_compat.h"
 #include "drivers/kernel_link.h"
 
 struct bond {
@@ -60,7 +61,7 @@ join_members(struct port *port, const struct port_config *config)
 	if (config->mac != NULL)
 		mac = *config->mac;
 	for (unsigned int i = 0; i < bond->count; i++) {
-		if (rte_eth_bond_slave_add(port->id, bond->members[i].id) != 0)
+		if (rte_eth_bond_member_add(port->id, bond->members[i].id) != 0)
 			return -1;
 		bond->joined[i] = true;
 	}
@@ -153,13 +154,13 @@ bool
 bond_member_active(const struct port *port, unsigned int member)
 {
 	uint16_t id = port->bond->members[member].id;
-	struct rte_eth_bond_8023ad_slave_info lacp;
+	struct rte_eth_bond_8023ad_member_info lacp;
 
 	if (!port->bond->joined[member] || !bond_member_link_up(port, member))
 		return false;
 	if (!port->keep_alive)
 		return rte_eth_bond_primary_get(port->id) == id;
-	return rte_eth_bond_8023ad_slave_info(port->id, id, &lacp) == 0 &&
+	return rte_eth_bond_8023ad_member_info(port->id, id, &lacp) == 0 &&
 	       (lacp.actor_state & STATE_DISTRIBUTING);
 }
 
@@ -176,10 +177,10 @@ follow_kernel_link(const struct port *port, unsigned int member)
 	uint16_t ids[BOND_MEMBERS_MAX];
 
 	if (up && !bond->joined[member])
-		bond->joined[member] = rte_eth_bond_slave_add(port->id, device->id) == 0;
+		bond->joined[member] = rte_eth_bond_member_add(port->id, device->id) == 0;
 	else if (!up && bond->joined[member] &&
-		 rte_eth_bond_slaves_get(port->id, ids, RTE_DIM(ids)) > 1)
-		bond->joined[member] = rte_eth_bond_slave_remove(port->id, device->id) != 0;
+		 rte_eth_bond_members_get(port->id, ids, RTE_DIM(ids)) > 1)
+		bond->joined[member] = rte_eth_bond_member_remove(port->id, device->id) != 0;
 	/* On joining, it was given the MTU that its driver claims to be limited to. */
 	kernel_link_raise_mtu(device->kernel_link, bond->mtu);
 }

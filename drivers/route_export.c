@@ -2,12 +2,12 @@
 #include "drivers/route_export.h"
 
 #include <errno.h>
-#include <pthread.h>
 #include <semaphore.h>
 #include <stdlib.h>
 
 #include <rte_lcore.h>
 
+#include "base/dpdk_compat.h"
 #include "drivers/netlink.h"
 #include "drivers/tap.h"
 
@@ -17,7 +17,7 @@
 
 struct route_export {
 	struct tap tap;
-	pthread_t thread;
+	rte_thread_t thread;
 	sem_t wake;
 	struct export_list *pending;
 	bool stopping;
@@ -54,7 +54,7 @@ change(struct route_export *export, const struct export_list *old, const struct 
 	__atomic_store_n(&export->refusal, refusal, __ATOMIC_RELAXED);
 }
 
-static void *
+static uint32_t
 export_thread(void *arg)
 {
 	struct route_export *export = arg;
@@ -78,7 +78,7 @@ export_thread(void *arg)
 	/* IPv4 routes that go with their interface are not reported, so a daemon hears later. */
 	change(export, current, &nothing);
 	free(current);
-	return NULL;
+	return 0;
 }
 
 struct route_export *
@@ -92,8 +92,8 @@ route_export_open(struct error *error)
 	if (tap_open(&export->tap, INTERFACE_NAME, NULL, RTE_ETHER_MTU, error) == 0) {
 		tap_set_carrier(&export->tap, true);
 		sem_init(&export->wake, 0, 0);
-		if (rte_ctrl_thread_create(&export->thread, "pxtr-announce", NULL, export_thread,
-					   export) == 0)
+		if (rte_thread_create_control(&export->thread, "pxtr-announce", export_thread,
+					      export) == 0)
 			return export;
 		tap_close(&export->tap);
 	}
@@ -106,7 +106,7 @@ route_export_close(struct route_export *export)
 {
 	__atomic_store_n(&export->stopping, true, __ATOMIC_RELAXED);
 	sem_post(&export->wake);
-	pthread_join(export->thread, NULL);
+	rte_thread_join(export->thread, NULL);
 	tap_close(&export->tap);
 	free(export->pending);
 	free(export);

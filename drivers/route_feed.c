@@ -7,7 +7,6 @@
 
 #include <errno.h>
 #include <poll.h>
-#include <pthread.h>
 #include <stdlib.h>
 
 #include <linux/rtnetlink.h>
@@ -15,6 +14,7 @@
 #include <rte_lcore.h>
 #include <rte_ring.h>
 
+#include "base/dpdk_compat.h"
 #include "drivers/netlink.h"
 #include "drivers/route_message.h"
 
@@ -28,7 +28,7 @@ struct route_feed {
 	uint32_t table;
 	int buffer;
 	struct rte_ring *events;
-	pthread_t thread;
+	rte_thread_t thread;
 	bool stopping;
 	bool stale;
 	bool dumping;
@@ -119,7 +119,7 @@ follow(struct route_feed *feed, struct mnl_socket *socket)
 	}
 }
 
-static void *
+static uint32_t
 feed_thread(void *arg)
 {
 	struct route_feed *feed = arg;
@@ -136,7 +136,7 @@ feed_thread(void *arg)
 		if (!is_stopping(feed))
 			poll(NULL, 0, WAIT_MILLISECONDS);
 	}
-	return NULL;
+	return 0;
 }
 
 struct route_feed *
@@ -149,8 +149,7 @@ route_feed_open(uint32_t table, unsigned int buffer, struct error *error)
 	if (feed != NULL && events != NULL) {
 		*feed = (struct route_feed){table, (int)buffer, events};
 		rte_ring_init(events, "routes", EVENTS, RING_F_SP_ENQ | RING_F_SC_DEQ);
-		if (rte_ctrl_thread_create(&feed->thread, "pxtr-routes", NULL, feed_thread, feed) ==
-		    0)
+		if (rte_thread_create_control(&feed->thread, "pxtr-routes", feed_thread, feed) == 0)
 			return feed;
 	}
 	error_set(error, "cannot start a thread to read the kernel's routes: free some memory");
@@ -163,7 +162,7 @@ void
 route_feed_close(struct route_feed *feed)
 {
 	__atomic_store_n(&feed->stopping, true, __ATOMIC_RELAXED);
-	pthread_join(feed->thread, NULL);
+	rte_thread_join(feed->thread, NULL);
 	free(feed->events);
 	free(feed);
 }

@@ -6,6 +6,7 @@
 
 #include <rte_lcore.h>
 
+#include "base/dpdk_compat.h"
 #include "base/timer.h"
 
 static void
@@ -23,14 +24,14 @@ rest(struct background_task *task, uint64_t time)
 		continue;
 }
 
-static void *
+static uint32_t
 loop(void *arg)
 {
 	struct background_task *task = arg;
 
 	for (rest(task, NEVER); __atomic_load_n(&task->running, __ATOMIC_ACQUIRE);)
 		rest(task, task->run(task));
-	return NULL;
+	return 0;
 }
 
 int
@@ -40,7 +41,7 @@ background_start(struct background_task *task, const char *name,
 	task->run = run;
 	sem_init(&task->bell, 0, 0);
 	task->running = true;
-	if (rte_ctrl_thread_create(&task->thread, name, NULL, loop, task) == 0)
+	if (rte_thread_create_control(&task->thread, name, loop, task) == 0)
 		return 0;
 	task->running = false;
 	return -1;
@@ -59,5 +60,5 @@ background_stop(struct background_task *task)
 	if (!__atomic_exchange_n(&task->running, false, __ATOMIC_RELEASE))
 		return;
 	sem_post(&task->bell);
-	pthread_join(task->thread, NULL);
+	rte_thread_join(task->thread, NULL);
 }

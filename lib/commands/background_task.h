@@ -2,15 +2,16 @@
 /* Recurring work that may block, on a thread of its own that stays off the workers' cores. */
 #pragma once
 
-#include <pthread.h>
 #include <semaphore.h>
 #include <stdbool.h>
 #include <stdint.h>
 
+#include <rte_thread.h>
+
 struct background_task {
 	/* Returns the nanoseconds until the next run, or NEVER to wait for background_wake(). */
 	uint64_t (*run)(struct background_task *task);
-	pthread_t thread;
+	rte_thread_t thread;
 	sem_t bell;
 	bool running;
 };

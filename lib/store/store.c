@@ -1,13 +1,13 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "store/store.h"
 
-#include <pthread.h>
 #include <semaphore.h>
 #include <stdlib.h>
 
 #include <rte_lcore.h>
 #include <rte_ring.h>
 
+#include "base/dpdk_compat.h"
 #include "store/file.h"
 
 #define RING_SIZE 65536
@@ -28,7 +28,7 @@ struct store {
 	struct rte_ring *receipts;
 	uint64_t issued;
 	uint64_t collected;
-	pthread_t writer;
+	rte_thread_t writer;
 	sem_t wake;
 	bool closing;
 };
@@ -54,7 +54,7 @@ commit(const struct store *store, struct change **batch, unsigned int count)
 	return ret;
 }
 
-static void *
+static uint32_t
 write_on(void *arg)
 {
 	struct store *store = arg;
@@ -67,7 +67,7 @@ write_on(void *arg)
 		int result;
 
 		if (count == 0 && closing)
-			return NULL;
+			return 0;
 		if (count == 0) {
 			sem_wait(&store->wake);
 			continue;
@@ -111,8 +111,7 @@ store_open(const char *directory, store_reader *reader, void *arg, struct error 
 	sem_init(&store->wake, 0, 0);
 	if (store->changes != NULL && store->receipts != NULL &&
 	    state_file_open(&store->file, directory, reader, arg, error) == 0) {
-		if (rte_ctrl_thread_create(&store->writer, "pxtr-store", NULL, write_on, store) ==
-		    0)
+		if (rte_thread_create_control(&store->writer, "pxtr-store", write_on, store) == 0)
 			return store;
 		state_file_close(&store->file);
 	}
@@ -128,7 +127,7 @@ store_close(struct store *store)
 
 	__atomic_store_n(&store->closing, true, __ATOMIC_RELEASE);
 	sem_post(&store->wake);
-	pthread_join(store->writer, NULL);
+	rte_thread_join(store->writer, NULL);
 	while (store_receipt(store, &ticket, &failure))
 		continue;
 	state_file_close(&store->file);

@@ -11,6 +11,7 @@
 
 #include <rte_cycles.h>
 
+#include "base/dpdk_compat.h"
 #include "datapath/packet.h"
 #include "test/bench/harness.h"
 
@@ -112,7 +113,7 @@ change(struct churn *churn, size_t serial, bool add)
 	reclaim_poll(&churn->router->tables->reclaim);
 }
 
-static void *
+static uint32_t
 write_changes(void *context)
 {
 	const uint64_t start = rte_rdtsc(), step = 2 * rte_get_tsc_hz() / CHANGES_PER_SECOND;
@@ -132,14 +133,14 @@ write_changes(void *context)
 				    (double)(rte_rdtsc() - start);
 	while (deleted < added)
 		change(churn, deleted++, false);
-	return NULL;
+	return 0;
 }
 
 void
 measure_churn(struct rig *rig, struct trace *trace, double seconds)
 {
 	static struct churn churn;
-	pthread_t writer;
+	rte_thread_t writer;
 
 	if (churn.rlocs == NULL) {
 		churn.router = rig->router;
@@ -158,11 +159,11 @@ measure_churn(struct rig *rig, struct trace *trace, double seconds)
 		errx(1, "a change outlived its deletion");
 
 	/* EAL puts such a thread on the CPUs that have no lcore. */
-	if (rte_ctrl_thread_create(&writer, "writer", NULL, write_changes, &churn) != 0)
+	if (rte_thread_create_control(&writer, "writer", write_changes, &churn) != 0)
 		errx(1, "cannot start the writer");
 	print_sample("busy", &churn, rig, trace, seconds);
 	__atomic_store_n(&churn.stopping, true, __ATOMIC_RELAXED);
-	pthread_join(writer, NULL);
+	rte_thread_join(writer, NULL);
 	printf("\"changes\": %.0f, \"moved\": %" PRIu64 "}\n", churn.changes_per_second,
 	       churn.moved);
 }

@@ -82,7 +82,7 @@ make_tables(void)
 
 		if (tables_insert(tables, TRIE_MAPPINGS, 0, ipv6, p->addr.bytes,
 				  leaf_make(hop, p->len, false)) != 0 ||
-		    (ipv6 ? rte_fib6_add(fib6, p->addr.bytes, p->len, hop)
+		    (ipv6 ? rte_fib6_add(fib6, (const void *)p->addr.bytes, p->len, hop)
 			  : rte_fib_add(fib, host_order(p->addr.bytes), p->len, hop)) != 0)
 			errx(1, "cannot add prefix %zu", i);
 	}
@@ -132,7 +132,7 @@ static void
 look_up_theirs(size_t first, uint64_t hops[BULK])
 {
 	if (ipv6)
-		rte_fib6_lookup_bulk(fib6, keys + first, hops, BULK);
+		rte_fib6_lookup_bulk(fib6, (void *)(keys + first), hops, BULK);
 	else
 		rte_fib_lookup_bulk(fib, host_keys + first, hops, BULK);
 }

@@ -15,6 +15,7 @@
 
 #include <rte_telemetry.h>
 
+#include "base/dpdk_compat.h"
 #include "commands/dispatch.h"
 
 #define VIEWS_MAX 64
@@ -75,7 +76,7 @@ add_member(struct rte_tel_data *dict, const char *key, json_t *value)
 		rte_tel_data_add_dict_int(dict, name,
 					  json_is_true(value) + (int)json_integer_value(value));
 	} else if (json_is_integer(value)) {
-		rte_tel_data_add_dict_u64(dict, name, json_integer_value(value));
+		rte_tel_data_add_dict_uint(dict, name, json_integer_value(value));
 	} else if (json_is_string(value) || json_is_real(value)) {
 		rte_tel_data_add_dict_string(dict, name, plain_text(text, value));
 	} else if (!json_is_null(value) && (inner = rte_tel_data_alloc()) != NULL) {

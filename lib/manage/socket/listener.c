@@ -15,6 +15,7 @@
 #include <rte_cycles.h>
 #include <rte_lcore.h>
 
+#include "base/dpdk_compat.h"
 #include "config/text.h"
 #include "manage/socket/protocol.h"
 
@@ -31,7 +32,7 @@ struct socket_listener {
 	int lock_fd;
 	int fd;
 	bool started;
-	pthread_t acceptor;
+	rte_thread_t acceptor;
 	pthread_mutex_t mutex; /* over the slots */
 	struct connection slots[SOCKET_CLIENTS_MAX];
 };
@@ -78,7 +79,7 @@ take_slot(struct socket_listener *listener, int fd)
 	return found;
 }
 
-static void *
+static uint32_t
 accept_clients(void *arg)
 {
 	struct socket_listener *listener = arg;
@@ -90,7 +91,7 @@ accept_clients(void *arg)
 		pthread_t thread;
 
 		if (fd < 0 && errno == EINVAL) /* shut down */
-			return NULL;
+			return 0;
 		if (fd < 0) {
 			rte_delay_us_sleep(10000);
 			continue;
@@ -168,8 +169,8 @@ socket_listener_start(struct socket_listener *listener, struct error *error)
 	    chmod(path, SOCKET_MODE) != 0 || listen(listener->fd, SOCKET_CLIENTS_MAX) != 0)
 		return error_set(error, "cannot listen on %s: %s", path, strerror(errno));
 	/* A control thread stays off the workers' cores, and its clients' threads inherit that. */
-	if (rte_ctrl_thread_create(&listener->acceptor, "pxtr-manage", NULL, accept_clients,
-				   listener) != 0)
+	if (rte_thread_create_control(&listener->acceptor, "pxtr-manage", accept_clients,
+				      listener) != 0)
 		return error_set(error, "cannot start a thread for %s", path);
 	listener->started = true;
 	return 0;
@@ -198,7 +199,7 @@ socket_listener_free(struct socket_listener *listener)
 		unlink(listener->address.sun_path);
 		shutdown(listener->fd, SHUT_RDWR);
 		if (listener->started)
-			pthread_join(listener->acceptor, NULL);
+			rte_thread_join(listener->acceptor, NULL);
 		close(listener->fd);
 	}
 	while (hang_up(listener))

@@ -58,8 +58,9 @@ model_insert(struct model *m, unsigned int slot)
 }
 
 static void
-compare_avx2(const struct trie *trie, const uint8_t *base, const struct prefix keys[KEYS],
-	     const uint32_t expected[KEYS])
+compare_avx2(const struct trie *trie __rte_unused, const uint8_t *base __rte_unused,
+	     const struct prefix keys[KEYS] __rte_unused,
+	     const uint32_t expected[KEYS] __rte_unused)
 {
 #ifdef RTE_ARCH_X86_64
 	rte_be32_t addrs[TRIE_BULK_MAX];
