@@ -32,6 +32,8 @@ lisp_iid(const uint8_t *header)
 static __rte_always_inline void
 request_outer_checksum(struct rte_mbuf *mbuf)
 {
-	mbuf->ol_flags = RTE_MBUF_F_TX_IPV4 | RTE_MBUF_F_TX_IP_CKSUM;
+	/* These say whose buffer it is. Without them a zero-copy driver never gets it back. */
+	mbuf->ol_flags &= RTE_MBUF_F_EXTERNAL | RTE_MBUF_F_INDIRECT;
+	mbuf->ol_flags |= RTE_MBUF_F_TX_IPV4 | RTE_MBUF_F_TX_IP_CKSUM;
 	mbuf->tx_offload = rte_mbuf_tx_offload(RTE_ETHER_HDR_LEN, IPV4_HEADER_LEN, 0, 0, 0, 0, 0);
 }

@@ -164,6 +164,24 @@ TEST(transmit_checksum_offload_leaves_the_field_to_the_port)
 	finish();
 }
 
+TEST(transmit_checksum_offload_gives_a_borrowed_buffer_back)
+{
+	rig_open(&rig, proxy);
+	rig.router->ports[CORE]->iface->offloads_checksum = true;
+	rig.router->host->next_hops_changed = true;
+	tunnel_settle(rig.router);
+	make_packet("10.1.0.1", 0, 18);
+	for (unsigned int i = 0; i < BURST; i++) {
+		struct rte_mbuf *owner = rig_mbuf(&rig, OUTSIDE, &frame);
+
+		rig_put_mbuf(OUTSIDE, rte_pktmbuf_clone(owner, owner->pool));
+		rte_pktmbuf_free(owner);
+	}
+	rig_run(&rig, 0);
+	CHECK_EQ(rig_drain(CORE), BURST);
+	finish();
+}
+
 TEST(header_updates_keep_every_checksum_right)
 {
 	uint8_t *ip = frame.data + RTE_ETHER_HDR_LEN;
