@@ -32,8 +32,8 @@ manage = declare_dependency(
             'socket/request.c',
             'supervisor.c',
         ),
-        # Its headers only, or meson would copy the whole of it into this library.
-        dependencies: [commands.partial_dependency(compile_args: true), manage_dependencies],
+        # Not `commands`, or meson would copy the whole of it into this library.
+        dependencies: [dpdk, manage_dependencies],
     ),
     dependencies: [commands, manage_dependencies],
 )
