@@ -22,6 +22,7 @@ struct options {
 	struct prefix eid;
 	struct prefix source;
 	bool json;
+	bool detail;
 };
 
 struct question {
@@ -30,7 +31,7 @@ struct question {
 };
 
 static const char usage[] =
-	"usage: pxtr-lig [--json] [--iid N] [--source EID] -m RESOLVER EID\n"
+	"usage: pxtr-lig [--json] [--detail] [--iid N] [--source EID] -m RESOLVER EID\n"
 	"\n"
 	"Asks a Map-Resolver, and prints the mapping, who answered and the round trip.\n"
 	"\n"
@@ -38,6 +39,7 @@ static const char usage[] =
 	"  --iid N       the EID's instance (0)\n"
 	"  --source EID  the source EID that the request names (none)\n"
 	"  --json        print JSON\n"
+	"  --detail      print all that the answer has\n"
 	"  --help, --version\n";
 
 static _Noreturn void
@@ -74,9 +76,13 @@ static void
 parse_options(int argc, char **argv, struct options *options)
 {
 	static const struct option known[] = {
-		{"help", no_argument, NULL, 'h'},    {"iid", required_argument, NULL, 'i'},
-		{"json", no_argument, NULL, 'j'},    {"source", required_argument, NULL, 's'},
-		{"version", no_argument, NULL, 'v'}, {0},
+		{"help", no_argument, NULL, 'h'},
+		{"iid", required_argument, NULL, 'i'},
+		{"json", no_argument, NULL, 'j'},
+		{"source", required_argument, NULL, 's'},
+		{"version", no_argument, NULL, 'v'},
+		{"detail", no_argument, NULL, 'd'},
+		{0},
 	};
 	unsigned long iid = 0;
 	int option;
@@ -91,6 +97,9 @@ parse_options(int argc, char **argv, struct options *options)
 			break;
 		case 'j':
 			options->json = true;
+			break;
+		case 'd':
+			options->detail = true;
 			break;
 		case 'm':
 			if (!addr_parse(&options->resolver, optarg))
@@ -219,7 +228,10 @@ main(int argc, char **argv)
 			addr_text(&options.resolver).s, SENDS);
 		return STATUS_FAILED;
 	}
-	render_result(&(struct render){.json = options.json}, stdout, answer, false);
+	render_result(&(struct render){.json = options.json,
+				       .detail = options.detail,
+				       .wanted = ANSWER_COLUMNS},
+		      stdout, answer, false);
 	json_decref(answer);
 	return fflush(stdout) == 0 ? STATUS_DONE : STATUS_FAILED;
 }

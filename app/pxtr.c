@@ -14,6 +14,8 @@
 
 #include "base/dpdk_compat.h"
 #include "commands/dispatch.h"
+#include "commands/lisp/warnings.h"
+#include "commands/system/reload.h"
 #include "commands/system/warm_restart.h"
 #include "config/heap.h"
 #include "manage/console/client.h"
@@ -46,7 +48,7 @@ static const char usage[] =
 	"  --socket PATH    the management socket (" SOCKET_PATH_DEFAULT ")\n"
 	"  --state-dir DIR  for what outlives the process (" STATE_DIR_DEFAULT ")\n"
 	"  -i               put the console on this terminal; leaving it stops the router\n"
-	"  --check FILE     list the errors in a configuration, and exit\n"
+	"  --check FILE     list the errors and likely mistakes in a configuration, and exit\n"
 	"  --help, --version\n"
 	"\n"
 	"Without a NIC or huge pages: pxtr --no-huge -m 2048 --no-pci -l 0,1 -- --config FILE\n"
@@ -127,16 +129,17 @@ on_stop_signal(int signal __rte_unused)
 }
 
 static void
-on_reload_signal(int signal __rte_unused)
+on_reload_signal(int signal __rte_unused, siginfo_t *info, void *context __rte_unused)
 {
-	supervisor_reload();
+	supervisor_reload(info->si_uid);
 }
 
 static void
 set_signals(void)
 {
 	struct sigaction stop = {.sa_handler = on_stop_signal, .sa_flags = SA_RESTART};
-	struct sigaction reload = {.sa_handler = on_reload_signal, .sa_flags = SA_RESTART};
+	struct sigaction reload = {.sa_sigaction = on_reload_signal,
+				   .sa_flags = SA_RESTART | SA_SIGINFO};
 
 	sigaction(SIGINT, &stop, NULL);
 	sigaction(SIGTERM, &stop, NULL);
@@ -233,6 +236,7 @@ console_thread(void *socket)
 	struct error error;
 
 	if (client_open(&client, socket, false, &error) == 0) {
+		client.stops_router = true;
 		console_run(&client);
 		client_close(&client);
 	} else {
@@ -287,6 +291,9 @@ run_router(struct router *r, struct config *config, struct socket_listener *list
 	}
 	dispatch_close();
 	supervisor_stop();
+	reload_end();
+	if (config_is_unsaved(config))
+		LOG(WARNING, "stopping with changes that were not saved in %s", options->config);
 	warm_restart_end(r);
 	return status;
 }
@@ -338,6 +345,8 @@ main(int argc, char **argv)
 		status = STATUS_FAILED;
 	if (config_check_files(&config, options.config, options.check, stderr) > 0)
 		status = STATUS_FAILED;
+	if (status == STATUS_DONE)
+		config_warn(&config, options.config, stderr);
 	if (status == STATUS_DONE && !options.check)
 		status = run(&config, &options, argv);
 	config_clear(&config);

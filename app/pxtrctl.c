@@ -110,7 +110,7 @@ print_choices(struct client *client, const struct words *words)
 	const char *word;
 
 	json_object_foreach(choices, word, help)
-		if (word[0] != '<')
+		if (word[0] != '<' && word[0] != '|')
 			puts(word);
 	json_decref(choices);
 	return 0;

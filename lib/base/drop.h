@@ -17,7 +17,7 @@
 	X(TOO_BIG, "too-big", "the packet exceeds the MTU and may not be fragmented") \
 	X(NO_ROUTE, "no-route", "no route matches the destination") \
 	X(BLACKHOLE, "blackhole", "the route discards it") \
-	X(LINK_DOWN, "link-down", "the outgoing link is down") \
+	X(LINK_DOWN, "link-down", "the outgoing link is down, or the incoming one is shut down") \
 	X(NO_NEIGHBOR, "no-neighbor", "the next hop does not answer ARP or ND") \
 	X(NO_LOCATOR, "no-locator", "the mapping has no usable RLOC") \
 	X(UNRESOLVED, "unresolved", "no mapping arrived while the packet was held") \

@@ -98,10 +98,8 @@ static int
 already_there(const struct statement *present, struct error *error)
 {
 	char line[TEXT_LINE_MAX];
-	struct args args;
 
-	statement_read(present, &args);
-	args_format(&args, line);
+	statement_format(present, line);
 	return error_set(error, "there is already `%s`: delete that first", line);
 }
 
@@ -134,10 +132,14 @@ add_statement(struct call *call)
 		statement_free(statement);
 		if (present != NULL)
 			config_insert(call->config, present);
-	} else if (present != NULL) {
+		return -1;
+	}
+	config_note_change(call->config, statement);
+	if (present != NULL) {
+		config_note_change(call->config, present);
 		statement_free(present);
 	}
-	return ret;
+	return 0;
 }
 
 static int
@@ -172,13 +174,31 @@ delete_statements(struct call *call)
 		walk.args.del = true;
 		if (ret == 0)
 			ret = change_router(call, &walk.args);
-		if (ret == 0)
-			statement_free(doomed[i]);
-		else
+		if (ret != 0) {
 			config_insert(call->config, doomed[i]);
+			continue;
+		}
+		config_note_change(call->config, doomed[i]);
+		statement_free(doomed[i]);
 	}
 	free(doomed);
 	return ret;
+}
+
+/* A shorthand's `del` deletes those of its parts that are there. */
+static int
+change_config(struct call *call)
+{
+	const struct args whole = call->args;
+	struct args parts[PARTS_MAX];
+	unsigned int count = args_expand(&whole, parts), failures = 0;
+
+	for (unsigned int i = 0; i < count && (whole.del || failures == 0); i++) {
+		call->args = parts[i];
+		failures += (whole.del ? delete_statements(call) : add_statement(call)) != 0;
+	}
+	call->args = whole;
+	return failures == 0 || (whole.del && failures < count) ? 0 : -1;
 }
 
 int
@@ -188,5 +208,5 @@ call_run(struct call *call)
 	call->more = call->waiting = false;
 	if (call->args.command->kind == COMMAND_ACTION)
 		return call->args.command->run(call);
-	return call->args.del ? delete_statements(call) : add_statement(call);
+	return change_config(call);
 }

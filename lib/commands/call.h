@@ -10,9 +10,11 @@
 struct call {
 	struct router *router; /* NULL away from the control lcore */
 	struct config *config;
+	const char *user; /* who asks, for the log */
+	const char *directory; /* where a relative path starts, or NULL */
 	struct args args;
 	struct error error;
-	char *details; /* with the error: more lines, from malloc() */
+	char *details; /* lines that go with the error, or warnings; from malloc() */
 	json_t *result;
 	bool more; /* call again; if the result is an array, the next one continues it */
 	unsigned int page;

@@ -4,6 +4,8 @@
 #include <pthread.h>
 #include <stdlib.h>
 
+#include "commands/change_log.h"
+#include "router/log.h"
 #include "router/router.h"
 
 static struct {
@@ -50,6 +52,12 @@ const char *
 dispatch_config_path(void)
 {
 	return dispatcher.path;
+}
+
+bool
+dispatch_is_unsaved(void)
+{
+	return config_is_unsaved(dispatcher.config);
 }
 
 static void
@@ -107,6 +115,8 @@ int
 dispatch_call(struct call *call)
 {
 	const struct command *command = call->args.command;
+	bool logged = (command->kind != COMMAND_ACTION || command->changes) && call->page == 0;
+	bool log_was_on = logged && change_log_is_on();
 	struct page page = {call};
 
 	call->result = NULL;
@@ -128,9 +138,29 @@ dispatch_call(struct call *call)
 		dispatch_do_within(make_page, &page);
 		pthread_mutex_unlock(&dispatcher.view_lock);
 	}
+	if (page.ret == 0 && logged && (log_was_on || change_log_is_on()))
+		change_log_command(call);
 	leave();
 	call->page++;
 	return page.ret;
+}
+
+int
+dispatch_and_log(struct call *call)
+{
+	int ret = dispatch_call(call);
+
+	for (char *rest = call->details, *line; (line = strsep(&rest, "\n")) != NULL;) {
+		if (line[0] != '\0' && ret != 0)
+			LOG(ERR, "%s", line);
+		else if (line[0] != '\0')
+			LOG(WARNING, "%s", line);
+	}
+	if (ret != 0)
+		LOG(ERR, "%s", call->error.text);
+	free(call->details);
+	call->details = NULL;
+	return ret;
 }
 
 static void

@@ -17,9 +17,12 @@
 void dispatch_open(struct router *r, struct config *config, const char *path);
 void dispatch_close(void);
 const char *dispatch_config_path(void);
+bool dispatch_is_unsaved(void);
 
 /* Makes the next page of a call that began as all zeros but its args. The caller frees the last. */
 int dispatch_call(struct call *call);
+/* For a call of one page that nobody waits for: its error and its details go to the log. */
+int dispatch_and_log(struct call *call);
 /* For a call that has more, and whose caller wants no more. */
 void dispatch_abandon(struct call *call);
 /* Parses a line into a new call. Its text values point into words. */

@@ -8,5 +8,8 @@
 
 const char *action_name(uint8_t action);
 json_t *json_record(const struct record *record);
+
+#define ANSWER_COLUMNS "prefix action rloc | from priority weight rtt-us ttl-s reachable"
+
 /* What `lig` prints: a row for each record. */
 json_t *json_answer(struct record_list records, const struct addr *from, uint64_t round_trip);

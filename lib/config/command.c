@@ -123,6 +123,16 @@ arg_prefix(const struct args *args, const char *name)
 	return prefix;
 }
 
+unsigned int
+args_expand(const struct args *args, struct args parts[PARTS_MAX])
+{
+	unsigned int count = args->command->expand ? args->command->expand(args, parts) : 0;
+
+	if (count == 0)
+		parts[count++] = *args;
+	return count;
+}
+
 static void
 append(char line[TEXT_LINE_MAX], const char *text)
 {

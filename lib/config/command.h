@@ -13,7 +13,9 @@
 #include "wire/lisp.h"
 
 #define PARAMS_MAX 10
+#define PARTS_MAX 2
 #define FILE_UNSEEN 1
+#define FILE_DOUBTFUL 2
 
 struct call;
 struct config;
@@ -50,7 +52,12 @@ struct command {
 	const char *needs;
 	/* The objects whose check may fail once this one is added, in the same form. */
 	const char *may_break;
-	/* Checks the files that a statement names. It returns FILE_UNSEEN if one does not open. */
+	/* Returns how many statements a shorthand stands for, or 0 if the arguments are none. */
+	unsigned int (*expand)(const struct args *args, struct args parts[PARTS_MAX]);
+	/*
+	 * Checks the files that a statement names. It returns FILE_UNSEEN if one does not open, and
+	 * FILE_DOUBTFUL with a warning about one that will do.
+	 */
 	int (*check_files)(const struct args *args, struct error *error);
 	int (*add)(struct router *r, const struct args *args, struct error *error);
 	int (*del)(struct router *r, const struct args *args, struct error *error);
@@ -63,10 +70,18 @@ struct command {
 	int (*run)(struct call *call);
 	/* An action that may block: it runs on its caller's thread, and leaves the router alone. */
 	bool blocking;
+	/* An action that changes the router, and so is logged. */
+	bool changes;
+	/*
+	 * Of a listing that has DETAIL_PARAM: the keys that its table always shows, a '|', and
+	 * those that it shows as far as they fit, the most wanted first.
+	 */
+	const char *columns;
 };
 
 /* clang-format off */
 #define IID_PARAM(flags) {"iid", TYPE_NUMBER, (flags) | DEFAULTED, .max = LISP_IID_MAX}
+#define DETAIL_PARAM {"detail", TYPE_FLAG, .flags = OPTIONAL}
 /* clang-format on */
 
 /* The order in which statements are applied: each after those that it needs or that limit it. */
@@ -101,6 +116,10 @@ void command_syntax(const struct command *command, char line[TEXT_LINE_MAX]);
 /* The line that parses to these arguments, but for their secrets. */
 void args_format(const struct args *args, char line[TEXT_LINE_MAX]);
 void args_format_with_secrets(const struct args *args, char line[TEXT_LINE_MAX]);
+/* The statements that arguments stand for: themselves, unless they are a shorthand. */
+unsigned int args_expand(const struct args *args, struct args parts[PARTS_MAX]);
+/* typing.c. True, with a warning, if a value that parsed is surely not what was meant. */
+bool args_mistyped(const struct args *args, const struct words *words, struct error *warning);
 /* True if deleting an object of one command may fail the check of another. */
 bool command_needs(const struct command *user, const struct command *needed);
 /* True if adding one may. */

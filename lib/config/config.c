@@ -82,6 +82,27 @@ statement_equal(const struct statement *a, const struct statement *b)
 	return a->len == b->len && memcmp(a->bytes, b->bytes, a->len) == 0;
 }
 
+/* FNV-1a, and then a mix, since the XOR of like statements' plain hashes could cancel. */
+uint64_t
+statement_hash(const struct statement *statement)
+{
+	uint64_t hash = UINT64_C(0xcbf29ce484222325);
+
+	for (size_t i = 0; i < statement->len; i++)
+		hash = (hash ^ statement->bytes[i]) * UINT64_C(0x100000001b3);
+	hash = (hash ^ hash >> 32) * UINT64_C(0x9e3779b97f4a7c15);
+	return hash ^ hash >> 29;
+}
+
+void
+statement_format(const struct statement *statement, char line[TEXT_LINE_MAX])
+{
+	struct args args;
+
+	statement_read(statement, &args);
+	args_format(&args, line);
+}
+
 bool
 statement_matches(const struct statement *statement, const struct args *del)
 {
@@ -145,6 +166,34 @@ config_clear(struct config *config)
 {
 	free_subtree(RB_ROOT(&config->tree));
 	*config = (struct config){0};
+}
+
+uint64_t
+config_hash(const struct config *config)
+{
+	uint64_t hash = 0;
+
+	for (const struct statement *s = config_first(config); s != NULL; s = config_next(s))
+		hash ^= statement_hash(s);
+	return hash;
+}
+
+void
+config_note_change(struct config *config, const struct statement *statement)
+{
+	config_set_unsaved(config, config->unsaved ^ statement_hash(statement));
+}
+
+bool
+config_is_unsaved(const struct config *config)
+{
+	return __atomic_load_n(&config->unsaved, __ATOMIC_RELAXED) != 0;
+}
+
+void
+config_set_unsaved(struct config *config, uint64_t unsaved)
+{
+	__atomic_store_n(&config->unsaved, unsaved, __ATOMIC_RELAXED);
 }
 
 struct statement *

@@ -28,6 +28,9 @@ struct config {
 	struct statement *last; /* or NULL: appending needs no search */
 	const struct statement *near; /* or NULL: walks are likely to begin around it */
 	unsigned int last_line;
+	/* How a running configuration differs from its file: the XOR of those statements' hashes.
+	 */
+	uint64_t unsaved;
 	struct unparsed *unparsed; /* only while a file is checked */
 };
 
@@ -38,6 +41,9 @@ void statement_read(const struct statement *statement, struct args *args);
 /* By command and key. */
 int statement_compare(const struct statement *a, const struct statement *b);
 bool statement_equal(const struct statement *a, const struct statement *b);
+uint64_t statement_hash(const struct statement *statement);
+/* As args_format() has it, so without its secrets. */
+void statement_format(const struct statement *statement, char line[TEXT_LINE_MAX]);
 /* True if it has every value that the arguments of a `del` give. */
 bool statement_matches(const struct statement *statement, const struct args *del);
 
@@ -45,6 +51,13 @@ bool statement_matches(const struct statement *statement, const struct args *del
 struct statement *config_insert(struct config *config, struct statement *statement);
 void config_remove(struct config *config, struct statement *statement);
 void config_clear(struct config *config);
+/* The XOR of all its statements' hashes. */
+uint64_t config_hash(const struct config *config);
+/* A running configuration has gained or lost a statement. */
+void config_note_change(struct config *config, const struct statement *statement);
+/* Any thread may ask. */
+bool config_is_unsaved(const struct config *config);
+void config_set_unsaved(struct config *config, uint64_t unsaved);
 
 /* The first statement whose key is at least these bytes. */
 struct statement *config_seek(const struct config *config, const uint8_t *key, size_t len);
@@ -81,7 +94,12 @@ unsigned int config_count_earlier(const struct config *config, const struct args
 				  bool same_prefix);
 
 /* load.c */
-/* Reads and checks a file. Prints each error as FILE:LINE: cause, and returns how many. */
+/* As command_parse(), for a line of a file. */
+int statement_parse(const struct words *words, struct args *args, struct error *error);
+/*
+ * Reads and checks a file. Prints each error as FILE:LINE: cause, and returns how many. If there is
+ * none, it prints the warnings about mistyped values.
+ */
 unsigned int config_load(struct config *config, const char *path, FILE *errors);
 /*
  * The same for the files that its statements name. If it is meant to run elsewhere, or as another
@@ -91,5 +109,14 @@ unsigned int config_check_files(const struct config *config, const char *path, b
 				FILE *errors);
 bool statement_lacks_files(const struct statement *statement, const char *path, bool elsewhere,
 			   FILE *errors);
+void config_print_warning(FILE *out, const char *path, unsigned int line, struct error *warning);
 /* For a command's check_all(). */
 void problems_note(struct problems *problems, unsigned int line, const struct error *error);
+
+/* rewrite.c */
+/*
+ * Writes a configuration as an edit of the file at path, which was loaded into in_file. What has
+ * not changed stays byte for byte, and so do the comments. With a path of NULL it is all new.
+ */
+int config_rewrite(const struct config *config, const struct config *in_file, const char *path,
+		   FILE *out, struct error *error);

@@ -10,6 +10,7 @@
 
 /* Beyond this it is not a configuration file. */
 #define PROBLEMS_MAX 1000
+#define WARNINGS_MAX 100
 #define PREFETCH_AHEAD 8
 /* Of an entry's head. */
 #define COMMAND_SHIFT 56
@@ -34,6 +35,8 @@ struct problem {
 struct problems {
 	unsigned int count;
 	struct problem list[PROBLEMS_MAX];
+	unsigned int warning_count;
+	struct problem warnings[WARNINGS_MAX];
 };
 
 void
@@ -50,19 +53,11 @@ compare_lines(const void *a, const void *b)
 }
 
 static int
-add_line(struct statement_list *list, const struct words *words, unsigned int line,
-	 struct error *error)
+add_statement(struct statement_list *list, const struct args *args, struct error *error)
 {
 	struct statement *statement;
 	uint64_t head = 0;
-	struct args args;
 
-	if (command_parse(words, &args, error) != 0)
-		return -1;
-	if (args.del || args.command->kind == COMMAND_ACTION)
-		return error_set(error,
-				 "`%s%s` is for the running router, not for a configuration file",
-				 args.command->words, args.del ? " del" : "");
 	if (list->count == list->room) {
 		struct entry *larger =
 			reallocarray(list->entries, 2 * list->room + 1, sizeof(*larger));
@@ -72,12 +67,42 @@ add_line(struct statement_list *list, const struct words *words, unsigned int li
 		list->entries = larger;
 		list->room = 2 * list->room + 1;
 	}
-	args.line = line;
-	statement = statement_new(&args);
+	statement = statement_new(args);
 	if (statement == NULL)
 		return error_no_memory(error);
 	memcpy(&head, statement->bytes, RTE_MIN(statement->key_len, sizeof(head)));
 	list->entries[list->count++] = (struct entry){rte_be_to_cpu_64(head), statement};
+	return 0;
+}
+
+int
+statement_parse(const struct words *words, struct args *args, struct error *error)
+{
+	if (command_parse(words, args, error) != 0)
+		return -1;
+	if (args->del || args->command->kind == COMMAND_ACTION)
+		return error_set(error,
+				 "`%s%s` is for the running router, not for a configuration file",
+				 args->command->words, args->del ? " del" : "");
+	return 0;
+}
+
+static int
+add_line(struct statement_list *list, const struct words *words, unsigned int line,
+	 struct problems *problems, struct error *error)
+{
+	struct args args, parts[PARTS_MAX];
+
+	if (statement_parse(words, &args, error) != 0)
+		return -1;
+	if (args_mistyped(&args, words, error) && problems->warning_count < WARNINGS_MAX)
+		problems->warnings[problems->warning_count++] = (struct problem){line, *error};
+	args.line = line;
+	if (args.command->expand == NULL)
+		return add_statement(list, &args, error);
+	for (unsigned int i = 0, count = args_expand(&args, parts); i < count; i++)
+		if (add_statement(list, &parts[i], error) != 0)
+			return -1;
 	return 0;
 }
 
@@ -158,7 +183,7 @@ read_lines(struct config *config, struct text_file *file, struct problems *probl
 	int found;
 
 	while (problems->count < PROBLEMS_MAX && (found = text_next(file, &words, &error)) != 0) {
-		if (found < 0 || add_line(&list, &words, file->line, &error) != 0) {
+		if (found < 0 || add_line(&list, &words, file->line, problems, &error) != 0) {
 			problems_note(problems, file->line, &error);
 			unparsed_add(config, &words);
 		}
@@ -186,6 +211,12 @@ check_statements(struct config *config, struct problems *problems)
 			command_at(i)->check_all(config, problems);
 }
 
+void
+config_print_warning(FILE *out, const char *path, unsigned int line, struct error *warning)
+{
+	fprintf(out, "%s:%u: warning: %s\n", path, line, text_defuse(warning->text));
+}
+
 unsigned int
 config_load(struct config *config, const char *path, FILE *errors)
 {
@@ -199,7 +230,7 @@ config_load(struct config *config, const char *path, FILE *errors)
 		free(problems);
 		return 1;
 	}
-	problems->count = 0;
+	problems->count = problems->warning_count = 0;
 	read_lines(config, &file, problems);
 	text_close(&file);
 	check_statements(config, problems);
@@ -212,6 +243,9 @@ config_load(struct config *config, const char *path, FILE *errors)
 			text_defuse(problems->list[i].error.text));
 	if (count == PROBLEMS_MAX)
 		fprintf(errors, "%s: stopped after %u errors\n", path, count);
+	for (unsigned int i = 0; count == 0 && i < problems->warning_count; i++)
+		config_print_warning(errors, path, problems->warnings[i].line,
+				     &problems->warnings[i].error);
 	free(problems);
 	return count;
 }
@@ -222,7 +256,6 @@ statement_lacks_files(const struct statement *statement, const char *path, bool 
 {
 	struct error error;
 	struct args args;
-	bool warning;
 	int ret;
 
 	if (command_at(statement->bytes[0])->check_files == NULL)
@@ -231,10 +264,12 @@ statement_lacks_files(const struct statement *statement, const char *path, bool 
 	ret = args.command->check_files(&args, &error);
 	if (ret == 0)
 		return false;
-	warning = elsewhere && ret == FILE_UNSEEN;
-	fprintf(errors, "%s:%u: %s%s\n", path, statement->line, warning ? "warning: " : "",
-		text_defuse(error.text));
-	return !warning;
+	if (ret == FILE_DOUBTFUL || (ret == FILE_UNSEEN && elsewhere)) {
+		config_print_warning(errors, path, statement->line, &error);
+		return false;
+	}
+	fprintf(errors, "%s:%u: %s\n", path, statement->line, text_defuse(error.text));
+	return true;
 }
 
 unsigned int

@@ -123,6 +123,22 @@ parse_pairs(const struct words *words, unsigned int at, struct args *args, struc
 	return 0;
 }
 
+/* As with ip-route(8), `default` is of the gateway's family, or else IPv4. */
+static void
+settle_default(struct args *args)
+{
+	const struct param *params = args->command->params;
+	struct addr *first = &args->values[0].prefix.addr;
+
+	if (!(params[0].flags & MAY_BE_DEFAULT) || !args->values[0].given ||
+	    first->family != FAMILY_NONE)
+		return;
+	first->family = FAMILY_IPV4;
+	for (unsigned int i = 1; i < command_param_count(args->command); i++)
+		if (params[i].type == TYPE_ADDR && args->values[i].given)
+			first->family = args->values[i].addr.family;
+}
+
 int
 command_parse(const struct words *words, struct args *args, struct error *error)
 {
@@ -151,6 +167,7 @@ command_parse(const struct words *words, struct args *args, struct error *error)
 	}
 	if (parse_pairs(words, at, args, error) != 0)
 		return -1;
+	settle_default(args);
 
 	/* `del` needs only the first argument. Any others narrow what it deletes. */
 	for (unsigned int i = 0; i < (args->del ? 1 : count); i++) {

@@ -89,12 +89,13 @@ words_split(struct words *words, const char *line, size_t len, struct error *err
 	char *out = words->storage;
 
 	words->count = 0;
+	words->cut = false;
 	if (len > TEXT_LINE_MAX)
 		return error_set(error, "the line is longer than %u bytes", TEXT_LINE_MAX);
 	if (memchr(line, '\0', len) != NULL)
 		return error_set(error, "the line holds a NUL byte: is this a text file?");
 
-	while (at < end && *at != '#') {
+	while (at < end && *at != '#' && (*at != '!' || words->count > 0)) {
 		size_t blank = blank_len(at, end, false);
 
 		if (blank > 0) {
@@ -107,7 +108,9 @@ words_split(struct words *words, const char *line, size_t len, struct error *err
 		at = copy_word(&out, at, end);
 		if (at == NULL)
 			return error_set(error, "a quotation mark is not closed");
+		words->cut = at < end && *at == '#' && at[-1] != '"';
 	}
+	words->comment_at = at - line;
 	return 0;
 }
 

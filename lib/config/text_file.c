@@ -136,25 +136,47 @@ line_end(struct text_file *file)
 }
 
 int
-text_next(struct text_file *file, struct words *words, struct error *error)
+text_next_line(struct text_file *file, const char **line, size_t *len, struct error *error)
 {
-	for (words->count = 0; words->count == 0;) {
-		const char *end = line_end(file), *line = file->text + file->at;
+	const char *end;
 
-		if (end == NULL && (!file->ended || file->raw_len > 0)) {
-			if (read_more(file, error) == 0)
-				continue;
+	while ((end = line_end(file)) == NULL && (!file->ended || file->raw_len > 0)) {
+		if (read_more(file, error) != 0) {
 			file->at = file->len = file->raw_len = 0;
 			file->ended = true;
 			file->line++;
 			return -1;
 		}
-		if (file->at == file->len)
-			return 0;
-		file->after_cr = end != NULL && *end == '\r';
-		file->at = end != NULL ? (size_t)(end + 1 - file->text) : file->len;
-		file->line++;
-		if (words_split(words, line, (end ?: file->text + file->len) - line, error) != 0)
+	}
+	if (file->at == file->len)
+		return 0;
+	*line = file->text + file->at;
+	*len = (end ?: file->text + file->len) - *line;
+	file->after_cr = end != NULL && *end == '\r';
+	file->at += *len + (end != NULL);
+	file->line++;
+	return 1;
+}
+
+const char *
+text_line_end(const struct text_file *file)
+{
+	if (!file->after_cr)
+		return "\n";
+	return file->at < file->len && file->text[file->at] == '\n' ? "\r\n" : "\r";
+}
+
+int
+text_next(struct text_file *file, struct words *words, struct error *error)
+{
+	for (words->count = 0; words->count == 0;) {
+		const char *line;
+		size_t len;
+		int found = text_next_line(file, &line, &len, error);
+
+		if (found <= 0)
+			return found;
+		if (words_split(words, line, len, error) != 0)
 			return -1;
 	}
 	return 1;

@@ -29,5 +29,9 @@ struct text_file {
 /* Takes UTF-8, UTF-16, and any encoding that has ASCII for its commands. "-" is stdin. */
 int text_open(struct text_file *file, const char *path, struct error *error);
 void text_close(struct text_file *file);
+/* Returns 1 with the next line, less its end, -1 if the rest cannot be read, and 0 at the end. */
+int text_next_line(struct text_file *file, const char **line, size_t *len, struct error *error);
+/* What ended that line: "\n", "\r\n" or "\r". */
+const char *text_line_end(const struct text_file *file);
 /* Returns 1 with the next line that has words, -1 for a bad line, and 0 at the end. */
 int text_next(struct text_file *file, struct words *words, struct error *error);

@@ -38,28 +38,50 @@ parse_number(const struct param *param, const char *word, uint64_t *number, stru
 	return 0;
 }
 
+/* Numbers with units that get smaller, as in 1h30m. A sum that overflows stays at the most. */
+static bool
+read_duration(const char *word, uint64_t *sum)
+{
+	size_t unit = 0;
+
+	for (*sum = 0; unit == 0 || *word != '\0'; unit++) {
+		uint64_t part;
+		size_t len;
+
+		word = read_digits(word, &part);
+		if (word == NULL)
+			return false;
+		len = strcspn(word, "0123456789");
+		while (unit < ARRAY_SIZE(units) &&
+		       (len != strlen(units[unit].suffix) ||
+			strncasecmp(word, units[unit].suffix, len) != 0))
+			unit++;
+		if (unit == ARRAY_SIZE(units))
+			return false;
+		if (__builtin_mul_overflow(part, units[unit].size, &part) ||
+		    __builtin_add_overflow(*sum, part, sum))
+			*sum = UINT64_MAX;
+		word += len;
+	}
+	return true;
+}
+
 static int
 parse_duration(const struct param *param, const char *word, uint64_t *duration, struct error *error)
 {
-	const char *unit = read_digits(word, duration);
-
 	if ((param->flags & MAY_BE_OFF) && strcasecmp(word, "off") == 0) {
 		*duration = 0;
 		return 0;
 	}
-	for (size_t i = 0; unit != NULL && i < ARRAY_SIZE(units); i++) {
-		if (strcasecmp(unit, units[i].suffix) != 0)
-			continue;
-		if (__builtin_mul_overflow(*duration, units[i].size, duration) ||
-		    *duration < param->min || *duration > param->max)
-			return error_set(error, "%s must be from %s to %s, not %s", param->name,
-					 duration_text(param->min).s, duration_text(param->max).s,
-					 word);
-		return 0;
-	}
-	return error_set(
-		error, "%s must be a whole number and a unit, like 200ms, 3s, 15m or 24h, not '%s'",
-		param->name, word);
+	if (!read_duration(word, duration))
+		return error_set(
+			error,
+			"%s must be a whole number and a unit, like 200ms, 3s, 15m or 1h30m, not '%s'",
+			param->name, word);
+	if (*duration < param->min || *duration > param->max)
+		return error_set(error, "%s must be from %s to %s, not %s", param->name,
+				 duration_text(param->min).s, duration_text(param->max).s, word);
+	return 0;
 }
 
 static int
@@ -98,6 +120,52 @@ parse_xtr_id(const char *word, uint8_t *id, struct error *error)
 	return 0;
 }
 
+/* Windows puts hyphens between the groups, and Cisco dots. */
+static int
+parse_mac(const char *word, struct rte_ether_addr *mac, struct error *error)
+{
+	const char separator = word[strcspn(word, ":-.")];
+	char colons[2 * RTE_ETHER_ADDR_FMT_SIZE];
+
+	snprintf(colons, sizeof(colons), "%s", word);
+	for (char *c = colons; *c != '\0'; c++)
+		if (*c == separator)
+			*c = ':';
+	if (rte_ether_unformat_addr(colons, mac) != 0 || !rte_is_valid_assigned_ether_addr(mac))
+		return error_set(error, "'%s' is not a unicast MAC address, like 02:00:00:00:00:01",
+				 word);
+	return 0;
+}
+
+/* ADDR/LEN, or an IPv4 ADDR/NETMASK. */
+static int
+read_prefix(const struct param *param, const char *word, struct prefix *prefix, struct error *error)
+{
+	const char *slash = strchr(word, '/');
+	struct addr_text with_length;
+	struct addr netmask;
+	uint32_t host_bits;
+
+	if (prefix_parse(prefix, word))
+		return 0;
+	if (slash != NULL && addr_parse(&netmask, slash + 1) && !addr_is_ipv6(&netmask)) {
+		struct reader bytes = reader_of(netmask.bytes, addr_size(&netmask));
+
+		host_bits = ~read_u32(&bytes);
+		if ((host_bits & (host_bits + 1)) != 0)
+			return error_set(error, "%s is not a netmask, like 255.255.255.0",
+					 slash + 1);
+		snprintf(with_length.s, sizeof(with_length.s), "%.*s/%d", (int)(slash - word), word,
+			 __builtin_popcount(~host_bits));
+		if (prefix_parse(prefix, with_length.s) && !addr_is_ipv6(&prefix->addr))
+			return 0;
+	}
+	return error_set(error, "'%s' is not an IPv4 or IPv6 %s", word,
+			 param->type == TYPE_EID      ? "address or prefix"
+			 : param->type == TYPE_PREFIX ? "prefix, like 192.0.2.0/24"
+						      : "address with a length, like 192.0.2.1/24");
+}
+
 static int
 parse_prefix(const struct param *param, const char *word, struct prefix *prefix,
 	     struct error *error)
@@ -109,12 +177,13 @@ parse_prefix(const struct param *param, const char *word, struct prefix *prefix,
 		*prefix = prefix_host(0, &addr);
 		return 0;
 	}
-	if (!prefix_parse(prefix, word))
-		return error_set(error, "'%s' is not an IPv4 or IPv6 %s", word,
-				 param->type == TYPE_EID ? "address or prefix"
-				 : param->type == TYPE_PREFIX
-					 ? "prefix, like 192.0.2.0/24"
-					 : "address with a length, like 192.0.2.1/24");
+	/* It has no family yet: command_parse() gives it that of the other arguments. */
+	if ((param->flags & MAY_BE_DEFAULT) && strcasecmp(word, "default") == 0) {
+		*prefix = (struct prefix){0};
+		return 0;
+	}
+	if (read_prefix(param, word, prefix, error) != 0)
+		return -1;
 	network = prefix_truncate(prefix, prefix->len);
 	if (param->type != TYPE_ADDR_LEN && !prefix_equal(prefix, &network))
 		return error_set(error, "%s has host bits set: did you mean %s?", word,
@@ -152,12 +221,7 @@ value_parse(const struct param *param, const char *word, struct value *value, st
 	case TYPE_CHOICE:
 		return parse_choice(param, word, &value->number, error);
 	case TYPE_MAC:
-		if (rte_ether_unformat_addr(word, &value->mac) != 0 ||
-		    !rte_is_valid_assigned_ether_addr(&value->mac))
-			return error_set(
-				error, "'%s' is not a unicast MAC address, like 02:00:00:00:00:01",
-				word);
-		return 0;
+		return parse_mac(word, &value->mac, error);
 	case TYPE_ADDR:
 	case TYPE_ANY_ADDR:
 	case TYPE_UNICAST:

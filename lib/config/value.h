@@ -37,6 +37,7 @@ enum param_flag {
 	DEFAULTED = 1 << 3, /* optional, and equal to its fallback when left out */
 	SECRET = 1 << 4, /* not printed unless that is asked for */
 	MAY_BE_OFF = 1 << 5, /* a duration for which `off` stands for 0 */
+	MAY_BE_DEFAULT = 1 << 6, /* a prefix for which `default` stands for all addresses */
 };
 
 struct param {

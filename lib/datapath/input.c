@@ -180,8 +180,8 @@ input_frames(struct worker *w, uint16_t iface, struct rte_mbuf **mbufs, unsigned
 	const uint64_t mac = load64((const uint8_t *)ingress + offsetof(struct ingress, mac));
 	struct batch ipv4, ipv6;
 
-	if (unlikely(instance == NULL)) { /* a VLAN that is just being deleted */
-		w->stats.drops[DROP_UNKNOWN_VLAN] += count;
+	if (unlikely(instance == NULL)) { /* shut down, or just being deleted */
+		w->stats.drops[DROP_LINK_DOWN] += count;
 		rte_pktmbuf_free_bulk(mbufs, count);
 		return;
 	}

@@ -26,7 +26,7 @@ iface_add(struct host *h, const struct iface *settings)
 	if (iface == NULL)
 		return NULL;
 	*iface = *settings;
-	iface->up = false;
+	iface->up = iface->carrier = iface->shutdown = false;
 	iface->link_local = link_local_of(&iface->mac);
 	TAILQ_INIT(&iface->addresses);
 	TAILQ_INSERT_TAIL(&h->iface_list, iface, link);
@@ -128,10 +128,16 @@ announce(struct host *h, const struct iface *iface, const struct addr *addr)
 }
 
 void
-iface_set_link(struct host *h, struct iface *iface, bool up)
+iface_set_link(struct host *h, struct iface *iface, bool carrier)
 {
+	bool shutdown = iface->shutdown || h->ifaces[iface->port]->shutdown;
+	bool up = carrier && !shutdown;
 	const struct iface_address *address;
 
+	iface->carrier = carrier;
+	/* Frames go on coming where the driver cannot take the link down, and on a VLAN. */
+	TABLES_WRITE(h->tables->ingress[iface->id].instance,
+		     shutdown ? NULL : tables_instance(h->tables, iface->iid));
 	if (iface->up == up)
 		return;
 	iface->up = up;
@@ -143,6 +149,17 @@ iface_set_link(struct host *h, struct iface *iface, bool up)
 	}
 	neighbor_link_changed(h, iface);
 	route_refresh_all(h);
+}
+
+void
+iface_set_shutdown(struct host *h, struct iface *iface, bool shutdown)
+{
+	struct iface *other;
+
+	iface->shutdown = shutdown;
+	TAILQ_FOREACH(other, &h->iface_list, link)
+		if (other->port == iface->port)
+			iface_set_link(h, other, other->carrier);
 }
 
 bool

@@ -46,7 +46,9 @@ struct iface {
 	uint32_t iid;
 	struct rte_ether_addr mac;
 	bool offloads_checksum;
-	bool up;
+	bool carrier;
+	bool shutdown; /* by the operator */
+	bool up; /* it has a carrier, and neither it nor its port is shut down */
 	struct addr link_local;
 	TAILQ_HEAD(, iface_address) addresses;
 	struct netdev *netdev;
@@ -57,7 +59,8 @@ struct iface *iface_add(struct host *h, const struct iface *settings);
 /* No static route or tunnel may use it any more. */
 void iface_del(struct host *h, struct iface *iface);
 struct iface *iface_find(const struct host *h, const char *name);
-void iface_set_link(struct host *h, struct iface *iface, bool up);
+void iface_set_link(struct host *h, struct iface *iface, bool carrier);
+void iface_set_shutdown(struct host *h, struct iface *iface, bool shutdown);
 
 /* The interface has no address yet, and closes the netdev when it is deleted. */
 void iface_set_netdev(struct host *h, struct iface *iface, struct netdev *netdev);

@@ -253,6 +253,7 @@ announce_status(struct router *r, uint32_t iid)
 
 	review(r, a);
 	status = find(a, iid)->status;
+	status.drained = a->drained;
 	if (refusal != 0 && status.eid_space == NULL)
 		status.eid_space = strerror(refusal);
 	return status;

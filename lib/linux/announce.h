@@ -12,6 +12,7 @@ struct announce_status {
 	const char *eid_space;
 	const char *anycast;
 	unsigned int prefixes;
+	bool drained;
 };
 
 /*

@@ -7,6 +7,7 @@ manage_client = declare_dependency(
             'console/client.c',
             'console/console.c',
             'console/top.c',
+            'socket/cell.c',
             'socket/protocol.c',
             'socket/render.c',
         ),
@@ -28,8 +29,10 @@ manage = declare_dependency(
             'monitor/metrics.c',
             'monitor/telemetry.c',
             'socket/complete.c',
+            'socket/filter.c',
             'socket/listener.c',
             'socket/request.c',
+            'socket/word_help.c',
             'supervisor.c',
         ),
         # Not `commands`, or meson would copy the whole of it into this library.

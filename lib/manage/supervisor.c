@@ -7,6 +7,7 @@
 #include <systemd/sd-daemon.h>
 
 #include "commands/background_task.h"
+#include "commands/change_log.h"
 #include "commands/dispatch.h"
 #include "router/log.h"
 #include "router/router.h"
@@ -15,35 +16,29 @@
 
 static struct background_task reloader, watchdog;
 static volatile sig_atomic_t reload_asked;
+static uid_t reload_sender;
 static uint64_t watchdog_timeout_us;
-
-static void
-log_failure(struct call *call)
-{
-	for (char *rest = call->details, *line; (line = strsep(&rest, "\n")) != NULL;)
-		if (line[0] != '\0')
-			LOG(ERR, "%s", line);
-	LOG(ERR, "%s", call->error.text);
-}
 
 static uint64_t
 reload(struct background_task *task __rte_unused)
 {
+	char name[64], user[2 * sizeof(name)];
 	struct words words;
 	struct call call;
 
 	sd_notify(0, "RELOADING=1");
-	if (dispatch_prepare(&call, &words, "reload") == 0 && dispatch_call(&call) == 0) {
+	change_log_name_user(__atomic_load_n(&reload_sender, __ATOMIC_RELAXED), name, sizeof(name));
+	snprintf(user, sizeof(user), "%s (by SIGHUP)", name);
+	dispatch_prepare(&call, &words, "reload");
+	call.user = user;
+	if (dispatch_and_log(&call) == 0) {
 		char *summary = json_dumps(call.result, 0);
 
 		LOG(NOTICE, "reloaded %s: %s", dispatch_config_path(),
 		    summary != NULL ? summary : "");
 		free(summary);
-	} else {
-		log_failure(&call);
 	}
 	json_decref(call.result);
-	free(call.details);
 	sd_notify(0, "READY=1");
 	return NEVER;
 }
@@ -94,8 +89,9 @@ supervisor_stop(void)
 }
 
 void
-supervisor_reload(void)
+supervisor_reload(uid_t sender)
 {
+	__atomic_store_n(&reload_sender, sender, __ATOMIC_RELAXED);
 	reload_asked = 1;
 	background_wake(&reloader);
 }

@@ -284,7 +284,7 @@ router_add_vlan(struct router *r, struct iface settings, const struct iface *par
 	settings.offloads_checksum = parent->offloads_checksum;
 	iface = settings.id < IFACES_MAX ? iface_add(r->host, &settings) : NULL;
 	if (iface != NULL)
-		iface_set_link(r->host, iface, parent->up);
+		iface_set_link(r->host, iface, parent->carrier);
 	return iface;
 }
 
@@ -316,7 +316,7 @@ router_check_links(struct router *r)
 		bool up = rp != NULL && port_link_up(&rp->port);
 		struct iface *iface;
 
-		if (rp == NULL || up == rp->iface->up)
+		if (rp == NULL || up == rp->iface->carrier)
 			continue;
 		LOG(INFO, "port %s: link is %s", rp->iface->name, up ? "up" : "down");
 		TAILQ_FOREACH(iface, &r->host->iface_list, link)

@@ -4,7 +4,9 @@
  * then run on a router, unless it could reach outside the process. In the end all that was added
  * must be deletable.
  */
+#include "commands/lisp/warnings.h"
 #include "manage/socket/complete.h"
+#include "manage/socket/filter.h"
 #include "manage/socket/render.h"
 #include "test/fuzz/fuzz.h"
 #include "test/support/rig.h"
@@ -34,7 +36,7 @@ static const char *const harmless[] = {
 	"set map-",	"set reg",     "set tunnel", "set hash",     "set miss",  "set xtr-id",
 	"set site-id",	"set probe",   "set path",   "set tcp",	     "set short", "set lisp-sec",
 	"set subscri",	"set publica", "set tempor", "set deploy",   "set loca",  "set echo",
-	"set gleaning", "set use-lsb", "set icmp",   "set neighbor", "set table",
+	"set gleaning", "set use-lsb", "set icmp",   "set neighbor", "set table", "shutdown",
 };
 
 static struct rig rig;
@@ -92,9 +94,10 @@ put_traffic(void)
 static void
 run(struct call *call, bool json)
 {
-	struct render render = {.json = json};
+	struct render render = {.json = json, .wanted = call->args.command->columns};
 	int ret;
 
+	render.detail = render.wanted != NULL && arg(&call->args, "detail")->given;
 	do {
 		ret = call_run(call);
 		if (ret == 0)
@@ -114,14 +117,20 @@ take_line(const char *line, size_t len)
 {
 	struct call call = {.router = rig.router, .config = &rig.config};
 	struct words typed, words;
+	struct filters filters;
+	char text[] = "a line\nand another";
 
 	if (words_split(&typed, line, len, &call.error) != 0 || typed.count == 0)
 		return;
 	words.count = typed.count;
+	words.cut = typed.cut;
 	memcpy(words.word, typed.word, sizeof(words.word));
-	if ((line[0] == ' ' && expand_words(&words, &call.error) != 0) ||
+	if (filters_take(&filters, &words, line[0] == ' ', &call.error) != 0 ||
+	    (line[0] == ' ' && expand_words(&words, &call.error) != 0) ||
 	    command_parse(&words, &call.args, &call.error) != 0)
 		return;
+	filters_apply(&filters, text);
+	args_mistyped(&call.args, &words, &call.error);
 	if (call.args.command->kind != COMMAND_ACTION && !call.args.del)
 		check_round_trip(&call.args);
 	if (stays_inside(&call.args))
@@ -149,6 +158,7 @@ take_back(struct statement *statement)
 	else
 		CHECK_EQ(command->del(rig.router, &call.args, &call.error), 0);
 	config_remove(&rig.config, statement);
+	config_note_change(&rig.config, statement);
 	statement_free(statement);
 	return true;
 }
@@ -191,7 +201,9 @@ fuzz_one(struct reader input)
 		take_line((const char *)line.at, line.left);
 		read_skip(&input, 1);
 	}
+	config_warn(&rig.config, "input", sink);
 	take_back_all(kept);
+	CHECK_EQ(config_hash(&rig.config), rig.config.unsaved);
 	rig_leap(&rig, MINUTE);
 	for (unsigned int port = 0; port < RIG_PORTS; port++)
 		rig_drain(port);
@@ -253,8 +265,20 @@ void
 fuzz_make_seeds(void)
 {
 	static const unsigned int optionals[] = {0, 1, 3, PARAMS_MAX};
+	static const char habits[] =
+		"! a comment\nrole add xtr\nrole del pxtr\n"
+		"route add default via 192.0.2.3\nset path-mtu-age 1h30m\n"
+		"eid-space add 203.0.113.0/255.255.255.0\n"
+		"neighbor add 192.0.2.3 mac 0200.0000.0003 port p0\n"
+		"key add k id 1 algorithm sha1 secret 'a'#b\n"
+		"show routes | include a |exclude other | count\n sh ro | i a\n";
+	uint8_t buffer[SEED_MAX];
+	struct writer seed = writer_of(buffer, sizeof(buffer));
 	const struct command *command;
 
+	write_bytes(&seed, prelude, strlen(prelude));
+	write_bytes(&seed, habits, strlen(habits));
+	fuzz_seed(&seed);
 	for (unsigned int i = 0; (command = command_at(i)) != NULL; i++)
 		for (unsigned int n = 0; n < RTE_DIM(optionals); n++)
 			if (optionals[n] < command_param_count(command) ||

@@ -230,8 +230,9 @@ static const struct command views[] = {
 		"show database",
 		COMMAND_ACTION,
 		"Lists this site's EID-prefixes as it announces them.",
-		{IID_PARAM(0)},
+		{IID_PARAM(0), DETAIL_PARAM},
 		.run = show_database,
+		.columns = "iid prefix rloc | priority weight reachable ttl-s local",
 	},
 	{
 		"show map-servers",

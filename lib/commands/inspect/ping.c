@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* `ping`: one echo request at a time, which goes the way that a forwarded packet would. */
+/*
+ * `ping` and `traceroute`: one echo request at a time, which goes the way that a forwarded packet
+ * would.
+ */
 #include <netinet/icmp6.h>
 #include <netinet/ip_icmp.h>
 #include <stdlib.h>
@@ -12,6 +15,17 @@
 
 #define ICMP_HEADER_LEN 8
 #define DATA_MAX (HOST_MTU_MAX - IPV6_HEADER_LEN - ICMP_HEADER_LEN)
+#define DATA_DEFAULT 56
+#define TIMEOUT "timeout"
+#define TIME_EXCEEDED "time-exceeded"
+
+/* What the two commands differ in. */
+struct schedule {
+	unsigned int requests;
+	unsigned int per_hop;
+	size_t size;
+	uint64_t interval;
+};
 
 struct ping {
 	struct service service;
@@ -24,6 +38,8 @@ struct ping {
 	size_t len;
 	struct fate fate; /* of the last request */
 	unsigned int replies;
+	unsigned int per_hop; /* requests with one TTL; 0 unless it is a traceroute */
+	bool arrived; /* a traceroute's last hop has been found */
 	json_t *rows; /* not yet printed */
 };
 
@@ -31,12 +47,18 @@ static void
 note(struct ping *ping, const char *result, const struct ip_header *ip)
 {
 	double rtt = (double)(router_clock() - ping->sent_at) / MILLISECOND;
+	bool tracing = ping->per_hop != 0;
 
-	json_array_append_new(
-		ping->rows, json_pack("{si so so so ss}", "seq", ping->sequence, "from",
-				      json_addr(ip != NULL ? &ip->src : &(struct addr){0}), "ttl",
-				      ip != NULL ? json_integer(ip->ttl) : json_null(), "rtt-ms",
-				      ip != NULL ? json_real(rtt) : json_null(), "result", result));
+	json_array_append_new(ping->rows,
+			      json_pack("{si so so* so ss}", tracing ? "hop" : "seq",
+					tracing ? ping->ip.ttl : ping->sequence, "from",
+					json_addr(ip != NULL ? &ip->src : &(struct addr){0}), "ttl",
+					tracing	     ? NULL
+					: ip != NULL ? json_integer(ip->ttl)
+						     : json_null(),
+					"rtt-ms", ip != NULL ? json_real(rtt) : json_null(),
+					"result", result));
+	ping->arrived |= strcmp(result, TIMEOUT) != 0 && strcmp(result, TIME_EXCEEDED) != 0;
 	ping->outstanding = false;
 }
 
@@ -48,7 +70,7 @@ error_name(bool ipv6, uint8_t type, uint8_t code)
 		return "too-big";
 	if (type == (ipv6 ? ICMP6_DST_UNREACH : ICMP_DEST_UNREACH))
 		return "unreachable";
-	return type == (ipv6 ? ICMP6_TIME_EXCEEDED : ICMP_TIME_EXCEEDED) ? "time-exceeded" : NULL;
+	return type == (ipv6 ? ICMP6_TIME_EXCEEDED : ICMP_TIME_EXCEEDED) ? TIME_EXCEEDED : NULL;
 }
 
 static bool
@@ -107,6 +129,8 @@ send_request(struct router *r, struct ping *ping, size_t size)
 	write_u16(&body, ++ping->sequence);
 	for (size_t i = 0; i < size; i++)
 		write_u8(&body, i);
+	if (ping->per_hop != 0)
+		ping->ip.ttl = 1 + (ping->sequence - 1) / ping->per_hop;
 	icmp_write(&w, &ping->ip, &body);
 	ping->sent_at = router_clock();
 	ping->outstanding = true;
@@ -149,7 +173,7 @@ end_ping(struct call *call)
 }
 
 static int
-begin_ping(struct call *call)
+begin_ping(struct call *call, unsigned int per_hop)
 {
 	const struct value *source = arg(&call->args, "source");
 	struct ip_header ip = {.dst = arg(&call->args, "address")->addr, .ttl = IP_DEFAULT_TTL};
@@ -169,7 +193,8 @@ begin_ping(struct call *call)
 	ping = malloc(sizeof(*ping));
 	if (ping == NULL)
 		return error_no_memory(&call->error);
-	*ping = (struct ping){.iid = iid, .ip = ip, .id = rte_rand(), .rows = json_array()};
+	*ping = (struct ping){
+		.iid = iid, .ip = ip, .id = rte_rand(), .per_hop = per_hop, .rows = json_array()};
 	service_add(r, &ping->service, &ping_ops);
 	call->state = ping;
 	call->cancel = end_ping;
@@ -191,19 +216,26 @@ explain_silence(const struct ping *ping, struct error *error)
 		error->text, addr_text(&ping->ip.src).s, addr_text(&ping->ip.dst).s, ping->iid);
 }
 
+static bool
+has_more(const struct ping *ping, const struct schedule *schedule)
+{
+	if (ping->per_hop != 0 && ping->arrived && ping->sequence % ping->per_hop == 0)
+		return false;
+	return ping->sequence < schedule->requests;
+}
+
 static int
-run_ping(struct call *call)
+run_schedule(struct call *call, const struct schedule *schedule)
 {
 	const struct args *args = &call->args;
 	struct ping *ping;
 	uint64_t waited;
 	int ret;
 
-	if (call->page == 0 && begin_ping(call) != 0)
+	if (call->page == 0 && begin_ping(call, schedule->per_hop) != 0)
 		return -1;
 	ping = call->state;
-	if (!ping->outstanding && ping->sequence == arg(args, "count")->number &&
-	    json_array_size(ping->rows) == 0) {
+	if (!ping->outstanding && !has_more(ping, schedule) && json_array_size(ping->rows) == 0) {
 		ret = ping->replies > 0 ? 0 : explain_silence(ping, &call->error);
 		end_ping(call);
 		call->result = json_array();
@@ -214,14 +246,33 @@ run_ping(struct call *call)
 	if (ping->outstanding && ping->fate.waits_for != NULL)
 		follow_request(call->router, ping);
 	if (ping->outstanding && waited >= arg(args, "timeout")->number)
-		note(ping, "timeout", NULL);
-	if (!ping->outstanding && ping->sequence < arg(args, "count")->number &&
-	    (ping->sequence == 0 || waited >= arg(args, "interval")->number))
-		send_request(call->router, ping, arg(args, "size")->number);
+		note(ping, TIMEOUT, NULL);
+	if (!ping->outstanding && has_more(ping, schedule) &&
+	    (ping->sequence == 0 || waited >= schedule->interval))
+		send_request(call->router, ping, schedule->size);
 	call->result = ping->rows;
 	ping->rows = json_array();
 	call->more = call->waiting = true;
 	return 0;
+}
+
+static int
+run_ping(struct call *call)
+{
+	const struct args *args = &call->args;
+
+	return run_schedule(call, &(struct schedule){arg(args, "count")->number, 0,
+						     arg(args, "size")->number,
+						     arg(args, "interval")->number});
+}
+
+static int
+run_traceroute(struct call *call)
+{
+	unsigned int per_hop = arg(&call->args, "count")->number;
+
+	return run_schedule(call, &(struct schedule){per_hop * arg(&call->args, "hops")->number,
+						     per_hop, DATA_DEFAULT});
 }
 
 static const struct command commands[] = {
@@ -234,7 +285,7 @@ static const struct command commands[] = {
 			{"address", TYPE_UNICAST, .flags = BARE},
 			{"source", TYPE_UNICAST, .flags = OPTIONAL},
 			{"count", TYPE_NUMBER, DEFAULTED, 1, UINT16_MAX, .fallback = 5},
-			{"size", TYPE_NUMBER, DEFAULTED, 0, DATA_MAX, .fallback = 56},
+			{"size", TYPE_NUMBER, DEFAULTED, 0, DATA_MAX, .fallback = DATA_DEFAULT},
 			{"interval", TYPE_DURATION, DEFAULTED, 10 * MILLISECOND, HOUR,
 			 .fallback = 200 * MILLISECOND},
 			{"timeout", TYPE_DURATION, DEFAULTED, 10 * MILLISECOND, MINUTE,
@@ -242,6 +293,22 @@ static const struct command commands[] = {
 			IID_PARAM(0),
 		},
 		.run = run_ping,
+	},
+	{
+		"traceroute",
+		COMMAND_ACTION,
+		"Lists the routers on the way to an address, by echo requests whose TTL rises, "
+		"`count` for each hop. They take the same way as those of `ping`.",
+		{
+			{"address", TYPE_UNICAST, .flags = BARE},
+			{"source", TYPE_UNICAST, .flags = OPTIONAL},
+			{"count", TYPE_NUMBER, DEFAULTED, 1, 10, .fallback = 1},
+			{"hops", TYPE_NUMBER, DEFAULTED, 1, UINT8_MAX - 1, .fallback = 30},
+			{"timeout", TYPE_DURATION, DEFAULTED, 10 * MILLISECOND, MINUTE,
+			 .fallback = 2 * SECOND},
+			IID_PARAM(0),
+		},
+		.run = run_traceroute,
 	},
 };
 REGISTER_COMMANDS(commands, RANK_ACTIONS)

@@ -108,12 +108,14 @@ static const struct command commands[] = {
 		COMMAND_ACTION,
 		"Forwards again after `stop`. A new router forwards without it.",
 		.run = start,
+		.changes = true,
 	},
 	{
 		"stop",
 		COMMAND_ACTION,
 		"Drops all that the ports receive, ARP and control messages too, until `start`.",
 		.run = stop,
+		.changes = true,
 	},
 };
 REGISTER_COMMANDS(commands, RANK_ACTIONS)

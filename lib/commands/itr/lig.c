@@ -37,8 +37,9 @@ static const struct command commands[] = {
 		"lig",
 		COMMAND_ACTION,
 		"Asks a Map-Resolver, and prints the mapping, who answered and the round trip. It caches nothing.",
-		{{"eid", TYPE_EID, .flags = BARE}, IID_PARAM(0)},
+		{{"eid", TYPE_EID, .flags = BARE}, IID_PARAM(0), DETAIL_PARAM},
 		.run = run_lig,
+		.columns = ANSWER_COLUMNS,
 	},
 };
 REGISTER_COMMANDS(commands, RANK_ACTIONS)

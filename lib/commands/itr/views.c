@@ -201,8 +201,9 @@ static const struct command commands[] = {
 		"show map-cache",
 		COMMAND_ACTION,
 		"Lists the mappings of one instance, or of all. With an EID, its longest match.",
-		{{"eid", TYPE_EID, .flags = BARE | OPTIONAL}, IID_PARAM(0)},
+		{{"eid", TYPE_EID, .flags = BARE | OPTIONAL}, IID_PARAM(0), DETAIL_PARAM},
 		.run = show_map_cache,
+		.columns = "iid prefix action rloc state | origin priority weight expires-s",
 	},
 	{
 		"show map-cache summary",
@@ -215,7 +216,9 @@ static const struct command commands[] = {
 		"show rlocs",
 		COMMAND_ACTION,
 		"Lists the remote RLOCs in use, with each one's round trip, MTU, traffic and next hops.",
+		{DETAIL_PARAM},
 		.run = show_rlocs,
+		.columns = "rloc state | via port rtt-us mtu packets",
 	},
 	{
 		"show resolvers",
@@ -229,6 +232,7 @@ static const struct command commands[] = {
 		"Forgets the learned mappings within a prefix, of one instance, or of all.",
 		{{"prefix", TYPE_EID, BARE | OPTIONAL, .placeholder = "PREFIX"}, IID_PARAM(0)},
 		.run = clear_map_cache,
+		.changes = true,
 	},
 };
 REGISTER_COMMANDS(commands, RANK_ACTIONS)

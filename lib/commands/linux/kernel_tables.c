@@ -81,11 +81,11 @@ show_announcements(struct call *call)
 		struct announce_status status = announce_status(call->router, iid);
 
 		json_array_append_new(call->result,
-				      json_pack("{sI si sb ss? si}", "table",
+				      json_pack("{sI si sb ss? si sb}", "table",
 						(json_int_t)arg(&table.args, "table")->number,
 						"iid", iid, "announced", status.eid_space == NULL,
 						"obstacle", status.eid_space, "prefixes",
-						status.prefixes));
+						status.prefixes, "drained", status.drained));
 	}
 	return 0;
 }
@@ -162,12 +162,14 @@ static const struct command actions[] = {
 		COMMAND_ACTION,
 		"Withdraws all that is announced, and goes on forwarding what still comes.",
 		.run = drain,
+		.changes = true,
 	},
 	{
 		"undrain",
 		COMMAND_ACTION,
 		"Announces again after `drain`.",
 		.run = undrain,
+		.changes = true,
 	},
 };
 REGISTER_COMMANDS(actions, RANK_ACTIONS)

@@ -2,6 +2,7 @@
 /* Shared secrets. */
 #include "commands/lisp/keys.h"
 
+#include <ctype.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -17,7 +18,7 @@ struct deleted_key {
 	struct key key;
 };
 
-static SLIST_HEAD(, deleted_key) deleted_keys;
+static SLIST_HEAD(deleted_keys, deleted_key) deleted_keys, shelved_keys;
 static bool keeping;
 
 /* In the order of enum lisp_algorithm. */
@@ -90,6 +91,19 @@ read_secret(const char *path, struct key *key, struct error *error)
 	return ret;
 }
 
+/* Such a secret is used as it is. A binary one may have any byte, so only text is doubted. */
+static bool
+has_stray_text(const struct key *key)
+{
+	uint8_t first = key->secret[0], last = key->secret[key->len - 1];
+
+	for (size_t i = 0; i < key->len; i++)
+		if (!isprint(key->secret[i]) && !isspace(key->secret[i]))
+			return false;
+	return isspace(first) || isspace(last) || memchr(key->secret, '\n', key->len) != NULL ||
+	       (first == last && (first == '"' || first == '\''));
+}
+
 static int
 key_check_files(const struct args *args, struct error *error)
 {
@@ -97,6 +111,11 @@ key_check_files(const struct args *args, struct error *error)
 	struct key key = {0};
 	int ret = path->given ? read_secret(path->text, &key, error) : 0;
 
+	if (ret == 0 && key.len > 0 && has_stray_text(&key)) {
+		error_set(error, "%s has blanks, quotes or more lines, which count as the secret's",
+			  path->text);
+		ret = FILE_DOUBTFUL;
+	}
 	explicit_bzero(&key, sizeof(key));
 	return ret;
 }
@@ -107,18 +126,43 @@ keys_keep_deleted(void)
 	keeping = true;
 }
 
-void
-keys_forget_deleted(void)
+static void
+forget(struct deleted_keys *list)
 {
 	struct deleted_key *deleted;
 
-	keeping = false;
-	while ((deleted = SLIST_FIRST(&deleted_keys)) != NULL) {
-		SLIST_REMOVE_HEAD(&deleted_keys, link);
+	while ((deleted = SLIST_FIRST(list)) != NULL) {
+		SLIST_REMOVE_HEAD(list, link);
 		statement_free(deleted->statement);
 		explicit_bzero(deleted, sizeof(*deleted));
 		free(deleted);
 	}
+}
+
+void
+keys_forget_deleted(void)
+{
+	keeping = false;
+	forget(&deleted_keys);
+}
+
+void
+keys_shelve_deleted(void)
+{
+	RTE_SWAP(deleted_keys, shelved_keys);
+	keys_forget_deleted();
+}
+
+void
+keys_unshelve(void)
+{
+	RTE_SWAP(deleted_keys, shelved_keys);
+}
+
+void
+keys_forget_shelved(void)
+{
+	forget(&shelved_keys);
 }
 
 /* For lack of memory it is not kept, and then its file is read again. */

@@ -1,12 +1,47 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Roles, local RLOCs and sockets, and whose packets a tunnel router takes. */
+#include "commands/lisp/roles.h"
+
 #include "commands/lisp/params.h"
 #include "commands/network/interfaces.h"
 #include "router/listen.h"
 
-/* In the order of the bits of enum role. */
-static const char *const role_names[] = {"itr", "etr",	      "pitr",	      "petr",
-					 "rtr", "map-server", "map-resolver", NULL};
+/* In the order of the bits of enum role, and then of the shorthands. */
+static const char *const role_names[] = {"itr",	       "etr",	       "pitr", "petr", "rtr",
+					 "map-server", "map-resolver", "xtr",  "pxtr", NULL};
+static const enum role shorthands[][PARTS_MAX] = {{ROLE_ITR, ROLE_ETR}, {ROLE_PITR, ROLE_PETR}};
+
+unsigned int
+config_roles(const struct config *config)
+{
+	struct statement_walk role;
+	unsigned int roles = 0;
+
+	STATEMENT_FOREACH(role, config, command_named("role"), NULL)
+		roles |= 1U << role.args.values[0].number;
+	return roles;
+}
+
+const char *
+role_name(unsigned int roles)
+{
+	return role_names[rte_bsf32(roles)];
+}
+
+static unsigned int
+role_expand(const struct args *args, struct args parts[PARTS_MAX])
+{
+	const size_t first = RTE_DIM(role_names) - 1 - RTE_DIM(shorthands);
+
+	if (args->values[0].number < first)
+		return 0;
+	for (unsigned int i = 0; i < PARTS_MAX; i++) {
+		parts[i] = *args;
+		parts[i].values[0].number =
+			rte_bsf32(shorthands[args->values[0].number - first][i]);
+	}
+	return PARTS_MAX;
+}
 
 static int
 role_add(struct router *r, const struct args *args, struct error *error)
@@ -147,8 +182,10 @@ static const struct command commands[] = {
 	{
 		"role",
 		COMMAND_OBJECT,
-		"Takes on a LISP role. Any of them can be combined.",
+		"Takes on a LISP role. Any of them can be combined. `xtr` is short for `itr` and "
+		"`etr`, and `pxtr` for `pitr` and `petr`.",
 		{{"role", TYPE_CHOICE, BARE | KEY, .choices = role_names}},
+		.expand = role_expand,
 		.add = role_add,
 		.del = role_del,
 	},

@@ -3,6 +3,8 @@
 #include <net/if.h>
 #include <strings.h>
 
+#include <rte_ethdev.h>
+
 #include "commands/network/interfaces.h"
 #include "config/unparsed.h"
 #include "table/tables.h"
@@ -179,10 +181,41 @@ check_names(const struct config *config, const struct args *args, struct error *
 	return 0;
 }
 
+/* Those of DPDK's other buses, such as dpni.1, look the same, but EAL has probed them. */
+static bool
+names_linux_interface(const char *name)
+{
+	static const char *const virtual_devices[] = {"net_", "eth_", "virtio_user"};
+	uint16_t id;
+
+	for (size_t i = 0; i < RTE_DIM(virtual_devices); i++)
+		if (strncmp(name, virtual_devices[i], strlen(virtual_devices[i])) == 0)
+			return false;
+	if (name[0] == '\0' || strlen(name) >= IFNAMSIZ || strpbrk(name, ":=/") != NULL)
+		return false;
+	return rte_eth_dev_count_total() == 0 || rte_eth_dev_get_port_by_name(name, &id) != 0;
+}
+
+struct value_text
+port_devargs(const struct args *port)
+{
+	const char *device = arg(port, "device")->text;
+	int len = (int)port_device_name_len(device);
+	struct value_text text;
+
+	snprintf(text.s, sizeof(text.s), "%.*s", len, device);
+	if (names_linux_interface(text.s))
+		snprintf(text.s, sizeof(text.s), "net_af_%s_%.*s,iface=%s",
+			 arg(port, "shared")->given ? "xdp" : "packet", len, device, device);
+	else
+		snprintf(text.s, sizeof(text.s), "%s", device);
+	return text;
+}
+
 static bool
 is_af_xdp(const struct args *port)
 {
-	return strncmp(arg(port, "device")->text, "net_af_xdp", strlen("net_af_xdp")) == 0;
+	return strncmp(port_devargs(port).s, "net_af_xdp", strlen("net_af_xdp")) == 0;
 }
 
 static int
@@ -202,6 +235,7 @@ int
 port_check(const struct config *config, const struct args *args, struct error *error)
 {
 	const char *device = arg(args, "device")->text;
+	const struct value_text devargs = port_devargs(args);
 	size_t len = port_device_name_len(device);
 	struct statement_walk other;
 
@@ -214,12 +248,12 @@ port_check(const struct config *config, const struct args *args, struct error *e
 		return error_set(error, "`shared` is for a net_af_xdp device, with no `mac` and no "
 					"`linux`: the kernel keeps the NIC");
 	STATEMENT_FOREACH_EARLIER(other, config, args, NULL) {
-		const char *taken = arg(&other.args, "device")->text;
+		const struct value_text taken = port_devargs(&other.args);
 
-		if (port_same_device(taken, device))
+		if (port_same_device(taken.s, devargs.s))
 			return error_set(error, "device %.*s is already port %s", (int)len, device,
 					 arg(&other.args, "name")->text);
-		if (port_same_interface(taken, device))
+		if (port_same_interface(taken.s, devargs.s))
 			return error_set(error, "port %s already has that `iface`",
 					 arg(&other.args, "name")->text);
 	}
@@ -231,7 +265,7 @@ static int
 check_member(const struct config *config, const struct args *bond, const char *name,
 	     struct error *error)
 {
-	static const char *const users[] = {"vlan", "address", "neighbor", "route"};
+	static const char *const users[] = {"vlan", "address", "neighbor", "route", "shutdown"};
 	const char *other = bond_of(config, name, bond->line);
 	struct statement_walk user;
 	struct args port;

@@ -71,9 +71,10 @@ port_add(struct router *r, const struct args *args, struct error *error)
 {
 	struct port_config config = config_of(args);
 	struct iface settings = settings_of(args);
+	struct value_text devargs = port_devargs(args);
 
 	settings.mtu = arg(args, "mtu")->number;
-	config.devargs = arg(args, "device")->text;
+	config.devargs = devargs.s;
 	config.shared = arg(args, "shared")->given;
 	if (router_add_port(r, &settings, &config, error) != 0)
 		return failed(args, error);
@@ -163,7 +164,8 @@ static const struct command commands[] = {
 	{
 		"port",
 		COMMAND_OBJECT,
-		"Opens a DPDK device: a PCI address, or a virtual device with its options. It has a "
+		"Opens a DPDK device: a PCI address, a Linux interface's name, or a virtual "
+		"device with its options. It has a "
 		"queue for each worker if the device allows, unless `queues` says how many. `linux` "
 		"gives it a tap in the kernel. A `shared` af_xdp port takes only LISP and EID "
 		"traffic, and leaves the rest to the kernel.",

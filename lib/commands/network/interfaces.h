@@ -16,6 +16,9 @@ struct iface *interface_open(const struct router *r, const char *name, struct er
 /* Fails for the broadcast address of a subnet in instance 0. */
 int check_no_broadcast(const struct config *config, const struct addr *rloc, struct error *error);
 
+/* A `port`'s device as DPDK takes it: a Linux interface's name becomes a virtual device on it. */
+struct value_text port_devargs(const struct args *port);
+
 /* The checks of `port`, `bond` and `vlan`. */
 int port_check(const struct config *config, const struct args *args, struct error *error);
 int bond_check(const struct config *config, const struct args *args, struct error *error);

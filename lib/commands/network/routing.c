@@ -315,9 +315,10 @@ static const struct command commands[] = {
 		"route",
 		COMMAND_OBJECT,
 		"Adds a static route, through a gateway or into a blackhole. Repeat it with other "
-		"gateways for ECMP. With `port`, the gateway need not be in a subnet of that port.",
+		"gateways for ECMP. With `port`, the gateway need not be in a subnet of that port. "
+		"The prefix `default` is ::/0 with an IPv6 gateway, and else 0.0.0.0/0.",
 		{
-			{"prefix", TYPE_PREFIX, .flags = BARE | KEY},
+			{"prefix", TYPE_PREFIX, .flags = BARE | KEY | MAY_BE_DEFAULT},
 			{"via", TYPE_ADDR, .flags = KEY | OPTIONAL},
 			{"port", TYPE_NAME, .flags = KEY | OPTIONAL},
 			{"blackhole", TYPE_FLAG, .flags = OPTIONAL},

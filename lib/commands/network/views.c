@@ -18,6 +18,12 @@ addresses_of(const struct iface *iface)
 	return addresses;
 }
 
+static const char *
+link_state(const struct iface *iface)
+{
+	return iface->shutdown ? "shutdown" : iface->up ? "up" : "down";
+}
+
 static json_t *
 port_row(const struct router_port *rp)
 {
@@ -34,7 +40,7 @@ port_row(const struct router_port *rp)
 	rte_eth_stats_get(rp->port.id, &stats);
 
 	return json_pack("{ss ss ss so si si si si so sI sI sI ss? so}", "name", iface->name,
-			 "link", iface->up ? "up" : "down", "driver", rp->port.driver, "mac",
+			 "link", link_state(iface), "driver", rp->port.driver, "mac",
 			 json_mac(&iface->mac), "mtu", iface->mtu, "iid", iface->iid, "rx-queues",
 			 rp->port.rx_queues, "tx-queues", rp->port.tx_queues, "offloads", offloads,
 			 "received", (json_int_t)stats.ipackets, "sent", (json_int_t)stats.opackets,
@@ -69,7 +75,7 @@ show_vlans(struct call *call)
 			continue;
 		json_array_append_new(call->result,
 				      json_pack("{ss ss ss si si ss? so}", "name", vlan->name,
-						"link", vlan->up ? "up" : "down", "port",
+						"link", link_state(vlan), "port",
 						r->ports[vlan->port]->iface->name, "id", vlan->vlan,
 						"iid", vlan->iid, "linux", port_tap_name(vlan),
 						"addresses", addresses_of(vlan)));
@@ -176,7 +182,23 @@ visit_route(struct call *call, struct prefix_node *node)
 static int
 show_routes(struct call *call)
 {
-	return view_page(call, &call->router->host->routes, NULL, visit_route);
+	const struct prefix_tree *routes = &call->router->host->routes;
+	struct prefix wanted = arg_prefix(&call->args, "address");
+	bool settled = false;
+
+	if (!arg(&call->args, "address")->given)
+		return view_page(call, routes, NULL, visit_route);
+	call->result = json_array();
+	for (struct prefix_node *node = prefix_tree_match(routes, &wanted);
+	     node != NULL && !settled; node = prefix_tree_cover(node)) {
+		size_t index;
+		json_t *row;
+
+		visit_route(call, node);
+		json_array_foreach(call->result, index, row)
+			settled |= json_is_true(json_object_get(row, "active"));
+	}
+	return 0;
 }
 
 static json_t *
@@ -216,7 +238,9 @@ static const struct command commands[] = {
 		"show ports",
 		COMMAND_ACTION,
 		"Lists the ports, with their links, queues, offloads and the drivers' counters.",
+		{DETAIL_PARAM},
 		.run = show_ports,
+		.columns = "name link addresses | driver mtu received sent missed iid",
 	},
 	{
 		"show vlans",
@@ -234,9 +258,15 @@ static const struct command commands[] = {
 		"show routes",
 		COMMAND_ACTION,
 		"Lists the routes of one instance, or of all. One that is not active is outranked, "
-		"or its links are down.",
-		{IID_PARAM(0)},
+		"or its links are down. With an address, its longest matches down to one that is active.",
+		{
+			{"address", TYPE_EID, BARE | OPTIONAL | MAY_BE_DEFAULT,
+			 .placeholder = "ADDR"},
+			IID_PARAM(0),
+			DETAIL_PARAM,
+		},
 		.run = show_routes,
+		.columns = "iid prefix active via | port type state",
 	},
 	{
 		"show neighbors",

@@ -258,15 +258,18 @@ static const struct command views[] = {
 		"show sites",
 		COMMAND_ACTION,
 		"Lists a Map-Server's sites, with each one's last accepted and last refused registration.",
-		{{"name", TYPE_NAME, .flags = BARE | OPTIONAL}},
+		{{"name", TYPE_NAME, .flags = BARE | OPTIONAL}, DETAIL_PARAM},
 		.run = show_sites,
+		.columns =
+			"name prefixes reason | accepted refused accepted-s refused-s accepted-from refused-from",
 	},
 	{
 		"show registrations",
 		COMMAND_ACTION,
 		"Lists what each ETR has registered: within a prefix, in one instance, or all.",
-		{{"prefix", TYPE_PREFIX, .flags = BARE | OPTIONAL}, IID_PARAM(0)},
+		{{"prefix", TYPE_PREFIX, .flags = BARE | OPTIONAL}, IID_PARAM(0), DETAIL_PARAM},
 		.run = show_registrations,
+		.columns = "site iid prefix rloc | from expires-s priority weight",
 	},
 };
 REGISTER_COMMANDS(views, RANK_ACTIONS)

@@ -193,8 +193,9 @@ static const struct command views[] = {
 		"show subscriptions",
 		COMMAND_ACTION,
 		"Lists the subscriptions that a Map-Server holds. A subscriber has `show publications`.",
-		{IID_PARAM(0)},
+		{IID_PARAM(0), DETAIL_PARAM},
 		.run = show_subscriptions,
+		.columns = "iid prefix xtr-id | rloc kind publications unacknowledged",
 	},
 };
 REGISTER_COMMANDS(views, RANK_ACTIONS)

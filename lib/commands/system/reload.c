@@ -1,126 +1,131 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/*
- * `reload`. The caller's thread reads and checks the file and finds the difference. The control
- * lcore then takes the steps in slices, and takes them back if one fails.
- */
+/* `reload`, and the two ways to end one: `confirm` and `rollback`. */
+#include "commands/system/reload.h"
+
 #include <stdlib.h>
 
+#include "commands/background_task.h"
 #include "commands/dispatch.h"
-#include "commands/json_text.h"
 #include "commands/lisp/keys.h"
-#include "config/difference.h"
+#include "commands/lisp/warnings.h"
+#include "commands/system/transition.h"
+#include "config/checks.h"
+#include "router/log.h"
 #include "router/router.h"
 
-#define SLICE_TIME (200 * MICROSECOND)
+/* Blocking commands run one at a time, and only they change this. */
+static struct {
+	bool known;
+	struct config config; /* before the last reload */
+	uint64_t deadline;
+	struct background_task timer;
+} previous;
 
-struct reload {
-	struct config *config;
-	struct difference difference;
-	size_t taken;
-	bool failed;
-	bool partial; /* a step could not be taken back */
-	struct error error;
-};
-
-static bool
-can_revoke(const struct statement *statement)
+uint64_t
+reload_deadline(void)
 {
-	const struct command *command = command_at(statement->bytes[0]);
-
-	return command->set != NULL || command->del != NULL;
-}
-
-static int
-revoke_args(struct router *r, const struct args *args, struct error *error)
-{
-	if (args->command->set != NULL)
-		args->command->set(r, args->command->params[0].fallback);
-	else if (args->command->del != NULL)
-		return args->command->del(r, args, error);
-	else
-		return error_set(error, "only a restart takes it back");
-	return 0;
-}
-
-/* On success the step is reversed, so that taking it again takes it back. */
-static int
-take_step(struct router *r, struct config *config, struct step *step, struct error *error)
-{
-	struct statement *added = step->added, *removed = step->removed;
-	char line[TEXT_LINE_MAX];
-	struct args args;
-
-	statement_read(added != NULL ? added : removed, &args);
-	if ((added != NULL ? args_apply : revoke_args)(r, &args, error) != 0) {
-		if (added != NULL)
-			return error_set(error, "%s:%u: %s", dispatch_config_path(), added->line,
-					 error->text);
-		args_format(&args, line);
-		return error_set(error, "cannot delete `%s`: %s", line, error->text);
-	}
-	if (removed != NULL)
-		config_remove(config, removed);
-	if (added != NULL)
-		config_insert(config, added);
-	step->added = removed;
-	step->removed = added;
-	return 0;
-}
-
-static bool
-is_over(const struct reload *reload)
-{
-	return reload->taken == (reload->failed ? 0 : reload->difference.count);
+	return __atomic_load_n(&previous.deadline, __ATOMIC_RELAXED);
 }
 
 static void
-take_slice(struct router *r, void *arg)
+set_deadline(uint64_t deadline)
 {
-	struct reload *reload = arg;
-	struct step *steps = reload->difference.steps;
-	uint64_t end = router_clock() + SLICE_TIME;
-	struct error error;
-
-	while (!is_over(reload) && (router_clock() < end || steps[reload->taken].joined)) {
-		if (!reload->failed) {
-			reload->failed =
-				take_step(r, reload->config, &steps[reload->taken], &reload->error);
-			reload->taken += !reload->failed;
-		} else if (take_step(r, reload->config, &steps[--reload->taken], &error) != 0) {
-			/* The steps before an object's may rely on it, so it ends here. */
-			if (steps[reload->taken].added != NULL ||
-			    can_revoke(steps[reload->taken].removed))
-				reload->taken = 0;
-			reload->partial = true;
-			error_set(&reload->error, "%s; and going back: %s", reload->error.text,
-				  error.text);
-		}
-	}
+	__atomic_store_n(&previous.deadline, deadline, __ATOMIC_RELAXED);
+	background_wake(&previous.timer);
 }
 
-/* Counts the steps, and drops those that only a restart can take. */
-static json_t *
-summarize(struct difference *difference)
+static void
+forget_previous(void)
 {
-	json_int_t added = 0, deleted = 0;
-	json_t *restart = json_array();
-	size_t kept = 0;
+	config_clear(&previous.config);
+	previous.known = false;
+	keys_forget_shelved();
+}
 
-	for (size_t i = 0; i < difference->count; i++) {
-		const struct step step = difference->steps[i];
+/* Gives a command a stream for its call's details. */
+static int
+with_details(struct call *call, int (*run)(struct call *call, FILE *details))
+{
+	size_t len;
+	FILE *details = open_memstream(&call->details, &len);
+	int ret;
 
-		if (step.added == NULL && !can_revoke(step.removed)) {
-			json_array_append_new(
-				restart, json_string(command_at(step.removed->bytes[0])->words));
-			continue;
-		}
-		added += step.added != NULL;
-		deleted += step.removed != NULL;
-		difference->steps[kept++] = step;
+	if (details == NULL)
+		return error_no_memory(&call->error);
+	ret = run(call, details);
+	fclose(details);
+	if (len == 0) {
+		free(call->details);
+		call->details = NULL;
 	}
-	difference->count = kept;
-	return json_pack("{sI sI so}", "added", added, "deleted", deleted, "needs-restart",
-			 restart);
+	return ret;
+}
+
+static int
+go_back(struct call *call, FILE *details)
+{
+	struct transition t = {call, &previous.config};
+	int ret;
+
+	if (!previous.known)
+		return error_set(&call->error, "there is no reload to take back");
+	if (transition_plan(&t) != 0)
+		return -1;
+	keys_keep_deleted();
+	keys_unshelve();
+	ret = transition_take(&t, details);
+	keys_shelve_deleted();
+	transition_end(&t);
+	if (ret == 0 || t.partial) {
+		forget_previous();
+		set_deadline(0);
+	}
+	if (ret == 0 && config_is_unsaved(call->config))
+		fprintf(details,
+			"warning: %s is as it was, and a restart loads it: `save` rewrites it\n",
+			dispatch_config_path());
+	return ret;
+}
+
+static int
+rollback(struct call *call)
+{
+	return with_details(call, go_back);
+}
+
+/* A `confirm` may have come first. */
+static int
+rollback_if_due(struct call *call)
+{
+	if (previous.deadline == 0 || router_clock() < previous.deadline)
+		return 0;
+	LOG(WARNING, "the reload was not confirmed, and is undone");
+	set_deadline(0);
+	return rollback(call);
+}
+
+static uint64_t
+await_deadline(struct background_task *task __rte_unused)
+{
+	static const struct command expiry = {"rollback", COMMAND_ACTION, .run = rollback_if_due,
+					      .blocking = true};
+	struct call call = {.user = "timer", .args.command = &expiry};
+	uint64_t deadline = reload_deadline(), now = router_clock();
+
+	if (deadline == 0 || now < deadline)
+		return deadline == 0 ? NEVER : deadline - now;
+	dispatch_and_log(&call);
+	json_decref(call.result);
+	return NEVER;
+}
+
+static int
+confirm(struct call *call)
+{
+	if (previous.deadline == 0)
+		return error_set(&call->error, "no reload waits to be confirmed");
+	set_deadline(0);
+	return 0;
 }
 
 static int
@@ -130,84 +135,116 @@ refuse_file(struct call *call, unsigned int count)
 			 dispatch_config_path(), count, count == 1 ? "" : "s");
 }
 
-/* Only those of new statements: what is in force has read its files already. */
+/* That is how a file looks when a full disk or an interrupted copy has cut it off. */
 static int
-check_files(struct call *call, const struct difference *difference)
+refuse_wipe(struct call *call, const struct config *wanted)
 {
-	unsigned int count = 0;
-	size_t len;
-	FILE *errors = open_memstream(&call->details, &len);
+	static const char *const vital[][2] = {
+		{"port", "port"}, {"listen", "listener"}, {"role", "role"}};
+	struct args found;
 
-	if (errors == NULL)
-		return error_no_memory(&call->error);
-	for (size_t i = 0; i < difference->count; i++)
-		if (difference->steps[i].added != NULL)
-			count += statement_lacks_files(difference->steps[i].added,
-						       dispatch_config_path(), false, errors);
-	fclose(errors);
-	if (count > 0)
-		return refuse_file(call, count);
-	free(call->details);
-	call->details = NULL;
+	for (size_t i = 0; i < RTE_DIM(vital); i++)
+		if (config_find(call->config, vital[i][0], NULL, &found) &&
+		    !config_find(wanted, vital[i][0], NULL, &found))
+			return error_set(
+				&call->error,
+				"%s would remove every %s, so nothing was changed: if it is not cut off, give `force`",
+				dispatch_config_path(), vital[i][1]);
 	return 0;
 }
 
+/* Only those of new statements: what is in force has read its files already. */
 static int
-apply_difference(struct call *call, struct config *wanted)
+check_files(const struct transition *t, FILE *details)
 {
-	struct reload reload = {call->config};
+	unsigned int count = 0;
+
+	for (size_t i = 0; i < t->difference.count; i++)
+		if (t->difference.steps[i].added != NULL)
+			count += statement_lacks_files(t->difference.steps[i].added, t->path, false,
+						       details);
+	return count > 0 ? refuse_file(t->call, count) : 0;
+}
+
+/* A reload that changes nothing leaves the way back from the one before. */
+static void
+remember(struct transition *t, FILE *details)
+{
+	const struct value *patience = arg(&t->call->args, "confirm");
+
+	config_set_unsaved(t->call->config, t->left_in_force);
+	if (t->difference.count == 0 && !patience->given)
+		return;
+	forget_previous();
+	keys_shelve_deleted();
+	RTE_SWAP(previous.config, *t->wanted);
+	previous.known = true;
+	if (!patience->given)
+		return;
+	set_deadline(router_clock() + patience->number);
+	fprintf(details, "This reload is undone in %s, unless you `confirm` it.\n",
+		duration_text(patience->number).s);
+}
+
+static int
+take_file(struct call *call, struct config *wanted, FILE *details)
+{
+	struct transition t = {call, wanted, dispatch_config_path()};
+	unsigned int count = config_load(wanted, t.path, details);
+	bool dry = arg(&call->args, "check")->given;
 	int ret;
 
-	if (difference_find(&reload.difference, call->config, wanted) != 0)
-		return error_no_memory(&call->error);
-	call->result = summarize(&reload.difference);
-	ret = check_files(call, &reload.difference);
+	if (count > 0)
+		return refuse_file(call, count);
+	if (!arg(&call->args, "force")->given && refuse_wipe(call, wanted) != 0)
+		return -1;
+	config_warn(wanted, t.path, details);
+	if (transition_plan(&t) != 0)
+		return -1;
 	keys_keep_deleted();
-	while (ret == 0 && !is_over(&reload))
-		dispatch_do_within(take_slice, &reload);
+	ret = check_files(&t, details);
+	if (ret == 0 && dry)
+		call->result = transition_list(&t, SIZE_MAX);
+	else if (ret == 0)
+		ret = transition_take(&t, details);
+	transition_end(&t);
+	if (ret == 0 && !dry)
+		remember(&t, details);
 	keys_forget_deleted();
+	return ret;
+}
 
-	/* Whichever way a step was last taken, this is the statement that is not in force. */
-	for (size_t i = 0; i < reload.difference.count; i++)
-		if (reload.difference.steps[i].added != NULL)
-			statement_free(reload.difference.steps[i].added);
-	free(reload.difference.steps);
-	if (!reload.failed)
-		return ret;
-	if (asprintf(&call->details, "%s\n", text_defuse(reload.error.text)) < 0)
-		call->details = NULL;
-	return error_set(&call->error, "the reload failed%s",
-			 reload.partial ? " half way: `show running-config` has what is in force"
-					: ", and was taken back");
+static int
+read_file(struct call *call, FILE *details)
+{
+	struct config wanted = {0};
+	int ret = take_file(call, &wanted, details);
+
+	config_clear(&wanted);
+	return ret;
 }
 
 static int
 reload(struct call *call)
 {
-	const char *path = dispatch_config_path();
-	struct config wanted = {0};
-	unsigned int count;
-	size_t len;
-	FILE *errors;
-	int ret;
-
-	if (strcmp(path, "-") == 0)
+	if (strcmp(dispatch_config_path(), "-") == 0)
 		return error_set(&call->error,
 				 "the configuration came from stdin: that needs a restart");
-	errors = open_memstream(&call->details, &len);
-	if (errors == NULL)
-		return error_no_memory(&call->error);
-	count = config_load(&wanted, path, errors);
-	fclose(errors);
-	if (count > 0) {
-		ret = refuse_file(call, count);
-	} else {
-		free(call->details);
-		call->details = NULL;
-		ret = apply_difference(call, &wanted);
-	}
-	config_clear(&wanted);
-	return ret;
+	if (previous.deadline != 0 && !arg(&call->args, "check")->given)
+		return error_set(
+			&call->error,
+			"the last reload is not settled: `confirm` or `rollback` it first");
+	if (arg(&call->args, "confirm")->given && !previous.timer.running &&
+	    background_start(&previous.timer, "pxtr-confirm", await_deadline) != 0)
+		return error_set(&call->error, "cannot start a thread");
+	return with_details(call, read_file);
+}
+
+void
+reload_end(void)
+{
+	background_stop(&previous.timer);
+	forget_previous();
 }
 
 static const struct command commands[] = {
@@ -215,8 +252,30 @@ static const struct command commands[] = {
 		"reload",
 		COMMAND_ACTION,
 		"Checks the configuration file, and applies how it differs from the running one. "
-		"Learned mappings stay. If anything fails, nothing changes.",
+		"Learned mappings stay. If anything fails, nothing changes. `check` only prints the "
+		"difference. With `confirm`, it is undone after that time unless it is confirmed. "
+		"Only `force` lets it remove every port, listener or role.",
+		{
+			{"check", TYPE_FLAG, .flags = OPTIONAL},
+			{"confirm", TYPE_DURATION, OPTIONAL, 100 * MILLISECOND, 24 * HOUR},
+			{"force", TYPE_FLAG, .flags = OPTIONAL},
+		},
 		.run = reload,
+		.blocking = true,
+	},
+	{
+		"confirm",
+		COMMAND_ACTION,
+		"Keeps what `reload confirm` applied.",
+		.run = confirm,
+		.blocking = true,
+		.changes = true,
+	},
+	{
+		"rollback",
+		COMMAND_ACTION,
+		"Goes back to the configuration before the last reload. The file stays as it is.",
+		.run = rollback,
 		.blocking = true,
 	},
 };

@@ -96,6 +96,7 @@ static const struct command commands[] = {
 			{"level", TYPE_CHOICE, BARE, .choices = log_levels},
 		},
 		.run = set_log,
+		.changes = true,
 	},
 };
 REGISTER_COMMANDS(commands, RANK_SETTINGS)

@@ -83,13 +83,14 @@ visit_info(struct call *call, const struct router_port *rp)
 	rte_eth_link_get_nowait(id, &link);
 	json_array_append_new(
 		call->result,
-		json_pack("{si ss so ss si so ss ss si si si sb}", "port", id, "name",
+		json_pack("{si ss so ss si so ss ss si si si sb sb}", "port", id, "name",
 			  rp->iface->name, "device", json_text(device), "driver", rp->port.driver,
 			  "node", rp->port.socket, "mac", json_mac(&rp->iface->mac), "link",
 			  rp->iface->up ? "up" : "down", "speed",
 			  rte_eth_link_speed_to_str(link.link_speed), "mtu", rp->iface->mtu,
 			  "rx-queues", rp->port.rx_queues, "tx-queues", rp->port.tx_queues,
-			  "promiscuous", rte_eth_promiscuous_get(id) == 1));
+			  "promiscuous", rte_eth_promiscuous_get(id) == 1, "shutdown",
+			  rp->iface->shutdown));
 }
 
 static void
@@ -142,8 +143,10 @@ static const struct command commands[] = {
 		"show port stats",
 		COMMAND_ACTION,
 		"Shows a driver's basic counters. PORT is a name, or DPDK's number.",
-		{PORT_PARAM},
+		{PORT_PARAM, DETAIL_PARAM},
 		.run = show_port_stats,
+		.columns =
+			"port name rx-packets tx-packets | rx-missed rx-errors tx-errors rx-nombuf rx-bytes tx-bytes",
 	},
 	{
 		"show port xstats",
@@ -156,8 +159,9 @@ static const struct command commands[] = {
 		"show port info",
 		COMMAND_ACTION,
 		"Shows a port's device, link and queues.",
-		{PORT_PARAM},
+		{PORT_PARAM, DETAIL_PARAM},
 		.run = show_port_info,
+		.columns = "port name device link | speed mtu driver mac",
 	},
 	{
 		"clear port stats",
@@ -165,6 +169,7 @@ static const struct command commands[] = {
 		"Sets a driver's basic counters to zero.",
 		{PORT_PARAM},
 		.run = clear_port_stats,
+		.changes = true,
 	},
 	{
 		"clear port xstats",
@@ -172,6 +177,7 @@ static const struct command commands[] = {
 		"Sets all of a driver's counters to zero.",
 		{PORT_PARAM},
 		.run = clear_port_xstats,
+		.changes = true,
 	},
 };
 REGISTER_COMMANDS(commands, RANK_ACTIONS)

@@ -3,6 +3,7 @@
 #include <rte_version.h>
 
 #include "commands/inspect/rx_hook.h"
+#include "commands/system/reload.h"
 #include "commands/view.h"
 #include "version.h"
 
@@ -160,10 +161,14 @@ static int
 show_version(struct call *call)
 {
 	const struct router *r = call->router;
+	uint64_t deadline = reload_deadline();
 
-	call->result = json_pack("{ss ss si sb sI}", "version", PXTR_VERSION, "dpdk", rte_version(),
-				 "workers", r->worker_count, "stopped", rx_hook_is_stopped(r),
-				 "uptime-s", (json_int_t)((r->now - r->started_at) / SECOND));
+	call->result =
+		json_pack("{ss ss si sb sI sb so}", "version", PXTR_VERSION, "dpdk", rte_version(),
+			  "workers", r->worker_count, "stopped", rx_hook_is_stopped(r), "uptime-s",
+			  (json_int_t)((r->now - r->started_at) / SECOND), "unsaved-changes",
+			  config_is_unsaved(call->config), "rollback-in-s",
+			  deadline != 0 ? json_seconds(r->now, deadline) : json_null());
 	return 0;
 }
 
@@ -226,7 +231,9 @@ static const struct command commands[] = {
 		"show lcores",
 		COMMAND_ACTION,
 		"Shows each lcore's queues, time at work, packets and drops.",
+		{DETAIL_PARAM},
 		.run = show_lcores,
+		.columns = "lcore job rx-queues | received sent dropped busy-ms",
 	},
 	{
 		"show memory",
@@ -245,7 +252,8 @@ static const struct command commands[] = {
 	{
 		"show version",
 		COMMAND_ACTION,
-		"Shows the versions of pxtr and DPDK, whether `stop` is in force, and the uptime.",
+		"Shows the versions of pxtr and DPDK, whether `stop` is in force, the uptime, whether "
+		"there are unsaved changes, and when an unconfirmed reload will be undone.",
 		.run = show_version,
 	},
 	{
@@ -253,6 +261,7 @@ static const struct command commands[] = {
 		COMMAND_ACTION,
 		"Sets the router's counters to zero.",
 		.run = clear_stats,
+		.changes = true,
 	},
 	{
 		"help",

@@ -2,6 +2,7 @@
 #include "manage/console/client.h"
 
 #include <errno.h>
+#include <limits.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
@@ -99,27 +100,44 @@ receive(struct client *client, FILE *out, bool *printed, struct error *error)
 		}
 	}
 	client->lost = reply == NULL;
+	if (json_object_get(reply, "choices") == NULL)
+		client->unsaved = json_is_true(json_object_get(reply, "unsaved"));
 	error_set(error, "%s", text_of(reply, "error") ?: "the router closed the connection");
 	return reply;
+}
+
+static json_t *
+request_for(const struct client *client, const struct words *words)
+{
+	const char *sudo_user = getenv("SUDO_USER");
+	char directory[PATH_MAX];
+
+	return json_pack("{sb sb sb sb so* so*}", "json", client->json, "abbreviated",
+			 client->abbreviated, "terminal", isatty(STDOUT_FILENO), "cut", words->cut,
+			 "directory", json_string(getcwd(directory, sizeof(directory))),
+			 "sudo-user", json_string(sudo_user));
 }
 
 int
 client_run(struct client *client, const struct words *words, struct error *error)
 {
-	json_t *request = json_pack("{sb sb sb}", "json", client->json, "abbreviated",
-				    client->abbreviated, "terminal", isatty(STDOUT_FILENO));
-	bool printed, failed;
+	bool printed, failed, known = client->unsaved;
 	json_t *reply;
 
-	if (send_words(client, request, words, error) != 0)
+	if (send_words(client, request_for(client, words), words, error) != 0)
 		return -1;
 	reply = receive(client, stdout, &printed, error);
 	if (reply == NULL)
 		return -1;
 	failed = text_of(reply, "error") != NULL;
 	fputs(text_of(reply, "details") ?: "", stderr);
+	if (client->unsaved && !known && json_is_true(json_object_get(reply, "changed")) &&
+	    isatty(STDERR_FILENO))
+		fputs("This change lasts until the next reload or restart. `save` keeps it.\n",
+		      stderr);
 	if (failed && client->json && !printed) {
 		json_object_del(reply, "status");
+		json_object_del(reply, "unsaved");
 		json_dumpf(reply, stdout, 0);
 		putchar('\n');
 		fflush(stdout);
@@ -151,6 +169,14 @@ client_query(struct client *client, const char *line, struct error *error)
 	json_decref(reply);
 	free(text);
 	return result;
+}
+
+void
+client_refresh(struct client *client)
+{
+	struct error ignored;
+
+	json_decref(client_query(client, "show version", &ignored));
 }
 
 json_t *

@@ -10,6 +10,8 @@ struct client {
 	FILE *stream;
 	bool json;
 	bool abbreviated; /* for people only: a new command would break a script that abbreviates */
+	bool stops_router; /* when it ends */
+	bool unsaved; /* as of the last command */
 	bool lost; /* the router has gone */
 };
 
@@ -21,6 +23,8 @@ int client_run(struct client *client, const struct words *words, struct error *e
 json_t *client_query(struct client *client, const char *line, struct error *error);
 /* What the last word could become, as complete() has it, or NULL. */
 json_t *client_complete(struct client *client, const struct words *words);
+/* Sets client->unsaved, which somebody else may have changed. */
+void client_refresh(struct client *client);
 /* Stops at the first command that fails, with FILE:LINE in the error. */
 int client_run_file(struct client *client, const char *path, struct error *error);
 

@@ -20,8 +20,10 @@ static bool discarded;
 static const char *
 prompt(EditLine *editor)
 {
-	(void)editor;
-	return "pxtr> ";
+	struct client *client;
+
+	el_get(editor, EL_CLIENTDATA, &client);
+	return client->unsaved ? "*pxtr> " : "pxtr> ";
 }
 
 /* The choices for the word at the cursor. NULL inside quotes and comments. */
@@ -95,6 +97,8 @@ on_tab(EditLine *editor, int key)
 	json_object_foreach(choices, word, help) {
 		size_t same = 0;
 
+		if (word[0] == '|' && json_object_size(choices) > 1)
+			continue;
 		if (first && word[0] != '<')
 			snprintf(common, sizeof(common), "%s ", word);
 		while (word[same] != '\0' && word[same] == common[same])
@@ -189,6 +193,7 @@ run_interruptibly(struct client *client, const struct words *words, struct error
 {
 	struct sigaction before, during = {.sa_handler = on_interrupt};
 	bool on_terminal = isatty(STDIN_FILENO);
+	const struct client old = *client;
 	int ret;
 
 	busy_fd = fileno(client->stream);
@@ -203,7 +208,26 @@ run_interruptibly(struct client *client, const struct words *words, struct error
 	client_close(client);
 	ret = client_open(client, client->path, client->json, error);
 	client->lost = ret != 0;
+	client->stops_router = old.stops_router;
+	client->unsaved = old.unsaved;
 	return ret;
+}
+
+/* Where leaving would lose unsaved changes, it has to be asked for twice in a row. */
+static bool
+may_leave(struct client *client, bool *asked)
+{
+	if (!isatty(STDIN_FILENO) || *asked)
+		return true;
+	client_refresh(client);
+	if (!client->unsaved)
+		return true;
+	fputs(client->stops_router
+		      ? "There are unsaved changes: `save` them, or `quit` again to lose them.\n"
+		      : "There are unsaved changes, which a restart would lose: `save` keeps them.\n",
+	      stderr);
+	*asked = true;
+	return !client->stops_router;
 }
 
 enum status
@@ -214,6 +238,7 @@ console_run(struct client *client)
 	const char *line;
 	HistEvent event;
 	History *past;
+	bool leaving = false;
 	int len;
 
 	setlocale(LC_CTYPE, "");
@@ -222,18 +247,29 @@ console_run(struct client *client)
 	history(past, &event, H_SETUNIQUE, 1);
 	editor = editor_new(client, past);
 
-	while (!client->lost && (line = el_gets(editor, &len)) != NULL) {
+	if (isatty(STDIN_FILENO))
+		client_refresh(client);
+	while (!client->lost) {
 		struct words words;
 		struct error error;
-		int ret = words_split(&words, line, discarded ? 0 : strlen(line), &error);
+		int ret;
 
+		line = el_gets(editor, &len);
+		discarded &= line != NULL;
+		line = line ?: "quit";
+		ret = words_split(&words, line, discarded ? 0 : strlen(line), &error);
 		discarded = false;
 		if (ret == 0 && words.count == 0)
 			continue;
 		if (!has_secret(&words))
 			history(past, &event, H_ENTER, line);
-		if (ret == 0 && (abbreviates(&words, "quit", 1) || abbreviates(&words, "exit", 2)))
-			break;
+		if (ret == 0 &&
+		    (abbreviates(&words, "quit", 1) || abbreviates(&words, "exit", 2))) {
+			if (may_leave(client, &leaving))
+				break;
+			continue;
+		}
+		leaving = false;
 		if (ret == 0 && abbreviates(&words, "?", 1))
 			words.word[0] = "help";
 		client->abbreviated = true;

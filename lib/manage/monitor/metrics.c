@@ -34,7 +34,8 @@ struct source {
 static const struct source sources[] = {
 	{"show version", {{"version", "version"}}, METRICS(
 		{"uptime_seconds", GAUGE, NULL, "uptime-s", "Time since the router started"},
-		{"stopped", GAUGE, NULL, "stopped", "1 while `stop` is in force"})},
+		{"stopped", GAUGE, NULL, "stopped", "1 while `stop` is in force"},
+		{"unsaved_changes", GAUGE, NULL, "unsaved-changes", "1 while a restart would lose a change"})},
 	{"show stats", .metrics = METRICS(
 		{"received_packets", COUNTER, "packets", "received", "Packets from the ports"},
 		{"generated_packets", COUNTER, "packets", "generated", "Packets that the router made"},
@@ -51,7 +52,8 @@ static const struct source sources[] = {
 		{"lcore_sent_packets", COUNTER, NULL, "sent", "Packets into an lcore's queues"},
 		{"lcore_dropped_packets", COUNTER, NULL, "dropped", "Packets that an lcore dropped"})},
 	{"show port info all", {{"port", "name"}}, METRICS(
-		{"port_up", GAUGE, NULL, "link", "1 while the link is up"})},
+		{"port_up", GAUGE, NULL, "link", "1 while the link is up"},
+		{"port_shut_down", GAUGE, NULL, "shutdown", "1 while `shutdown add` keeps it down"})},
 	{"show port stats all", {{"port", "name"}}, METRICS(
 		{"port_received_packets", COUNTER, NULL, "rx-packets", "Packets received"},
 		{"port_received_bytes", COUNTER, NULL, "rx-bytes", "Bytes received"},
@@ -84,6 +86,13 @@ static const struct source sources[] = {
 		{"map_server_registered", GAUGE, NULL, "state", "1 while it has our registration"},
 		{"map_server_registers", COUNTER, NULL, "registers", "Map-Registers sent to it"},
 		{"map_server_notifies", COUNTER, NULL, "notifies", "Those that it acknowledged"})},
+	{"show announcements", {{"table", "table"}, {"iid", "iid"}}, METRICS(
+		{"eid_space_announced", GAUGE, NULL, "announced", "1 while the eid-space is announced"},
+		{"announced_prefixes", GAUGE, NULL, "prefixes", "Routes in the table for the daemon"},
+		{"announcement_drained", GAUGE, NULL, "drained", "1 while `drain` is in force"})},
+	{"show kernel-tables", {{"table", "table"}, {"iid", "iid"}}, METRICS(
+		{"kernel_table_up_to_date", GAUGE, NULL, "in-step", "1 while all its routes are known"},
+		{"kernel_table_routes", GAUGE, NULL, "routes", "Routes taken from it"})},
 	{"show sites", {{"site", "name"}}, METRICS(
 		{"site_registered_prefixes", GAUGE, NULL, "prefixes", "A site's prefixes"},
 		{"site_accepted_registers", COUNTER, NULL, "accepted", "Its good Map-Registers"},

@@ -5,7 +5,9 @@
 #include <strings.h>
 
 #include "commands/dispatch.h"
+#include "manage/socket/filter.h"
 #include "manage/socket/protocol.h"
+#include "manage/socket/word_help.h"
 
 #define NAMES_MAX 200
 #define NAMES_VISITED_MAX 10000
@@ -38,11 +40,13 @@ offer_configured(struct choices *choices, const struct command *object)
 {
 	struct statement_walk walk;
 	unsigned int visited = 0;
+	char line[TEXT_LINE_MAX];
 
 	STATEMENT_FOREACH(walk, choices->config, object, NULL) {
 		if (json_object_size(choices->found) >= NAMES_MAX || ++visited > NAMES_VISITED_MAX)
 			break;
-		offer_word(choices, value_text(&object->params[0], &walk.args.values[0]).s, "");
+		args_format(&walk.args, line);
+		offer_word(choices, value_text(&object->params[0], &walk.args.values[0]).s, line);
 	}
 }
 
@@ -73,19 +77,33 @@ offer_value(struct choices *choices, const struct command *command, const struct
 	}
 	if (param->type == TYPE_CHOICE) {
 		for (const char *const *choice = param->choices; *choice != NULL; choice++)
-			offer_word(choices, *choice, "");
+			offer_word(choices, *choice, word_help(command, *choice));
 		return;
 	}
 	choices->any_word |= param->type == TYPE_NAME || param->type == TYPE_TEXT;
 	if (choices->config == NULL)
 		return;
 	snprintf(placeholder, sizeof(placeholder), "<%s>", value_placeholder(param).s);
-	offer_word(choices, placeholder, param->name);
+	offer_word(choices, placeholder,
+		   command->kind == COMMAND_SETTING ? command->help
+						    : word_help(command, param->name));
+	if (param->flags & MAY_BE_DEFAULT)
+		offer_word(choices, "default", word_help(command, "default"));
 	if (param->placeholder != NULL && strstr(param->placeholder, "|all") != NULL)
-		offer_word(choices, "all", "");
+		offer_word(choices, "all", word_help(command, "all"));
 	for (unsigned int i = 0; (object = command_at(i)) != NULL; i++)
 		if (is_named_by(object, command, param) || (deleted && object == command))
 			offer_configured(choices, object);
+}
+
+static void
+offer_keyword(struct choices *choices, const struct command *command, const struct param *param)
+{
+	char help[2 * VALUE_TEXT_MAX];
+
+	snprintf(help, sizeof(help), "%s%s%s", value_placeholder(param).s,
+		 param->type == TYPE_FLAG ? "" : ": ", word_help(command, param->name));
+	offer_word(choices, param->name, help);
 }
 
 static void
@@ -117,7 +135,9 @@ offer_arguments(struct choices *choices, const struct command *command, const ch
 	}
 	for (param = command->params; param < last; param++)
 		if (!(param->flags & BARE) && !(given & 1U << (param - command->params)))
-			offer_word(choices, param->name, value_placeholder(param).s);
+			offer_keyword(choices, command, param);
+	if (strncmp(command->words, "show ", strlen("show ")) == 0)
+		offer_word(choices, "|", "Filters the lines, or counts them.");
 }
 
 static void
@@ -128,7 +148,10 @@ offer_command(struct choices *choices, const struct command *command, const char
 		size_t len = strcspn(at, " ");
 
 		if (word == end)
-			offer(choices, at, len, at[len] == '\0' ? command->help : "");
+			offer(choices, at, len,
+			      at[len] == '\0'
+				      ? command->help
+				      : family_help(command->words, at + len - command->words));
 		if (word == end || strlen(*word) != len || strncasecmp(*word, at, len) != 0)
 			return;
 		at += len + (at[len] == ' ');
@@ -168,6 +191,27 @@ ambiguous(const struct choices *choices, struct error *error)
 	return -1;
 }
 
+/* The choice that the typed word is, or stands for. `sh` is `show`, as on every router. */
+static const char *
+choose(const struct choices *choices)
+{
+	const char *word, *shortest = NULL;
+	json_t *help;
+
+	if (strlen(choices->typed) >= 2 && json_object_get(choices->found, "show") != NULL)
+		return "show";
+	json_object_foreach(choices->found, word, help)
+		if (shortest == NULL || strlen(word) < strlen(shortest))
+			shortest = word;
+	if (shortest == NULL || strcasecmp(shortest, choices->typed) == 0)
+		return shortest;
+	/* `tra` is `trace`, since `traceroute` only goes on from there. */
+	json_object_foreach(choices->found, word, help)
+		if (strncmp(word, shortest, strlen(shortest)) != 0)
+			return NULL;
+	return shortest;
+}
+
 static int
 expand_first(struct words *words, unsigned int count, struct error *error)
 {
@@ -177,15 +221,11 @@ expand_first(struct words *words, unsigned int count, struct error *error)
 	for (unsigned int i = 0; i < count && ret == 0; i++) {
 		struct choices choices = choices_at(words, i, NULL);
 		bool settled = choices.any_word || choices.typed[0] == '\0';
-		const char *word;
-		json_t *help;
+		const char *word = choose(&choices);
 
-		json_object_foreach(choices.found, word, help)
-			settled |= strcasecmp(word, choices.typed) == 0;
-		if (!settled && json_object_size(choices.found) > 1) {
+		if (!settled && word == NULL && json_object_size(choices.found) > 1) {
 			ret = ambiguous(&choices, error);
-		} else if (!settled && json_object_size(choices.found) == 1) {
-			word = json_object_iter_key(json_object_iter(choices.found));
+		} else if (!settled && word != NULL) {
 			words->word[i] = out;
 			out = stpcpy(out, word) + 1;
 		}
@@ -209,6 +249,19 @@ find_choices(struct call *call)
 	return 0;
 }
 
+static json_t *
+complete_filter(const struct words *words)
+{
+	struct choices choices = {words->word[words->count - 1], json_object()};
+
+	if (strcmp(words->word[words->count - 2], "|") == 0)
+		for (enum filter_kind kind = 0; kind < FILTER_KINDS; kind++)
+			offer_word(&choices, filter_words[kind][0], filter_words[kind][1]);
+	else if (strcasecmp(words->word[words->count - 2], filter_words[FILTER_COUNT][0]) != 0)
+		offer_word(&choices, "<TEXT>", "What to look for, in the same case.");
+	return choices.found;
+}
+
 json_t *
 complete(struct words *words)
 {
@@ -216,6 +269,8 @@ complete(struct words *words)
 		.kind = COMMAND_ACTION, .run = find_choices, .blocking = true};
 	struct call call = {.args.command = &search, .state = words};
 
+	if (filters_find(words) + 1 < words->count)
+		return complete_filter(words);
 	if (expand_first(words, words->count - 1, &call.error) != 0 || dispatch_call(&call) != 0)
 		return json_object();
 	return call.result;

@@ -53,11 +53,12 @@ static void *
 serve_client(void *arg)
 {
 	struct connection *conn = arg;
+	const struct requester requester = requester_of(conn->fd);
 	FILE *stream = fdopen(conn->fd, "r");
 	json_t *request;
 
 	while (stream != NULL && (request = protocol_receive(stream, REQUEST_MAX)) != NULL &&
-	       request_answer(conn->fd, request) == 0)
+	       request_answer(&requester, request) == 0)
 		continue;
 	release_slot(conn, stream);
 	return NULL;

@@ -5,6 +5,8 @@
  */
 #pragma once
 
+#include <stdbool.h>
+
 #include <jansson.h>
 
 #include "base/error.h"
@@ -19,6 +21,15 @@ int socket_listener_start(struct socket_listener *listener, struct error *error)
 /* After dispatch_close(). Removes the socket. */
 void socket_listener_free(struct socket_listener *listener);
 
-/* request.c. Takes over the request. Fails if the client has gone. */
-int request_answer(int fd, json_t *request);
+/* request.c */
+struct requester {
+	int fd;
+	bool is_root;
+	char user[64];
+};
+
+/* Who is at the other end, by the kernel's word. */
+struct requester requester_of(int fd);
+/* Takes over the request. Fails if the client has gone. */
+int request_answer(const struct requester *from, json_t *request);
 int request_refuse(int fd, const struct error *error);

@@ -8,7 +8,12 @@
  *
  * A request with "abbreviated" may shorten its keywords. One with "complete" is not run: the answer
  * has "choices" for its last word, which may be empty. A word that is not UTF-8 is an array of its
- * bytes. With "terminal", a long table repeats its heading to stay aligned.
+ * bytes. With "terminal", a long table repeats its heading to stay aligned. "cut" says that a
+ * comment began in the last word, "directory" is where relative paths start, and "sudo-user" is
+ * whom root acts for.
+ *
+ * The last reply may have warnings as "details". It has "unsaved" while the running configuration
+ * differs from its file, and "changed" if this command changed it.
  */
 #pragma once
 

@@ -1,83 +1,30 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /*
  * The text form follows from the JSON. An object is a list of names and values, and an array of
- * objects is a table. A row's own array of objects, such as a mapping's locators, continues the row
- * with a line for each.
+ * objects is a table. A row's own arrays, such as a mapping's locators or a port's addresses,
+ * continue the row with a line for each member.
  */
 #include "manage/socket/render.h"
 
 #include <ctype.h>
+#include <limits.h>
 #include <string.h>
 
-#define CELL_MAX 4096
+#include "manage/socket/cell.h"
+
 #define INDENT 2
+#define GAP 2
 /* In a longer list of counters the zeros are left out. */
 #define SHORT_LIST 8
+#define RANK_ALWAYS 0
+#define RANK_NEVER UINT_MAX
 
-struct cell {
-	int len;
-	char s[CELL_MAX];
+/* Blanks wait for the next text, so that no line ends in them. */
+struct line {
+	FILE *out;
+	int printed;
+	int at;
 };
-
-/* Control characters could rewrite the operator's terminal. */
-static void
-cell_add(struct cell *cell, const char *text)
-{
-	for (; *text != '\0' && cell->len < CELL_MAX - 1; text++)
-		cell->s[cell->len++] = (char)(iscntrl((unsigned char)*text) ? '?' : *text);
-	cell->s[cell->len] = '\0';
-}
-
-static bool
-is_zero(const json_t *value)
-{
-	return json_is_integer(value) && json_integer_value(value) == 0;
-}
-
-static void
-cell_fill(struct cell *cell, json_t *value)
-{
-	int start = cell->len;
-	char number[32];
-	const char *key;
-	json_t *member;
-	size_t index;
-
-	if (json_is_string(value)) {
-		cell_add(cell, json_string_value(value));
-	} else if (json_is_integer(value)) {
-		snprintf(number, sizeof(number), "%" JSON_INTEGER_FORMAT,
-			 json_integer_value(value));
-		cell_add(cell, number);
-	} else if (json_is_real(value)) {
-		snprintf(number, sizeof(number), "%.3f", json_real_value(value));
-		cell_add(cell, number);
-	} else if (json_is_boolean(value)) {
-		cell_add(cell, json_is_true(value) ? "yes" : "no");
-	}
-	json_array_foreach(value, index, member) {
-		cell_add(cell, index > 0 ? "," : "");
-		cell_fill(cell, member);
-	}
-	json_object_foreach(value, key, member) {
-		if (is_zero(member))
-			continue;
-		cell_add(cell, cell->len > start ? "," : "");
-		cell_add(cell, key);
-		cell_add(cell, "=");
-		cell_fill(cell, member);
-	}
-	if (cell->len == start)
-		cell_add(cell, "-");
-}
-
-static const char *
-cell_text(struct cell *cell, json_t *value)
-{
-	cell->len = 0;
-	cell_fill(cell, value);
-	return cell->s;
-}
 
 static bool
 is_table(const json_t *value)
@@ -85,29 +32,62 @@ is_table(const json_t *value)
 	return json_is_object(json_array_get(value, 0));
 }
 
+/* The higher, the sooner a column gives way. */
+static unsigned int
+rank_of(const char *list, const char *key)
+{
+	unsigned int rank = RANK_ALWAYS;
+
+	if (list == NULL)
+		return rank;
+	for (size_t len; *list != '\0'; list += len + (list[len] == ' ')) {
+		len = strcspn(list, " ");
+		if (len == strlen(key) && memcmp(list, key, len) == 0)
+			return rank;
+		rank += rank != RANK_ALWAYS || *list == '|';
+	}
+	return RANK_NEVER;
+}
+
+static void
+widen(struct render *render, struct column *column, json_t *value)
+{
+	struct cell cell;
+
+	cell_text(&cell, column->key, value);
+	if (cell.len > column->width) {
+		column->width = cell.len;
+		render->needs_heading |= render->watched;
+	}
+	column->numeric |= json_is_number(value);
+}
+
 /* Makes or widens a column. */
 static void
 fit_column(struct render *render, const char *key, bool nested, json_t *value)
 {
 	struct column *column = render->columns, *end = column + render->column_count;
-	struct cell cell;
+	json_t *member;
+	size_t index;
 
 	while (column < end && (column->nested != nested || strcmp(column->key, key) != 0))
 		column++;
 	if (column == render->columns + RENDER_COLUMNS_MAX)
 		return;
 	if (column == end) {
-		column->width = snprintf(column->key, sizeof(column->key), "%s", key);
-		column->nested = nested;
+		*column = (struct column){.nested = nested, .rank = rank_of(render->wanted, key)};
+		snprintf(column->key, sizeof(column->key), "%s", key);
+		column->width = (int)strlen(cell_label(key).s);
 		render->column_count++;
-		render->needs_heading = true;
+		render->needs_heading |= column->rank != RANK_NEVER;
 	}
-	cell_text(&cell, value);
-	if (cell.len > column->width) {
-		column->width = cell.len;
-		render->needs_heading |= render->watched;
-	}
-	column->numeric |= json_is_number(value);
+	if (column->rank == RANK_NEVER)
+		return;
+	if (nested || !json_is_array(value))
+		widen(render, column, value);
+	else
+		json_array_foreach(value, index, member)
+			widen(render, column, member);
 }
 
 static json_t *
@@ -136,37 +116,115 @@ fit_row(struct render *render, json_t *row, bool nested)
 		fit_row(render, value, true);
 }
 
-/* Blanks wait in *gap for the next text, so that no line ends in them. */
-static void
-print_cell(FILE *out, int *gap, const struct column *column, json_t *row, bool heading)
+/* Returns false once the table fits, or has nothing more to give up. */
+static bool
+give_up_a_column(struct render *render, int indent)
 {
-	struct cell cell;
+	struct column *least = NULL;
+	int width = indent - GAP;
 
-	cell.len = 0;
-	if (heading)
-		for (const char *c = column->key; *c != '\0'; c++)
-			cell.s[cell.len++] = (char)toupper(*c);
-	else if (row != NULL)
-		cell_text(&cell, json_object_get(row, column->key));
+	for (unsigned int i = 0; i < render->column_count; i++) {
+		struct column *column = &render->columns[i];
 
-	*gap += column->numeric ? column->width - cell.len : 0;
-	if (cell.len > 0) {
-		fprintf(out, "%*s%.*s", *gap, "", cell.len, cell.s);
-		*gap = 0;
+		if (column->rank == RANK_NEVER)
+			continue;
+		width += GAP + column->width;
+		if (column->rank > (least != NULL ? least->rank : RANK_ALWAYS))
+			least = column;
 	}
-	*gap += 2 + (column->numeric ? 0 : column->width - cell.len);
+	if (width <= RENDER_WIDTH || least == NULL)
+		return false;
+	least->rank = RANK_NEVER;
+	return true;
 }
 
-/* With neither row, the heading. */
+/* Text with blanks goes on below its own start. */
 static void
-print_line(const struct render *render, FILE *out, int indent, json_t *row, json_t *inner)
+put_text(struct line *line, const char *text, bool wrap)
 {
+	for (;;) {
+		size_t len = strlen(text),
+		       room = line->at < RENDER_WIDTH ? RENDER_WIDTH - line->at : 0;
+		const char *blank = wrap && len > room ? memrchr(text, ' ', room + 1) : NULL;
+
+		len = blank != NULL ? (size_t)(blank - text) : len;
+		fprintf(line->out, "%*s%.*s", line->at - line->printed, "", (int)len, text);
+		line->printed = line->at + (int)len;
+		if (blank == NULL)
+			return;
+		fputc('\n', line->out);
+		line->printed = 0;
+		text = blank + 1;
+	}
+}
+
+/* What a column has on one of a row's lines. With no row, its heading. */
+static void
+find_cell(struct cell *cell, const struct render *render, const struct column *column, json_t *row,
+	  size_t index)
+{
+	json_t *value;
+
+	cell->len = 0;
+	if (row == NULL) {
+		struct label label = cell_label(column->key);
+
+		for (const char *c = label.s; *c != '\0'; c++)
+			cell->s[cell->len++] = (char)toupper(*c);
+		cell->s[cell->len] = '\0';
+		return;
+	}
+	if (column->nested)
+		row = json_array_get(nested_rows(row), index);
+	value = json_object_get(row, column->key);
+	if (!column->nested && json_array_size(value) > 0) {
+		if (index < json_array_size(value))
+			cell_text(cell, column->key, json_array_get(value, index));
+	} else if (row != NULL && (column->nested || index == 0 || render->filtered)) {
+		cell_text(cell, column->key, value);
+	}
+}
+
+static void
+print_line(const struct render *render, FILE *out, int indent, json_t *row, size_t index)
+{
+	const struct column *shown[RENDER_COLUMNS_MAX];
+	struct line line = {out, .at = indent};
+	unsigned int count = 0;
+	struct cell cell;
+
 	for (unsigned int nested = 0; nested < 2; nested++)
 		for (unsigned int i = 0; i < render->column_count; i++)
-			if (render->columns[i].nested == nested)
-				print_cell(out, &indent, &render->columns[i], nested ? inner : row,
-					   row == NULL && inner == NULL);
+			if (render->columns[i].nested == nested &&
+			    render->columns[i].rank != RANK_NEVER)
+				shown[count++] = &render->columns[i];
+	for (unsigned int i = 0; i < count; i++) {
+		int next = line.at + shown[i]->width + GAP;
+
+		find_cell(&cell, render, shown[i], row, index);
+		line.at += shown[i]->numeric ? shown[i]->width - cell.len : 0;
+		if (cell.len > 0)
+			put_text(&line, cell.s,
+				 i + 1 == count && !shown[i]->numeric && !render->filtered);
+		line.at = next;
+	}
 	fputc('\n', out);
+}
+
+static size_t
+count_lines(const struct render *render, json_t *row)
+{
+	size_t lines = 1;
+
+	for (unsigned int i = 0; i < render->column_count; i++) {
+		const struct column *column = &render->columns[i];
+		size_t size = json_array_size(column->nested ? nested_rows(row)
+							     : json_object_get(row, column->key));
+
+		if (column->rank != RANK_NEVER && size > lines)
+			lines = size;
+	}
+	return lines;
 }
 
 static void
@@ -177,62 +235,100 @@ print_table(struct render *render, FILE *out, int indent, json_t *rows)
 
 	json_array_foreach(rows, index, row)
 		fit_row(render, row, false);
+	while (render->needs_heading && give_up_a_column(render, indent))
+		continue;
 	if (render->needs_heading)
-		print_line(render, out, indent, NULL, NULL);
+		print_line(render, out, indent, NULL, 0);
 	render->needs_heading = false;
-	json_array_foreach(rows, index, row) {
-		json_t *inner = nested_rows(row);
-
-		print_line(render, out, indent, row, json_array_get(inner, 0));
-		for (size_t i = 1; i < json_array_size(inner); i++)
-			print_line(render, out, indent, NULL, json_array_get(inner, i));
-	}
+	json_array_foreach(rows, index, row)
+		for (size_t i = 0, lines = count_lines(render, row); i < lines; i++)
+			print_line(render, out, indent, row, i);
 }
 
 static void
-print_object(FILE *out, int indent, json_t *object)
+print_member(FILE *out, int indent, int width, const char *key, json_t *value)
 {
-	bool sparse = indent > 0 && json_object_size(object) > SHORT_LIST;
+	size_t members = json_array_size(value);
 	struct cell cell;
+
+	for (size_t i = 0; i == 0 || i < members; i++)
+		fprintf(out, "%*s%-*s  %s\n", indent, "", width, i == 0 ? cell_label(key).s : "",
+			cell_text(&cell, key, members > 0 ? json_array_get(value, i) : value));
+}
+
+static void print_rows(const struct render *render, FILE *out, int indent, json_t *rows);
+
+static void
+print_object(const struct render *render, FILE *out, int indent, json_t *object, bool sparse)
+{
 	const char *key;
 	json_t *value;
 	int width = 0;
 
 	json_object_foreach(object, key, value)
-		if (!(sparse && is_zero(value)) && (int)strlen(key) > width)
-			width = (int)strlen(key);
+		if (!(sparse && cell_is_zero(value)) && (int)strlen(cell_label(key).s) > width)
+			width = (int)strlen(cell_label(key).s);
 	if (width == 0)
 		fprintf(out, "%*snone\n", indent, "");
 	json_object_foreach(object, key, value) {
 		if (json_is_object(value) || is_table(value))
 			fprintf(out, "%*s%s:\n", indent, "", key);
 		if (json_is_object(value))
-			print_object(out, indent + INDENT, value);
+			print_object(render, out, indent + INDENT, value,
+				     json_object_size(value) > SHORT_LIST);
+		else if (is_table(value) && render->detail)
+			print_rows(render, out, indent + INDENT, value);
 		else if (is_table(value))
-			print_table(&(struct render){0}, out, indent + INDENT, value);
-		else if (!(sparse && is_zero(value)))
-			fprintf(out, "%*s%-*s  %s\n", indent, "", width, key,
-				cell_text(&cell, value));
+			print_table(&(struct render){.filtered = render->filtered}, out,
+				    indent + INDENT, value);
+		else if (!(sparse && cell_is_zero(value)))
+			print_member(out, indent, width, key, value);
+	}
+}
+
+/* In detail, each row is a paragraph. */
+static void
+print_rows(const struct render *render, FILE *out, int indent, json_t *rows)
+{
+	size_t index;
+	json_t *row;
+
+	json_array_foreach(rows, index, row) {
+		if (index > 0 || (indent == 0 && render->rows > 0))
+			fputc('\n', out);
+		print_object(render, out, indent, row, false);
+	}
+}
+
+/* One that is indented explains the one before, and may be wrapped. The others are commands. */
+static void
+print_lines(FILE *out, json_t *lines)
+{
+	struct cell cell;
+	size_t index;
+	json_t *text;
+
+	json_array_foreach(lines, index, text) {
+		struct line line = {out, .at = (int)strspn(cell_text(&cell, "", text), " ")};
+
+		put_text(&line, cell.s + line.at, line.at > 0);
+		fputc('\n', out);
 	}
 }
 
 static void
 render_text(struct render *render, FILE *out, json_t *result, bool more)
 {
-	struct cell cell;
-	size_t index;
-	json_t *line;
-
-	if (json_is_object(result)) {
-		print_object(out, 0, result);
-	} else if (is_table(result)) {
+	if (json_is_object(result))
+		print_object(render, out, 0, result, false);
+	else if (!is_table(result))
+		print_lines(out, result);
+	else if (render->detail)
+		print_rows(render, out, 0, result);
+	else
 		print_table(render, out, 0, result);
-	} else {
-		json_array_foreach(result, index, line)
-			fprintf(out, "%s\n", cell_text(&cell, line));
-	}
 	render->rows += json_array_size(result);
-	if (json_is_array(result) && !more && render->rows == 0)
+	if (json_is_array(result) && !more && render->rows == 0 && !render->filtered)
 		fputs("# none\n", out);
 }
 

@@ -8,18 +8,24 @@
 #include <jansson.h>
 
 #define RENDER_COLUMNS_MAX 24
+#define RENDER_WIDTH 100
 
 struct column {
 	char key[32];
 	bool nested;
 	bool numeric;
+	unsigned int rank;
 	int width;
 };
 
-/* Start with all zeros but json and watched. */
+/* Start with the first five, and zeros. */
 struct render {
 	bool json;
 	bool watched; /* by a person, so a column that widens brings the heading again */
+	bool detail;
+	bool filtered; /* so each line must stand alone */
+	const char *wanted; /* the columns, as struct command lists them, or NULL for all */
+
 	bool needs_heading;
 	size_t rows;
 	/* A table keeps its columns from page to page. */

@@ -2,18 +2,34 @@
 /* Answers one request from the management socket, on its client's thread. */
 #include <poll.h>
 #include <stdlib.h>
+#include <sys/socket.h>
 
+#include "commands/change_log.h"
 #include "commands/dispatch.h"
 #include "commands/json_text.h"
 #include "manage/socket/complete.h"
+#include "manage/socket/filter.h"
 #include "manage/socket/listener.h"
 #include "manage/socket/protocol.h"
 #include "manage/socket/render.h"
 
 #define WAIT_STEP_MS 5
 
+/* A result's way to the client. */
+struct output {
+	int fd;
+	struct render render;
+	struct filters filters;
+};
+
 static int
-send_page(int fd, struct render *render, json_t *result, bool more)
+send_text(const struct output *output, json_t *text)
+{
+	return protocol_send(output->fd, json_pack("{so}", "output", text));
+}
+
+static int
+send_page(struct output *output, json_t *result, bool more)
 {
 	char *text = NULL;
 	size_t len = 0;
@@ -22,10 +38,14 @@ send_page(int fd, struct render *render, json_t *result, bool more)
 
 	if (out == NULL)
 		return -1;
-	render_result(render, out, result, more);
+	render_result(&output->render, out, result, more);
 	fclose(out);
-	ret = len > 0 ? protocol_send(fd, json_pack("{so}", "output", json_text(text))) : 0;
+	if (output->render.filtered)
+		filters_apply(&output->filters, text);
+	ret = text[0] != '\0' ? send_text(output, json_text(text)) : 0;
 	free(text);
+	if (ret == 0 && !more && filters_only_count(&output->filters))
+		ret = send_text(output, json_sprintf("%zu\n", output->filters.lines));
 	return ret;
 }
 
@@ -37,21 +57,20 @@ hangs_up_meanwhile(int fd)
 
 /* The next page is not made until the client has taken the last, so a slow one costs nothing. */
 static int
-run_call(int fd, struct call *call, bool json, bool terminal)
+run_call(struct output *output, struct call *call)
 {
-	struct render render = {.json = json, .watched = terminal};
 	int ret;
 
 	do {
 		ret = dispatch_call(call);
-		render.watched |= call->waiting;
-		if (ret != 0 && render.rows > 0) {
+		output->render.watched |= call->waiting;
+		if (ret != 0 && output->render.rows > 0) {
 			/* What was printed still has to be a whole JSON value. */
 			json_decref(call->result);
 			call->result = json_array();
-			send_page(fd, &render, call->result, false);
-		} else if (ret == 0 && (send_page(fd, &render, call->result, call->more) != 0 ||
-					(call->waiting && hangs_up_meanwhile(fd)))) {
+			send_page(output, call->result, false);
+		} else if (ret == 0 && (send_page(output, call->result, call->more) != 0 ||
+					(call->waiting && hangs_up_meanwhile(output->fd)))) {
 			dispatch_abandon(call);
 			ret = error_set(&call->error, "the client has gone");
 		}
@@ -112,25 +131,88 @@ asks(json_t *request, const char *option)
 	return json_is_true(json_object_get(request, option));
 }
 
-int
-request_answer(int fd, json_t *request)
+struct requester
+requester_of(int fd)
 {
-	struct call call = {0};
-	struct words words;
-	json_t *status;
-	int ret = read_words(request, &words, &call.error);
+	struct ucred credentials = {.uid = (uid_t)-1};
+	socklen_t len = sizeof(credentials);
+	struct requester requester = {fd};
 
-	if (ret == 0 && asks(request, "complete")) {
-		status = json_pack("{si so}", "status", STATUS_DONE, "choices", complete(&words));
-	} else if (ret != 0 ||
-		   (asks(request, "abbreviated") && expand_words(&words, &call.error) != 0) ||
-		   command_parse(&words, &call.args, &call.error) != 0 ||
-		   run_call(fd, &call, asks(request, "json"), asks(request, "terminal")) != 0) {
+	getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &credentials, &len);
+	requester.is_root = credentials.uid == 0;
+	change_log_name_user(credentials.uid, requester.user, sizeof(requester.user));
+	return requester;
+}
+
+static int
+read_command(json_t *request, struct words *words, struct call *call, struct output *output)
+{
+	bool abbreviated = asks(request, "abbreviated");
+	const struct command *command;
+
+	if (filters_take(&output->filters, words, abbreviated, &call->error) != 0 ||
+	    (abbreviated && expand_words(words, &call->error) != 0) ||
+	    command_parse(words, &call->args, &call->error) != 0)
+		return -1;
+	command = call->args.command;
+	output->render = (struct render){
+		.json = asks(request, "json"),
+		.watched = asks(request, "terminal") && output->filters.count == 0,
+		.detail = command->columns != NULL && arg(&call->args, "detail")->given,
+		.filtered = output->filters.count > 0,
+		.wanted = command->columns,
+	};
+	if (output->render.json && output->render.filtered)
+		return error_set(&call->error, "a filter is for text: leave it out, or --json");
+	return 0;
+}
+
+static json_t *
+run_request(const struct requester *from, json_t *request, struct words *words)
+{
+	const char *sudo_user = json_string_value(json_object_get(request, "sudo-user"));
+	struct call call = {.directory = json_string_value(json_object_get(request, "directory"))};
+	struct output output = {from->fd};
+	char user[2 * sizeof(from->user)];
+	struct error warning;
+	json_t *status;
+
+	/* Root could forge any record, so its word is as good as the kernel's. */
+	snprintf(user, sizeof(user),
+		 from->is_root && sudo_user != NULL ? "%s (sudo by %.32s)" : "%s", from->user,
+		 sudo_user);
+	call.user = text_defuse(user);
+	words->cut = asks(request, "cut");
+	if (read_command(request, words, &call, &output) != 0 || run_call(&output, &call) != 0) {
 		status = refusal(call.error, call.details);
 	} else {
-		status = json_pack("{si}", "status", STATUS_DONE);
+		status = json_pack("{si so*}", "status", STATUS_DONE, "details",
+				   call.details != NULL ? json_text(call.details) : NULL);
+		if (args_mistyped(&call.args, words, &warning))
+			json_object_set_new(status, "details",
+					    json_sprintf("warning: %s\n", warning.text));
+		if (call.args.command->kind != COMMAND_ACTION)
+			json_object_set(status, "changed", json_true());
 	}
+	if (dispatch_is_unsaved())
+		json_object_set(status, "unsaved", json_true());
 	free(call.details);
+	return status;
+}
+
+int
+request_answer(const struct requester *from, json_t *request)
+{
+	struct words words;
+	struct error error;
+	json_t *status;
+
+	if (read_words(request, &words, &error) != 0)
+		status = refusal(error, NULL);
+	else if (asks(request, "complete"))
+		status = json_pack("{si so}", "status", STATUS_DONE, "choices", complete(&words));
+	else
+		status = run_request(from, request, &words);
 	json_decref(request);
-	return protocol_send(fd, status);
+	return protocol_send(from->fd, status);
 }

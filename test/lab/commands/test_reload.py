@@ -27,8 +27,8 @@ def edit(router, *pairs, append=""):
     router.config.write_text(text + append)
 
 
-def reload(router):
-    return json.loads(router.ctl("--json", "reload").stdout)
+def reload(router, *words):
+    return json.loads(router.ctl("--json", "reload", *words).stdout)
 
 
 def learn(bed, packet, record):
@@ -139,7 +139,7 @@ def test_any_reload_ends_where_a_start_would(lab):
     def state(router, *configs):
         for config in configs:
             router.config.write_text(config)
-            reload(router)
+            reload(router, "force")
         text = router.ctl("-f", "-", input="show running-config\nshow routes\nshow map-cache\n"
                           "show map-cache summary").stdout
         return [line.split() for line in text.splitlines()]

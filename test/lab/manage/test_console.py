@@ -145,3 +145,28 @@ def test_a_long_listing_stays_aligned_on_a_terminal(lab):
             rows += line.index("static") == column
     assert rows == len(prefixes)
     assert router.ctl("show map-cache").stdout.count("ORIGIN") == 1
+
+
+def test_the_console_tells_of_unsaved_changes(lab):
+    router = lab.router(lab.namespace(), "")
+    console = terminal(router)
+    console.expect(PROMPT)
+    type_in(console, "set icmp-rate 5\r", "`save` keeps it", r"\*" + PROMPT)
+    type_in(console, "save\r", "saved", r"[^*]" + PROMPT)
+    router.do("set icmp-rate 6")
+    type_in(console, "quit\r", "unsaved changes", pexpect.EOF)
+    type_in(terminal(router), "", r"\*" + PROMPT)
+
+
+def test_quit_does_not_stop_a_router_with_unsaved_changes_at_once(lab):
+    router = lab.router(lab.namespace(), "", start=False)
+    program, *words = router.namespace.command(*router.command, "-i")
+    console = pexpect.spawn(program, words, env=router.environment, encoding="utf-8", timeout=30)
+    lab.cleanup.callback(console.close)
+    console.expect(PROMPT)
+    type_in(console, "set icmp-rate 5\r", r"\*" + PROMPT)
+    type_in(console, "quit\r", "`quit` again", PROMPT)
+    type_in(console, "tra 1 timeout 1ms\r", "# none", PROMPT)
+    type_in(console, "\x04", "`quit` again", PROMPT)
+    type_in(console, "quit\r", pexpect.EOF)
+    assert console.wait() == 0
