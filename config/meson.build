@@ -20,7 +20,11 @@ install_data(
     'monitoring/dashboard.json',
     install_dir: datadir / 'pxtr',
 )
-install_subdir('../docs', install_dir: datadir / 'doc/pxtr', strip_directory: true)
+meson.add_install_script(
+    'install-manual.sh',
+    meson.project_source_root(),
+    get_option('prefix') / datadir / 'doc/pxtr',
+)
 
 # install_data() would overwrite the operator's own files.
 meson.add_install_script(

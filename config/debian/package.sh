@@ -8,6 +8,7 @@ here=$(cd "$(dirname "$0")" && pwd)
 build=$(cd "${1:-$here/../../build}" && pwd)
 version=$("$build/app/pxtr" --version | cut -d' ' -f2)
 arch=$(dpkg --print-architecture)
+maintainer="${DEBFULLNAME:-The pxtr project} <${DEBEMAIL:-pxtr@example.org}>"
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 root=$work/debian/pxtr
@@ -23,8 +24,14 @@ mv "$root/usr/lib/systemd" "$root/lib"
 sed 's|@bindir@|/usr/bin|; s|@confdir@|/etc/pxtr|' "$here/../systemd/pxtr.service.in" \
 	>"$root/lib/systemd/system/pxtr.service"
 DESTDIR=$root "$here/../defaults/install-defaults.sh" "$here/../defaults" /etc/pxtr
-install -D -m 644 -t "$doc/examples" "$here"/../*.conf
-install -D -m 644 -t "$doc/examples/bgp" "$here"/../bgp/*
+install -D -m 644 "$here/lintian-overrides" "$root/usr/share/lintian/overrides/pxtr"
+gzip -9n >"$doc/changelog.gz" <<-END
+	pxtr ($version) unstable; urgency=medium
+
+	  * Built from the source of version $version, whose history is in git.
+
+	 -- $maintainer  $(date -Ru -d "@${SOURCE_DATE_EPOCH:-$(date +%s)}")
+END
 install -m 644 "$here/../../LICENSE" "$doc/copyright"
 gzip -9n "$root"/usr/share/man/man*/*
 
@@ -37,7 +44,7 @@ cat >"$root/DEBIAN/control" <<-END
 	Package: pxtr
 	Version: $version
 	Architecture: $arch
-	Maintainer: ${DEBFULLNAME:-The pxtr project} <${DEBEMAIL:-root@localhost}>
+	Maintainer: $maintainer
 	Section: net
 	Priority: optional
 	Installed-Size: $(du -sk "$root" | cut -f1)
@@ -46,6 +53,8 @@ cat >"$root/DEBIAN/control" <<-END
 	Suggests: bash-completion, prometheus
 	Description: LISP router on DPDK
 	 A router for the Locator/ID Separation Protocol (RFC 9300 and RFC 9301).
+	 It is a proxy between the Internet and LISP sites, a site's tunnel router,
+	 or a Map-Server and Map-Resolver.
 END
 printf '/etc/pxtr/%s\n' eal.env pxtr.conf >"$root/DEBIAN/conffiles"
 install -m 755 "$here"/{postinst,postrm,prerm} "$root/DEBIAN"

@@ -40,6 +40,31 @@ def test_package_is_complete(unpacked):
             assert not word.startswith("[--") or word.strip("[]") in shown.stdout
 
 
+@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is no git checkout")
+def test_a_fresh_clone_makes_a_package_that_lintian_passes(tmp_path):
+    run("git", "-c", "safe.directory=*", "clone", "--quiet", "--depth=1", ROOT.as_uri(), tmp_path)
+    # Optimizing would take most of the time.
+    made = run("nice", tmp_path / "run", "package", env={**os.environ, "CFLAGS": "-O0 -g0"},
+               timeout=1800).stdout.splitlines()[-1]
+    assert pathlib.Path(made).parent == tmp_path / "build"
+    assert run("nice", "lintian", "--fail-on", "error,warning", made, timeout=600).stdout == ""
+
+
+def dead_links(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        headings = re.findall(r"(?m)^#+ (.*)", path.read_text()) if anchor and path.exists() else []
+        anchors = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+        if not path.exists() or anchor not in ["", *anchors]:
+            yield f"{page.name}: {target}#{anchor}"
+
+
+def test_the_manual_has_no_dead_link_here_or_installed(unpacked):
+    installed = list(unpacked.glob("usr/share/doc/pxtr/*.md"))
+    pages = [*installed, *ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
+    assert len(installed) > 15 and [link for page in pages for link in dead_links(page)] == []
+
+
 def test_default_configuration_is_valid_with_its_example_too(tmp_path):
     lines = (ROOT / "config/defaults/pxtr.conf").read_text().splitlines()
     path = tmp_path / "uncommented.conf"
