@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: BSD-3-Clause
 """TSC cycles a packet in a worker's round, in turn with VPP on the same CPU and packets."""
 import contextlib
-import random
+from statistics import mean
 
 import network
 import pages
@@ -14,15 +14,15 @@ from vpp import HEAP_MB, Vpp
 FLOWS = 1 << 20
 # Where all flows use one mapping, or frames are long, more would only take longer to make.
 FEW_FLOWS = 1 << 17
-GOALS = {"IPv4 in IPv4, 1 mapping": 2.5, "IPv4 in IPv4, 1M mappings": 6,
-         "IPv6 in IPv6, 1 mapping": 3, "IPv6 in IPv6, 100k mappings": 8, "IPv4 decapsulation": 4}
+GOALS = {"IPv4 in IPv4, 1 mapping": 4, "IPv4 in IPv4, 1M mappings": 8,
+         "IPv6 in IPv6, 1 mapping": 3, "IPv6 in IPv6, 100k mappings": 8, "IPv4 decapsulation": 4,
+         "64 tenants in": 4, "64 tenants out": 4}
 
 
 def verify(harness, number, net, frames):
     """A fast wrong path must not count."""
     for index, text in harness.ask("outputs", number, 0):
-        output = bytes.fromhex(text)
-        if output != net.expected(frames[index], output):
+        if not net.is_right(frames[index], bytes.fromhex(text)):
             raise SystemExit(f"pxtr made {text} of {frames[index].hex()}")
 
 
@@ -37,24 +37,32 @@ def start_vpp(stack, options, huge, net, captures):
     return vpp
 
 
+def start_harness(stack, directory, huge, net, loads):
+    """Returns it with the captures, once it has forwarded a sample of each rightly."""
+    captures = [directory / f"load{number}.pcap" for number in range(len(loads))]
+    for capture, frames in zip(captures, loads):
+        traffic.write_capture(capture, frames)
+    (directory / "conf").write_text(net.pxtr_config("p1", "p0"))
+    harness = Tool(stack, "harness", [directory / "conf", *captures], huge)
+    for number, frames in enumerate(loads):
+        verify(harness, number, net, frames)
+    return harness, captures
+
+
 def compare(options, directory, net, loads):
     """loads has the frames of each case, by its name."""
-    captures = [directory / f"load{number}.pcap" for number in range(len(loads))]
-    for capture, frames in zip(captures, loads.values()):
-        traffic.write_capture(capture, frames)
-    (directory / "conf").write_text(net.pxtr_config("p1"))
     with contextlib.ExitStack() as stack:
         huge = stack.enter_context(pages.reserve(HEAP_MB + 1024))
-        harness = Tool(stack, "harness", [directory / "conf", *captures], huge)
+        harness, captures = start_harness(stack, directory, huge, net, loads.values())
         vpp = options.vpp and start_vpp(stack, options, huge, net, captures)
         for number, (name, frames) in enumerate(loads.items()):
-            verify(harness, number, net, frames)
             result = Result(name + ("" if huge else ", small pages"), "cycles", [],
                             "VPP" if vpp else "", goal=GOALS.get(name))
+            share = 1 - mean(map(traffic.expires, frames[:10000]))
             for _ in range(options.rounds):
                 result.pxtr.append(harness.ask("cycles", number, options.seconds))
                 if vpp:
-                    result.peer.append(vpp.cycles(captures[number].stem, options.seconds))
+                    result.peer.append(vpp.cycles(captures[number].stem, options.seconds, share))
             yield result
 
 
@@ -64,9 +72,10 @@ def one_mapping(options, prefixes, directory):
     yield from compare(options, directory, Network(mappings), {
         "IPv4 in IPv4, 1 mapping": ipv4,
         "IPv6 in IPv6, 1 mapping": ipv6,
-        "IPv4 decapsulation": traffic.tunnelled(network.EID_SPACE[4], network.TRANSIT, FEW_FLOWS),
+        "IPv4 decapsulation": traffic.tunnelled(4, [network.EID_SPACE[4]], network.TRANSIT[4],
+                                                FEW_FLOWS),
     })
-    yield from compare(options, directory, Network(mappings, outer={4: 6, 6: 4}), {
+    yield from compare(options, directory, Network(mappings, outer={4: [6], 6: [4]}), {
         "IPv4 in IPv6, 1 mapping": ipv4,
         "IPv6 in IPv4, 1 mapping": ipv6,
     })
@@ -81,9 +90,8 @@ def many_mappings(options, prefixes, directory):
 
 def internet(options, prefixes, directory):
     ipv4, ipv6 = (traffic.flows(*item, FLOWS) for item in prefixes.items())
-    mixed = ipv4[:FLOWS // 2] + ipv6[:FLOWS // 2]
-    random.Random(0).shuffle(mixed)
-    yield from compare(options, directory, Network(prefixes, eid_space={4: (0, 0), 6: (0, 0)}), {
+    mixed = traffic.shuffled(ipv4[:FLOWS // 2], ipv6[:FLOWS // 2])
+    yield from compare(options, directory, Network(prefixes, eid_space=network.EVERYWHERE), {
         "Internet table, IPv4, uniform": ipv4,
         "Internet table, IPv4, Zipf": traffic.flows(4, prefixes[4], FLOWS, zipf=True),
         "Internet table, IPv4, IMIX": traffic.flows(4, prefixes[4], FEW_FLOWS, traffic.IMIX),

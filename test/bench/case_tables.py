@@ -66,7 +66,7 @@ def resolutions(options, prefixes, directory):
 def sharing(options, prefixes, directory):
     net = network.Network({version: network.contiguous(version, 1000) for version in (4, 6)})
     kinds = [traffic.flows(*item, 64) for item in net.mappings.items()]
-    kinds.append(traffic.tunnelled(network.EID_SPACE[4], network.TRANSIT, 64))
+    kinds.append(traffic.tunnelled(4, [network.EID_SPACE[4]], network.TRANSIT[4], 64))
     with contextlib.ExitStack() as stack:
         harness = start_harness(stack, directory, net.pxtr_config("p1"),
                                 [frame for frames in zip(*kinds) for frame in frames])

@@ -42,21 +42,21 @@ rloc_of(const struct rte_mbuf *mbuf)
 }
 
 static void
-learn_burst(void *context, struct rte_mbuf **mbufs)
+learn_burst(void *context, struct rte_mbuf **mbufs, unsigned int count)
 {
 	struct churn *churn = context;
 
-	for (unsigned int i = 0; i < BURST; i++)
+	for (unsigned int i = 0; i < count; i++)
 		churn->rlocs[mbufs[i]->hash.rss] = rloc_of(mbufs[i]);
 	churn->learned += BURST;
 }
 
 static void
-check_burst(void *context, struct rte_mbuf **mbufs)
+check_burst(void *context, struct rte_mbuf **mbufs, unsigned int count)
 {
 	struct churn *churn = context;
 
-	for (unsigned int i = 0; i < BURST; i++) {
+	for (unsigned int i = 0; i < count; i++) {
 		rte_be32_t difference = rloc_of(mbufs[i]) ^ churn->rlocs[mbufs[i]->hash.rss];
 
 		if ((difference & ~STAND_IN) != 0)

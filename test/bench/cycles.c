@@ -38,12 +38,23 @@ time_burst(struct rig *rig, struct rte_mbuf **mbufs)
 	worker_poll(lcore->worker, rig->now);
 	rte_rcu_qsbr_quiescent(qsbr, lcore->id);
 	cycles = rte_rdtsc_precise() - start;
-	for (unsigned int i = 0; i < BURST; i++) {
-		mbufs[i] = rig_take_mbuf(PORT_OUT);
-		if (mbufs[i] == NULL)
-			errx(1, "a packet was not forwarded");
-	}
 	return cycles;
+}
+
+/* Returns how many packets left. A fresh buffer takes the place of one whose TTL ran out. */
+static unsigned int
+take_burst(struct rig *rig, struct rte_mbuf **mbufs, uint64_t expired)
+{
+	unsigned int count = 0;
+
+	while (count < BURST && (mbufs[count] = rig_take_mbuf(PORT_OUT)) != NULL)
+		count++;
+	if (count + expired != BURST)
+		errx(1, "a packet was not forwarded");
+	if (expired > 0 && rte_pktmbuf_alloc_bulk(rig->router->ports[PORT_IN]->port.pool,
+						  mbufs + count, expired) != 0)
+		errx(1, "no buffers");
+	return count;
 }
 
 double
@@ -52,6 +63,7 @@ cycles_run(struct rig *rig, struct trace *trace, double seconds, burst_handler *
 {
 	const uint64_t end = rte_rdtsc() + (uint64_t)(seconds * (double)rte_get_tsc_hz());
 	struct rte_rcu_qsbr *qsbr = rig->router->tables->reclaim.qsbr;
+	const struct stats *stats = worker_stats(rig->router->workers[0].worker);
 	uint64_t cycles = 0, packets = 0;
 	struct rte_mbuf *mbufs[BURST];
 
@@ -59,11 +71,15 @@ cycles_run(struct rig *rig, struct trace *trace, double seconds, burst_handler *
 		errx(1, "no buffers");
 	rte_rcu_qsbr_thread_online(qsbr, rig->router->workers[0].id);
 	do {
+		uint64_t expired = stats->drops[DROP_TTL_EXPIRED];
+		unsigned int count;
+
 		trace_fill(trace, mbufs, BURST);
 		cycles += time_burst(rig, mbufs);
+		count = take_burst(rig, mbufs, stats->drops[DROP_TTL_EXPIRED] - expired);
 		packets += BURST;
 		if (handler != NULL)
-			handler(context, mbufs);
+			handler(context, mbufs, count);
 	} while (rte_rdtsc() < end);
 	rte_rcu_qsbr_thread_offline(qsbr, rig->router->workers[0].id);
 	rte_pktmbuf_free_bulk(mbufs, BURST);
@@ -77,11 +93,11 @@ measure_cycles(struct rig *rig, struct trace *trace, double seconds)
 }
 
 static void
-print_burst(void *context, struct rte_mbuf **mbufs)
+print_burst(void *context, struct rte_mbuf **mbufs, unsigned int count)
 {
 	const char **separator = context;
 
-	for (unsigned int i = 0; i < BURST; i++) {
+	for (unsigned int i = 0; i < count; i++) {
 		printf("%s[%u, \"", *separator, mbufs[i]->hash.rss);
 		for (unsigned int byte = 0; byte < mbufs[i]->data_len; byte++)
 			printf("%02x", rte_pktmbuf_mtod(mbufs[i], uint8_t *)[byte]);

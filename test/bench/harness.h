@@ -9,9 +9,9 @@
 #define PORT_OUT 1
 
 /* Sees each burst that left, outside the time that is measured. */
-typedef void burst_handler(void *context, struct rte_mbuf **mbufs);
+typedef void burst_handler(void *context, struct rte_mbuf **mbufs, unsigned int count);
 
-/* cycles.c. Returns the worker's TSC cycles a packet, and exits if a packet did not leave. */
+/* cycles.c. Returns the worker's TSC cycles a packet. Exits if one with hops to go is lost. */
 double cycles_run(struct rig *rig, struct trace *trace, double seconds, burst_handler *handler,
 		  void *context);
 void measure_cycles(struct rig *rig, struct trace *trace, double seconds);

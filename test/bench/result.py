@@ -37,7 +37,7 @@ class Result:
 
     def verdict(self):
         if self.goal is not None and self.leads():
-            target, met = f"{self.goal:g}x", median(self.leads()) >= self.goal
+            target, met = f"{self.goal:.3g}x", median(self.leads()) >= self.goal
         elif self.bound is not None:
             target, ours = f"{self.bound:g}", median(self.pxtr)
             met = ours >= self.bound if self.is_rate() else ours <= self.bound

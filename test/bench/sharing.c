@@ -89,8 +89,10 @@ take_turns(struct watch *watch, struct rig *rig, struct trace *trace)
 			errx(1, "no buffers");
 		trace->next = 0;
 		trace_fill(trace, mbufs, BURST);
-		for (unsigned int i = 0; i < BURST; i++)
+		for (unsigned int i = 0; i < BURST; i++) {
+			mbufs[i]->port = number;
 			rig_put_mbuf(number, mbufs[i]);
+		}
 		/* By now each worker has touched all the pages that it uses. */
 		if (turn == 2)
 			find_pages(watch);

@@ -57,8 +57,14 @@ def rloc(index, version=4):
     return f"198.18.{index // 250}.{1 + index % 250}"
 
 
-def rlocs(version):
-    return [rloc(index, version) for index in range(RLOC_COUNT)]
+def locator_set(index, versions):
+    """The RLOCs of the mapping with that index, one of each version that is listed."""
+    return [rloc(index + RLOC_COUNT // len(versions) * place, version)
+            for place, version in enumerate(versions)]
+
+
+def locator_sets(versions):
+    return [locator_set(index, versions) for index in range(RLOC_COUNT)]
 
 
 def prefix_text(version, address, length):
@@ -66,7 +72,9 @@ def prefix_text(version, address, length):
     return f"{socket.inet_ntop(FAMILY[version], packed)}/{length}"
 
 
-def mapping_lines(version, table, rloc_version=4):
+def mapping_lines(version, table, rloc_versions=(4,), iid=0):
+    end = f" iid {iid}\n" if iid else "\n"
     return "".join(f"map-cache add {prefix_text(version, *prefix)} rloc {locator} "
-                   "priority 1 weight 100\n"
-                   for prefix, locator in zip(table, itertools.cycle(rlocs(rloc_version))))
+                   f"priority 1 weight 100{end}"
+                   for prefix, locators in zip(table, itertools.cycle(locator_sets(rloc_versions)))
+                   for locator in locators)

@@ -49,6 +49,7 @@ trace_fill(struct trace *trace, struct rte_mbuf **mbufs, unsigned int count)
 		struct rte_mbuf *mbuf = mbufs[i];
 
 		mbuf->data_off = RTE_PKTMBUF_HEADROOM;
+		mbuf->port = 0;
 		mbuf->ol_flags = 0;
 		mbuf->pkt_len = mbuf->data_len = packet->len;
 		mbuf->hash.rss = trace->next;

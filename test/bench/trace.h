@@ -18,5 +18,5 @@ struct trace {
 
 /* Exits if the file is not a capture. A trace lasts as long as the process. */
 void trace_open(struct trace *trace, const char *path);
-/* Makes the mbufs what a port would have received next. Each has its index in hash.rss. */
+/* Makes the mbufs what port 0 would have received next. Each has its index in hash.rss. */
 void trace_fill(struct trace *trace, struct rte_mbuf **mbufs, unsigned int count);

@@ -18,7 +18,7 @@ SMALLEST = (64,)
 # The longest is what still fits 1500 bytes in an IPv4 tunnel.
 IMIX = (64,) * 7 + (594,) * 4 + (1482,)
 FRAME_OVERHEAD = 18
-LISP_HEADER = bytes(8)
+VLAN_TYPE = b"\x81\x00"
 IPV4_UDP = struct.Struct("!HHIHHIIHHHH")
 
 
@@ -33,9 +33,9 @@ def udp(version, src, dst, src_port, size, dst_port=9, ttl=64):
                          size - 20, 0)
 
 
-def flows(version, table, count, sizes=SMALLEST, zipf=False):
+def flows(version, table, count, sizes=SMALLEST, zipf=False, seed=0):
     """A frame for each of count flows, each to a random address of a random prefix."""
-    rng, bits = random.Random(count), tables.BITS[version]
+    rng, bits = random.Random(count + seed), tables.BITS[version]
     weights = None
     if zipf:
         table = rng.sample(table, len(table))
@@ -52,18 +52,61 @@ def flows(version, table, count, sizes=SMALLEST, zipf=False):
                 rng.choices(table, cum_weights=weights, k=count))]
 
 
-def tunnelled(sources, destinations, count):
-    """LISP data packets, IPv4 in IPv4, that have come some hops to the router's RLOC."""
-    rng, own = random.Random(count), int(tables.ADDRESS[4](OWN_RLOC[4]))
-    rlocs = [int(tables.ADDRESS[4](tables.rloc(index))) for index in range(tables.RLOC_COUNT)]
+def lisp_header(iid):
+    return struct.pack("!II", bool(iid) << 27, iid << 8)
+
+
+def tunnelled(version, sources, destination, count, outer=4, iid=0):
+    """LISP data packets from a table of sources, that have come some hops to the router's RLOC."""
+    rng, own = random.Random(count + iid), int(tables.ADDRESS[outer](OWN_RLOC[outer]))
+    rlocs = [int(tables.ADDRESS[outer](rloc)) for rloc, in tables.locator_sets([outer])]
+    headers = HEADER_LEN[version] + 8
+    size = max(SMALLEST[0] - FRAME_OVERHEAD, headers)
 
     def pick(address, length):
-        return address | rng.getrandbits(32 - length)
+        return address | rng.getrandbits(tables.BITS[version] - length)
 
-    return [ETHER[4] +
-            udp(4, rng.choice(rlocs), own, 0xc000 | rng.getrandbits(14), 82, 4341, ttl=57) +
-            LISP_HEADER + udp(4, pick(*sources), pick(*destinations), rng.getrandbits(16), 46) +
-            bytes(18) for _ in range(count)]
+    return [ETHER[outer] +
+            udp(outer, rng.choice(rlocs), own, 0xc000 | rng.getrandbits(14),
+                HEADER_LEN[outer] + 16 + size, 4341, ttl=57) + lisp_header(iid) +
+            udp(version, pick(*source), pick(*destination), rng.getrandbits(16), size) +
+            bytes(size - headers) for source in rng.choices(sources, k=count)]
+
+
+def tag(frames, vlan):
+    header = VLAN_TYPE + vlan.to_bytes(2, "big")
+    return [frame[:12] + header + frame[12:] for frame in frames]
+
+
+def untag(frame):
+    """The VLAN ID or 0, and the frame without it."""
+    if frame[12:14] != VLAN_TYPE:
+        return 0, frame
+    return int.from_bytes(frame[14:16], "big"), frame[:12] + frame[16:]
+
+
+def make_odd(frames, count):
+    """Of the first so many IPv4 frames, half get an option and half a TTL that runs out."""
+    for index, frame in enumerate(frames[:count]):
+        ip = frame[14:]
+        if index % 2:
+            ip = with_checksum(ip[:8] + b"\1" + ip[9:20]) + ip[20:]
+        else:
+            ip = with_checksum(struct.pack("!HH", 0x4600, len(ip) + 4) + ip[4:20] +
+                               b"\1\1\1\0") + ip[20:]
+        frames[index] = frame[:14] + ip
+    return frames
+
+
+def expires(frame):
+    frame = untag(frame)[1]
+    return frame[14] >> 4 == 4 and frame[22] == 1
+
+
+def shuffled(*parts):
+    frames = list(itertools.chain(*parts))
+    random.Random(0).shuffle(frames)
+    return frames
 
 
 def write_capture(path, frames):
@@ -78,10 +121,11 @@ def with_checksum(header):
     return header[:10] + (-int.from_bytes(header, "big") % 0xffff).to_bytes(2, "big") + header[12:]
 
 
-def one_hop_on(packet):
+def with_ttl(packet, ttl):
     if packet[0] >> 4 == 6:
-        return packet[:7] + bytes([packet[7] - 1]) + packet[8:]
-    return with_checksum(packet[:8] + bytes([packet[8] - 1]) + packet[9:20]) + packet[20:]
+        return packet[:7] + bytes([ttl]) + packet[8:]
+    end = 4 * (packet[0] & 15)
+    return with_checksum(packet[:8] + bytes([ttl]) + packet[9:end]) + packet[end:]
 
 
 def to_gateway(version):
@@ -89,12 +133,15 @@ def to_gateway(version):
 
 
 def decapsulated(frame):
-    return to_gateway(4) + one_hop_on(frame[50:58] + frame[22:23] + frame[59:])
+    """The instance ID, and the frame that must leave."""
+    start = 14 + HEADER_LEN[frame[14] >> 4] + 16
+    return (int.from_bytes(frame[start - 4:start - 1], "big"),
+            to_gateway(frame[start] >> 4) + with_ttl(frame[start:], 56))
 
 
-def encapsulated(frame, rloc, output):
+def encapsulated(frame, rloc, iid, output):
     """What output must be. Only the bits that come from the flow hash are taken from it."""
-    inner, version = one_hop_on(frame[14:]), 6 if ":" in rloc else 4
+    inner, version = with_ttl(frame[14:], 63), 6 if ":" in rloc else 4
     family = socket.AF_INET6 if version == 6 else socket.AF_INET
     addresses = socket.inet_pton(family, OWN_RLOC[version]) + socket.inet_pton(family, rloc)
     if version == 6:
@@ -105,7 +152,7 @@ def encapsulated(frame, rloc, output):
             struct.pack("!HHIBBH", 0x4500, len(inner) + 36, 0x4000, 63, 17, 0) + addresses)
     port = 0xc000 | int.from_bytes(output[14 + len(outer):][:2], "big")
     return (to_gateway(version) + outer + struct.pack("!4H", port, 4341, len(inner) + 16, 0) +
-            LISP_HEADER + inner)
+            lisp_header(iid) + inner)
 
 
 def destination(frame):

@@ -80,8 +80,8 @@ class Vpp(Process):
     def add_stream(self, name, capture):
         self.command(f"packet-generator new name {name} source pg0 limit 1e12 pcap {capture}")
 
-    def cycles(self, stream, seconds):
-        """A packet's TSC cycles in all nodes but the generator and the driver's transmit."""
+    def cycles(self, stream, seconds, share):
+        """A packet's TSC cycles, without generator and driver. About that share must leave."""
         self.resume()
         self.command("clear runtime")
         self.command(f"packet-generator enable-stream {stream}")
@@ -92,8 +92,8 @@ class Vpp(Process):
         self.pause()
         nodes = {name: (int(vectors), float(clocks)) for name, vectors, clocks in re.findall(
             r"^(\S+) +(?:active|disabled|polling) +\d+ +(\d+) +\d+ +(\S+)", report, re.MULTILINE)}
-        packets = nodes.get("pg1-tx", (0, 0))[0]
-        if packets == 0 or packets < 0.999 * nodes["pg-input"][0]:
+        packets = nodes.get("pg-input", (0, 0))[0]
+        if nodes.get("pg1-tx", (0, 0))[0] <= (0.999 if share == 1 else share - 0.005) * packets:
             raise SystemExit(f"VPP did not forward what it was given:\n{report}")
         return sum(vectors * clocks for name, (vectors, clocks) in nodes.items()
                    if not NOT_FORWARDING.fullmatch(name)) / packets
