@@ -22,11 +22,12 @@ replace_mss(uint8_t *tcp, size_t offset, uint16_t mss)
 }
 
 static void
-clamp_packet(const struct packet *p, uint16_t limit)
+clamp_packet(uint8_t *ip, bool ipv6, uint16_t limit)
 {
 	struct ip_header header;
-	struct reader segment = packet_read(p, &header), options;
-	uint8_t *tcp = packet_ip(p) + (segment.at - packet_ip(p));
+	struct reader packet = reader_of(ip, ip_length(ip, ipv6));
+	struct reader segment = ip_read(&packet, &header), options;
+	uint8_t *tcp = ip + (segment.at - ip);
 	uint16_t offset_and_flags;
 
 	read_skip(&segment, offsetof(struct rte_tcp_hdr, data_off));
@@ -52,16 +53,11 @@ clamp_packet(const struct packet *p, uint16_t limit)
 }
 
 void
-clamp_batch(const struct worker *w, const struct batch *batch, bool ipv6)
+clamp_mss(const struct worker *w, uint8_t *ip)
 {
-	uint16_t limit = TABLES_READ(w->tables->tcp_mss);
+	const uint16_t limit = TABLES_READ(w->tables->tcp_mss);
+	const bool ipv6 = ip[0] >> 4 == 6;
 
-	if (limit == 0)
-		return;
-	for (unsigned int i = 0; i < batch->count; i++) {
-		struct packet p = batch_packet(batch, i);
-
-		if (ip_protocol(batch->ip[i], ipv6) != IPPROTO_UDP)
-			clamp_packet(&p, limit - (ipv6 ? IPV6_HEADER_LEN - IPV4_HEADER_LEN : 0));
-	}
+	if (limit != 0 && ip_protocol(ip, ipv6) != IPPROTO_UDP)
+		clamp_packet(ip, ipv6, limit - (ipv6 ? IPV6_HEADER_LEN - IPV4_HEADER_LEN : 0));
 }

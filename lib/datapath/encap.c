@@ -13,12 +13,10 @@ write_outer_ipv4(struct rte_mbuf *mbuf, uint8_t *outer, const struct rewrite *re
 {
 	uint32_t total_len = IPV4_HEADER_LEN + payload_len;
 
-	/* Rounded up to whole vectors. The LISP header overwrites the excess. */
-	memcpy(outer - RTE_ETHER_HDR_LEN, rewrite->header, 48);
 	store32(outer, rte_cpu_to_be_32(RTE_IPV4_VHL_DEF << 24 | tos << 16 | total_len));
 	outer[IPV4_FIELD(time_to_live)] = ttl;
 	if (rewrite->offload_checksum) {
-		request_outer_checksum(mbuf);
+		request_outer_checksum(mbuf, rewrite);
 	} else {
 		uint16_t sum = checksum_fold(rewrite->header_sum + total_len + tos + (ttl << 8));
 
@@ -27,10 +25,8 @@ write_outer_ipv4(struct rte_mbuf *mbuf, uint8_t *outer, const struct rewrite *re
 }
 
 static __rte_always_inline void
-write_outer_ipv6(uint8_t *outer, const struct rewrite *rewrite, uint32_t payload_len, uint8_t tos,
-		 uint8_t ttl, uint32_t hash)
+write_outer_ipv6(uint8_t *outer, uint32_t payload_len, uint8_t tos, uint8_t ttl, uint32_t hash)
 {
-	memcpy(outer - RTE_ETHER_HDR_LEN, rewrite->header, REWRITE_HEADER_MAX);
 	store32(outer, rte_cpu_to_be_32(6U << 28 | tos << 20 | FLOW_LABEL_BASE |
 					(hash & FLOW_LABEL_MASK)));
 	store32(outer + IPV6_FIELD(payload_len),
@@ -47,25 +43,19 @@ encapsulate(struct worker *w, struct rte_mbuf *mbuf, uint8_t *ip, bool ipv6,
 	const uint8_t ttl = ip_ttl(ip, ipv6) - 1;
 	const uint8_t tos = ip_tos(ip, ipv6);
 	uint8_t *udp = ip - TUNNEL_TAIL;
-	unsigned int added = TUNNEL_TAIL;
 
 	ip_decrement_ttl(ip, ipv6);
-	if (rewrite->outer_ipv6) {
-		write_outer_ipv6(udp - IPV6_HEADER_LEN, rewrite, TUNNEL_TAIL + len, tos, ttl, hash);
-		added += IPV6_HEADER_LEN;
-	} else {
+	rewrite_frame(rewrite, mbuf, udp, TUNNEL_TAIL + len);
+	if (rewrite->outer_ipv6)
+		write_outer_ipv6(udp - IPV6_HEADER_LEN, TUNNEL_TAIL + len, tos, ttl, hash);
+	else
 		write_outer_ipv4(mbuf, udp - IPV4_HEADER_LEN, rewrite, TUNNEL_TAIL + len, tos, ttl);
-		added += IPV4_HEADER_LEN;
-	}
-	store16(udp + UDP_FIELD(src_port), rte_cpu_to_be_16(SOURCE_PORT_BASE | hash));
-	store16(udp + UDP_FIELD(dgram_len), rte_cpu_to_be_16(TUNNEL_TAIL + len));
+	store32(udp, rte_cpu_to_be_32((SOURCE_PORT_BASE | hash) << 16 | LISP_DATA_PORT));
+	store32(udp + UDP_FIELD(dgram_len), rte_cpu_to_be_32((TUNNEL_TAIL + len) << 16));
 	store64(udp + UDP_HEADER_LEN, lisp);
-
-	mbuf->data_off -= added;
-	mbuf->pkt_len = mbuf->data_len = RTE_ETHER_HDR_LEN + added + len;
 	stats->packets++;
 	stats->bytes += len;
-	transmit_rewritten(w, rewrite, mbuf);
+	transmit(w, rewrite->port, mbuf);
 }
 
 /* Fragments made here keep the hash of their packet, and so stay on its flow's path. */
@@ -95,23 +85,20 @@ encap_to_group(struct worker *w, const struct packet *p, uint32_t group, uint32_
 static bool
 is_from_own_site(const struct worker *w, const struct packet *p)
 {
-	struct addr src = packet_src(p);
-
 	return (TABLES_READ(w->tables->roles) & ROLE_ITR) && p->origin != ORIGIN_RELAY &&
-	       (leaf_value(packet_lookup(w, p, TRIE_SCOPE, &src)) & SCOPE_DATABASE);
+	       (leaf_value(packet_lookup_src(w, p, TRIE_SCOPE)) & SCOPE_DATABASE);
 }
 
 static void
 forward_natively(struct worker *w, const struct packet *p, uint32_t hash)
 {
 	uint32_t petrs = TABLES_READ(w->tables->petr_group);
-	struct addr dst = packet_dst(p);
 
 	w->stats.slow[SLOW_NATIVE]++;
 	if (petrs != 0)
 		encap_to_group(w, p, petrs, hash);
 	else
-		forward_packet(w, p, packet_lookup(w, p, TRIE_ROUTES, &dst));
+		forward_packet(w, p, packet_lookup_dst(w, p, TRIE_ROUTES));
 }
 
 /* RFC 9301 5.4. A PITR attracts its eid-space, so it can only say that the packet ends here. */
@@ -145,105 +132,26 @@ apply_action(struct worker *w, const struct packet *p, enum mapping_verdict verd
 	}
 }
 
-static __rte_noinline void
-encap_unusual(struct worker *w, struct packet p, uint32_t leaf, uint32_t hash)
+void
+encap_packet(struct worker *w, const struct packet *p)
 {
-	if (hold_behind(w, &p))
-		return;
-	if (ip_ttl(packet_ip(&p), packet_is_ipv6(&p)) <= 1) {
-		reject(w, &p, DROP_TTL_EXPIRED, ICMP_ERROR_TIME_EXCEEDED, 0);
+	const bool ipv6 = packet_is_ipv6(p);
+	uint32_t leaf, hash;
+
+	if (TABLES_READ(w->tables->features) & FEATURE_CLAMP_MSS)
+		clamp_mss(w, packet_ip(p));
+	if (ip_ttl(packet_ip(p), ipv6) <= 1) {
+		reject(w, p, DROP_TTL_EXPIRED, ICMP_ERROR_TIME_EXCEEDED, 0);
 		return;
 	}
+	leaf = packet_lookup_dst(w, p, TRIE_MAPPINGS);
+	hash = flow_hash(packet_ip(p), ipv6, TABLES_READ(w->tables->hash_seed));
 	if (leaf & MAPPING_WATCHED) {
 		w->stats.slow[SLOW_WATCHED]++;
-		report_seldom(w, &(struct report){.dst = hold_key(&p)}, REPORT_USE, USE_EPOCH);
+		report_seldom(w, &(struct report){.dst = hold_key(p)}, REPORT_USE, USE_EPOCH);
 	}
 	if (leaf_value(leaf) >= GROUP_FIRST)
-		encap_to_group(w, &p, leaf_value(leaf), hash);
+		encap_to_group(w, p, leaf_value(leaf), hash);
 	else
-		apply_action(w, &p, leaf_value(leaf), hash);
-}
-
-static __rte_always_inline void
-encap_each_family(struct worker *w, const struct batch *batch, unsigned int count, bool ipv6,
-		  const uint32_t *leaves, const uint32_t *hashes,
-		  const struct rewrite *const *rewrites)
-{
-	const rte_be64_t lisp = lisp_header(batch->instance);
-	unsigned int unusual = 0;
-
-	for (unsigned int i = 0; i < count; i++) {
-		uint8_t *ip = batch->ip[i];
-
-		if (likely(ip_length(ip, ipv6) <= rewrites[i]->mtu && ip_ttl(ip, ipv6) > 1)) {
-			encapsulate(w, batch->mbufs[i], ip, ipv6, rewrites[i], hashes[i], lisp);
-		} else {
-			encap_unusual(w, batch_packet(batch, i), leaves[i], hashes[i]);
-			unusual++;
-		}
-	}
-	w->stats.encapsulated += count - unusual;
-}
-
-void
-encap_each(struct worker *w, const struct batch *batch, bool ipv6, const uint32_t *leaves,
-	   const uint32_t *hashes, const struct rewrite *const *rewrites)
-{
-	if (ipv6)
-		encap_each_family(w, batch, batch->count, true, leaves, hashes, rewrites);
-	else
-		encap_each_family(w, batch, batch->count, false, leaves, hashes, rewrites);
-}
-
-static __rte_always_inline void
-encap_family(struct worker *w, const struct batch *batch, bool ipv6)
-{
-	/* Its MTU of zero sends a packet to encap_unusual(), with no test of its own. */
-	static const struct rewrite no_rewrite;
-	const struct tables *tables = w->tables;
-	const uint64_t seed = TABLES_READ(tables->hash_seed);
-	const unsigned int count = batch->count;
-	const struct rewrite *rewrites[BURST];
-	uint32_t leaves[BURST], hashes[BURST];
-
-	batch_lookup(w, batch, TRIE_MAPPINGS, ipv6, ip_dst_offset(ipv6), leaves);
-
-	for (unsigned int i = 0; i < count; i++) {
-		uint32_t group = leaf_value(leaves[i]);
-
-		hashes[i] = flow_hash(batch->ip[i], ipv6, seed);
-		rewrites[i] = &no_rewrite;
-		if (likely(group >= GROUP_FIRST && !(leaves[i] & MAPPING_WATCHED)))
-			rewrites[i] = tables_pick(tables, group, hashes[i]);
-		rte_prefetch0(rewrites[i]);
-	}
-	encap_each_family(w, batch, count, ipv6, leaves, hashes, rewrites);
-}
-
-static void
-encap_with_fields(struct worker *w, const struct batch *batch, bool ipv6)
-{
-	uint32_t leaves[BURST];
-
-	batch_lookup(w, batch, TRIE_MAPPINGS, ipv6, ip_dst_offset(ipv6), leaves);
-	for (unsigned int i = 0; i < batch->count; i++)
-		encap_unusual(w, batch_packet(batch, i), leaves[i],
-			      flow_hash(batch->ip[i], ipv6, TABLES_READ(w->tables->hash_seed)));
-}
-
-void
-encap_batch(struct worker *w, const struct batch *batch, bool ipv6)
-{
-	uint32_t features = TABLES_READ(w->tables->features);
-
-	if (unlikely(features & FEATURE_CLAMP_MSS))
-		clamp_batch(w, batch, ipv6);
-	if (unlikely(features & FEATURES_SENDING_FIELDS))
-		encap_with_fields(w, batch, ipv6);
-	else if (batch->has_columns)
-		w->vector->encap(w, batch, ipv6);
-	else if (ipv6)
-		encap_family(w, batch, true);
-	else
-		encap_family(w, batch, false);
+		apply_action(w, p, leaf_value(leaf), hash);
 }

@@ -2,19 +2,17 @@
 /* Plain IP forwarding, by the leaf that the route lookup found. */
 #include "datapath/flow_hash.h"
 #include "datapath/stage.h"
+#include "datapath/tunnel_header.h"
 
 static __rte_always_inline void
 send_natively(struct worker *w, struct rte_mbuf *mbuf, uint8_t *ip, bool ipv6,
 	      const struct rewrite *rewrite)
 {
-	uint8_t *frame = ip - RTE_ETHER_HDR_LEN;
-
-	mbuf->pkt_len = mbuf->data_len = RTE_ETHER_HDR_LEN + ip_length(ip, ipv6);
 	ip_decrement_ttl(ip, ipv6);
-	memcpy(frame, rewrite->header, offsetof(struct rte_ether_hdr, ether_type));
-	store16(frame + offsetof(struct rte_ether_hdr, ether_type),
+	rewrite_frame(rewrite, mbuf, ip, ip_length(ip, ipv6));
+	store16(ip - RTE_ETHER_TYPE_LEN,
 		ipv6 ? RTE_BE16(RTE_ETHER_TYPE_IPV6) : RTE_BE16(RTE_ETHER_TYPE_IPV4));
-	transmit_rewritten(w, rewrite, mbuf);
+	transmit(w, rewrite->port, mbuf);
 }
 
 static void
@@ -57,45 +55,4 @@ forward_packet(struct worker *w, const struct packet *p, uint32_t leaf)
 		hold_packet(w, p, WAIT_HOST);
 	else
 		forward_to_group(w, p, verdict);
-}
-
-static __rte_always_inline void
-forward_family(struct worker *w, const struct batch *batch, const uint32_t *leaves, bool ipv6)
-{
-	const struct tables *tables = w->tables;
-	const uint64_t seed = TABLES_READ(tables->hash_seed);
-	const unsigned int count = batch->count;
-	unsigned int unusual = 0;
-
-	for (unsigned int i = 0; i < count; i++) {
-		uint32_t group = leaf_value(leaves[i]);
-		uint8_t *ip = batch->ip[i];
-		struct packet p;
-
-		if (likely(group >= GROUP_FIRST && ip_ttl(ip, ipv6) > 1)) {
-			const struct rewrite *rewrite =
-				tables_pick(tables, group, flow_hash(ip, ipv6, seed));
-
-			if (likely(ip_length(ip, ipv6) <= rewrite->mtu)) {
-				send_natively(w, batch->mbufs[i], ip, ipv6, rewrite);
-				continue;
-			}
-		}
-		p = batch_packet(batch, i);
-		if (!hold_behind(w, &p))
-			forward_packet(w, &p, leaves[i]);
-		unusual++;
-	}
-	w->stats.routed += count - unusual;
-}
-
-void
-forward_batch(struct worker *w, const struct batch *batch, uint32_t *leaves, bool ipv6)
-{
-	if (batch->has_columns && w->vector->forward(w, batch, leaves, ipv6))
-		return;
-	if (ipv6)
-		forward_family(w, batch, leaves, true);
-	else
-		forward_family(w, batch, leaves, false);
 }

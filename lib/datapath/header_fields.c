@@ -12,9 +12,9 @@
 #define REPORT_EPOCH (250 * MILLISECOND)
 
 static uint64_t
-database_word(const struct worker *w, const struct packet *p, struct addr addr)
+database_word(const struct worker *w, uint32_t scope_leaf)
 {
-	uint32_t number = leaf_value(packet_lookup(w, p, TRIE_SCOPE, &addr)) >> SCOPE_ENTRY_SHIFT;
+	uint32_t number = leaf_value(scope_leaf) >> SCOPE_ENTRY_SHIFT;
 
 	return TABLES_READ(w->tables->fields->database[number]);
 }
@@ -25,7 +25,7 @@ header_fields_write(const struct worker *w, const struct packet *p, uint32_t gro
 {
 	const struct header_fields *fields = w->tables->fields;
 	uint32_t features = TABLES_READ(w->tables->features), iid = p->instance->iid;
-	uint64_t word = database_word(w, p, packet_src(p));
+	uint64_t word = database_word(w, packet_lookup_src(w, p, TRIE_SCOPE));
 	uint32_t version = TABLES_READ(fields->versions[group]);
 	uint32_t first = 0, second = iid << 8;
 
@@ -47,54 +47,33 @@ header_fields_write(const struct worker *w, const struct packet *p, uint32_t gro
 static bool
 versions_pass(const struct worker *w, const struct packet *p, uint32_t word)
 {
-	struct addr src = packet_src(p), dst = packet_dst(p);
-	uint32_t group = leaf_value(packet_lookup(w, p, TRIE_MAPPINGS, &src));
+	uint32_t scope = packet_lookup_dst(w, p, TRIE_SCOPE);
+	uint32_t group = leaf_value(packet_lookup_src(w, p, TRIE_MAPPINGS));
 	uint16_t cached = TABLES_READ(w->tables->fields->versions[group]);
 	uint16_t source = word >> 12 & LISP_RECORD_VERSION_MASK;
 	uint16_t sent = word & LISP_RECORD_VERSION_MASK;
-	uint16_t own = DATABASE_VERSION(database_word(w, p, dst));
+	uint16_t own = DATABASE_VERSION(database_word(w, scope));
 
-	if ((leaf_value(packet_lookup(w, p, TRIE_SCOPE, &dst)) & SCOPE_DATABASE) &&
+	if ((leaf_value(scope) & SCOPE_DATABASE) &&
 	    (own == 0 || sent == 0 || lisp_version_newer(sent, own)))
 		return false;
 	return source == 0 || cached == 0 || !lisp_version_newer(cached, source);
 }
 
-static void
-report_field_report(struct worker *w, const struct packet *p, const uint8_t *lisp)
+bool
+header_fields_inspect(struct worker *w, const struct packet *p, const struct addr *rloc)
 {
-	/* decap_batch() has noted where the outer frame began. */
-	const uint8_t *outer = (uint8_t *)p->mbuf->buf_addr + p->mbuf->hash.usr + RTE_ETHER_HDR_LEN;
-	bool ipv6 = outer[0] >> 4 == 6;
-	struct report packet = {
-		.dst = hold_key(p),
-		.src = packet_src(p),
-		.rloc = addr_from_bytes(ipv6, outer + ip_src_offset(ipv6)),
-	};
+	struct report news = {.dst = hold_key(p), .src = packet_src(p), .rloc = *rloc};
+	const uint8_t *lisp = packet_ip(p) - LISP_DATA_HEADER_LEN;
 
-	memcpy(packet.header, lisp, sizeof(packet.header));
-	report_seldom(w, &packet, REPORT_HEADER_FIELDS, REPORT_EPOCH);
-}
-
-void
-header_fields_inspect(struct worker *w, struct batch *batch)
-{
-	uint32_t features = TABLES_READ(w->tables->features);
-	unsigned int count = batch->count;
-
-	batch->count = 0;
-	for (unsigned int i = 0; i < count; i++) {
-		const uint8_t *lisp = batch->ip[i] - LISP_DATA_HEADER_LEN;
-		struct packet p = batch_packet(batch, i);
-
-		/* RFC 9300 5.3: with both N and V set, the field is a nonce. */
-		if ((features & FEATURE_VERSIONS) &&
-		    (lisp[0] & (LISP_DATA_NONCE | LISP_DATA_VERSION)) == LISP_DATA_VERSION &&
-		    !versions_pass(w, &p, rte_be_to_cpu_32(load32(lisp)))) {
-			drop(w, p.mbuf, DROP_BAD_VERSION);
-			continue;
-		}
-		report_field_report(w, &p, lisp);
-		batch_add(batch, p.mbuf, batch->ip[i]);
+	/* RFC 9300 5.3: with both N and V set, the field is a nonce. */
+	if ((TABLES_READ(w->tables->features) & FEATURE_VERSIONS) &&
+	    (lisp[0] & (LISP_DATA_NONCE | LISP_DATA_VERSION)) == LISP_DATA_VERSION &&
+	    !versions_pass(w, p, rte_be_to_cpu_32(load32(lisp)))) {
+		drop(w, p->mbuf, DROP_BAD_VERSION);
+		return false;
 	}
+	memcpy(news.header, lisp, sizeof(news.header));
+	report_seldom(w, &news, REPORT_HEADER_FIELDS, REPORT_EPOCH);
+	return true;
 }

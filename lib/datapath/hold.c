@@ -220,19 +220,14 @@ hold_behind(struct worker *w, const struct packet *p)
 	return true;
 }
 
-void
-hold_divert(struct worker *w, struct batch *batch)
+bool
+hold_may_have_queue(const struct worker *w, uint32_t iid, const uint8_t *ip)
 {
-	unsigned int count = batch->count;
+	const bool ipv6 = ip[0] >> 4 == 6;
+	const struct addr addr = addr_from_bytes(ipv6, ip + ip_dst_offset(ipv6));
+	const struct prefix dst = prefix_host(iid, &addr);
 
-	batch->count = 0;
-	for (unsigned int i = 0; i < count; i++) {
-		struct packet p = batch_packet(batch, i);
-
-		if (!hold_behind(w, &p))
-			batch_add(batch, p.mbuf, batch->ip[i]);
-	}
-	batch->has_columns &= batch->count == count;
+	return w->hold.filter[hold_hash(&dst) % HOLD_FILTER_SIZE] != 0;
 }
 
 /* Once one packet comes back the others line up behind it, so the order holds. */

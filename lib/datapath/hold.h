@@ -22,7 +22,6 @@
 #define HOLD_SOURCE_BUCKETS 4096
 #define HOLD_POLICED_SIZE 65536
 
-struct batch;
 struct packet;
 
 enum wait {
@@ -80,8 +79,8 @@ struct prefix hold_key(const struct packet *p);
 void hold_packet(struct worker *w, const struct packet *p, enum wait wait);
 /* Queues a packet if others to its destination are waiting. */
 bool hold_behind(struct worker *w, const struct packet *p);
-/* hold_behind() for a whole batch, which keeps the rest. */
-void hold_divert(struct worker *w, struct batch *batch);
+/* False only if hold_behind() would not take a packet with that IP header. */
+bool hold_may_have_queue(const struct worker *w, uint32_t iid, const uint8_t *ip);
 
 void hold_notice(struct worker *w, const struct notice *notice);
 /* Retries and expires a few queues, and returns how many. */

@@ -1,14 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* Sorts received frames by family, and lets only valid IP packets go further. */
+/* Takes received frames, and lets only valid IP packets go further. */
 #include "datapath/stage.h"
 #include "datapath/tunnel_header.h"
-
-#define PREFETCH_AHEAD 8
-
-struct tagged {
-	unsigned int count;
-	struct rte_mbuf *mbufs[BURST];
-};
 
 const uint8_t ip_suspect_prefixes[2][256] = {
 	{[0] = 1, [127] = 1, [169] = 1, [224 ... 255] = 1},
@@ -36,7 +29,7 @@ is_for_this_link(const struct worker *w, const struct packet *p, const struct ad
 	if (is_link_multicast(dst))
 		return TABLES_READ(w->tables->ingress[p->mbuf->port].has_tap) ||
 		       (addr_is_ipv6(dst) && ip_protocol(packet_ip(p), true) == IPPROTO_ICMPV6);
-	verdict = leaf_value(packet_lookup(w, p, TRIE_ROUTES, dst));
+	verdict = leaf_value(packet_lookup_dst(w, p, TRIE_ROUTES));
 	return addr_is_ipv6(dst) &&
 	       (addr_is_link_local(dst) || verdict == ROUTE_LOCAL || verdict == ROUTE_RLOC);
 }
@@ -106,60 +99,31 @@ is_flat(const struct rte_mbuf *mbuf)
 	return mbuf->data_len == mbuf->pkt_len && mbuf->data_off >= TUNNEL_HEADROOM;
 }
 
+static __rte_always_inline rte_be16_t
+ether_type(const struct rte_mbuf *mbuf)
+{
+	return rte_pktmbuf_mtod(mbuf, const struct rte_ether_hdr *)->ether_type;
+}
+
 /*
  * Takes the tag off, and gives the frame to its VLAN's interface. VLAN 0 only carries a priority.
  */
-static void
-untag(struct worker *w, struct rte_mbuf *mbuf, struct tagged *tagged)
+static enum drop
+untag(const struct worker *w, struct rte_mbuf *mbuf)
 {
 	uint8_t *frame = rte_pktmbuf_mtod(mbuf, uint8_t *);
 	uint16_t vlan = rte_be_to_cpu_16(load16(frame + RTE_ETHER_HDR_LEN)) & RTE_ETHER_MAX_VLAN_ID;
 	uint16_t iface = vlan != 0 ? TABLES_READ(w->tables->vlans[mbuf->port][vlan]) : mbuf->port;
+	uint8_t addresses[ETHER_ADDRS_LEN];
 
-	if (mbuf->data_len < RTE_ETHER_HDR_LEN + RTE_VLAN_HLEN) {
-		drop(w, mbuf, DROP_TRUNCATED);
-	} else if (vlan != 0 && iface == 0) {
-		drop(w, mbuf, DROP_UNKNOWN_VLAN);
-	} else {
-		memmove(rte_pktmbuf_adj(mbuf, RTE_VLAN_HLEN), frame, ETHER_ADDRS_LEN);
-		mbuf->port = iface;
-		tagged->mbufs[tagged->count++] = mbuf;
-	}
-}
-
-/* Returns the mbuf if it is to be routed after all. */
-static __rte_noinline struct rte_mbuf *
-input_unusual(struct worker *w, const struct ingress *ingress, struct packet p,
-	      struct tagged *tagged)
-{
-	const struct rte_ether_hdr *ether;
-	bool ours, ipv6;
-
-	if (!is_flat(p.mbuf) && !input_flatten(w, &p, p.mbuf->pool))
-		return NULL;
-	if (p.mbuf->data_len < RTE_ETHER_HDR_LEN) {
-		drop(w, p.mbuf, DROP_TRUNCATED);
-		return NULL;
-	}
-
-	ether = rte_pktmbuf_mtod(p.mbuf, const struct rte_ether_hdr *);
-	ours = rte_is_same_ether_addr(&ether->dst_addr, &ingress->mac);
-	ipv6 = ether->ether_type == RTE_BE16(RTE_ETHER_TYPE_IPV6);
-	if (ether->ether_type == RTE_BE16(RTE_ETHER_TYPE_VLAN) && tagged != NULL) {
-		untag(w, p.mbuf, tagged);
-	} else if (!ours && !rte_is_multicast_ether_addr(&ether->dst_addr)) {
-		drop(w, p.mbuf, DROP_OTHER_MAC);
-	} else if (ether->ether_type == RTE_BE16(RTE_ETHER_TYPE_ARP)) {
-		punt(w, &p, PUNT_NEIGHBOR);
-	} else if (!ipv6 && ether->ether_type != RTE_BE16(RTE_ETHER_TYPE_IPV4)) {
-		drop(w, p.mbuf, DROP_UNKNOWN_ETHERTYPE);
-	} else if (input_admit(w, &p, ipv6)) {
-		if (ours)
-			return p.mbuf;
-		/* RFC 1812 5.3.4: what came as a link-layer broadcast is not forwarded. */
-		drop(w, p.mbuf, DROP_OTHER_MAC);
-	}
-	return NULL;
+	if (mbuf->data_len < RTE_ETHER_HDR_LEN + RTE_VLAN_HLEN)
+		return DROP_TRUNCATED;
+	if (vlan != 0 && iface == 0)
+		return DROP_UNKNOWN_VLAN;
+	memcpy(addresses, frame, sizeof(addresses));
+	memcpy(rte_pktmbuf_adj(mbuf, RTE_VLAN_HLEN), addresses, sizeof(addresses));
+	mbuf->port = iface;
+	return DROP_NONE;
 }
 
 static __rte_always_inline bool
@@ -169,88 +133,66 @@ checksum_verified(const struct rte_mbuf *mbuf)
 				  RTE_MBUF_F_RX_OUTER_IP_CKSUM_BAD)) == RTE_MBUF_F_RX_IP_CKSUM_GOOD;
 }
 
-/* Frames with a VLAN tag are set aside in tagged, unless that is NULL. */
 static void
-input_frames(struct worker *w, uint16_t iface, struct rte_mbuf **mbufs, unsigned int count,
-	     struct tagged *tagged)
+input_frame(struct worker *w, const struct ingress *ingress, const struct packet *p)
 {
-	const struct ingress *ingress = &w->tables->ingress[iface];
-	const struct instance *instance = TABLES_READ(ingress->instance);
-	const uint64_t mac_mask = RTE_BE64(0xffffffffffff0000);
-	const uint64_t mac = load64((const uint8_t *)ingress + offsetof(struct ingress, mac));
-	struct batch ipv4, ipv6;
+	const struct rte_ether_hdr *ether = rte_pktmbuf_mtod(p->mbuf, const struct rte_ether_hdr *);
+	const bool ours = rte_is_same_ether_addr(&ether->dst_addr, &ingress->mac);
+	const bool ipv6 = ether->ether_type == RTE_BE16(RTE_ETHER_TYPE_IPV6);
 
-	if (unlikely(instance == NULL)) { /* shut down, or just being deleted */
-		w->stats.drops[DROP_LINK_DOWN] += count;
-		rte_pktmbuf_free_bulk(mbufs, count);
-		return;
+	if (!ours && !rte_is_multicast_ether_addr(&ether->dst_addr)) {
+		drop(w, p->mbuf, DROP_OTHER_MAC);
+	} else if (ether->ether_type == RTE_BE16(RTE_ETHER_TYPE_ARP)) {
+		punt(w, p, PUNT_NEIGHBOR);
+	} else if (!ipv6 && ether->ether_type != RTE_BE16(RTE_ETHER_TYPE_IPV4)) {
+		drop(w, p->mbuf, DROP_UNKNOWN_ETHERTYPE);
+	} else if (ip_is_plain(packet_ip(p), ipv6, p->mbuf->data_len - RTE_ETHER_HDR_LEN,
+			       checksum_verified(p->mbuf)) ||
+		   input_admit(w, p, ipv6)) {
+		/* RFC 1812 5.3.4: what came as a link-layer broadcast is not forwarded. */
+		if (ours)
+			route_packet(w, p);
+		else
+			drop(w, p->mbuf, DROP_OTHER_MAC);
 	}
-	if (w->vector != NULL && count >= VECTOR_BATCH_MIN &&
-	    w->vector->input(w, ingress, instance, mbufs, count))
+}
+
+void
+input_packet(struct worker *w, uint16_t port, struct rte_mbuf *mbuf)
+{
+	struct packet p = {.mbuf = mbuf, .origin = ORIGIN_WIRE};
+	const struct ingress *ingress;
+	enum drop reason = DROP_NONE;
+
+	if (unlikely(!is_flat(mbuf)) && !input_flatten(w, &p, mbuf->pool))
 		return;
+	p.mbuf->port = port;
+	if (TABLES_READ(w->tables->ingress[port].instance) == NULL) /* its VLANs too */
+		reason = DROP_LINK_DOWN;
+	else if (p.mbuf->data_len < RTE_ETHER_HDR_LEN)
+		reason = DROP_TRUNCATED;
+	else if (ether_type(p.mbuf) == RTE_BE16(RTE_ETHER_TYPE_VLAN))
+		reason = untag(w, p.mbuf);
 
-	batch_init(&ipv4, instance, ORIGIN_WIRE);
-	batch_init(&ipv6, instance, ORIGIN_WIRE);
-	for (unsigned int i = 0; i < RTE_MIN(count, (unsigned int)PREFETCH_AHEAD); i++)
-		rte_prefetch0(rte_pktmbuf_mtod(mbufs[i], void *));
-
-	for (unsigned int i = 0; i < count; i++) {
-		struct rte_mbuf *mbuf = mbufs[i];
-		uint8_t *frame = rte_pktmbuf_mtod(mbuf, uint8_t *);
-		uint8_t *ip = frame + RTE_ETHER_HDR_LEN;
-		rte_be16_t type = load16(frame + offsetof(struct rte_ether_hdr, ether_type));
-		int available = mbuf->data_len - RTE_ETHER_HDR_LEN;
-		struct packet p;
-
-		if (i + PREFETCH_AHEAD < count)
-			rte_prefetch0(rte_pktmbuf_mtod(mbufs[i + PREFETCH_AHEAD], void *));
-
-		if (likely(((load64(frame) ^ mac) & mac_mask) == 0 && is_flat(mbuf))) {
-			if (type == RTE_BE16(RTE_ETHER_TYPE_IPV4) &&
-			    likely(ip_is_plain(ip, false, available, checksum_verified(mbuf)))) {
-				batch_add(&ipv4, mbuf, ip);
-				continue;
-			}
-			if (type == RTE_BE16(RTE_ETHER_TYPE_IPV6) &&
-			    likely(ip_is_plain(ip, true, available, false))) {
-				batch_add(&ipv6, mbuf, ip);
-				continue;
-			}
-		}
-
-		p = (struct packet){mbuf, instance, ORIGIN_WIRE};
-		p.mbuf = input_unusual(w, ingress, p, tagged);
-		if (p.mbuf != NULL)
-			batch_add(packet_is_ipv6(&p) ? &ipv6 : &ipv4, p.mbuf, packet_ip(&p));
-	}
-
-	if (ipv4.count > 0)
-		route_batch(w, &ipv4, false);
-	if (ipv6.count > 0)
-		route_batch(w, &ipv6, true);
+	ingress = &w->tables->ingress[p.mbuf->port];
+	p.instance = TABLES_READ(ingress->instance);
+	if (reason != DROP_NONE)
+		drop(w, p.mbuf, reason);
+	else if (p.instance == NULL) /* shut down, or just being deleted */
+		drop(w, p.mbuf, DROP_LINK_DOWN);
+	else
+		input_frame(w, ingress, &p);
 }
 
 void
 input_burst(struct worker *w, uint16_t port, struct rte_mbuf **mbufs, unsigned int count)
 {
-	struct tagged tagged;
-
-	tagged.count = 0;
-	input_frames(w, port, mbufs, count, &tagged);
-
-	/* One burst for each VLAN, in which its frames keep their order. */
-	while (unlikely(tagged.count > 0)) {
-		uint16_t iface = tagged.mbufs[0]->port;
-		unsigned int same = 0, others = 0;
-		struct rte_mbuf *burst[BURST];
-
-		for (unsigned int i = 0; i < tagged.count; i++) {
-			if (tagged.mbufs[i]->port == iface)
-				burst[same++] = tagged.mbufs[i];
-			else
-				tagged.mbufs[others++] = tagged.mbufs[i];
-		}
-		tagged.count = others;
-		input_frames(w, iface, burst, same, NULL);
+	if (w->vector != NULL && count >= VECTOR_BURST_MIN) {
+		w->vector->input(w, port, mbufs, count);
+		return;
 	}
+	for (unsigned int i = 0; i < count; i++)
+		rte_prefetch0(rte_pktmbuf_mtod(mbufs[i], void *));
+	for (unsigned int i = 0; i < count; i++)
+		input_packet(w, port, mbufs[i]);
 }

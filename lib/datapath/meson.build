@@ -1,22 +1,14 @@
 # SPDX-License-Identifier: BSD-3-Clause
-datapath_avx2 = []
-if has_avx2_path
-    datapath_avx2 = static_library(
-        'datapath_avx2',
-        files(
-            'avx2/decap.c',
-            'avx2/encap.c',
-            'avx2/forward.c',
-            'avx2/headers.c',
-            'avx2/input.c',
-            'avx2/lookup.c',
-            'avx2/picks.c',
-            'avx2/stages.c',
-        ),
-        c_args: avx2_args,
+vector_path_source = files('vector/path.c')
+vector_paths = []
+foreach lanes, args : simd_args
+    vector_paths += static_library(
+        'vector_path_x' + lanes,
+        vector_path_source,
+        c_args: args,
         dependencies: [base, table],
     )
-endif
+endforeach
 
 datapath = declare_dependency(
     link_with: static_library(
@@ -38,7 +30,7 @@ datapath = declare_dependency(
             'transmit.c',
             'worker.c',
         ),
-        link_whole: datapath_avx2,
+        link_whole: vector_paths,
         dependencies: [base, table],
     ),
     dependencies: [base, table],

@@ -1,8 +1,5 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/*
- * Fields of IP headers, in place. ipv6 is a constant wherever these are used on the burst path,
- * so each compiles to one family's code.
- */
+/* Fields of IP headers, in place. */
 #pragma once
 
 #include <stddef.h>

@@ -40,20 +40,6 @@ transmit_bulk(struct worker *w, uint16_t port, struct rte_mbuf *const *mbufs, un
 		transmit_flush(w, port);
 }
 
-/* In software: a tag is 12 bytes moved, and vector transmit paths seldom offer the offload. */
-void
-transmit_tag(struct rte_mbuf *mbuf, uint16_t vlan)
-{
-	uint8_t *frame = rte_pktmbuf_mtod(mbuf, uint8_t *) - RTE_VLAN_HLEN;
-
-	rte_pktmbuf_prepend(mbuf, RTE_VLAN_HLEN);
-	memmove(frame, frame + RTE_VLAN_HLEN, ETHER_ADDRS_LEN);
-	store32(frame + ETHER_ADDRS_LEN,
-		rte_cpu_to_be_32((uint32_t)RTE_ETHER_TYPE_VLAN << 16 | vlan));
-	if (mbuf->ol_flags & RTE_MBUF_F_TX_IP_CKSUM)
-		mbuf->l2_len += RTE_VLAN_HLEN;
-}
-
 void
 transmit_flush_all(struct worker *w)
 {

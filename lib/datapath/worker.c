@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include <sys/mman.h>
 
-#include <rte_cpuflags.h>
 #include <rte_ethdev.h>
 #include <rte_malloc.h>
 #include <rte_vect.h>
@@ -11,31 +10,20 @@
 #define PATH_STATS_SIZE (PATHS_MAX * sizeof(struct path_stats))
 #define NOTICES_PER_POLL 32
 
-_Static_assert(BURST <= TRIE_BULK_MAX, "a batch is looked up in one call");
-
-/* EAL's --force-max-simd-bitwidth=128 keeps the workers scalar. */
-static const struct vector_path *
-choose_vector_path(void)
-{
-#ifdef RTE_ARCH_X86_64
-	if (rte_cpu_get_flag_enabled(RTE_CPUFLAG_AVX2) > 0 &&
-	    rte_vect_get_max_simd_bitwidth() >= RTE_VECT_SIMD_256)
-		return &vector_avx2;
-#endif
-	return NULL;
-}
+_Static_assert(BURST <= TRIE_BULK_MAX, "a burst is looked up in one call");
 
 struct worker *
 worker_new(const struct tables *tables, struct rte_mempool *jumbo_pool, unsigned int lcore)
 {
 	static const struct worker_plan no_ports;
+	const unsigned int lanes = simd_lanes(rte_vect_get_max_simd_bitwidth());
 	int socket = (int)rte_lcore_to_socket_id(lcore);
 	struct worker *w = rte_zmalloc_socket("worker", sizeof(*w), RTE_CACHE_LINE_SIZE, socket);
 
 	if (w == NULL)
 		return NULL;
 	w->tables = tables;
-	w->vector = choose_vector_path();
+	w->vector = SIMD_CHOOSE(vector_path, lanes);
 	w->next_plan = &no_ports;
 	/* Pages are only taken as paths come into use. */
 	w->path_stats = mmap(NULL, PATH_STATS_SIZE, PROT_READ | PROT_WRITE,

@@ -63,6 +63,7 @@ void
 neighbor_rewrite(const struct neighbor *n, struct rewrite *rewrite)
 {
 	const struct iface *iface = n->next_hop.iface;
+	const rte_be16_t tag[] = {RTE_BE16(RTE_ETHER_TYPE_VLAN), rte_cpu_to_be_16(iface->vlan)};
 
 	memset(rewrite, 0, sizeof(*rewrite));
 	rewrite->port = iface->port;
@@ -74,8 +75,12 @@ neighbor_rewrite(const struct neighbor *n, struct rewrite *rewrite)
 	} else {
 		rewrite->state = REWRITE_READY;
 		rewrite->mtu = iface->mtu;
-		memcpy(rewrite->header, &n->mac, sizeof(n->mac));
-		memcpy(rewrite->header + sizeof(n->mac), &iface->mac, sizeof(iface->mac));
+		rewrite_append(rewrite, &n->mac, sizeof(n->mac));
+		rewrite_append(rewrite, &iface->mac, sizeof(iface->mac));
+		if (iface->vlan != 0)
+			rewrite_append(rewrite, tag, sizeof(tag));
+		/* The EtherType is for whoever knows what follows. */
+		rewrite_append(rewrite, &(rte_be16_t){0}, RTE_ETHER_TYPE_LEN);
 	}
 }
 

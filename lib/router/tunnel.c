@@ -17,10 +17,13 @@ build_rewrite(const struct router *r, const struct neighbor *n, const struct tun
 		.dst = *rloc,
 		.protocol = IPPROTO_UDP,
 	};
-	const size_t type_offset = offsetof(struct rte_ether_hdr, ether_type);
 	const bool ipv6 = addr_is_ipv6(rloc);
-	struct writer w =
-		writer_of(rewrite->header + type_offset, REWRITE_HEADER_MAX - type_offset);
+	const rte_be16_t type = rte_cpu_to_be_16(ipv6 ? RTE_ETHER_TYPE_IPV6 : RTE_ETHER_TYPE_IPV4);
+	union {
+		uint8_t bytes[IPV6_HEADER_LEN];
+		struct rte_ipv4_hdr ipv4;
+	} header;
+	struct writer w = writer_of(header.bytes, sizeof(header));
 
 	neighbor_rewrite(n, rewrite);
 	if (rewrite->state != REWRITE_READY)
@@ -33,19 +36,14 @@ build_rewrite(const struct router *r, const struct neighbor *n, const struct tun
 	rewrite->outer_ipv6 = ipv6;
 
 	/* An IPv4 header gets DF, so that the ETR need not reassemble (RFC 9300 7.1). */
-	write_u16(&w, ipv6 ? RTE_ETHER_TYPE_IPV6 : RTE_ETHER_TYPE_IPV4);
 	ip_write(&w, &ip, 0);
-	write_u16(&w, 0);
-	write_u16(&w, LISP_DATA_PORT);
 	if (!ipv6) {
-		struct rte_ipv4_hdr header;
-
-		memcpy(&header, rewrite->header + RTE_ETHER_HDR_LEN, sizeof(header));
-		header.total_length = header.hdr_checksum = 0;
-		memcpy(rewrite->header + RTE_ETHER_HDR_LEN, &header, sizeof(header));
-		rewrite->header_sum = (uint16_t)~ip_checksum(&header, sizeof(header));
+		header.ipv4.total_length = header.ipv4.hdr_checksum = 0;
+		rewrite->header_sum = (uint16_t)~ip_checksum(&header, sizeof(header.ipv4));
 		rewrite->offload_checksum = n->next_hop.iface->offloads_checksum;
 	}
+	memcpy(rewrite->header + REWRITE_HEADER_MAX - sizeof(type), &type, sizeof(type));
+	rewrite_append(rewrite, &header, w.len);
 }
 
 static void

@@ -1,24 +1,46 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /*
- * One 32-bit word of each of eight packets, for files that are compiled for AVX2.
+ * One 32-bit word of each of LANES packets, for the files that are compiled once for each width of
+ * vector: 4 lanes for any CPU, 8 for AVX2 and 16 for AVX-512.
  *
  * C's operators work on all lanes at once. A comparison gives a mask: all ones in the lanes where
- * it holds. An array that is read as lanes is padded to a multiple of LANES.
+ * it holds. An array that is read as lanes is padded to a multiple of LANES. A word is
+ * little-endian, so the first byte on the wire is its lowest.
  */
 #pragma once
 
-#include <immintrin.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 #include <rte_common.h>
 
-#define LANES 8
+#if LANES == 8 && defined(__AVX2__)
+#define LANES_AVX2
+#include <immintrin.h>
+#elif LANES == 16 && defined(__AVX512DQ__)
+#define LANES_AVX512
+#include <immintrin.h>
+#endif
+
+/* A list with an item for each four lanes, which is given the number of the first. */
+#if LANES == 4
+#define EACH_QUAD(item) item(0)
+#elif LANES == 8
+#define EACH_QUAD(item) item(0), item(4)
+#else
+#define EACH_QUAD(item) item(0), item(4), item(8), item(12)
+#endif
+
+/* The count is never zero. */
+#define FOREACH_LANES(i, count) \
+	for (size_t i = 0, end_##i = (count); i == 0 || i < end_##i; i += LANES)
 
 typedef uint32_t lanes __attribute__((vector_size(4 * LANES)));
 /* For numbers below 2^31, which AVX2 compares in one instruction. */
 typedef int32_t signed_lanes __attribute__((vector_size(4 * LANES)));
+typedef uint32_t quad __attribute__((vector_size(16), aligned(1)));
 
 static __rte_always_inline lanes
 lanes_of(uint32_t value)
@@ -27,28 +49,19 @@ lanes_of(uint32_t value)
 }
 
 static __rte_always_inline lanes
-lanes_load(const void *at)
+lanes_load(const uint32_t *at)
 {
-	return (lanes)_mm256_loadu_si256(at);
+	typedef lanes unaligned __attribute__((aligned(4)));
+
+	return *(const unaligned *)at;
 }
 
 static __rte_always_inline void
-lanes_store(void *at, lanes value)
+lanes_store(uint32_t *at, lanes value)
 {
-	_mm256_storeu_si256(at, (__m256i)value);
-}
+	typedef lanes unaligned __attribute__((aligned(4)));
 
-static __rte_always_inline bool
-lanes_any(lanes value)
-{
-	return !_mm256_testz_si256((__m256i)value, (__m256i)value);
-}
-
-/* The top bit of each lane, the first lane's lowest. */
-static __rte_always_inline unsigned int
-lanes_signs(lanes value)
-{
-	return _mm256_movemask_ps((__m256)value);
+	*(unaligned *)at = value;
 }
 
 static __rte_always_inline lanes
@@ -60,65 +73,190 @@ lanes_less(lanes a, lanes b)
 static __rte_always_inline lanes
 lanes_select(lanes mask, lanes then, lanes otherwise)
 {
-	return (lanes)_mm256_blendv_epi8((__m256i)otherwise, (__m256i)then, (__m256i)mask);
+#ifdef LANES_AVX2
+	return (lanes)_mm256_blendv_ps((__m256)otherwise, (__m256)then, (__m256)mask);
+#else
+	return (then & mask) | (otherwise & ~mask);
+#endif
 }
 
-/* Each byte of a lane is the byte of the old lane that is named for it, or zero for -1. */
-static __rte_always_inline lanes
-lanes_bytes(lanes value, int first, int second, int third, int fourth)
+/* The bits that are set in any lane. */
+static __rte_always_inline uint32_t
+lanes_union(lanes value)
 {
-	const lanes starts = (lanes){0, 4, 8, 12, 0, 4, 8, 12} * 0x01010101;
-	uint32_t order = (first & 0x83) | (second & 0x83) << 8 | (third & 0x83) << 16 |
-			 (fourth & 0x83U) << 24;
+	quad quads[LANES / 4];
 
-	return (lanes)_mm256_shuffle_epi8((__m256i)value, (__m256i)(starts + order));
+	memcpy(quads, &value, sizeof(quads));
+	for (unsigned int i = 1; i < LANES / 4; i++)
+		quads[0] |= quads[i];
+	quads[0] |= __builtin_shufflevector(quads[0], quads[0], 2, 3, 0, 1);
+	return quads[0][0] | quads[0][1];
 }
 
-/* The four words of each half of four vectors, with rows and columns exchanged. */
+static __rte_always_inline bool
+lanes_any(lanes value)
+{
+#ifdef LANES_AVX2
+	return !_mm256_testz_si256((__m256i)value, (__m256i)value);
+#else
+	return lanes_union(value) != 0;
+#endif
+}
+
+#define QUAD_BITS(n) 1 << (n), 2 << (n), 4 << (n), 8 << (n)
+
+/* A set of packets has a bit for each. This is the set of the lanes whose top bit is set. */
+static __rte_always_inline uint64_t
+lanes_to_set(lanes mask)
+{
+#if defined(LANES_AVX2)
+	return (uint32_t)_mm256_movemask_ps((__m256)mask);
+#elif defined(LANES_AVX512)
+	return _mm512_movepi32_mask((__m512i)mask);
+#else
+	return lanes_union((lanes)((signed_lanes)mask >> 31) & (lanes){EACH_QUAD(QUAD_BITS)});
+#endif
+}
+
+/* The way back, for the lowest bits of a set. */
+static __rte_always_inline lanes
+lanes_from_set(uint64_t set)
+{
+	const lanes bits = {EACH_QUAD(QUAD_BITS)};
+
+	return (lanes)((lanes_of(set) & bits) == bits);
+}
+
+/* To or from the byte order of the wire. */
+static __rte_always_inline lanes
+lanes_swap(lanes value)
+{
+#define WORD_SWAPPED(n) 4 * (n) + 3, 4 * (n) + 2, 4 * (n) + 1, 4 * (n)
+#define QUAD_SWAPPED(n) \
+	WORD_SWAPPED(n), WORD_SWAPPED((n) + 1), WORD_SWAPPED((n) + 2), WORD_SWAPPED((n) + 3)
+	typedef uint8_t bytes __attribute__((vector_size(sizeof(lanes))));
+
+	return (lanes)__builtin_shufflevector((bytes)value, (bytes)value, EACH_QUAD(QUAD_SWAPPED));
+}
+
+/* Takes the quads of an array that are four apart. */
+static __rte_always_inline lanes
+lanes_join(const quad *quads)
+{
+#if LANES == 4
+	return quads[0];
+#elif defined(LANES_AVX2)
+	return (lanes)_mm256_set_m128i((__m128i)quads[4], (__m128i)quads[0]);
+#elif LANES == 8
+	return __builtin_shufflevector(quads[0], quads[4], 0, 1, 2, 3, 4, 5, 6, 7);
+#else
+	return __builtin_shufflevector(
+		__builtin_shufflevector(quads[0], quads[4], 0, 1, 2, 3, 4, 5, 6, 7),
+		__builtin_shufflevector(quads[8], quads[12], 0, 1, 2, 3, 4, 5, 6, 7), 0, 1, 2, 3, 4,
+		5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+#endif
+}
+
+/* Each four lanes of four vectors, with rows and columns exchanged. */
 static __rte_always_inline void
 lanes_exchange(lanes to[4], const lanes from[4])
 {
-	__m256i pairs[4];
+#define LOW_WORDS(n) n, LANES + (n), (n) + 1, LANES + (n) + 1
+#define HIGH_WORDS(n) LOW_WORDS((n) + 2)
+#define LOW_PAIRS(n) n, (n) + 1, LANES + (n), LANES + (n) + 1
+#define HIGH_PAIRS(n) LOW_PAIRS((n) + 2)
+	const lanes a = __builtin_shufflevector(from[0], from[1], EACH_QUAD(LOW_WORDS));
+	const lanes b = __builtin_shufflevector(from[2], from[3], EACH_QUAD(LOW_WORDS));
+	const lanes c = __builtin_shufflevector(from[0], from[1], EACH_QUAD(HIGH_WORDS));
+	const lanes d = __builtin_shufflevector(from[2], from[3], EACH_QUAD(HIGH_WORDS));
 
-	for (unsigned int i = 0; i < 4; i += 2) {
-		pairs[i] = _mm256_unpacklo_epi32((__m256i)from[i], (__m256i)from[i + 1]);
-		pairs[i + 1] = _mm256_unpackhi_epi32((__m256i)from[i], (__m256i)from[i + 1]);
-	}
-	for (size_t i = 0; i < 2; i++) {
-		to[2 * i] = (lanes)_mm256_unpacklo_epi64(pairs[i], pairs[i + 2]);
-		to[2 * i + 1] = (lanes)_mm256_unpackhi_epi64(pairs[i], pairs[i + 2]);
-	}
+	to[0] = __builtin_shufflevector(a, b, EACH_QUAD(LOW_PAIRS));
+	to[1] = __builtin_shufflevector(a, b, EACH_QUAD(HIGH_PAIRS));
+	to[2] = __builtin_shufflevector(c, d, EACH_QUAD(LOW_PAIRS));
+	to[3] = __builtin_shufflevector(c, d, EACH_QUAD(HIGH_PAIRS));
 }
 
-/* Reads the four words at an offset from each of eight pointers. */
+/* Each lane gets the four words of its row. */
+static __rte_always_inline void
+lanes_from_rows(lanes words[4], const quad rows[LANES])
+{
+	lanes_exchange(words, (lanes[]){lanes_join(rows), lanes_join(rows + 1),
+					lanes_join(rows + 2), lanes_join(rows + 3)});
+}
+
+static __rte_always_inline void
+lanes_to_rows(quad rows[LANES], const lanes words[4])
+{
+	lanes joined[4];
+
+	lanes_exchange(joined, words);
+#define TAKE_QUAD(n) \
+	rows[(n) + i] = __builtin_shufflevector(joined[i], joined[i], n, (n) + 1, (n) + 2, (n) + 3)
+	for (size_t i = 0; i < 4; i++)
+#ifdef LANES_AVX2
+		_mm256_storeu2_m128i((void *)&rows[i + 4], (void *)&rows[i], (__m256i)joined[i]);
+#else
+		EACH_QUAD(TAKE_QUAD);
+#endif
+}
+
+/* Reads the four words at an offset from each lane's pointer. */
 static __rte_always_inline void
 lanes_transpose(lanes words[4], uint8_t *const *at, ptrdiff_t offset)
 {
-	lanes rows[4];
+	quad rows[LANES];
 
-	for (unsigned int i = 0; i < 4; i++)
-		rows[i] = (lanes)_mm256_loadu2_m128i((const void *)(at[i + 4] + offset),
-						     (const void *)(at[i] + offset));
-	lanes_exchange(words, rows);
+#pragma GCC unroll 16
+	for (size_t lane = 0; lane < LANES; lane++)
+		/* NOLINTNEXTLINE(clang-analyzer-core.Undefined*): the array is padded */
+		rows[lane] = *(const quad *)(at[lane] + offset);
+	lanes_from_rows(words, rows);
 }
 
-/* The way back: each of eight rows gets its lane of the four words. */
-static __rte_always_inline void
-lanes_store_rows(__m128i rows[LANES], const lanes words[4])
+/*
+ * Reads the aligned word at each lane's offset from a base, in one access each. What is read by way
+ * of such a word depends on it, which orders the two loads on every CPU that DPDK runs on.
+ */
+static __rte_always_inline lanes
+lanes_gather(const void *base, const uint32_t *offsets)
 {
-	lanes both[4];
+#if defined(LANES_AVX512)
+	/* An index is signed, and so must not count bytes. */
+	return (lanes)_mm512_i32gather_epi32((__m512i)(lanes_load(offsets) >> 2), base, 4);
+#elif defined(LANES_AVX2)
+	/* As fast as AVX2's gather, and much faster where microcode guards that against Downfall.
+	 */
+#define SPREAD(n) _mm256_broadcast_ss((const float *)((const uint8_t *)base + offsets[n]))
+#define PAIR(n) _mm256_blend_ps(SPREAD(n), SPREAD((n) + 1), 0xaa)
+	return (lanes)_mm256_blend_ps(_mm256_blend_ps(PAIR(0), PAIR(2), 0xcc),
+				      _mm256_blend_ps(PAIR(4), PAIR(6), 0xcc), 0xf0);
+#else
+	lanes words = {0};
 
-	lanes_exchange(both, words);
-	for (unsigned int i = 0; i < 4; i++)
-		_mm256_storeu2_m128i(&rows[i + 4], &rows[i], (__m256i)both[i]);
+#pragma GCC unroll 16
+	for (size_t lane = 0; lane < LANES; lane++)
+		words[lane] =
+			__atomic_load_n((const uint32_t *)((const uint8_t *)base + offsets[lane]),
+					__ATOMIC_RELAXED);
+	return words;
+#endif
 }
 
-/* Each of eight numbers gets its lane of both words. */
+/* The same for the elements of an array of 64-bit numbers. */
 static __rte_always_inline void
-lanes_store_pairs(uint64_t pairs[LANES], lanes low, lanes high)
+lanes_gather_pairs(lanes *low, lanes *high, const uint64_t *array, const uint32_t *indices)
 {
-	_mm256_storeu2_m128i((void *)(pairs + 4), (void *)pairs,
-			     _mm256_unpacklo_epi32((__m256i)low, (__m256i)high));
-	_mm256_storeu2_m128i((void *)(pairs + 6), (void *)(pairs + 2),
-			     _mm256_unpackhi_epi32((__m256i)low, (__m256i)high));
+#define EVEN_WORDS(n) n, (n) + 2, LANES + (n), LANES + (n) + 2
+#define ODD_WORDS(n) EVEN_WORDS((n) + 1)
+	typedef uint64_t two __attribute__((vector_size(16)));
+	quad rows[LANES];
+	lanes first, second;
+
+#pragma GCC unroll 8
+	for (size_t lane = 0; lane < LANES; lane += 2)
+		rows[lane] = (quad)(two){array[indices[lane]], array[indices[lane + 1]]};
+	first = lanes_join(rows);
+	second = lanes_join(rows + 2);
+	*low = __builtin_shufflevector(first, second, EACH_QUAD(EVEN_WORDS));
+	*high = __builtin_shufflevector(first, second, EACH_QUAD(ODD_WORDS));
 }

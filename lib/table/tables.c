@@ -2,11 +2,13 @@
 #include "table/tables.h"
 
 #include <stdlib.h>
+#include <sys/mman.h>
 
 #include <rte_malloc.h>
 
 _Static_assert(sizeof(struct rewrite) == 128, "a rewrite is found by shifting");
-_Static_assert(sizeof(struct instance) <= ARENA_ALIGN_MAX, "an instance is found by its block");
+
+#define INSTANCES_SIZE (INSTANCE_NUMBERS_MAX * sizeof(struct instance))
 
 struct tables *
 tables_new(void)
@@ -17,7 +19,10 @@ tables_new(void)
 	if (t == NULL)
 		return NULL;
 	t->fields = calloc(1, sizeof(*t->fields));
-	if (t->fields == NULL || reclaim_init(&t->reclaim) != 0)
+	/* Pages are only taken as instances reach them. */
+	t->instances = mmap(NULL, INSTANCES_SIZE, PROT_READ | PROT_WRITE,
+			    MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	if (t->fields == NULL || t->instances == MAP_FAILED || reclaim_init(&t->reclaim) != 0)
 		goto free_tables;
 	if (arena_init(&t->arena, &t->reclaim) != 0)
 		goto free_reclaim;
@@ -44,6 +49,8 @@ free_arena:
 free_reclaim:
 	reclaim_fini(&t->reclaim);
 free_tables:
+	if (t->instances != MAP_FAILED)
+		munmap(t->instances, INSTANCES_SIZE);
 	free(t->fields);
 	rte_free(t);
 	return NULL;
@@ -56,6 +63,7 @@ tables_free(struct tables *t)
 	choice_pool_fini(&t->groups);
 	arena_fini(&t->arena);
 	reclaim_fini(&t->reclaim);
+	munmap(t->instances, INSTANCES_SIZE);
 	free(t->fields);
 	rte_free(t);
 }
@@ -63,28 +71,24 @@ tables_free(struct tables *t)
 struct instance *
 tables_open_instance(struct tables *t, uint32_t iid)
 {
+	const uint8_t key[TRIE_KEY_SIZE] = {iid >> 24, iid >> 16, iid >> 8, iid};
 	struct instance *instance = tables_instance(t, iid);
-	rte_be32_t key = rte_cpu_to_be_32(iid);
-	bool failed = false;
-	uint32_t offset;
+	const uint32_t number = t->instance_count + 1;
 
-	if (instance != NULL)
+	if (instance != NULL || number == INSTANCE_NUMBERS_MAX)
 		return instance;
-	offset = arena_alloc(&t->arena, ARENA_ALIGN_MAX);
-	if (offset == 0)
+	/* A tenant has few routes, and its scattered mappings would take two tables each. */
+	instance = &t->instances[number];
+	/* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): the array is always there */
+	instance->iid = iid;
+	instance->tries[TRIE_ROUTES][0].table_bytes = 3;
+	instance->tries[TRIE_SCOPE][0].table_bytes = 3;
+	instance->tries[TRIE_MAPPINGS][0].table_bytes = 1;
+	if (trie_insert(&t->instance_numbers, &t->arena, key, leaf_make(number, 32, false)) != 0)
 		return NULL;
-	instance = arena_at(&t->arena, offset);
-	*instance = (struct instance){.iid = iid};
-	for (unsigned int kind = 0; kind < TRIE_KINDS; kind++)
-		failed |= trie_init(&instance->tries[kind][0], &t->arena, true) != 0;
-
-	if (failed || trie_insert(&t->instances, &t->arena, (const uint8_t *)&key,
-				  leaf_make(offset / ARENA_ALIGN_MAX, 32, false)) != 0) {
-		for (unsigned int kind = 0; kind < TRIE_KINDS; kind++)
-			trie_fini(&instance->tries[kind][0], &t->arena);
-		arena_free(&t->arena, offset, ARENA_ALIGN_MAX);
-		return NULL;
-	}
+	/* There is only one of these, and most routers send most of their packets through it. */
+	for (unsigned int kind = 0; iid == 0 && kind < TRIE_KINDS; kind++)
+		trie_widen(&instance->tries[kind][0], &t->arena);
 	t->instance_count++;
 	return instance;
 }
@@ -141,4 +145,12 @@ tables_set_path(struct tables *t, uint32_t *path, struct rewrite *rewrites, unsi
 	}
 	*path = id;
 	return 0;
+}
+
+void
+rewrite_append(struct rewrite *rewrite, const void *bytes, size_t len)
+{
+	memmove(rewrite->header, rewrite->header + len, REWRITE_HEADER_MAX - len);
+	memcpy(rewrite->header + REWRITE_HEADER_MAX - len, bytes, len);
+	rewrite->header_len += len;
 }

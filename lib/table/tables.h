@@ -19,8 +19,8 @@
 #define IFACES_MAX 4096
 #define MISSES_PER_SOURCE_DEFAULT 1000
 #define PATHS_MAX (1U << 20)
-/* Ethernet, IPv6 and UDP. The LISP header depends on the instance, and comes from there. */
-#define REWRITE_HEADER_MAX 64
+#define INSTANCE_NUMBERS_MAX (1U << 20)
+#define REWRITE_HEADER_MAX 112
 
 /* Leaf values below GROUP_FIRST, in the route tries. */
 enum route_verdict {
@@ -90,20 +90,34 @@ enum rewrite_state {
 	REWRITE_READY,
 };
 
-/* All that an IPv4 tunnel needs is in the first cache line. */
+/* All that an IPv4 tunnel needs is in the second cache line. */
 struct rewrite {
+	/*
+	 * At its end: Ethernet with its tags, and a tunnel's IP header. So a worker copies a fixed
+	 * number of bytes, however long the header is, and the excess lands in the headroom.
+	 */
+	uint8_t header[REWRITE_HEADER_MAX];
 	/* The longest IP packet that fits behind the header; 0 unless ready, so one test does. */
 	uint16_t mtu;
 	uint16_t port;
-	uint16_t vlan; /* to tag the frame with, or 0 */
+	uint8_t header_len;
 	uint8_t state;
 	bool outer_ipv6;
-	uint16_t header_sum; /* of the outer IPv4 header, whose variable fields are zero */
 	bool offload_checksum;
+	uint16_t header_sum; /* of the outer IPv4 header, whose variable fields are zero */
+	uint16_t vlan; /* that the header has, or 0 */
 	uint32_t path;
-	uint8_t header[REWRITE_HEADER_MAX];
-	uint8_t unused[48];
 };
+
+/* The last so many bytes of the header. With header_len, that is the start of the frame. */
+static __rte_always_inline const uint8_t *
+rewrite_tail(const struct rewrite *rewrite, size_t len)
+{
+	return rewrite->header + REWRITE_HEADER_MAX - len;
+}
+
+/* Adds a header behind those that it has. */
+void rewrite_append(struct rewrite *rewrite, const void *bytes, size_t len);
 
 enum trie_kind {
 	TRIE_ROUTES,
@@ -115,7 +129,7 @@ enum trie_kind {
 struct instance {
 	uint32_t iid;
 	struct trie tries[TRIE_KINDS][2]; /* IPv4, IPv6 */
-};
+} __rte_cache_aligned;
 
 /* An interface, as its received packets need it. */
 struct ingress {
@@ -137,7 +151,8 @@ struct tables {
 	uint32_t first_misses; /* the same, from all sources to one worker */
 	uint16_t tcp_mss; /* for IPv4, with FEATURE_CLAMP_MSS */
 	struct header_fields *fields;
-	struct trie instances; /* by IID, to an arena offset */
+	struct instance *instances; /* the first is none, and has empty tries */
+	struct trie instance_numbers; /* by IID */
 	struct ingress ingress[IFACES_MAX];
 	uint16_t vlans[RTE_MAX_ETHPORTS][RTE_ETHER_MAX_VLAN_ID + 1]; /* an interface, or 0 */
 
@@ -183,11 +198,9 @@ static inline struct instance *
 tables_instance(const struct tables *tables, uint32_t iid)
 {
 	const uint8_t key[TRIE_KEY_SIZE] = {iid >> 24, iid >> 16, iid >> 8, iid};
-	uint32_t block = leaf_value(trie_lookup(&tables->instances, tables->base, key));
+	uint32_t number = leaf_value(trie_lookup(&tables->instance_numbers, tables->base, key));
 
-	if (block == 0)
-		return NULL;
-	return (struct instance *)(tables->base + (size_t)block * ARENA_ALIGN_MAX);
+	return number != 0 ? &tables->instances[number] : NULL;
 }
 
 /* The two choices use different halves of the hash, so that one does not bias the other. */

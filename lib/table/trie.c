@@ -13,6 +13,17 @@
 #define TABLE_SIZE (TABLE_SLOTS * sizeof(uint32_t))
 #define WIDE_DEPTH 2
 #define WIDE_SIZE (65536 * sizeof(uint32_t))
+/* With so many tables under its root, a trie has a quarter of the wide table's size already. */
+#define WIDEN_AT 64
+
+uint64_t trie_masks[129][2];
+
+RTE_INIT(trie_masks_init)
+{
+	for (unsigned int len = 0; len < RTE_DIM(trie_masks); len++)
+		for (unsigned int bit = 0; bit < len; bit++)
+			((uint8_t *)trie_masks[len])[bit / 8] |= 0x80 >> (bit % 8);
+}
 
 struct stroke {
 	struct arena *arena;
@@ -41,6 +52,18 @@ static bool
 is_skip(uint32_t entry)
 {
 	return !is_leaf(entry) && (entry & TRIE_SKIP);
+}
+
+static bool
+is_table(uint32_t entry)
+{
+	return !is_leaf(entry) && !is_skip(entry);
+}
+
+static bool
+is_wide(const struct trie *trie)
+{
+	return is_table(trie->root) && (trie->root & TRIE_WIDE);
 }
 
 static uint32_t *
@@ -277,19 +300,77 @@ static int
 paint_trie(struct trie *trie, struct stroke *stroke, const uint8_t *key)
 {
 	memcpy(stroke->key, key, (stroke->len + 7) / 8);
-	if (!trie->wide)
+	stroke->first_skip_depth = trie->table_bytes;
+	if (!is_wide(trie))
 		return paint_slots(stroke, &trie->root, 0, 0);
-	stroke->first_skip_depth = WIDE_DEPTH + 1;
-	return paint_slots(stroke, arena_at(stroke->arena, trie->root),
+	return paint_slots(stroke, table_of(stroke, trie->root),
 			   stroke->key[0] << 8 | stroke->key[1], WIDE_DEPTH);
+}
+
+/* Turns the skips at and below a slot into tables, as far as a wide trie has none. */
+static int
+unskip(const struct stroke *stroke, uint32_t *slot, unsigned int depth)
+{
+	if (is_leaf(*slot) || depth > WIDE_DEPTH)
+		return 0;
+	if (is_skip(*slot) && split_skip(stroke, slot, depth, depth) != 0)
+		return -1;
+	for (unsigned int i = 0; i < TABLE_SLOTS; i++)
+		if (unskip(stroke, table_of(stroke, *slot) + i, depth + 1) != 0)
+			return -1;
+	return 0;
+}
+
+static uint32_t
+child_of(const struct stroke *stroke, uint32_t entry, unsigned int index)
+{
+	return is_leaf(entry) ? entry : table_of(stroke, entry)[index];
+}
+
+int
+trie_widen(struct trie *trie, struct arena *arena)
+{
+	const struct stroke stroke = {.arena = arena};
+	uint32_t wide = arena_alloc(arena, WIDE_SIZE), old;
+
+	if (wide == 0)
+		return -1;
+	if (unskip(&stroke, &trie->root, 0) != 0) {
+		arena_free(arena, wide, WIDE_SIZE);
+		return -1;
+	}
+	old = trie->root;
+	for (unsigned int i = 0; i < TABLE_SLOTS * TABLE_SLOTS; i++)
+		table_of(&stroke, wide)[i] =
+			child_of(&stroke, child_of(&stroke, old, i / TABLE_SLOTS), i % TABLE_SLOTS);
+	trie->table_bytes = WIDE_DEPTH + 1;
+	publish(&trie->root, wide | TRIE_WIDE | (WIDE_DEPTH - 1) << 2 | TRIE_CHILD);
+
+	if (is_leaf(old))
+		return 0;
+	for (unsigned int i = 0; i < TABLE_SLOTS; i++)
+		if (is_table(child_of(&stroke, old, i)))
+			node_free(&stroke, child_of(&stroke, old, i));
+	node_free(&stroke, old);
+	return 0;
 }
 
 int
 trie_insert(struct trie *trie, struct arena *arena, const uint8_t *key, uint32_t leaf)
 {
 	struct stroke stroke = {.arena = arena, .len = leaf_len(leaf), .leaf = leaf};
+	bool may_widen = trie->table_bytes > 0 && stroke.len > 8 && !is_wide(trie) &&
+			 !is_table(child_of(&stroke, trie->root, key[0]));
+	unsigned int tables = 0;
 
-	return paint_trie(trie, &stroke, key);
+	if (paint_trie(trie, &stroke, key) != 0)
+		return -1;
+	for (unsigned int i = 0; may_widen && i < TABLE_SLOTS; i++)
+		tables += is_table(child_of(&stroke, trie->root, i));
+	/* Without memory it stays as it is, which is slower but as right. */
+	if (tables >= WIDEN_AT)
+		trie_widen(trie, arena);
+	return 0;
 }
 
 void
@@ -299,25 +380,4 @@ trie_remove(struct trie *trie, struct arena *arena, const uint8_t *key, unsigned
 	struct stroke stroke = {.arena = arena, .len = len, .leaf = cover, .removal = true};
 
 	paint_trie(trie, &stroke, key);
-}
-
-int
-trie_init(struct trie *trie, struct arena *arena, bool ipv4)
-{
-	*trie = (struct trie){.root = LEAF_NONE};
-	if (!ipv4)
-		return 0;
-	trie->root = arena_alloc(arena, WIDE_SIZE);
-	if (trie->root == 0)
-		return -1;
-	trie->wide = true;
-	memset(arena_at(arena, trie->root), 0, WIDE_SIZE);
-	return 0;
-}
-
-void
-trie_fini(struct trie *trie, struct arena *arena)
-{
-	if (trie->wide)
-		arena_free(arena, trie->root, WIDE_SIZE);
 }

@@ -8,14 +8,15 @@
 #include <err.h>
 #include <stdlib.h>
 
-#include <rte_cpuflags.h>
 #include <rte_cycles.h>
 #include <rte_eal.h>
 #include <rte_fib.h>
 #include <rte_fib6.h>
 #include <rte_random.h>
+#include <rte_vect.h>
 
 #include "table/tables.h"
+#include "table/trie_walk.h"
 #include "wire/addr.h"
 
 #define PREFIXES_MAX (1 << 21)
@@ -28,12 +29,14 @@ static size_t prefix_count;
 static bool ipv6;
 
 static struct tables *tables;
+static const struct trie_walker *walker;
 static struct rte_fib *fib;
 static struct rte_fib6 *fib6;
 
 /* Each table gets its keys as it likes them. */
 static uint8_t keys[KEYS][TRIE_KEY_SIZE];
-static rte_be32_t wire_keys[KEYS];
+static rte_be32_t wire_keys[KEYS + sizeof(trie_keys)];
+static trie_keys ipv6_keys[KEYS / BULK];
 static uint32_t host_keys[KEYS];
 
 static void
@@ -102,30 +105,22 @@ make_keys(void)
 		memcpy(keys[i], words, sizeof(words));
 		host_keys[i] = host_order(keys[i]);
 		wire_keys[i] = rte_cpu_to_be_32(host_keys[i]);
+		for (size_t word = 0; word < TRIE_KEY_SIZE / 4; word++)
+			memcpy(&ipv6_keys[i / BULK][word][i % BULK], keys[i] + 4 * word, 4);
 	}
 }
 
 static void
-look_up_ours(const struct trie *trie, size_t first, uint32_t leaves[BULK])
+look_up_ours(const struct trie *trie, size_t first, struct trie_walk *walk)
 {
-	__typeof__(&trie_lookup_bulk) lookup = trie_lookup_bulk;
-	uint8_t *pointers[BULK];
+	uint32_t start;
 
-#ifdef RTE_ARCH_X86_64
-	static int has_avx2 = -1;
-
-	if (has_avx2 < 0)
-		has_avx2 = rte_cpu_get_flag_enabled(RTE_CPUFLAG_AVX2) > 0;
-	if (!ipv6 && has_avx2) {
-		trie_lookup_ipv4_avx2(trie, tables->base, wire_keys + first, BULK, leaves);
-		return;
-	}
-	if (has_avx2)
-		lookup = trie_lookup_ipv6_avx2;
-#endif
+	walk->keys = ipv6 ? &ipv6_keys[first / BULK] : (const trie_keys *)(wire_keys + first);
+	start = walker->descend_together(walk, trie->root, UINT64_MAX, ipv6);
 	for (size_t i = 0; i < BULK; i++)
-		pointers[i] = keys[first + i];
-	lookup(trie, tables->base, pointers, 0, BULK, leaves);
+		walk->entries[i] = start;
+	walker->begin(walk);
+	walker->finish(walk);
 }
 
 static void
@@ -148,21 +143,25 @@ main(int argc, char **argv)
 {
 	int taken = rte_eal_init(argc, argv);
 	const struct trie *trie;
-	uint32_t leaves[BULK];
+	struct trie_walk walk;
 	uint64_t hops[BULK];
 	char line[16];
 
 	if (taken < 0 || argc - taken != 2)
 		errx(2, "usage: lookups EAL-OPTIONS -- PREFIXES");
+	walker = SIMD_CHOOSE(trie_walker, simd_lanes(rte_vect_get_max_simd_bitwidth()));
+	if (walker == NULL)
+		errx(2, "bursts are looked up with vectors of 128 bits or more");
 	read_prefixes(argv[taken + 1]);
 	make_tables();
 	make_keys();
+	walk = (struct trie_walk){.base = tables->base, .count = BULK, .has_ipv6 = ipv6};
 	trie = &tables_instance(tables, 0)->tries[TRIE_MAPPINGS][ipv6];
 	for (size_t first = 0; first < KEYS; first += BULK) {
-		look_up_ours(trie, first, leaves);
+		look_up_ours(trie, first, &walk);
 		look_up_theirs(first, hops);
 		for (size_t i = 0; i < BULK; i++)
-			if (leaf_value(leaves[i]) != hops[i])
+			if (leaf_value(walk.entries[i]) != hops[i])
 				errx(1, "the tables disagree on key %zu", first + i);
 	}
 
@@ -171,7 +170,7 @@ main(int argc, char **argv)
 		double ours;
 
 		for (size_t first = 0; first < KEYS; first += BULK)
-			look_up_ours(trie, first, leaves);
+			look_up_ours(trie, first, &walk);
 		ours = nanoseconds_each(start);
 		start = rte_rdtsc();
 		for (size_t first = 0; first < KEYS; first += BULK)

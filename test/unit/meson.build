@@ -11,6 +11,7 @@ unit_sources = files(
     'datapath/vector_test.c',
     'router/faults_test.c',
     'router/floods_test.c',
+    'simd_forms.c',
     'store/store_test.c',
     'table/buckets_test.c',
     'table/rcu_test.c',
@@ -19,7 +20,15 @@ unit_sources = files(
     'wire/crypto_test.c',
     'wire/wire_test.c',
 )
-unit_dependencies = [cunit, libpcap, support]
+# So that a CPU without AVX-512 still tests the code for 16 lanes.
+portable_lanes = static_library(
+    'portable_lanes',
+    [trie_walk_source, vector_path_source],
+    c_args: ['-DLANES=16', '-DSIMD_OWN(name)=name##_portable', '-Wno-psabi'],
+    override_options: ['optimization=0'],
+    dependencies: [base, table],
+)
+unit_dependencies = [cunit, libpcap, support, declare_dependency(link_with: portable_lanes)]
 subdir('drivers')
 
 test(

@@ -58,8 +58,8 @@ static void
 follow_group(struct walk *walk, uint32_t group, bool tunnel)
 {
 	const struct rewrite *rewrite = tables_pick(walk->router->tables, group, walk->hash);
-	const uint8_t *outer = rewrite->header + RTE_ETHER_HDR_LEN;
 	bool ipv6 = rewrite->outer_ipv6;
+	const uint8_t *outer = rewrite_tail(rewrite, ip_header_len(ipv6));
 	const char *port;
 
 	if (rewrite->state == REWRITE_WAITING) {
@@ -88,7 +88,7 @@ follow_group(struct walk *walk, uint32_t group, bool tunnel)
 	port = explain_port(walk->router, rewrite->port, rewrite->vlan);
 	conclude(walk, "port", port);
 	explain(walk->steps, "output", "%s, to %s, up to %u bytes", port,
-		mac_text((const struct rte_ether_addr *)rewrite->header).s, rewrite->mtu);
+		mac_text((const void *)rewrite_tail(rewrite, rewrite->header_len)).s, rewrite->mtu);
 }
 
 static void

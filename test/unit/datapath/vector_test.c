@@ -1,12 +1,17 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* The vector path against the scalar one: the same bursts, and the same bytes and counts. */
+/* Each form of the vector path against the scalar one: the same bursts, and the same bytes and
+ * counts. */
+#include <rte_vect.h>
+
 #include "base/hash.h"
 #include "datapath/stage.h"
+#include "datapath/tunnel_header.h"
 #include "router/tunnel.h"
 #include "test/support/check.h"
 #include "test/support/rig.h"
+#include "test/unit/simd_forms.h"
 
-#define BURSTS 20000
+#define BURSTS 18000
 
 static const char proxy[] =
 	"address add 203.0.113.1/24 port p0\naddress add 2001:db8:1::1/64 port p0\n"
@@ -30,20 +35,50 @@ static const char proxy[] =
 	"map-cache add 10.2.0.0/24 rloc 203.0.113.2 priority 1 weight 2\n"
 	"map-cache add 10.3.0.0/16 rloc 2001:db8:ffff::2 priority 1 weight 1\n"
 	"map-cache add 2001:db8:e::/64 rloc 2001:db8:ffff::2 priority 1 weight 1\n"
-	"map-cache add 2001:db8:e:1::/64 rloc 198.18.0.1 priority 1 weight 1\n";
+	"map-cache add 2001:db8:e:1::/64 rloc 198.18.0.1 priority 1 weight 1\n"
+	"map-cache add 2001:db8:e:1::/64 rloc 2001:db8:ffff::2 priority 1 weight 1\n"
+	"vlan add v5 port p0 id 5\nvlan add v6 port p0 id 6 iid 1\nvlan add v7 port p1 id 7\n"
+	"vlan add v8 port p0 id 4000 iid 70000\n"
+	"address add 100.64.0.1/24 port v6\naddress add 100.64.0.1/24 port v7\n"
+	"address add 2001:db8:6::1/64 port v6\naddress add 2001:db8:7::1/64 port v7\n"
+	"neighbor add 100.64.0.2 mac 02:00:00:00:00:06 port v6\n"
+	"neighbor add 100.64.0.2 mac 02:00:00:00:00:07 port v7\n"
+	"neighbor add 2001:db8:6::2 mac 02:00:00:00:00:16 port v6\n"
+	"neighbor add 2001:db8:7::2 mac 02:00:00:00:00:17 port v7\n"
+	"route add 0.0.0.0/0 via 100.64.0.2 iid 1\nroute add ::/0 via 2001:db8:6::2 iid 1\n"
+	"route add 198.18.0.0/16 via 100.64.0.2\n"
+	"eid-space add 2001:db8:e::/48 iid 1\n"
+	"eid-space add 0.0.0.0/0 iid 70000\neid-space add ::/0 iid 70000\n"
+	"map-cache add 2001:db8:e::/48 rloc 2001:db8:7::2 priority 1 weight 1 iid 1\n"
+	"map-cache add 0.0.0.0/0 rloc 100.64.0.2 priority 1 weight 1 iid 70000\n"
+	"map-cache add ::/0 rloc 198.18.0.2 priority 1 weight 1 iid 70000\n";
+
+/* One after the other, each for an equal part of the bursts. */
+static const char *const changes[] = {
+	"",
+	"",
+	"role add itr\nrole add etr\ndatabase add 10.9.0.0/16 rloc 192.0.2.1 priority 1 weight 1\n"
+	"database add 198.51.100.0/24 rloc 192.0.2.1 priority 1 weight 1\n",
+	"role del petr\nset tcp-mss 1000\n",
+	/* With no miss, after which only the scalar path would hold others to that address. */
+	"role add rtr\nmap-cache add 0.0.0.0/0 action drop\nmap-cache add ::/0 action drop\n"
+	"map-cache add 0.0.0.0/0 action drop iid 1\nmap-cache add ::/0 action drop iid 1\n",
+	"decap-source add 192.0.2.2/32\n",
+};
 
 static const char *const targets[] = {
 	"10.1.0.0",	"10.1.1.0",	"10.2.0.0",	  "10.3.0.0",	   "198.18.0.0",
 	"198.51.100.0", "2001:db8:e::", "2001:db8:e:1::", "2001:db8:77::", "10.4.0.0",
 };
 
-/* What the packets of a burst have in common. */
+/* What some packets of a burst have in common. */
 struct kind {
 	struct addr dst;
 	uint8_t tos;
 	bool tunnelled;
 	bool outer_ipv6;
 	uint32_t iid;
+	int vlan; /* or -1 */
 };
 
 static struct rig rig;
@@ -51,25 +86,14 @@ static struct frame frame;
 static uint8_t *const ip = frame.data + RTE_ETHER_HDR_LEN;
 
 static const struct vector_path *real;
-static unsigned int inputs, forwards, decaps;
+static unsigned int packets, odd_packets;
 
-static bool
-count_input(struct worker *w, const struct ingress *ingress, const struct instance *instance,
-	    struct rte_mbuf **mbufs, unsigned int count)
+static unsigned int
+count_input(struct worker *w, uint16_t port, struct rte_mbuf **mbufs, unsigned int count)
 {
-	return real->input(w, ingress, instance, mbufs, count) && ++inputs;
-}
-
-static bool
-count_forward(struct worker *w, const struct batch *batch, uint32_t *leaves, bool ipv6)
-{
-	return real->forward(w, batch, leaves, ipv6) && ++forwards;
-}
-
-static bool
-count_decap(struct worker *w, const struct batch *batch, bool ipv6)
-{
-	return real->decap(w, batch, ipv6) && ++decaps;
+	packets += count;
+	odd_packets += real->input(w, port, mbufs, count);
+	return 0;
 }
 
 static void
@@ -100,6 +124,30 @@ damage(uint64_t *seed)
 }
 
 static void
+add_tag(uint16_t tci)
+{
+	const rte_be16_t tag[] = {RTE_BE16(RTE_ETHER_TYPE_VLAN), rte_cpu_to_be_16(tci)};
+	uint8_t *at = frame.data + ETHER_ADDRS_LEN;
+
+	if (frame.len < ETHER_ADDRS_LEN)
+		return;
+	memmove(at + sizeof(tag), at, frame.len - ETHER_ADDRS_LEN);
+	memcpy(at, tag, sizeof(tag));
+	frame.len += sizeof(tag);
+}
+
+/* A TCP SYN with the MSS option, in place of the UDP header. */
+static void
+make_syn(bool ipv6)
+{
+	static const uint8_t rest[] = {[8] = 0x60, 2, [16] = 2, 4, 5, 0xb4};
+
+	memcpy(ip + ip_header_len(ipv6) + 4, rest, sizeof(rest));
+	ip[ipv6 ? IPV6_FIELD(proto) : IPV4_FIELD(next_proto_id)] = IPPROTO_TCP;
+	mend_checksum();
+}
+
+static void
 make_frame(const struct kind *kind, bool damaged, uint64_t *seed)
 {
 	bool ipv6 = addr_is_ipv6(&kind->dst);
@@ -113,6 +161,8 @@ make_frame(const struct kind *kind, bool damaged, uint64_t *seed)
 	ip_set_tos(ip, ipv6, kind->tos);
 	if (!ipv6)
 		ipv4_replace_word(ip, IPV4_FIELD(packet_id), random_next(seed));
+	if (frame.len > 100 && random_below(seed, 4) == 0)
+		make_syn(ipv6);
 	if (damaged && inside)
 		damage(seed);
 	if (kind->tunnelled) {
@@ -121,21 +171,27 @@ make_frame(const struct kind *kind, bool damaged, uint64_t *seed)
 		frame.len = RTE_MAX(frame.len, (size_t)RTE_ETHER_HDR_LEN);
 		frame_encapsulate(&frame, &src, &dst, kind->iid);
 		ip_set_ttl(ip, kind->outer_ipv6, 2 + random_below(seed, 254));
-		ip_set_tos(ip, kind->outer_ipv6, kind->tos);
+		ip_set_tos(ip, kind->outer_ipv6,
+			   random_below(seed, 20) > 0 ? kind->tos : random_next(seed));
 	}
 	if (damaged && !inside)
 		damage(seed);
+	if (kind->vlan >= 0)
+		add_tag(kind->vlan | random_below(seed, 16) << 12);
 }
 
 static struct kind
 random_kind(uint64_t *seed)
 {
+	static const int vlans[] = {-1, -1, -1, -1, -1, -1, 0, 5, 5, 5, 6, 6, 4000, 9};
+	static const uint32_t iids[] = {0, 0, 0, 0, 0, 0, 1, 1, 70000, 2};
 	struct kind kind = {ADDR(targets[random_below(seed, RTE_DIM(targets))])};
 
 	kind.tos = random_next(seed);
 	kind.tunnelled = random_below(seed, 3) == 0;
 	kind.outer_ipv6 = random_below(seed, 2);
-	kind.iid = random_below(seed, 8) == 0;
+	kind.iid = iids[random_below(seed, RTE_DIM(iids))];
+	kind.vlan = vlans[random_below(seed, RTE_DIM(vlans))];
 	return kind;
 }
 
@@ -165,11 +221,14 @@ put_burst(uint64_t *seed)
 	unsigned int count = 1 + random_below(seed, BURST),
 		     damaged = random_below(seed, count * 3 / 2);
 	unsigned int odd = random_below(seed, 12 * (size_t)count);
-	struct kind kinds[2] = {random_kind(seed)};
+	unsigned int kind_count = 1U << random_below(seed, 5);
+	struct kind kinds[16];
 
-	kinds[1] = random_below(seed, 3) == 0 ? random_kind(seed) : kinds[0];
+	for (unsigned int i = 0; i < kind_count; i++)
+		kinds[i] = random_kind(seed);
 	for (unsigned int i = 0; i < count; i++) {
-		make_frame(&kinds[random_below(seed, 2)], i == damaged, seed);
+		make_frame(&kinds[random_below(seed, kind_count)],
+			   i == damaged || random_below(seed, 30) == 0, seed);
 		rig_put_mbuf(0, i == odd ? odd_mbuf(seed) : rig_mbuf(&rig, 0, &frame));
 	}
 }
@@ -190,6 +249,8 @@ digest(void)
 		while ((mbuf = rig_take_mbuf(port)) != NULL) {
 			hash = bytes_hash(hash + port + mbuf->pkt_len, &mbuf->ol_flags,
 					  sizeof(mbuf->ol_flags));
+			if (mbuf->ol_flags & RTE_MBUF_F_TX_IP_CKSUM)
+				hash += mbuf->l2_len;
 			hash = bytes_hash(hash, rte_pktmbuf_mtod(mbuf, void *), mbuf->data_len);
 			rte_pktmbuf_free(mbuf);
 		}
@@ -206,7 +267,9 @@ run_bursts(const struct vector_path *vector, uint32_t digests[BURSTS])
 	rig.router->workers[0].worker->vector = vector;
 	rig.router->tables->hash_seed = random_next(&seed);
 	for (unsigned int burst = 0; burst < BURSTS; burst++) {
-		if (burst == BURSTS / 2) {
+		if (burst % (BURSTS / RTE_DIM(changes)) == 0)
+			rig_configure(&rig, changes[burst / (BURSTS / RTE_DIM(changes))]);
+		if (burst == BURSTS / RTE_DIM(changes)) {
 			rig.router->ports[1]->iface->offloads_checksum = true;
 			rig.router->host->next_hops_changed = true;
 			tunnel_settle(rig.router);
@@ -224,23 +287,48 @@ run_bursts(const struct vector_path *vector, uint32_t digests[BURSTS])
 TEST(vector_and_scalar_paths_give_identical_bytes)
 {
 	static uint32_t scalar[BURSTS], vector[BURSTS];
-	struct vector_path counting;
-
-	rig_open(&rig, "");
-	real = rig.router->workers[0].worker->vector;
-	rig_close(&rig);
-	if (real == NULL) {
-		check_skip("this CPU has no vector path");
-		return;
-	}
-	counting = *real;
-	counting.input = count_input;
-	counting.forward = count_forward;
-	counting.decap = count_decap;
 
 	run_bursts(NULL, scalar);
-	run_bursts(&counting, vector);
-	for (unsigned int burst = 0; burst < BURSTS; burst++)
-		CHECK_EQ(vector[burst], scalar[burst]);
-	CHECK(inputs > BURSTS / 2 && forwards > BURSTS / 10 && decaps > BURSTS / 10);
+	for (unsigned int form = 0; simd_form(form) != NULL; form++) {
+		real = simd_form(form)->path;
+		packets = odd_packets = 0;
+		run_bursts(&(struct vector_path){count_input}, vector);
+		for (unsigned int burst = 0; burst < BURSTS; burst++)
+			CHECK_EQ(vector[burst], scalar[burst]);
+		CHECK(packets > BURSTS * BURST / 3 && odd_packets < packets / 2);
+	}
+}
+
+/* Whatever else is in its burst, a packet that is in order must not leave the vector path. */
+TEST(odd_packet_costs_only_itself)
+{
+	uint64_t seed = 8;
+
+	rig_open(&rig, proxy);
+	real = rig.router->workers[0].worker->vector;
+	rig.router->workers[0].worker->vector = &(struct vector_path){count_input};
+	packets = odd_packets = 0;
+	for (unsigned int i = 0; i < BURST; i++) {
+		struct kind kind = {ADDR(targets[i % 9]), 0,	      i % 4 == 0,
+				    i % 8 == 0,		  i % 3 == 0, -1};
+
+		kind.vlan = kind.tunnelled ? 5 : (int[]){-1, 0, 5, 6, 4000}[i % 5];
+		kind.tos = ECT_0;
+		make_frame(&kind, false, &seed);
+		frame.data[0] ^= i == 7 ? 4 : 0;
+		rig_put(&rig, 0, &frame);
+	}
+	worker_poll(rig.router->workers[0].worker, rig.now);
+	CHECK_EQ(packets, BURST);
+	CHECK_EQ(odd_packets, 1);
+	CHECK_EQ(rig_drain(0) + rig_drain(1), BURST - 1);
+	rig_close(&rig);
+}
+
+TEST(avx512_form_is_among_those_compared)
+{
+	if (simd_lanes(RTE_VECT_SIMD_512) < 16)
+		check_skip("this CPU has no AVX-512");
+	else
+		CHECK(simd_form(3) != NULL && simd_form(3)->lanes == 16);
 }

@@ -9,6 +9,7 @@
 #include "table/tables.h"
 #include "test/support/check.h"
 #include "test/support/rig.h"
+#include "test/unit/simd_forms.h"
 
 #define READERS 2
 #define ENTRIES 200
@@ -50,21 +51,22 @@ read_on(void *arg)
 	struct rte_rcu_qsbr *qsbr = state->tables->reclaim.qsbr;
 	const struct instance *instance = tables_instance(state->tables, 0);
 	uint64_t seed = state->id;
+	unsigned int form = 0;
 
 	rte_rcu_qsbr_thread_register(qsbr, state->id);
 	rte_rcu_qsbr_thread_online(qsbr, state->id);
 	for (bool ipv6 = false; !__atomic_load_n(&done, __ATOMIC_RELAXED); ipv6 = !ipv6) {
 		struct prefix keys[TRIE_BULK_MAX];
-		uint8_t *pointers[TRIE_BULK_MAX];
+		const struct trie *tries[TRIE_BULK_MAX];
 		uint32_t leaves[TRIE_BULK_MAX];
 
 		for (unsigned int i = 0; i < TRIE_BULK_MAX; i++) {
 			keys[i] = random_prefix(&seed, FAMILY_IPV4 + ipv6);
 			keys[i].len = addr_bits(&keys[i].addr);
-			pointers[i] = keys[i].addr.bytes;
+			tries[i] = &instance->tries[TRIE_MAPPINGS][ipv6];
 		}
-		trie_lookup_bulk(&instance->tries[TRIE_MAPPINGS][ipv6], state->tables->base,
-				 pointers, 0, TRIE_BULK_MAX, leaves);
+		form = simd_form(form + ipv6) != NULL ? form + ipv6 : 0;
+		walk_keys(simd_form(form), state->tables->base, tries, keys, TRIE_BULK_MAX, leaves);
 		for (unsigned int i = 0; i < TRIE_BULK_MAX; i++)
 			state->wrong += !leads_right(state->tables, leaves[i], &keys[i],
 						     random_next(&seed));

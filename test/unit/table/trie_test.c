@@ -1,16 +1,16 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* The trie against a list that is searched from end to end. */
-#include <rte_cpuflags.h>
-
 #include "table/tables.h"
 #include "test/support/check.h"
 #include "test/support/rig.h"
+#include "test/unit/simd_forms.h"
 
 #define SLOTS 400
 #define KEYS 12
 
 struct model {
 	struct tables *tables;
+	uint32_t iid;
 	enum family family;
 	struct prefix prefixes[SLOTS];
 	uint32_t leaves[SLOTS]; /* LEAF_NONE for a free slot */
@@ -35,8 +35,8 @@ model_remove(struct model *m, unsigned int slot)
 	const struct prefix *p = &m->prefixes[slot];
 
 	m->leaves[slot] = LEAF_NONE;
-	tables_remove(m->tables, TRIE_MAPPINGS, 0, addr_is_ipv6(&p->addr), p->addr.bytes, p->len,
-		      model_lookup(m, p));
+	tables_remove(m->tables, TRIE_MAPPINGS, m->iid, addr_is_ipv6(&p->addr), p->addr.bytes,
+		      p->len, model_lookup(m, p));
 }
 
 /* Returns false if memory ran out. */
@@ -49,42 +49,32 @@ model_insert(struct model *m, unsigned int slot)
 	for (unsigned int i = 0; i < SLOTS; i++)
 		if (m->leaves[i] != LEAF_NONE && prefix_equal(&m->prefixes[i], &p))
 			slot = i;
-	if (tables_insert(m->tables, TRIE_MAPPINGS, 0, addr_is_ipv6(&p.addr), p.addr.bytes, leaf) !=
-	    0)
+	if (tables_insert(m->tables, TRIE_MAPPINGS, m->iid, addr_is_ipv6(&p.addr), p.addr.bytes,
+			  leaf) != 0)
 		return false;
 	m->prefixes[slot] = p;
 	m->leaves[slot] = leaf;
 	return true;
 }
 
+/* With a step of 2 the keys are of one prefix, and share the top of their way. */
 static void
-compare_avx2(const struct trie *trie __rte_unused, const uint8_t *base __rte_unused,
-	     const struct prefix keys[KEYS] __rte_unused,
-	     const uint32_t expected[KEYS] __rte_unused)
+compare_walks(const struct trie *trie, const uint8_t *base, const struct prefix keys[KEYS],
+	      const uint32_t expected[KEYS], unsigned int step, unsigned int count)
 {
-#ifdef RTE_ARCH_X86_64
-	rte_be32_t addrs[TRIE_BULK_MAX];
-	uint8_t *pointers[TRIE_BULK_MAX];
+	const struct trie *tries[TRIE_BULK_MAX];
+	struct prefix repeated[TRIE_BULK_MAX];
 	uint32_t leaves[TRIE_BULK_MAX];
 
-	if (rte_cpu_get_flag_enabled(RTE_CPUFLAG_AVX2) <= 0)
-		return;
-	/* With a step of 2 the keys are of one prefix, and share the top of their way. */
-	for (unsigned int step = 1; step <= 2; step++) {
-		unsigned int count = step == 1 ? TRIE_BULK_MAX : KEYS;
-
-		for (unsigned int i = 0; i < TRIE_BULK_MAX; i++) {
-			pointers[i] = (uint8_t *)keys[(i * step + 1) % KEYS].addr.bytes;
-			memcpy(&addrs[i], pointers[i], sizeof(addrs[i]));
-		}
-		if (trie->wide)
-			trie_lookup_ipv4_avx2(trie, base, addrs, count, leaves);
-		else
-			trie_lookup_ipv6_avx2(trie, base, pointers, 0, count, leaves);
+	for (unsigned int i = 0; i < count; i++) {
+		tries[i] = trie;
+		repeated[i] = keys[(i * step + 1) % KEYS];
+	}
+	for (unsigned int form = 0; simd_form(form) != NULL; form++) {
+		walk_keys(simd_form(form), base, tries, repeated, count, leaves);
 		for (unsigned int i = 0; i < count; i++)
 			CHECK_EQ(leaves[i], expected[(i * step + 1) % KEYS]);
 	}
-#endif
 }
 
 /* The keys lie in and right beside the prefixes, one of them the one that just changed. */
@@ -92,9 +82,8 @@ static void
 model_compare(struct model *m, unsigned int changed)
 {
 	const struct trie *trie =
-		&tables_instance(m->tables, 0)->tries[TRIE_MAPPINGS][m->family == FAMILY_IPV6];
+		&tables_instance(m->tables, m->iid)->tries[TRIE_MAPPINGS][m->family == FAMILY_IPV6];
 	struct prefix keys[KEYS];
-	uint8_t *pointers[RTE_DIM(keys)];
 	uint32_t leaves[RTE_DIM(keys)];
 
 	for (unsigned int i = 0; i < RTE_DIM(keys); i++) {
@@ -106,21 +95,11 @@ model_compare(struct model *m, unsigned int changed)
 		bit = random_below(&m->seed, addr_bits(&addr));
 		addr.bytes[bit / 8] ^= (i > 1) << (7 - bit % 8);
 		keys[i] = prefix_host(0, &addr);
-		pointers[i] = keys[i].addr.bytes;
+		leaves[i] = model_lookup(m, &keys[i]);
+		CHECK_EQ(trie_lookup(trie, m->tables->base, keys[i].addr.bytes), leaves[i]);
 	}
-	trie_lookup_bulk(trie, m->tables->base, pointers, 0, RTE_DIM(keys), leaves);
-	for (unsigned int i = 0; i < RTE_DIM(keys); i++) {
-		CHECK_EQ(leaves[i], model_lookup(m, &keys[i]));
-		CHECK_EQ(trie_lookup(trie, m->tables->base, pointers[i]), leaves[i]);
-	}
-	compare_avx2(trie, m->tables->base, keys, leaves);
-
-	/* Keys of one prefix share the top of their way. */
-	for (unsigned int i = 0; i < KEYS / 2; i++)
-		pointers[i] = keys[2 * i + 1].addr.bytes;
-	trie_lookup_bulk(trie, m->tables->base, pointers, 0, KEYS / 2, leaves);
-	for (unsigned int i = 0; i < KEYS / 2; i++)
-		CHECK_EQ(leaves[i], model_lookup(m, &keys[2 * i + 1]));
+	compare_walks(trie, m->tables->base, keys, leaves, 1, TRIE_BULK_MAX);
+	compare_walks(trie, m->tables->base, keys, leaves, 2, KEYS / 2);
 }
 
 static uint64_t
@@ -132,15 +111,15 @@ memory_used(struct tables *tables)
 
 /* Returns how many insertions failed. */
 static unsigned int
-churn(enum family family, uint64_t seed, unsigned int slots, uint64_t spare_memory)
+churn(uint32_t iid, enum family family, uint64_t seed, unsigned int slots, uint64_t spare_memory)
 {
-	struct model m = {.family = family, .seed = seed};
+	struct model m = {.iid = iid, .family = family, .seed = seed};
 	unsigned int failures = 0;
 	uint64_t empty;
 
 	rig_start_eal();
 	m.tables = tables_new();
-	CHECK(m.tables != NULL && tables_open_instance(m.tables, 0) != NULL);
+	CHECK(m.tables != NULL && tables_open_instance(m.tables, iid) != NULL);
 	empty = memory_used(m.tables);
 	m.tables->arena.limit = m.tables->arena.carved + spare_memory;
 
@@ -165,13 +144,63 @@ TEST(trie_agrees_with_a_list_and_frees_all)
 {
 	for (enum family family = FAMILY_IPV4; family <= FAMILY_IPV6; family++)
 		for (unsigned int slots = 4; slots <= SLOTS; slots *= 10)
-			CHECK_EQ(churn(family, slots, slots, UINT32_MAX / 2), 0);
+			CHECK_EQ(churn(0, family, slots, slots, UINT32_MAX / 2), 0);
+	/* Instance 0 is wide from the start, and another is not. */
+	CHECK_EQ(churn(1, FAMILY_IPV4, 5, SLOTS / 4, UINT32_MAX / 2), 0);
 }
 
 TEST(insertion_without_memory_changes_no_answer)
 {
-	CHECK(churn(FAMILY_IPV4, 1, SLOTS, 12 << 10) > 0);
-	CHECK(churn(FAMILY_IPV6, 2, SLOTS, 12 << 10) > 0);
+	CHECK(churn(0, FAMILY_IPV4, 1, SLOTS, 12 << 10) > 0);
+	CHECK(churn(0, FAMILY_IPV6, 2, SLOTS, 12 << 10) > 0);
+}
+
+/* Prefixes all over the address space, so that there comes to be a table under each first byte. */
+TEST(trie_that_becomes_wide_keeps_its_answers)
+{
+	static struct model m = {.iid = 1, .family = FAMILY_IPV4, .seed = 6};
+
+	rig_start_eal();
+	m.tables = tables_new();
+	for (unsigned int slot = 0; slot < SLOTS; slot++) {
+		rte_be32_t addr =
+			rte_cpu_to_be_32(slot % 100 << 24 | (random_next(&m.seed) & 0x31ffff));
+		struct addr host = addr_from_bytes(false, (uint8_t *)&addr);
+		struct prefix p = prefix_host(0, &host);
+
+		m.prefixes[slot] = p = prefix_truncate(&p, 9 + slot / 100 * 6 + slot % 6);
+		m.leaves[slot] = leaf_make(1 + slot, p.len, false);
+		CHECK_EQ(tables_insert(m.tables, TRIE_MAPPINGS, 1, false, p.addr.bytes,
+				       m.leaves[slot]),
+			 0);
+		model_compare(&m, slot);
+	}
+	CHECK(tables_instance(m.tables, 1)->tries[TRIE_MAPPINGS][0].root & TRIE_WIDE);
+	for (unsigned int slot = 0; slot < SLOTS; slot++) {
+		model_compare(&m, slot);
+		model_remove(&m, slot);
+		model_compare(&m, slot);
+	}
+	CHECK(memory_used(m.tables) < 260 << 10);
+	tables_free(m.tables);
+}
+
+TEST(instance_with_100_scattered_mappings_takes_under_60_kb)
+{
+	struct tables *tables;
+	uint64_t seed = 7;
+
+	rig_start_eal();
+	tables = tables_new();
+	for (unsigned int i = 0; i < 100 * 100; i++) {
+		uint32_t key = random_next(&seed);
+
+		CHECK_EQ(tables_insert(tables, TRIE_MAPPINGS, 1 + i / 100, false, (uint8_t *)&key,
+				       leaf_make(1, 24, false)),
+			 0);
+	}
+	CHECK(memory_used(tables) < 100 * 60000UL);
+	tables_free(tables);
 }
 
 TEST(small_instance_takes_under_a_megabyte)

@@ -1,0 +1,225 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Computes what differs from packet to packet, then writes the packets of one kind together. */
+#pragma once
+
+#include "datapath/vector/ip.h"
+
+#define REWRITE_AT(field, offset) (offsetof(struct rewrite, field) == REWRITE_HEADER_MAX + (offset))
+
+_Static_assert(REWRITE_AT(mtu, 0) && REWRITE_AT(port, 2) && REWRITE_AT(header_len, 4) &&
+		       REWRITE_AT(outer_ipv6, 6) && REWRITE_AT(offload_checksum, 7) &&
+		       REWRITE_AT(header_sum, 8) && REWRITE_AT(path, 12),
+	       "a rewrite's fields are read as four words");
+
+struct fields {
+	quad tail[BURST]; /* a tunnel's UDP and LISP headers */
+	column outer_first;
+	column outer_hop;
+	column format; /* the rewrite's word with header_len, outer_ipv6 and offload_checksum */
+	column header_sum;
+	column path;
+	column data_off;
+	column frame_len;
+	uint64_t outer_ipv6;
+	uint64_t offloaded;
+} __rte_cache_aligned;
+
+/* A packet must have a hop to go, and room in its rewrite's MTU. */
+static __rte_always_inline void
+read_rewrites(struct burst *b, struct fields *fields, enum families families)
+{
+	const uint8_t *base = b->tables->base + REWRITE_HEADER_MAX;
+	uint64_t odd = 0, outer_ipv6 = 0, offloaded = 0;
+
+	FOREACH_LANES(i, b->count) {
+		const struct lane_families f = family_at(b, i, families);
+		const lanes hop = lanes_load(b->hop + i), len = lanes_load(b->len + i);
+		lanes words[4], added;
+		quad rows[LANES];
+
+#pragma GCC unroll 16
+		for (size_t lane = 0; lane < LANES; lane++)
+			rows[lane] = *(const quad *)(base + b->rewrite[i + lane]);
+		lanes_from_rows(words, rows);
+		odd |= lanes_to_set(lanes_less(words[0] & 0xffff, len) |
+				    lanes_less(lanes_ttl(f, hop), lanes_of(2)))
+		       << i;
+		outer_ipv6 |= lanes_to_set(words[1] << 15) << i;
+		offloaded |= lanes_to_set(words[1] << 7) << i;
+		added = (words[1] & 0xff) + (lanes_from_set(b->encapsulated >> i) & TUNNEL_TAIL);
+
+		lanes_store(b->hop + i, lanes_decrement_ttl(f, hop));
+		lanes_store(b->port + i, words[0] >> 16);
+		lanes_store(fields->format + i, words[1]);
+		lanes_store(fields->header_sum + i, words[2] & 0xffff);
+		lanes_store(fields->path + i, words[3]);
+		lanes_store(fields->data_off + i, lanes_load(b->ip_offset + i) - added);
+		lanes_store(fields->frame_len + i, len + added);
+	}
+	b->odd |= odd;
+	fields->outer_ipv6 = outer_ipv6;
+	fields->offloaded = offloaded;
+}
+
+/* The TTL, DSCP and ECN go outward. The UDP checksum stays zero. */
+static __rte_always_inline void
+compute_tunnels(const struct burst *b, struct fields *fields, enum families families)
+{
+	const uint32_t *iids = &b->tables->instances->iid;
+	lanes iid = lanes_of(burst_instance(b, 0)->iid);
+
+	FOREACH_LANES(i, b->count) {
+		const struct lane_families f = family_at(b, i, families);
+		const lanes format = lanes_load(fields->format + i), hash = lanes_load(b->hash + i);
+		const lanes tos = lanes_tos(f, lanes_load(b->first + i));
+		const lanes ttl = lanes_ttl(f, lanes_load(b->hop + i));
+		const lanes udp_len = lanes_load(b->len + i) + TUNNEL_TAIL;
+		const lanes total_len = udp_len + IPV4_HEADER_LEN;
+		const lanes sum = lanes_load(fields->header_sum + i) + total_len + tos + (ttl << 8);
+		lanes first = RTE_IPV4_VHL_DEF << 24 | tos << 16 | total_len;
+		lanes hop = ttl << 24 | IPPROTO_UDP << 16 |
+			    ((lanes_fold(sum) ^ 0xffff) & (format >> 24 == 0));
+
+		if (fields->outer_ipv6 != 0) {
+			const lanes ipv6 = (lanes)((signed_lanes)(format << 15) >> 31);
+
+			first = lanes_select(ipv6,
+					     6U << 28 | FLOW_LABEL_BASE | tos << 20 |
+						     (hash & FLOW_LABEL_MASK),
+					     first);
+			hop = lanes_select(ipv6, udp_len << 16 | IPPROTO_UDP << 8 | ttl, hop);
+		}
+		if (!b->one_instance)
+			iid = lanes_gather(iids, b->instance + i);
+		lanes_store(fields->outer_first + i, lanes_swap(first));
+		lanes_store(fields->outer_hop + i, lanes_swap(hop));
+		lanes_to_rows(
+			fields->tail + i,
+			(lanes[]){lanes_swap((hash | SOURCE_PORT_BASE) << 16 | LISP_DATA_PORT),
+				  lanes_swap(udp_len << 16), (lanes)(iid != 0) & LISP_DATA_INSTANCE,
+				  lanes_swap(iid << 8)});
+	}
+}
+
+/* One store for both lengths. It clears vlan_tci, which no offload in use reads. */
+static __rte_always_inline void
+write_common(const struct burst *b, const struct fields *fields, size_t i, uint8_t *ip,
+	     enum families families)
+{
+	struct rte_mbuf *mbuf = b->mbufs[i];
+	size_t hop_offset = families == ONLY_IPV6 ? 4 : 8;
+
+	if (families == BOTH_FAMILIES)
+		hop_offset -= b->is_ipv6[i] & 4;
+	store32(ip + hop_offset, b->hop[i]);
+	mbuf->data_off = fields->data_off[i];
+	store64((uint8_t *)mbuf + offsetof(struct rte_mbuf, pkt_len),
+		fields->frame_len[i] * (RTE_BIT64(32) + 1));
+}
+
+/*
+ * Stores take most of the time here. So a header is put together in vectors, from the end of the
+ * rewrite and the words that it leaves open, and goes into the packet in as few as can be.
+ */
+typedef uint32_t octet __attribute__((vector_size(32), aligned(1)));
+
+static __rte_always_inline void
+write_last_words(uint8_t *ip, quad of_ip, quad tail)
+{
+#if defined(LANES_AVX2) || defined(LANES_AVX512)
+	*(octet *)(ip - sizeof(octet)) = (octet)_mm256_set_m128i((__m128i)tail, (__m128i)of_ip);
+#else
+	((quad *)ip)[-2] = of_ip;
+	((quad *)ip)[-1] = tail;
+#endif
+}
+
+static __rte_always_inline void
+write_ipv4_tunnel(uint8_t *ip, const uint8_t *end, const struct fields *fields, size_t i)
+{
+	const octet first = (octet){0} + fields->outer_first[i];
+	const quad hop = (quad){0} + fields->outer_hop[i];
+
+	((octet *)ip)[-2] =
+		__builtin_shufflevector(*(const octet *)(end - 48), first, 0, 1, 2, 3, 4, 5, 6, 15);
+	write_last_words(ip, __builtin_shufflevector(((const quad *)end)[-1], hop, 0, 5, 2, 3),
+			 fields->tail[i]);
+}
+
+/* The first store overlaps the second, or it would touch one more cache line. */
+static __rte_always_inline void
+write_ipv6_tunnel(uint8_t *ip, const uint8_t *end, const struct fields *fields, size_t i)
+{
+	const octet first = (octet){0} + fields->outer_first[i];
+	const octet hop = (octet){0} + fields->outer_hop[i];
+	const octet words = __builtin_shufflevector(first, hop, 0, 1, 2, 11, 4, 5, 6, 7);
+
+	*(quad *)(ip - TUNNEL_TAIL - REWRITE_COPY_MAX) = *(const quad *)(end - REWRITE_COPY_MAX);
+	((octet *)ip)[-2] = __builtin_shufflevector(*(const octet *)(end - 48), words, 0, 1, 10, 11,
+						    4, 5, 6, 7);
+	write_last_words(ip, ((const quad *)end)[-1], fields->tail[i]);
+}
+
+static __rte_always_inline void
+write_ethernet(uint8_t *ip, const uint8_t *end, uint32_t is_ipv6)
+{
+	const uint32_t ipv4 = RTE_BE32(RTE_ETHER_TYPE_IPV4), ipv6 = RTE_BE32(RTE_ETHER_TYPE_IPV6);
+	const quad type = {0, 0, 0, ipv4 ^ (is_ipv6 & (ipv4 ^ ipv6))};
+
+	store64(ip - sizeof(quad) - sizeof(uint64_t),
+		load64(end - sizeof(quad) - sizeof(uint64_t)));
+	((quad *)ip)[-1] = ((const quad *)end)[-1] | type;
+}
+
+static __rte_always_inline void
+write_frames(const struct burst *b, const struct fields *fields, uint64_t set,
+	     enum families families)
+{
+	const uint8_t *base = b->tables->base, *ends = base + REWRITE_HEADER_MAX;
+	const uint64_t tunnels = set & b->encapsulated;
+
+	FOREACH_BIT(i, set & ~tunnels) {
+		uint8_t *ip = b->ip[i];
+
+		write_ethernet(ip, ends + b->rewrite[i], b->is_ipv6[i]);
+		write_common(b, fields, i, ip, families);
+	}
+	FOREACH_BIT(i, tunnels & ~fields->outer_ipv6) {
+		uint8_t *ip = b->ip[i];
+
+		write_ipv4_tunnel(ip, ends + b->rewrite[i], fields, i);
+		write_common(b, fields, i, ip, families);
+	}
+	FOREACH_BIT(i, tunnels & fields->outer_ipv6) {
+		uint8_t *ip = b->ip[i];
+
+		write_ipv6_tunnel(ip, ends + b->rewrite[i], fields, i);
+		write_common(b, fields, i, ip, families);
+	}
+	FOREACH_BIT(i, set & b->remarked)
+		store32(b->ip[i], b->first[i]);
+	FOREACH_BIT(i, tunnels & fields->offloaded)
+		request_outer_checksum(b->mbufs[i], (const struct rewrite *)(base + b->rewrite[i]));
+}
+
+/* Additions to one counter would each wait for the one before, so those are summed first. */
+static __rte_always_inline void
+count_by_path(struct path_stats *stats, const struct burst *b, const struct fields *fields,
+	      uint64_t set, bool one_path)
+{
+	typedef uint64_t counters __attribute__((vector_size(sizeof(*stats))));
+	uint32_t bytes = 0;
+	lanes sums = {0};
+
+	if (!one_path) {
+		FOREACH_BIT(i, set)
+			*(counters *)&stats[fields->path[i]] += (counters){1, b->len[i]};
+		return;
+	}
+	FOREACH_LANES(i, b->count)
+		sums += lanes_load(b->len + i) & lanes_from_set(set >> i);
+	for (size_t lane = 0; lane < LANES; lane++)
+		bytes += sums[lane];
+	stats[fields->path[0]].packets += __builtin_popcountll(set);
+	stats[fields->path[0]].bytes += bytes;
+}
