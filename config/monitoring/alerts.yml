@@ -15,11 +15,29 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} drops everything until `pxtrctl start`"
       - alert: PxtrPortDown
-        expr: pxtr_port_up == 0
+        expr: pxtr_port_up == 0 unless pxtr_port_shut_down == 1
         for: 1m
         labels: {severity: critical}
         annotations:
           summary: "Port {{ $labels.port }} of {{ $labels.instance }} has no link"
+      - alert: PxtrNotAnnounced
+        expr: pxtr_eid_space_announced == 0 unless pxtr_announcement_drained == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has withdrawn its eid-space: `show announcements` says why"
+      - alert: PxtrLeftDrained
+        expr: pxtr_announcement_drained == 1
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} attracts no traffic until `pxtrctl undrain`"
+      - alert: PxtrNotSubscribed
+        expr: pxtr_eid_space_subscribed == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is not told of changes in {{ $labels.prefix }}"
       - alert: PxtrResolverSilent
         expr: pxtr_resolver_timeouts_since_reply > 10
         for: 2m
@@ -72,3 +90,27 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The forwarding tables of {{ $labels.instance }} are near `set table-memory`"
+      - alert: PxtrSubscriptionsDropped
+        expr: increase(pxtr_control_events_total{event="subscriptions-dropped"}[15m]) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has given up a subscriber that acknowledges nothing"
+      - alert: PxtrSubscriptionsNearlyFull
+        expr: pxtr_subscriptions / pxtr_subscriptions_limit > 0.85
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} will soon refuse subscribers: raise `set subscription-limit`"
+      - alert: PxtrKernelTableBehind
+        expr: pxtr_kernel_table_up_to_date == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} lacks routes of the kernel's table {{ $labels.table }}"
+      - alert: PxtrUnsavedChanges
+        expr: pxtr_unsaved_changes == 1
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "A restart of {{ $labels.instance }} would lose changes: `pxtrctl save` keeps them"

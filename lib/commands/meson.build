@@ -32,6 +32,7 @@ commands = declare_dependency(
             'lisp/roles.c',
             'etr/database.c',
             'lisp/keys.c',
+            'itr/eid_space.c',
             'itr/lig.c',
             'itr/static_mappings.c',
             'server/sites.c',

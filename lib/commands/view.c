@@ -61,3 +61,29 @@ view_page(struct call *call, const struct prefix_tree *tree, const struct prefix
 	}
 	return 0;
 }
+
+int
+view_statements(struct call *call, const struct command *command,
+		void (*visit)(struct call *call, const struct args *args))
+{
+	const struct statement *s;
+	struct args args;
+
+	if (call->page == 0 && command != NULL)
+		call->cursor.bytes[call->totals[0]++] = command_index(command);
+	call->result = json_array();
+	s = config_seek(call->config, call->cursor.bytes, call->totals[0]);
+	for (unsigned int visited = 0; s != NULL; s = config_next(s), visited++) {
+		statement_read(s, &args);
+		if (command != NULL && args.command != command)
+			break;
+		if (visited == PAGE_ROWS) {
+			memcpy(call->cursor.bytes, s->bytes, s->key_len);
+			call->totals[0] = s->key_len;
+			call->more = true;
+			break;
+		}
+		visit(call, &args);
+	}
+	return 0;
+}

@@ -19,3 +19,6 @@ json_t *json_xtr_id(const uint8_t *xtr_id);
  */
 int view_page(struct call *call, const struct prefix_tree *tree, const struct prefix *within,
 	      void (*visit)(struct call *call, struct prefix_node *node));
+/* The same over the statements of a command, or with NULL over all. */
+int view_statements(struct call *call, const struct command *command,
+		    void (*visit)(struct call *call, const struct args *args));

@@ -228,6 +228,8 @@ config_warn(const struct config *config, const char *path, FILE *out)
 {
 	const struct review review = {config, path, out, config_roles(config)};
 
+	if (config->count == 0)
+		fprintf(out, "%s: warning: the file has no commands\n", path);
 	warn_of_unused(&review);
 	warn_of_needs(&review);
 	warn_of_unreachable(&review, "map-server");

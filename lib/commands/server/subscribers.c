@@ -188,6 +188,16 @@ show_subscriptions(struct call *call)
 	return view_page(call, &call->router->control->server.pubsub.topics, NULL, visit_topic);
 }
 
+static int
+show_subscriptions_summary(struct call *call)
+{
+	const struct pubsub *pubsub = &call->router->control->server.pubsub;
+
+	call->result = json_pack("{sI sI}", "subscriptions", (json_int_t)pubsub->count, "limit",
+				 (json_int_t)pubsub->limit);
+	return 0;
+}
+
 static const struct command views[] = {
 	{
 		"show subscriptions",
@@ -196,6 +206,12 @@ static const struct command views[] = {
 		{IID_PARAM(0), DETAIL_PARAM},
 		.run = show_subscriptions,
 		.columns = "iid prefix xtr-id | rloc kind publications unacknowledged",
+	},
+	{
+		"show subscriptions summary",
+		COMMAND_ACTION,
+		"Counts the subscriptions against their limit, with those that have ended and still hold a nonce.",
+		.run = show_subscriptions_summary,
 	},
 };
 REGISTER_COMMANDS(views, RANK_ACTIONS)

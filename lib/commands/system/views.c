@@ -134,27 +134,19 @@ show_memory(struct call *call)
 	return 0;
 }
 
+static void
+visit_statement(struct call *call, const struct args *args)
+{
+	char line[TEXT_LINE_MAX];
+
+	(arg(&call->args, "secrets")->given ? args_format_with_secrets : args_format)(args, line);
+	json_array_append_new(call->result, json_text(line));
+}
+
 static int
 show_running_config(struct call *call)
 {
-	const struct statement *s = config_seek(call->config, call->cursor.bytes, call->totals[0]);
-
-	call->result = json_array();
-	for (unsigned int rows = 0; s != NULL && rows < PAGE_ROWS; s = config_next(s), rows++) {
-		char line[TEXT_LINE_MAX];
-		struct args args;
-
-		statement_read(s, &args);
-		(arg(&call->args, "secrets")->given ? args_format_with_secrets : args_format)(&args,
-											      line);
-		json_array_append_new(call->result, json_text(line));
-	}
-	if (s != NULL) {
-		memcpy(call->cursor.bytes, s->bytes, s->key_len);
-		call->totals[0] = s->key_len;
-		call->more = true;
-	}
-	return 0;
+	return view_statements(call, NULL, visit_statement);
 }
 
 static int

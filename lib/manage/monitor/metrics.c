@@ -90,6 +90,12 @@ static const struct source sources[] = {
 		{"eid_space_announced", GAUGE, NULL, "announced", "1 while the eid-space is announced"},
 		{"announced_prefixes", GAUGE, NULL, "prefixes", "Routes in the table for the daemon"},
 		{"announcement_drained", GAUGE, NULL, "drained", "1 while `drain` is in force"})},
+	{"show eid-space", {{"prefix", "prefix"}, {"iid", "iid"}}, METRICS(
+		{"eid_space_subscribed", GAUGE, NULL, "subscribed", "1 while a wanted subscription stands"},
+		{"eid_space_publications", COUNTER, NULL, "publications", "Publications taken for it"})},
+	{"show subscriptions summary", .metrics = METRICS(
+		{"subscriptions", GAUGE, NULL, "subscriptions", "Subscriptions that a Map-Server holds"},
+		{"subscriptions_limit", GAUGE, NULL, "limit", "The most that it may hold"})},
 	{"show kernel-tables", {{"table", "table"}, {"iid", "iid"}}, METRICS(
 		{"kernel_table_up_to_date", GAUGE, NULL, "in-step", "1 while all its routes are known"},
 		{"kernel_table_routes", GAUGE, NULL, "routes", "Routes taken from it"})},

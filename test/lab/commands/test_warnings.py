@@ -78,3 +78,7 @@ def test_a_start_a_reload_and_a_command_warn_too(lab):
     assert "the secret ends" in router.ctl(KEY.replace(" k ", " l ") + "ab#c").stderr
     assert router.show("running-config secrets")[:2] == [
         KEY + "abc", KEY.replace(" k ", " l ") + "ab"]
+
+
+def test_an_empty_file():
+    assert warnings("# nothing\n") == "-: warning: the file has no commands\n"

@@ -6,7 +6,7 @@ import socket
 
 import lisp
 from lab import ROOT, run, wait_for
-from testbed import FAR_RLOC, HOST, PROXY, build, mapping, to_eid, udp
+from testbed import FAR_RLOC, HOST, PROXY, RESOLVER, build, mapping, to_eid, udp
 from tools import METRICS, URL, scrape, telemetry
 
 # An ETR that registers with its own Map-Server.
@@ -17,6 +17,15 @@ key add k id 1 algorithm sha256 secret "hunter #2"
 site add home prefix 203.0.113.0/24 key k
 database add 203.0.113.0/24 rloc 192.0.2.1 priority 1 weight 100
 map-server add 192.0.2.1 key k
+"""
+# And a PITR that subscribes there, and announces.
+SUBSCRIBED = f"""
+role add map-resolver
+set xtr-id {"a" * 32}
+subscriber add {"a" * 32} site-id 0 key k
+map-resolver add 192.0.2.1 key k subscribe
+kernel-table add 100
+announce add 101
 """
 MANY = "".join(mapping(f"10.200.{n // 4}.{n % 4 * 64}/26", f"198.18.{1 + n // 250}.{1 + n % 250}")
                for n in range(600))
@@ -164,7 +173,8 @@ def test_metrics_move_to_a_wildcard_and_stay_if_they_cannot(lab):
 
 
 def test_dashboard_and_alerts_use_metrics_that_exist(lab):
-    router = build(lab, PROXY + METRICS + REGISTERED + mapping("10.1.0.0/16", FAR_RLOC[4])).router
+    router = build(lab, PROXY + METRICS + REGISTERED + SUBSCRIBED +
+                   mapping("10.1.0.0/16", FAR_RLOC[4])).router
     served = {name.split("{")[0] for name in samples(scrape(router))}
     alerts = ROOT / "config/monitoring/alerts.yml"
     run("promtool", "check", "rules", alerts)
@@ -178,6 +188,37 @@ def test_dashboard_and_alerts_use_metrics_that_exist(lab):
         {"record": f"query{index}", "expr": query.replace("$__rate_interval", "1m")}
         for index, query in enumerate(queries)]}]}))
     run("promtool", "check", "rules", rules)
+
+
+def test_alerts_follow_announcements_subscriptions_and_changes(lab):
+    config = PROXY.replace(f"map-resolver add {RESOLVER}", "") + METRICS + REGISTERED + SUBSCRIBED
+    router = build(lab, config).router
+    names = "PxtrNotAnnounced", "PxtrLeftDrained", "PxtrNotSubscribed", "PxtrUnsavedChanges"
+
+    def fire(*expected):
+        """As Prometheus would judge it, if the router stayed as it is for two hours."""
+        path = lab.directory / "alerts-test.yml"
+        path.write_text(json.dumps({
+            "rule_files": [str(ROOT / "config/monitoring/alerts.yml")], "evaluation_interval": "5m",
+            "tests": [{
+                "interval": "5m",
+                "input_series": [{"series": name, "values": f"{value:.0f}+0x24"}
+                                 for name, value in samples(scrape(router)).items()],
+                "promql_expr_test": [{
+                    "expr": f'count(ALERTS{{alertname="{name}",alertstate="firing"}}) > bool 0',
+                    "eval_time": "2h", "exp_samples": [{"value": 1}] * (name in expected)}
+                    for name in (*names, "PxtrPortDown")]}]}))
+        return run("promtool", "test", "rules", path, check=False).returncode == 0
+
+    wait_for(fire, 30)
+    assert samples(scrape(router))["pxtr_subscriptions"] == 2
+    router.do("drain")
+    assert fire("PxtrLeftDrained") and not fire()
+    router.do("undrain", "shutdown add edge", "shutdown add core")
+    wait_for(lambda: fire("PxtrNotAnnounced", "PxtrUnsavedChanges"), 30)
+    router.do("shutdown del core", "map-resolver del 192.0.2.1",
+              f"map-resolver add {RESOLVER} key k subscribe", "announce del 101", "save")
+    wait_for(lambda: fire("PxtrNotSubscribed"), 30)
 
 
 def test_log_levels_change_live(lab):
