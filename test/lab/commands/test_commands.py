@@ -41,8 +41,9 @@ def test_samples_are_valid(path):
 
 @pytest.mark.parametrize("page", ["getting-started.md", "deploying.md"])
 def test_the_manuals_examples_are_valid(tmp_path, page):
-    lines = re.findall(r"(?m)^    ((?:[a-z-]+ add|set) .*)", (ROOT / "docs" / page).read_text())
-    assert len(lines) > 5 and check(tmp_path, "\n".join(lines)) == []
+    text = (ROOT / "docs" / page).read_text()
+    files = re.findall(r"(?m)(?:^    (?:[a-z-]+ add|set) .*\n)+", text)
+    assert files and all(file.count("\n") > 5 and check(tmp_path, file) == [] for file in files)
 
 
 @pytest.mark.parametrize("line, cause", [
