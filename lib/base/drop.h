@@ -15,7 +15,7 @@
 	X(MULTICAST, "multicast", "multicast is not forwarded") \
 	X(TTL_EXPIRED, "ttl-expired", "the TTL or hop limit ran out") \
 	X(TOO_BIG, "too-big", "the packet exceeds the MTU and may not be fragmented") \
-	X(NO_ROUTE, "no-route", "no route matches the destination") \
+	X(NO_ROUTE, "no-route", "no usable route matches the destination") \
 	X(BLACKHOLE, "blackhole", "the route discards it") \
 	X(LINK_DOWN, "link-down", "the outgoing link is down, or the incoming one is shut down") \
 	X(NO_NEIGHBOR, "no-neighbor", "the next hop does not answer ARP or ND") \
@@ -24,14 +24,13 @@
 	X(MISS_POLICED, "miss-policed", "too many packets wait for new destinations, from its source or in all") \
 	X(HOLD_FULL, "hold-full", "too many packets wait for a mapping or a neighbor") \
 	X(NEGATIVE_NO_ACTION, "negative-no-action", "the mapping says No-Action") \
-	X(NEGATIVE_NATIVE, "negative-native", "Natively-Forward inside a PITR's eid-space") \
+	X(NEGATIVE_NATIVE, "negative-native", "the mapping says Natively-Forward, which only an ITR can do") \
 	X(NEGATIVE_DROP, "negative-drop", "the mapping says Drop") \
 	X(POLICY_DENIED, "policy-denied", "the mapping says Drop/Policy-Denied") \
 	X(AUTH_FAILURE, "auth-failure", "the mapping says Drop/Auth-Failure") \
 	X(BAD_TUNNEL_HEADER, "bad-tunnel-header", "a LISP packet is short, encrypted or not IP") \
 	X(UNKNOWN_INSTANCE, "unknown-instance", "the instance ID is not configured") \
-	X(DECAP_REFUSED, "decap-refused", \
-	  "the inner source is outside the eid-space and the destination outside the database") \
+	X(DECAP_REFUSED, "decap-refused", "no role of this router serves the inner packet's addresses") \
 	X(DECAP_SOURCE, "decap-source", "the outer source is not a listed `decap-source`") \
 	X(BAD_VERSION, "bad-map-version", "a Map-Version in the LISP header is impossible or old") \
 	X(ECN_CONFLICT, "ecn-conflict", "congestion was marked around a packet without ECN") \

@@ -23,6 +23,7 @@ commands = declare_dependency(
             'change_log.c',
             'dispatch.c',
             'view.c',
+            'inspect/cause.c',
             'inspect/explain.c',
             'inspect/rx_hook.c',
             'inspect/path.c',

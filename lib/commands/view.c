@@ -35,6 +35,12 @@ json_xtr_id(const uint8_t *xtr_id)
 	return json_string(value_text(&(struct param){.type = TYPE_XTR_ID}, &value).s);
 }
 
+json_t *
+json_drop(enum drop reason)
+{
+	return reason != DROP_NONE ? json_string(drop_name(reason)) : json_null();
+}
+
 int
 view_page(struct call *call, const struct prefix_tree *tree, const struct prefix *within,
 	  void (*visit)(struct call *call, struct prefix_node *node))

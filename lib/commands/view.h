@@ -12,6 +12,8 @@ json_t *json_mac(const struct rte_ether_addr *mac);
 /* Whole seconds from one time to another, or null if the first is 0. */
 json_t *json_seconds(uint64_t from, uint64_t to);
 json_t *json_xtr_id(const uint8_t *xtr_id);
+/* Its name, or null for DROP_NONE. */
+json_t *json_drop(enum drop reason);
 
 /*
  * One page of a walk over a tree, within the call's `iid` if that is given and within a prefix if

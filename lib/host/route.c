@@ -375,3 +375,27 @@ route_resolve(const struct host *h, uint32_t iid, const struct addr *addr,
 	}
 	return count;
 }
+
+const struct iface *
+route_dead_link(const struct host *h, uint32_t iid, const struct addr *addr, struct prefix *prefix)
+{
+	struct prefix host = prefix_host(iid, addr);
+
+	for (const struct prefix_node *node = prefix_tree_match(&h->routes, &host); node != NULL;
+	     node = prefix_tree_cover(node)) {
+		const struct route *route = route_of(node);
+		const struct gateways *set;
+
+		*prefix = node->prefix;
+		if (route->claims[CLAIM_CONNECTED])
+			return route->connected->up ? NULL : route->connected;
+		if (connected_over(node) != NULL)
+			continue;
+		if (choose(route, &set))
+			break;
+		set = route->learned != NULL ? route->learned->gateways : route->gateways;
+		if (set != NULL && set->count > 0)
+			return set->neighbors[0]->next_hop.iface;
+	}
+	return NULL;
+}

@@ -92,6 +92,9 @@ struct iface *route_connected(const struct host *h, const struct prefix *prefix)
 /* The usable equal-cost next hops to an address, by routes alone. A local address has none. */
 unsigned int route_resolve(const struct host *h, uint32_t iid, const struct addr *addr,
 			   struct next_hop next_hops[ROUTE_NEXT_HOPS_MAX]);
+/* The link that is down, and whose subnet or route, left in prefix, would lead there. Or NULL. */
+const struct iface *route_dead_link(const struct host *h, uint32_t iid, const struct addr *addr,
+				    struct prefix *prefix);
 
 /* gateways.c */
 /* A new reference to a set that has one next hop more or less than old, which may be NULL. */

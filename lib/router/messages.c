@@ -4,6 +4,7 @@
 
 #include "router/listen.h"
 #include "router/router.h"
+#include "wire/endpoint.h"
 
 #define LOOPBACK_SLICE 32
 
@@ -39,6 +40,25 @@ router_source(const struct router *r, const struct addr *to)
 	if (source.family == FAMILY_NONE)
 		source = iface_source(next_hops[0].iface, &next_hops[0].addr);
 	return addr_is_routable(&source) && source.family == to->family ? source : (struct addr){0};
+}
+
+/* What the kernel does after it has found a route is not known here. */
+enum drop
+router_obstacle(const struct router *r, const struct addr *to)
+{
+	struct next_hop next_hops[ROUTE_NEXT_HOPS_MAX];
+	bool has_source = router_source(r, to).family != FAMILY_NONE;
+	const struct neighbor *neighbor;
+	struct prefix route;
+
+	if (host_is_local(r->host, 0, to))
+		return DROP_NONE;
+	if (!has_source)
+		return route_dead_link(r->host, 0, to, &route) ? DROP_LINK_DOWN : DROP_NO_ROUTE;
+	if (!addr_is_routable(to) || route_resolve(r->host, 0, to, next_hops) == 0)
+		return endpoint_source(to).family != FAMILY_NONE ? DROP_NONE : DROP_NO_ROUTE;
+	neighbor = neighbor_find(r->host, &next_hops[0]);
+	return neighbor != NULL && neighbor_resolved(neighbor) ? DROP_NONE : DROP_NO_NEIGHBOR;
 }
 
 /* One role may talk to another in the same router. That waits, since control is not reentrant. */

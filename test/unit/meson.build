@@ -4,6 +4,7 @@ unit_sources = files(
     '../support/proxy.c',
     'base/prefix_tree_test.c',
     'base/timer_test.c',
+    'commands/explain_test.c',
     'commands/map_cache_file_test.c',
     'config/text_file_test.c',
     'config/text_test.c',

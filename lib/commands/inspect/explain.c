@@ -15,19 +15,36 @@ lookup_tables(const struct tables *tables, uint32_t iid, const struct addr *src,
 	      const struct addr *dst)
 {
 	const struct instance *instance = tables_instance(tables, iid);
-	struct lookup lookup = {iid, instance != NULL, *dst};
+	struct lookup lookup = {iid, instance != NULL, *src, *dst, TABLES_READ(tables->roles)};
+	uint32_t src_scope;
 
 	if (instance == NULL)
 		return lookup;
 	lookup.route = leaf_of(tables, instance, TRIE_ROUTES, dst);
 	lookup.mapping = leaf_of(tables, instance, TRIE_MAPPINGS, dst);
-	lookup.from_site =
-		(TABLES_READ(tables->roles) & ROLE_ITR) &&
-		(leaf_value(leaf_of(tables, instance, TRIE_SCOPE, src)) & SCOPE_DATABASE);
+	src_scope = leaf_value(leaf_of(tables, instance, TRIE_SCOPE, src));
+	lookup.from_eid_space = src_scope & SCOPE_EID_SPACE;
+	lookup.to_database =
+		leaf_value(leaf_of(tables, instance, TRIE_SCOPE, dst)) & SCOPE_DATABASE;
+	lookup.has_petr = TABLES_READ(tables->petr_group) != 0;
+	lookup.from_site = (lookup.roles & ROLE_ITR) && (src_scope & SCOPE_DATABASE);
 	lookup.resolves =
 		leaf_value(lookup.route) == ROUTE_RESOLVE ||
-		(lookup.from_site && !(lookup.route & ROUTE_ON_LINK) &&
-		 !(leaf_value(leaf_of(tables, instance, TRIE_SCOPE, dst)) & SCOPE_DATABASE));
+		(lookup.from_site && !(lookup.route & ROUTE_ON_LINK) && !lookup.to_database);
+	return lookup;
+}
+
+struct lookup
+lookup_decapsulated(const struct tables *tables, uint32_t iid, const struct addr *src,
+		    const struct addr *dst)
+{
+	struct lookup lookup = lookup_tables(tables, iid, src, dst);
+
+	lookup.relayed = (lookup.roles & ROLE_RTR) &&
+			 !((lookup.roles & ROLE_PETR) && lookup.from_eid_space) &&
+			 !((lookup.roles & ROLE_ETR) && lookup.to_database);
+	lookup.resolves |= lookup.relayed;
+	lookup.from_site &= !lookup.relayed;
 	return lookup;
 }
 
@@ -77,7 +94,9 @@ explain_lookup(json_t *steps, const struct lookup *lookup)
 
 	if (!lookup->known)
 		return;
-	if (lookup->resolves && route != ROUTE_RESOLVE)
+	if (lookup->relayed)
+		explain(steps, "rtr", "it is relayed, so the Map-Cache decides");
+	else if (lookup->resolves && route != ROUTE_RESOLVE)
 		explain(steps, "itr", "it leaves the database, so the Map-Cache decides");
 	else
 		explain_leaf(steps, "route", lookup, lookup->route,
@@ -86,6 +105,15 @@ explain_lookup(json_t *steps, const struct lookup *lookup)
 		return;
 	explain_leaf(steps, "map-cache", lookup, lookup->mapping,
 		     mapping < GROUP_FIRST ? mappings[mapping] : "encapsulate");
+}
+
+void
+explain_native_route(json_t *steps, const struct lookup *lookup)
+{
+	struct lookup by_route = *lookup;
+
+	by_route.resolves = false;
+	explain_lookup(steps, &by_route);
 }
 
 const char *

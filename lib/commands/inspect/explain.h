@@ -10,7 +10,13 @@
 struct lookup {
 	uint32_t iid;
 	bool known; /* there is such an instance */
+	struct addr src;
 	struct addr dst;
+	uint32_t roles;
+	bool from_eid_space;
+	bool to_database;
+	bool has_petr;
+	bool relayed; /* by an RTR, which consults no route */
 	uint32_t route;
 	uint32_t mapping;
 	bool from_site; /* an ITR's own */
@@ -20,10 +26,23 @@ struct lookup {
 /* For a worker too: it reads only what workers may. */
 struct lookup lookup_tables(const struct tables *tables, uint32_t iid, const struct addr *src,
 			    const struct addr *dst);
+/* The same for a packet that has come out of a tunnel. */
+struct lookup lookup_decapsulated(const struct tables *tables, uint32_t iid, const struct addr *src,
+				  const struct addr *dst);
 
 /* Appends a row with a stage and its decision. */
 void explain(json_t *steps, const char *stage, const char *format, ...)
 	__attribute__((format(printf, 3, 4)));
 void explain_lookup(json_t *steps, const struct lookup *lookup);
+/* An ITR's packet whose mapping says Natively-Forward goes to a PETR, or else by this. */
+void explain_native_route(json_t *steps, const struct lookup *lookup);
 /* The interface that a frame with this tag, or with 0, belongs to. */
 const char *explain_port(const struct router *r, uint16_t port, uint16_t vlan);
+
+/*
+ * cause.c. Which of a drop reason's causes it is, or "" where the reason says all. For a packet
+ * that waits for a mapping, DROP_UNRESOLVED gives what keeps that from coming.
+ */
+struct error find_cause(const struct router *r, const struct lookup *lookup, enum drop reason);
+/* Appends that as a row, unless it is "". */
+void explain_cause(json_t *steps, const struct error *cause);

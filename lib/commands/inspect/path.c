@@ -38,12 +38,20 @@ conclude(struct walk *walk, const char *key, const char *value)
 }
 
 static void
+add_cause(struct walk *walk, enum drop reason)
+{
+	walk->fate.cause = find_cause(walk->router, &walk->lookup, reason);
+	explain_cause(walk->steps, &walk->fate.cause);
+}
+
+static void
 end_in_drop(struct walk *walk, enum drop reason)
 {
 	walk->fate.drop = reason;
 	conclude(walk, "result", "dropped");
 	conclude(walk, "reason", drop_name(reason));
 	explain(walk->steps, "drop", "%s: %s", drop_name(reason), drop_meaning(reason));
+	add_cause(walk, reason);
 }
 
 static void
@@ -55,6 +63,14 @@ end_in_hold(struct walk *walk, const char *what_for)
 }
 
 static void
+await_neighbor(struct walk *walk)
+{
+	end_in_hold(walk, "ARP or ND");
+	error_set(&walk->fate.cause, "%s: %s", drop_name(DROP_NO_NEIGHBOR),
+		  drop_meaning(DROP_NO_NEIGHBOR));
+}
+
+static void
 follow_group(struct walk *walk, uint32_t group, bool tunnel)
 {
 	const struct rewrite *rewrite = tables_pick(walk->router->tables, group, walk->hash);
@@ -63,7 +79,7 @@ follow_group(struct walk *walk, uint32_t group, bool tunnel)
 	const char *port;
 
 	if (rewrite->state == REWRITE_WAITING) {
-		end_in_hold(walk, "ARP or ND");
+		await_neighbor(walk);
 		return;
 	}
 	if (rewrite->state != REWRITE_READY) {
@@ -104,7 +120,7 @@ follow_route(struct walk *walk)
 	if (verdict >= GROUP_FIRST)
 		follow_group(walk, verdict, false);
 	else if (verdict == ROUTE_CONNECTED)
-		end_in_hold(walk, "ARP or ND");
+		await_neighbor(walk);
 	else if (reasons[verdict] != DROP_NONE)
 		end_in_drop(walk, reasons[verdict]);
 	else
@@ -120,8 +136,7 @@ follow_natively(struct walk *walk)
 		explain(walk->steps, "use-petr", "a PETR forwards it");
 		follow_group(walk, petrs, true);
 	} else {
-		walk->lookup.resolves = false;
-		explain_lookup(walk->steps, &walk->lookup);
+		explain_native_route(walk->steps, &walk->lookup);
 		follow_route(walk);
 	}
 }
@@ -131,10 +146,10 @@ follow_miss(struct walk *walk)
 {
 	if (walk->router->control->itr.pending.resolver_count > 0) {
 		end_in_hold(walk, "a Map-Reply");
-		return;
+		add_cause(walk, DROP_UNRESOLVED);
+	} else {
+		end_in_drop(walk, DROP_UNRESOLVED);
 	}
-	explain(walk->steps, "resolve", "there is no `map-resolver` to ask");
-	end_in_drop(walk, DROP_UNRESOLVED);
 }
 
 static void

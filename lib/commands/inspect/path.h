@@ -7,6 +7,7 @@
 struct fate {
 	enum drop drop;
 	const char *waits_for; /* NULL unless it would be held */
+	struct error cause; /* more about either, or "" */
 };
 
 /* For an IP packet of the router's own, which may not be fragmented. */

@@ -204,13 +204,16 @@ begin_ping(struct call *call, unsigned int per_hop)
 static int
 explain_silence(const struct ping *ping, struct error *error)
 {
+	const char *cause = ping->fate.cause.text;
+
 	error_set(error, "no reply from %s", addr_text(&ping->ip.dst).s);
 	if (ping->fate.drop != DROP_NONE)
 		return error_set(error, "%s: dropped here as %s: %s", error->text,
-				 drop_name(ping->fate.drop), drop_meaning(ping->fate.drop));
+				 drop_name(ping->fate.drop),
+				 cause[0] != '\0' ? cause : drop_meaning(ping->fate.drop));
 	if (ping->fate.waits_for != NULL)
-		return error_set(error, "%s: the request waits here for %s", error->text,
-				 ping->fate.waits_for);
+		return error_set(error, "%s: the request waits here for %s%s%s", error->text,
+				 ping->fate.waits_for, cause[0] != '\0' ? "; " : "", cause);
 	return error_set(
 		error, "%s: the request left as `show path %s %s protocol icmp iid %u` tells",
 		error->text, addr_text(&ping->ip.src).s, addr_text(&ping->ip.dst).s, ping->iid);

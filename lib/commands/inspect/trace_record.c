@@ -68,8 +68,8 @@ look_up(struct trace_record *record, const struct tables *tables)
 		record->outer =
 			lookup_tables(tables, instance->iid, &in->outer.ip.src, &in->outer.ip.dst);
 	if (is_ip(&in->inner))
-		record->inner =
-			lookup_tables(tables, in->inner_iid, &in->inner.ip.src, &in->inner.ip.dst);
+		record->inner = lookup_decapsulated(tables, in->inner_iid, &in->inner.ip.src,
+						    &in->inner.ip.dst);
 }
 
 void
@@ -127,13 +127,23 @@ flow_text(const struct flow *flow)
 	return text;
 }
 
-/* What was dropped for these never came to a lookup. */
+/* Such a packet never came to a lookup. The same reasons can also be the inner packet's. */
 static bool
-is_refused_at_input(enum drop reason)
+ends_at_input(const struct trace_record *record)
 {
-	return reason == DROP_OTHER_MAC || reason == DROP_TRUNCATED || reason == DROP_OVERSIZE ||
-	       reason == DROP_BAD_HEADER || reason == DROP_BAD_CHECKSUM || reason == DROP_MARTIAN ||
-	       reason == DROP_MULTICAST || reason == DROP_STOPPED;
+	const struct ip_header *ip = &record->in.outer.ip;
+	enum drop reason = trace_record_drop(record);
+
+	return reason == DROP_OTHER_MAC || reason == DROP_OVERSIZE || reason == DROP_STOPPED ||
+	       addr_is_ipv6(&ip->dst) != (record->in.type == RTE_ETHER_TYPE_IPV6) ||
+	       !addr_is_routable(&ip->src) || !addr_is_routable(&ip->dst);
+}
+
+static bool
+is_tunnelled_here(const struct trace_record *record)
+{
+	return is_ip(&record->in.inner) && leaf_value(record->outer.route) == ROUTE_RLOC &&
+	       trace_record_drop(record) != DROP_DECAP_SOURCE;
 }
 
 static void
@@ -148,12 +158,14 @@ explain_arrival(const struct trace_record *record, const struct router *r, json_
 		return;
 	}
 	explain(steps, "input", "%s, %u bytes: %s", port, in->len, flow_text(&in->outer).s);
-	if (is_refused_at_input(trace_record_drop(record)))
+	if (ends_at_input(record))
 		return;
 	explain_lookup(steps, &record->outer);
-	if (is_ip(&in->inner) && leaf_value(record->outer.route) == ROUTE_RLOC)
+	if (is_tunnelled_here(record))
 		explain(steps, "decapsulate", "iid %u: %s", in->inner_iid, flow_text(&in->inner).s);
-	if (record->counted.decapsulated > 0)
+	if (record->counted.decapsulated > 1)
+		explain(steps, "decapsulate", "a second tunnel inside, which is not followed here");
+	else if (record->counted.decapsulated > 0)
 		explain_lookup(steps, &record->inner);
 }
 
@@ -162,11 +174,16 @@ static const char *
 explain_departure(const struct trace_record *record, const struct router *r, json_t *steps)
 {
 	const struct stats *counted = &record->counted;
+	const struct lookup *lookup = is_tunnelled_here(record) ? &record->inner : &record->outer;
 	enum drop reason = trace_record_drop(record);
+	struct error cause =
+		find_cause(r, lookup, counted->slow[SLOW_MISS] > 0 ? DROP_UNRESOLVED : reason);
 
 	if (counted->slow[SLOW_NATIVE] > 0)
 		explain(steps, "native", "%s",
-			counted->encapsulated > 0 ? "to a `use-petr`" : "by the routes");
+			lookup->has_petr ? "to a `use-petr`" : "by the routes");
+	if (counted->slow[SLOW_NATIVE] > 0 && !lookup->has_petr)
+		explain_native_route(steps, lookup);
 	if (counted->slow[SLOW_FRAGMENTED] > 0)
 		explain(steps, "fragment", "it exceeds the MTU, and leaves in %u parts",
 			record->sent);
@@ -174,6 +191,7 @@ explain_departure(const struct trace_record *record, const struct router *r, jso
 		explain(steps, "encapsulate", "%s", flow_text(&record->out.outer).s);
 	if (reason != DROP_NONE) {
 		explain(steps, "drop", "%s: %s", drop_name(reason), drop_meaning(reason));
+		explain_cause(steps, &cause);
 		return "dropped";
 	}
 	if (record->sent > 0) {
@@ -193,6 +211,7 @@ explain_departure(const struct trace_record *record, const struct router *r, jso
 		: counted->slow[SLOW_NEIGHBOR] > 0 ? "ARP or ND"
 		: record->in.outer.ip.fragment	   ? "the other fragments"
 						   : "the packets before it");
+	explain_cause(steps, &cause);
 	return "held";
 }
 

@@ -3,6 +3,23 @@
 #include "commands/lisp/params.h"
 
 static int
+explain_silence(const struct router *r, const struct prefix *eid, struct error *error)
+{
+	const struct pending_requests *pending = &r->control->itr.pending;
+
+	error_set(error, "no answer for %s", prefix_text(eid).s);
+	for (unsigned int i = 0; i < pending->resolver_count; i++) {
+		const struct addr *resolver = &pending->resolvers[i].addr;
+		enum drop obstacle = router_obstacle(r, resolver);
+
+		if (obstacle != DROP_NONE)
+			error_set(error, "%s; no request has left for %s (%s)", error->text,
+				  addr_text(resolver).s, drop_name(obstacle));
+	}
+	return -1;
+}
+
+static int
 run_lig(struct call *call)
 {
 	struct prefix eid = arg_prefix(&call->args, "eid");
@@ -27,9 +44,7 @@ run_lig(struct call *call)
 		call->result = json_answer(lig->records, &lig->from, lig->round_trip);
 	if (lig != NULL)
 		lig_end(&c->itr, lig);
-	return call->result != NULL
-		       ? 0
-		       : error_set(&call->error, "no answer for %s", prefix_text(&eid).s);
+	return call->result != NULL ? 0 : explain_silence(call->router, &eid, &call->error);
 }
 
 static const struct command commands[] = {

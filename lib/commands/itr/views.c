@@ -1,5 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Views of the Map-Cache, the RLOCs and the resolvers. */
+#include "commands/itr/views.h"
+
 #include "commands/lisp/params.h"
 #include "router/tunnel.h"
 
@@ -8,10 +10,12 @@ rloc_state(const struct router *r, const struct rloc *rloc)
 {
 	if (!local_rloc_has_family(&r->control->core, rloc->addr.family))
 		return "no-local-rloc";
-	return !rloc->routable ? "no-route" : rloc_is_up(rloc) ? "up" : "down";
+	if (!rloc->routable)
+		return router_obstacle(r, &rloc->addr) == DROP_LINK_DOWN ? "link-down" : "no-route";
+	return rloc_is_up(rloc) ? "up" : "down";
 }
 
-static const char *
+const char *
 locator_state(const struct router *r, const struct set_member *member)
 {
 	if (member->locator.priority == LISP_PRIORITY_UNUSABLE)
@@ -177,6 +181,14 @@ show_rlocs(struct call *call)
 	return 0;
 }
 
+enum drop
+resolver_obstacle(const struct router *r, const struct map_resolver *resolver)
+{
+	enum drop obstacle = router_obstacle(r, &resolver->addr);
+
+	return obstacle != DROP_NO_NEIGHBOR || resolver->timeouts > 0 ? obstacle : DROP_NONE;
+}
+
 static int
 show_resolvers(struct call *call)
 {
@@ -188,10 +200,11 @@ show_resolvers(struct call *call)
 
 		json_array_append_new(
 			call->result,
-			json_pack("{so sI sI sI}", "address", json_addr(&resolver->addr),
+			json_pack("{so sI sI sI so}", "address", json_addr(&resolver->addr),
 				  "requests", (json_int_t)resolver->requests, "replies",
 				  (json_int_t)resolver->replies, "timeouts-since-reply",
-				  (json_int_t)resolver->timeouts));
+				  (json_int_t)resolver->timeouts, "reason",
+				  json_drop(resolver_obstacle(call->router, resolver))));
 	}
 	return 0;
 }
@@ -223,7 +236,7 @@ static const struct command commands[] = {
 	{
 		"show resolvers",
 		COMMAND_ACTION,
-		"Lists the Map-Resolvers, and how they answer.",
+		"Lists the Map-Resolvers, how they answer, and the reason if no request can leave for one.",
 		.run = show_resolvers,
 	},
 	{
