@@ -4,6 +4,7 @@
 
 #include "commands/dispatch.h"
 #include "config/checks.h"
+#include "config/index.h"
 #include "router/router.h"
 
 struct change {
@@ -59,7 +60,7 @@ change_router(struct call *call, const struct args *args)
 
 /* The configuration has the change already. Something is in use if another fails without it. */
 static int
-check_others(const struct config *config, const struct args *change, struct error *error)
+check_each_other(const struct config *config, const struct args *change, struct error *error)
 {
 	const struct command *command;
 	struct statement_walk other;
@@ -79,6 +80,19 @@ check_others(const struct config *config, const struct args *change, struct erro
 		}
 	}
 	return 0;
+}
+
+static int
+check_others(const struct config *config, const struct args *change, struct error *error)
+{
+	struct config indexed = *config;
+	struct config_indexes indexes;
+	int ret;
+
+	config_open_indexes(&indexed, &indexes);
+	ret = check_each_other(&indexed, change, error);
+	config_close_indexes(&indexed);
+	return ret;
 }
 
 static int

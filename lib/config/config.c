@@ -4,6 +4,11 @@
 #include <limits.h>
 #include <stdlib.h>
 
+#include "config/index.h"
+
+/* So far back from config->near, a search is the quicker way. */
+#define NEAR_STEPS 8
+
 union packed {
 	struct statement statement;
 	uint8_t room[sizeof(struct statement) + TEXT_LINE_MAX];
@@ -230,26 +235,40 @@ statement_walk_begin(struct statement_walk *walk, const struct config *config,
 		     const struct command *command, const struct value *first)
 {
 	struct writer w = writer_of(walk->start, sizeof(walk->start));
-	struct statement *before;
 
 	write_u8(&w, command_index(command));
 	if (first != NULL)
 		value_pack(&w, &command->params[0], first);
 	walk->len = w.len;
 	walk->before_line = UINT_MAX;
-	if (!is_in_walk(walk, config->near)) {
-		walk->next = config_seek(config, walk->start, walk->len);
-		return;
-	}
+	walk->entry = walk->end = NULL;
 	walk->next = (struct statement *)config->near;
-	while (is_in_walk(walk, before = RB_PREV(statement_tree, NULL, walk->next)))
+	for (unsigned int steps = 0; steps < NEAR_STEPS && is_in_walk(walk, walk->next); steps++) {
+		struct statement *before = RB_PREV(statement_tree, NULL, walk->next);
+
+		if (!is_in_walk(walk, before))
+			return;
 		walk->next = before;
+	}
+	walk->next = config_seek(config, walk->start, walk->len);
+}
+
+bool
+statement_walk_is_longer(const struct statement_walk *walk, unsigned int count)
+{
+	const struct statement *statement = walk->next;
+
+	for (; count > 0 && is_in_walk(walk, statement); count--)
+		statement = config_next(statement);
+	return is_in_walk(walk, statement);
 }
 
 bool
 statement_walk_next(struct statement_walk *walk)
 {
 	do {
+		if (walk->entry != NULL)
+			walk->next = walk->entry < walk->end ? walk->entry++->statement : NULL;
 		walk->statement = walk->next;
 		if (!is_in_walk(walk, walk->statement))
 			return false;
@@ -259,14 +278,30 @@ statement_walk_next(struct statement_walk *walk)
 	return true;
 }
 
+static bool
+index_by_line(const struct config *config __rte_unused, const struct args *args,
+	      struct index_key *key)
+{
+	*key = index_key_of_number(args->line);
+	return true;
+}
+
 unsigned int
 config_count_earlier(const struct config *config, const struct args *args, bool same_prefix)
 {
+	const struct index_key first = {0}, last = index_key_of_number(args->line - 1);
 	struct statement_walk other;
 	unsigned int count = 0;
 
-	STATEMENT_FOREACH_EARLIER(other, config, args, same_prefix ? &args->values[0] : NULL)
-		count +=
-			!same_prefix || arg(&other.args, "iid")->number == arg(args, "iid")->number;
+	if (same_prefix) {
+		STATEMENT_FOREACH_SAME_PREFIX(other, config, args)
+			count += arg(&other.args, "iid")->number == arg(args, "iid")->number;
+		return count;
+	}
+	statement_walk_begin(&other, config, args->command, NULL);
+	if (statement_walk_narrow(&other, config, index_by_line, &first, &last))
+		return other.end - other.entry;
+	for (other.before_line = args->line; statement_walk_next(&other);)
+		count++;
 	return count;
 }

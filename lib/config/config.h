@@ -21,6 +21,10 @@ struct statement {
 	uint8_t bytes[]; /* the command's index, the KEY values, then the others */
 };
 
+struct config_indexes {
+	struct config_index *first;
+};
+
 /* All zeros is an empty configuration. */
 struct config {
 	RB_HEAD(statement_tree, statement) tree;
@@ -32,6 +36,7 @@ struct config {
 	 */
 	uint64_t unsaved;
 	struct unparsed *unparsed; /* only while a file is checked */
+	struct config_indexes *indexes; /* or NULL: see index.h */
 };
 
 /* NULL for lack of memory. */
@@ -68,6 +73,7 @@ struct statement *config_next(const struct statement *statement);
 struct statement_walk {
 	struct statement *statement;
 	struct statement *next;
+	const struct index_entry *entry, *end; /* NULL unless it goes by an index */
 	unsigned int before_line;
 	size_t len;
 	uint8_t start[VALUE_TEXT_MAX + 8];
@@ -79,6 +85,8 @@ void statement_walk_begin(struct statement_walk *walk, const struct config *conf
 			  const struct command *command, const struct value *first);
 /* The caller may remove the statement that this yields. */
 bool statement_walk_next(struct statement_walk *walk);
+/* For a walk that has just begun. It counts the statements on all lines. */
+bool statement_walk_is_longer(const struct statement_walk *walk, unsigned int count);
 
 #define STATEMENT_FOREACH(walk, config, command, first) \
 	for (statement_walk_begin(&(walk), config, command, first); statement_walk_next(&(walk));)

@@ -5,6 +5,7 @@
 #include <rte_prefetch.h>
 
 #include "config/config.h"
+#include "config/index.h"
 #include "config/text_file.h"
 #include "config/unparsed.h"
 
@@ -195,6 +196,9 @@ read_lines(struct config *config, struct text_file *file, struct problems *probl
 static void
 check_statements(struct config *config, struct problems *problems)
 {
+	struct config_indexes indexes;
+
+	config_open_indexes(config, &indexes);
 	for (const struct statement *s = config_first(config);
 	     s != NULL && problems->count < PROBLEMS_MAX; s = config_next(s)) {
 		struct error error;
@@ -206,6 +210,7 @@ check_statements(struct config *config, struct problems *problems)
 			problems_note(problems, s->line, &error);
 	}
 	config->near = NULL;
+	config_close_indexes(config);
 	for (unsigned int i = 0; command_at(i) != NULL; i++)
 		if (command_at(i)->check_all != NULL)
 			command_at(i)->check_all(config, problems);

@@ -21,6 +21,7 @@ config = declare_dependency(
             'config.c',
             'difference.c',
             'heap.c',
+            'index.c',
             'load.c',
             'nearest.c',
             'parse.c',

@@ -34,13 +34,31 @@ publish(struct host *h, struct gateways *set)
 	return tables_set_group(h->tables, &set->group, members, set->count);
 }
 
+/* A set's gateways are all of one instance, so a tenant's link is no concern of the others. */
+static struct gateway_list *
+sets_near(struct host *h, const struct iface *iface)
+{
+	return &h->gateway_sets[iface != NULL ? iface->iid % RTE_DIM(h->gateway_sets) : 0];
+}
+
+static bool
+uses_iface(const struct gateways *set, const struct iface *iface)
+{
+	for (unsigned int i = 0; i < set->count; i++)
+		if (set->neighbors[i]->next_hop.iface == iface)
+			return true;
+	return false;
+}
+
 void
-route_refresh_gateways(struct host *h)
+route_refresh_gateways(struct host *h, const struct iface *iface)
 {
 	struct gateways *set;
 
-	LIST_FOREACH(set, &h->gateway_sets, link)
-		publish(h, set);
+	for (size_t i = 0; i < (iface != NULL ? 1 : RTE_DIM(h->gateway_sets)); i++)
+		LIST_FOREACH(set, sets_near(h, iface) + i, link)
+			if (iface == NULL || uses_iface(set, iface))
+				publish(h, set);
 }
 
 static int
@@ -64,6 +82,7 @@ TREE_FUNCTIONS(gateways_tree, gateways, by_members, compare_members)
 static struct gateways *
 intern(struct host *h, struct gateways *draft)
 {
+	struct gateway_list *list;
 	struct gateways *set;
 
 	qsort(draft->neighbors, draft->count, sizeof(struct neighbor *), compare_gateways);
@@ -83,7 +102,8 @@ intern(struct host *h, struct gateways *draft)
 	}
 	for (unsigned int i = 0; i < set->count; i++)
 		set->neighbors[i]->users++;
-	LIST_INSERT_HEAD(&h->gateway_sets, set, link);
+	list = sets_near(h, set->count > 0 ? set->neighbors[0]->next_hop.iface : NULL);
+	LIST_INSERT_HEAD(list, set, link);
 	RB_INSERT(gateways_tree, &h->gateways_by_members, set);
 	return set;
 }
@@ -135,7 +155,7 @@ gateways_forget_iface(struct host *h, const struct iface *iface)
 {
 	struct gateways *set;
 
-	LIST_FOREACH(set, &h->gateway_sets, link) {
+	LIST_FOREACH(set, sets_near(h, iface), link) {
 		unsigned int kept = 0;
 
 		for (unsigned int i = 0; i < set->count; i++) {

@@ -40,6 +40,8 @@ struct host {
 	struct timer_queue timers;
 
 	TAILQ_HEAD(, iface) iface_list;
+	RB_HEAD(iface_tree, iface) ifaces_by_name;
+	LIST_HEAD(, iface) prefix_watchers; /* those whose netdev has prefix_changed() */
 	struct iface *ifaces[IFACES_MAX];
 	struct neighbors neighbors;
 	struct prefix_tree routes;
@@ -48,7 +50,7 @@ struct host {
 		bool again;
 		struct prefix next;
 	} route_scan;
-	LIST_HEAD(, gateways) gateway_sets;
+	LIST_HEAD(gateway_list, gateways) gateway_sets[IFACES_MAX]; /* by instance, folded */
 	RB_HEAD(gateways_tree, gateways) gateways_by_members;
 	uint32_t netdev_changes;
 	struct prefix_tree scopes;

@@ -4,6 +4,14 @@
 
 #include "host/host.h"
 
+static int
+compare_names(const struct iface *a, const struct iface *b)
+{
+	return strcmp(a->name, b->name);
+}
+
+TREE_FUNCTIONS(iface_tree, iface, by_name, compare_names)
+
 /* RFC 4291 appendix A */
 static struct addr
 link_local_of(const struct rte_ether_addr *mac)
@@ -30,6 +38,7 @@ iface_add(struct host *h, const struct iface *settings)
 	iface->link_local = link_local_of(&iface->mac);
 	TAILQ_INIT(&iface->addresses);
 	TAILQ_INSERT_TAIL(&h->iface_list, iface, link);
+	RB_INSERT(iface_tree, &h->ifaces_by_name, iface);
 	h->ifaces[iface->id] = iface;
 
 	ingress->mac = iface->mac;
@@ -58,23 +67,28 @@ iface_del(struct host *h, struct iface *iface)
 	TABLES_WRITE(h->tables->ingress[iface->id].instance, NULL);
 	h->ifaces[iface->id] = NULL;
 	TAILQ_REMOVE(&h->iface_list, iface, link);
+	RB_REMOVE(iface_tree, &h->ifaces_by_name, iface);
 	free(iface);
 }
 
 struct iface *
 iface_find(const struct host *h, const char *name)
 {
-	struct iface *iface;
+	struct iface *iface = RB_ROOT(&h->ifaces_by_name);
 
-	TAILQ_FOREACH(iface, &h->iface_list, link)
-		if (strcmp(iface->name, name) == 0)
-			return iface;
-	return NULL;
+	for (int order; iface != NULL && (order = strcmp(name, iface->name)) != 0;)
+		iface = order < 0 ? RB_LEFT(iface, by_name) : RB_RIGHT(iface, by_name);
+	return iface;
 }
 
 void
 iface_set_netdev(struct host *h, struct iface *iface, struct netdev *netdev)
 {
+	if (iface->watcher_link.le_prev != NULL)
+		LIST_REMOVE(iface, watcher_link);
+	iface->watcher_link.le_prev = NULL;
+	if (netdev != NULL && netdev->ops->prefix_changed != NULL)
+		LIST_INSERT_HEAD(&h->prefix_watchers, iface, watcher_link);
 	iface->netdev = netdev;
 	h->netdev_changes++;
 	TABLES_WRITE(h->tables->ingress[iface->id].has_tap, iface_has_tap(iface));
@@ -102,9 +116,8 @@ iface_tell_netdevs(const struct host *h, const struct prefix *prefix)
 {
 	const struct iface *iface;
 
-	TAILQ_FOREACH(iface, &h->iface_list, link)
-		if (iface->netdev != NULL && iface->netdev->ops->prefix_changed != NULL)
-			iface->netdev->ops->prefix_changed(iface->netdev, prefix);
+	LIST_FOREACH(iface, &h->prefix_watchers, watcher_link)
+		iface->netdev->ops->prefix_changed(iface->netdev, prefix);
 }
 
 static int
@@ -148,7 +161,8 @@ iface_set_link(struct host *h, struct iface *iface, bool carrier)
 		route_refresh(h, &address->subnet);
 	}
 	neighbor_link_changed(h, iface);
-	route_refresh_all(h);
+	route_refresh_gateways(h, iface);
+	route_rescan(h);
 }
 
 void

@@ -38,6 +38,8 @@ struct netdev_ops {
 
 struct iface {
 	TAILQ_ENTRY(iface) link;
+	RB_ENTRY(iface) by_name;
+	LIST_ENTRY(iface) watcher_link;
 	char name[IFACE_NAME_MAX + 1];
 	uint16_t id; /* what mbuf->port says of its packets */
 	uint16_t port; /* the ethdev that sends for it */

@@ -143,7 +143,7 @@ set_state(struct host *h, struct neighbor *n, enum neighbor_state state)
 	if (state != NEIGHBOR_INCOMPLETE)
 		empty_queue(h, n);
 	if (n->users > 0) {
-		route_refresh_gateways(h);
+		route_refresh_gateways(h, n->next_hop.iface);
 		h->next_hops_changed = true;
 	}
 	h->neighbor_resolved |= neighbor_resolved(n);

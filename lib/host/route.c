@@ -306,7 +306,13 @@ route_scan(struct host *h)
 void
 route_refresh_all(struct host *h)
 {
-	route_refresh_gateways(h);
+	route_refresh_gateways(h, NULL);
+	route_rescan(h);
+}
+
+void
+route_rescan(struct host *h)
+{
 	h->route_scan.again = true;
 	route_scan(h);
 	h->next_hops_changed = true;

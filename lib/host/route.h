@@ -82,9 +82,11 @@ void route_unlearn(struct host *h, const struct prefix *prefix, struct learned_r
 void route_refresh(struct host *h, const struct prefix *prefix);
 /* After a link or the PITR role has changed. A large table is finished by route_scan(). */
 void route_refresh_all(struct host *h);
+/* The same for the routes alone, without their sets of gateways. */
+void route_rescan(struct host *h);
 unsigned int route_scan(struct host *h);
-/* After a neighbor has failed or come back. */
-void route_refresh_gateways(struct host *h);
+/* After a neighbor has failed or come back, on this interface or with NULL on any. */
+void route_refresh_gateways(struct host *h, const struct iface *iface);
 
 const struct route *route_find_host(const struct host *h, uint32_t iid, const struct addr *addr);
 /* The interface whose subnet holds a prefix, or NULL. */

@@ -2,6 +2,7 @@
 /* An ETR's own prefixes, and whom it tells of them. */
 #include "commands/lisp/params.h"
 #include "commands/network/interfaces.h"
+#include "config/index.h"
 #include "config/table_limit.h"
 
 static int
@@ -50,7 +51,7 @@ own_prefix_check(const struct config *config, const struct args *args, struct er
 	    check_no_broadcast(config, &locator.addr, error) != 0)
 		return -1;
 	size = database_locator_size(&locator);
-	STATEMENT_FOREACH_EARLIER(other, config, args, &args->values[0])
+	STATEMENT_FOREACH_SAME_PREFIX(other, config, args)
 		if (arg(&other.args, "iid")->number == arg(args, "iid")->number &&
 		    read_locator(&other.args, &locator, &ignored) == 0)
 			size += database_locator_size(&locator);

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Static mappings, the Map-Cache's limit, and the PETRs for what has no mapping. */
 #include "commands/lisp/params.h"
+#include "config/index.h"
 #include "config/table_limit.h"
 
 static const struct limit mapping_limit = {"map-cache", true, "static mappings",
@@ -29,7 +30,7 @@ mapping_check(const struct config *config, const struct args *args, struct error
 		return error_set(error, "a mapping needs either `rloc ADDR priority N weight N` or "
 					"`action drop|native|request`");
 
-	STATEMENT_FOREACH_EARLIER(other, config, args, &args->values[0]) {
+	STATEMENT_FOREACH_SAME_PREFIX(other, config, args) {
 		if (arg(&other.args, "iid")->number != iid)
 			continue;
 		if (negative || arg(&other.args, "action")->given)

@@ -6,6 +6,7 @@
 #include <rte_ethdev.h>
 
 #include "commands/network/interfaces.h"
+#include "config/index.h"
 #include "config/unparsed.h"
 #include "table/tables.h"
 
@@ -157,12 +158,23 @@ check_taps(const struct args *args, const struct args *other, struct error *erro
 	return 0;
 }
 
+static bool
+index_by_tap(const struct config *config __rte_unused, const struct args *args,
+	     struct index_key *key)
+{
+	*key = (struct index_key){0};
+	if (arg(args, "linux")->given)
+		snprintf((char *)key->bytes, sizeof(key->bytes), "%s", arg(args, "linux")->text);
+	return arg(args, "linux")->given;
+}
+
 static int
 check_names(const struct config *config, const struct args *args, struct error *error)
 {
 	const struct value *tap = arg(args, "linux");
 	const char *name = arg(args, "name")->text;
 	struct statement_walk other;
+	struct index_key key;
 
 	if (strcasecmp(name, "all") == 0)
 		return error_set(error, "`all` stands for every port: choose another name");
@@ -173,7 +185,12 @@ check_names(const struct config *config, const struct args *args, struct error *
 			return error_set(error, "there is already a %s %s", kinds[i], name);
 		if (!tap->given && args->command != command_named("port"))
 			continue;
-		STATEMENT_FOREACH(other, config, command_named(kinds[i]), NULL)
+		statement_walk_begin(&other, config, command_named(kinds[i]), NULL);
+		/* Only a port has a device, whose name may be a tap's too. */
+		if (args->command != command_named("port") && strcmp(kinds[i], "port") != 0 &&
+		    index_by_tap(config, args, &key))
+			statement_walk_narrow(&other, config, index_by_tap, &key, &key);
+		while (statement_walk_next(&other))
 			if (other.args.line <= args->line &&
 			    check_taps(args, &other.args, error) != 0)
 				return -1;
@@ -308,12 +325,19 @@ bond_check(const struct config *config, const struct args *args, struct error *e
 	return check_names(config, args, error);
 }
 
+static bool
+index_by_tag(const struct config *config __rte_unused, const struct args *vlan,
+	     struct index_key *key)
+{
+	*key = index_key_of_number(arg(vlan, "id")->number);
+	return true;
+}
+
 int
 vlan_check(const struct config *config, const struct args *args, struct error *error)
 {
 	const char *port = arg(args, "port")->text;
 	struct statement_walk other;
-	unsigned int earlier = 0;
 	struct args parent;
 
 	if (find_interface(config, port, &parent, error) != 0)
@@ -322,9 +346,10 @@ vlan_check(const struct config *config, const struct args *args, struct error *e
 		return error_set(error, "%s is a VLAN itself, and tags do not stack", port);
 	if (parent.command == command_named("port") && arg(&parent, "shared")->given)
 		return error_set(error, "port %s is shared, and its VLANs are the kernel's", port);
-	STATEMENT_FOREACH_EARLIER(other, config, args, NULL) {
-		if (++earlier == VLANS_MAX)
-			return error_set(error, "there can be at most %u VLANs", VLANS_MAX);
+	if (config_count_earlier(config, args, false) >= VLANS_MAX)
+		return error_set(error, "there can be at most %u VLANs", VLANS_MAX);
+	for (statement_walk_like(&other, config, args, NULL, index_by_tag);
+	     statement_walk_next(&other);) {
 		if (arg(&other.args, "id")->number == arg(args, "id")->number &&
 		    gives(&other.args, "port", port))
 			return error_set(error, "VLAN %s already has that id on port %s",

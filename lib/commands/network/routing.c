@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Addresses, routes and neighbors. */
 #include "commands/network/interfaces.h"
+#include "config/index.h"
 #include "config/unparsed.h"
 #include "router/router.h"
 
@@ -31,6 +32,61 @@ covers(const struct prefix *address, const struct prefix *inner)
 	return prefix_contains(&subnet, inner);
 }
 
+static bool
+index_by_subnet(const struct config *config, const struct args *address, struct index_key *key)
+{
+	struct error ignored;
+	struct prefix subnet;
+
+	if (subnet_of(config, address, &subnet, &ignored) != 0)
+		return false;
+	*key = index_key_of_prefix(&subnet);
+	return true;
+}
+
+/* A walk over the addresses, and at least over those whose subnets overlap a prefix. */
+struct overlap_walk {
+	struct statement_walk addresses;
+	struct prefix prefix;
+	unsigned int len; /* of the subnets around it that are being walked */
+};
+
+static void
+overlap_step(struct overlap_walk *walk, const struct config *config)
+{
+	struct prefix first = prefix_truncate(&walk->prefix, walk->len), last = first;
+	struct index_key from = index_key_of_prefix(&first), to;
+
+	if (walk->len == walk->prefix.len) {
+		for (; last.len < addr_bits(&last.addr); last.len++)
+			last.addr.bytes[last.len / 8] |= 0x80 >> (last.len % 8);
+	}
+	to = index_key_of_prefix(&last);
+	statement_walk_begin(&walk->addresses, config, command_named("address"), NULL);
+	if (!statement_walk_narrow(&walk->addresses, config, index_by_subnet, &from, &to))
+		walk->len = walk->prefix.len;
+}
+
+static void
+overlap_begin(struct overlap_walk *walk, const struct config *config, const struct prefix *prefix)
+{
+	walk->prefix = *prefix;
+	walk->len = 0;
+	overlap_step(walk, config);
+}
+
+/* Returns NULL at the end. */
+static const struct args *
+overlap_next(struct overlap_walk *walk, const struct config *config)
+{
+	while (!statement_walk_next(&walk->addresses)) {
+		if (walk->len++ == walk->prefix.len)
+			return NULL;
+		overlap_step(walk, config);
+	}
+	return &walk->addresses.args;
+}
+
 static int
 refuse_broadcast(const struct prefix *subnet, const struct prefix *host, struct error *error)
 {
@@ -46,11 +102,12 @@ int
 check_no_broadcast(const struct config *config, const struct addr *rloc, struct error *error)
 {
 	struct prefix host = prefix_host(0, rloc), subnet;
-	struct statement_walk address;
+	const struct args *address;
+	struct overlap_walk walk;
 
-	STATEMENT_FOREACH(address, config, command_named("address"), NULL)
-		if (covers(&address.args.values[0].prefix, &host) &&
-		    subnet_of(config, &address.args, &subnet, error) == 0 &&
+	for (overlap_begin(&walk, config, &host); (address = overlap_next(&walk, config)) != NULL;)
+		if (covers(&address->values[0].prefix, &host) &&
+		    subnet_of(config, address, &subnet, error) == 0 &&
 		    refuse_broadcast(&subnet, &host, error) != 0)
 			return -1;
 	return 0;
@@ -81,8 +138,9 @@ address_check(const struct config *config, const struct args *args, struct error
 {
 	const struct prefix *address = &arg(args, "address")->prefix;
 	unsigned int tap_mtu = interface_tap_mtu(config, arg(args, "port")->text);
-	struct statement_walk other;
 	struct prefix subnet, broadcast;
+	struct overlap_walk walk;
+	const struct args *other;
 
 	if (!addr_is_routable(&address->addr) &&
 	    !(addr_is_ipv6(&address->addr) && addr_is_link_local(&address->addr)))
@@ -96,8 +154,9 @@ address_check(const struct config *config, const struct args *args, struct error
 	if (addr_is_ipv6(&address->addr) && tap_mtu != 0 && tap_mtu < IPV6_MIN_MTU)
 		return error_set(error, "a port with a tap needs an `mtu` of %u or more for IPv6",
 				 IPV6_MIN_MTU);
-	STATEMENT_FOREACH_EARLIER(other, config, args, NULL)
-		if (address_conflict(config, args, &subnet, &other.args, error) != 0)
+	for (overlap_begin(&walk, config, &subnet); (other = overlap_next(&walk, config)) != NULL;)
+		if (other->line < args->line &&
+		    address_conflict(config, args, &subnet, other, error) != 0)
 			return -1;
 	return 0;
 }
@@ -160,7 +219,8 @@ check_gateway(const struct config *config, const struct args *args, struct error
 {
 	struct prefix gateway = prefix_host(arg(args, "iid")->number, &arg(args, "via")->addr);
 	bool on_link = arg(args, "port")->given;
-	struct statement_walk address;
+	const struct args *address;
+	struct overlap_walk walk;
 	uint32_t iid = gateway.iid;
 
 	if (on_link && interface_instance(config, arg(args, "port"), &iid, error) != 0)
@@ -171,14 +231,14 @@ check_gateway(const struct config *config, const struct args *args, struct error
 	if (addr_is_link_local(&gateway.addr))
 		return on_link ? 0 : error_set(error, "a link-local gateway needs `port NAME`");
 
-	STATEMENT_FOREACH(address, config, command_named("address"), NULL) {
+	for (overlap_begin(&walk, config, &gateway);
+	     (address = overlap_next(&walk, config)) != NULL;) {
 		struct prefix subnet;
 
-		if (!covers(&address.args.values[0].prefix, &gateway) ||
-		    subnet_of(config, &address.args, &subnet, error) != 0 ||
-		    subnet.iid != gateway.iid)
+		if (!covers(&address->values[0].prefix, &gateway) ||
+		    subnet_of(config, address, &subnet, error) != 0 || subnet.iid != gateway.iid)
 			continue;
-		if (addr_equal(&arg(&address.args, "address")->prefix.addr, &gateway.addr))
+		if (addr_equal(&arg(address, "address")->prefix.addr, &gateway.addr))
 			return error_set(error, "gateway %s is this router's own address",
 					 addr_text(&gateway.addr).s);
 		if (refuse_broadcast(&subnet, &gateway, error) != 0)
@@ -206,7 +266,7 @@ route_check(const struct config *config, const struct args *args, struct error *
 	if (config_count_earlier(config, args, true) >= ROUTE_NEXT_HOPS_MAX)
 		return error_set(error, "a route has at most %u gateways", ROUTE_NEXT_HOPS_MAX);
 
-	STATEMENT_FOREACH_EARLIER(other, config, args, arg(args, "prefix")) {
+	STATEMENT_FOREACH_SAME_PREFIX(other, config, args) {
 		if (arg(&other.args, "iid")->number != arg(args, "iid")->number)
 			continue;
 		if (blackhole || arg(&other.args, "blackhole")->given)
