@@ -124,8 +124,7 @@ bool report(struct worker *w, struct report *report, enum report_kind kind);
 void report_seldom(struct worker *w, struct report *news, enum report_kind kind, uint64_t interval);
 
 /* transmit.c */
-void transmit_bulk(struct worker *w, uint16_t port, struct rte_mbuf *const *mbufs,
-		   unsigned int count);
+void transmit_bulk(struct worker *w, uint16_t port, struct rte_mbuf **mbufs, unsigned int count);
 void transmit_flush(struct worker *w, uint16_t port);
 void transmit_flush_all(struct worker *w);
 unsigned int transmit_handoffs(struct worker *w);

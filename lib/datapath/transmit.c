@@ -4,36 +4,47 @@
 
 #include "datapath/stage.h"
 
-void
-transmit_flush(struct worker *w, uint16_t port)
+static void
+send_burst(struct worker *w, uint16_t port, struct rte_mbuf **mbufs, unsigned int count)
 {
 	const struct tx_plan *plan = &w->plan->tx[port];
-	struct tx_buffer *tx = &w->tx[port];
 	enum drop reason = DROP_TX_FULL;
 	unsigned int taken = 0;
 
 	if (likely(plan->has_queue)) {
-		taken = rte_eth_tx_burst(port, plan->queue, tx->mbufs, tx->count);
+		taken = rte_eth_tx_burst(port, plan->queue, mbufs, count);
 		w->stats.sent += taken;
 	} else if (plan->handoff != NULL) {
-		taken = rte_ring_enqueue_burst(plan->handoff, (void **)tx->mbufs, tx->count, NULL);
+		taken = rte_ring_enqueue_burst(plan->handoff, (void **)mbufs, count, NULL);
 	} else {
 		reason = DROP_LINK_DOWN;
 	}
-	if (unlikely(taken < tx->count)) {
-		w->stats.drops[reason] += tx->count - taken;
-		rte_pktmbuf_free_bulk(tx->mbufs + taken, tx->count - taken);
+	if (unlikely(taken < count)) {
+		w->stats.drops[reason] += count - taken;
+		rte_pktmbuf_free_bulk(mbufs + taken, count - taken);
 	}
+}
+
+void
+transmit_flush(struct worker *w, uint16_t port)
+{
+	struct tx_buffer *tx = &w->tx[port];
+
+	send_burst(w, port, tx->mbufs, tx->count);
 	tx->count = 0;
 }
 
 void
-transmit_bulk(struct worker *w, uint16_t port, struct rte_mbuf *const *mbufs, unsigned int count)
+transmit_bulk(struct worker *w, uint16_t port, struct rte_mbuf **mbufs, unsigned int count)
 {
 	struct tx_buffer *tx = &w->tx[port];
 
 	if (tx->count + count > BURST)
 		transmit_flush(w, port);
+	if (count == BURST) {
+		send_burst(w, port, mbufs, count);
+		return;
+	}
 	rte_memcpy(tx->mbufs + tx->count, mbufs, count * sizeof(struct rte_mbuf *));
 	tx->count += count;
 	if (tx->count == BURST)

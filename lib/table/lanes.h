@@ -14,7 +14,7 @@
 #include <stdint.h>
 #include <string.h>
 
-#include <rte_common.h>
+#include "table/simd.h"
 
 #if LANES == 8 && defined(__AVX2__)
 #define LANES_AVX2
@@ -122,9 +122,13 @@ lanes_to_set(lanes mask)
 static __rte_always_inline lanes
 lanes_from_set(uint64_t set)
 {
+#ifdef LANES_AVX2
+	return (lanes)_mm256_cvtepi8_epi32(_mm_loadu_si64(&simd_byte_masks[(uint8_t)set]));
+#else
 	const lanes bits = {EACH_QUAD(QUAD_BITS)};
 
 	return (lanes)((lanes_of(set) & bits) == bits);
+#endif
 }
 
 /* To or from the byte order of the wire. */
@@ -198,6 +202,18 @@ lanes_to_rows(quad rows[LANES], const lanes words[4])
 #else
 		EACH_QUAD(TAKE_QUAD);
 #endif
+}
+
+/* Each number gets its lane in both of its halves. */
+static __rte_always_inline void
+lanes_store_twice(uint64_t numbers[LANES], lanes value)
+{
+#define FIRST_TWICE(n) (n) / 2, (n) / 2, (n) / 2 + 1, (n) / 2 + 1
+#define SECOND_TWICE(n) FIRST_TWICE((n) + LANES)
+	lanes_store((uint32_t *)numbers,
+		    __builtin_shufflevector(value, value, EACH_QUAD(FIRST_TWICE)));
+	lanes_store((uint32_t *)numbers + LANES,
+		    __builtin_shufflevector(value, value, EACH_QUAD(SECOND_TWICE)));
 }
 
 /* Reads the four words at an offset from each lane's pointer. */

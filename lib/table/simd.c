@@ -6,6 +6,15 @@
 #include <rte_cpuflags.h>
 #include <rte_vect.h>
 
+uint64_t simd_byte_masks[256];
+
+RTE_INIT(simd_byte_masks_init)
+{
+	for (unsigned int set = 0; set < RTE_DIM(simd_byte_masks); set++)
+		FOREACH_BIT(member, set)
+			simd_byte_masks[set] |= UINT64_C(0xff) << 8 * member;
+}
+
 unsigned int
 simd_lanes(unsigned int bits)
 {

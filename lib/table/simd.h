@@ -29,5 +29,8 @@
 	for (uint64_t left_##i = (set), i; left_##i != 0 && (i = __builtin_ctzll(left_##i), 1); \
 	     left_##i &= left_##i - 1)
 
+/* For each set of eight, a byte of all ones for each member. */
+extern uint64_t simd_byte_masks[256];
+
 /* The most 32-bit lanes that the CPU has within so many bits: 16, 8, 4, or 0 for scalar code. */
 unsigned int simd_lanes(unsigned int bits);

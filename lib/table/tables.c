@@ -86,9 +86,9 @@ tables_open_instance(struct tables *t, uint32_t iid)
 	instance->tries[TRIE_MAPPINGS][0].table_bytes = 1;
 	if (trie_insert(&t->instance_numbers, &t->arena, key, leaf_make(number, 32, false)) != 0)
 		return NULL;
-	/* There is only one of these, and most routers send most of their packets through it. */
-	for (unsigned int kind = 0; iid == 0 && kind < TRIE_KINDS; kind++)
-		trie_widen(&instance->tries[kind][0], &t->arena);
+	/* A Map-Cache that is large is mostly this one, and its prefixes may share a first byte. */
+	if (iid == 0)
+		trie_widen(&instance->tries[TRIE_MAPPINGS][0], &t->arena);
 	t->instance_count++;
 	return instance;
 }

@@ -55,15 +55,9 @@ is_skip(uint32_t entry)
 }
 
 static bool
-is_table(uint32_t entry)
-{
-	return !is_leaf(entry) && !is_skip(entry);
-}
-
-static bool
 is_wide(const struct trie *trie)
 {
-	return is_table(trie->root) && (trie->root & TRIE_WIDE);
+	return trie_is_table(trie->root) && (trie->root & TRIE_WIDE);
 }
 
 static uint32_t *
@@ -349,7 +343,7 @@ trie_widen(struct trie *trie, struct arena *arena)
 	if (is_leaf(old))
 		return 0;
 	for (unsigned int i = 0; i < TABLE_SLOTS; i++)
-		if (is_table(child_of(&stroke, old, i)))
+		if (trie_is_table(child_of(&stroke, old, i)))
 			node_free(&stroke, child_of(&stroke, old, i));
 	node_free(&stroke, old);
 	return 0;
@@ -360,13 +354,13 @@ trie_insert(struct trie *trie, struct arena *arena, const uint8_t *key, uint32_t
 {
 	struct stroke stroke = {.arena = arena, .len = leaf_len(leaf), .leaf = leaf};
 	bool may_widen = trie->table_bytes > 0 && stroke.len > 8 && !is_wide(trie) &&
-			 !is_table(child_of(&stroke, trie->root, key[0]));
+			 !trie_is_table(child_of(&stroke, trie->root, key[0]));
 	unsigned int tables = 0;
 
 	if (paint_trie(trie, &stroke, key) != 0)
 		return -1;
 	for (unsigned int i = 0; may_widen && i < TABLE_SLOTS; i++)
-		tables += is_table(child_of(&stroke, trie->root, i));
+		tables += trie_is_table(child_of(&stroke, trie->root, i));
 	/* Without memory it stays as it is, which is slower but as right. */
 	if (tables >= WIDEN_AT)
 		trie_widen(trie, arena);

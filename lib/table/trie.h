@@ -86,6 +86,12 @@ trie_load(const uint32_t *slot)
 	return __atomic_load_n(slot, __ATOMIC_ACQUIRE);
 }
 
+static __rte_always_inline bool
+trie_is_table(uint32_t entry)
+{
+	return (entry & (TRIE_CHILD | TRIE_SKIP)) == TRIE_CHILD;
+}
+
 static __rte_always_inline unsigned int
 trie_table_byte(uint32_t entry)
 {

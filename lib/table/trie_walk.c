@@ -19,8 +19,14 @@ shared_length(const struct trie_walk *walk, uint64_t set, bool ipv6)
 
 		if (word == 0 && lanes_any(differences & 0xff))
 			return 0;
-		for (size_t i = LANES; i < walk->count; i += LANES)
-			differences |= (lanes_load(column + i) ^ first) & lanes_from_set(set >> i);
+		if (set == UINT64_MAX) {
+			for (size_t i = LANES; i < TRIE_BULK_MAX; i += LANES)
+				differences |= lanes_load(column + i) ^ first;
+		} else {
+			for (size_t i = LANES; i < walk->count; i += LANES)
+				differences |=
+					(lanes_load(column + i) ^ first) & lanes_from_set(set >> i);
+		}
 		if (lanes_any(differences))
 			return 32 * word +
 			       __builtin_clz(rte_be_to_cpu_32(lanes_union(differences)));
@@ -93,18 +99,31 @@ find_slots(struct trie_walk *walk, bool at_root)
 }
 
 static __rte_always_inline void
-survey(struct trie_walk *walk, bool take_slots)
+take_slots(struct trie_walk *walk, bool all_have_one)
 {
 	const uint8_t *base = walk->base;
 	uint64_t children = 0, skips = 0;
+	lanes any = {0}, every = ~any;
 
+	FOREACH_LANES(i, walk->count) {
+		lanes entry = lanes_gather(base, walk->slots + i);
+
+		if (!all_have_one)
+			entry |= lanes_load(walk->entries + i);
+		lanes_store(walk->entries + i, entry);
+		any |= entry;
+		every &= entry;
+	}
+	walk->tables = walk->skips = 0;
+	if (!lanes_any(any & TRIE_CHILD))
+		return;
+	if (!lanes_any((~every & TRIE_CHILD) | (any & TRIE_SKIP))) {
+		walk->tables = UINT64_MAX >> (TRIE_BULK_MAX - walk->count);
+		return;
+	}
 	FOREACH_LANES(i, walk->count) {
 		lanes entry = lanes_load(walk->entries + i);
 
-		if (take_slots) {
-			entry |= lanes_gather(base, walk->slots + i);
-			lanes_store(walk->entries + i, entry);
-		}
 		children |= lanes_to_set(entry << 31) << i;
 		skips |= lanes_to_set(entry << 30) << i;
 	}
@@ -166,13 +185,11 @@ step_skips(struct trie_walk *walk)
 		walk->entries[i] = trie_load(skip_slot(walk, i));
 }
 
-static void
-begin(struct trie_walk *walk)
+static __rte_always_inline void
+fetch_next_level(struct trie_walk *walk)
 {
 	const uint8_t *base = walk->base;
 
-	find_slots(walk, true);
-	survey(walk, true);
 	walk->fetching = is_dense(walk);
 	if (!walk->fetching)
 		return;
@@ -184,21 +201,46 @@ begin(struct trie_walk *walk)
 }
 
 static void
+begin(struct trie_walk *walk)
+{
+	find_slots(walk, true);
+	take_slots(walk, false);
+	fetch_next_level(walk);
+}
+
+static void
+begin_at_table(struct trie_walk *walk, uint32_t table)
+{
+	const unsigned int byte = trie_table_byte(table);
+	const uint32_t *words = (*walk->keys)[byte / 4];
+	const uint32_t mask = table & TRIE_WIDE ? 0xffff : 0xff;
+
+	FOREACH_LANES(i, walk->count) {
+		lanes index = lanes_swap(lanes_load(words + i)) >> 8 * (3 - byte % 4) & mask;
+
+		lanes_store(walk->slots + i, (table & ~1023U) + 4 * index);
+	}
+	rte_compiler_barrier();
+	take_slots(walk, true);
+	fetch_next_level(walk);
+}
+
+static void
 finish(struct trie_walk *walk)
 {
 	if (walk->fetching) {
 		step_skips(walk);
-		survey(walk, true);
+		take_slots(walk, false);
 	}
 	while ((walk->tables | walk->skips) != 0) {
 		if (is_dense(walk)) {
 			find_slots(walk, false);
 			step_skips(walk);
-			survey(walk, true);
+			take_slots(walk, false);
 		} else {
 			step_each(walk);
 		}
 	}
 }
 
-const struct trie_walker SIMD_OWN(trie_walker) = {descend_together, begin, finish};
+const struct trie_walker SIMD_OWN(trie_walker) = {descend_together, begin, begin_at_table, finish};

@@ -33,6 +33,8 @@ struct trie_walker {
 				     bool ipv6);
 	/* In two parts, so that the caller gets other work done while a level is fetched. */
 	void (*begin)(struct trie_walk *walk);
+	/* The same for keys that all start at one table, whose entries need not be set. */
+	void (*begin_at_table)(struct trie_walk *walk, uint32_t table);
 	void (*finish)(struct trie_walk *walk);
 };
 

@@ -117,9 +117,13 @@ look_up_ours(const struct trie *trie, size_t first, struct trie_walk *walk)
 
 	walk->keys = ipv6 ? &ipv6_keys[first / BULK] : (const trie_keys *)(wire_keys + first);
 	start = walker->descend_together(walk, trie->root, UINT64_MAX, ipv6);
-	for (size_t i = 0; i < BULK; i++)
-		walk->entries[i] = start;
-	walker->begin(walk);
+	if (trie_is_table(start)) {
+		walker->begin_at_table(walk, start);
+	} else {
+		for (size_t i = 0; i < BULK; i++)
+			walk->entries[i] = start;
+		walker->begin(walk);
+	}
 	walker->finish(walk);
 }
 

@@ -67,6 +67,17 @@ enum families {
 			step(__VA_ARGS__, BOTH_FAMILIES); \
 	} while (0)
 
+/* A step for each packet i of a set. Under load the set is often a whole burst. */
+#define FOR_SET(i, set, step)                                                            \
+	do {                                                                             \
+		if ((set) == UINT64_MAX) {                                               \
+			_Pragma("GCC unroll 4") for (size_t i = 0; i < BURST; i++) step; \
+		} else {                                                                 \
+			FOREACH_BIT(i, set)                                              \
+				step;                                                    \
+		}                                                                        \
+	} while (0)
+
 /* Which of some lanes are IPv6. */
 struct lane_families {
 	enum families families;

@@ -31,58 +31,82 @@ take_mbufs(struct burst *b, struct rte_mbuf **mbufs, unsigned int count)
 	}
 }
 
-/* An unknown VLAN gets the instance that is none, where nothing has a route. */
-static __rte_always_inline uint32_t
-vlan_instance(const struct tables *tables, uint16_t port, size_t vlan)
+static __rte_always_inline lanes
+has_tag(lanes type_and_tci)
 {
-	size_t iface = TABLES_READ(tables->vlans[port][vlan]);
-
-	return instance_offset(tables, &tables->ingress[iface]) & -(uint32_t)(iface != 0);
+	return (type_and_tci & 0xffff) == RTE_BE16(RTE_ETHER_TYPE_VLAN);
 }
 
-/* The frames with no tag, or with one that only has a priority, keep the port's own instance. */
+/*
+ * An unknown VLAN gets the instance that is none, where nothing has a route. The frames with no
+ * tag, or with one that only has a priority, keep the port's own.
+ */
 static __rte_always_inline void
-follow_tags(struct burst *b, uint16_t port, const column tagged, const column vlans)
+find_vlan_instances(struct burst *b, uint16_t port, const column vlans)
 {
 	const struct tables *tables = b->tables;
-	const lanes first = lanes_load(vlans);
-	lanes differences = {0};
+	column ifaces __rte_cache_aligned;
 
+	FOREACH_LANES(i, b->count)
+		lanes_store(ifaces + i, (lanes_load(vlans + i) & ~1U) * (uint32_t)sizeof(uint16_t));
 	FOREACH_LANES(i, b->count) {
-		lanes tag_len = lanes_load(tagged + i) & RTE_VLAN_HLEN;
+		lanes two = lanes_gather(tables->vlans[port], ifaces + i);
+		lanes iface = two >> (lanes_load(vlans + i) << 4 & 16) & 0xffff;
 
-		burst_advance(b, i, tag_len);
-		lanes_store(b->available + i, lanes_load(b->available + i) - tag_len);
-		differences |= lanes_load(vlans + i) ^ first[0];
-	}
-	if (!lanes_any(differences) && first[0] != 0) {
-		const lanes instance = lanes_of(vlan_instance(tables, port, first[0]));
-
-		FOREACH_LANES(i, b->count)
-			lanes_store(b->instance + i, instance);
-		return;
+		lanes_store(ifaces + i, iface * (uint32_t)sizeof(struct ingress));
 	}
 	FOREACH_LANES(i, b->count) {
-		lanes instances = {0};
+		/* The low half of a pointer gives its offset. If that is zero, the packet is odd.
+		 */
+		lanes low = lanes_gather(&tables->ingress->instance, ifaces + i);
+		lanes none = (low == 0) | (lanes_load(ifaces + i) == 0);
 
-#pragma GCC unroll 16
-		for (size_t lane = 0; lane < LANES; lane++)
-			instances[lane] = vlan_instance(tables, port, vlans[i + lane]);
-		lanes_store(b->instance + i, lanes_select(lanes_load(vlans + i) == 0,
-							  lanes_load(b->instance + i), instances));
+		lanes_store(b->instance + i,
+			    lanes_select(lanes_load(vlans + i) == 0, lanes_load(b->instance + i),
+					 (low - (uint32_t)(uintptr_t)tables->instances) & ~none));
 	}
 	burst_compare_instances(b);
 }
 
-/* A VLAN has its port's MAC address. The EtherType is checked with the IP header. */
+/* Takes each frame's EtherType and what follows it, and leaves its VLAN ID there. */
 static __rte_always_inline void
+follow_tags(struct burst *b, uint16_t port, column vlans)
+{
+	const struct tables *tables = b->tables;
+	lanes any = {0}, every = ~any, instance;
+	uint16_t iface;
+
+	FOREACH_LANES(i, b->count) {
+		const lanes tagged = has_tag(lanes_load(vlans + i));
+		const lanes vlan =
+			lanes_swap(lanes_load(vlans + i)) & tagged & RTE_ETHER_MAX_VLAN_ID;
+
+		burst_advance(b, i, tagged & RTE_VLAN_HLEN);
+		lanes_store(b->available + i,
+			    lanes_load(b->available + i) - (tagged & RTE_VLAN_HLEN));
+		lanes_store(vlans + i, vlan);
+		any |= vlan;
+		every &= vlan;
+	}
+	iface = TABLES_READ(tables->vlans[port][any[0]]);
+	if (iface == 0 || lanes_any((any ^ any[0]) | (every ^ any[0]))) {
+		find_vlan_instances(b, port, vlans);
+		return;
+	}
+	instance = lanes_of(instance_offset(tables, &tables->ingress[iface]));
+	FOREACH_LANES(i, b->count)
+		lanes_store(b->instance + i, instance);
+}
+
+/* A VLAN has its port's MAC address. The EtherType is checked with the IP header. */
+static __rte_noinline void
 ethernet_read(struct burst *b, uint16_t port, struct rte_mbuf **mbufs, unsigned int count)
 {
 	const struct ingress *ingress = &b->tables->ingress[port];
 	const uint32_t instance = instance_offset(b->tables, ingress);
 	const uint32_t mac[2] = {load32(ingress->mac.addr_bytes),
 				 load16(ingress->mac.addr_bytes + 4)};
-	column tagged __rte_cache_aligned, vlans __rte_cache_aligned;
+	column types __rte_cache_aligned;
 	lanes any_tagged = {0};
 	uint64_t odd = 0;
 
@@ -90,7 +114,7 @@ ethernet_read(struct burst *b, uint16_t port, struct rte_mbuf **mbufs, unsigned 
 			 offsetof(struct rte_mbuf, pkt_len) + 4);
 	take_mbufs(b, mbufs, count);
 	FOREACH_LANES(i, b->count) {
-		lanes ether[4], lens[4], has_tag;
+		lanes ether[4], lens[4];
 
 		lanes_transpose(ether, b->ip + i, -RTE_ETHER_HDR_LEN);
 		lanes_transpose(lens, (uint8_t *const *)b->mbufs + i,
@@ -100,15 +124,13 @@ ethernet_read(struct burst *b, uint16_t port, struct rte_mbuf **mbufs, unsigned 
 				      lanes_less(lanes_load(b->ip_offset + i),
 						 lanes_of(TUNNEL_HEADROOM + RTE_ETHER_HDR_LEN)),
 			      i);
-		has_tag = (ether[3] & 0xffff) == RTE_BE16(RTE_ETHER_TYPE_VLAN);
-		any_tagged |= has_tag;
-		lanes_store(tagged + i, has_tag);
-		lanes_store(vlans + i, lanes_swap(ether[3]) & has_tag & RTE_ETHER_MAX_VLAN_ID);
+		any_tagged |= has_tag(ether[3]);
+		lanes_store(types + i, ether[3]);
 		lanes_store(b->available + i, lens[0] - RTE_ETHER_HDR_LEN);
 		lanes_store(b->instance + i, lanes_of(instance));
 	}
 	b->odd = instance != 0 ? odd : b->all;
 	b->one_instance = true;
 	if (lanes_any(any_tagged))
-		follow_tags(b, port, tagged, vlans);
+		follow_tags(b, port, types);
 }

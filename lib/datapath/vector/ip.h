@@ -186,7 +186,7 @@ hash_families(struct burst *b, uint64_t seed, enum families families)
 	}
 }
 
-static __rte_always_inline void
+static __rte_noinline void
 ip_hash_flows(struct burst *b)
 {
 	FOR_FAMILIES(b, hash_families, b, TABLES_READ(b->tables->hash_seed));

@@ -21,7 +21,7 @@ lookup_init(struct lookup *lookup, const struct burst *b, const trie_keys *keys,
 }
 
 static __rte_always_inline void
-start_together(struct lookup *lookup, const struct burst *b, enum trie_kind kind, uint64_t set)
+begin_together(struct lookup *lookup, const struct burst *b, enum trie_kind kind, uint64_t set)
 {
 	const struct trie *tries = burst_instance(b, 0)->tries[kind];
 	const uint64_t families[] = {set & ~b->ipv6, set & b->ipv6};
@@ -31,16 +31,23 @@ start_together(struct lookup *lookup, const struct burst *b, enum trie_kind kind
 		if (families[ipv6] != 0)
 			starts[ipv6] = WALKER.descend_together(
 				&lookup->walk, trie_load(&tries[ipv6].root), families[ipv6], ipv6);
+	lookup->walking = (starts[0] | starts[1]) & TRIE_CHILD;
+	if ((families[0] == b->all || families[1] == b->all) &&
+	    trie_is_table(starts[0] | starts[1])) {
+		WALKER.begin_at_table(&lookup->walk, starts[0] | starts[1]);
+		return;
+	}
 	FOREACH_LANES(i, b->count)
 		lanes_store(lookup->walk.entries + i,
 			    lanes_select(lanes_load(b->is_ipv6 + i), lanes_of(starts[1]),
 					 lanes_of(starts[0])) &
 				    lanes_from_set(set >> i));
-	lookup->walking = (starts[0] | starts[1]) & TRIE_CHILD;
+	if (lookup->walking)
+		WALKER.begin(&lookup->walk);
 }
 
 static __rte_always_inline void
-start_apart(struct lookup *lookup, const struct burst *b, enum trie_kind kind, uint64_t set)
+begin_apart(struct lookup *lookup, const struct burst *b, enum trie_kind kind, uint64_t set)
 {
 	const uint32_t *roots = &b->tables->instances->tries[kind][0].root;
 	uint32_t *entries = lookup->walk.entries;
@@ -58,6 +65,8 @@ start_apart(struct lookup *lookup, const struct burst *b, enum trie_kind kind, u
 		any |= root;
 	}
 	lookup->walking = lanes_any(any & TRIE_CHILD);
+	if (lookup->walking)
+		WALKER.begin(&lookup->walk);
 }
 
 /* The packets outside the set get LEAF_NONE. */
@@ -67,11 +76,9 @@ lookup_begin(struct lookup *lookup, const struct burst *b, enum trie_kind kind,
 {
 	lookup_init(lookup, b, keys, set & b->ipv6);
 	if (b->one_instance)
-		start_together(lookup, b, kind, set);
+		begin_together(lookup, b, kind, set);
 	else
-		start_apart(lookup, b, kind, set);
-	if (lookup->walking)
-		WALKER.begin(&lookup->walk);
+		begin_apart(lookup, b, kind, set);
 }
 
 /* Returns the leaves. */

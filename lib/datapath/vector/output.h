@@ -19,33 +19,35 @@ struct fields {
 	column header_sum;
 	column path;
 	column data_off;
-	column frame_len;
+	uint64_t lens[BURST]; /* pkt_len and data_len, as an mbuf has them */
 	uint64_t outer_ipv6;
 	uint64_t offloaded;
 } __rte_cache_aligned;
 
 /* A packet must have a hop to go, and room in its rewrite's MTU. */
 static __rte_always_inline void
-read_rewrites(struct burst *b, struct fields *fields, enum families families)
+read_rewrites(struct burst *b, struct fields *fields, bool one_rewrite, enum families families)
 {
 	const uint8_t *base = b->tables->base + REWRITE_HEADER_MAX;
 	uint64_t odd = 0, outer_ipv6 = 0, offloaded = 0;
+	lanes words[4] = {0}, any_format = {0};
 
 	FOREACH_LANES(i, b->count) {
 		const struct lane_families f = family_at(b, i, families);
 		const lanes hop = lanes_load(b->hop + i), len = lanes_load(b->len + i);
-		lanes words[4], added;
+		lanes added;
 		quad rows[LANES];
 
+		if (i == 0 || !one_rewrite) {
 #pragma GCC unroll 16
-		for (size_t lane = 0; lane < LANES; lane++)
-			rows[lane] = *(const quad *)(base + b->rewrite[i + lane]);
-		lanes_from_rows(words, rows);
+			for (size_t lane = 0; lane < LANES; lane++)
+				rows[lane] = *(const quad *)(base + b->rewrite[i + lane]);
+			lanes_from_rows(words, rows);
+		}
 		odd |= lanes_to_set(lanes_less(words[0] & 0xffff, len) |
 				    lanes_less(lanes_ttl(f, hop), lanes_of(2)))
 		       << i;
-		outer_ipv6 |= lanes_to_set(words[1] << 15) << i;
-		offloaded |= lanes_to_set(words[1] << 7) << i;
+		any_format |= words[1];
 		added = (words[1] & 0xff) + (lanes_from_set(b->encapsulated >> i) & TUNNEL_TAIL);
 
 		lanes_store(b->hop + i, lanes_decrement_ttl(f, hop));
@@ -54,7 +56,13 @@ read_rewrites(struct burst *b, struct fields *fields, enum families families)
 		lanes_store(fields->header_sum + i, words[2] & 0xffff);
 		lanes_store(fields->path + i, words[3]);
 		lanes_store(fields->data_off + i, lanes_load(b->ip_offset + i) - added);
-		lanes_store(fields->frame_len + i, len + added);
+		lanes_store_twice(fields->lens + i, len + added);
+	}
+	if (lanes_any(any_format >> 16)) {
+		FOREACH_LANES(i, b->count) {
+			outer_ipv6 |= lanes_to_set(lanes_load(fields->format + i) << 15) << i;
+			offloaded |= lanes_to_set(lanes_load(fields->format + i) << 7) << i;
+		}
 	}
 	b->odd |= odd;
 	fields->outer_ipv6 = outer_ipv6;
@@ -113,8 +121,7 @@ write_common(const struct burst *b, const struct fields *fields, size_t i, uint8
 		hop_offset -= b->is_ipv6[i] & 4;
 	store32(ip + hop_offset, b->hop[i]);
 	mbuf->data_off = fields->data_off[i];
-	store64((uint8_t *)mbuf + offsetof(struct rte_mbuf, pkt_len),
-		fields->frame_len[i] * (RTE_BIT64(32) + 1));
+	store64((uint8_t *)mbuf + offsetof(struct rte_mbuf, pkt_len), fields->lens[i]);
 }
 
 /*
@@ -172,34 +179,63 @@ write_ethernet(uint8_t *ip, const uint8_t *end, uint32_t is_ipv6)
 }
 
 static __rte_always_inline void
+write_native(const struct burst *b, const struct fields *fields, const uint8_t *ends, size_t i,
+	     enum families families)
+{
+	uint8_t *ip = b->ip[i];
+
+	write_ethernet(ip, ends + b->rewrite[i],
+		       families == BOTH_FAMILIES ? b->is_ipv6[i]
+						 : -(uint32_t)(families == ONLY_IPV6));
+	write_common(b, fields, i, ip, families);
+}
+
+static __rte_always_inline void
+write_tunnel(const struct burst *b, const struct fields *fields, const uint8_t *ends, size_t i,
+	     bool outer_ipv6, enum families families)
+{
+	uint8_t *ip = b->ip[i];
+
+	if (outer_ipv6)
+		write_ipv6_tunnel(ip, ends + b->rewrite[i], fields, i);
+	else
+		write_ipv4_tunnel(ip, ends + b->rewrite[i], fields, i);
+	write_common(b, fields, i, ip, families);
+}
+
+static __rte_always_inline void
 write_frames(const struct burst *b, const struct fields *fields, uint64_t set,
 	     enum families families)
 {
 	const uint8_t *base = b->tables->base, *ends = base + REWRITE_HEADER_MAX;
 	const uint64_t tunnels = set & b->encapsulated;
 
-	FOREACH_BIT(i, set & ~tunnels) {
-		uint8_t *ip = b->ip[i];
-
-		write_ethernet(ip, ends + b->rewrite[i], b->is_ipv6[i]);
-		write_common(b, fields, i, ip, families);
-	}
-	FOREACH_BIT(i, tunnels & ~fields->outer_ipv6) {
-		uint8_t *ip = b->ip[i];
-
-		write_ipv4_tunnel(ip, ends + b->rewrite[i], fields, i);
-		write_common(b, fields, i, ip, families);
-	}
-	FOREACH_BIT(i, tunnels & fields->outer_ipv6) {
-		uint8_t *ip = b->ip[i];
-
-		write_ipv6_tunnel(ip, ends + b->rewrite[i], fields, i);
-		write_common(b, fields, i, ip, families);
-	}
+	FOR_SET(i, set & ~tunnels, write_native(b, fields, ends, i, families));
+	FOR_SET(i, tunnels & ~fields->outer_ipv6,
+		write_tunnel(b, fields, ends, i, false, families));
+	FOR_SET(i, tunnels & fields->outer_ipv6, write_tunnel(b, fields, ends, i, true, families));
 	FOREACH_BIT(i, set & b->remarked)
 		store32(b->ip[i], b->first[i]);
 	FOREACH_BIT(i, tunnels & fields->offloaded)
 		request_outer_checksum(b->mbufs[i], (const struct rewrite *)(base + b->rewrite[i]));
+}
+
+static __rte_noinline void
+output_read_rewrites(struct burst *b, struct fields *fields, bool one_rewrite)
+{
+	FOR_FAMILIES(b, read_rewrites, b, fields, one_rewrite);
+}
+
+static __rte_noinline void
+output_compute_tunnels(const struct burst *b, struct fields *fields)
+{
+	FOR_FAMILIES(b, compute_tunnels, b, fields);
+}
+
+static __rte_noinline void
+output_write(const struct burst *b, const struct fields *fields, uint64_t set)
+{
+	FOR_FAMILIES(b, write_frames, b, fields, set);
 }
 
 /* Additions to one counter would each wait for the one before, so those are summed first. */
@@ -212,8 +248,7 @@ count_by_path(struct path_stats *stats, const struct burst *b, const struct fiel
 	lanes sums = {0};
 
 	if (!one_path) {
-		FOREACH_BIT(i, set)
-			*(counters *)&stats[fields->path[i]] += (counters){1, b->len[i]};
+		FOR_SET(i, set, *(counters *)&stats[fields->path[i]] += ((counters){1, b->len[i]}));
 		return;
 	}
 	FOREACH_LANES(i, b->count)

@@ -22,7 +22,7 @@ write_burst(struct worker *w, struct burst *b, uint64_t real, uint32_t features)
 	struct fields fields;
 	uint64_t set, tunnels;
 
-	FOR_FAMILIES(b, read_rewrites, b, &fields);
+	output_read_rewrites(b, &fields, one_rewrite);
 	set = real & ~b->odd;
 	tunnels = set & b->encapsulated;
 	if (unlikely(features & FEATURE_CLAMP_MSS))
@@ -30,16 +30,16 @@ write_burst(struct worker *w, struct burst *b, uint64_t real, uint32_t features)
 			clamp_mss(w, b->ip[i]);
 	if (tunnels != 0) {
 		count_by_path(w->path_stats, b, &fields, tunnels, one_rewrite);
-		FOR_FAMILIES(b, compute_tunnels, b, &fields);
+		output_compute_tunnels(b, &fields);
 	}
-	FOR_FAMILIES(b, write_frames, b, &fields, set);
+	output_write(b, &fields, set);
 	w->stats.decapsulated += __builtin_popcountll(set & b->decapsulated);
 	w->stats.encapsulated += __builtin_popcountll(tunnels);
 	w->stats.routed += __builtin_popcountll(set & ~tunnels);
 }
 
-static __rte_always_inline void
-transmit_set(struct worker *w, const struct burst *b, uint64_t set)
+static __rte_noinline void
+transmit_set(struct worker *w, struct burst *b, uint64_t set)
 {
 	while (set != 0) {
 		const unsigned int first = rte_bsf64(set), port = b->port[first];

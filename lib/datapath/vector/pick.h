@@ -42,7 +42,7 @@ pick_only_rewrite(struct burst *b)
  * A verdict's cell is zero, and so are the bucket, the cell and the rewrite that it leads to.
  * Nothing fits that rewrite. Returns true if all packets have the same one.
  */
-static __rte_always_inline bool
+static __rte_noinline bool
 pick_rewrites(struct burst *b)
 {
 	const struct tables *tables = b->tables;

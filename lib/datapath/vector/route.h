@@ -50,24 +50,26 @@ take_mappings(struct burst *b, const uint32_t *leaves, uint64_t set)
  * The Map-Cache is the large table, so its lookups begin before the routes have said who needs
  * them, and its cache misses pass during the other work. What comes out of a tunnel seldom does.
  */
-static __rte_always_inline void
+static __rte_noinline void
 route_burst(struct burst *b)
 {
 	const uint32_t roles = TABLES_READ(b->tables->roles);
 	const uint64_t early = roles & (ROLE_ITR | ROLE_PITR) ? b->all & ~b->decapsulated : 0;
 	struct lookup by_route, by_mapping;
 	const uint32_t *routes;
-	uint64_t resolved;
+	uint64_t resolved = 0;
 
 	if (early != 0)
 		lookup_begin(&by_mapping, b, TRIE_MAPPINGS, &b->dst, early);
 	lookup_begin(&by_route, b, TRIE_ROUTES, &b->dst, b->all);
 	ip_hash_flows(b);
 	routes = lookup_finish(&by_route);
-	FOREACH_LANES(i, b->count)
-		lanes_store(b->group + i, lanes_load(routes + i) >> LEAF_VALUE_SHIFT);
+	FOREACH_LANES(i, b->count) {
+		lanes group = lanes_load(routes + i) >> LEAF_VALUE_SHIFT;
 
-	resolved = leaves_of_verdict(b, routes, ROUTE_RESOLVE);
+		lanes_store(b->group + i, group);
+		resolved |= lanes_to_set(group == ROUTE_RESOLVE) << i;
+	}
 	if (b->decapsulated != 0)
 		resolved |= accept_inner(b, routes, roles);
 	if (roles & ROLE_ITR)
