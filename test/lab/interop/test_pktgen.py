@@ -2,11 +2,12 @@
 """Each of pktgen-scripts/ in a real Pktgen-DPDK."""
 import csv
 import os
+import re
 import subprocess
 
 import pytest
 
-from lab import ROOT, eal_options, run
+from lab import ROOT, eal_options, run, wait_for
 from peers import Peer
 
 SCRIPTS = ROOT / "pktgen-scripts"
@@ -55,7 +56,7 @@ def test_imix(pktgen, lab):
 def test_flows_spread_over_the_rlocs(pktgen, lab):
     rows, router = run_script(pktgen, lab, "flows")
     check_rows(rows, router, "encapsulated", [64])
-    first, second = (rloc["packets"] for rloc in router.show("rlocs"))
+    first, second = (rloc["packets"] for rloc in router.show("rlocs") if rloc["packets"])
     assert 0.5 < first / second < 2
 
 
@@ -64,6 +65,28 @@ def test_decapsulation(pktgen, lab):
     run(SCRIPTS / "tunnelled.py", capture)
     rows, router = run_script(pktgen, lab, "decap", "-s", f"1:{capture}")
     check_rows(rows, router, "decapsulated", [100])
+
+
+def mix_capture(lab):
+    run(SCRIPTS / "mix.py", lab.directory / "mix.pcap")
+    return lab.directory / "mix.pcap"
+
+
+def test_mix(pktgen, lab):
+    rows, router = run_script(pktgen, lab, "mix", "-s", f"0:{mix_capture(lab)}")
+    assert rows[0]["received"] == rows[0]["sent"] > 0
+    assert router.show("stats")["forwarding"]["decapsulated"] > 0.4 * rows[0]["sent"]
+
+
+def test_router_forwards_each_frame_of_the_mix(lab):
+    devices = iter([f"net_pcap0,rx_pcap={mix_capture(lab)}", "net_null0,no-rx=1"])
+    config = re.sub(r"net_af_packet\S+", lambda _: next(devices),
+                    (SCRIPTS / "router.conf").read_text())
+    router = lab.router(lab.namespace(), config, lcores=1)
+    wait_for(lambda: router.show("stats")["packets"]["received"] == 4096)
+    counts = router.show("stats")["forwarding"]
+    assert counts["encapsulated"] + counts["decapsulated"] == 4096 and router.drops() == {}
+    assert 1900 < counts["routed"] == counts["decapsulated"] < 2200
 
 
 def test_miss_storm(pktgen, lab):
