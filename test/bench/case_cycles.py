@@ -3,6 +3,7 @@
 import contextlib
 from statistics import mean
 
+import machine
 import network
 import pages
 import traffic
@@ -37,13 +38,13 @@ def start_vpp(stack, options, huge, net, captures):
     return vpp
 
 
-def start_harness(stack, directory, huge, net, loads):
+def start_harness(stack, directory, huge, net, loads, eal=()):
     """Returns it with the captures, once it has forwarded a sample of each rightly."""
     captures = [directory / f"load{number}.pcap" for number in range(len(loads))]
     for capture, frames in zip(captures, loads):
         traffic.write_capture(capture, frames)
     (directory / "conf").write_text(net.pxtr_config("p1", "p0"))
-    harness = Tool(stack, "harness", [directory / "conf", *captures], huge)
+    harness = Tool(stack, "harness", [directory / "conf", *captures], huge, eal=eal)
     for number, frames in enumerate(loads):
         verify(harness, number, net, frames)
     return harness, captures
@@ -53,17 +54,19 @@ def compare(options, directory, net, loads):
     """loads has the frames of each case, by its name."""
     with contextlib.ExitStack() as stack:
         huge = stack.enter_context(pages.reserve(HEAP_MB + 1024))
-        harness, captures = start_harness(stack, directory, huge, net, loads.values())
-        vpp = options.vpp and start_vpp(stack, options, huge, net, captures)
-        for number, (name, frames) in enumerate(loads.items()):
-            result = Result(name + ("" if huge else ", small pages"), "cycles", [],
-                            "VPP" if vpp else "", goal=GOALS.get(name))
-            share = 1 - mean(map(traffic.expires, frames[:10000]))
-            for _ in range(options.rounds):
-                result.pxtr.append(harness.ask("cycles", number, options.seconds))
-                if vpp:
-                    result.peer.append(vpp.cycles(captures[number].stem, options.seconds, share))
-            yield result
+        vpp = None
+        for suffix, eal in machine.vector_widths():
+            harness, captures = start_harness(stack, directory, huge, net, loads.values(), eal)
+            vpp = vpp or options.vpp and start_vpp(stack, options, huge, net, captures)
+            for number, (name, frames) in enumerate(loads.items()):
+                result = Result(name + suffix + ("" if huge else ", small pages"), "cycles", [],
+                                "VPP" if vpp else "", goal=GOALS.get(name))
+                share = 1 - mean(map(traffic.expires, frames[:10000]))
+                for _ in range(options.rounds):
+                    result.pxtr.append(harness.ask("cycles", number, options.seconds))
+                    if vpp:
+                        result.peer.append(vpp.cycles(f"load{number}", options.seconds, share))
+                yield result
 
 
 def one_mapping(options, prefixes, directory):

@@ -8,31 +8,33 @@ import loads
 import pages
 import tables
 import traffic
-from programs import Pxtr, Testpmd
+from programs import CPUS, Pxtr, Testpmd
 from result import Result
 
 FLOWS = 4096, 262144
 NULL_PORT = "net_null0,no-rx=1"
 
 
-def looping_port(directory, frames):
-    """The driver has read the capture by the time that its program has started."""
+def looping_port(directory, frames, cpus):
+    """With a queue for each worker. The driver has read the capture once its program forwards."""
     traffic.write_capture(directory / "flows.pcap", frames)
-    return f"net_pcap0,rx_pcap={directory}/flows.pcap,infinite_rx=1"
+    return "net_pcap0," + f"rx_pcap={directory}/flows.pcap," * (len(cpus) - 1) + "infinite_rx=1"
 
 
-def start_pxtr(stack, directory, huge, net, frames):
+def start_pxtr(stack, directory, huge, net, frames, **how):
+    source = looping_port(directory, frames, how.get("cpus", CPUS))
     (directory / "conf").write_text(
-        f"port add a-in device {looping_port(directory, frames)} mac {tables.ROUTER_MAC}\n"
+        f"port add a-in device {source} mac {tables.ROUTER_MAC}\n"
         f"port add b-out device {NULL_PORT}\n" + net.pxtr_config("b-out", "a-in"))
-    pxtr = Pxtr(stack, directory / "conf", huge=huge)
+    pxtr = Pxtr(stack, directory / "conf", huge=huge, **how)
     pxtr.pause()
     return pxtr
 
 
-def start_testpmd(stack, directory, huge, frames):
-    ports = [looping_port(directory, frames), NULL_PORT]
-    testpmd = Testpmd(stack, ports, len(frames) + 16384, huge)
+def start_testpmd(stack, directory, huge, frames, cpus=CPUS):
+    ports = [looping_port(directory, frames, cpus), NULL_PORT]
+    testpmd = Testpmd(stack, ports, (len(cpus) - 1) * len(frames) + 16384, huge, cpus)
+    testpmd.wait_until(testpmd.sent)
     testpmd.pause()
     return testpmd
 
@@ -44,7 +46,7 @@ def check_forwarded(pxtr, frames):
     pxtr.pause()
     share = 0.999 - mean(map(traffic.expires, frames))
     tunnelled = stats["forwarding"]["encapsulated"] + stats["forwarding"]["decapsulated"]
-    if min(tunnelled, stats["packets"]["sent"]) < share * stats["packets"]["received"]:
+    if min(tunnelled, stats["packets"]["out"]) < share * stats["packets"]["received"]:
         raise SystemExit(f"pxtr did not forward what it received: {stats}")
 
 
@@ -66,4 +68,19 @@ def forwarding(options, prefixes, directory):
                      [theirs / 1e6 for _, theirs in rates], goal=0.65)
 
 
-CASES = {"forwarding": forwarding}
+def two_workers(options, prefixes, directory):
+    """The main lcore has next to nothing to do, and shares the first worker's CPU."""
+    net, frames = loads.mix(prefixes, FLOWS[0])
+    layouts = CPUS, [CPUS[0], *CPUS]
+    with contextlib.ExitStack() as stack:
+        huge = stack.enter_context(pages.reserve(2048))
+        routers = [start_pxtr(stack, directory, huge, net, frames, cpus=cpus) for cpus in layouts]
+        peers = [start_testpmd(stack, directory, huge, frames, cpus) for cpus in layouts]
+        ours, theirs = zip(*([two.rate(options.seconds) / one.rate(options.seconds)
+                              for one, two in (routers, peers)] for _ in range(options.rounds)))
+        check_forwarded(routers[1], frames)
+    yield Result("two workers beside one, a site's mix", "times", ours, "testpmd", theirs,
+                 goal=0.95)
+
+
+CASES = {"forwarding": forwarding, "two-workers": two_workers}

@@ -67,7 +67,7 @@ def loading(options, prefixes, directory):
         write_config(directory / f"{count}.conf", count)
     peer = "VPP" if options.vpp else ""
     seconds = Result("installing 1M mappings", "s", [], peer, goal=8)
-    memory = Result("memory for 1M mappings", "MB", [], peer, bound=300)
+    memory = Result("memory for 1M mappings", "MB", [], peer, bound=160)
     for _ in range(min(options.rounds, 3)):
         ours = load_pxtr(directory, MILLION)
         seconds.pxtr.append(ours[0])

@@ -3,6 +3,7 @@
 import contextlib
 import random
 
+import machine
 import network
 import pages
 import tables
@@ -16,14 +17,13 @@ def lookups(options, prefixes, directory):
     for version, peer, goal in (4, "rte_fib", 1), (6, "rte_fib6", 2):
         (directory / "prefixes").write_text(
             "".join(tables.prefix_text(version, *prefix) + "\n" for prefix in prefixes[version]))
-        # DPDK uses its AVX-512 lookups only if it is told that it may.
-        for name, eal in (peer, []), (f"{peer}, AVX-512", ["--force-max-simd-bitwidth=512"]):
+        for suffix, eal in machine.vector_widths():
             with contextlib.ExitStack() as stack:
                 tool = Tool(stack, "lookups", [directory / "prefixes"],
                             stack.enter_context(pages.reserve(1536)), eal=eal)
                 ours, theirs = zip(*(tool.ask() for _ in range(options.rounds)))
-            yield Result(f"lookup, Internet table, IPv{version}", "ns", ours, name, theirs,
-                         goal=None if eal else goal)
+            yield Result(f"lookup, Internet table, IPv{version}{suffix}", "ns", ours, peer, theirs,
+                         goal=1 if eal else goal)
 
 
 def start_harness(stack, directory, config, frames):

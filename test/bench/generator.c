@@ -2,7 +2,7 @@
 /*
  * generator EAL-OPTIONS -- CAPTURE
  *
- * Sends a capture out of port 0, and takes it back there in IPv4 tunnels. Each line that it reads
+ * Sends a capture of UDP packets out of port 0, and takes them back there. Each line that it reads
  * is `SECONDS RATE`; a rate of 0 is as fast as the packets come back. A packet's last eight bytes
  * carry the time at which it was due, so a stall counts against all the packets that it delays.
  */
@@ -20,11 +20,14 @@
 /* Few enough for every ring on the way, so that none is lost. */
 #define IN_FLIGHT_MAX 512
 #define DELAYS_MAX (1 << 22)
-#define PORT_OFFSET (RTE_ETHER_HDR_LEN + IPV4_HEADER_LEN + UDP_FIELD(dst_port))
+/* What is left of traffic.py's TTLs after a router, in a tunnel and out of one. */
+#define TTL_ENCAPSULATED 63
+#define TTL_DECAPSULATED 56
 
 struct run {
 	uint64_t sent;
 	uint64_t received;
+	uint64_t routed; /* of those */
 	uint64_t start;
 	uint64_t step; /* TSC cycles between two packets, or 0 */
 };
@@ -39,7 +42,7 @@ open_port(void)
 	uint64_t deadline = rte_rdtsc() + 20 * rte_get_tsc_hz();
 	struct rte_eth_link link = {0};
 
-	pool = rte_pktmbuf_pool_create("pool", 4095, 256, 0, RTE_MBUF_DEFAULT_BUF_SIZE, 0);
+	pool = rte_pktmbuf_pool_create("pool", 8191, 256, 0, RTE_MBUF_DEFAULT_BUF_SIZE, 0);
 	if (pool == NULL || rte_eth_dev_configure(0, 1, 1, &(struct rte_eth_conf){0}) != 0 ||
 	    rte_eth_rx_queue_setup(0, 0, DESCRIPTORS, 0, NULL, pool) != 0 ||
 	    rte_eth_tx_queue_setup(0, 0, DESCRIPTORS, 0, NULL) != 0 || rte_eth_dev_start(0) != 0)
@@ -57,12 +60,27 @@ stamp_of(const struct rte_mbuf *mbuf)
 	return rte_pktmbuf_mtod_offset(mbuf, uint8_t *, mbuf->data_len - sizeof(uint64_t));
 }
 
+/* 0 for what is not UDP. With 1, a packet is not expected back, and so is not counted. */
+static unsigned int
+udp_ttl(const struct rte_mbuf *mbuf)
+{
+	const uint8_t *ip = rte_pktmbuf_mtod_offset(mbuf, uint8_t *, RTE_ETHER_HDR_LEN);
+	bool ipv6;
+
+	if (load16(ip - RTE_ETHER_TYPE_LEN) == RTE_BE16(RTE_ETHER_TYPE_VLAN))
+		ip += RTE_VLAN_HLEN;
+	ipv6 = ip[0] >> 4 == 6;
+	return ip_ttl(ip, ipv6) &
+	       -(ip[0] >= RTE_IPV4_VHL_DEF && ip_protocol(ip, ipv6) == IPPROTO_UDP);
+}
+
 static void
 send_due(struct run *run, uint64_t now)
 {
 	uint64_t due = run->step != 0 ? (now - run->start) / run->step - run->sent : BULK;
 	unsigned int count = RTE_MIN(due, (uint64_t)BULK), taken;
 	struct rte_mbuf *mbufs[BULK];
+	uint64_t counted = 0;
 
 	if (count == 0 || run->sent + count > run->received + IN_FLIGHT_MAX ||
 	    rte_pktmbuf_alloc_bulk(pool, mbufs, count) != 0)
@@ -70,9 +88,11 @@ send_due(struct run *run, uint64_t now)
 	trace_fill(&trace, mbufs, count);
 	for (unsigned int i = 0; i < count && run->step != 0; i++)
 		store64(stamp_of(mbufs[i]), run->start + (run->sent + i + 1) * run->step);
+	for (unsigned int i = 0; i < count; i++)
+		counted |= (uint64_t)(udp_ttl(mbufs[i]) > 1) << i;
 	taken = rte_eth_tx_burst(0, 0, mbufs, count);
 	rte_pktmbuf_free_bulk(mbufs + taken, count - taken);
-	run->sent += taken;
+	run->sent += taken > 0 ? __builtin_popcountll(counted << (BULK - taken)) : 0;
 }
 
 static void
@@ -83,9 +103,11 @@ receive(struct run *run)
 	uint64_t now = rte_rdtsc();
 
 	for (unsigned int i = 0; i < count; i++) {
-		if (load16(rte_pktmbuf_mtod_offset(mbufs[i], uint8_t *, PORT_OFFSET)) !=
-		    RTE_BE16(LISP_DATA_PORT))
+		unsigned int ttl = udp_ttl(mbufs[i]);
+
+		if (ttl <= 1)
 			continue;
+		run->routed += (ttl == TTL_ENCAPSULATED) | (ttl == TTL_DECAPSULATED);
 		if (run->step != 0 && run->received < DELAYS_MAX)
 			delays[run->received] = now - load64(stamp_of(mbufs[i]));
 		run->received++;
@@ -117,6 +139,7 @@ measure(double seconds, double rate)
 		receive(&run);
 	}
 	printf("{\"rate\": %.0f", (double)run.received * hz / (double)(rte_rdtsc() - run.start));
+	printf(", \"all routed\": %s", run.routed == run.received ? "true" : "false");
 	count = run.step != 0 ? RTE_MIN(run.received, (uint64_t)DELAYS_MAX) : 0;
 	qsort(delays, count, sizeof(delays[0]), compare_delays);
 	if (count > 0) {

@@ -12,6 +12,13 @@ def output(*words):
     return subprocess.run(words, capture_output=True, text=True).stdout.strip()
 
 
+def vector_widths():
+    """For each, what a row's name ends in and EAL's options. DPDK takes AVX-512 only if told."""
+    yield "", []
+    if "avx512bw" in pathlib.Path("/proc/cpuinfo").read_text():
+        yield ", AVX-512", ["--force-max-simd-bitwidth=512"]
+
+
 def describe(options):
     info = dict(re.findall(r"^(.*?)\t*: (.*)$", pathlib.Path("/proc/cpuinfo").read_text(),
                            re.MULTILINE))

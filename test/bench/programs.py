@@ -62,8 +62,9 @@ class Tool(Process):
 class Program(Process):
     def __init__(self, stack, program, eal, arguments, cpus=CPUS, huge=False):
         super().__init__(stack)
+        lcores = ",".join(f"{lcore}@{cpu}" for lcore, cpu in enumerate(cpus))
         memory = ["--in-memory"] if huge else ["--no-huge", "-m", "2048"]
-        self.start([program, *memory, "--no-pci", "-l", ",".join(map(str, cpus)), *eal, "--",
+        self.start([program, *memory, "--no-pci", f"--lcores={lcores}", *eal, "--",
                     *arguments(self.directory)])
 
     def sent(self):
@@ -95,12 +96,13 @@ class Program(Process):
 
 
 class Pxtr(Program):
-    def __init__(self, stack, config, **how):
+    def __init__(self, stack, config, eal=(), **how):
         def arguments(directory):
             return ["--config", config, "--socket", directory / "sock", "--state-dir", directory]
 
-        super().__init__(stack, BUILD / "app/pxtr", [], arguments, **how)
-        self.wait_until((self.directory / "sock").exists)
+        super().__init__(stack, BUILD / "app/pxtr", eal, arguments, **how)
+        with socket.socket(socket.AF_UNIX) as probe:
+            self.wait_until(lambda: probe.connect_ex(str(self.directory / "sock")) == 0)
         self.start_seconds = time.monotonic() - self.started_at
 
     def show(self, what):
@@ -111,9 +113,10 @@ class Pxtr(Program):
 class Testpmd(Program):
     """With the same burst as pxtr's."""
 
-    def __init__(self, stack, devices, mbufs, huge):
-        super().__init__(stack, "dpdk-testpmd", [f"--vdev={device}" for device in devices],
+    def __init__(self, stack, devices, mbufs, huge, cpus=CPUS, eal=()):
+        workers = len(cpus) - 1
+        super().__init__(stack, "dpdk-testpmd", [*eal, *(f"--vdev={name}" for name in devices)],
                          lambda _: ["--forward-mode=macswap", "--burst=64", "--no-flush-rx",
-                                    "--no-mlockall", f"--total-num-mbufs={mbufs}"],
-                         huge=huge)
-        self.wait_until(self.sent)
+                                    "--no-mlockall", f"--total-num-mbufs={mbufs}",
+                                    *(f"--{key}={workers}" for key in ("rxq", "txq", "nb-cores"))],
+                         cpus, huge)

@@ -15,8 +15,10 @@ LABEL_WIDTH, BAR_WIDTH, ROW_HEIGHT, TOP = 270, 440, 34, 36
 # For the projection. Preamble and gap are 20 bytes. The driver's cycles are an assumption.
 WIRE_OVERHEAD = 20
 DRIVER_CYCLES = 60
-PROJECTED = {"64": (64, "Internet table, IPv4, uniform"),
-             "IMIX": (359, "Internet table, IPv4, IMIX")}
+# The mix's frames have 90 bytes on average, with their tags and tunnels.
+PROJECTED = {"a site's mix": (90, "a site's mix"),
+             "IPv4, 64": (64, "Internet table, IPv4, uniform"),
+             "IPv4, IMIX": (359, "Internet table, IPv4, IMIX")}
 
 
 def markdown(rows):
@@ -32,7 +34,8 @@ def figures(machine, results):
 
 
 def projection(machine, results):
-    cycles = {result.case: median(result.pxtr) for result in results}
+    cycles = {result.case: median(result.pxtr) for result in results
+              if result.peer_name in ("VPP", "")}
     rows = [["frames", "cycles a packet", "Mpps a core", "10 GbE", "25 GbE", "100 GbE"]]
     for name, (size, case) in PROJECTED.items():
         if case in cycles:

@@ -28,7 +28,7 @@ class Result:
 
     def is_rate(self):
         """More of a rate is better, and less of anything else."""
-        return self.unit.endswith(("/s", "pps"))
+        return self.unit.endswith(("/s", "pps", "times"))
 
     def leads(self):
         """Of samples that were taken next to each other, so that slow drift cancels."""
