@@ -247,8 +247,8 @@ def test_failures_to_start_say_what_to_do(lab):
     assert "lower `queues`" in failed_start(lab, "port add a device net_ring0 queues 99")
     for megabytes in "4", "16", "40":
         assert " -m" in failed_start(lab, NULL_PORT, "-m", megabytes)
-    assert "table-memory" in failed_start(lab, NULL_PORT + "set table-memory 1\n"
-                                          "eid-space add 10.0.0.0/8 iid 1")
+    assert "table-memory" in failed_start(lab, NULL_PORT + "set table-memory 1\n" + "".join(
+        f"eid-space add 10.0.0.0/24 iid {iid}\n" for iid in range(1000)))
     assert "CAP_NET_RAW" in failed_start(lab, "port add a device net_af_packet0,iface=lo",
                                          wrapper=["setpriv", "--bounding-set=-net_raw"])
 
