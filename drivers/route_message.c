@@ -114,7 +114,8 @@ route_message_read(const struct nlmsghdr *message, uint32_t table, struct feed_e
 		return read_route(message, table, event);
 	case RTM_NEWLINK:
 		*event = (struct feed_event){FEED_LINK, .hops[0].index = link->ifi_index};
-		return link->ifi_change & IFF_UP;
+		/* A link that loses its carrier loses its next-hop objects, and so their routes. */
+		return (link->ifi_change & IFF_UP) || !(link->ifi_flags & IFF_RUNNING);
 	case RTM_NEWADDR:
 	case RTM_DELADDR:
 		*event = (struct feed_event){FEED_LINK, .hops[0].index = address->ifa_index};

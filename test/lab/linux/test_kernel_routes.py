@@ -116,6 +116,19 @@ def test_ipv6_gateways_and_next_hop_objects(lab):
     expect(bed, {})
 
 
+def test_a_route_goes_with_the_carrier_of_its_next_hop_object(lab):
+    bed = build(lab, FOLLOW, taps=True)
+    bed.router.namespace.ip(f"nexthop add id 1 via {GATEWAY[4]} dev core0")
+    change(bed, f"add {PREFIX[4]} nhid 1")
+    expect(bed, {PREFIX[4]: [GATEWAY[4]]})
+    bed.router.namespace.ip("link set core down")
+    wait_for(lambda: not bed.router.namespace.ip("route show table 100"))
+    bed.router.namespace.ip("link set core up")
+    wait_for(lambda: all(port["link"] == "up" for port in bed.router.show("ports")))
+    wait_for(lambda: status(bed)["routes"] == 0)
+    assert macs_taken(bed, 4) == set()
+
+
 def test_a_tunnel_follows_its_route(lab, version):
     bed = build(lab, PROXY + FOLLOW + SECOND_GATEWAY + mapping(EID_PREFIX[4], TARGET[version]),
                 taps=True)
