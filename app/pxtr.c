@@ -15,6 +15,7 @@
 #include "base/dpdk_compat.h"
 #include "commands/dispatch.h"
 #include "commands/lisp/warnings.h"
+#include "commands/network/interfaces.h"
 #include "commands/system/reload.h"
 #include "commands/system/warm_restart.h"
 #include "config/heap.h"
@@ -275,6 +276,7 @@ run_router(struct router *r, struct config *config, struct socket_listener *list
 	enum status status = STATUS_FAILED;
 	struct error error;
 
+	interfaces_plan(r, config);
 	if (config_apply(config, options->config, r, &error) != 0) {
 		fprintf(stderr, "%s\n", error.text);
 		return STATUS_FAILED;

@@ -1,44 +1,24 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "drivers/device.h"
 
-#include <linux/capability.h>
 #include <net/if.h>
 #include <stdlib.h>
-#include <sys/syscall.h>
-#include <unistd.h>
 
 #include <pcap/pcap.h>
 #include <rte_dev.h>
 #include <rte_errno.h>
-#include <rte_kvargs.h>
-#include <rte_pci.h>
 
+#include "drivers/devargs.h"
+#include "drivers/nic/diagnose.h"
+#include "drivers/nic/hotplug.h"
+#include "drivers/nic/pci.h"
 #include "drivers/steer.h"
 
-#define DEVARGS_MAX 1024
 /* af_packet's ring has a header before each frame, and by default frames of this size. */
 #define AF_PACKET_OVERHEAD 96
 #define AF_PACKET_FRAME 2048
 #define MEMIF_BUFFER 2048
 #define JUMBO_FRAME 10240
-
-struct device {
-	char name[RTE_ETH_NAME_MAX_LEN];
-	char devargs[DEVARGS_MAX];
-	struct rte_kvargs *options;
-};
-
-size_t
-port_device_name_len(const char *devargs)
-{
-	return strcspn(devargs, ",");
-}
-
-static bool
-starts_with(const char *text, const char *start)
-{
-	return strncmp(text, start, strlen(start)) == 0;
-}
 
 /* Such a driver does not report the link of the kernel interface that it uses. */
 static bool
@@ -47,96 +27,20 @@ borrows_link(const char *driver)
 	return starts_with(driver, "net_af_") || starts_with(driver, "net_pcap");
 }
 
-static const char *
-option(const struct device *device, const char *key)
-{
-	return device->options != NULL ? rte_kvargs_get(device->options, key) : NULL;
-}
-
-/* The caller frees its options. */
-static struct device
-device_of(const char *devargs)
-{
-	size_t name_len = port_device_name_len(devargs);
-	struct device device = {0};
-
-	snprintf(device.name, sizeof(device.name), "%.*s", (int)name_len, devargs);
-	snprintf(device.devargs, sizeof(device.devargs), "%s", devargs);
-	if (devargs[name_len] != '\0')
-		device.options = rte_kvargs_parse(devargs + name_len + 1, NULL);
-	return device;
-}
-
-bool
-port_same_device(const char *a, const char *b)
-{
-	struct device first = device_of(a), second = device_of(b);
-	struct rte_pci_addr one, other;
-
-	rte_kvargs_free(first.options);
-	rte_kvargs_free(second.options);
-	if (rte_pci_addr_parse(first.name, &one) == 0 &&
-	    rte_pci_addr_parse(second.name, &other) == 0)
-		return rte_pci_addr_cmp(&one, &other) == 0;
-	return strcmp(first.name, second.name) == 0;
-}
-
-/* With a program of the operator's, af_xdp ports may divide an interface's queues among them. */
-static const char *
-interface_taken(const struct device *device)
-{
-	if (!starts_with(device->name, "net_af_") || option(device, "xdp_prog") != NULL)
-		return NULL;
-	return option(device, "iface");
-}
-
-bool
-port_same_interface(const char *a, const char *b)
-{
-	struct device first = device_of(a), second = device_of(b);
-	const char *one = interface_taken(&first), *other = interface_taken(&second);
-	bool same = one != NULL && other != NULL && strcmp(one, other) == 0;
-
-	rte_kvargs_free(first.options);
-	rte_kvargs_free(second.options);
-	return same;
-}
-
-bool
-port_makes_interface(const char *devargs, const char *name)
-{
-	struct device device = device_of(devargs);
-	const char *made = starts_with(device.name, "net_tap") ? option(&device, "iface") : NULL;
-	bool same = made != NULL && strcmp(made, name) == 0;
-
-	rte_kvargs_free(device.options);
-	return same;
-}
-
-static void
-add_option(struct device *device, const char *key, unsigned int value)
-{
-	size_t used = strlen(device->devargs);
-
-	if (option(device, key) == NULL)
-		snprintf(device->devargs + used, sizeof(device->devargs) - used, ",%s=%u", key,
-			 value);
-}
-
 /* Its queues and frame size are fixed when it is probed. */
 static void
 prepare_af_packet(struct device *device, const struct port_config *config,
 		  struct device_needs *needs)
 {
-	const char *frame_size = option(device, "framesz");
+	const char *frame_size = devargs_option(device, "framesz");
 
 	if (config->queues > 1)
-		add_option(device, "qpairs", config->queues);
+		devargs_add(device, "qpairs", config->queues);
 	if (frame_size != NULL) {
 		needs->data_room = strtoul(frame_size, NULL, 0);
 	} else if (config->mtu + AF_PACKET_OVERHEAD > AF_PACKET_FRAME) {
-		add_option(device, "framesz", JUMBO_FRAME);
-		add_option(device, "blocksz", 4 * JUMBO_FRAME);
+		devargs_add(device, "framesz", JUMBO_FRAME);
+		devargs_add(device, "blocksz", 4 * JUMBO_FRAME);
 		needs->data_room = JUMBO_FRAME;
 	}
 }
@@ -146,12 +50,13 @@ static int
 prepare_af_xdp(struct device *device, struct port *port, const struct port_config *config,
 	       struct error *error)
 {
-	const char *iface = option(device, "iface");
+	const char *iface = devargs_option(device, "iface");
 	size_t used;
 
 	if (config->queues > 1)
-		add_option(device, "queue_count", config->queues);
-	if (option(device, "xdp_prog") != NULL || iface == NULL || if_nametoindex(iface) == 0)
+		devargs_add(device, "queue_count", config->queues);
+	if (devargs_option(device, "xdp_prog") != NULL || iface == NULL ||
+	    if_nametoindex(iface) == 0)
 		return 0;
 	port->steer = steer_open(iface, error);
 	if (port->steer == NULL)
@@ -177,60 +82,75 @@ count_pcap(const char *key __rte_unused, const char *path, void *total)
 	return 0;
 }
 
+/* A device can only be removed with all its ports, such as representors. */
 static bool
-has_capability(unsigned int capability)
+has_siblings(uint16_t id)
 {
-	struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
-	struct __user_cap_data_struct data[_LINUX_CAPABILITY_U32S_3];
+	unsigned int count = 0;
+	uint16_t sibling;
 
-	return syscall(SYS_capget, &header, data) != 0 ||
-	       (data[CAP_TO_INDEX(capability)].effective & CAP_TO_MASK(capability));
+	RTE_ETH_FOREACH_DEV_SIBLING(sibling, id)
+		count++;
+	return count > 1;
 }
 
-/* A driver only says that probing failed, so look for the usual causes. */
+static void
+remove_device(uint16_t id)
+{
+	struct rte_eth_dev_info info;
+
+	if (rte_eth_dev_info_get(id, &info) != 0)
+		return;
+	rte_eth_dev_close(id);
+	rte_dev_remove(info.device);
+}
+
+/*
+ * A driver reads its options when it is probed, so a device that EAL has probed is removed if the
+ * port brings some. A NIC without is kept for now, and removed when it is closed, as only that
+ * frees its buffers and lets the kernel have it back.
+ */
 static int
-explain_failure(const struct device *device, struct error *error)
+take_from_eal(const struct device *device, struct port *port, struct error *error)
 {
-	const char *iface = option(device, "iface"), *file = option(device, "rx_pcap");
-	bool is_tap = starts_with(device->name, "net_tap");
-	struct rte_pci_addr pci;
+	bool has_options = strchr(device->devargs, ',') != NULL;
+	struct rte_eth_dev_info info;
 
-	if (rte_pci_addr_parse(device->name, &pci) == 0)
-		return error_set(
-			error,
-			"PCI device %s is missing or not usable: see `dpdk-devbind.py -s`, "
-			"bind it to vfio-pci, run as root, and leave out --no-pci",
-			device->name);
-	if (iface != NULL && !is_tap && if_nametoindex(iface) == 0)
-		return error_set(error, "there is no network interface %s: `ip link` lists them",
-				 iface);
-	if (file != NULL && access(file, R_OK) != 0)
-		return error_set(error, "cannot read %s: %s", file, strerror(errno));
-	if ((iface != NULL || is_tap) &&
-	    !(has_capability(CAP_NET_RAW) && has_capability(CAP_NET_ADMIN)))
-		return error_set(error,
-				 "%s needs privileges: run as root, or with CAP_NET_RAW and "
-				 "CAP_NET_ADMIN",
-				 device->name);
-	return error_set(error,
-			 "DPDK cannot open device %s: check its name and options, and that its "
-			 "driver's package (librte-net-*) is installed",
-			 device->name);
+	if (rte_eth_dev_get_port_by_name(device->name, &port->id) != 0 ||
+	    rte_eth_dev_info_get(port->id, &info) != 0)
+		return 0;
+	if (has_siblings(port->id))
+		return !has_options ? 0
+				    : error_set(error,
+						"EAL has probed %s with several ports: give its "
+						"options after -a in EAL's options",
+						device->name);
+	if (!has_options && !device->is_pci && !(quirks_of(info.driver_name) & QUIRK_STALE_BUFFERS))
+		return 0;
+	devargs_keep_eal_options(device->name, info.device);
+	if (has_options)
+		remove_device(port->id);
+	else
+		port->probed = true;
+	return 0;
 }
 
-/* EAL may have probed it already. */
-static bool
-find_port(const struct device *device, uint16_t *id)
+static int
+probe(const struct device *device, struct port *port, const struct port_config *config,
+      struct error *error)
 {
-	char canonical[PCI_PRI_STR_SIZE];
-	struct rte_pci_addr pci;
-
-	if (rte_eth_dev_get_port_by_name(device->name, id) == 0)
-		return true;
-	if (rte_pci_addr_parse(device->name, &pci) != 0)
-		return false;
-	rte_pci_device_name(&pci, canonical, sizeof(canonical));
-	return rte_eth_dev_get_port_by_name(canonical, id) == 0;
+	if (config->id != NULL)
+		hotplug_begin_return(*config->id);
+	port->probed = rte_dev_probe(device->devargs) == 0 &&
+		       rte_eth_dev_get_port_by_name(device->name, &port->id) == 0;
+	if (config->id != NULL)
+		hotplug_end_return();
+	if (port->probed)
+		return 0;
+	if (device->is_pci)
+		return diagnose_pci(device->name, error);
+	return diagnose_virtual(device->name, devargs_option(device, "iface"),
+				devargs_option(device, "rx_pcap"), error);
 }
 
 static void
@@ -257,15 +177,22 @@ reset_filters(const struct port *port)
 }
 
 static int
-describe(struct port *port, const struct port_config *config, struct error *error)
+describe(struct port *port, const struct device *device, const struct port_config *config,
+	 struct error *error)
 {
+	struct pci_device pci = {0};
 	struct rte_eth_dev_info info;
 	int ret = rte_eth_dev_info_get(port->id, &info);
 
 	if (ret != 0)
 		return error_set(error, "the driver cannot describe the device: %s",
 				 rte_strerror(-ret));
+	if (device->is_pci)
+		pci_read(device->name, &pci);
+	hotplug_watch(port->id, strstr(pci.kernel_driver, "uio") != NULL);
 	port->driver = info.driver_name;
+	port->quirks =
+		quirks_of(info.driver_name) | (pci.is_virtual_function ? QUIRK_UNTRUSTED : 0);
 	port->kernel_link = borrows_link(info.driver_name) ? info.if_index : 0;
 	remember(port, config, info.if_index);
 	port->socket = rte_eth_dev_socket_id(port->id);
@@ -278,53 +205,71 @@ int
 device_probe(struct port *port, const struct port_config *config, struct device_needs *needs,
 	     struct error *error)
 {
-	struct device device = device_of(config->devargs);
-	int ret = 0;
+	struct device device = devargs_parse(config->devargs);
+	int ret = take_from_eal(&device, port, error);
 
 	*needs = (struct device_needs){0};
+	devargs_add_eal_options(&device);
 	if (starts_with(device.name, "net_af_packet"))
 		prepare_af_packet(&device, config, needs);
 	/* memif garbles the packets that follow one which took several of its buffers. */
 	if (starts_with(device.name, "net_memif") && config->mtu + RTE_ETHER_HDR_LEN > MEMIF_BUFFER)
-		add_option(&device, "bsize", JUMBO_FRAME);
+		devargs_add(&device, "bsize", JUMBO_FRAME);
 	/* To replay a file for ever, the pcap driver reads it all into our pool. */
-	if (option(&device, "infinite_rx") != NULL)
+	if (devargs_option(&device, "infinite_rx") != NULL)
 		rte_kvargs_process(device.options, "rx_pcap", count_pcap, &needs->mbufs);
 
-	if (!find_port(&device, &port->id)) {
+	if (ret == 0 && rte_eth_dev_get_port_by_name(device.name, &port->id) != 0) {
 		if (starts_with(device.name, "net_af_xdp"))
 			ret = prepare_af_xdp(&device, port, config, error);
-		if (ret == 0 &&
-		    (rte_dev_probe(device.devargs) != 0 || !find_port(&device, &port->id)))
-			ret = explain_failure(&device, error);
-		port->probed = ret == 0;
+		if (ret == 0)
+			ret = probe(&device, port, config, error);
 	}
 	if (ret == 0 && config->shared && port->steer == NULL)
 		ret = error_set(error, "`shared` needs pxtr's own XDP program: leave out xdp_prog, "
 				       "and do not name the device in EAL's options");
 	if (ret == 0)
-		ret = describe(port, config, error);
+		ret = describe(port, &device, config, error);
 	if (ret != 0)
 		device_remove(port);
 	rte_kvargs_free(device.options);
 	return ret;
 }
 
-/* A device that EAL's options named is only stopped, so that it can be added again. */
+/* A device that is not ours to remove is only stopped, so that it can be added again. */
 void
 device_remove(const struct port *port)
 {
-	struct rte_eth_dev_info info;
-
 	if (port->steer != NULL)
 		steer_detach(port->steer);
-	if (!port->probed && port->driver != NULL)
+	if (port->probed) {
+		remove_device(port->id);
+	} else if (port->driver != NULL) {
+		if (hotplug_state(port->id) == DEVICE_RESET)
+			rte_eth_dev_reset(port->id);
 		reset_filters(port);
-	if (port->probed && rte_eth_dev_info_get(port->id, &info) == 0) {
-		rte_eth_dev_close(port->id);
-		rte_dev_remove(info.device);
 	}
 	if (port->steer != NULL)
 		steer_close(port->steer);
 	kernel_link_restore(&port->found.kernel);
+}
+
+bool
+device_is_lost(const struct port *port)
+{
+	return hotplug_state(port->id) >= DEVICE_RESET ||
+	       (port->probed && port->kernel_link != 0 && !kernel_link_exists(port->kernel_link));
+}
+
+bool
+device_is_present(const char *devargs)
+{
+	struct device device = devargs_parse(devargs);
+	const char *iface = borrows_link(device.name) ? devargs_option(&device, "iface") : NULL;
+	struct pci_device pci;
+	bool present = device.is_pci ? pci_read(device.name, &pci) && pci_is_bound(&pci)
+				     : iface == NULL || if_nametoindex(iface) != 0;
+
+	rte_kvargs_free(device.options);
+	return present;
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* From devargs to a probed ethdev, and what particular drivers need that ethdev does not tell. */
+/* From devargs to a probed ethdev. */
 #pragma once
 
 #include "drivers/port.h"
@@ -14,3 +14,7 @@ int device_probe(struct port *port, const struct port_config *config, struct dev
 		 struct error *error);
 /* Leaves the device, and any kernel interface under it, as they were found. */
 void device_remove(const struct port *port);
+
+bool device_is_lost(const struct port *port);
+/* False if the PCI device or the kernel interface that the devargs name is not there to be had. */
+bool device_is_present(const char *devargs);

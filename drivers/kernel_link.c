@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "drivers/kernel_link.h"
 
+#include <errno.h>
 #include <limits.h>
 #include <net/if.h>
 #include <net/if_arp.h>
@@ -44,6 +45,36 @@ kernel_link_running(unsigned int index)
 	struct ifreq request = {0};
 
 	return link_ioctl(index, SIOCGIFFLAGS, &request) == 0 && (request.ifr_flags & IFF_RUNNING);
+}
+
+bool
+kernel_link_exists(unsigned int index)
+{
+	struct ifreq request = {.ifr_ifindex = (int)index};
+
+	return link_ioctl(index, SIOCGIFNAME, &request) == 0 || errno != ENODEV;
+}
+
+/* A line has the index, the name, two counts and the address. */
+void
+kernel_link_groups(unsigned int index, void (*visit)(const uint8_t mac[ETH_ALEN], void *arg),
+		   void *arg)
+{
+	FILE *file = fopen("/proc/net/dev_mcast", "re");
+	char line[128];
+
+	if (file == NULL)
+		return;
+	while (fgets(line, sizeof(line), file) != NULL) {
+		const char *address = strrchr(line, ' ');
+		uint64_t bits;
+
+		if (address == NULL || strtoul(line, NULL, 10) != index)
+			continue;
+		bits = htobe64(strtoull(address, NULL, 16) << 16);
+		visit((const uint8_t *)&bits, arg);
+	}
+	fclose(file);
 }
 
 int

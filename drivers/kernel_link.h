@@ -21,6 +21,10 @@ struct kernel_link_state kernel_link_save(unsigned int index);
 void kernel_link_restore(const struct kernel_link_state *saved);
 
 bool kernel_link_running(unsigned int index);
+bool kernel_link_exists(unsigned int index);
+/* Calls visit with each multicast address that the kernel listens to on it. */
+void kernel_link_groups(unsigned int index, void (*visit)(const uint8_t mac[ETH_ALEN], void *arg),
+			void *arg);
 /* Sets the MTU if it is lower. Fails with errno. */
 int kernel_link_raise_mtu(unsigned int index, unsigned int mtu);
 /* Sets net.FAMILY.conf.NAME.SETTING. */

@@ -2,6 +2,7 @@
 compiler = meson.get_compiler('c')
 # For <asm/types.h>, which Debian keeps in a folder that the BPF target does not search.
 multiarch = run_command(compiler.cmd_array(), '-print-multiarch', check: false).stdout().strip()
+arch_headers = meson.get_external_property('sys_root', '') + '/usr/include' / multiarch
 
 steer_object = custom_target(
     input: 'steer.bpf.c',
@@ -10,7 +11,7 @@ steer_object = custom_target(
     command: [
         find_program('clang'),
         ['-target', 'bpf', '-O2', '-g', '-Wall', '-Werror', '-fdebug-compilation-dir=.'],
-        ['-idirafter', '/usr/include' / multiarch, '-c', '@INPUT@', '-o', '@OUTPUT@'],
+        ['-idirafter', arch_headers, '-c', '@INPUT@', '-o', '@OUTPUT@'],
     ],
 )
 # As an array's bytes, so that pxtr needs no file beside it.
@@ -37,10 +38,16 @@ drivers = declare_dependency(
         'drivers',
         files(
             'bond.c',
+            'devargs.c',
             'device.c',
             'fanout.c',
             'kernel_link.c',
             'netlink.c',
+            'nic/diagnose.c',
+            'nic/filter.c',
+            'nic/hotplug.c',
+            'nic/pci.c',
+            'nic/quirks.c',
             'pool.c',
             'port.c',
             'route_export.c',

@@ -61,8 +61,16 @@ create_dense(const char *name, unsigned int mbufs, unsigned int room, int socket
 	return pool;
 }
 
-struct rte_mempool *
-pool_get(int socket, unsigned int mbufs, unsigned int data_room, bool paged, struct error *error)
+/* An lcore's cache fills to half again its size. */
+static unsigned int
+cached_max(void)
+{
+	return rte_lcore_count() * CACHE_SIZE * 3 / 2;
+}
+
+static struct rte_mempool *
+find_or_create(int socket, unsigned int mbufs, unsigned int data_room, bool paged,
+	       struct error *error)
 {
 	static unsigned int serial;
 	const bool dense = !paged && !rte_eal_has_hugepages() && rte_eal_iova_mode() == RTE_IOVA_VA;
@@ -70,8 +78,7 @@ pool_get(int socket, unsigned int mbufs, unsigned int data_room, bool paged, str
 	char name[RTE_MEMPOOL_NAMESIZE];
 	struct rte_mempool *pool;
 
-	/* An lcore's cache fills to half again its size. */
-	mbufs += rte_lcore_count() * CACHE_SIZE * 3 / 2;
+	mbufs += cached_max();
 	for (unsigned int i = 0; i < RTE_DIM(idle); i++) {
 		pool = idle[i];
 		/* af_xdp never gives back the buffers that its queues held. */
@@ -108,8 +115,9 @@ pool_put(struct rte_mempool *pool)
 	}
 }
 
-bool
-pool_trim(struct rte_rcu_qsbr *workers)
+/* False if there was none to free. */
+static bool
+trim(struct rte_rcu_qsbr *workers)
 {
 	bool freed = false;
 
@@ -125,4 +133,44 @@ pool_trim(struct rte_rcu_qsbr *workers)
 		freed = true;
 	}
 	return freed;
+}
+
+struct rte_mempool *
+pool_get(int socket, unsigned int mbufs, unsigned int data_room, bool paged,
+	 struct rte_rcu_qsbr *workers, struct error *error)
+{
+	struct rte_mempool *pool;
+
+	do
+		pool = find_or_create(socket, mbufs, data_room, paged, error);
+	while (pool == NULL && trim(workers));
+	return pool;
+}
+
+bool
+pool_prepare_larger(const struct rte_mempool *pool, unsigned int mbufs,
+		    struct rte_rcu_qsbr *workers)
+{
+	struct rte_mempool *larger;
+	struct error error;
+
+	if (pool->size >= mbufs + cached_max())
+		return false;
+	larger = pool_get(pool->socket_id, mbufs,
+			  rte_pktmbuf_data_room_size((struct rte_mempool *)pool) -
+				  RTE_PKTMBUF_HEADROOM,
+			  !(pool->flags & RTE_MEMPOOL_F_NO_IOVA_CONTIG), workers, &error);
+	pool_put(larger);
+	return larger != NULL;
+}
+
+unsigned int
+pool_left(const struct rte_mempool *pool)
+{
+	unsigned int left = rte_mempool_avail_count(pool), id;
+
+	RTE_LCORE_FOREACH(id)
+		left -= RTE_MIN(left,
+				__atomic_load_n(&pool->local_cache[id].len, __ATOMIC_RELAXED));
+	return left;
 }

@@ -48,7 +48,7 @@ cat >"$root/DEBIAN/control" <<-END
 	Section: net
 	Priority: optional
 	Installed-Size: $(du -sk "$root" | cut -f1)
-	Depends: ${libraries#shlibs:Depends=}, librte-mempool-ring$abi, librte-net-af-packet$abi, librte-net-tap$abi
+	Depends: ${libraries#shlibs:Depends=}, librte-bus-pci$abi, librte-mempool-ring$abi, librte-net-af-packet$abi, librte-net-tap$abi
 	Recommends: dpdk
 	Suggests: bash-completion, prometheus
 	Description: LISP router on DPDK

@@ -70,6 +70,11 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} loses packets to full queues"
+      - alert: PxtrPoolEmpty
+        expr: increase(pxtr_pool_alarms_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} ran out of packet buffers: `show memory` names the pool"
       - alert: PxtrUndeliverable
         expr: >
           rate(pxtr_dropped_packets_total{reason=~"unresolved|no-locator|no-neighbor|no-route"}[5m])

@@ -10,9 +10,13 @@
 #include <rte_thread.h>
 #include <rte_version.h>
 
+/* As in the names of its libraries and packages. It goes up with each November's release. */
+#define DPDK_ABI_VERSION (RTE_VER_YEAR + (RTE_VER_MONTH == 11))
+
 #if RTE_VERSION < RTE_VERSION_NUM(23, 11, 0, 0)
 
 #define rte_eth_bond_8023ad_member_info rte_eth_bond_8023ad_slave_info
+#define rte_eth_bond_active_members_get rte_eth_bond_active_slaves_get
 #define rte_eth_bond_member_add rte_eth_bond_slave_add
 #define rte_eth_bond_member_remove rte_eth_bond_slave_remove
 #define rte_eth_bond_members_get rte_eth_bond_slaves_get

@@ -77,7 +77,7 @@ route_whole(struct worker *w, struct packet p)
 	w->stats.generated++;
 	w->stats.slow[SLOW_REASSEMBLED]++;
 	if (RTE_PKTMBUF_HEADROOM + p.mbuf->pkt_len > rte_pktmbuf_data_room_size(pool))
-		pool = w->reassembly.jumbo_pool;
+		pool = __atomic_load_n(&w->reassembly.jumbo_pool, __ATOMIC_ACQUIRE);
 	if (!input_flatten(w, &p, pool))
 		return;
 

@@ -121,6 +121,14 @@ worker_poll(struct worker *w, uint64_t now)
 }
 
 void
+worker_reclaim(struct worker *w)
+{
+	for (unsigned int port = 0; port < w->plan->port_limit; port++)
+		if (w->plan->tx[port].has_queue)
+			rte_eth_tx_done_cleanup(port, w->plan->tx[port].queue, 0);
+}
+
+void
 worker_set_plan(struct worker *w, const struct worker_plan *plan)
 {
 	__atomic_store_n(&w->next_plan, plan, __ATOMIC_RELEASE);
@@ -130,6 +138,12 @@ void
 worker_set_inspector(struct worker *w, const struct inspector *inspector)
 {
 	__atomic_store_n(&w->inspector, inspector, __ATOMIC_RELEASE);
+}
+
+void
+worker_set_jumbo_pool(struct worker *w, struct rte_mempool *jumbo_pool)
+{
+	__atomic_store_n(&w->reassembly.jumbo_pool, jumbo_pool, __ATOMIC_RELEASE);
 }
 
 struct channel *

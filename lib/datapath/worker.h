@@ -56,11 +56,15 @@ void worker_free(struct worker *worker);
  * RCU, and is quiescent between two calls.
  */
 unsigned int worker_poll(struct worker *worker, uint64_t now);
+/* After a round, and before it is quiescent: has its queues free what they have sent, if they can.
+ */
+void worker_reclaim(struct worker *worker);
 
 /* For the control lcore. */
 void worker_set_plan(struct worker *worker, const struct worker_plan *plan);
 /* NULL removes it. The old one is in use until a grace period has passed. */
 void worker_set_inspector(struct worker *worker, const struct inspector *inspector);
+void worker_set_jumbo_pool(struct worker *worker, struct rte_mempool *jumbo_pool);
 struct channel *worker_channel(struct worker *worker);
 const struct stats *worker_stats(const struct worker *worker);
 struct path_stats *worker_path_stats(struct worker *worker, uint32_t path);

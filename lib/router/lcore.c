@@ -43,13 +43,25 @@ nap(uint64_t idle_time)
 		  NULL);
 }
 
+static unsigned int
+poll_worker(struct lcore *lcore, uint64_t now)
+{
+	unsigned int round = __atomic_load_n(&lcore->router->reclaim_round, __ATOMIC_RELAXED);
+	unsigned int work = worker_poll(lcore->worker, now);
+
+	if (unlikely(round != lcore->reclaim_round)) {
+		lcore->reclaim_round = round;
+		worker_reclaim(lcore->worker);
+	}
+	return work;
+}
+
 static int
 worker_loop(void *arg)
 {
-	const struct lcore *lcore = arg;
+	struct lcore *lcore = arg;
 	const struct router *r = lcore->router;
 	struct rte_rcu_qsbr *qsbr = r->tables->reclaim.qsbr;
-	struct worker *worker = lcore->worker;
 	const unsigned int id = lcore->id;
 	uint64_t worked_at = 0;
 
@@ -57,7 +69,7 @@ worker_loop(void *arg)
 	while (!is_stopping(r)) {
 		uint64_t now = router_clock();
 
-		if (worker_poll(worker, now) > 0)
+		if (poll_worker(lcore, now) > 0)
 			worked_at = now;
 		rte_rcu_qsbr_quiescent(qsbr, id);
 		if (should_nap(r, now - worked_at)) {
@@ -78,7 +90,7 @@ poll_own_worker(struct router *r)
 	unsigned int work;
 
 	rte_rcu_qsbr_thread_online(qsbr, rte_lcore_id());
-	work = worker_poll(r->workers[0].worker, r->now);
+	work = poll_worker(&r->workers[0], r->now);
 	rte_rcu_qsbr_thread_offline(qsbr, rte_lcore_id());
 	return work;
 }
@@ -119,7 +131,7 @@ router_poll(struct router *r, uint64_t now)
 	work += router_run_loopback(r);
 	if (r->now >= r->link_check_at) {
 		r->link_check_at = r->now + LINK_CHECK_INTERVAL;
-		router_check_links(r);
+		router_check_ports(r);
 	}
 	if (r->tables->behind && r->now >= r->catch_up_at)
 		catch_up(r);

@@ -17,14 +17,15 @@ router_outbox_room(const struct router *r)
 	return rte_ring_free_count(worker_channel(r->workers[0].worker)->orders);
 }
 
-/* The first worker has a transmit queue on every port. */
 static void
 give_order(struct router *r, struct order order, size_t gap, const uint8_t *data, size_t len)
 {
+	bool jumbo = gap + len > RTE_MBUF_DEFAULT_DATAROOM;
 	uint8_t *start;
 
-	order.mbuf =
-		rte_pktmbuf_alloc(gap + len > RTE_MBUF_DEFAULT_DATAROOM ? r->jumbo_pool : r->pool);
+	order.mbuf = rte_pktmbuf_alloc(jumbo ? r->jumbo_pool : r->pool);
+	if (order.mbuf == NULL)
+		(jumbo ? &r->jumbo_alarm : &r->pool_alarm)->failed = true;
 	start = order.mbuf != NULL ? (uint8_t *)rte_pktmbuf_append(order.mbuf, gap + len) : NULL;
 	if (start != NULL) {
 		memset(start, 0, gap);

@@ -6,9 +6,8 @@
 
 #include "drivers/pool.h"
 #include "router/log.h"
+#include "router/ports/pools.h"
 
-#define OWN_PACKETS (4 * CHANNEL_ORDERS)
-#define JUMBO_PACKETS 1024
 #define JOBS 256
 
 _Static_assert(DATABASE_ENTRIES_MAX < DATABASE_NUMBERS_MAX, "a scope leaf holds an entry's number");
@@ -57,12 +56,8 @@ router_new(const char *state_dir, struct error *error)
 	r->host = host_new(&router_host_ops, r, r->tables);
 	r->control = control_new(&router_control_ops, r);
 	r->jobs = channel_ring_new(JOBS, sizeof(void *), SOCKET_ID_ANY, RING_F_SC_DEQ);
-	r->pool = pool_get((int)rte_socket_id(), OWN_PACKETS, RTE_MBUF_DEFAULT_DATAROOM, false,
-			   error);
-	r->jumbo_pool = pool_get((int)rte_socket_id(), JUMBO_PACKETS,
-				 RTE_ETHER_HDR_LEN + HOST_MTU_MAX, false, error);
-	if (r->host == NULL || r->control == NULL || r->jobs == NULL || r->pool == NULL ||
-	    r->jumbo_pool == NULL || !make_workers(r))
+	if (r->host == NULL || r->control == NULL || r->jobs == NULL ||
+	    pools_fit(r, 0, error) != 0 || !make_workers(r))
 		goto fail;
 
 	router_set_request_rate(r, REQUEST_RATE_DEFAULT);

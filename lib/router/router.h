@@ -26,6 +26,7 @@ struct lcore {
 	struct worker *worker;
 	struct worker_plan *plan;
 	struct stats cleared; /* the counters at the last `clear stats` */
+	unsigned int reclaim_round; /* the last that its worker has seen */
 };
 
 /* Work for the control lcore, from a thread that may block. */
@@ -49,6 +50,11 @@ struct router {
 
 	struct rte_mempool *pool; /* for the router's own packets */
 	struct rte_mempool *jumbo_pool; /* for those that outgrow the others' buffers */
+	unsigned int mbufs_planned; /* that the queues of the configured ports will keep */
+	unsigned int mbufs_fitted; /* that these two pools allow for */
+	struct pool_alarm pool_alarm;
+	struct pool_alarm jumbo_alarm;
+	uint64_t pool_alarms; /* of all pools, also of ports that are gone */
 	struct rte_ring *jobs;
 	LIST_HEAD(, service) services;
 	const char *state_dir;
@@ -78,6 +84,8 @@ struct router {
 	/* Read by every lcore on every round. */
 	bool stopping __rte_cache_aligned;
 	bool busy_poll;
+	unsigned int
+		reclaim_round; /* a change asks the drivers for the buffers that they have sent */
 };
 
 /* router.c. EAL is initialised. */

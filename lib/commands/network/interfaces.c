@@ -4,6 +4,7 @@
 
 #include "linux/port_tap.h"
 #include "linux/shared_nic.h"
+#include "router/router.h"
 
 #define VLAN_ID_MAX 4094
 
@@ -128,8 +129,8 @@ vlan_add(struct router *r, const struct args *args, struct error *error)
 	if (parent == NULL)
 		return -1;
 	settings.vlan = arg(args, "id")->number;
-	if (router_add_vlan(r, settings, parent) == NULL)
-		return error_no_memory(error);
+	if (router_add_vlan(r, settings, parent, error) == NULL)
+		return failed(args, error);
 	return add_tap(r, args, error);
 }
 
@@ -138,6 +139,21 @@ vlan_del(struct router *r, const struct args *args, struct error *error __rte_un
 {
 	router_del_vlan(r, iface_named(r, args));
 	return 0;
+}
+
+void
+interfaces_plan(struct router *r, const struct config *config)
+{
+	struct statement_walk walk;
+
+	STATEMENT_FOREACH(walk, config, command_named("port"), NULL) {
+		struct port_config port = config_of(&walk.args);
+		struct value_text devargs = port_devargs(&walk.args);
+
+		port.devargs = devargs.s;
+		port.workers = r->worker_count;
+		r->mbufs_planned += port_mbufs_kept(&port);
+	}
 }
 
 struct iface *

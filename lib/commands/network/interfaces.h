@@ -13,6 +13,9 @@ unsigned int interface_tap_mtu(const struct config *config, const char *name);
 /* NULL for a port that is configured, but whose device did not come back from a bond. */
 struct iface *interface_open(const struct router *r, const char *name, struct error *error);
 
+/* Before the first port is opened, so that its pool allows for the queues of the later ones. */
+void interfaces_plan(struct router *r, const struct config *config);
+
 /* Fails for the broadcast address of a subnet in instance 0. */
 int check_no_broadcast(const struct config *config, const struct addr *rloc, struct error *error);
 

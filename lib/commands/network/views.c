@@ -86,10 +86,12 @@ show_vlans(struct call *call)
 static json_t *
 member_row(const struct router_port *rp, unsigned int member)
 {
+	bool present = !rp->port.absent;
+
 	return json_pack("{ss ss ss sb}", "bond", rp->iface->name, "member",
 			 rp->members[member]->settings.name, "link",
-			 bond_member_link_up(&rp->port, member) ? "up" : "down", "active",
-			 bond_member_active(&rp->port, member));
+			 present && bond_member_link_up(&rp->port, member) ? "up" : "down",
+			 "active", present && bond_member_active(&rp->port, member));
 }
 
 static int

@@ -105,10 +105,11 @@ clear_stats(struct call *call)
 }
 
 static json_t *
-pool_row(const char *owner, const struct rte_mempool *pool)
+pool_row(const char *owner, const struct rte_mempool *pool, const struct pool_alarm *alarm)
 {
-	return json_pack("{ss si si si}", "pool", owner, "node", pool->socket_id, "buffers",
-			 pool->size, "in-use", rte_mempool_in_use_count(pool));
+	return json_pack("{ss si si si sI}", "pool", owner, "node", pool->socket_id, "buffers",
+			 pool->size, "in-use", rte_mempool_in_use_count(pool), "alarms",
+			 (json_int_t)alarm->count);
 }
 
 static int
@@ -123,14 +124,17 @@ show_memory(struct call *call)
 	put_count(tables, "instances", r->tables->instance_count);
 	put_count(tables, "groups", r->tables->groups.used);
 	put_count(tables, "paths", r->tables->paths.used);
-	json_array_append_new(pools, pool_row("(control)", r->pool));
+	json_array_append_new(pools, pool_row(POOL_NAME_CONTROL, r->pool, &r->pool_alarm));
 	for (unsigned int id = 0; id < r->port_limit; id++) {
 		const struct router_port *rp = r->ports[id];
 
-		if (rp != NULL)
-			json_array_append_new(pools, pool_row(rp->iface->name, rp->port.pool));
+		if (rp != NULL && !rp->port.absent)
+			json_array_append_new(
+				pools, pool_row(rp->iface->name, rp->port.pool, &rp->pool_alarm));
 	}
-	call->result = json_pack("{so so}", "tables", tables, "pools", pools);
+	json_array_append_new(pools, pool_row(POOL_NAME_JUMBO, r->jumbo_pool, &r->jumbo_alarm));
+	call->result = json_pack("{so so sI}", "tables", tables, "pools", pools, "pool-alarms",
+				 (json_int_t)r->pool_alarms);
 	return 0;
 }
 

@@ -70,6 +70,7 @@ static const struct source sources[] = {
 		{"map_cache_rlocs", GAUGE, NULL, "rlocs", "Remote RLOCs in use"},
 		{"pending_map_requests", GAUGE, NULL, "pending-requests", "Unanswered Map-Requests"})},
 	{"show memory", .metrics = METRICS(
+		{"pool_alarms", COUNTER, NULL, "pool-alarms", "Times that a buffer pool ran dry"},
 		{"table_used_bytes", GAUGE, "tables", "used-bytes", "Memory of the forwarding tables"},
 		{"table_limit_bytes", GAUGE, "tables", "limit-bytes", "The most that they may take"})},
 	{"show rlocs", {{"rloc", "rloc"}}, METRICS(

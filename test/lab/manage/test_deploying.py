@@ -8,7 +8,7 @@ import time
 from lab import PXTR, PXTRCTL, ROOT, eal_options, wait_for
 
 # What needs real hardware. The guest of `./run vm` has some.
-HARDWARE = "dpdk-hugepages.py", "modprobe", "dpdk-devbind.py"
+HARDWARE = "apt install", "dpdk-hugepages.py", "modprobe", "driverctl"
 NICS = {"device 0000:8a:00.0": "device core", "device 0000:8a:00.1": "device transit"}
 FUNCTIONS = f"""
 pxtr() {{ {PXTR} "$@"; }}

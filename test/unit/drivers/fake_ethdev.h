@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include <rte_ethdev.h>
+#include "drivers/port.h"
 
 #define FAKE_DEVARGS "net_null_fake"
 
@@ -22,6 +22,11 @@ struct fake_ethdev {
 	uint64_t tx_offloads;
 	bool has_allmulticast;
 	bool sets_mac;
+	bool refuses_promiscuous;
+	bool has_group_list;
+	bool has_address_table;
+	unsigned int vlans_max;
+	struct rte_mbuf *sent; /* a list of buffers that it frees only when it is asked to */
 	int link_result;
 	bool link_up;
 	int start_result;
@@ -34,6 +39,16 @@ struct fake_ethdev {
 	uint16_t buffer_size;
 	bool allmulticast;
 	bool promiscuous;
+	struct port_groups addresses; /* from its list of groups or its table */
+	bool vlans[RTE_ETHER_MAX_VLAN_ID + 1];
+	unsigned int vlan_count;
+	uint16_t mtu; /* as set apart from its configuration */
+	unsigned int starts;
+	rte_eth_dev_cb_fn callbacks[RTE_ETH_EVENT_MAX];
 };
 
 extern struct fake_ethdev fake;
+
+/* Makes it a NIC that can do everything. */
+void fake_reset(const char *driver);
+void fake_raise(enum rte_eth_event_type event);

@@ -11,24 +11,11 @@ static struct port_config config;
 static struct error error;
 static struct port port;
 
-/* A NIC that can do everything. */
 static void
 reset(void)
 {
 	rig_start_eal();
-	fake = (struct fake_ethdev){
-		.driver = "net_fake",
-		.flags = RTE_ETH_DEV_INTR_LSC,
-		.queues = 8,
-		.descriptors_max = 4096,
-		.mtu_max = 9702,
-		.frame_max = 9728,
-		.rss = UINT64_MAX,
-		.rx_offloads = UINT64_MAX,
-		.tx_offloads = UINT64_MAX,
-		.has_allmulticast = true,
-		.sets_mac = true,
-	};
+	fake_reset("net_fake");
 	config = (struct port_config){FAKE_DEVARGS, .mtu = 1500, .offloads = true, .workers = 2};
 }
 
@@ -94,9 +81,10 @@ TEST(only_the_ipv4_checksum_is_offloaded)
 	CHECK(opens() && !port.rx_checksum && !port.tx_checksum);
 }
 
-TEST(intel_drivers_keep_their_vector_transmit)
+TEST(drivers_keep_their_vector_transmit)
 {
-	static const char *const drivers[] = {"net_ixgbe", "net_i40e", "net_ice"};
+	static const char *const drivers[] = {"net_ixgbe",    "net_i40e", "net_ice",
+					      "net_ixgbe_vf", "net_iavf", "net_bnxt"};
 
 	for (unsigned int i = 0; i < RTE_DIM(drivers); i++) {
 		reset();
@@ -149,6 +137,7 @@ TEST(the_link_is_read_with_or_without_interrupts)
 {
 	for (unsigned int interrupts = 0; interrupts < 2; interrupts++) {
 		reset();
+		fake.driver = "net_ice";
 		fake.flags = interrupts ? RTE_ETH_DEV_INTR_LSC : 0;
 		CHECK(port_open(&port, &config, &error) == 0);
 		CHECK(fake.conf.intr_conf.lsc == interrupts && !port_link_up(&port));
@@ -169,4 +158,69 @@ TEST(a_device_that_does_not_start_is_let_go)
 	fake.start_result = -EIO;
 	CHECK(!opens());
 	CHECK_TEXT(error.text, "the driver cannot start the port: Input/output error");
+}
+
+TEST(a_link_that_is_cheap_to_read_is_polled_despite_its_interrupts)
+{
+	static const char *const drivers[] = {"net_e1000_em", "net_vmxnet3", "net_virtio",
+					      "net_fake"};
+
+	for (unsigned int i = 0; i < RTE_DIM(drivers); i++) {
+		reset();
+		fake.driver = drivers[i];
+		CHECK(opens() && !fake.conf.intr_conf.lsc);
+	}
+}
+
+TEST(vmxnet3_gets_a_power_of_two_of_receive_queues)
+{
+	reset();
+	fake.driver = "net_vmxnet3";
+	config.workers = 3;
+	CHECK(opens() && fake.rx_queues == 2 && fake.tx_queues == 3);
+	config.queues = 3;
+	CHECK(!opens());
+	CHECK_TEXT(error.text, "the device needs a power of two of queues: say `queues 2`");
+}
+
+TEST(e1000_gets_one_queue_whatever_it_claims)
+{
+	reset();
+	fake.driver = "net_e1000_em";
+	CHECK(opens() && fake.rx_queues == 1 && fake.tx_queues == 1);
+}
+
+TEST(ena_is_told_its_mtu_and_bnxt_does_not_scatter)
+{
+	reset();
+	config.workers = 1;
+	config.mtu = 9000;
+	fake.driver = "net_ena";
+	CHECK(opens() && fake.mtu == 9000);
+	fake.driver = "net_bnxt";
+	CHECK(opens() && !(fake.conf.rxmode.offloads & RTE_ETH_RX_OFFLOAD_SCATTER));
+}
+
+TEST(an_untrusted_device_lists_the_mac_address_or_is_refused)
+{
+	reset();
+	fake.driver = "net_iavf";
+	fake.sets_mac = false;
+	fake.has_address_table = true;
+	config.mac = &rig_mac;
+	CHECK(opens() && port_groups_has(&fake.addresses, &rig_mac) && !fake.promiscuous);
+	fake.has_address_table = false;
+	CHECK(!opens());
+	CHECK_TEXT(error.text, "the device may not use the address 02:00:00:00:00:01: leave out "
+			       "`mac`, or have its host trust it");
+}
+
+TEST(a_pool_can_fill_the_queues_of_all_ports)
+{
+	reset();
+	config.mbufs_in_others = 30000;
+	CHECK(port_open(&port, &config, &error) == 0);
+	CHECK_EQ(port.mbufs_kept, 2048);
+	CHECK(port.pool->size >= 30000 + 2048 + 2048);
+	port_close(&port);
 }
