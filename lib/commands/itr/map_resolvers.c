@@ -101,15 +101,24 @@ static void
 visit_subscribed(struct call *call, struct prefix_node *node)
 {
 	const struct subscribed_prefix *sub = subscribed_prefix_of(node);
+	const struct itr_subscription *s;
+	struct addr resolver = {0};
+	int standing = 0;
 
+	LIST_FOREACH(s, &sub->subscriptions, link) {
+		if (s->confirmed && !s->overdue) {
+			resolver = s->resolver;
+			standing++;
+		}
+	}
 	json_array_append_new(call->result,
-			      json_pack("{si so ss so sI}", "iid", node->prefix.iid, "prefix",
+			      json_pack("{si so ss so si sI}", "iid", node->prefix.iid, "prefix",
 					json_prefix(&node->prefix), "state",
-					sub->confirmed		  ? "subscribed"
+					standing > 0		  ? "subscribed"
 					: sub->configured != NULL ? "configured"
 								  : "unsubscribed",
-					"resolver", json_addr(&sub->resolver), "publications",
-					(json_int_t)sub->publications));
+					"resolver", json_addr(&resolver), "servers", standing,
+					"publications", (json_int_t)sub->publications));
 }
 
 static int

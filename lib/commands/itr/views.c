@@ -20,6 +20,8 @@ locator_state(const struct router *r, const struct set_member *member)
 {
 	if (member->locator.priority == LISP_PRIORITY_UNUSABLE)
 		return "unused";
+	if (member->locator.disowned != DISOWNED_NOT && rloc_is_up(member->rloc))
+		return member->locator.disowned == DISOWNED_BY_DENIAL ? "disowned" : "no-record";
 	return member->locator.reachable ? rloc_state(r, member->rloc) : "unreachable";
 }
 
@@ -125,7 +127,7 @@ clear_mapping(struct call *call, struct prefix_node *node)
 {
 	if (mapping_of(node)->learned == NULL)
 		return;
-	map_cache_forget(&call->router->control->itr, mapping_of(node));
+	map_cache_drop(&call->router->control->itr, mapping_of(node));
 	call->totals[0]++;
 }
 

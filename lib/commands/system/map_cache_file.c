@@ -98,8 +98,12 @@ restore_entries(struct control *c, struct reader *r, uint64_t elapsed_ms)
 		record_read(r, &record);
 		if (r->error != WIRE_OK)
 			return;
-		if (left_ms <= elapsed_ms || mapping_shadowed(&c->itr, &record.eid))
+		if (mapping_shadowed(&c->itr, &record.eid))
 			continue;
+		if (left_ms <= elapsed_ms) {
+			map_cache_mask(&c->itr, &record.eid);
+			continue;
+		}
 		if (c->itr.map_cache.tree.count >= c->itr.map_cache.limit ||
 		    map_cache_install(&c->itr, &record,
 				      c->core.now + (left_ms - elapsed_ms) * MILLISECOND,

@@ -20,6 +20,8 @@
 	X(RECORDS_IGNORED, "records-ignored") \
 	X(LOCATORS_REFUSED, "locators-refused") \
 	X(MAPPINGS_REFRESHED, "mappings-refreshed") \
+	X(MAPPINGS_SUSPECTED, "mappings-suspected") \
+	X(PREFIXES_DISOWNED, "prefixes-disowned") \
 	X(MAPPINGS_EXPIRED, "mappings-expired") \
 	X(MAPPINGS_EVICTED, "mappings-evicted") \
 	X(MAPPINGS_NO_ROOM, "mappings-no-room") \
@@ -38,6 +40,9 @@
 	X(REGISTERS_UNANSWERED, "map-registers-unanswered") \
 	X(REGISTERS_ACCEPTED, "map-registers-accepted") \
 	X(REGISTERS_REFUSED, "map-registers-refused") \
+	X(RECORDS_REFUSED, "registered-records-refused") \
+	X(RECORDS_UNACKNOWLEDGED, "registered-records-unacknowledged") \
+	X(REQUESTS_DEFERRED, "map-requests-deferred") \
 	X(REGISTRATIONS_EXPIRED, "registrations-expired") \
 	X(NOTIFIES_SENT, "map-notifies-sent") \
 	X(NOTIFIES_BAD_MAC, "map-notifies-bad-mac") \

@@ -6,7 +6,8 @@
  *			So the workers write nothing for each packet to show that it is in use.
  *	refresh time	If it was used, it is asked for again. From now on a use does that at once.
  *			In an eid-space that is subscribed to, it is asked for in any case.
- *	expiry		It is removed, unless a reply has renewed it.
+ *	expiry		It is removed, unless a reply has renewed it. Within a wider mapping
+ *			it stays as an entry that asks, since the wider one may be another site's.
  *
  * Eviction uses the same watch. While the cache is nearly full a hand goes round it, watching
  * what it passes. The learned mapping that has been watched for longest is the one to go.
@@ -54,7 +55,7 @@ on_expiry(void *owner, struct timer *timer)
 	struct itr *itr = owner;
 
 	itr->core->counters[COUNTER_MAPPINGS_EXPIRED]++;
-	map_cache_forget(itr, OWNER(timer, struct learned, timer)->mapping);
+	map_cache_drop(itr, OWNER(timer, struct learned, timer)->mapping);
 }
 
 static void
@@ -86,6 +87,8 @@ map_cache_used(struct itr *itr, const struct prefix *eid)
 	const struct mapping *mapping = mapping_of(prefix_tree_match(&itr->map_cache.tree, eid));
 	struct learned *learned = mapping != NULL ? mapping->learned : NULL;
 
+	if (learned != NULL && learned->set->stranded)
+		stale_suspect(itr, learned);
 	if (learned == NULL || !learned->watched)
 		return;
 	set_watch(itr, learned, false);
@@ -115,6 +118,31 @@ map_cache_forget(struct itr *itr, struct mapping *mapping)
 	itr->map_cache.learned_count--;
 }
 
+bool
+map_cache_mask(struct itr *itr, const struct prefix *eid)
+{
+	const struct prefix_node *node = prefix_tree_match(&itr->map_cache.tree, eid);
+	const struct learned *own = map_cache_learned(itr, eid), *cover;
+	struct record record;
+
+	if (own != NULL)
+		node = prefix_tree_cover(node);
+	cover = node != NULL ? mapping_of(node)->learned : NULL;
+	if (cover == NULL || cover->expires_at <= itr->core->now ||
+	    cover->set->action == LISP_SEND_MAP_REQUEST)
+		return false;
+	record_init(&record, eid, 0);
+	record.action = LISP_SEND_MAP_REQUEST;
+	return map_cache_install(itr, &record, cover->expires_at, &(struct addr){0}) == 0;
+}
+
+void
+map_cache_drop(struct itr *itr, struct mapping *mapping)
+{
+	if (mapping->configured != NULL || !map_cache_mask(itr, &mapping->node.prefix))
+		map_cache_forget(itr, mapping);
+}
+
 int
 map_cache_install(struct itr *itr, const struct record *record, uint64_t expires_at,
 		  const struct addr *source)
@@ -124,12 +152,14 @@ map_cache_install(struct itr *itr, const struct record *record, uint64_t expires
 
 	if (mapping == NULL)
 		return -1;
+	old = mapping->learned;
 	learned = malloc(sizeof(*learned));
 	if (learned == NULL)
 		goto close_mapping;
 	*learned = (struct learned){
 		.mapping = mapping,
-		.set = locator_set_of_record(itr, record),
+		.set = locator_set_of_record(
+			itr, record, old != NULL && itr->probes.interval != 0 ? old->set : NULL),
 		.learned_at = itr->core->now,
 		.expires_at = expires_at,
 		.source = *source,
@@ -138,8 +168,11 @@ map_cache_install(struct itr *itr, const struct record *record, uint64_t expires
 	if (learned->set == NULL)
 		goto free_learned;
 
-	old = mapping->learned;
 	learned->solicited_at = old != NULL ? old->solicited_at : 0;
+	if (old != NULL && old->set == learned->set) {
+		learned->suspect_again_at = old->suspect_again_at;
+		learned->suspicions = old->suspicions;
+	}
 	mapping_assign(mapping, mapping->configured, learned);
 	if (mapping_write(itr, mapping) != 0) {
 		mapping_assign(mapping, mapping->configured, old);
@@ -147,6 +180,7 @@ map_cache_install(struct itr *itr, const struct record *record, uint64_t expires
 	}
 	timer_start(&itr->timers, &learned->timer,
 		    itr->core->now + (expires_at - itr->core->now) / 2, on_half_life);
+	probe_prefix(itr, learned->set, &record->eid, old != NULL && old->set != learned->set);
 	if (old == NULL)
 		itr->map_cache.learned_count++;
 	else

@@ -34,6 +34,7 @@ itr_take_reply(struct itr *itr, const struct message *reply, const struct addr *
 void
 itr_take_notify(struct itr *itr, const struct message *notify, const struct datagram *datagram)
 {
-	if (!pending_take_notify(itr, notify, datagram))
-		subscribe_published(itr, notify, datagram);
+	if (!pending_take_notify(itr, notify, datagram) &&
+	    !subscribe_published(itr, notify, datagram))
+		itr->core->counters[COUNTER_NOTIFIES_UNEXPECTED]++;
 }

@@ -72,6 +72,7 @@ struct itr {
 	struct probes probes;
 	struct ligs ligs;
 	struct prefix_tree subscribed;
+	LIST_HEAD(, itr_subscription) widened; /* those that were confirmed for a wider prefix */
 	struct timer fields_tick; /* see header_fields.c */
 };
 
@@ -82,6 +83,13 @@ void itr_take_reply(struct itr *itr, const struct message *reply, const struct a
 /* A Map-Notify that answers no Map-Register. */
 void itr_take_notify(struct itr *itr, const struct message *notify,
 		     const struct datagram *datagram);
+
+/* stale.c */
+/* The mapping may be out of date. */
+void stale_suspect(struct itr *itr, struct learned *learned);
+/* An RLOC has answered a probe for this prefix. */
+void stale_take_probe_reply(struct itr *itr, const struct prefix *eid, struct addr rloc,
+			    struct record_list records, const struct addr *from);
 
 /* solicitation.c */
 void itr_take_smr(struct itr *itr, const struct map_request *request);

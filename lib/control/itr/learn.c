@@ -16,8 +16,8 @@ lifetime(const struct record *record)
 	return MIN(record->ttl, TTL_MAX / MINUTE) * MINUTE;
 }
 
-static struct learned *
-learned_of(const struct itr *itr, const struct prefix *eid)
+struct learned *
+map_cache_learned(const struct itr *itr, const struct prefix *eid)
 {
 	const struct mapping *mapping = mapping_of(prefix_tree_find(&itr->map_cache.tree, eid));
 
@@ -26,8 +26,8 @@ learned_of(const struct itr *itr, const struct prefix *eid)
 
 /*
  * A prefix expires with the first of its more-specifics, so that it never takes their packets.
- * Those around the EID that was asked for are about to be replaced, and gleaned ones to be
- * verified.
+ * Those around the EID that was asked for are about to be replaced, gleaned ones are about to be
+ * verified, and one that only asks stays as long as it is needed.
  */
 static uint64_t
 expiry(const struct itr *itr, const struct record *record, const struct prefix *asked)
@@ -39,10 +39,21 @@ expiry(const struct itr *itr, const struct record *record, const struct prefix *
 
 		if (node->prefix.len > record->eid.len && learned != NULL &&
 		    learned->origin != LEARNED_BY_GLEANING &&
+		    learned->set->action != LISP_SEND_MAP_REQUEST &&
 		    !prefix_contains(&node->prefix, asked))
 			expires_at = MIN(expires_at, learned->expires_at);
 	}
 	return MAX(expires_at, itr->core->now + SECOND);
+}
+
+/* A reply that was on its way while a publication came may say what was true before. */
+static bool
+is_newer_than_reply(const struct learned *learned, const struct record_sender *sender)
+{
+	return learned != NULL && sender->origin == LEARNED_BY_REPLY &&
+	       learned->origin == LEARNED_BY_PUBLICATION &&
+	       learned->learned_at > sender->asked_at &&
+	       learned->set->action != LISP_SEND_MAP_REQUEST;
 }
 
 /* Returns false if there was no room for it. */
@@ -52,12 +63,14 @@ take_record(struct itr *itr, const struct record *record, const struct prefix *a
 {
 	struct learned *learned;
 
-	if (mapping_shadowed(itr, &record->eid)) {
+	if (mapping_shadowed(itr, &record->eid) ||
+	    (itr->subscribed.count > 0 &&
+	     is_newer_than_reply(map_cache_learned(itr, &record->eid), sender))) {
 		itr->core->counters[COUNTER_RECORDS_IGNORED]++;
 		return true;
 	}
 	if (record->ttl == 0) {
-		learned = learned_of(itr, &record->eid);
+		learned = map_cache_learned(itr, &record->eid);
 		if (learned != NULL)
 			map_cache_forget(itr, learned->mapping);
 		return true;
@@ -69,7 +82,7 @@ take_record(struct itr *itr, const struct record *record, const struct prefix *a
 		return false;
 	}
 	if (sender->origin != LEARNED_BY_REPLY || sender->echoes) {
-		learned = learned_of(itr, &record->eid);
+		learned = map_cache_learned(itr, &record->eid);
 		learned->origin = sender->origin;
 		for (unsigned int i = 0; sender->echoes && i < learned->set->count; i++)
 			learned->set->members[i].rloc->fields.echoes = true;
@@ -79,23 +92,21 @@ take_record(struct itr *itr, const struct record *record, const struct prefix *a
 
 /* RFC 9303 6.9.1 */
 static bool
-is_authorized(const struct record_sender *sender, const struct record *record)
+is_authorized(const struct authorization *authorization, const struct record *record)
 {
-	return sender->authorization == NULL ||
-	       authorization_allows(sender->authorization, &record->eid);
+	return authorization == NULL || authorization_allows(authorization, &record->eid);
 }
 
-/* The longest record that holds what was asked for. */
-static bool
-find_covering(struct record_list records, const struct prefix *eid,
-	      const struct record_sender *sender, struct record *covering)
+bool
+map_cache_find_covering(struct record_list records, const struct prefix *eid,
+			const struct authorization *authorization, struct record *covering)
 {
 	struct record_list before = records, best = {0};
 	int best_len = -1;
 
 	while (record_list_next(&records, covering)) {
 		if (covering->eid.len > best_len && prefix_contains(&covering->eid, eid) &&
-		    is_authorized(sender, covering)) {
+		    is_authorized(authorization, covering)) {
 			best_len = covering->eid.len;
 			best = before;
 		}
@@ -111,7 +122,7 @@ complain_of_overclaims(struct itr *itr, struct record_list records,
 	struct record record;
 
 	while (sender->authorization != NULL && record_list_next(&records, &record))
-		if (!is_authorized(sender, &record))
+		if (!is_authorized(sender->authorization, &record))
 			core_complain(itr->core, COUNTER_SECURITY_REFUSED,
 				      "%s claims %s, which its Map-Server does not allow",
 				      addr_text(&sender->addr).s, prefix_text(&record.eid).s);
@@ -119,7 +130,8 @@ complain_of_overclaims(struct itr *itr, struct record_list records,
 
 /* A less specific answer replaces the entries that were asked about. */
 static void
-end_superseded(struct itr *itr, const struct prefix *asked, const struct prefix *covering)
+end_superseded(struct itr *itr, const struct prefix *asked, const struct prefix *covering,
+	       const struct record_sender *sender)
 {
 	struct prefix_node *node = prefix_tree_match(&itr->map_cache.tree, asked);
 
@@ -127,7 +139,7 @@ end_superseded(struct itr *itr, const struct prefix *asked, const struct prefix 
 		struct mapping *mapping = mapping_of(node);
 
 		node = prefix_tree_cover(node);
-		if (mapping->learned != NULL)
+		if (mapping->learned != NULL && !is_newer_than_reply(mapping->learned, sender))
 			map_cache_forget(itr, mapping);
 	}
 }
@@ -162,8 +174,8 @@ map_cache_learn(struct itr *itr, const struct prefix *eid, struct record_list re
 
 	prefix_tree_focus(&itr->map_cache.tree, eid);
 	complain_of_overclaims(itr, records, sender);
-	if (!find_covering(records, eid, sender, &covering) &&
-	    !find_covering(records, &host, sender, &covering))
+	if (!map_cache_find_covering(records, eid, sender->authorization, &covering) &&
+	    !map_cache_find_covering(records, &host, sender->authorization, &covering))
 		return false;
 	claimed = covering.eid;
 	covering.eid = narrow(itr, &claimed, eid);
@@ -178,28 +190,36 @@ map_cache_learn(struct itr *itr, const struct prefix *eid, struct record_list re
 	}
 	if (complete)
 		take_record(itr, &covering, eid, sender);
-	end_superseded(itr, eid, &covering.eid);
+	end_superseded(itr, eid, &covering.eid, sender);
 
 	/*
 	 * The cached prefix is no longer one mapping. The rest of it is asked for when packets
 	 * come.
 	 */
-	outgrown = covering.eid.len > eid->len ? learned_of(itr, eid) : NULL;
-	if (outgrown != NULL)
-		map_cache_forget(itr, outgrown->mapping);
+	outgrown = covering.eid.len > eid->len ? map_cache_learned(itr, eid) : NULL;
+	if (outgrown != NULL && !is_newer_than_reply(outgrown, sender))
+		map_cache_drop(itr, outgrown->mapping);
 	return true;
 }
 
 void
 map_cache_take_publication(struct itr *itr, const struct record *record, const struct addr *source)
 {
-	/* What was known to be empty within it is not any more. */
-	if (record->locator_count > 0)
-		PREFIX_TREE_FOREACH_WITHIN(node, &itr->map_cache.tree, &record->eid)
-			if (node->prefix.len > record->eid.len &&
-			    mapping_of(node)->learned != NULL &&
-			    mapping_set(mapping_of(node))->action == LISP_NATIVELY_FORWARD)
-				map_cache_forget(itr, mapping_of(node));
+	struct record ask;
+
+	/* What was empty within it is now part of it, or else another site's that is away. */
+	if (record->locator_count > 0) {
+		PREFIX_TREE_FOREACH_WITHIN(node, &itr->map_cache.tree, &record->eid) {
+			const struct learned *learned = mapping_of(node)->learned;
+
+			if (node->prefix.len == record->eid.len || learned == NULL ||
+			    learned->set->action != LISP_NATIVELY_FORWARD)
+				continue;
+			record_init(&ask, &node->prefix, 0);
+			ask.action = LISP_SEND_MAP_REQUEST;
+			map_cache_install(itr, &ask, learned->expires_at, source);
+		}
+	}
 	take_record(itr, record, &record->eid,
 		    &(struct record_sender){*source, LEARNED_BY_PUBLICATION});
 }
@@ -225,16 +245,13 @@ uses_lisp_sec(const struct itr *itr)
 
 /* A probe's reply is not signed, so where mappings are it is only a reason to ask. */
 void
-map_cache_update(struct itr *itr, const struct record *record, const struct addr *source)
+map_cache_update(struct itr *itr, const struct learned *learned, const struct record *record,
+		 const struct addr *source)
 {
-	struct learned *learned = learned_of(itr, &record->eid);
-
-	if (learned == NULL || (record->ttl > 0 && locator_set_matches(itr, learned->set, record)))
+	if (locator_set_matches(itr, learned->set, record))
 		return;
 	if (uses_lisp_sec(itr) || learned->origin != LEARNED_BY_REPLY || !learned->authoritative)
 		itr_ask(itr, &record->eid, ASK_VERIFY);
-	else if (record->ttl == 0)
-		map_cache_forget(itr, learned->mapping);
 	else /* It may not outlast the mapping system's grant, or a site could keep it for ever. */
 		map_cache_install(itr, record,
 				  MIN(learned->expires_at, itr->core->now + lifetime(record)),
@@ -252,5 +269,5 @@ map_cache_glean(struct itr *itr, const struct prefix *eid, const struct addr *rl
 		(struct locator){*rloc, .flags = LISP_LOCATOR_REACHABLE};
 	if (!itr->core->lisp_sec_required && itr_ask(itr, eid, ASK_VERIFY) &&
 	    map_cache_install(itr, &record, itr->core->now + GLEANED_TIME, rloc) == 0)
-		learned_of(itr, eid)->origin = LEARNED_BY_GLEANING;
+		map_cache_learned(itr, eid)->origin = LEARNED_BY_GLEANING;
 }

@@ -1,8 +1,12 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include <stdlib.h>
+#include <sys/param.h>
 
 #include "base/hash.h"
 #include "control/itr/itr.h"
+
+#define PRIORITIES 256
+#define RANK_UNUSABLE (PRIORITIES + LISP_PRIORITY_UNUSABLE)
 
 /* A set that is being put together on the stack. */
 union draft {
@@ -127,11 +131,25 @@ member_leave(struct itr *itr, struct set_member *member)
 	free(rloc);
 }
 
-bool
-set_member_usable(const struct set_member *member)
+const struct set_member *
+locator_set_find(const struct locator_set *set, const struct addr *addr)
 {
-	return member->locator.priority != LISP_PRIORITY_UNUSABLE && member->locator.reachable &&
-	       rloc_is_up(member->rloc);
+	for (unsigned int i = 0; set != NULL && i < set->count; i++)
+		if (addr_equal(&set->members[i].locator.addr, addr))
+			return &set->members[i];
+	return NULL;
+}
+
+/* Less is better. One that says nothing of the prefix comes after every priority. */
+static unsigned int
+rank_of(const struct set_member *member)
+{
+	const struct set_locator *locator = &member->locator;
+
+	if (locator->priority == LISP_PRIORITY_UNUSABLE || !locator->reachable ||
+	    locator->disowned == DISOWNED_BY_DENIAL || !rloc_is_up(member->rloc))
+		return RANK_UNUSABLE;
+	return locator->priority + (locator->disowned == DISOWNED_BY_SILENCE ? PRIORITIES : 0);
 }
 
 /*
@@ -141,16 +159,16 @@ set_member_usable(const struct set_member *member)
 static int
 set_write(struct itr *itr, struct locator_set *set)
 {
-	unsigned int best = LISP_PRIORITY_UNUSABLE, count = 0;
+	unsigned int best = RANK_UNUSABLE, count = 0;
 	struct share shares[LISP_LOCATORS_MAX];
 
 	for (const struct set_member *m = set->members; m < set->members + set->count; m++)
-		if (set_member_usable(m) && m->locator.priority < best)
-			best = m->locator.priority;
+		best = MIN(best, rank_of(m));
+	set->stranded = best == RANK_UNUSABLE;
 	for (const struct set_member *m = set->members; m < set->members + set->count; m++)
-		if (m->locator.priority == best)
-			shares[count++] =
-				(struct share){m->rloc, m->locator.weight, set_member_usable(m)};
+		if (m->locator.priority == best % PRIORITIES)
+			shares[count++] = (struct share){m->rloc, m->locator.weight,
+							 !set->stranded && rank_of(m) == best};
 	return itr->ops->set_write(itr->core->io, &set->handle, shares, count, set->version);
 }
 
@@ -292,12 +310,14 @@ next_hop(const struct itr *itr, const struct record *record, const struct locato
 	next.addr = at < l->hop_count && !(hops[at].flags & LCAF_HOP_LOOKUP) ? hops[at].addr
 									     : (struct addr){0};
 	next.unprobed = at < l->hop_count && !(hops[at].flags & LCAF_HOP_PROBE);
+	next.relay = at + 1 < l->hop_count;
 	return next;
 }
 
 /* Returns how many locators were refused. */
 static unsigned int
-draft_record(const struct itr *itr, struct locator_set *draft, const struct record *record)
+draft_record(const struct itr *itr, struct locator_set *draft, const struct record *record,
+	     const struct locator_set *earlier)
 {
 	unsigned int refused = 0;
 
@@ -312,7 +332,10 @@ draft_record(const struct itr *itr, struct locator_set *draft, const struct reco
 		.version = itr->core->trusted & TRUSTED_VERSIONS ? record->version : 0};
 	for (unsigned int i = 0; i < record->locator_count; i++) {
 		struct set_locator locator = next_hop(itr, record, &record->locators[i]);
+		const struct set_member *known = locator_set_find(earlier, &locator.addr);
 
+		if (known != NULL && !locator.relay)
+			locator.disowned = known->locator.disowned;
 		if (addr_is_routable(&locator.addr))
 			draft_add(draft, &locator);
 		else
@@ -322,11 +345,13 @@ draft_record(const struct itr *itr, struct locator_set *draft, const struct reco
 }
 
 struct locator_set *
-locator_set_of_record(struct itr *itr, const struct record *record)
+locator_set_of_record(struct itr *itr, const struct record *record,
+		      const struct locator_set *earlier)
 {
 	union draft draft;
 
-	for (unsigned int refused = draft_record(itr, &draft.set, record); refused > 0; refused--)
+	for (unsigned int refused = draft_record(itr, &draft.set, record, earlier); refused > 0;
+	     refused--)
 		core_complain(itr->core, COUNTER_LOCATORS_REFUSED,
 			      "a locator of %s is not a unicast address",
 			      prefix_text(&record->eid).s);
@@ -338,7 +363,7 @@ locator_set_matches(struct itr *itr, const struct locator_set *set, const struct
 {
 	union draft draft;
 
-	draft_record(itr, &draft.set, record);
+	draft_record(itr, &draft.set, record, set);
 	draft_seal(&draft.set);
 	return compare_sets(set, &draft.set) == 0;
 }
@@ -349,7 +374,8 @@ set_edit(struct itr *itr, const struct locator_set *set, const struct set_locato
 {
 	union draft draft;
 
-	draft.set = (struct locator_set){.action = ACTION_ENCAPSULATE};
+	draft.set = (struct locator_set){.action = ACTION_ENCAPSULATE,
+					 .version = set != NULL ? set->version : 0};
 	if (added != NULL)
 		draft_add(&draft.set, added);
 	for (unsigned int i = 0; set != NULL && i < set->count; i++)

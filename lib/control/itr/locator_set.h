@@ -29,12 +29,21 @@ struct rloc {
 	uint64_t counted_packets;
 };
 
+/* What an RLOC has answered to a probe for a prefix. */
+enum disowning {
+	DISOWNED_NOT,
+	DISOWNED_BY_SILENCE, /* with no record. An RTR does that too, so it is a last resort. */
+	DISOWNED_BY_DENIAL, /* with a negative record, or with its own R bit clear */
+};
+
 struct set_locator {
 	struct addr addr;
 	uint8_t priority;
 	uint8_t weight;
 	bool reachable; /* the R bit */
 	bool unprobed; /* a hop of a path that may not be probed */
+	bool relay; /* a hop of a path, but not the last: it owns no prefix */
+	uint8_t disowned;
 };
 
 struct set_member {
@@ -54,6 +63,7 @@ struct locator_set {
 	uint16_t version;
 	uint8_t action;
 	uint8_t count;
+	bool stranded; /* it has locators, and none is usable */
 	struct set_member members[]; /* by address */
 };
 
@@ -67,8 +77,10 @@ struct locator_sets {
 
 /* These return a new reference, or NULL if memory ran out. */
 struct locator_set *locator_set_of_action(struct itr *itr, enum lisp_action action);
-struct locator_set *locator_set_of_record(struct itr *itr, const struct record *record);
-/* set may be NULL, and must have room for one more. */
+/* A locator that the earlier set, which may be NULL, has as disowned stays so. */
+struct locator_set *locator_set_of_record(struct itr *itr, const struct record *record,
+					  const struct locator_set *earlier);
+/* Adds or replaces a locator. set may be NULL, and must have room for one more. */
 struct locator_set *locator_set_with(struct itr *itr, const struct locator_set *set,
 				     const struct set_locator *locator);
 struct locator_set *locator_set_without(struct itr *itr, const struct locator_set *set,
@@ -78,7 +90,7 @@ void locator_set_put(struct itr *itr, struct locator_set *set);
 /* True if the record would give this set. */
 bool locator_set_matches(struct itr *itr, const struct locator_set *set,
 			 const struct record *record);
-bool set_member_usable(const struct set_member *member);
+const struct set_member *locator_set_find(const struct locator_set *set, const struct addr *addr);
 
 /* The first RLOC at or after an address. */
 struct rloc *rloc_seek(struct itr *itr, const struct addr *addr);

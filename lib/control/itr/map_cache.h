@@ -32,6 +32,8 @@ struct learned {
 	uint64_t learned_at;
 	uint64_t expires_at;
 	uint64_t solicited_at;
+	uint32_t suspect_again_at; /* in seconds */
+	uint8_t suspicions;
 	struct addr source; /* who replied */
 	uint8_t origin;
 	bool authoritative; /* from the ETR itself, not from a Map-Server that may know more */
@@ -52,6 +54,7 @@ struct record_sender {
 	enum learned_origin origin;
 	bool echoes; /* the reply's E bit */
 	const struct authorization *authorization; /* NULL without LISP-SEC */
+	uint64_t asked_at; /* of a reply: what was published since is newer */
 };
 
 struct map_cache {
@@ -94,15 +97,26 @@ bool map_cache_learn(struct itr *itr, const struct prefix *eid, struct record_li
 		     const struct record_sender *sender);
 void map_cache_take_publication(struct itr *itr, const struct record *record,
 				const struct addr *source);
-/* A probe's reply has this record for a prefix that we asked it about. */
-void map_cache_update(struct itr *itr, const struct record *record, const struct addr *source);
+/* A probe's reply has this record, with locators, for a mapping that we asked it about. */
+void map_cache_update(struct itr *itr, const struct learned *learned, const struct record *record,
+		      const struct addr *source);
+/* The longest record that holds eid and, unless that is NULL, is within an authorization. */
+bool map_cache_find_covering(struct record_list records, const struct prefix *eid,
+			     const struct authorization *authorization, struct record *covering);
+/* Of exactly this prefix, or NULL. */
+struct learned *map_cache_learned(const struct itr *itr, const struct prefix *eid);
 /* True if the record would change nothing. */
 bool map_cache_agrees(struct itr *itr, const struct record *record);
 void map_cache_glean(struct itr *itr, const struct prefix *eid, const struct addr *rloc);
-/* A packet matched a watched mapping. */
+/* A packet matched a watched mapping, or one with no usable locator. */
 void map_cache_used(struct itr *itr, const struct prefix *eid);
 /* Forgets what was learned of a mapping. That frees it, unless it is configured too. */
 void map_cache_forget(struct itr *itr, struct mapping *mapping);
+/* The same for a mapping that may still exist. Its packets do not fall to a learned one around it.
+ */
+void map_cache_drop(struct itr *itr, struct mapping *mapping);
+/* Has packets to a prefix cause a Map-Request, if a learned mapping around it would take them. */
+bool map_cache_mask(struct itr *itr, const struct prefix *eid);
 
 /* Between map_cache.c, expiry.c and learn.c. */
 struct mapping *mapping_open(struct itr *itr, const struct prefix *eid);
@@ -117,6 +131,5 @@ const struct mapping *mapping_configured_over(const struct itr *itr, const struc
 bool mapping_shadowed(const struct itr *itr, const struct prefix *eid);
 int map_cache_install(struct itr *itr, const struct record *record, uint64_t expires_at,
 		      const struct addr *source);
-/* For a cache that is nearly full: looks for idle learned mappings, and evicts if it must. False if
- * full. */
+/* For a cache that is nearly full: looks for idle entries, and evicts if it must. False if full. */
 bool map_cache_make_room(struct itr *itr);

@@ -54,8 +54,18 @@ map_resolver_answered(struct itr *itr, const struct attempt *attempt)
 	itr->pending.answered_at = itr->core->now;
 	if (resolver != NULL) {
 		resolver->timeouts = 0;
+		resolver->silent_until = 0;
 		resolver->replies++;
 	}
+}
+
+void
+map_resolvers_forgive(struct itr *itr)
+{
+	for (unsigned int i = 0; i < itr->pending.resolver_count; i++)
+		itr->pending.resolvers[i].refuses_until = itr->pending.resolvers[i].silent_until =
+			0;
+	subscribe_resume(itr);
 }
 
 static bool
@@ -112,7 +122,21 @@ send_encapsulated(struct itr *itr, struct map_resolver *resolver, const struct a
 	resolver->requests++;
 }
 
-void
+/* Answers go to the first ITR-RLOC of a family. The way back to that one may be what is broken. */
+static void
+rotate_itr_rlocs(struct map_request *request, unsigned int turn)
+{
+	struct addr *rlocs = request->itr_rlocs, first = rlocs[0];
+	unsigned int alike[ITR_RLOCS_SENT] = {0}, count = 1;
+
+	for (unsigned int i = 1; i < request->itr_rloc_count; i++)
+		if (rlocs[i].family == first.family)
+			alike[count++] = i;
+	rlocs[0] = rlocs[alike[turn % count]];
+	rlocs[alike[turn % count]] = first;
+}
+
+bool
 map_resolver_send(struct itr *itr, struct map_resolver *resolver, const struct attempt *attempt,
 		  const struct prefix *eid, const struct addr *source, uint32_t flags)
 {
@@ -121,10 +145,12 @@ map_resolver_send(struct itr *itr, struct map_resolver *resolver, const struct a
 	if (!core_begin_request(itr->core, &request, &resolver->addr, eid)) {
 		core_complain(itr->core, COUNTER_REQUESTS_IMPOSSIBLE,
 			      "there is no route to Map-Resolver %s", addr_text(&resolver->addr).s);
-		return;
+		return false;
 	}
+	rotate_itr_rlocs(&request, attempt->turn);
 	request.source_eid = prefix_host(eid->iid, source);
 	send_encapsulated(itr, resolver, attempt, &request, flags);
+	return true;
 }
 
 void

@@ -7,6 +7,8 @@
  * - Answered: kept until a second after the last send. That is what limits an EID whose answer
  *   cannot be cached to one request a second.
  * - Abandoned: ten retransmissions went unanswered. Nothing is sent for 30 seconds.
+ *
+ * A request that is for one resolver alone is sent three times, and yields to any other.
  */
 #include <stdlib.h>
 
@@ -16,11 +18,20 @@
 #define INTERVAL (LISP_REQUEST_INTERVAL_S * SECOND)
 #define HOLD (LISP_REQUEST_HOLD_S * SECOND)
 #define REFUSAL_TIME MINUTE
+#define RETRANSMITS_TO_ONE 2
 
 enum request_state {
 	REQUEST_WAITING,
 	REQUEST_ANSWERED,
 	REQUEST_ABANDONED,
+};
+
+struct purpose {
+	enum ask why;
+	struct addr source; /* of the packet that missed */
+	struct addr resolver; /* the only one to ask, or with no family any */
+	uint8_t skip; /* how many resolvers to pass over at first */
+	uint8_t opinions; /* how many have said that the EID is not registered */
 };
 
 struct request {
@@ -29,11 +40,13 @@ struct request {
 	RB_ENTRY(request) link; /* by nonce, while waiting */
 	struct timer timer;
 	struct attempt attempt;
-	struct addr source; /* of the packet that missed */
+	struct purpose purpose;
+	struct purpose next; /* if wanted */
+	uint64_t began_at;
 	enum request_state state;
-	enum ask why;
 	uint8_t retransmits;
-	bool wanted; /* again, since it was answered */
+	uint8_t sent;
+	bool wanted; /* again, once it is answered */
 	bool unsigned_etr; /* the Map-Server said that LISP-SEC will not reach it */
 };
 
@@ -50,11 +63,11 @@ static void on_timer(void *owner, struct timer *timer);
 static uint32_t
 request_flags(const struct itr *itr, const struct request *request)
 {
-	struct prefix source = prefix_host(request->node.prefix.iid, &request->source);
+	struct prefix source = prefix_host(request->node.prefix.iid, &request->purpose.source);
 	bool for_own_site = (itr->core->roles & ROLE_ITR) && itr->hooks->is_own_eid(itr, &source);
 
 	return ((itr->core->roles & ROLE_PITR) && !for_own_site ? LISP_REQUEST_PITR : 0) |
-	       (request->why == ASK_SOLICITED ? LISP_REQUEST_SMR_INVOKED : 0);
+	       (request->purpose.why == ASK_SOLICITED ? LISP_REQUEST_SMR_INVOKED : 0);
 }
 
 static void
@@ -76,9 +89,10 @@ static void
 transmit(struct itr *itr, struct request *request, struct map_resolver *resolver)
 {
 	struct attempt *attempt = &request->attempt;
-	bool subscribe =
-		map_resolver_takes_subscriptions(itr, resolver) && !request->unsigned_etr &&
-		(request->why == ASK_SUBSCRIBE || subscribe_wanted(itr, &request->node.prefix));
+	bool subscribe = map_resolver_takes_subscriptions(itr, resolver) &&
+			 !request->unsigned_etr &&
+			 (request->purpose.why == ASK_SUBSCRIBE ||
+			  subscribe_wanted(itr, &request->node.prefix));
 
 	if (request->retransmits == 0) {
 		new_attempt(itr, request, resolver, subscribe);
@@ -88,19 +102,34 @@ transmit(struct itr *itr, struct request *request, struct map_resolver *resolver
 		new_attempt(itr, request, resolver, subscribe);
 	}
 	attempt->resolver = resolver->addr;
-	map_resolver_send(itr, resolver, attempt, &request->node.prefix, &request->source,
-			  request_flags(itr, request));
+	attempt->turn = request->retransmits / itr->pending.resolver_count;
+	request->sent += map_resolver_send(itr, resolver, attempt, &request->node.prefix,
+					   &request->purpose.source, request_flags(itr, request));
 	timer_start(&itr->timers, &request->timer, itr->core->now + INTERVAL, on_timer);
+}
+
+static bool
+is_for_one(const struct purpose *purpose)
+{
+	return purpose->resolver.family != FAMILY_NONE;
 }
 
 static void
 begin_waiting(struct itr *itr, struct request *request)
 {
+	struct map_resolver *resolver = is_for_one(&request->next)
+						? map_resolver_find(itr, &request->next.resolver)
+						: map_resolver_choose(itr, NULL);
+
 	itr->pending.waiting++;
 	request->state = REQUEST_WAITING;
-	request->retransmits = 0;
+	request->purpose = request->next;
+	request->began_at = itr->core->now;
+	request->retransmits = request->sent = 0;
 	request->wanted = false;
-	transmit(itr, request, map_resolver_choose(itr, NULL));
+	for (unsigned int i = 0; i < request->purpose.skip; i++)
+		resolver = map_resolver_choose(itr, resolver);
+	transmit(itr, request, resolver);
 }
 
 static void
@@ -134,31 +163,51 @@ note_missed_subscription(struct itr *itr, const struct request *request)
 }
 
 static void
+give_up(struct itr *itr, struct request *request)
+{
+	core_complain(itr->core, COUNTER_REQUESTS_UNANSWERED, "no Map-Reply for %s",
+		      prefix_text(&request->node.prefix).s);
+	end_waiting(itr, request, REQUEST_ABANDONED);
+	note_missed_subscription(itr, request);
+	/* What found no route has burdened nobody, and may go as soon as there is one. */
+	timer_start(&itr->timers, &request->timer,
+		    itr->core->now + (request->sent > LISP_REQUEST_RETRANSMITS ? HOLD : 0),
+		    on_timer);
+	itr->ops->settled(itr->core->io, &request->node.prefix);
+}
+
+static void
 retransmit(struct itr *itr, struct request *request)
 {
 	struct map_resolver *silent = map_resolver_find(itr, &request->attempt.resolver);
+	bool for_one = is_for_one(&request->purpose);
 
 	if (silent != NULL)
 		silent->timeouts++;
-	if (request->retransmits++ < LISP_REQUEST_RETRANSMITS) {
+	if (request->retransmits++ < (for_one ? RETRANSMITS_TO_ONE : LISP_REQUEST_RETRANSMITS)) {
 		itr->core->counters[COUNTER_REQUESTS_RETRANSMITTED]++;
-		transmit(itr, request, map_resolver_choose(itr, silent));
-		return;
+		transmit(itr, request, for_one ? silent : map_resolver_choose(itr, silent));
+	} else if (!for_one) {
+		give_up(itr, request);
+	} else {
+		core_complain(itr->core, COUNTER_REQUESTS_UNANSWERED,
+			      "Map-Resolver %s does not answer for %s",
+			      addr_text(&request->attempt.resolver).s,
+			      prefix_text(&request->node.prefix).s);
+		if (silent != NULL && request->sent > 0)
+			silent->silent_until = itr->core->now + HOLD;
+		request_free(itr, request);
 	}
-	end_waiting(itr, request, REQUEST_ABANDONED);
-	note_missed_subscription(itr, request);
-	timer_start(&itr->timers, &request->timer, itr->core->now + HOLD, on_timer);
-	core_complain(itr->core, COUNTER_REQUESTS_UNANSWERED, "no Map-Reply for %s",
-		      prefix_text(&request->node.prefix).s);
-	itr->ops->settled(itr->core->io, &request->node.prefix);
 }
 
 /* The reply to another request may have covered a miss. */
 static bool
-is_needed(struct itr *itr, const struct request *request)
+is_needed(struct itr *itr, const struct request *request, const struct purpose *purpose)
 {
+	if (is_for_one(purpose))
+		return map_resolver_find(itr, &purpose->resolver) != NULL;
 	return map_resolver_choose(itr, NULL) != NULL &&
-	       (request->why != ASK_MISS || !map_cache_answers(itr, &request->node.prefix));
+	       (purpose->why != ASK_MISS || !map_cache_answers(itr, &request->node.prefix));
 }
 
 static void
@@ -167,9 +216,10 @@ on_timer(void *owner, struct timer *timer)
 	struct request *request = OWNER(timer, struct request, timer);
 	struct itr *itr = owner;
 
-	if (request->state == REQUEST_WAITING && is_needed(itr, request))
+	if (request->state == REQUEST_WAITING && is_needed(itr, request, &request->purpose))
 		retransmit(itr, request);
-	else if (request->state == REQUEST_ANSWERED && request->wanted && is_needed(itr, request))
+	else if (request->state == REQUEST_ANSWERED && request->wanted &&
+		 is_needed(itr, request, &request->next))
 		begin_waiting(itr, request);
 	else
 		request_free(itr, request);
@@ -181,6 +231,8 @@ has_room(struct itr *itr, enum ask why)
 {
 	struct pending_requests *pending = &itr->pending;
 
+	if (why == ASK_SUSPECT)
+		return rate_allow(&pending->suspect_rate, itr->core->now, pending->per_second);
 	return why == ASK_REFRESH || why == ASK_SUBSCRIBE ||
 	       (pending->waiting < REQUESTS_WAITING_MAX &&
 		rate_allow(&pending->rate, itr->core->now, pending->per_second));
@@ -202,23 +254,30 @@ request_new(struct itr *itr, const struct prefix *eid)
 	return request;
 }
 
+static struct request *
+find_request(const struct itr *itr, const struct prefix *eid)
+{
+	return OWNER(prefix_index_find(itr->pending.by_eid, eid), struct request, node);
+}
+
 /* Returns NULL if there is no request. */
 static struct request *
-ask(struct itr *itr, const struct prefix *eid, enum ask why, const struct addr *source)
+ask(struct itr *itr, const struct prefix *eid, const struct purpose *purpose)
 {
-	struct request *request =
-		OWNER(prefix_index_find(itr->pending.by_eid, eid), struct request, node);
+	struct request *request = find_request(itr, eid);
 	bool is_new = request == NULL;
 
-	if (is_new && has_room(itr, why))
+	if (is_new && has_room(itr, purpose->why))
 		request = request_new(itr, eid);
 	if (request == NULL) {
 		itr->core->counters[COUNTER_REQUESTS_SUPPRESSED]++;
 		return NULL;
 	}
-	if (is_new || request->state == REQUEST_ANSWERED) {
-		request->why = why;
-		request->source = *source;
+	if (request->state == REQUEST_WAITING && is_for_one(&request->purpose))
+		request->purpose = *purpose;
+	/* The answer that is on its way may be from before the change that an SMR is about. */
+	if (is_new || request->state == REQUEST_ANSWERED || purpose->why == ASK_SOLICITED) {
+		request->next = *purpose;
 		request->wanted = true;
 	}
 	if (is_new)
@@ -239,7 +298,7 @@ itr_take_miss(struct itr *itr, const struct prefix *eid, const struct addr *sour
 			      itr->core->lisp_sec_required ? " with `lisp-sec`" : "");
 	} else if (!map_cache_answers(itr, eid)) {
 		/* Without room for a request, the worker asks again in a second. */
-		request = ask(itr, eid, ASK_MISS, source);
+		request = ask(itr, eid, &(struct purpose){ASK_MISS, *source});
 		if (request == NULL || request->state != REQUEST_ABANDONED)
 			return;
 	}
@@ -247,14 +306,34 @@ itr_take_miss(struct itr *itr, const struct prefix *eid, const struct addr *sour
 }
 
 /* RFC 9301 5.2: a request that no packet caused has no source EID. */
+static bool
+ask_without_source(struct itr *itr, const struct prefix *eid, const struct purpose *purpose)
+{
+	const struct request *request =
+		map_resolver_choose(itr, NULL) != NULL ? ask(itr, eid, purpose) : NULL;
+
+	return request != NULL && request->state != REQUEST_ABANDONED;
+}
+
 bool
 itr_ask(struct itr *itr, const struct prefix *eid, enum ask why)
 {
-	const struct request *request = map_resolver_choose(itr, NULL) != NULL
-						? ask(itr, eid, why, &(struct addr){0})
-						: NULL;
+	return ask_without_source(itr, eid, &(struct purpose){why});
+}
 
-	return request != NULL && request->state != REQUEST_ABANDONED;
+bool
+itr_ask_suspect(struct itr *itr, const struct prefix *eid, unsigned int times)
+{
+	return ask_without_source(itr, eid,
+				  &(struct purpose){ASK_SUSPECT, .skip = times % RESOLVERS_MAX});
+}
+
+bool
+itr_ask_subscription(struct itr *itr, const struct prefix *eid, const struct addr *resolver)
+{
+	return find_request(itr, eid) == NULL &&
+	       ask_without_source(itr, eid,
+				  &(struct purpose){ASK_SUBSCRIBE, .resolver = *resolver});
 }
 
 static struct request *
@@ -263,15 +342,38 @@ find_waiting(struct itr *itr, uint64_t nonce)
 	return RB_FIND(nonce_tree, &itr->pending.nonces, &(struct request){.attempt.nonce = nonce});
 }
 
+/* Unless it is settled, packets go on waiting for the next answer. */
 static void
-finish(struct itr *itr, struct request *request)
+finish(struct itr *itr, struct request *request, bool settled)
 {
 	map_resolver_answered(itr, &request->attempt);
 	end_waiting(itr, request, REQUEST_ANSWERED);
 	if (!request->attempt.subscribing)
 		note_missed_subscription(itr, request);
-	if (!request->wanted)
+	if (settled)
 		itr->ops->settled(itr->core->io, &request->node.prefix);
+}
+
+/*
+ * RFC 9301 8.3: the EID is a site's, and the site has not registered there. It may have with
+ * another Map-Server, since this one may be new or cut off from it.
+ */
+static void
+seek_second_opinion(struct itr *itr, struct request *request, struct record_list records)
+{
+	const struct map_resolver *next;
+	struct record record;
+
+	if (request->purpose.opinions + 1U >= itr->pending.resolver_count || request->wanted ||
+	    !record_list_next(&records, &record) || record.locator_count > 0 ||
+	    record.action != LISP_NATIVELY_FORWARD || record.ttl > LISP_TTL_UNREGISTERED_MIN)
+		return;
+	next = map_resolver_choose(itr, map_resolver_find(itr, &request->attempt.resolver));
+	if (next == NULL || itr->core->now < next->silent_until)
+		return;
+	request->next = (struct purpose){ASK_SECOND_OPINION, .resolver = next->addr,
+					 .opinions = request->purpose.opinions + 1};
+	request->wanted = true;
 }
 
 /*
@@ -318,7 +420,8 @@ ask_differently(struct itr *itr, struct request *request, struct record_list rec
 	} else {
 		return false;
 	}
-	request->wanted = request->why != ASK_SUBSCRIBE;
+	request->next = request->purpose;
+	request->wanted = request->purpose.why != ASK_SUBSCRIBE;
 	return true;
 }
 
@@ -348,13 +451,17 @@ pending_take_reply(struct itr *itr, const struct message *reply, const struct ad
 		if (!authorization.etr_cannot_sign && may_refuse_a_copy(request, reply->records))
 			return;
 	}
-	if (ask_differently(itr, request, reply->records, sender.authorization) ||
-	    map_cache_learn(itr, &request->node.prefix, reply->records, &sender))
-		finish(itr, request);
-	else
+	sender.asked_at = request->began_at;
+	if (ask_differently(itr, request, reply->records, sender.authorization)) {
+		finish(itr, request, !request->wanted);
+	} else if (map_cache_learn(itr, &request->node.prefix, reply->records, &sender)) {
+		seek_second_opinion(itr, request, reply->records);
+		finish(itr, request, true);
+	} else {
 		core_complain(itr->core, COUNTER_REPLIES_NOT_COVERING,
 			      "Map-Reply from %s does not cover %s", addr_text(from).s,
 			      prefix_text(&request->node.prefix).s);
+	}
 }
 
 bool
@@ -366,14 +473,20 @@ pending_take_notify(struct itr *itr, const struct message *notify, const struct 
 	if (request == NULL || !request->attempt.subscribing)
 		return false;
 	if (subscribe_confirmed(itr, &request->node.prefix, &request->attempt, notify, datagram)) {
-		finish(itr, request);
+		finish(itr, request, true);
 		return true;
 	}
+	/* A publication may have the nonce of a renewal that crosses it. */
+	if (subscribe_published(itr, notify, datagram))
+		return true;
+	core_complain(itr->core, COUNTER_NOTIFIES_BAD_MAC,
+		      "Map-Notify from %s for our subscription to %s has a wrong MAC or Key ID",
+		      addr_text(&datagram->src).s, prefix_text(&request->node.prefix).s);
 	/* After a retransmission we take it that the keys differ. A plain reply needs none. */
 	resolver = map_resolver_find(itr, &request->attempt.resolver);
 	if (resolver != NULL && !request->attempt.secured && request->retransmits > 0)
 		resolver->refuses_until = itr->core->now + REFUSAL_TIME;
-	return false;
+	return true;
 }
 
 void

@@ -1,16 +1,29 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /*
- * Each RLOC has one timer, however many prefixes use it. When that fires, the last probe is missed
- * if it has no answer, and the next is sent. Three misses in a row take the RLOC down, and any
- * answer brings it up.
+ * Each RLOC has one timer, however many prefixes use it, and its probes name those in turn. A probe
+ * that has no answer after a second is missed, and the next goes at once. Three misses in a row
+ * take the RLOC down, after which the probes back off to the interval. Any answer brings it up.
+ *
+ * When there is news of one mapping, its RLOCs get an extra probe for just that prefix.
  */
+#include <stdlib.h>
 #include <sys/param.h>
 
 #include "control/itr/itr.h"
 
-#define HURRY_INTERVAL SECOND
+#define PATIENCE SECOND
+#define DOUBLINGS_MAX 12
 /* So that forged ICMP buys its sender little. */
 #define HURRY_PAUSE (3 * SECOND)
+/* Beyond that, as when a whole table is published, mappings wait for their turn. */
+#define EXTRAS_PER_SECOND 1000
+
+struct prefix_probe {
+	LIST_ENTRY(prefix_probe) link;
+	struct probe_sent sent;
+	struct timer timer;
+	unsigned int sends;
+};
 
 static int
 compare_nonces(const struct probe_sent *a, const struct probe_sent *b)
@@ -40,40 +53,66 @@ set_down(struct itr *itr, struct rloc *rloc, bool down)
 }
 
 static void
-send_probe(struct itr *itr, struct rloc *rloc)
+remember(struct itr *itr, struct probe_sent *sent)
 {
-	struct probing *probing = &rloc->probing;
-	struct probe_sent *sent = &probing->sent[probing->next++ % PROBE_MISSES];
+	do
+		sent->nonce = core_random(itr->core);
+	while (RB_INSERT(probe_tree, &itr->probes.outstanding, sent) != NULL);
+}
+
+static void
+transmit(struct itr *itr, const struct probe_sent *sent)
+{
 	uint8_t buffer[LISP_PACKET_MAX_IPV4];
 	struct writer w = writer_of(buffer, sizeof(buffer));
 	struct map_request request;
 
+	core_begin_request(itr->core, &request, &sent->rloc->addr, &sent->eid);
+	map_request_write(&w, LISP_REQUEST_PROBE, sent->nonce, &request);
+	core_send(itr->core, NULL, &sent->rloc->addr, LISP_CONTROL_PORT, &w);
+	itr->core->counters[COUNTER_PROBES_SENT]++;
+	sent->rloc->probing.probed = true;
+}
+
+static void
+send_probe(struct itr *itr, struct rloc *rloc)
+{
+	struct probing *probing = &rloc->probing;
+	struct probe_sent *sent = &probing->sent[probing->next++ % PROBE_MISSES];
+
 	forget(itr, sent);
 	*sent = (struct probe_sent){
 		.rloc = rloc, .sent_at = itr->core->now, .eid = rloc_next_eid(rloc)};
-	do
-		sent->nonce = core_random(itr->core);
-	while (RB_INSERT(probe_tree, &itr->probes.outstanding, sent) != NULL);
-
-	core_begin_request(itr->core, &request, &rloc->addr, &sent->eid);
-	map_request_write(&w, LISP_REQUEST_PROBE, sent->nonce, &request);
-	core_send(itr->core, NULL, &rloc->addr, LISP_CONTROL_PORT, &w);
-	itr->core->counters[COUNTER_PROBES_SENT]++;
+	remember(itr, sent);
+	transmit(itr, sent);
 	probing->unanswered++;
 }
 
-/* RFC 8060 4.6: a hop of a path may ask not to be probed. */
+/*
+ * RFC 8060 4.6: a hop of a path may ask not to be probed. One that has disowned its prefix is
+ * probed whatever its R bit, or it could not take that back.
+ */
+static bool
+wants_probes(const struct set_locator *locator)
+{
+	return (locator->reachable || locator->disowned != DISOWNED_NOT) &&
+	       locator->priority != LISP_PRIORITY_UNUSABLE && !locator->unprobed;
+}
+
+static bool
+can_probe(const struct itr *itr, const struct rloc *rloc)
+{
+	return rloc->routable && (itr->core->roles & (ROLE_ITR | ROLE_PITR | ROLE_RTR));
+}
+
 static bool
 may_probe(const struct itr *itr, const struct rloc *rloc)
 {
 	const struct set_member *member;
 
-	if (!rloc->routable || !(itr->core->roles & (ROLE_ITR | ROLE_PITR | ROLE_RTR)))
-		return false;
 	TAILQ_FOREACH(member, &rloc->members, link)
-		if (member->locator.reachable &&
-		    member->locator.priority != LISP_PRIORITY_UNUSABLE && !member->locator.unprobed)
-			return true;
+		if (wants_probes(&member->locator))
+			return can_probe(itr, rloc);
 	return false;
 }
 
@@ -98,9 +137,12 @@ on_timer(void *owner, struct timer *timer)
 	} else {
 		probing->unanswered = 0;
 	}
-	if (probing->hurried > 0) {
-		probing->hurried--;
-		delay = MIN(delay, HURRY_INTERVAL);
+	probing->next_round_at = itr->core->now + delay;
+	if (probing->unanswered > 0) {
+		unsigned int doublings =
+			MAX(probing->unanswered, PROBE_MISSES + 1) - PROBE_MISSES - 1;
+
+		delay = MIN(delay, PATIENCE << MIN(doublings, DOUBLINGS_MAX));
 	}
 	timer_start(&itr->timers, timer, itr->core->now + delay, on_timer);
 }
@@ -114,13 +156,78 @@ probe_start(struct itr *itr, struct rloc *rloc)
 			    itr->core->now + jittered(itr, itr->probes.interval, 2), on_timer);
 }
 
+static void
+extra_free(struct itr *itr, struct prefix_probe *extra)
+{
+	forget(itr, &extra->sent);
+	timer_stop(&itr->timers, &extra->timer);
+	LIST_REMOVE(extra, link);
+	free(extra);
+}
+
+static void
+on_extra_timer(void *owner, struct timer *timer)
+{
+	struct prefix_probe *extra = OWNER(timer, struct prefix_probe, timer);
+	struct rloc *rloc = extra->sent.rloc;
+	struct itr *itr = owner;
+
+	if (extra->sends == 1 && !rloc->probing.down)
+		probe_hurry(itr, rloc);
+	if (extra->sends++ == PROBE_MISSES) {
+		extra_free(itr, extra);
+		return;
+	}
+	transmit(itr, &extra->sent);
+	timer_start(&itr->timers, timer, itr->core->now + PATIENCE, on_extra_timer);
+}
+
+/* For an RLOC that is down, any one answer tells that it is back. */
+static bool
+has_extra(const struct rloc *rloc, const struct prefix *eid)
+{
+	const struct prefix_probe *extra;
+
+	LIST_FOREACH(extra, &rloc->probing.extras, link)
+		if (rloc->probing.down || prefix_equal(&extra->sent.eid, eid))
+			return true;
+	return false;
+}
+
+void
+probe_prefix(struct itr *itr, const struct locator_set *set, const struct prefix *eid, bool all)
+{
+	for (unsigned int i = 0; i < set->count && itr->probes.interval != 0; i++) {
+		const struct set_locator *locator = &set->members[i].locator;
+		struct rloc *rloc = set->members[i].rloc;
+		struct prefix_probe *extra;
+
+		if (!(all || !rloc->probing.probed || locator->disowned != DISOWNED_NOT) ||
+		    !wants_probes(locator) || !can_probe(itr, rloc) ||
+		    !rate_allow(&itr->probes.extra_rate, itr->core->now, EXTRAS_PER_SECOND) ||
+		    has_extra(rloc, eid) || (extra = calloc(1, sizeof(*extra))) == NULL)
+			continue;
+		extra->sent = (struct probe_sent){
+			.rloc = rloc, .sent_at = itr->core->now, .eid = *eid, .extra = true};
+		remember(itr, &extra->sent);
+		LIST_INSERT_HEAD(&rloc->probing.extras, extra, link);
+		on_extra_timer(itr, &extra->timer);
+	}
+}
+
 void
 probe_stop(struct itr *itr, struct rloc *rloc)
 {
 	timer_stop(&itr->timers, &rloc->probing.timer);
 	for (unsigned int i = 0; i < PROBE_MISSES; i++)
 		forget(itr, &rloc->probing.sent[i]);
+	for (struct prefix_probe *extra = LIST_FIRST(&rloc->probing.extras), *next; extra != NULL;
+	     extra = next) {
+		next = LIST_NEXT(extra, link);
+		extra_free(itr, extra);
+	}
 	rloc->probing.unanswered = 0;
+	rloc->probing.next_round_at = 0;
 }
 
 void
@@ -141,11 +248,12 @@ probe_hurry(struct itr *itr, struct rloc *rloc)
 {
 	struct probing *probing = &rloc->probing;
 
-	if (itr->probes.interval == 0 ||
+	/* While a probe is out, the next would come too soon to call that one missed. */
+	if (itr->probes.interval == 0 || (probing->unanswered > 0 && !probing->down) ||
 	    (probing->hurried_at != 0 && itr->core->now - probing->hurried_at < HURRY_PAUSE))
 		return;
 	probing->hurried_at = itr->core->now;
-	probing->hurried = PROBE_MISSES;
+	probing->unanswered = MIN(probing->unanswered, PROBE_MISSES);
 	timer_start(&itr->timers, &probing->timer, itr->core->now, on_timer);
 }
 
@@ -167,7 +275,7 @@ probe_reply(struct itr *itr, const struct message *reply, const struct addr *fro
 	struct probe_sent *sent = RB_FIND(probe_tree, &itr->probes.outstanding,
 					  &(struct probe_sent){.nonce = reply->nonce});
 	struct record_list records = reply->records;
-	struct record record;
+	struct prefix_probe *extra;
 	struct rloc *rloc;
 	struct prefix eid;
 
@@ -179,14 +287,21 @@ probe_reply(struct itr *itr, const struct message *reply, const struct addr *fro
 	itr->core->counters[COUNTER_PROBE_REPLIES_RECEIVED]++;
 	rloc = sent->rloc;
 	eid = sent->eid;
-	rloc->probing.round_trip = MAX(itr->core->now - sent->sent_at, 1);
-	rloc->probing.unanswered = rloc->probing.hurried = 0;
-	forget(itr, sent);
+	extra = sent->extra ? OWNER(sent, struct prefix_probe, sent) : NULL;
+	/* An extra probe keeps its nonce, so once it is repeated the round trip is unknown. */
+	if (extra == NULL || extra->sends == 1)
+		rloc->probing.round_trip = MAX(itr->core->now - sent->sent_at, 1);
+	if (rloc->probing.unanswered > 0)
+		timer_start(&itr->timers, &rloc->probing.timer, rloc->probing.next_round_at,
+			    on_timer);
+	rloc->probing.unanswered = 0;
+	if (extra != NULL)
+		extra_free(itr, extra);
+	else
+		forget(itr, sent);
 	set_down(itr, rloc, false);
 	header_fields_probed(itr, rloc, reply->flags);
 
 	/* Last, since a new mapping may be the end of this RLOC. */
-	while (record_list_next(&records, &record))
-		if (prefix_equal(&record.eid, &eid))
-			map_cache_update(itr, &record, from);
+	stale_take_probe_reply(itr, &eid, rloc->addr, records, from);
 }

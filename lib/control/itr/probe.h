@@ -2,13 +2,14 @@
 /* RLOC-probing (RFC 9301 7.1). */
 #pragma once
 
-#include "base/timer.h"
+#include "base/rate.h"
 #include "wire/message.h"
 
 #define PROBE_INTERVAL_DEFAULT (30 * SECOND)
 #define PROBE_MISSES 3
 
 struct itr;
+struct locator_set;
 struct rloc;
 
 struct probe_sent {
@@ -17,6 +18,7 @@ struct probe_sent {
 	uint64_t nonce;
 	uint64_t sent_at;
 	struct prefix eid;
+	bool extra; /* it is within a struct prefix_probe */
 };
 
 /* Of one RLOC. */
@@ -26,14 +28,17 @@ struct probing {
 	struct probe_sent sent[PROBE_MISSES];
 	unsigned int next;
 	unsigned int unanswered;
-	unsigned int hurried; /* probes still to be sent a second apart */
+	uint64_t next_round_at; /* when the next is due if this one is answered */
+	LIST_HEAD(, prefix_probe) extras;
 	uint64_t hurried_at;
 	uint64_t round_trip; /* of the last reply, or 0 */
 	bool down;
+	bool probed; /* at least once */
 };
 
 struct probes {
 	uint64_t interval; /* 0 for none */
+	struct rate extra_rate;
 	RB_HEAD(probe_tree, probe_sent) outstanding;
 };
 
@@ -42,4 +47,8 @@ void probe_start(struct itr *itr, struct rloc *rloc);
 void probe_stop(struct itr *itr, struct rloc *rloc);
 /* Something that proves nothing, like ICMP, says that an RLOC's state may have changed. */
 void probe_hurry(struct itr *itr, struct rloc *rloc);
+/* Asks the RLOCs of a set about one prefix, out of turn: all, or those that are new or disown it.
+ */
+void probe_prefix(struct itr *itr, const struct locator_set *set, const struct prefix *eid,
+		  bool all);
 void probe_reply(struct itr *itr, const struct message *reply, const struct addr *from);

@@ -35,6 +35,8 @@ itr_take_smr(struct itr *itr, const struct map_request *request)
 	}
 	learned->solicited_at = itr->core->now;
 	itr_ask(itr, &learned->mapping->node.prefix, ASK_SOLICITED);
+	/* The mapping system may answer from an ETR that does not know what this one knows. */
+	probe_prefix(itr, learned->set, &learned->mapping->node.prefix, true);
 }
 
 /* RFC 9301 5.3: a mapping that comes with a request is only a reason to ask for it. */

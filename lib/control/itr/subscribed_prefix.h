@@ -7,19 +7,33 @@
 
 struct itr;
 
+/* Our subscription to a prefix at one Map-Server. */
+struct itr_subscription {
+	LIST_ENTRY(itr_subscription) link;
+	LIST_ENTRY(itr_subscription) widened_link;
+	struct subscribed_prefix *prefix;
+	struct addr
+		resolver; /* it has no family for the one that both ends have by configuration */
+	struct addr server; /* who last confirmed or published */
+	uint8_t confirmed_len; /* less than the prefix's while it is on the widened list */
+	bool confirmed;
+	bool asking; /* a request has gone out since the last confirmation */
+	bool overdue; /* more than one has */
+	bool emptied; /* its mappings were cleared, and must all be sent again */
+	uint64_t ask_at; /* or NEVER */
+	uint64_t nonce; /* the last from the Map-Server */
+	struct key *derived; /* through LISP-SEC; else the resolver's key is the one */
+};
+
 /* A prefix whose publications we take. */
 struct subscribed_prefix {
 	struct prefix_node node;
 	struct timer timer;
 	bool eid_space; /* a PITR subscribes to it as a whole */
+	bool cached; /* it is subscribed to for as long as something in it is cached */
 	struct keychain *configured; /* the key, if the Map-Server has it by configuration */
-	bool confirmed;
-	bool owed; /* the Map-Server lacks this subscription, or has old RLOCs of ours for it */
-	bool emptied; /* its mappings were cleared, and must all be sent again */
-	struct addr resolver;
-	uint64_t nonce; /* the last from the Map-Server */
+	LIST_HEAD(, itr_subscription) subscriptions;
 	uint64_t publications;
-	struct key *derived; /* through LISP-SEC; else the resolver's key is the one */
 	struct resync resync;
 };
 
@@ -34,7 +48,7 @@ void subscribe_del_eid_space(struct itr *itr, const struct prefix *prefix);
 int subscribe_add_configured(struct itr *itr, const struct prefix *prefix, const char *key,
 			     uint64_t nonce);
 void subscribe_del_configured(struct itr *itr, const struct prefix *prefix);
-/* Asks now for the eid-spaces that are not subscribed to. */
+/* Asks now for the subscriptions to eid-spaces that do not stand. */
 void subscribe_resume(struct itr *itr);
 void subscribe_rlocs_changed(struct itr *itr);
 /* Mappings have been cleared within a prefix, or with NULL anywhere. */
@@ -42,7 +56,6 @@ void subscribe_refill(struct itr *itr, const struct prefix *within);
 /* What is cached for an EID came without the subscription that was wanted. */
 void subscribe_later(struct itr *itr, const struct prefix *eid);
 void subscribe_leave_resolver(struct itr *itr, const struct map_resolver *resolver);
-bool subscribe_restore(struct itr *itr, struct reader *key, struct reader *value);
 void subscribe_fini(struct itr *itr);
 
 /* False for an EID that a standing subscription covers already. */
@@ -51,9 +64,22 @@ bool subscribe_wanted(const struct itr *itr, const struct prefix *eid);
 bool subscribe_keeps(const struct itr *itr, const struct prefix *eid);
 bool subscribe_nonce(struct itr *itr, const struct prefix *eid, const struct map_resolver *resolver,
 		     bool first_try, uint64_t *nonce);
+
+/* Between this file and publication.c. Those that open return NULL for lack of memory. */
+struct subscribed_prefix *subscribed_prefix_open(struct itr *itr, const struct prefix *prefix);
+struct itr_subscription *itr_subscription_open(struct subscribed_prefix *sub,
+					       const struct addr *resolver);
+/* The Map-Server has said that it stands, for a prefix of this length. */
+void itr_subscription_confirm(struct itr *itr, struct itr_subscription *s, unsigned int len);
+/* It stands no more, and is asked for again at that time. */
+void itr_subscription_lapse(struct itr *itr, struct itr_subscription *s, uint64_t ask_at);
+bool map_cache_has_learned(const struct itr *itr, const struct prefix *within);
+
+/* publication.c */
 /* Returns false unless the Map-Notify is signed with the key of this attempt. */
 bool subscribe_confirmed(struct itr *itr, const struct prefix *asked, const struct attempt *attempt,
 			 const struct message *notify, const struct datagram *datagram);
-/* Any other Map-Notify. */
-void subscribe_published(struct itr *itr, const struct message *notify,
+/* Any other Map-Notify. Returns false if it is for no subscription. */
+bool subscribe_published(struct itr *itr, const struct message *notify,
 			 const struct datagram *datagram);
+bool subscribe_restore(struct itr *itr, struct reader *key, struct reader *value);
