@@ -350,6 +350,38 @@ prefix_tree_seek(const struct prefix_tree *tree, const struct prefix *prefix)
 					   : first_after(at.parent);
 }
 
+/* A fork has two children, so a node with none is an entry. */
+static struct prefix_node *
+last_below(struct prefix_node *node)
+{
+	while (node != NULL && (node->child[0] != NULL || node->child[1] != NULL))
+		node = node->child[node->child[1] != NULL];
+	return node;
+}
+
+struct prefix_node *
+prefix_tree_previous(const struct prefix_node *node)
+{
+	for (struct prefix_node *parent = node->parent; parent != NULL;
+	     node = parent, parent = node->parent) {
+		if (parent->child[1] == node && parent->child[0] != NULL)
+			return last_below(parent->child[0]);
+		if (!parent->fork)
+			return parent;
+	}
+	return NULL;
+}
+
+struct prefix_node *
+prefix_tree_seek_back(const struct prefix_tree *tree, const struct prefix *prefix)
+{
+	struct prefix_node *node = prefix_tree_seek(tree, prefix);
+
+	if (node == NULL)
+		return last_below(tree->root);
+	return prefix_equal(&node->prefix, prefix) ? node : prefix_tree_previous(node);
+}
+
 struct prefix_node *
 prefix_tree_first_within(const struct prefix_tree *tree, const struct prefix *prefix)
 {

@@ -55,6 +55,10 @@ struct prefix_node *prefix_tree_first(const struct prefix_tree *tree);
 struct prefix_node *prefix_tree_next(const struct prefix_node *node);
 /* The first entry at or after prefix: a walk can stop, let the tree change, and resume here. */
 struct prefix_node *prefix_tree_seek(const struct prefix_tree *tree, const struct prefix *prefix);
+/* The last entry at or before prefix. A walk backwards meets a prefix after those it contains. */
+struct prefix_node *prefix_tree_seek_back(const struct prefix_tree *tree,
+					  const struct prefix *prefix);
+struct prefix_node *prefix_tree_previous(const struct prefix_node *node);
 /* The first entry that lies within prefix, or is prefix itself. */
 struct prefix_node *prefix_tree_first_within(const struct prefix_tree *tree,
 					     const struct prefix *prefix);

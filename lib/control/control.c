@@ -135,6 +135,13 @@ control_set_identity(struct control *c, const struct xtr_identity *identity)
 }
 
 void
+control_keys_changed(struct control *c)
+{
+	register_restart(&c->etr);
+	map_resolvers_forgive(&c->itr);
+}
+
+void
 control_set_trusted(struct control *c, unsigned int features)
 {
 	unsigned int changed = c->core.trusted ^ features;
@@ -239,8 +246,9 @@ static void
 dispatch_request(struct control *c, const struct message *request, const struct datagram *outer,
 		 const struct datagram *inner, const struct reader *security)
 {
-	struct incoming_request incoming = {request, outer, inner,
-					    incoming_choose_rloc(&request->request, &outer->src)};
+	struct incoming_request incoming = {
+		request, outer, inner,
+		incoming_choose_rloc(&c->core, &request->request, &outer->src)};
 	/* RFC 9301 5.8: a probe never travels through the mapping system. */
 	bool misplaced = inner != NULL && (request->flags & LISP_REQUEST_PROBE);
 	bool for_etr;

@@ -47,6 +47,8 @@ void control_stored(struct control *c, uint64_t ticket, const char *failure);
 void control_set_roles(struct control *c, unsigned int roles);
 /* An xTR-ID of all zeros is none. */
 void control_set_identity(struct control *c, const struct xtr_identity *identity);
+/* After a key was added or deleted: what has failed for want of it is tried again now. */
+void control_keys_changed(struct control *c);
 /* A set of enum trusted_feature. */
 void control_set_trusted(struct control *c, unsigned int features);
 /* The caller keeps within LOCAL_RLOCS_MAX. */

@@ -7,6 +7,8 @@
 struct field {
 	struct prefix prefix; /* the first IP address in it */
 	struct hop_list *hops;
+	bool skipped; /* something that is not understood */
+	bool named;
 };
 
 static void read_field(struct reader *r, struct field *field, unsigned int depth);
@@ -31,6 +33,7 @@ read_path(struct reader *r, struct field *field, unsigned int depth)
 		struct field hop = {0};
 
 		read_field(r, &hop, depth);
+		field->skipped |= hop.skipped;
 		if (field->prefix.addr.family == FAMILY_NONE)
 			field->prefix = hop.prefix;
 		if (list == NULL)
@@ -73,6 +76,7 @@ read_lcaf(struct reader *r, struct field *field, unsigned int depth)
 		break;
 	default:
 		/* Such as a multicast (S,G). Its length is known, so the rest still counts. */
+		field->skipped = true;
 		break;
 	}
 	reader_fail(r, body.error);
@@ -93,10 +97,12 @@ read_field(struct reader *r, struct field *field, unsigned int depth)
 	case LISP_AFI_MAC:
 	case LISP_AFI_MAC48:
 		read_skip(r, 6);
+		field->skipped = true;
 		break;
 	case LISP_AFI_NAME:
 		while (read_u8(r) != '\0')
 			continue;
+		field->named = true;
 		break;
 	case LISP_AFI_LCAF:
 		read_lcaf(r, field, depth + 1);
@@ -125,13 +131,14 @@ lcaf_read_prefix(struct reader *r, struct prefix *eid, unsigned int len)
 		reader_fail(r, WIRE_MALFORMED);
 }
 
-void
+bool
 lcaf_read_rloc(struct reader *r, struct addr *rloc, struct hop_list *hops)
 {
 	struct field field = {.hops = hops};
 
 	read_field(r, &field, 0);
 	*rloc = field.prefix.addr;
+	return !field.skipped && !(field.named && rloc->family == FAMILY_NONE);
 }
 
 /* Returns where the body starts, for end_lcaf(). */

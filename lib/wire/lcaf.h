@@ -27,8 +27,9 @@ void lcaf_read_prefix(struct reader *r, struct prefix *eid, unsigned int len);
 /*
  * Reads an RLOC: the first IP address of an AFI list, or the first hop of a path. A path is
  * appended to hops, unless that is NULL. An RLOC of an LCAF type unknown to us has no family.
+ * Returns false if the field says more than that, but for a name beside an address.
  */
-void lcaf_read_rloc(struct reader *r, struct addr *rloc, struct hop_list *hops);
+bool lcaf_read_rloc(struct reader *r, struct addr *rloc, struct hop_list *hops);
 
 void lcaf_write_addr(struct writer *w, const struct addr *addr);
 void lcaf_write_eid(struct writer *w, const struct prefix *eid);

@@ -218,6 +218,15 @@ message_add_record(struct writer *w, const struct record *record)
 	return true;
 }
 
+bool
+message_add_best_of(struct writer *w, struct record *record)
+{
+	while (!message_add_record(w, record))
+		if (message_mark(w).records > 0 || !record_drop_locator(record))
+			return false;
+	return true;
+}
+
 struct message_mark
 message_mark(const struct writer *w)
 {

@@ -77,6 +77,8 @@ void map_register_begin(struct writer *w, enum lisp_type type, uint32_t flags, u
 			const struct authentication *auth);
 /* Adds a record to the message that w starts with. One that does not fit changes nothing. */
 bool message_add_record(struct writer *w, const struct record *record);
+/* The same for the first record of a message, which loses locators until it fits. */
+bool message_add_best_of(struct writer *w, struct record *record);
 struct message_mark message_mark(const struct writer *w);
 /* Takes back the records that were added since a mark. */
 void message_rewind(struct writer *w, struct message_mark mark);

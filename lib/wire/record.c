@@ -13,13 +13,18 @@ record_init(struct record *record, const struct prefix *eid, uint32_t ttl)
 static void
 read_locator(struct reader *r, struct locator *locator, struct hop_list *path)
 {
+	const uint8_t *start;
+
 	locator->priority = read_u8(r);
 	locator->weight = read_u8(r);
 	locator->multicast_priority = read_u8(r);
 	locator->multicast_weight = read_u8(r);
 	locator->flags = read_u16(r) & LISP_LOCATOR_FLAGS;
 	locator->first_hop = path->count;
-	lcaf_read_rloc(r, &locator->addr, path);
+	start = r->at;
+	locator->opaque =
+		lcaf_read_rloc(r, &locator->addr, path) || r->error != WIRE_OK ? NULL : start;
+	locator->opaque_len = locator->opaque != NULL ? r->at - start : 0;
 	locator->hop_count = path->count - locator->first_hop;
 }
 
@@ -50,7 +55,9 @@ write_locator(struct writer *w, const struct locator *locator, const struct hop_
 	write_u8(w, locator->multicast_priority);
 	write_u8(w, locator->multicast_weight);
 	write_u16(w, locator->flags);
-	if (locator->hop_count > 0)
+	if (locator->opaque != NULL)
+		write_bytes(w, locator->opaque, locator->opaque_len);
+	else if (locator->hop_count > 0)
 		lcaf_write_path(w, &path->hops[locator->first_hop], locator->hop_count);
 	else
 		lcaf_write_addr(w, &locator->addr);
@@ -68,6 +75,40 @@ record_write(struct writer *w, const struct record *record)
 	lcaf_write_eid(w, &record->eid);
 	for (unsigned int i = 0; i < record->locator_count; i++)
 		write_locator(w, &record->locators[i], &record->path);
+}
+
+/* An ITR may have only one family, so the last usable locator of each stays longest. */
+static unsigned int
+dispensability(const struct record *record, const struct locator *locator)
+{
+	if (locator->addr.family == FAMILY_NONE || !(locator->flags & LISP_LOCATOR_REACHABLE))
+		return 2 * LISP_PRIORITY_UNUSABLE;
+	for (const struct locator *l = record->locators;
+	     l < record->locators + record->locator_count; l++)
+		if (l != locator && l->addr.family == locator->addr.family &&
+		    (l->flags & LISP_LOCATOR_REACHABLE) && l->priority <= locator->priority)
+			return 1 + locator->priority;
+	return 0;
+}
+
+bool
+record_drop_locator(struct record *record)
+{
+	unsigned int worst = 0, worst_rank = 0;
+
+	if (record->locator_count <= 1)
+		return false;
+	for (unsigned int i = 0; i < record->locator_count; i++) {
+		unsigned int rank = dispensability(record, &record->locators[i]);
+
+		if (rank >= worst_rank) {
+			worst = i;
+			worst_rank = rank;
+		}
+	}
+	memmove(&record->locators[worst], &record->locators[worst + 1],
+		(--record->locator_count - worst) * sizeof(record->locators[0]));
+	return true;
 }
 
 struct record_list

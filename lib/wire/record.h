@@ -15,6 +15,9 @@ struct locator {
 	/* An explicit path is a range of the record's hops, and addr is the first of them. */
 	uint8_t first_hop;
 	uint8_t hop_count;
+	/* An address that we could not write again, as it lies in what was read. Or else NULL. */
+	uint16_t opaque_len;
+	const uint8_t *opaque;
 };
 
 struct record {
@@ -38,6 +41,9 @@ struct record_list {
 void record_init(struct record *record, const struct prefix *eid, uint32_t ttl);
 void record_read(struct reader *r, struct record *record);
 void record_write(struct writer *w, const struct record *record);
+
+/* Takes out the locator that would be missed least. False if there is only one. */
+bool record_drop_locator(struct record *record);
 
 /* Checks and passes over count records. */
 struct record_list record_list_read(struct reader *r, unsigned int count);

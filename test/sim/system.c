@@ -14,7 +14,7 @@ void
 node_add_key(struct node *node, const char *name, struct key key)
 {
 	CHECK_EQ(keychain_add_key(&node->control->core, name, &key), 0);
-	register_restart(&node->control->etr);
+	control_keys_changed(node->control);
 }
 
 struct xtr_identity

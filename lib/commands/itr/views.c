@@ -52,6 +52,7 @@ visit_mapping(struct call *call, struct prefix_node *node)
 		[LEARNED_BY_REPLY] = "map-reply",
 		[LEARNED_BY_PUBLICATION] = "publication",
 		[LEARNED_BY_GLEANING] = "gleaned",
+		[LEARNED_BY_MASKING] = "expired",
 	};
 	const struct locator_set *set = mapping_set(mapping_of(node));
 	const struct learned *learned = mapping_of(node)->learned;

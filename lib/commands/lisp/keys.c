@@ -214,7 +214,7 @@ key_add(struct router *r, const struct args *args, struct error *error)
 	}
 	ret = keychain_add_key(&r->control->core, arg(args, "name")->text, &key);
 	explicit_bzero(&key, sizeof(key));
-	register_restart(&r->control->etr);
+	control_keys_changed(r->control);
 	return outcome(ret, error);
 }
 
@@ -224,7 +224,7 @@ key_del(struct router *r, const struct args *args, struct error *error __rte_unu
 	if (keeping && arg(args, "secret-file")->given)
 		keep(r->control, args);
 	keychain_del_key(&r->control->core, arg(args, "name")->text, arg(args, "id")->number);
-	register_restart(&r->control->etr);
+	control_keys_changed(r->control);
 	return 0;
 }
 

@@ -4,19 +4,28 @@
 #include "base/hash.h"
 #include "control/core/core.h"
 
+#define RANK_BEST 4
+
 const struct addr *
-incoming_choose_rloc(const struct map_request *request, const struct addr *from)
+incoming_choose_rloc(const struct core *core, const struct map_request *request,
+		     const struct addr *from)
 {
 	const struct addr *choice = NULL;
+	unsigned int best = 0;
 
-	for (unsigned int i = 0; i < request->itr_rloc_count; i++) {
+	for (unsigned int i = 0; i < request->itr_rloc_count && best < RANK_BEST; i++) {
 		const struct addr *rloc = &request->itr_rlocs[i];
+		unsigned int rank = 1 + (rloc->family == from->family);
 
 		if (!addr_may_answer(rloc, from))
 			continue;
-		if (choice == NULL ||
-		    (rloc->family == from->family && choice->family != from->family))
+		if (request->itr_rloc_count == 1 || addr_equal(rloc, from) ||
+		    core->ops->source(core->io, rloc).family != FAMILY_NONE)
+			rank += 2;
+		if (rank > best) {
 			choice = rloc;
+			best = rank;
+		}
 	}
 	return choice;
 }
@@ -51,6 +60,7 @@ reply_begin(const struct core *core, struct reply *reply, const struct incoming_
 	reply->authorization.count = 0;
 	reply->authorization.etr_cannot_sign = false;
 	reply->longest_ttl = 0;
+	reply->shortest = 0;
 	reply->writer = writer_of(reply->buffer, message_size_limit(incoming->reply_to) -
 							 signature_size(incoming));
 	map_reply_begin(&reply->writer, flags, incoming->message->nonce);
@@ -65,7 +75,7 @@ authorize(struct reply *reply, const struct prefix *eid)
 
 static bool
 add_entry(struct reply *reply, const struct mapping_source *source, const struct prefix_node *node,
-	  const struct prefix *eid)
+	  const struct prefix *eid, bool whole)
 {
 	struct record record;
 
@@ -76,7 +86,8 @@ add_entry(struct reply *reply, const struct mapping_source *source, const struct
 		    addr_equal(&record.locators[i].addr, &reply->incoming->outer->dst))
 			record.locators[i].flags |= LISP_LOCATOR_PROBED;
 	reply->longest_ttl = MAX(reply->longest_ttl, record.ttl);
-	return message_add_record(&reply->writer, &record);
+	return whole ? message_add_record(&reply->writer, &record)
+		     : message_add_best_of(&reply->writer, &record);
 }
 
 /* RFC 9301 5.5: the records since a mark all take the least of their TTLs, and so end together. */
@@ -109,7 +120,7 @@ add_family(struct reply *reply, const struct mapping_source *source, const struc
 	for (const struct prefix_node *node = best;
 	     node != NULL && prefix_contains(&best->prefix, &node->prefix);
 	     node = alone ? NULL : prefix_tree_next(node)) {
-		if (!add_entry(reply, source, node, &node->prefix)) {
+		if (!add_entry(reply, source, node, &node->prefix, true)) {
 			message_rewind(&reply->writer, mark);
 			return false;
 		}
@@ -130,12 +141,13 @@ reply_add_match(struct reply *reply, const struct mapping_source *source, const 
 		best = prefix_tree_match(source->tree, &host);
 	if (best == NULL)
 		return false;
-	if (add_family(reply, source, best))
+	if (best->prefix.len >= reply->shortest && add_family(reply, source, best))
 		return true;
 
 	/* Answer for as much around the address as hides no other prefix. */
 	gap = prefix_tree_gap(source->tree, &host);
-	if (add_entry(reply, source, prefix_tree_match(source->tree, &host), &gap))
+	gap = prefix_truncate(&host, MAX(gap.len, reply->shortest));
+	if (add_entry(reply, source, prefix_tree_match(source->tree, &host), &gap, false))
 		authorize(reply, &gap);
 	return true;
 }

@@ -36,6 +36,7 @@ struct reply {
 	struct writer writer;
 	struct authorization authorization; /* the prefixes answered for */
 	uint32_t longest_ttl;
+	uint8_t shortest; /* a match that is shorter would hide what its source does not know of */
 	uint8_t buffer[LISP_PACKET_MAX_IPV6];
 };
 
@@ -46,8 +47,9 @@ struct mapping_source {
 	const void *owner;
 };
 
-/* By preference of the family that the request came in, which is known to work. */
-const struct addr *incoming_choose_rloc(const struct map_request *request, const struct addr *from);
+/* The first that we have a route to, by preference of the family that the request came in. */
+const struct addr *incoming_choose_rloc(const struct core *core, const struct map_request *request,
+					const struct addr *from);
 /* The port that answers go to. */
 uint16_t incoming_port(const struct incoming_request *incoming);
 

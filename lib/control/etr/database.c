@@ -21,6 +21,8 @@ static void
 entry_free(struct etr *etr, struct database_entry *entry)
 {
 	etr->database.numbers[entry->number / 64] &= ~(UINT64_C(1) << entry->number % 64);
+	if (entry->unreachable)
+		TAILQ_REMOVE(&etr->database.unreachable, entry, unreachable_link);
 	timer_stop(&etr->timers, &entry->use_lsb);
 	prefix_tree_remove(&etr->database.tree, &entry->node);
 	free(entry->locators);
@@ -34,7 +36,7 @@ locators_changed(struct etr *etr, struct database_entry *entry)
 	if (entry->created_at != etr->core->now)
 		status_bits_suspend(etr, entry);
 	status_bits_write(etr, entry);
-	register_changed(etr, &entry->node.prefix);
+	register_changed(etr, &entry->node.prefix, entry->count == 0);
 	smr_changed(etr, &entry->node.prefix);
 }
 
@@ -90,6 +92,21 @@ database_del(struct etr *etr, const struct prefix *eid, const struct addr *rloc)
 }
 
 void
+database_set_reachable(struct etr *etr, struct database_entry *entry, bool reachable)
+{
+	if (entry->unreachable != reachable)
+		return;
+	entry->unreachable = !reachable;
+	if (reachable)
+		TAILQ_REMOVE(&etr->database.unreachable, entry, unreachable_link);
+	else
+		TAILQ_INSERT_TAIL(&etr->database.unreachable, entry, unreachable_link);
+	status_bits_write(etr, entry);
+	register_changed(etr, &entry->node.prefix, false);
+	smr_changed(etr, &entry->node.prefix);
+}
+
+void
 database_fini(struct etr *etr)
 {
 	PREFIX_TREE_FOREACH(node, &etr->database.tree)
@@ -117,7 +134,8 @@ database_locator_size(const struct database_locator *locator)
 }
 
 static void
-add_locator(const struct etr *etr, const struct database_locator *from, struct record *record)
+add_locator(const struct etr *etr, const struct database_locator *from, bool reachable,
+	    struct record *record)
 {
 	const struct local_rloc *own = local_rloc_find(etr->core, &from->addr);
 	struct locator *to = &record->locators[record->locator_count++];
@@ -131,7 +149,7 @@ add_locator(const struct etr *etr, const struct database_locator *from, struct r
 		.first_hop = path->count,
 	};
 	/* Of the site's other routers nothing is known, so they count as up. */
-	if (own == NULL || own->up)
+	if (own == NULL || (own->up && reachable))
 		to->flags |= LISP_LOCATOR_REACHABLE;
 	if (own != NULL && record->authoritative)
 		to->flags |= LISP_LOCATOR_LOCAL;
@@ -153,7 +171,7 @@ database_record(const struct etr *etr, const struct database_entry *entry, struc
 		for (unsigned int i = 0; i < entry->count; i++) {
 			record->ttl = MIN(record->ttl, entry->locators[i].ttl);
 			if ((entry->locators[i].hop_count > 0) == paths)
-				add_locator(etr, &entry->locators[i], record);
+				add_locator(etr, &entry->locators[i], !entry->unreachable, record);
 		}
 	}
 }

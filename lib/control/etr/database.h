@@ -28,6 +28,9 @@ struct database_entry {
 	struct prefix_node node;
 	uint32_t number; /* by which the workers know it; not 0 */
 	uint16_t version;
+	bool unreachable; /* this router has no way into it */
+	bool has_had_route; /* for the caller of database_set_reachable() */
+	TAILQ_ENTRY(database_entry) unreachable_link;
 	struct timer use_lsb;
 	uint64_t created_at;
 	unsigned int count;
@@ -36,6 +39,7 @@ struct database_entry {
 
 struct database {
 	struct prefix_tree tree;
+	TAILQ_HEAD(, database_entry) unreachable;
 	uint32_t last_number;
 	uint64_t numbers[DATABASE_ENTRIES_MAX / 64 + 1]; /* a bit for each that is in use */
 };
@@ -51,6 +55,8 @@ struct database_entry *database_add(struct etr *etr, const struct prefix *eid,
 				    const struct database_locator *locator);
 /* Returns true if that was the prefix's last locator. */
 bool database_del(struct etr *etr, const struct prefix *eid, const struct addr *rloc);
+/* Whether this router can deliver to the prefix. If not, its own locators have R clear. */
+void database_set_reachable(struct etr *etr, struct database_entry *entry, bool reachable);
 void database_fini(struct etr *etr);
 /* Every record has changed, as when a link has. */
 void database_announce_all(struct etr *etr);

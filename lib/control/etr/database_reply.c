@@ -51,6 +51,8 @@ etr_answer_request(struct etr *etr, const struct incoming_request *incoming)
 		smr_note_peer(etr, incoming->reply_to,
 			      probe ? 2 * MINUTE
 				    : MIN(reply.longest_ttl, PEER_TIME_MAX / MINUTE) * MINUTE);
+	if (probe && any)
+		smr_take_probe(etr, incoming->reply_to, &request->queries[0].eid);
 }
 
 /* RFC 9303 6.8. A key that was not wrapped is refused, since there is no DTLS. */

@@ -10,6 +10,7 @@ etr_init(struct etr *etr, struct core *core, const struct etr_ops *ops,
 	etr->hooks = hooks;
 	etr->use_lsb_delay = USE_LSB_DELAY_DEFAULT;
 	TAILQ_INIT(&etr->map_servers);
+	TAILQ_INIT(&etr->database.unreachable);
 	smr_init(etr);
 }
 

@@ -6,12 +6,12 @@
  * - The round timer starts the next round: every 20 seconds in the five minutes after a start or a
  *   change, and then every minute. While the server is silent it does nothing.
  * - A batch's timer sends a message again after 1, 2, 4 ... 60 seconds. It is built anew, with the
- *   next nonce, since the server would drop the same one as a replay.
+ *   next nonce, since the server would drop the same one as a replay. From the third time on it is
+ *   also halved, in case one of its prefixes is what the server objects to: see refused_prefix.c.
  * - The pump timer fills the window. Being a timer, it lets a burst of changes share messages.
  *
- * A server takes a message whole or not at all, and a prefix may have been deleted because it was
- * refused. So withdrawals have messages of their own, hold up no round, and are given up in the
- * end.
+ * A prefix may have been deleted because it was refused. So withdrawals have messages of their own,
+ * hold up no round, and are given up in the end.
  */
 #include <stdlib.h>
 #include <sys/param.h>
@@ -22,8 +22,11 @@
 #define QUICK_INTERVAL (LISP_REGISTER_QUICK_INTERVAL_S * SECOND)
 #define QUICK_PERIOD (LISP_REGISTER_QUICK_PERIOD_S * SECOND)
 #define BACKOFF_MAX (LISP_REGISTER_BACKOFF_MAX_S * SECOND)
-/* A server that answers other messages is refusing this one. It waits for the next round. */
-#define SENDS_WHEN_HEARD 4
+#define SENDS_BEFORE_HALVING 2
+#define SENDS_BEFORE_WARNING 4
+/* A server that has answered another message within this time of ours has refused ours. */
+#define ALIVE_TIME (10 * SECOND)
+#define REFUSALS_MAX 3
 /* These take three minutes, by when the registration has timed out anyway. */
 #define SENDS_OF_WITHDRAWAL 8
 /* A message that is overtaken counts as a replay, so a burst is not sent again as a burst. */
@@ -69,7 +72,7 @@ is_withdrawn(const struct etr *etr, const struct prefix *eid)
 
 /* A prefix that is no longer in the database goes with a TTL of 0. */
 static bool
-draft_add(struct etr *etr, struct draft *draft, struct batch_sent *batch, const struct prefix *eid)
+draft_add(struct etr *etr, struct draft *draft, struct part *part, const struct prefix *eid)
 {
 	const struct database_entry *entry =
 		database_entry_of(prefix_tree_find(&etr->database.tree, eid));
@@ -79,16 +82,25 @@ draft_add(struct etr *etr, struct draft *draft, struct batch_sent *batch, const 
 		database_record(etr, entry, &record);
 	else
 		record_init(&record, eid, 0);
-	if (batch->count == 0)
-		batch->withdraws = entry == NULL;
-	if (batch->withdraws != (entry == NULL) || batch->count == BATCH_RECORDS_MAX ||
+	if (part->count == 0)
+		part->withdraws = entry == NULL;
+	if (part->withdraws != (entry == NULL) || part->count == BATCH_RECORDS_MAX ||
 	    !message_add_record(&draft->writer, &record))
 		return false;
-	batch->prefixes[batch->count++] = *eid;
+	part->prefixes[part->count++] = *eid;
 	return true;
 }
 
 static void on_batch_timer(void *owner, struct timer *timer);
+static void on_pump_timer(void *owner, struct timer *timer);
+
+static void
+start_batch_timer(struct etr *etr, struct batch_sent *batch, uint64_t delay)
+{
+	timer_start(&etr->timers, &batch->timer,
+		    etr->core->now + delay + (batch - batch->server->window) * STAGGER,
+		    on_batch_timer);
+}
 
 static void
 draft_send(struct etr *etr, struct draft *draft, struct batch_sent *batch)
@@ -103,62 +115,9 @@ draft_send(struct etr *etr, struct draft *draft, struct batch_sent *batch)
 	etr->core->counters[COUNTER_REGISTERS_SENT]++;
 	batch->server->sent++;
 	batch->nonce = draft->nonce;
-	timer_start(&etr->timers, &batch->timer,
-		    etr->core->now + MIN(SECOND << MIN(batch->sends, 6), BACKOFF_MAX) +
-			    (batch - batch->server->window) * STAGGER,
-		    on_batch_timer);
-	batch->sends++;
-}
-
-static struct prefix_node *
-next_in_round(const struct etr *etr, struct map_server *server)
-{
-	struct prefix_node *node =
-		server->in_round ? prefix_tree_seek(&etr->database.tree, &server->cursor) : NULL;
-
-	server->in_round = node != NULL;
-	return node;
-}
-
-static void
-fill(struct etr *etr, struct draft *draft, struct batch_sent *batch)
-{
-	struct map_server *server = batch->server;
-	struct prefix_node *node;
-
-	while ((node = prefix_tree_first(&server->changed)) != NULL) {
-		if (!draft_add(etr, draft, batch, &node->prefix))
-			return;
-		prefix_tree_remove(&server->changed, node);
-		free(node);
-	}
-	node = next_in_round(etr, server);
-	while (node != NULL && draft_add(etr, draft, batch, &node->prefix))
-		node = prefix_tree_next(node);
-	server->in_round = node != NULL;
-	if (node != NULL)
-		server->cursor = node->prefix;
-}
-
-static void
-on_pump_timer(void *owner, struct timer *timer)
-{
-	struct map_server *server = OWNER(timer, struct map_server, pump_timer);
-	struct etr *etr = owner;
-	struct draft draft;
-
-	for (struct batch_sent *batch = server->window; batch < server->window + REGISTER_WINDOW;
-	     batch++) {
-		if (batch->count > 0)
-			continue;
-		if ((server->changed.count == 0 && next_in_round(etr, server) == NULL) ||
-		    !draft_begin(etr, server, &draft))
-			return;
-		batch->server = server;
-		batch->sends = 0;
-		fill(etr, &draft, batch);
-		draft_send(etr, &draft, batch);
-	}
+	batch->sent_at = etr->core->now;
+	batch->part.sends++;
+	start_batch_timer(etr, batch, MIN(SECOND << MIN(batch->backoff, 6), BACKOFF_MAX));
 }
 
 static void
@@ -175,50 +134,193 @@ mark_changed(struct etr *etr, struct map_server *server, const struct prefix *ei
 	pump(etr, server);
 }
 
+/* Sends the batch's prefixes as they are now. Those that no longer belong together part ways. */
+static void
+send_part(struct etr *etr, struct draft *draft, struct batch_sent *batch)
+{
+	unsigned int count = batch->part.count;
+
+	batch->part.count = 0;
+	for (unsigned int i = 0; i < count; i++) {
+		struct prefix eid = batch->part.prefixes[i];
+
+		if (!draft_add(etr, draft, &batch->part, &eid))
+			mark_changed(etr, batch->server, &eid);
+	}
+	draft_send(etr, draft, batch);
+}
+
+static bool
+is_held_back(const struct map_server *server, const struct prefix *eid)
+{
+	return server->held_back.count > 0 && prefix_tree_find(&server->held_back, eid) != NULL;
+}
+
+/* Returns false if the message is complete. A prefix that is held back has one to itself. */
+static bool
+fill_with_changes(struct etr *etr, struct draft *draft, struct batch_sent *batch)
+{
+	struct map_server *server = batch->server;
+	struct prefix_node *node;
+	bool alone = false;
+
+	while (!alone && (node = prefix_tree_first(&server->changed)) != NULL) {
+		alone = is_held_back(server, &node->prefix);
+		if ((alone && batch->part.count > 0) ||
+		    !draft_add(etr, draft, &batch->part, &node->prefix))
+			return false;
+		prefix_tree_remove(&server->changed, node);
+		free(node);
+	}
+	return !alone;
+}
+
+static void
+fill_from_round(struct etr *etr, struct draft *draft, struct batch_sent *batch)
+{
+	struct map_server *server = batch->server;
+	struct prefix_node *node =
+		server->in_round ? prefix_tree_seek(&etr->database.tree, &server->cursor) : NULL;
+
+	while (node != NULL && (is_held_back(server, &node->prefix) ||
+				draft_add(etr, draft, &batch->part, &node->prefix)))
+		node = prefix_tree_next(node);
+	server->in_round = node != NULL;
+	if (node != NULL)
+		server->cursor = node->prefix;
+}
+
+static void
+fill_with_refused(struct etr *etr, struct draft *draft, struct batch_sent *batch)
+{
+	struct map_server *server = batch->server;
+	struct prefix_node *node = prefix_tree_seek(&server->held_back, &server->retry_cursor);
+
+	while (node != NULL && !held_back_of(node)->refused)
+		node = prefix_tree_next(node);
+	if (node != NULL) {
+		draft_add(etr, draft, &batch->part, &node->prefix);
+		batch->part.refusals = REFUSALS_MAX - 1;
+		node = prefix_tree_next(node);
+	}
+	server->retrying = node != NULL;
+	server->retry_cursor = node != NULL ? node->prefix : (struct prefix){0};
+}
+
+static bool
+has_more(const struct map_server *server)
+{
+	return server->changed.count > 0 || server->in_round || !STAILQ_EMPTY(&server->parts) ||
+	       server->retrying;
+}
+
+static bool
+has_route(const struct etr *etr, const struct map_server *server)
+{
+	return etr->core->ops->source(etr->core->io, &server->addr).family != FAMILY_NONE;
+}
+
+/* What is known to be good goes first, so that no number of bad prefixes can make it lapse. */
+static void
+on_pump_timer(void *owner, struct timer *timer)
+{
+	struct map_server *server = OWNER(timer, struct map_server, pump_timer);
+	struct etr *etr = owner;
+	struct draft draft;
+
+	for (struct batch_sent *batch = server->window; batch < server->window + REGISTER_WINDOW;
+	     batch++) {
+		if (batch->part.count > 0)
+			continue;
+		if (!has_more(server) || !draft_begin(etr, server, &draft))
+			return;
+		batch->server = server;
+		batch->backoff = batch->part.sends = batch->part.refusals = 0;
+		if (fill_with_changes(etr, &draft, batch))
+			fill_from_round(etr, &draft, batch);
+		if (batch->part.count == 0 && part_resume(server, &batch->part)) {
+			batch->backoff = server->heard ? 0 : batch->part.sends;
+			send_part(etr, &draft, batch);
+			continue;
+		}
+		if (batch->part.count == 0 && server->retrying)
+			fill_with_refused(etr, &draft, batch);
+		if (batch->part.count > 0)
+			draft_send(etr, &draft, batch);
+	}
+}
+
 static void
 batch_end(struct etr *etr, struct batch_sent *batch)
 {
 	timer_stop(&etr->timers, &batch->timer);
-	batch->count = 0;
+	batch->part.count = 0;
+}
+
+/* Decides what is to be sent in place of a message that went unanswered. It may be nothing. */
+static void
+reconsider(struct etr *etr, struct batch_sent *batch)
+{
+	struct map_server *server = batch->server;
+	struct part *part = &batch->part;
+	bool alive = server->acknowledged_at != 0 &&
+		     server->acknowledged_at + ALIVE_TIME > batch->sent_at;
+
+	part->refusals += alive;
+	batch->backoff = alive ? part->refusals : batch->backoff + 1;
+	if (!alive && batch->backoff == SENDS_BEFORE_WARNING)
+		core_complain(
+			etr->core, COUNTER_REGISTERS_UNANSWERED,
+			"Map-Server %s does not acknowledge %s: check the key and its site's prefixes",
+			addr_text(&server->addr).s, prefix_text(&part->prefixes[0]).s);
+	if (!server->heard && batch->backoff >= SENDS_BEFORE_WARNING && batch == server->window)
+		nonce_leap(etr->core);
+
+	if (part->count > 1 && part->sends >= SENDS_BEFORE_HALVING &&
+	    !(part->withdraws && !alive && part->sends >= SENDS_OF_WITHDRAWAL)) {
+		part_halve(server, part);
+		batch->backoff = alive ? 0 : batch->backoff;
+	} else if (part->withdraws ? part->sends >= SENDS_OF_WITHDRAWAL
+				   : part->refusals >= REFUSALS_MAX) {
+		refused_prefix_add(etr, server, &part->prefixes[0]);
+		part->count = 0;
+	} else if (!alive && part->count == 1 && !STAILQ_EMPTY(&server->parts)) {
+		/* The window may be full of bad prefixes, while a good one waits. */
+		part_postpone(server, part);
+		if (part->count == 0)
+			part_resume(server, part);
+	}
 }
 
 static void
 on_batch_timer(void *owner, struct timer *timer)
 {
 	struct batch_sent *batch = OWNER(timer, struct batch_sent, timer);
-	struct map_server *server = batch->server;
-	unsigned int count = batch->count;
 	struct etr *etr = owner;
 	struct draft draft;
 
-	if (batch->sends == SENDS_WHEN_HEARD)
-		core_complain(
-			etr->core, COUNTER_REGISTERS_UNANSWERED,
-			"Map-Server %s does not acknowledge %s: check the key and its site's prefixes",
-			addr_text(&server->addr).s, prefix_text(&batch->prefixes[0]).s);
-	if (!server->heard && batch->sends >= SENDS_WHEN_HEARD && batch == server->window)
-		nonce_leap(etr->core);
-	batch->count = 0;
-	if ((server->heard && batch->sends >= SENDS_WHEN_HEARD) ||
-	    (batch->withdraws && batch->sends >= SENDS_OF_WITHDRAWAL) ||
-	    !draft_begin(etr, server, &draft)) {
-		pump(etr, server);
+	/* With no route nothing leaves, so there is nobody to spare by backing off. */
+	if (!has_route(etr, batch->server)) {
+		batch->backoff = 0;
+		start_batch_timer(etr, batch, SECOND);
 		return;
 	}
-	for (unsigned int i = 0; i < count; i++) {
-		struct prefix eid = batch->prefixes[i];
-
-		if (!draft_add(etr, &draft, batch, &eid))
-			mark_changed(etr, server, &eid);
+	reconsider(etr, batch);
+	if (batch->part.count > 0 && draft_begin(etr, batch->server, &draft)) {
+		send_part(etr, &draft, batch);
+	} else {
+		for (unsigned int i = 0; i < batch->part.count; i++)
+			mark_changed(etr, batch->server, &batch->part.prefixes[i]);
+		batch->part.count = 0;
 	}
-	draft_send(etr, &draft, batch);
+	pump(etr, batch->server);
 }
 
 static bool
 has_outstanding(const struct map_server *server)
 {
 	for (unsigned int i = 0; i < REGISTER_WINDOW; i++)
-		if (server->window[i].count > 0 && !server->window[i].withdraws)
+		if (server->window[i].part.count > 0 && !server->window[i].part.withdraws)
 			return true;
 	return false;
 }
@@ -233,26 +335,44 @@ on_round_timer(void *owner, struct timer *timer)
 		    etr->core->now +
 			    (etr->core->now < server->quick_until ? QUICK_INTERVAL : INTERVAL),
 		    on_round_timer);
-	if (!server->heard && has_outstanding(server))
+	server->round_owed = !server->heard && has_outstanding(server);
+	if (server->round_owed)
 		return;
 	if (!server->in_round)
 		server->cursor = (struct prefix){0};
 	server->in_round = true;
+	server->retrying = server->refused_count > 0;
 	server->heard = false;
 	pump(etr, server);
+}
+
+/* The next round has its prefixes again. A withdrawal is in no round, so it is kept. */
+static void
+abandon(struct etr *etr, struct map_server *server, const struct part *part)
+{
+	for (unsigned int i = 0; i < part->count; i++) {
+		const struct held_back *held =
+			held_back_of(prefix_tree_find(&server->held_back, &part->prefixes[i]));
+
+		if (held != NULL && !held->refused)
+			held_back_release(server, &part->prefixes[i]);
+		if (is_withdrawn(etr, &part->prefixes[i]))
+			mark_changed(etr, server, &part->prefixes[i]);
+	}
 }
 
 static void
 restart(struct etr *etr, struct map_server *server)
 {
-	/* A withdrawal is in no round, so it is kept. */
+	struct part part;
+
 	for (struct batch_sent *batch = server->window; batch < server->window + REGISTER_WINDOW;
 	     batch++) {
-		for (unsigned int i = 0; i < batch->count; i++)
-			if (is_withdrawn(etr, &batch->prefixes[i]))
-				mark_changed(etr, server, &batch->prefixes[i]);
+		abandon(etr, server, &batch->part);
 		batch_end(etr, batch);
 	}
+	while (part_resume(server, &part))
+		abandon(etr, server, &part);
 	server->in_round = false;
 	server->quick_until = etr->core->now + QUICK_PERIOD;
 	timer_start(&etr->timers, &server->round_timer, etr->core->now, on_round_timer);
@@ -267,6 +387,27 @@ register_restart(struct etr *etr)
 		restart(etr, server);
 }
 
+/* What has backed off is sent again now. */
+static void
+hasten(struct etr *etr, struct map_server *server)
+{
+	for (struct batch_sent *batch = server->window; batch < server->window + REGISTER_WINDOW;
+	     batch++) {
+		if (batch->part.count > 0 && batch->backoff > 1) {
+			batch->backoff = 0;
+			start_batch_timer(etr, batch, 0);
+		}
+	}
+}
+
+void
+register_path_is(struct etr *etr, struct map_server *server, uint32_t path)
+{
+	if (server->path != path)
+		hasten(etr, server);
+	server->path = path;
+}
+
 void
 register_resume(struct etr *etr)
 {
@@ -277,12 +418,14 @@ register_resume(struct etr *etr)
 }
 
 void
-register_changed(struct etr *etr, const struct prefix *eid)
+register_changed(struct etr *etr, const struct prefix *eid, bool deleted)
 {
 	struct map_server *server;
 
 	TAILQ_FOREACH(server, &etr->map_servers, link) {
 		server->quick_until = etr->core->now + QUICK_PERIOD;
+		if (deleted)
+			held_back_release(server, eid);
 		mark_changed(etr, server, eid);
 	}
 }
@@ -294,7 +437,7 @@ find_batch(const struct etr *etr, uint64_t nonce)
 
 	TAILQ_FOREACH(server, &etr->map_servers, link)
 		for (unsigned int i = 0; i < REGISTER_WINDOW; i++)
-			if (server->window[i].count > 0 && server->window[i].nonce == nonce)
+			if (server->window[i].part.count > 0 && server->window[i].nonce == nonce)
 				return &server->window[i];
 	return NULL;
 }
@@ -314,7 +457,12 @@ etr_take_notify(struct etr *etr, const struct message *notify, const struct addr
 			      "Map-Notify from %s has a wrong MAC", addr_text(from).s);
 		return true;
 	}
+	part_acknowledged(etr, server, &batch->part, notify->records);
 	batch_end(etr, batch);
+	if (!server->heard)
+		hasten(etr, server);
+	if (server->round_owed)
+		timer_start(&etr->timers, &server->round_timer, etr->core->now, on_round_timer);
 	server->heard = true;
 	server->acknowledged++;
 	server->acknowledged_at = etr->core->now;
@@ -342,6 +490,7 @@ etr_add_map_server(struct etr *etr, const struct addr *addr, const char *key, ui
 	}
 	*server =
 		(struct map_server){.addr = *addr, .keys = keys, .flags = flags, .legacy = legacy};
+	STAILQ_INIT(&server->parts);
 	TAILQ_INSERT_TAIL(&etr->map_servers, server, link);
 	restart(etr, server);
 	return 0;
@@ -354,11 +503,11 @@ etr_del_map_server(struct etr *etr, const struct addr *addr)
 
 	while (!addr_equal(&server->addr, addr))
 		server = TAILQ_NEXT(server, link);
-	for (unsigned int i = 0; i < REGISTER_WINDOW; i++)
-		batch_end(etr, &server->window[i]);
+	restart(etr, server);
 	timer_stop(&etr->timers, &server->round_timer);
 	timer_stop(&etr->timers, &server->pump_timer);
 	prefix_tree_clear(&server->changed, free);
+	prefix_tree_clear(&server->held_back, free);
 	keychain_put(etr->core, server->keys);
 	TAILQ_REMOVE(&etr->map_servers, server, link);
 	free(server);

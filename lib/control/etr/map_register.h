@@ -13,15 +13,30 @@
 
 struct etr;
 
-/* The prefixes of one Map-Register that has not been acknowledged. */
+/* Prefixes that go in one Map-Register, until that is acknowledged. */
+struct part {
+	STAILQ_ENTRY(part) link; /* while it waits for room in the window */
+	bool withdraws;
+	unsigned int sends;
+	unsigned int refusals; /* sends that went unanswered while others were answered */
+	unsigned int count;
+	struct prefix prefixes[BATCH_RECORDS_MAX];
+};
+
+/* A place in the window. */
 struct batch_sent {
 	struct timer timer;
 	struct map_server *server;
 	uint64_t nonce;
-	bool withdraws;
-	unsigned int sends;
-	unsigned int count; /* 0 for a free one */
-	struct prefix prefixes[BATCH_RECORDS_MAX];
+	uint64_t sent_at;
+	unsigned int backoff; /* in doublings */
+	struct part part; /* with no prefixes in a free place */
+};
+
+/* A prefix that stays out of the rounds' messages, so that it cannot get others refused. */
+struct held_back {
+	struct prefix_node node;
+	bool refused; /* otherwise it is in a part, to find that out */
 };
 
 struct map_server {
@@ -36,9 +51,16 @@ struct map_server {
 	uint64_t quick_until;
 	bool in_round;
 	bool heard; /* in this round */
+	bool round_owed; /* one was left out, since the server was silent */
 	struct prefix cursor;
 	struct prefix_tree changed;
 	struct batch_sent window[REGISTER_WINDOW];
+	STAILQ_HEAD(, part) parts;
+	struct prefix_tree held_back;
+	size_t refused_count;
+	bool retrying; /* the refused ones, from retry_cursor on */
+	struct prefix retry_cursor;
+	uint32_t path; /* see register_path_is() */
 
 	uint64_t sent;
 	uint64_t acknowledged;
@@ -53,9 +75,32 @@ void register_fini(struct etr *etr);
 bool register_is_current(const struct etr *etr, const struct map_server *server);
 
 /* One prefix of the database has changed, or has gone. */
-void register_changed(struct etr *etr, const struct prefix *eid);
+void register_changed(struct etr *etr, const struct prefix *eid, bool deleted);
 /* All may have: a role, a key, the xTR-ID or a link. */
 void register_restart(struct etr *etr);
+/* A number that changes when the route to a server does. One that is silent is then tried at once.
+ */
+void register_path_is(struct etr *etr, struct map_server *server, uint32_t path);
 void register_resume(struct etr *etr);
 /* Returns false if the Map-Notify answers no Map-Register. */
 bool etr_take_notify(struct etr *etr, const struct message *notify, const struct addr *from);
+
+/* refused_prefix.c */
+static inline struct held_back *
+held_back_of(const struct prefix_node *node)
+{
+	return OWNER(node, struct held_back, node);
+}
+
+/* Keeps the first half. The rest waits in the server's queue. */
+void part_halve(struct map_server *server, struct part *part);
+/* Puts it at the end of the queue, and leaves it empty. */
+void part_postpone(struct map_server *server, struct part *part);
+/* Takes the first of the queue. False if there is none. */
+bool part_resume(struct map_server *server, struct part *part);
+/* The records are those of its Map-Notify, and a prefix that is not among them is refused. */
+void part_acknowledged(struct etr *etr, struct map_server *server, const struct part *part,
+		       struct record_list records);
+void refused_prefix_add(struct etr *etr, struct map_server *server, const struct prefix *eid);
+/* Lets a prefix into the rounds again. */
+void held_back_release(struct map_server *server, const struct prefix *eid);

@@ -7,6 +7,7 @@ control_etr = declare_dependency(
             'database_reply.c',
             'etr.c',
             'map_register.c',
+            'refused_prefix.c',
             'smr.c',
             'status_bits.c',
         ),

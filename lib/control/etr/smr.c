@@ -23,6 +23,10 @@
 #define COUNT_INTERVAL (30 * SECOND)
 #define RECENT MINUTE
 #define REMINDERS_QUICK 10
+/* Anyone can forge a tunnel packet, and so have us send an SMR of the same size to its source. */
+#define STRAYS_PER_SECOND 100
+/* Longer than the probes last that those SMRs cause, or the two would keep each other going. */
+#define PROBER_PAUSE (4 * SECOND)
 
 struct peer {
 	struct prefix_node node;
@@ -31,6 +35,7 @@ struct peer {
 	struct rate rate;
 	uint64_t reminded_at;
 	unsigned int reminders;
+	uint64_t prober_told_at;
 };
 
 struct change {
@@ -189,6 +194,40 @@ smr_remind(struct etr *etr, const struct addr *addr, const struct prefix *eid)
 	peer->reminded_at = etr->core->now;
 	peer->reminders++;
 	solicit(etr, peer, eid);
+}
+
+void
+smr_take_stray(struct etr *etr, const struct addr *rloc, const struct prefix *eid)
+{
+	struct peer *peer;
+
+	if (!(etr->core->roles & ROLE_ETR) || !addr_is_routable(rloc) ||
+	    prefix_tree_match(&etr->database.tree, eid) != NULL ||
+	    !rate_allow(&etr->smr.stray_rate, etr->core->now, STRAYS_PER_SECOND))
+		return;
+	peer = open_peer(etr, rloc, false);
+	if (peer != NULL)
+		solicit(etr, peer, eid);
+}
+
+void
+smr_take_probe(struct etr *etr, const struct addr *addr, const struct prefix *probed)
+{
+	struct database_entry *first = TAILQ_FIRST(&etr->database.unreachable), *entry = first;
+	struct peer *peer = first != NULL ? open_peer(etr, addr, false) : NULL;
+
+	if (peer == NULL || etr->core->now - peer->prober_told_at < PROBER_PAUSE)
+		return;
+	peer->prober_told_at = etr->core->now;
+	/* In turn, in case there are more than one burst. */
+	do {
+		if (!prefix_equal(&entry->node.prefix, probed) &&
+		    !solicit(etr, peer, &entry->node.prefix))
+			break;
+		TAILQ_REMOVE(&etr->database.unreachable, entry, unreachable_link);
+		TAILQ_INSERT_TAIL(&etr->database.unreachable, entry, unreachable_link);
+		entry = TAILQ_FIRST(&etr->database.unreachable);
+	} while (entry != first);
 }
 
 int

@@ -15,6 +15,7 @@ struct smr {
 	struct prefix_tree changes;
 	struct timer count_timer;
 	uint64_t counted_at;
+	struct rate stray_rate;
 };
 
 void smr_init(struct etr *etr);
@@ -30,3 +31,7 @@ void smr_note_traffic(struct etr *etr, const struct addr *addr);
 void smr_changed(struct etr *etr, const struct prefix *eid);
 /* An ITR is still using an old version of a mapping (RFC 9302 7.1). */
 void smr_remind(struct etr *etr, const struct addr *addr, const struct prefix *eid);
+/* A tunnel from an RLOC has brought a packet for an EID that is not, or no longer, this site's. */
+void smr_take_stray(struct etr *etr, const struct addr *rloc, const struct prefix *eid);
+/* An ITR has probed for a prefix. It may have missed the news of others that we cannot reach. */
+void smr_take_probe(struct etr *etr, const struct addr *addr, const struct prefix *probed);

@@ -133,7 +133,10 @@ map_cache_mask(struct itr *itr, const struct prefix *eid)
 		return false;
 	record_init(&record, eid, 0);
 	record.action = LISP_SEND_MAP_REQUEST;
-	return map_cache_install(itr, &record, cover->expires_at, &(struct addr){0}) == 0;
+	if (map_cache_install(itr, &record, cover->expires_at, &(struct addr){0}) != 0)
+		return false;
+	map_cache_learned(itr, eid)->origin = LEARNED_BY_MASKING;
+	return true;
 }
 
 void

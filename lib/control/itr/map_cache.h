@@ -22,6 +22,7 @@ enum learned_origin {
 	LEARNED_BY_REPLY,
 	LEARNED_BY_PUBLICATION,
 	LEARNED_BY_GLEANING,
+	LEARNED_BY_MASKING, /* map_cache_mask() */
 };
 
 struct learned {

@@ -207,7 +207,7 @@ pursue(struct itr *itr, struct subscribed_prefix *sub, const struct map_resolver
 	due = MAX(s->ask_at, MAX(resolver->refuses_until, resolver->silent_until));
 	/* Many prefixes may wait for one resolver. Each comes back at its own time. */
 	if (due > now)
-		return sub->eid_space ? due : MAX(s->ask_at > now ? s->ask_at : NEVER, due);
+		return sub->eid_space || due == s->ask_at ? due : NEVER;
 	if (!itr_ask_subscription(itr, &sub->node.prefix, &resolver->addr))
 		return now + REQUEST_INTERVAL;
 	s->overdue = s->asking;
