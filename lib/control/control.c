@@ -200,6 +200,9 @@ control_restore(struct control *c, const void *key_bytes, size_t key_len, const 
 	case STORED_ETR_NONCES:
 		kept = replay_restore(&c->server, &key, &value);
 		break;
+	case STORED_REGISTRATION:
+		kept = saved_restore(&c->server, &key, &value);
+		break;
 	case STORED_SUBSCRIPTION:
 		kept = subscription_restore(&c->server, &key, &value);
 		break;
@@ -207,6 +210,13 @@ control_restore(struct control *c, const void *key_bytes, size_t key_len, const 
 		return false;
 	}
 	return kept && key.error == WIRE_OK && value.error == WIRE_OK;
+}
+
+void
+control_start(struct control *c, uint64_t unix_seconds)
+{
+	nonces_start(&c->core, unix_seconds);
+	saved_start(&c->server);
 }
 
 void

@@ -37,9 +37,11 @@ uint64_t control_next_due(struct control *c);
 /* Returns why the message could not be read, if so. One that is read may still be ignored. */
 enum wire_error control_receive(struct control *c, const struct datagram *datagram);
 
-/* Hands back a stored record, before nonces_start(). False for one that cannot be read. */
+/* Hands back a stored record, before control_start(). False for one that cannot be read. */
 bool control_restore(struct control *c, const void *key, size_t key_len, const void *value,
 		     size_t len);
+/* After the last stored record. */
+void control_start(struct control *c, uint64_t unix_seconds);
 /* The record with this ticket has been stored, or with a failure has not. */
 void control_stored(struct control *c, uint64_t ticket, const char *failure);
 

@@ -137,6 +137,7 @@ router_poll(struct router *r, uint64_t now)
 		catch_up(r);
 	work += services_poll(r);
 	work += tunnel_scan(r);
+	work += reachability_scan(r);
 	work += router_run_jobs(r);
 	work += reclaim_poll(&r->tables->reclaim);
 	return rte_lcore_count() == 1 ? work + poll_own_worker(r) : work;

@@ -13,6 +13,7 @@ router = declare_dependency(
             'ports/plan.c',
             'ports/pools.c',
             'ports/ports.c',
+            'reachability.c',
             'router.c',
             'service.c',
             'state.c',

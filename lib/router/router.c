@@ -235,12 +235,14 @@ int
 router_add_database(struct router *r, const struct prefix *eid,
 		    const struct database_locator *locator)
 {
-	const struct database_entry *entry = database_add(&r->control->etr, eid, locator);
+	struct database_entry *entry = database_add(&r->control->etr, eid, locator);
 
 	if (entry == NULL)
 		return -1;
-	if (scope_add(r->host, eid, SCOPE_DATABASE, entry->number) == 0)
+	if (scope_add(r->host, eid, SCOPE_DATABASE, entry->number) == 0) {
+		reachability_review(r, entry);
 		return 0;
+	}
 	database_del(&r->control->etr, eid, &locator->addr);
 	return -1;
 }

@@ -75,6 +75,12 @@ struct router {
 		bool rewrite_sets;
 		struct addr next;
 	} tunnel_scan;
+	struct {
+		bool due;
+		bool running;
+		uint64_t pause_until;
+		struct prefix next;
+	} reachability;
 	bool sets_behind; /* for the next scan */
 	uint64_t catch_up_at;
 
@@ -138,6 +144,12 @@ enum drop router_obstacle(const struct router *r, const struct addr *to);
 void router_send(struct router *r, const struct datagram *datagram);
 unsigned int router_run_loopback(struct router *r);
 void router_drop_loopback(struct router *r);
+
+/* reachability.c */
+/* A route, a link or a neighbor has changed. */
+void reachability_may_change(struct router *r);
+unsigned int reachability_scan(struct router *r);
+void reachability_review(struct router *r, struct database_entry *entry);
 
 /* state.c */
 int router_need_store(struct router *r, struct error *error);

@@ -45,6 +45,6 @@ router_need_store(struct router *r, struct error *error)
 	if (r->store == NULL)
 		return -1;
 	service_add(r, &r->store_service, &store_ops);
-	nonces_start(&r->control->core, time(NULL));
+	control_start(r->control, time(NULL));
 	return 0;
 }

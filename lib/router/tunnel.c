@@ -168,6 +168,7 @@ tunnel_scan(struct router *r)
 			return 0;
 		if (r->host->next_hops_changed)
 			router_check_rlocs(r);
+		reachability_may_change(r);
 		r->tunnel_scan.running = r->host->next_hops_changed;
 		r->tunnel_scan.release_neighbors = r->host->neighbor_resolved;
 		r->tunnel_scan.rewrite_sets = r->sets_behind;

@@ -77,11 +77,23 @@ open_env(struct state_file *file, const char *path, unsigned int flags, MDB_txn 
 	return ret;
 }
 
+/* Ends the transaction. */
+static int
+write_version(const struct state_file *file, MDB_txn *txn)
+{
+	rte_be32_t version = RTE_BE32(STORE_FORMAT);
+	int ret = state_file_put(file, txn, version_key, &version, sizeof(version));
+
+	if (ret == 0)
+		return mdb_txn_commit(txn);
+	mdb_txn_abort(txn);
+	return ret;
+}
+
 /* Under another name, so that a crash cannot leave half a file where a whole one is expected. */
 static int
 create(const char *directory, const char *path)
 {
-	rte_be32_t version = RTE_BE32(STORE_FORMAT);
 	char draft[PATH_MAX + 8];
 	struct state_file file;
 	MDB_txn *txn;
@@ -90,11 +102,7 @@ create(const char *directory, const char *path)
 	snprintf(draft, sizeof(draft), "%s.%d", path, getpid() % 100000);
 	ret = open_env(&file, draft, 0, &txn);
 	if (ret == 0) {
-		ret = state_file_put(&file, txn, version_key, &version, sizeof(version));
-		if (ret == 0)
-			ret = mdb_txn_commit(txn);
-		else
-			mdb_txn_abort(txn);
+		ret = write_version(&file, txn);
 		mdb_env_close(file.env);
 	}
 	if (ret == 0 && link(draft, path) != 0 && errno != EEXIST)
@@ -109,20 +117,31 @@ create(const char *directory, const char *path)
 	return ret;
 }
 
+/* 0 if the file does not say. */
+static uint32_t
+format_of(const struct state_file *file, MDB_txn *txn)
+{
+	MDB_val key = version_key, data;
+	rte_be32_t word;
+
+	if (mdb_get(txn, file->table, &key, &data) != 0 || data.mv_size < sizeof(word))
+		return 0;
+	memcpy(&word, data.mv_data, sizeof(word));
+	return rte_be_to_cpu_32(word);
+}
+
 static enum verdict
 read_records(const struct state_file *file, MDB_txn *txn, store_reader *reader, void *arg)
 {
-	MDB_val key = version_key, data;
+	MDB_val key, data;
 	MDB_cursor *cursor;
 	rte_be32_t word;
 	MDB_stat stat;
 	size_t count = 0;
 
-	if (mdb_get(txn, file->table, &key, &data) != 0 || data.mv_size < sizeof(word) ||
-	    mdb_stat(txn, file->table, &stat) != 0)
+	if (format_of(file, txn) == 0 || mdb_stat(txn, file->table, &stat) != 0)
 		return FILE_DAMAGED;
-	memcpy(&word, data.mv_data, sizeof(word));
-	if (rte_be_to_cpu_32(word) > STORE_FORMAT)
+	if (format_of(file, txn) > STORE_FORMAT)
 		return FILE_NEWER;
 	if (mdb_cursor_open(txn, file->table, &cursor) != 0)
 		return FILE_DAMAGED;
@@ -212,7 +231,12 @@ state_file_open(struct state_file *file, const char *directory, store_reader *re
 		verdict = FILE_DAMAGED;
 	} else if (verdict == FILE_GOOD) {
 		verdict = read_records(file, txn, reader, arg);
-		mdb_txn_abort(txn);
+		/* If the disk is full, so that this fails, nothing of the new format gets in
+		 * either. */
+		if (verdict == FILE_GOOD && format_of(file, txn) < STORE_FORMAT)
+			write_version(file, txn);
+		else
+			mdb_txn_abort(txn);
 		if (verdict == FILE_GOOD)
 			return 0;
 		mdb_env_close(file->env);

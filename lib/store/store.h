@@ -5,7 +5,8 @@
  * A thread of its own writes them. All that has queued up during one commit goes into the next, so
  * one flush to the disk serves many records, and the caller never waits.
  *
- * The record "version" holds the format's number. Every value ends with a CRC-32C of its key and
+ * The record "version" holds the format's number. Format 2 only adds a kind of record, so a file
+ * of format 1 needs nothing but the new number. Every value ends with a CRC-32C of its key and
  * itself.
  */
 #pragma once
@@ -16,7 +17,7 @@
 
 #include "base/error.h"
 
-#define STORE_FORMAT 1
+#define STORE_FORMAT 2
 
 struct store;
 

@@ -334,11 +334,7 @@ sim_free(struct sim *sim)
 		struct node *node = sim->nodes[i];
 
 		control_free(node->control);
-		for (struct stored *record = TAILQ_FIRST(&node->disk), *next; record != NULL;
-		     record = next) {
-			next = TAILQ_NEXT(record, link);
-			forget(record);
-		}
+		node_lose_disk(node);
 		CHECK(node->table.count == 0 && node->tunnels == 0);
 		for (unsigned int handle = 1; handle <= node->set_count; handle++)
 			CHECK(node->sets[handle] == NULL);
@@ -365,7 +361,7 @@ boot(struct node *node, unsigned int roles)
 			CHECK(control_restore(node->control, record->bytes, record->key_len,
 					      record->bytes + record->key_len, record->len));
 	}
-	nonces_start(&node->control->core, node->sim->now / SECOND);
+	control_start(node->control, node->sim->now / SECOND);
 	control_set_roles(node->control, roles);
 }
 
@@ -376,6 +372,16 @@ node_restart(struct node *node)
 
 	control_free(node->control);
 	boot(node, roles);
+}
+
+void
+node_lose_disk(struct node *node)
+{
+	for (struct stored *record = TAILQ_FIRST(&node->disk), *next; record != NULL;
+	     record = next) {
+		next = TAILQ_NEXT(record, link);
+		forget(record);
+	}
 }
 
 struct node *
@@ -474,16 +480,27 @@ node_own(struct node *node, const char *eid, const char *rloc, uint32_t ttl)
 			   &(struct database_locator){ADDR(rloc), 1, 100, ttl}) != NULL);
 }
 
+static bool
+has_usable(const struct set_image *set)
+{
+	for (unsigned int i = 0; i < set->count; i++)
+		if (set->shares[i].up)
+			return true;
+	return false;
+}
+
 const struct forwarding *
 node_packet(struct node *node, struct prefix dst)
 {
 	struct route_image *entry = image_of(prefix_tree_match(&node->table, &dst));
-	struct addr source = ADDR(addr_is_ipv6(&dst.addr) ? "2001:db8:5::5" : "203.0.113.5");
+	struct addr source;
 
-	if (entry != NULL && entry->how.watched)
+	if (entry != NULL && (entry->how.watched ||
+			      (entry->how.set != 0 && !has_usable(node->sets[entry->how.set]))))
 		map_cache_used(&node->control->itr, &dst);
 	if (entry != NULL && (entry->how.set != 0 || entry->how.action != LISP_SEND_MAP_REQUEST))
 		return &entry->how;
+	source = ADDR(addr_is_ipv6(&dst.addr) ? "2001:db8:5::5" : "203.0.113.5");
 	itr_take_miss(&node->control->itr, &dst, &source);
 	return NULL;
 }

@@ -27,7 +27,7 @@ struct set_image {
 		struct addr addr;
 		uint8_t weight;
 		bool up;
-	} shares[16];
+	} shares[64];
 };
 
 struct route_image {
@@ -95,6 +95,8 @@ void sim_free(struct sim *sim);
 struct node *sim_add(struct sim *sim, const char *rloc, unsigned int roles);
 /* As after kill -9: only what is on the disk is left, and the node has to be configured again. */
 void node_restart(struct node *node);
+/* Before a restart. */
+void node_lose_disk(struct node *node);
 void sim_run(struct sim *sim, uint64_t duration);
 void sim_deliver(struct node *node, const char *from, uint16_t port, const struct writer *message);
 

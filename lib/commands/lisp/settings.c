@@ -170,7 +170,8 @@ static const struct command commands[] = {
 	{
 		"set probe-interval",
 		COMMAND_SETTING,
-		"How often each remote RLOC is probed. It is down after three misses, and up after a reply.",
+		"How often each remote RLOC is probed. A missed probe is repeated after a second. An RLOC is "
+		"down after three misses, and up after a reply.",
 		{{"probe-interval", TYPE_DURATION, BARE | MAY_BE_OFF, 50 * MILLISECOND, HOUR,
 		  .fallback = PROBE_INTERVAL_DEFAULT, .placeholder = "DURATION|off"}},
 		.set = set_probe_interval,

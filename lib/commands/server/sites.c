@@ -14,8 +14,9 @@ struct holder {
 static struct site_line
 line_of(const struct args *args)
 {
-	return (struct site_line){arg(args, "name")->text, key_of(args), arg_prefix(args, "prefix"),
-				  arg(args, "more-specifics")->given, arg(args, "legacy")->given};
+	return (struct site_line){arg(args, "name")->text,    key_of(args),
+				  arg_prefix(args, "prefix"), arg(args, "more-specifics")->given,
+				  arg(args, "legacy")->given, arg(args, "own-nonces")->given};
 }
 
 static int
@@ -128,7 +129,8 @@ static const struct command commands[] = {
 		"site",
 		COMMAND_OBJECT,
 		"For a Map-Server, lets a site register a prefix, and with `more-specifics` any within it. "
-		"Repeat it for each prefix or key. `legacy` takes RFC 6830's nonces, and so replays too.",
+		"Repeat it for each prefix or key. `legacy` takes RFC 6830's nonces, and so replays too. "
+		"With `own-nonces`, each ETR that has the key counts its nonces by itself.",
 		{
 			{"name", TYPE_NAME, .flags = BARE | KEY},
 			{"prefix", TYPE_PREFIX, .flags = KEY},
@@ -136,6 +138,7 @@ static const struct command commands[] = {
 			IID_PARAM(KEY),
 			FLAG_PARAM("more-specifics"),
 			FLAG_PARAM("legacy"),
+			FLAG_PARAM("own-nonces"),
 		},
 		.check = check_key,
 		.check_all = site_check_all,
@@ -194,13 +197,14 @@ site_row(const struct site_entry *site, uint64_t now)
 
 	for (unsigned int i = 0; i < REFUSAL_COUNT; i++)
 		refused += (json_int_t)site->refusals[i];
-	return json_pack("{ss sI sI so so sI ss? so so}", "name", site->name, "prefixes",
+	return json_pack("{ss sI sI so so sI ss? so so ss*}", "name", site->name, "prefixes",
 			 (json_int_t)site->registered, "accepted", (json_int_t)site->accepted,
 			 "accepted-from", json_addr(&site->accepted_from), "accepted-s",
 			 json_seconds(site->accepted_at, now), "refused", refused, "reason",
 			 refused > 0 ? refusal_name(site->last_refusal) : NULL, "refused-from",
 			 json_addr(&site->refused_from), "refused-s",
-			 json_seconds(site->refused_at, now));
+			 json_seconds(site->refused_at, now), "advice",
+			 refused > 0 ? refusal_advice(site->last_refusal) : NULL);
 }
 
 static int

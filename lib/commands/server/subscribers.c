@@ -167,9 +167,7 @@ kind_name(unsigned int flags)
 static void
 visit_topic(struct call *call, struct prefix_node *node)
 {
-	const struct subscription *s;
-
-	LIST_FOREACH(s, &OWNER(node, struct topic, node)->subscriptions, link)
+	SUBSCRIPTION_FOREACH(s, node)
 		if (s->flags & SUBSCRIPTION_ACTIVE)
 			json_array_append_new(call->result,
 					      json_pack("{si so so so ss sI sb}", "iid",

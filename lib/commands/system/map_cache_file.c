@@ -48,12 +48,12 @@ write_learned(struct writer *w, const struct control *c, const struct mapping *m
 }
 
 void
-map_cache_file_next(struct map_cache_file *s, const struct control *c, uint64_t unix_ms)
+map_cache_file_next(struct map_cache_file *writing, const struct control *c, uint64_t unix_ms)
 {
-	const struct prefix_node *node = prefix_tree_seek(&c->itr.map_cache.tree, &s->next);
-	struct writer w = writer_of(s->slice, sizeof(s->slice));
+	const struct prefix_node *node = prefix_tree_seek(&c->itr.map_cache.tree, &writing->next);
+	struct writer w = writer_of(writing->slice, sizeof(writing->slice));
 
-	if (s->next.addr.family == FAMILY_NONE) {
+	if (writing->next.addr.family == FAMILY_NONE) {
 		write_bytes(&w, MAGIC, MAGIC_LEN);
 		write_u32(&w, VERSION);
 		write_u64(&w, unix_ms);
@@ -61,18 +61,18 @@ map_cache_file_next(struct map_cache_file *s, const struct control *c, uint64_t 
 	if (c->itr.map_cache.learned_count == 0)
 		node = NULL;
 	for (unsigned int i = 0;
-	     node != NULL && i < SLICE_MAPPINGS && w.len + ENTRY_ROOM < sizeof(s->slice);
+	     node != NULL && i < SLICE_MAPPINGS && w.len + ENTRY_ROOM < sizeof(writing->slice);
 	     i++, node = prefix_tree_next(node))
 		if (mapping_of(node)->learned != NULL)
 			write_learned(&w, c, mapping_of(node));
 
-	s->crc = rte_hash_crc(s->slice, w.len, s->crc);
-	s->complete = node == NULL;
-	if (s->complete)
-		write_u32(&w, s->crc);
+	writing->crc = rte_hash_crc(writing->slice, w.len, writing->crc);
+	writing->complete = node == NULL;
+	if (writing->complete)
+		write_u32(&w, writing->crc);
 	else
-		s->next = node->prefix;
-	s->len = w.len;
+		writing->next = node->prefix;
+	writing->len = w.len;
 }
 
 /* Without a prefix, those around it would take its packets to the wrong site. */

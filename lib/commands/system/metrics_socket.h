@@ -14,4 +14,4 @@ struct metrics_server {
 };
 
 /* Before the router starts. */
-void metrics_socket_set_server(const struct metrics_server *server);
+void metrics_socket_set_server(const struct metrics_server *face);

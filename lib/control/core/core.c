@@ -5,7 +5,6 @@
 #include <stdio.h>
 
 #define LOG_BURST 10
-#define KEY_TRIALS_PER_SECOND 20000
 
 void
 core_init(struct core *core, const struct core_ops *ops, void *io)
@@ -46,12 +45,6 @@ core_random(struct core *core)
 
 	core->ops->random(core->io, &value, sizeof(value));
 	return value;
-}
-
-bool
-core_may_search(struct core *core)
-{
-	return rate_allow(&core->search_rate, core->now, KEY_TRIALS_PER_SECOND);
 }
 
 void

@@ -39,7 +39,6 @@ struct core {
 	uint64_t now;
 	struct timer_queue timers; /* their handlers get the core; each role has its own queue */
 	struct rate log_rate;
-	struct rate search_rate;
 	uint64_t counters[COUNTER_COUNT];
 	struct persist persist;
 	struct nonces nonces;
@@ -67,8 +66,6 @@ void core_send(struct core *core, const struct addr *from, const struct addr *to
 /* A request for one EID, with no source EID. Returns false if it could not be sent there. */
 bool core_begin_request(struct core *core, struct map_request *request, const struct addr *to,
 			const struct prefix *eid);
-/* Takes a token for trying one key among many, which a stranger's message can make us do. */
-bool core_may_search(struct core *core);
 /* Counts an event that a peer can cause, and logs it at a limited rate. */
 void core_complain(struct core *core, enum counter counter, const char *format, ...)
 	__attribute__((format(printf, 3, 4)));

@@ -16,6 +16,7 @@
 struct core;
 
 enum stored_kind {
+	STORED_REGISTRATION = 'G', /* saved_registrations.c; since format 2 */
 	STORED_NONCES = 'N', /* nonce.c */
 	STORED_ONE_TIME_KEY = 'O', /* subscription_request.c */
 	STORED_PUBLICATION = 'P', /* subscribed_prefix.c */

@@ -87,7 +87,10 @@ void itr_take_notify(struct itr *itr, const struct message *notify,
 /* stale.c */
 /* The mapping may be out of date. */
 void stale_suspect(struct itr *itr, struct learned *learned);
-/* An RLOC has answered a probe for this prefix. */
+/*
+ * An RLOC has answered a probe for this prefix. from is NULL if the probe came with news from the
+ * mapping system: then the reply is not compared with that, or each would prompt the other.
+ */
 void stale_take_probe_reply(struct itr *itr, const struct prefix *eid, struct addr rloc,
 			    struct record_list records, const struct addr *from);
 

@@ -205,8 +205,14 @@ map_cache_learn(struct itr *itr, const struct prefix *eid, struct record_list re
 void
 map_cache_take_publication(struct itr *itr, const struct record *record, const struct addr *source)
 {
+	const struct learned *cached = map_cache_learned(itr, &record->eid);
 	struct record ask;
 
+	/* Only its ETRs know the mapping. What we have may still be right, until they answer. */
+	if (record->ttl > 0 && record->locator_count == 0 &&
+	    record->action == LISP_SEND_MAP_REQUEST && cached != NULL && cached->set->count > 0 &&
+	    itr_ask(itr, &record->eid, ASK_ADVISED))
+		return;
 	/* What was empty within it is now part of it, or else another site's that is away. */
 	if (record->locator_count > 0) {
 		PREFIX_TREE_FOREACH_WITHIN(node, &itr->map_cache.tree, &record->eid) {
@@ -250,8 +256,9 @@ map_cache_update(struct itr *itr, const struct learned *learned, const struct re
 {
 	if (locator_set_matches(itr, learned->set, record))
 		return;
-	if (uses_lisp_sec(itr) || learned->origin != LEARNED_BY_REPLY || !learned->authoritative)
-		itr_ask(itr, &record->eid, ASK_VERIFY);
+	if (uses_lisp_sec(itr) || learned->origin != LEARNED_BY_REPLY || !learned->authoritative ||
+	    !prefix_equal(&record->eid, &learned->mapping->node.prefix))
+		itr_ask(itr, &learned->mapping->node.prefix, ASK_VERIFY);
 	else /* It may not outlast the mapping system's grant, or a site could keep it for ever. */
 		map_cache_install(itr, record,
 				  MIN(learned->expires_at, itr->core->now + lifetime(record)),

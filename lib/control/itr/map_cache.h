@@ -38,6 +38,7 @@ struct learned {
 	struct addr source; /* who replied */
 	uint8_t origin;
 	bool authoritative; /* from the ETR itself, not from a Map-Server that may know more */
+	bool clipped; /* from a publication that was wider than the subscription */
 	bool watched;
 	bool used; /* in the second half of its life */
 };

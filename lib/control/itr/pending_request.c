@@ -11,6 +11,7 @@
  * A request that is for one resolver alone is sent three times, and yields to any other.
  */
 #include <stdlib.h>
+#include <sys/param.h>
 
 #include "base/prefix_index.h"
 #include "control/itr/itr.h"
@@ -19,6 +20,7 @@
 #define HOLD (LISP_REQUEST_HOLD_S * SECOND)
 #define REFUSAL_TIME MINUTE
 #define RETRANSMITS_TO_ONE 2
+#define SUBSCRIBING_TRIES 4U
 
 enum request_state {
 	REQUEST_WAITING,
@@ -85,14 +87,39 @@ new_attempt(struct itr *itr, struct request *request, const struct map_resolver 
 		attempt->nonce++;
 }
 
+/*
+ * Where the last answer came by a reply, subscribing would only bring the advice to ask. The later
+ * tries are plain, since a Map-Server is silent if it takes a subscription for a replay.
+ */
+static bool
+wants_subscription(const struct itr *itr, const struct request *request)
+{
+	const struct learned *learned;
+
+	switch (request->purpose.why) {
+	case ASK_SUBSCRIBE:
+		return true;
+	case ASK_ADVISED:
+		return false;
+	case ASK_SOLICITED:
+	case ASK_SUSPECT:
+		learned = map_cache_learned(itr, &request->node.prefix);
+		if (learned != NULL && learned->origin == LEARNED_BY_REPLY)
+			return false;
+		break;
+	default:
+		break;
+	}
+	return request->retransmits < MAX(SUBSCRIBING_TRIES, itr->pending.resolver_count) &&
+	       subscribe_wanted(itr, &request->node.prefix);
+}
+
 static void
 transmit(struct itr *itr, struct request *request, struct map_resolver *resolver)
 {
 	struct attempt *attempt = &request->attempt;
 	bool subscribe = map_resolver_takes_subscriptions(itr, resolver) &&
-			 !request->unsigned_etr &&
-			 (request->purpose.why == ASK_SUBSCRIBE ||
-			  subscribe_wanted(itr, &request->node.prefix));
+			 !request->unsigned_etr && wants_subscription(itr, request);
 
 	if (request->retransmits == 0) {
 		new_attempt(itr, request, resolver, subscribe);
@@ -158,7 +185,7 @@ note_missed_subscription(struct itr *itr, const struct request *request)
 {
 	const struct map_resolver *resolver = map_resolver_find(itr, &request->attempt.resolver);
 
-	if (resolver != NULL && resolver->subscribe && !request->unsigned_etr)
+	if (resolver != NULL && resolver->subscribe)
 		subscribe_later(itr, &request->node.prefix);
 }
 
@@ -233,7 +260,7 @@ has_room(struct itr *itr, enum ask why)
 
 	if (why == ASK_SUSPECT)
 		return rate_allow(&pending->suspect_rate, itr->core->now, pending->per_second);
-	return why == ASK_REFRESH || why == ASK_SUBSCRIBE ||
+	return why == ASK_REFRESH || why == ASK_ADVISED || why == ASK_SUBSCRIBE ||
 	       (pending->waiting < REQUESTS_WAITING_MAX &&
 		rate_allow(&pending->rate, itr->core->now, pending->per_second));
 }
@@ -273,11 +300,14 @@ ask(struct itr *itr, const struct prefix *eid, const struct purpose *purpose)
 		itr->core->counters[COUNTER_REQUESTS_SUPPRESSED]++;
 		return NULL;
 	}
-	if (request->state == REQUEST_WAITING && is_for_one(&request->purpose))
+	if (request->state == REQUEST_WAITING && is_for_one(&request->purpose) &&
+	    purpose->why != ASK_ADVISED)
 		request->purpose = *purpose;
-	/* The answer that is on its way may be from before the change that an SMR is about. */
-	if (is_new || request->state == REQUEST_ANSWERED || purpose->why == ASK_SOLICITED) {
-		request->next = *purpose;
+	/* The answer that is on its way may be from before the change that we are told of. */
+	if (is_new || request->state == REQUEST_ANSWERED || purpose->why == ASK_SOLICITED ||
+	    purpose->why == ASK_ADVISED) {
+		if (!request->wanted || is_for_one(&request->next) || purpose->why == ASK_ADVISED)
+			request->next = *purpose;
 		request->wanted = true;
 	}
 	if (is_new)
@@ -348,32 +378,57 @@ finish(struct itr *itr, struct request *request, bool settled)
 {
 	map_resolver_answered(itr, &request->attempt);
 	end_waiting(itr, request, REQUEST_ANSWERED);
-	if (!request->attempt.subscribing)
-		note_missed_subscription(itr, request);
 	if (settled)
 		itr->ops->settled(itr->core->io, &request->node.prefix);
 }
 
-/*
- * RFC 9301 8.3: the EID is a site's, and the site has not registered there. It may have with
- * another Map-Server, since this one may be new or cut off from it.
- */
-static void
-seek_second_opinion(struct itr *itr, struct request *request, struct record_list records)
+/* RFC 9301 8.3: the EID is a site's, and the site has not registered with that Map-Server. */
+static bool
+says_unregistered(struct record_list records, const struct prefix *eid)
 {
-	const struct map_resolver *next;
+	struct prefix host = prefix_host(eid->iid, &eid->addr);
 	struct record record;
 
-	if (request->purpose.opinions + 1U >= itr->pending.resolver_count || request->wanted ||
-	    !record_list_next(&records, &record) || record.locator_count > 0 ||
-	    record.action != LISP_NATIVELY_FORWARD || record.ttl > LISP_TTL_UNREGISTERED_MIN)
-		return;
+	return map_cache_find_covering(records, &host, NULL, &record) &&
+	       record.locator_count == 0 && record.action == LISP_NATIVELY_FORWARD &&
+	       record.ttl <= LISP_TTL_UNREGISTERED_MIN;
+}
+
+/* A Map-Server may be new, or cut off from the site. Returns true if another will be asked. */
+static bool
+seek_second_opinion(struct itr *itr, struct request *request)
+{
+	const struct map_resolver *next;
+
+	if (request->purpose.opinions + 1U >= itr->pending.resolver_count || request->wanted)
+		return false;
 	next = map_resolver_choose(itr, map_resolver_find(itr, &request->attempt.resolver));
 	if (next == NULL || itr->core->now < next->silent_until)
-		return;
+		return false;
 	request->next = (struct purpose){ASK_SECOND_OPINION, .resolver = next->addr,
 					 .opinions = request->purpose.opinions + 1};
 	request->wanted = true;
+	return true;
+}
+
+/*
+ * A mapping that works outlives one Map-Server's word that its site is away: until another has had
+ * its say, or altogether if it is the site's own answer to a probe that made us ask.
+ */
+static bool
+is_doubted(struct itr *itr, struct request *request, struct record_list records)
+{
+	const struct learned *learned;
+
+	if (!says_unregistered(records, &request->node.prefix))
+		return false;
+	learned = map_cache_learned(itr, &request->node.prefix);
+	if (learned == NULL || learned->set->count == 0 || learned->set->stranded ||
+	    learned->origin == LEARNED_BY_GLEANING) {
+		seek_second_opinion(itr, request);
+		return false;
+	}
+	return request->purpose.why == ASK_VERIFY || seek_second_opinion(itr, request);
 }
 
 /*
@@ -421,6 +476,7 @@ ask_differently(struct itr *itr, struct request *request, struct record_list rec
 		return false;
 	}
 	request->next = request->purpose;
+	request->next.skip = 0;
 	request->wanted = request->purpose.why != ASK_SUBSCRIBE;
 	return true;
 }
@@ -454,14 +510,20 @@ pending_take_reply(struct itr *itr, const struct message *reply, const struct ad
 	sender.asked_at = request->began_at;
 	if (ask_differently(itr, request, reply->records, sender.authorization)) {
 		finish(itr, request, !request->wanted);
-	} else if (map_cache_learn(itr, &request->node.prefix, reply->records, &sender)) {
-		seek_second_opinion(itr, request, reply->records);
+	} else if (is_doubted(itr, request, reply->records) ||
+		   map_cache_learn(itr, &request->node.prefix, reply->records, &sender)) {
 		finish(itr, request, true);
 	} else {
 		core_complain(itr->core, COUNTER_REPLIES_NOT_COVERING,
 			      "Map-Reply from %s does not cover %s", addr_text(from).s,
 			      prefix_text(&request->node.prefix).s);
+		return;
 	}
+	/* An ETR may have answered for an address, where the Map-Server would for the prefix. */
+	if (request->purpose.why == ASK_SUBSCRIBE)
+		subscribe_declined(itr, &request->node.prefix, &request->attempt.resolver);
+	else
+		note_missed_subscription(itr, request);
 }
 
 bool

@@ -30,6 +30,7 @@ enum ask {
 	ASK_REFRESH,
 	ASK_SOLICITED, /* by an SMR */
 	ASK_VERIFY, /* something unauthenticated hinted at a mapping */
+	ASK_ADVISED, /* by a publication that has no locators, so not by subscribing again */
 	ASK_SUSPECT, /* the cached mapping does not deliver */
 	/* These two are for one resolver alone. */
 	ASK_SUBSCRIBE,

@@ -9,10 +9,12 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
+#include "base/hash.h"
 #include "control/itr/itr.h"
 
 #define PATIENCE SECOND
 #define DOUBLINGS_MAX 12
+#define DOUBT_TIME (3 * MINUTE)
 /* So that forged ICMP buys its sender little. */
 #define HURRY_PAUSE (3 * SECOND)
 /* Beyond that, as when a whole table is published, mappings wait for their turn. */
@@ -128,7 +130,9 @@ on_timer(void *owner, struct timer *timer)
 	struct rloc *rloc = OWNER(timer, struct rloc, probing.timer);
 	struct probing *probing = &rloc->probing;
 	struct itr *itr = owner;
-	uint64_t delay = jittered(itr, itr->probes.interval, 5);
+	/* It is early enough that the repeats fit into the interval too. */
+	uint64_t delay = jittered(itr, itr->probes.interval, 5) -
+			 MIN(PROBE_MISSES * PATIENCE, itr->probes.interval / 10);
 
 	if (may_probe(itr, rloc)) {
 		if (probing->unanswered >= PROBE_MISSES)
@@ -147,13 +151,36 @@ on_timer(void *owner, struct timer *timer)
 	timer_start(&itr->timers, timer, itr->core->now + delay, on_timer);
 }
 
+static struct silent_rloc *
+silent_slot(struct itr *itr, const struct addr *addr)
+{
+	return &itr->probes.silent[bytes_hash(0, addr, sizeof(*addr)) % SILENT_RLOCS];
+}
+
 /* RLOCs that were learned together are spread over half an interval. */
-void
-probe_start(struct itr *itr, struct rloc *rloc)
+static void
+start_timer(struct itr *itr, struct rloc *rloc)
 {
 	if (itr->probes.interval != 0)
 		timer_start(&itr->timers, &rloc->probing.timer,
-			    itr->core->now + jittered(itr, itr->probes.interval, 2), on_timer);
+			    itr->core->now + jittered(itr, itr->probes.interval * 9 / 10, 2),
+			    on_timer);
+}
+
+/* A Map-Server names a dead RLOC until its registration times out, so one may keep coming back. */
+void
+probe_start(struct itr *itr, struct rloc *rloc)
+{
+	const struct silent_rloc *silent = silent_slot(itr, &rloc->addr);
+
+	start_timer(itr, rloc);
+	if (itr->probes.interval == 0 || silent->unanswered == 0 ||
+	    !addr_equal(&silent->addr, &rloc->addr) ||
+	    itr->core->now - silent->left_at > LISP_REGISTRATION_TIMEOUT_S * SECOND)
+		return;
+	rloc->probing.down = silent->unanswered > PROBE_MISSES;
+	rloc->probing.unanswered = MIN(silent->unanswered, PROBE_MISSES);
+	timer_start(&itr->timers, &rloc->probing.timer, itr->core->now, on_timer);
 }
 
 static void
@@ -194,6 +221,16 @@ has_extra(const struct rloc *rloc, const struct prefix *eid)
 	return false;
 }
 
+/* Another ETR may vouch for one that knows better. */
+static bool
+is_in_doubt(const struct itr *itr, const struct set_member *member)
+{
+	const struct probing *probing = &member->rloc->probing;
+
+	return !probing->probed || member->locator.disowned != DISOWNED_NOT ||
+	       (probing->disowned_at != 0 && itr->core->now - probing->disowned_at < DOUBT_TIME);
+}
+
 void
 probe_prefix(struct itr *itr, const struct locator_set *set, const struct prefix *eid, bool all)
 {
@@ -202,8 +239,8 @@ probe_prefix(struct itr *itr, const struct locator_set *set, const struct prefix
 		struct rloc *rloc = set->members[i].rloc;
 		struct prefix_probe *extra;
 
-		if (!(all || !rloc->probing.probed || locator->disowned != DISOWNED_NOT) ||
-		    !wants_probes(locator) || !can_probe(itr, rloc) ||
+		if (!(all || is_in_doubt(itr, &set->members[i])) || !wants_probes(locator) ||
+		    !can_probe(itr, rloc) ||
 		    !rate_allow(&itr->probes.extra_rate, itr->core->now, EXTRAS_PER_SECOND) ||
 		    has_extra(rloc, eid) || (extra = calloc(1, sizeof(*extra))) == NULL)
 			continue;
@@ -215,8 +252,8 @@ probe_prefix(struct itr *itr, const struct locator_set *set, const struct prefix
 	}
 }
 
-void
-probe_stop(struct itr *itr, struct rloc *rloc)
+static void
+cancel(struct itr *itr, struct rloc *rloc)
 {
 	timer_stop(&itr->timers, &rloc->probing.timer);
 	for (unsigned int i = 0; i < PROBE_MISSES; i++)
@@ -231,13 +268,26 @@ probe_stop(struct itr *itr, struct rloc *rloc)
 }
 
 void
+probe_stop(struct itr *itr, struct rloc *rloc)
+{
+	const struct probing *probing = &rloc->probing;
+	struct silent_rloc *silent = silent_slot(itr, &rloc->addr);
+	/* The last probe may still be on its way. */
+	unsigned int missed = probing->down ? PROBE_MISSES + 1 : MAX(probing->unanswered, 1U) - 1;
+
+	if (missed > 0 || addr_equal(&silent->addr, &rloc->addr))
+		*silent = (struct silent_rloc){rloc->addr, missed, itr->core->now};
+	cancel(itr, rloc);
+}
+
+void
 probe_set_interval(struct itr *itr, uint64_t interval)
 {
 	itr->probes.interval = interval;
 	for (struct rloc *rloc = rloc_seek(itr, &(struct addr){0}); rloc != NULL;
 	     rloc = rloc_next(rloc)) {
-		probe_stop(itr, rloc);
-		probe_start(itr, rloc);
+		cancel(itr, rloc);
+		start_timer(itr, rloc);
 		if (interval == 0)
 			set_down(itr, rloc, false);
 	}
@@ -278,6 +328,7 @@ probe_reply(struct itr *itr, const struct message *reply, const struct addr *fro
 	struct prefix_probe *extra;
 	struct rloc *rloc;
 	struct prefix eid;
+	bool in_turn;
 
 	/* RFC 9301 5.4 */
 	if (sent == NULL || !is_authoritative(records)) {
@@ -287,6 +338,7 @@ probe_reply(struct itr *itr, const struct message *reply, const struct addr *fro
 	itr->core->counters[COUNTER_PROBE_REPLIES_RECEIVED]++;
 	rloc = sent->rloc;
 	eid = sent->eid;
+	in_turn = !sent->extra;
 	extra = sent->extra ? OWNER(sent, struct prefix_probe, sent) : NULL;
 	/* An extra probe keeps its nonce, so once it is repeated the round trip is unknown. */
 	if (extra == NULL || extra->sends == 1)
@@ -303,5 +355,5 @@ probe_reply(struct itr *itr, const struct message *reply, const struct addr *fro
 	header_fields_probed(itr, rloc, reply->flags);
 
 	/* Last, since a new mapping may be the end of this RLOC. */
-	stale_take_probe_reply(itr, &eid, rloc->addr, records, from);
+	stale_take_probe_reply(itr, &eid, rloc->addr, records, in_turn ? from : NULL);
 }

@@ -31,6 +31,18 @@ shares_server(const struct itr_subscription *s, const struct prefix_node *node)
 	return false;
 }
 
+/* They came for narrower subscriptions, and nothing would update them now. */
+static void
+forget_clipped(struct itr *itr, const struct prefix *within)
+{
+	PREFIX_TREE_FOREACH_WITHIN(node, &itr->subscribed, within) {
+		const struct learned *learned = map_cache_learned(itr, &node->prefix);
+
+		if (learned != NULL && learned->clipped)
+			map_cache_drop(itr, learned->mapping);
+	}
+}
+
 /*
  * A Map-Server is believed only about what we subscribed to. Where it has widened a subscription,
  * that one may stand for several of ours.
@@ -39,12 +51,14 @@ static bool
 take_record(struct itr *itr, const struct itr_subscription *s, struct record *record)
 {
 	const struct prefix eid = record->eid;
+	struct learned *learned;
 	bool taken = false;
 
 	for (const struct prefix_node *node = prefix_tree_match(&itr->subscribed, &eid);
 	     node != NULL; node = prefix_tree_cover(node)) {
 		if (shares_server(s, node)) {
 			map_cache_take_publication(itr, record, &s->server);
+			forget_clipped(itr, &eid);
 			return true;
 		}
 	}
@@ -52,6 +66,9 @@ take_record(struct itr *itr, const struct itr_subscription *s, struct record *re
 		if (shares_server(s, node)) {
 			record->eid = node->prefix;
 			map_cache_take_publication(itr, record, &s->server);
+			learned = map_cache_learned(itr, &node->prefix);
+			if (learned != NULL)
+				learned->clipped = true;
 			taken = true;
 		}
 	}

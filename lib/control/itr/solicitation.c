@@ -4,6 +4,7 @@
 
 /* A little less than the sender's interval, or a network's jitter would cost every other one. */
 #define SMR_INTERVAL_MIN (LISP_SMR_INTERVAL_S * SECOND - 100 * MILLISECOND)
+#define PIECES_MAX 128
 
 static struct learned *
 learned_for(const struct itr *itr, const struct prefix *eid)
@@ -11,6 +12,35 @@ learned_for(const struct itr *itr, const struct prefix *eid)
 	const struct mapping *mapping = mapping_of(prefix_tree_match(&itr->map_cache.tree, eid));
 
 	return mapping != NULL ? mapping->learned : NULL;
+}
+
+static bool
+solicit(struct itr *itr, struct learned *learned)
+{
+	if (learned == NULL || (learned->solicited_at != 0 &&
+				itr->core->now - learned->solicited_at < SMR_INTERVAL_MIN))
+		return false;
+	learned->solicited_at = itr->core->now;
+	itr_ask(itr, &learned->mapping->node.prefix, ASK_SOLICITED);
+	/* The mapping system may answer from an ETR that does not know what this one knows. */
+	probe_prefix(itr, learned->set, &learned->mapping->node.prefix, true);
+	return true;
+}
+
+/* A prefix is cached in pieces where an answer had to leave out something within it. */
+static bool
+solicit_pieces(struct itr *itr, const struct prefix *eid)
+{
+	unsigned int count = 0;
+	bool any = false;
+
+	PREFIX_TREE_FOREACH_WITHIN(node, &itr->map_cache.tree, eid) {
+		if (count++ == PIECES_MAX)
+			break;
+		if (mapping_set(mapping_of(node))->count > 0)
+			any |= solicit(itr, mapping_of(node)->learned);
+	}
+	return any;
 }
 
 /*
@@ -22,21 +52,18 @@ itr_take_smr(struct itr *itr, const struct map_request *request)
 {
 	const struct prefix *record = request->query_count > 0 ? &request->queries[0].eid : NULL;
 	struct learned *learned = NULL;
+	bool heeded;
 
 	itr->core->counters[COUNTER_SMRS_RECEIVED]++;
 	if (record == NULL || !addr_equal(&record->addr, &request->source_eid.addr))
 		learned = learned_for(itr, &request->source_eid);
-	if (learned == NULL && record != NULL)
-		learned = learned_for(itr, record);
-	if (learned == NULL || (learned->solicited_at != 0 &&
-				itr->core->now - learned->solicited_at < SMR_INTERVAL_MIN)) {
-		itr->core->counters[COUNTER_SMRS_IGNORED]++;
-		return;
-	}
-	learned->solicited_at = itr->core->now;
-	itr_ask(itr, &learned->mapping->node.prefix, ASK_SOLICITED);
-	/* The mapping system may answer from an ETR that does not know what this one knows. */
-	probe_prefix(itr, learned->set, &learned->mapping->node.prefix, true);
+	if (learned != NULL || record == NULL)
+		heeded = solicit(itr, learned);
+	else
+		heeded = solicit(itr, learned_for(itr, record));
+	if (learned == NULL && record != NULL && map_cache_learned(itr, record) == NULL)
+		heeded |= solicit_pieces(itr, record);
+	itr->core->counters[COUNTER_SMRS_IGNORED] += !heeded;
 }
 
 /* RFC 9301 5.3: a mapping that comes with a request is only a reason to ask for it. */

@@ -86,9 +86,11 @@ stale_take_probe_reply(struct itr *itr, const struct prefix *eid, struct addr rl
 		return;
 	if (map_cache_find_covering(records, eid, NULL, &record))
 		disowned = judge(&record, &rloc);
+	if (disowned != DISOWNED_NOT)
+		member->rloc->probing.disowned_at = itr->core->now;
 	set_disowned(itr, learned, member->locator, disowned);
 	if (disowned != DISOWNED_NOT)
 		stale_suspect(itr, learned);
-	else if (prefix_equal(&record.eid, eid))
+	else if (from != NULL)
 		map_cache_update(itr, learned, &record, from);
 }

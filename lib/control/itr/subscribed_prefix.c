@@ -19,6 +19,7 @@
 
 #define REVIEW_INTERVAL MINUTE
 #define RETRY_INTERVAL (LISP_REQUEST_HOLD_S * SECOND)
+#define DECLINED_INTERVAL HOUR
 #define REQUEST_INTERVAL (LISP_REQUEST_INTERVAL_S * SECOND)
 
 static void on_timer(void *owner, struct timer *timer);
@@ -287,7 +288,7 @@ subscribe_refill(struct itr *itr, const struct prefix *within)
 	}
 }
 
-/* Many may come at once, so they are spread over the interval. */
+/* Many may come at once, so the more there are, the wider they are spread. */
 void
 subscribe_later(struct itr *itr, const struct prefix *eid)
 {
@@ -302,7 +303,23 @@ subscribe_later(struct itr *itr, const struct prefix *eid)
 		return;
 	sub->cached = true;
 	if (!timer_running(&sub->timer))
-		review_by(itr, sub, itr->core->now + core_random(itr->core) % REVIEW_INTERVAL);
+		review_by(itr, sub,
+			  itr->core->now + REQUEST_INTERVAL +
+				  core_random(itr->core) % MIN(itr->subscribed.count * MILLISECOND,
+							       REVIEW_INTERVAL));
+}
+
+/* One that has no PubSub is not asked for each prefix all the time. */
+void
+subscribe_declined(struct itr *itr, const struct prefix *prefix, const struct addr *resolver)
+{
+	struct subscribed_prefix *sub =
+		subscribed_prefix_of(prefix_tree_find(&itr->subscribed, prefix));
+	struct itr_subscription *s = find_subscription(sub, resolver);
+
+	if (s != NULL && !sub->eid_space &&
+	    itr->core->now >= map_resolver_find(itr, resolver)->refuses_until)
+		s->ask_at = itr->core->now + DECLINED_INTERVAL;
 }
 
 void

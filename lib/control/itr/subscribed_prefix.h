@@ -55,6 +55,8 @@ void subscribe_rlocs_changed(struct itr *itr);
 void subscribe_refill(struct itr *itr, const struct prefix *within);
 /* What is cached for an EID came without the subscription that was wanted. */
 void subscribe_later(struct itr *itr, const struct prefix *eid);
+/* A request that was only to subscribe got a Map-Reply. */
+void subscribe_declined(struct itr *itr, const struct prefix *prefix, const struct addr *resolver);
 void subscribe_leave_resolver(struct itr *itr, const struct map_resolver *resolver);
 void subscribe_fini(struct itr *itr);
 

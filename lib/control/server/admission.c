@@ -1,12 +1,16 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /*
- * A Map-Register at the Map-Server (RFC 9301 5.6, 8.2). It is taken whole or not at all. It takes
- * effect at once, so a slow disk delays no mapping, but its Map-Notify waits until the nonce is
- * stored.
+ * A Map-Register at the Map-Server (RFC 9301 5.6, 8.2). The records that are its sender's take
+ * effect at once, so a slow disk delays no mapping. Its Map-Notify has just those records, and
+ * waits until the nonce is stored.
  */
 #include <stdlib.h>
 
 #include "control/server/server.h"
+
+/* Each costs a stranger's message a MAC. */
+#define SITES_TRIED_MAX 8
+#define SEARCH_RATE 20000
 
 /* What is known of a message so far. */
 struct claim {
@@ -16,6 +20,7 @@ struct claim {
 	const struct site_key *site_key;
 	const struct key *key;
 	struct auth_form form;
+	struct site_entry **sites; /* for each record, or NULL for one that is not taken */
 };
 
 struct pending_notify {
@@ -37,28 +42,49 @@ refusal_name(enum refusal refusal)
 		[REFUSAL_OUTSIDE_PREFIXES] = "outside-prefixes",
 		[REFUSAL_OLD_VERSION] = "old-version",
 		[REFUSAL_REPLAY] = "replay",
+		[REFUSAL_SHARED_NONCES] = "replay",
 		[REFUSAL_NOT_STORED] = "not-stored",
 	};
 
 	return names[refusal];
 }
 
+const char *
+refusal_advice(enum refusal refusal)
+{
+	return refusal == REFUSAL_SHARED_NONCES
+		       ? "if ETRs share the key, give the site `own-nonces`"
+		       : NULL;
+}
+
 /* site may be NULL. */
 static void
-refuse(struct server *server, struct site_entry *site, const struct addr *from,
-       enum refusal refusal)
+note_refusal(const struct server *server, struct site_entry *site, const struct addr *from,
+	     enum refusal refusal)
 {
-	core_complain(server->core,
-		      refusal == REFUSAL_REPLAY ? COUNTER_REPLAYS : COUNTER_REGISTERS_REFUSED,
-		      "refused a Map-Register from %s for %s%s: %s", addr_text(from).s,
-		      site != NULL ? "site " : "no site", site != NULL ? site->name : "",
-		      refusal_name(refusal));
 	if (site == NULL)
 		return;
 	site->refusals[refusal]++;
 	site->last_refusal = refusal;
 	site->refused_at = server->core->now;
 	site->refused_from = *from;
+}
+
+static void
+refuse(struct server *server, struct site_entry *site, const struct addr *from,
+       enum refusal refusal)
+{
+	const char *advice = refusal_advice(refusal);
+
+	core_complain(server->core,
+		      refusal == REFUSAL_REPLAY || refusal == REFUSAL_SHARED_NONCES
+			      ? COUNTER_REPLAYS
+			      : COUNTER_REGISTERS_REFUSED,
+		      "refused a Map-Register from %s for %s%s: %s%s%s", addr_text(from).s,
+		      site != NULL ? "site " : "no site", site != NULL ? site->name : "",
+		      refusal_name(refusal), advice != NULL ? "; " : "",
+		      advice != NULL ? advice : "");
+	note_refusal(server, site, from, refusal);
 }
 
 static bool
@@ -82,18 +108,32 @@ authenticate(struct claim *claim, struct site_entry *site, enum refusal *why)
 	return false;
 }
 
+/*
+ * Tries the keys of the sites that the records lie in. Returns the first of those sites, or NULL,
+ * and leaves in claim->site the one that has signed.
+ */
 static struct site_entry *
-site_of_records(const struct server *server, struct record_list records)
+authenticate_by_records(const struct server *server, struct claim *claim, enum refusal *why)
 {
+	struct record_list records = claim->message->records;
+	struct site_entry *tried[SITES_TRIED_MAX];
+	enum refusal other_why;
+	unsigned int count = 0;
 	struct record record;
 
-	while (record_list_next(&records, &record)) {
+	while (claim->site == NULL && count < SITES_TRIED_MAX &&
+	       record_list_next(&records, &record)) {
 		const struct site_prefix *allowed = site_prefix_over(server, &record.eid);
+		unsigned int i = 0;
 
-		if (allowed != NULL)
-			return allowed->site;
+		while (allowed != NULL && i < count && tried[i] != allowed->site)
+			i++;
+		if (allowed == NULL || i < count)
+			continue;
+		tried[count++] = allowed->site;
+		authenticate(claim, allowed->site, count == 1 ? why : &other_why);
 	}
-	return NULL;
+	return count > 0 ? tried[0] : NULL;
 }
 
 /*
@@ -105,34 +145,47 @@ search_signer(struct server *server, struct claim *claim)
 	enum refusal why;
 
 	for (struct site_entry *site = site_seek(server, "");
-	     site != NULL && core_may_search(server->core); site = site_next(site))
+	     site != NULL && rate_allow(&server->sites.search_rate, server->core->now, SEARCH_RATE);
+	     site = site_next(site))
 		if (authenticate(claim, site, &why))
 			return site;
 	return NULL;
 }
 
+/* The site for which the message's key may register a prefix, or NULL. Sites may share a key. */
+static struct site_entry *
+site_for(const struct server *server, const struct claim *claim, const struct prefix *eid)
+{
+	const struct site_prefix *allowed = site_prefix_over(server, eid);
+	const struct site_key *key;
+
+	if (allowed == NULL || !site_may_register(server, allowed->site, eid))
+		return NULL;
+	LIST_FOREACH(key, &allowed->site->keys, link)
+		if (key->keys == claim->site_key->keys && key->legacy == claim->site_key->legacy &&
+		    key->own_nonces == claim->site_key->own_nonces)
+			return allowed->site;
+	return NULL;
+}
+
+/* Returns false if the whole message is to be refused. */
 static bool
-all_allowed(const struct server *server, const struct claim *claim)
+screen_records(const struct server *server, struct claim *claim, enum refusal *why)
 {
 	struct record_list records = claim->message->records;
 	struct record record;
+	bool any = false;
 
-	while (record_list_next(&records, &record))
-		if (!site_may_register(server, claim->site, &record.eid))
+	*why = REFUSAL_OLD_VERSION;
+	for (unsigned int i = 0; record_list_next(&records, &record); i++) {
+		claim->sites[i] = site_for(server, claim, &record.eid);
+		any |= claim->sites[i] != NULL;
+		/* RFC 9302 5 */
+		if (claim->sites[i] != NULL && registrations_has_newer(server, &record))
 			return false;
-	return true;
-}
-
-/* RFC 9302 5 */
-static bool
-any_outdated(const struct server *server, struct record_list records)
-{
-	struct record record;
-
-	while (record_list_next(&records, &record))
-		if (registrations_has_newer(server, &record))
-			return true;
-	return false;
+	}
+	*why = REFUSAL_OUTSIDE_PREFIXES;
+	return any;
 }
 
 static struct etr_id
@@ -147,37 +200,79 @@ identify(const struct claim *claim)
 	return id;
 }
 
-static bool
+/* Returns how many were taken. */
+static unsigned int
 take_records(struct server *server, const struct claim *claim)
 {
-	const struct registering_etr by = {claim->site,		  claim->site_key->keys,
-					   claim->message->flags, claim->key->id,
-					   identify(claim),	  claim->datagram->src};
+	struct registering_etr by = {NULL,	     claim->site_key->keys, claim->message->flags,
+				     claim->key->id, identify(claim),	    claim->datagram->src};
 	struct record_list records = claim->message->records;
+	unsigned int taken = 0, foreign = 0;
 	struct record record;
-	bool all = true;
 
-	while (record_list_next(&records, &record))
-		all &= registrations_put(server, &by, &record) == 0;
-	if (!all)
-		core_complain(server->core, COUNTER_MAPPINGS_NO_ROOM,
-			      "no room for all of site %s: raise `set registration-limit`",
-			      claim->site->name);
+	for (unsigned int i = 0; record_list_next(&records, &record); i++) {
+		by.site = claim->sites[i];
+		if (by.site == NULL) {
+			foreign++;
+			core_complain(server->core, COUNTER_RECORDS_REFUSED,
+				      "refused %s from %s: it is not site %s's",
+				      prefix_text(&record.eid).s, addr_text(&by.source).s,
+				      claim->site->name);
+		} else if (registrations_put(server, &by, &record) != 0) {
+			claim->sites[i] = NULL;
+			core_complain(
+				server->core, COUNTER_MAPPINGS_NO_ROOM,
+				"no room for %s of site %s: raise `set registration-limit`, or give it fewer locators",
+				prefix_text(&record.eid).s, by.site->name);
+		} else {
+			taken++;
+			by.site->accepted_at = server->core->now;
+			by.site->accepted_from = by.source;
+		}
+	}
+	if (foreign > 0)
+		note_refusal(server, claim->site, &by.source, REFUSAL_OUTSIDE_PREFIXES);
 	claim->site->accepted++;
-	claim->site->accepted_at = server->core->now;
-	claim->site->accepted_from = by.source;
 	server->core->counters[COUNTER_REGISTERS_ACCEPTED]++;
-	return all;
+	return taken;
+}
+
+/* The Map-Register's fields, with only the records that were taken, byte for byte. */
+static bool
+write_notify(struct writer *w, const struct claim *claim, unsigned int taken)
+{
+	const struct message *message = claim->message;
+	struct authentication fields = auth_fields(claim->key, claim->form);
+	bool flagged = message->identified && claim->site_key->legacy;
+	struct record_list records = message->records;
+	struct record record;
+	size_t records_end;
+
+	if (taken == records.count)
+		return auth_echo(w, message, LISP_MAP_NOTIFY, flagged ? LISP_NOTIFY_XTR_ID : 0,
+				 claim->key, claim->form);
+	map_register_begin(w, LISP_MAP_NOTIFY, (flagged ? LISP_NOTIFY_XTR_ID : 0) | taken,
+			   message->nonce, &fields);
+	for (unsigned int i = 0; records.count > 0; i++) {
+		const uint8_t *start = records.reader.at;
+
+		record_list_next(&records, &record);
+		if (claim->sites[i] != NULL)
+			write_bytes(w, start, records.reader.at - start);
+	}
+	records_end = w->len;
+	write_bytes(w, message->trailer.at, message->trailer.left);
+	return auth_sign(w, records_end, claim->key, claim->form);
 }
 
 /* In the form received, and to the Map-Register's source port (RFC 9301 5). */
 static struct pending_notify *
-prepare_notify(const struct claim *claim, bool wanted)
+prepare_notify(const struct claim *claim, unsigned int taken)
 {
+	bool wanted = taken > 0 && (claim->message->flags & LISP_REGISTER_WANT_NOTIFY);
 	const struct datagram *datagram = claim->datagram;
 	size_t size = wanted ? datagram->len : 0;
 	struct pending_notify *pending = malloc(sizeof(*pending) + size);
-	bool flagged = claim->message->identified && claim->site_key->legacy;
 
 	if (pending == NULL)
 		return NULL;
@@ -185,8 +280,7 @@ prepare_notify(const struct claim *claim, bool wanted)
 		.from = datagram->dst, .to = datagram->src, .port = datagram->src_port};
 	memcpy(pending->site, claim->site->name, sizeof(pending->site));
 	pending->writer = writer_of(pending->buffer, size);
-	if (wanted && !auth_echo(&pending->writer, claim->message, LISP_MAP_NOTIFY,
-				 flagged ? LISP_NOTIFY_XTR_ID : 0, claim->key, claim->form))
+	if (wanted && !write_notify(&pending->writer, claim, taken))
 		pending->writer.len = 0;
 	return pending;
 }
@@ -216,22 +310,23 @@ admit(struct server *server, const struct claim *claim)
 	const struct message *message = claim->message;
 	const struct nonce_history *history = NULL;
 	struct pending_notify *pending;
-	bool complete;
 
 	if (!claim->site_key->legacy) {
 		struct nonce_history who = {.fingerprint = key_fingerprint(claim->key),
 					    .id = identify(claim),
 					    .site_id = message->identity.site_id};
+		enum refusal why;
 
 		history = replay_admit(server, &who, message->nonce,
-				       message->identified && claim->form.covers_trailer);
+				       claim->site_key->own_nonces ||
+					       (message->identified && claim->form.covers_trailer),
+				       &why);
 		if (history == NULL) {
-			refuse(server, claim->site, &claim->datagram->src, REFUSAL_REPLAY);
+			refuse(server, claim->site, &claim->datagram->src, why);
 			return;
 		}
 	}
-	complete = take_records(server, claim);
-	pending = prepare_notify(claim, complete && (message->flags & LISP_REGISTER_WANT_NOTIFY));
+	pending = prepare_notify(claim, take_records(server, claim));
 	if (pending != NULL &&
 	    (history == NULL || !replay_store(server, history, &pending->wait, on_stored)))
 		on_stored(server, &pending->wait, history == NULL);
@@ -241,18 +336,17 @@ void
 server_take_register(struct server *server, const struct message *message,
 		     const struct datagram *datagram)
 {
-	struct site_entry *owner = site_of_records(server, message->records), *signer;
-	struct claim claim = {message, datagram};
+	struct site_entry *sites[LISP_RECORDS_MAX], *owner, *signer;
+	struct claim claim = {message, datagram, .sites = sites};
 	enum refusal why = REFUSAL_OUTSIDE_PREFIXES;
 
-	if (owner == NULL || !authenticate(&claim, owner, &why)) {
+	owner = authenticate_by_records(server, &claim, &why);
+	if (claim.site == NULL) {
 		signer = search_signer(server, &claim);
 		refuse(server, signer != NULL ? signer : owner, &datagram->src,
 		       signer != NULL ? REFUSAL_OUTSIDE_PREFIXES : why);
-	} else if (!all_allowed(server, &claim)) {
-		refuse(server, owner, &datagram->src, REFUSAL_OUTSIDE_PREFIXES);
-	} else if (any_outdated(server, message->records)) {
-		refuse(server, owner, &datagram->src, REFUSAL_OLD_VERSION);
+	} else if (!screen_records(server, &claim, &why)) {
+		refuse(server, claim.site, &datagram->src, why);
 	} else {
 		admit(server, &claim);
 	}

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include <stdlib.h>
+#include <sys/param.h>
 
 #include "control/server/server.h"
 
@@ -13,12 +14,6 @@ struct lookup_run {
 	struct addr forwarded[FORWARDS_MAX];
 	unsigned int forward_count;
 };
-
-static struct forward_rule *
-forward_rule_of(const struct prefix_node *node)
-{
-	return OWNER(node, struct forward_rule, node);
-}
 
 bool
 lookup_unwrap(struct server *server, struct incoming_request *incoming)
@@ -81,60 +76,6 @@ forward_to_servers(struct server *server, struct lookup_run *run, const struct f
 }
 
 static bool
-record_has(const struct record *record, const struct addr *addr)
-{
-	for (unsigned int i = 0; i < record->locator_count; i++)
-		if (addr_equal(&record->locators[i].addr, addr))
-			return true;
-	return false;
-}
-
-/* The ETR's own locator if one is up, preferably where it registered from. */
-static struct addr
-etr_address(const struct etr_record *entry)
-{
-	const struct addr *source = &entry->by.source;
-	struct addr best = *source;
-	struct record record;
-	int best_rank = 0;
-
-	etr_record_read(entry, &record);
-	for (const struct locator *l = record.locators; l < record.locators + record.locator_count;
-	     l++) {
-		int rank = 8 * addr_equal(&l->addr, source) +
-			   4 * (l->addr.family == source->family) +
-			   2 * ((l->flags & LISP_LOCATOR_LOCAL) != 0);
-
-		if ((l->flags & LISP_LOCATOR_REACHABLE) && l->hop_count == 0 &&
-		    addr_is_routable(&l->addr) && !addr_is_loopback(source) && rank >= 4 &&
-		    rank > best_rank) {
-			best = l->addr;
-			best_rank = rank;
-		}
-	}
-	return best;
-}
-
-/* The ETRs take turns, but not one whose address the newest registration has left behind. */
-static const struct etr_record *
-choose_etr(struct server *server, const struct registration *registration, uint32_t needed_flags)
-{
-	const struct etr_record *candidates[ETR_RECORDS_MAX], *entry;
-	unsigned int count = 0;
-	struct record current;
-
-	registration_record(server, registration, &current);
-	LIST_FOREACH(entry, &registration->records, link) {
-		struct addr addr = etr_address(entry);
-
-		if ((entry->by.flags & needed_flags) == needed_flags &&
-		    (count == 0 || record_has(&current, &addr)))
-			candidates[count++] = entry;
-	}
-	return count > 0 ? candidates[server->registrations.turn++ % count] : NULL;
-}
-
-static bool
 any_cannot_sign(const struct registration *registration)
 {
 	const struct etr_record *entry;
@@ -145,49 +86,50 @@ any_cannot_sign(const struct registration *registration)
 	return false;
 }
 
-/* RFC 9303 6.7, rules 2 and 3 */
 static void
-forward_to_etr(struct server *server, struct lookup_run *run,
-	       const struct registration *registration)
+forward_secured(struct server *server, struct lookup_run *run,
+		const struct registration *registration, const struct etr_target *target)
 {
 	const struct incoming_request *incoming = run->incoming;
-	const struct etr_record *etr =
-		choose_etr(server, registration, incoming->secured ? LISP_REGISTER_SECURITY : 0);
+	const struct key *key = keychain_find(target->etr->by.keys, target->etr->by.key_id);
 	struct authorization authorization = {
 		any_cannot_sign(registration), 1, {registration->node.prefix}};
 	struct ecm_security security = incoming->security;
 	uint8_t buffer[EID_AD_MAX];
 	struct writer eid_ad = writer_of(buffer, sizeof(buffer));
-	const struct key *key;
 	struct otk ms_otk;
-	struct addr to;
 
-	if (etr == NULL) {
-		run->reply.authorization.etr_cannot_sign = true;
-		reply_add_negative(&run->reply, &registration->node.prefix, LISP_DROP_AUTH_FAILURE,
-				   LISP_TTL_UNREGISTERED_MIN);
-		return;
-	}
-	to = etr_address(etr);
-	if (!incoming->secured) {
-		forward(server, run, &to, NULL);
-		return;
-	}
-	key = keychain_find(etr->by.keys, etr->by.key_id);
+	/* The key may have been replaced since the ETR was last heard. */
+	if (key == NULL)
+		key = keychain_current(target->etr->by.keys);
 	if (key != NULL && eid_ad_write(&eid_ad, &security, &authorization, &incoming->otk) &&
 	    otk_derive(security.kdf_id, &incoming->otk, &ms_otk) &&
 	    otk_wrap(&security, &ms_otk, incoming->message->nonce, key)) {
 		security.eid_ad = (struct bytes){buffer, eid_ad.len};
-		forward(server, run, &to, &security);
+		forward(server, run, &target->addr, &security);
 	}
 	explicit_bzero(&ms_otk, sizeof(ms_otk));
 }
 
-static bool
-is_ours_to_answer(const struct server *server, const struct registration *registration)
+/* RFC 9303 6.7, rules 2 and 3 */
+static void
+forward_to_etr(struct server *server, struct lookup_run *run,
+	       const struct registration *registration, const struct prefix *eid)
 {
-	return (registration_flags(registration) & LISP_REGISTER_PROXY_REPLY) ||
-	       registration_is_denied(server, registration);
+	struct etr_target targets[ETRS_PER_RETRY];
+	unsigned int count = etr_choose(server, registration, run->incoming, eid, targets);
+
+	if (count == 0) {
+		run->reply.authorization.etr_cannot_sign = true;
+		reply_add_negative(&run->reply, &registration->node.prefix, LISP_DROP_AUTH_FAILURE,
+				   LISP_TTL_UNREGISTERED_MIN);
+	}
+	for (unsigned int i = 0; i < count; i++) {
+		if (run->incoming->secured)
+			forward_secured(server, run, registration, &targets[i]);
+		else
+			forward(server, run, &targets[i].addr, NULL);
+	}
 }
 
 /* A more-specific whose ETR answers for itself is marked as one to ask for. */
@@ -197,7 +139,7 @@ proxy_record(const void *owner, const struct prefix_node *node, struct record *r
 	const struct server *server = owner;
 
 	registration_record(server, registration_of(node), record);
-	if (!is_ours_to_answer(server, registration_of(node))) {
+	if (!registration_is_proxied(server, registration_of(node))) {
 		record->locator_count = 0;
 		record->action = LISP_SEND_MAP_REQUEST;
 	}
@@ -248,21 +190,86 @@ has_sites_in(const struct server *server, const struct prefix *eid)
 	       prefix_tree_first_within(&server->sites.prefixes, eid) != NULL;
 }
 
+/* The same among the registrations. What lies within a vacant one may be registered. */
+static const struct prefix_node *
+match_registered(const struct server *server, const struct prefix *eid)
+{
+	const struct prefix_tree *tree = &server->registrations.tree;
+	const struct prefix_node *node = match(tree, eid);
+	struct prefix host = prefix_host(eid->iid, &eid->addr);
+
+	if (node != NULL && registration_is_vacant(server, registration_of(node)))
+		node = prefix_tree_match(tree, &host);
+	return node != NULL && !registration_is_vacant(server, registration_of(node)) ? node : NULL;
+}
+
+/* This router's own prefix, unless the EID is in a site's prefix within that. */
+static const struct prefix_node *
+match_own(const struct server *server, const struct prefix *eid)
+{
+	const struct prefix_node *own = match(server->hooks->database(server), eid);
+
+	return own != NULL && !is_longer(match(&server->sites.prefixes, eid), own) ? own : NULL;
+}
+
+/* How long a prefix around the EID must be, to hide none of a tree's entries. */
+static unsigned int
+clear_length(const struct prefix_tree *tree, const struct prefix *eid)
+{
+	struct prefix host = prefix_host(eid->iid, &eid->addr);
+
+	return prefix_tree_gap(tree, &host).len;
+}
+
+static void
+answer_query(struct server *server, struct lookup_run *run, const struct prefix *eid,
+	     const struct prefix_node *registered, const struct prefix_node *own)
+{
+	const struct registration *registration = registration_of(registered);
+	struct record negative;
+
+	run->reply.shortest = 0;
+	if (own != NULL) {
+		run->reply.shortest = MAX(clear_length(&server->registrations.tree, eid),
+					  clear_length(&server->sites.prefixes, eid));
+		server->hooks->answer_from_database(server, &run->reply, eid);
+	} else if (registration == NULL) {
+		lookup_negative(server, eid, &negative);
+		reply_add_negative(&run->reply, &negative.eid, negative.action, negative.ttl);
+	} else if (registration_is_proxied(server, registration)) {
+		/* A negative record would expire first, and leave its packets to this one. */
+		if (registration_hides_vacancy(server, registration))
+			run->reply.shortest = registered->prefix.len + 1;
+		reply_add_match(
+			&run->reply,
+			&(struct mapping_source){&server->registrations.tree, proxy_record, server},
+			eid);
+	} else {
+		forward_to_etr(server, run, registration, eid);
+	}
+}
+
+/* An address's subscription would be confirmed with nothing but the advice to ask. */
+static bool
+must_ask_etr(const struct server *server, const struct prefix_node *registered,
+	     const struct prefix *eid)
+{
+	return registered != NULL && eid->len == addr_bits(&eid->addr) &&
+	       registration_is_partial(server, registration_of(registered));
+}
+
 static void
 lookup_query(struct server *server, struct lookup_run *run, const struct query *query)
 {
 	const struct prefix *eid = &query->eid;
-	const struct prefix_node *registered = match(&server->registrations.tree, eid),
-				 *own = match(server->hooks->database(server), eid);
+	const struct prefix_node *registered = match_registered(server, eid),
+				 *own = match_own(server, eid);
 	const struct prefix_node *forwarded =
 		server->core->roles & ROLE_MAP_RESOLVER ? match(&server->forward_rules, eid) : NULL;
-	struct record negative;
+	bool unsure;
 
 	if (is_longer(forwarded, registered) && is_longer(forwarded, own)) {
-		/*
-		 * A wider subscription is for our own sites. The rest is resolved when it is
-		 * missed.
-		 */
+		/* A wider subscription is for our own sites. The rest is resolved when missed. */
 		if (query->notify && forwarded->prefix.len > eid->len &&
 		    has_sites_in(server, eid) &&
 		    subscription_request_take(server, run->incoming, eid))
@@ -271,24 +278,20 @@ lookup_query(struct server *server, struct lookup_run *run, const struct query *
 			forward_to_servers(server, run, forward_rule_of(forwarded), query->notify);
 		return;
 	}
-	if ((query->notify && (own == NULL || is_longer(registered, own)) &&
-	     subscription_request_take(server, run->incoming, eid)) ||
-	    run->incoming->reply_to == NULL)
+	if (is_longer(registered, own))
+		own = NULL;
+	/* Silence has the ITR keep what it has, and ask again or elsewhere. */
+	unsure = own == NULL && saved_is_unsure(server) &&
+		 (registered == NULL || saved_is_restoring(server)) &&
+		 match(&server->sites.prefixes, eid) != NULL;
+	if (query->notify && own == NULL && !(unsure && eid->len == addr_bits(&eid->addr)) &&
+	    !must_ask_etr(server, registered, eid) &&
+	    subscription_request_take(server, run->incoming, eid))
 		return;
-
-	if (own != NULL && !is_longer(registered, own)) {
-		server->hooks->answer_from_database(server, &run->reply, eid);
-	} else if (registered == NULL) {
-		lookup_negative(server, eid, &negative);
-		reply_add_negative(&run->reply, &negative.eid, negative.action, negative.ttl);
-	} else if (is_ours_to_answer(server, registration_of(registered))) {
-		reply_add_match(
-			&run->reply,
-			&(struct mapping_source){&server->registrations.tree, proxy_record, server},
-			eid);
-	} else {
-		forward_to_etr(server, run, registration_of(registered));
-	}
+	if (unsure)
+		server->core->counters[COUNTER_REQUESTS_DEFERRED]++;
+	else if (run->incoming->reply_to != NULL)
+		answer_query(server, run, eid, registered, own);
 }
 
 void
@@ -309,49 +312,4 @@ lookup_request(struct server *server, const struct incoming_request *incoming)
 	}
 	if (incoming->reply_to != NULL && message_mark(&run.reply.writer).records > 0)
 		reply_send(server->core, &run.reply);
-}
-
-int
-forward_rule_add(struct server *server, const struct prefix *prefix, const struct addr *addr,
-		 const char *key)
-{
-	struct keychain *keys = key != NULL ? keychain_get(server->core, key) : NULL;
-	struct forward_rule *rule = NULL;
-
-	if (key == NULL || keys != NULL)
-		rule = forward_rule_of(
-			prefix_tree_open(&server->forward_rules, prefix, sizeof(*rule)));
-	if (rule == NULL) {
-		keychain_put(server->core, keys);
-		return -1;
-	}
-	rule->servers[rule->count].addr = *addr;
-	rule->servers[rule->count++].keys = keys;
-	return 0;
-}
-
-void
-forward_rule_del(struct server *server, const struct prefix *prefix, const struct addr *addr)
-{
-	struct forward_rule *rule =
-		forward_rule_of(prefix_tree_find(&server->forward_rules, prefix));
-	unsigned int i = 0;
-
-	while (!addr_equal(&rule->servers[i].addr, addr))
-		i++;
-	keychain_put(server->core, rule->servers[i].keys);
-	rule->servers[i] = rule->servers[--rule->count];
-	if (rule->count == 0) {
-		prefix_tree_remove(&server->forward_rules, &rule->node);
-		free(rule);
-	}
-}
-
-void
-forward_rules_fini(struct server *server)
-{
-	PREFIX_TREE_FOREACH(node, &server->forward_rules)
-		for (unsigned int i = 0; i < forward_rule_of(node)->count; i++)
-			keychain_put(server->core, forward_rule_of(node)->servers[i].keys);
-	prefix_tree_clear(&server->forward_rules, free);
 }

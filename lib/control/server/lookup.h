@@ -22,7 +22,13 @@ struct forward_rule {
 	} servers[FORWARD_SERVERS_MAX];
 };
 
-/* The caller keeps within DELEGATES_MAX. key may be NULL. */
+static inline struct forward_rule *
+forward_rule_of(const struct prefix_node *node)
+{
+	return OWNER(node, struct forward_rule, node);
+}
+
+/* forward_rule.c. The caller keeps within DELEGATES_MAX. key may be NULL. */
 int forward_rule_add(struct server *server, const struct prefix *prefix, const struct addr *addr,
 		     const char *key);
 void forward_rule_del(struct server *server, const struct prefix *prefix, const struct addr *addr);

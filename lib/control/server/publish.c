@@ -8,6 +8,7 @@
  * configured.
  */
 #include <stdlib.h>
+#include <sys/param.h>
 
 #include "control/server/server.h"
 
@@ -39,8 +40,12 @@ key_of(struct server *server, const struct subscription *s, int id, struct key *
 
 	if (subscriber == NULL)
 		return NULL;
-	if (s->has_derived)
-		return otk_pubsub_key(&s->derived, 0, LISP_SEC_WRAP_NULL, storage) ? storage : NULL;
+	if (s->has_derived) {
+		if (!otk_pubsub_key(&s->derived, 0, LISP_SEC_WRAP_NULL, storage))
+			return NULL;
+		storage->id = MAX(id, 0);
+		return storage;
+	}
 	return id < 0 ? keychain_oldest(subscriber->keys) : keychain_find(subscriber->keys, id);
 }
 
@@ -69,11 +74,21 @@ publish_resume(struct server *server, struct subscription *s)
 		timer_start(&server->timers, &s->timer, server->core->now, on_timer);
 }
 
+static struct prefix
+last_address(const struct prefix *prefix)
+{
+	struct prefix last = prefix_host(prefix->iid, &prefix->addr);
+
+	for (unsigned int bit = prefix->len; bit < last.len; bit++)
+		last.addr.bytes[bit / 8] |= 0x80 >> bit % 8;
+	return last;
+}
+
 void
 publish_all(struct server *server, struct subscription *s)
 {
 	s->dumping = s->owes_own = true;
-	s->cursor = s->topic->node.prefix;
+	s->cursor = last_address(&s->topic->node.prefix);
 	publish_resume(server, s);
 }
 
@@ -97,9 +112,7 @@ static void
 mark_changed(struct server *server, const struct prefix_node *topic, const struct prefix *eid,
 	     unsigned int flags)
 {
-	struct subscription *s;
-
-	LIST_FOREACH(s, &OWNER(topic, struct topic, node)->subscriptions, link) {
+	SUBSCRIPTION_FOREACH(s, topic) {
 		if ((s->flags & flags) != flags || is_excluded(server, s, eid))
 			continue;
 		if (prefix_tree_open(&s->changed, eid, sizeof(struct prefix_node)) == NULL)
@@ -137,6 +150,13 @@ void
 publish_change(struct server *server, const struct prefix *eid)
 {
 	mark_everywhere(server, eid, SUBSCRIPTION_ACTIVE);
+	if (server->registrations.reserved_count == 0 || server->pubsub.topics.count == 0)
+		return;
+	/* A subscriber keeps these only while it has something around them. */
+	PREFIX_TREE_FOREACH_WITHIN(node, &server->registrations.tree, eid)
+		if (node->prefix.len > eid->len &&
+		    registration_is_vacant(server, registration_of(node)))
+			mark_everywhere(server, &node->prefix, SUBSCRIPTION_ACTIVE);
 }
 
 void
@@ -166,7 +186,7 @@ current_record(const struct server *server, const struct subscription *s, const 
 			: prefix_tree_find(&server->registrations.tree, eid);
 
 	if (node != NULL)
-		registration_record(server, registration_of(node), record);
+		registration_publication(server, registration_of(node), record);
 	else
 		record_init(record, eid, 0);
 	record->eid = *eid;
@@ -175,9 +195,9 @@ current_record(const struct server *server, const struct subscription *s, const 
 
 /* Returns false if the message is full. A record that fits no message is passed over. */
 static bool
-add_record(struct writer *w, const struct record *record)
+add_record(struct writer *w, struct record *record)
 {
-	return message_add_record(w, record) || message_mark(w).records == 0;
+	return message_add_best_of(w, record) || message_mark(w).records == 0;
 }
 
 /* The topic's own record: its mapping, or a negative one if that would hide nothing. */
@@ -185,49 +205,80 @@ static bool
 add_own(const struct server *server, const struct subscription *s, struct writer *w)
 {
 	const struct prefix *topic = &s->topic->node.prefix;
+	const struct prefix_node *match = prefix_tree_match(&server->registrations.tree, topic);
+	struct prefix host = prefix_host(topic->iid, &topic->addr);
 	struct record record;
 
-	if (!current_record(server, s, topic, &record)) {
-		struct prefix host = prefix_host(topic->iid, &topic->addr);
-
-		lookup_negative(server, &host, &record);
-		if (record.eid.len > topic->len ||
-		    prefix_tree_first_within(&server->forward_rules, topic) != NULL ||
-		    prefix_tree_first_within(server->hooks->database(server), topic) != NULL)
-			return true;
-		record.eid = *topic;
-		record.ttl = (s->flags & SUBSCRIPTION_TEMPORARY) &&
-					     site_prefix_over(server, topic) == NULL
-				     ? server->pubsub.temporary_ttl / MINUTE
-				     : LISP_TTL_UNREGISTERED_MIN;
-	}
+	if (current_record(server, s, topic, &record) &&
+	    !registration_is_vacant(server, registration_of(match)))
+		return add_record(w, &record);
+	lookup_negative(server, &host, &record);
+	if (record.eid.len > topic->len || saved_is_unsure(server) ||
+	    prefix_tree_first_within(&server->forward_rules, topic) != NULL ||
+	    prefix_tree_first_within(server->hooks->database(server), topic) != NULL)
+		return true;
+	record.eid = *topic;
+	record.ttl = (s->flags & SUBSCRIPTION_TEMPORARY) && site_prefix_over(server, topic) == NULL
+			     ? server->pubsub.temporary_ttl / MINUTE
+			     : LISP_TTL_UNREGISTERED_MIN;
 	return add_record(w, &record);
 }
 
-static void
-fill(struct server *server, struct subscription *s, struct writer *w)
+/* These two return false if the message is full. */
+static bool
+fill_with_changes(struct server *server, struct subscription *s, struct writer *w)
 {
-	const struct prefix *topic = &s->topic->node.prefix;
-	struct prefix_node *node;
+	const struct prefix last = last_address(&s->topic->node.prefix);
+	struct prefix_node *node = prefix_tree_seek_back(&s->changed, &last), *before;
 	struct record record;
 
-	while ((node = prefix_tree_first(&s->changed)) != NULL) {
+	for (; node != NULL; node = before) {
+		const struct prefix_node *match =
+			prefix_tree_find(&server->registrations.tree, &node->prefix);
+
+		before = prefix_tree_previous(node);
+		/* What lies within it may be in the part of the table that is still to come. */
+		if (s->dumping &&
+		    (node->prefix.len == s->topic->node.prefix.len ||
+		     (match != NULL && (match->child[0] != NULL || match->child[1] != NULL))))
+			continue;
 		current_record(server, s, &node->prefix, &record);
 		if (!add_record(w, &record))
-			return;
+			return false;
 		prefix_tree_remove(&s->changed, node);
 		free(node);
 	}
-	for (node = s->dumping ? prefix_tree_seek(&server->registrations.tree, &s->cursor) : NULL;
-	     node != NULL && prefix_contains(topic, &node->prefix); node = prefix_tree_next(node)) {
+	return true;
+}
+
+static bool
+fill_from_table(struct server *server, struct subscription *s, struct writer *w)
+{
+	const struct prefix *topic = &s->topic->node.prefix;
+	struct record record;
+
+	for (const struct prefix_node *node =
+		     prefix_tree_seek_back(&server->registrations.tree, &s->cursor);
+	     node != NULL && prefix_contains(topic, &node->prefix);
+	     node = prefix_tree_previous(node)) {
 		s->cursor = node->prefix;
 		if (node->prefix.len == topic->len || is_excluded(server, s, &node->prefix))
 			continue;
-		registration_record(server, registration_of(node), &record);
+		registration_publication(server, registration_of(node), &record);
 		if (!add_record(w, &record))
-			return;
+			return false;
 	}
 	s->dumping = false;
+	return true;
+}
+
+/* A prefix goes after those within it, or for a moment it would take their packets. */
+static void
+fill(struct server *server, struct subscription *s, struct writer *w)
+{
+	if (!fill_with_changes(server, s, w) ||
+	    (s->dumping && !(fill_from_table(server, s, w) && fill_with_changes(server, s, w))))
+		return;
 	if (s->owes_own)
 		s->owes_own = !add_own(server, s, w);
 }
@@ -269,6 +320,7 @@ build(struct server *server, struct subscription *s)
 		return false;
 	}
 	s->publications += !s->confirming;
+	s->message_confirms = s->confirming;
 	s->confirming = false;
 	s->nonce = nonce;
 	s->message = buffer;
@@ -308,7 +360,9 @@ transmit(struct server *server, struct subscription *s)
 
 	if (turn == 0 && s->sends > 1)
 		s->rloc_in_use = (s->rloc_in_use + 1) % s->rloc_count;
-	core_send(server->core, NULL, &s->rlocs[s->rloc_in_use], s->port,
+	/* RFC 9301 5.7. Only the first answer to a request goes to the port that asked. */
+	core_send(server->core, NULL, &s->rlocs[s->rloc_in_use],
+		  s->message_confirms && s->sends == 1 ? s->port : LISP_CONTROL_PORT,
 		  &(struct writer){s->message, s->message_len});
 	server->core->counters[s->sends > 1 ? COUNTER_PUBLICATIONS_RETRANSMITTED
 					    : COUNTER_PUBLICATIONS_SENT]++;
@@ -347,9 +401,10 @@ on_timer(void *owner, struct timer *timer)
 		core_complain(server->core, COUNTER_SUBSCRIPTIONS_DROPPED,
 			      "%s acknowledges no Map-Notify, and loses %s",
 			      addr_text(&s->rlocs[0]).s, prefix_text(&s->topic->node.prefix).s);
-		publish_removal(server, s, &s->rlocs[0], s->port, LISP_DROP_AUTH_FAILURE);
+		publish_removal(server, s, &s->rlocs[0], LISP_CONTROL_PORT, LISP_DROP_AUTH_FAILURE);
 		subscription_end(server, s, 0);
-	} else if (!rate_allow(&server->pubsub.notify_rate, server->core->now,
+	} else if (saved_is_restoring(server) ||
+		   !rate_allow(&server->pubsub.notify_rate, server->core->now,
 			       server->pubsub.notifies_per_second)) {
 		timer_start(&server->timers, timer,
 			    server->core->now + PACE_DELAY + core_random(server->core) % PACE_DELAY,

@@ -17,7 +17,6 @@
 #define NOTIFY_RATE_DEFAULT 20000
 #define TEMPORARY_TTL_DEFAULT (LISP_TTL_NOT_AN_EID_MIN * MINUTE)
 #define SUBSCRIPTION_RLOCS_MAX 4
-#define SUBSCRIBER_HINTS 1024
 
 struct server;
 
@@ -31,7 +30,7 @@ struct subscriber {
 /* A prefix that is, or was, subscribed to. */
 struct topic {
 	struct prefix_node node;
-	LIST_HEAD(, subscription) subscriptions;
+	RB_HEAD(topic_tree, subscription) subscriptions; /* by xTR-ID */
 };
 
 /* The values are stored. */
@@ -41,11 +40,12 @@ enum subscription_flag {
 	SUBSCRIPTION_EXCLUDES = 1 << 2, /* unsubscribed from, within a wider subscription */
 	SUBSCRIPTION_CONFIGURED = 1 << 3,
 	SUBSCRIPTION_LOCKED = 1 << 4, /* the xTR may not change it */
+	SUBSCRIPTION_WRAPPED = 1 << 5, /* its request had a one-time key under a key of ours */
 };
 
 /* A subscription has at most one Map-Notify unacknowledged, so they arrive in order. */
 struct subscription {
-	LIST_ENTRY(subscription) link;
+	RB_ENTRY(subscription) link;
 	TAILQ_ENTRY(subscription) ended_link; /* while it is not active */
 	RB_ENTRY(subscription) outstanding_link; /* by nonce, while message is set */
 	struct topic *topic;
@@ -54,7 +54,7 @@ struct subscription {
 	struct addr rlocs[SUBSCRIPTION_RLOCS_MAX];
 	uint8_t rloc_count;
 	uint8_t rloc_in_use;
-	uint16_t port;
+	uint16_t port; /* of the request, for the confirmation */
 	bool has_derived;
 	struct otk derived; /* the PubSubKey, if it came through LISP-SEC */
 
@@ -69,18 +69,24 @@ struct subscription {
 	bool confirming; /* the next Map-Notify has the request's nonce */
 	struct prefix_tree changed;
 	bool dumping;
-	struct prefix cursor;
+	struct prefix cursor; /* it goes backwards, so that a prefix follows those within it */
 	bool owes_own; /* the record of the topic itself, after its more-specifics */
 
 	uint8_t *message;
 	size_t message_len;
+	bool message_confirms;
 	unsigned int sends;
 	uint64_t publications;
 };
 
 struct pubsub {
 	RB_HEAD(subscriber_tree, subscriber) subscribers;
-	struct subscriber *hints[SUBSCRIBER_HINTS]; /* by a hash of the address last heard from */
+	size_t subscriber_count;
+	struct prefix_tree senders; /* whose key an address has last used */
+	TAILQ_HEAD(, key_search) searches;
+	unsigned int search_count;
+	struct rate search_rate;
+	struct timer search_timer;
 	struct prefix_tree topics;
 	RB_HEAD(outstanding_tree, subscription) outstanding;
 	TAILQ_HEAD(, subscription) ended; /* oldest first */
@@ -113,6 +119,11 @@ void used_keys_fini(struct server *server);
 /* subscription_table.c */
 struct subscription *subscription_find(const struct server *server, const struct prefix *prefix,
 				       const uint8_t *xtr_id);
+struct subscription *subscription_first(const struct prefix_node *topic);
+struct subscription *subscription_next(const struct subscription *s);
+#define SUBSCRIPTION_FOREACH(s, topic)                                        \
+	for (struct subscription *s = subscription_first(topic); (s) != NULL; \
+	     (s) = subscription_next(s))
 /* Finds one, or makes one that is not active. NULL at the limit. */
 struct subscription *subscription_open(struct server *server, const struct prefix *prefix,
 				       const uint8_t *xtr_id);

@@ -5,6 +5,7 @@
 #include "control/server/server.h"
 
 #define TIMEOUT (LISP_REGISTRATION_TIMEOUT_S * SECOND)
+#define OVERDUE_TIME (LISP_REGISTER_INTERVAL_S * SECOND + 20 * SECOND)
 #define TTL_TIMEOUT_MAX_MIN (7 * 24 * 60)
 
 void
@@ -15,104 +16,19 @@ etr_record_read(const struct etr_record *entry, struct record *record)
 	record_read(&r, record);
 }
 
-uint32_t
-registration_flags(const struct registration *registration)
-{
-	const struct etr_record *entry;
-	uint32_t flags = 0;
-
-	LIST_FOREACH(entry, &registration->records, link)
-		flags |= entry->by.flags;
-	return flags;
-}
-
-bool
-registration_is_denied(const struct server *server, const struct registration *registration)
-{
-	for (; server->registrations.denied_count > 0 && registration != NULL;
-	     registration = registration_of(prefix_tree_cover(&registration->node)))
-		if (registration->denied)
-			return true;
-	return false;
-}
-
-/* By address (RFC 9301 5.5), with the paths last and in the order given (RFC 8060 3). */
-static void
-sort_locators(struct record *record)
-{
-	struct locator *all = record->locators;
-
-	for (unsigned int i = 1; i < record->locator_count; i++) {
-		struct locator moved = all[i];
-		unsigned int at = i;
-
-		for (; at > 0 && moved.hop_count == 0 &&
-		       (all[at - 1].hop_count > 0 ||
-			addr_compare(&all[at - 1].addr, &moved.addr) > 0);
-		     at--)
-			all[at] = all[at - 1];
-		all[at] = moved;
-	}
-}
-
-/* In order. An ETR's word on its own locator counts above another's. Paths are not merged. */
-static void
-merge_locator(struct record *record, const struct locator *locator)
-{
-	struct locator *at = record->locators, *end = at + record->locator_count;
-	size_t bytes = 8 + addr_size(&locator->addr);
-
-	for (const struct locator *l = at; l < end; l++)
-		bytes += 8 + addr_size(&l->addr) + 30 * l->hop_count;
-	while (at < end && at->hop_count == 0 && addr_compare(&at->addr, &locator->addr) < 0)
-		at++;
-	if (locator->hop_count > 0)
-		return;
-	if (at < end && addr_equal(&at->addr, &locator->addr)) {
-		if (locator->flags & ~at->flags & LISP_LOCATOR_LOCAL)
-			*at = *locator;
-	} else if (bytes <= REPLY_LOCATOR_BYTES_MAX) {
-		memmove(at + 1, at, (end - at) * sizeof(*at));
-		*at = *locator;
-		record->locator_count++;
-	}
-}
-
-void
-registration_record(const struct server *server, const struct registration *registration,
-		    struct record *record)
-{
-	const struct etr_record *first = LIST_FIRST(&registration->records), *other = first;
-	struct record theirs;
-
-	if (registration_is_denied(server, registration)) {
-		record_init(record, &registration->node.prefix, LISP_TTL_UNREGISTERED_MIN);
-		record->action = LISP_DROP_POLICY_DENIED;
-		return;
-	}
-	/* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it does not see LIST_REMOVE move the head */
-	etr_record_read(first, record);
-	sort_locators(record);
-	while ((first->by.flags & LISP_REGISTER_MERGE) &&
-	       (other = LIST_NEXT(other, link)) != NULL) {
-		if (!(other->by.flags & LISP_REGISTER_MERGE))
-			continue;
-		etr_record_read(other, &theirs);
-		record->ttl = MIN(record->ttl, theirs.ttl);
-		for (unsigned int i = 0; i < theirs.locator_count; i++)
-			merge_locator(record, &theirs.locators[i]);
-	}
-	/* RFC 9301 5.4 */
-	record->authoritative = false;
-	for (unsigned int i = 0; i < record->locator_count; i++)
-		record->locators[i].flags &= LISP_LOCATOR_REACHABLE;
-}
-
 /* The mapping at one moment, to tell whether subscribers need to hear of a change. */
 struct snapshot {
 	uint8_t bytes[LISP_PACKET_MAX_IPV6];
 	size_t len;
+	bool cut_short;
 };
+
+static bool
+is_in_use(const struct registration *registration)
+{
+	return registration->denied || registration->reserved ||
+	       !LIST_EMPTY(&registration->records);
+}
 
 static void
 take_snapshot(const struct server *server, const struct registration *registration,
@@ -121,12 +37,13 @@ take_snapshot(const struct server *server, const struct registration *registrati
 	struct writer w = writer_of(snapshot->bytes, sizeof(snapshot->bytes));
 	struct record record;
 
-	if (server->pubsub.topics.count > 0 &&
-	    (registration->denied || !LIST_EMPTY(&registration->records))) {
+	if (server->pubsub.topics.count > 0 && is_in_use(registration)) {
 		registration_record(server, registration, &record);
+		write_u8(&w, registration_is_partial(server, registration));
 		record_write(&w, &record);
 	}
 	snapshot->len = w.len;
+	snapshot->cut_short = w.overflow;
 }
 
 /* Publishes any change since the snapshot. A registration that is empty goes. */
@@ -137,17 +54,19 @@ conclude(struct server *server, struct registration *registration, const struct 
 	struct snapshot after;
 
 	take_snapshot(server, registration, &after);
-	if (!registration->denied && LIST_EMPTY(&registration->records)) {
+	if (!is_in_use(registration)) {
 		prefix_tree_remove(&server->registrations.tree, &registration->node);
 		free(registration);
 	}
-	if (after.len != before->len || memcmp(after.bytes, before->bytes, after.len) != 0)
+	if (after.cut_short || after.len != before->len ||
+	    memcmp(after.bytes, before->bytes, after.len) != 0)
 		publish_change(server, &prefix);
 }
 
 static void
 etr_record_free(struct server *server, struct etr_record *entry)
 {
+	saved_mark(server, &entry->registration->node.prefix);
 	entry->by.site->registered--;
 	keychain_put(server->core, entry->by.keys);
 	timer_stop(&server->timers, &entry->timeout);
@@ -183,6 +102,7 @@ renew(struct server *server, struct etr_record *entry, const struct registering_
 	by->keys->references++;
 	keychain_put(server->core, entry->by.keys);
 	entry->by = *by;
+	entry->outdated = entry->restored = false;
 	timer_start(&server->timers, &entry->timeout,
 		    server->core->now + (by->flags & LISP_REGISTER_USE_TTL
 						 ? MIN(ttl, TTL_TIMEOUT_MAX_MIN) * MINUTE
@@ -238,13 +158,83 @@ registrations_has_newer(const struct server *server, const struct record *record
 	return false;
 }
 
+static struct registration *
+open_registration(struct server *server, const struct prefix *prefix)
+{
+	struct registration_table *table = &server->registrations;
+
+	if (table->tree.count - table->reserved_count >= table->limit)
+		return registration_of(prefix_tree_find(&table->tree, prefix));
+	return registration_of(prefix_tree_open(&table->tree, prefix, sizeof(struct registration)));
+}
+
+/* Makes a record and its prefix's entry, but does not link the two. NULL if there is no room. */
+static struct etr_record *
+etr_record_new(struct server *server, const struct registering_etr *by, const struct record *record,
+	       const struct writer *encoded)
+{
+	size_t size = offsetof(struct etr_record, record) + encoded->len;
+	struct etr_record *entry = encoded->overflow ? NULL : malloc(size);
+	struct registration *registration =
+		entry != NULL ? open_registration(server, &record->eid) : NULL;
+
+	if (registration == NULL) {
+		free(entry);
+		return NULL;
+	}
+	memset(entry, 0, offsetof(struct etr_record, record));
+	entry->registration = registration;
+	entry->len = encoded->len;
+	memcpy(entry->record, encoded->start, encoded->len);
+	renew(server, entry, by, record->ttl);
+	by->site->registered++;
+	return entry;
+}
+
+/* The one that counts has missed a renewal, or has not been heard since a restart. */
+static bool
+is_overdue(const struct server *server, const struct etr_record *entry)
+{
+	return entry->restored || (!(entry->by.flags & LISP_REGISTER_USE_TTL) &&
+				   entry->timeout.due < server->core->now + TIMEOUT - OVERDUE_TIME);
+}
+
+static bool
+same_sender(const struct registering_etr *a, const struct registering_etr *b)
+{
+	return a->site == b->site && a->keys == b->keys && a->key_id == b->key_id &&
+	       addr_equal(&a->source, &b->source) && a->flags == b->flags;
+}
+
+/* A renewal that changes nothing is nearly all that a Map-Server does, so it is kept short. */
+static bool
+only_renews(struct server *server, struct etr_record *entry, const struct registering_etr *by,
+	    const struct record *record, const struct writer *encoded)
+{
+	const struct etr_record *first = LIST_FIRST(&entry->registration->records);
+
+	if (entry->len != encoded->len || memcmp(entry->record, encoded->start, entry->len) != 0 ||
+	    ((entry->by.flags ^ by->flags) & (LISP_REGISTER_MERGE | LISP_REGISTER_PROXY_REPLY)) ||
+	    (first != entry && is_overdue(server, first)))
+		return false;
+	if (!same_sender(&entry->by, by))
+		saved_mark(server, &record->eid);
+	/* A change may have been acknowledged just before the restart, and never published. */
+	if (entry->restored)
+		publish_change(server, &record->eid);
+	renew(server, entry, by, record->ttl);
+	repeat_if_due(server, entry->registration, record->ttl);
+	return true;
+}
+
 int
 registrations_put(struct server *server, const struct registering_etr *by,
 		  const struct record *record)
 {
 	struct registration *registration =
 		registration_of(prefix_tree_find(&server->registrations.tree, &record->eid));
-	struct etr_record *old = find_replaced(registration, &by->id, record->ttl > 0), *new;
+	struct etr_record *old = find_replaced(registration, &by->id, record->ttl > 0), *new,
+			  *other;
 	uint8_t buffer[LISP_PACKET_MAX_IPV6];
 	struct writer w = writer_of(buffer, sizeof(buffer));
 	struct snapshot before;
@@ -255,67 +245,121 @@ registrations_put(struct server *server, const struct registering_etr *by,
 		return 0;
 	}
 	record_write(&w, record);
-	if (old != NULL && old->len == w.len && memcmp(old->record, buffer, w.len) == 0 &&
-	    !((old->by.flags ^ by->flags) & LISP_REGISTER_MERGE)) {
-		renew(server, old, by, record->ttl);
-		repeat_if_due(server, registration, record->ttl);
+	if (old != NULL && memcmp(&old->by.id, &by->id, sizeof(by->id)) == 0 &&
+	    only_renews(server, old, by, record, &w))
 		return 0;
-	}
-
-	new = w.overflow ? NULL : malloc(offsetof(struct etr_record, record) + w.len);
-	if (new != NULL && registration == NULL &&
-	    server->registrations.tree.count < server->registrations.limit)
-		registration = registration_of(prefix_tree_open(
-			&server->registrations.tree, &record->eid, sizeof(*registration)));
-	if (new == NULL || registration == NULL) {
-		free(new);
+	new = etr_record_new(server, by, record, &w);
+	if (new == NULL)
 		return -1;
-	}
+	registration = new->registration;
 	take_snapshot(server, registration, &before);
-	memset(new, 0, offsetof(struct etr_record, record));
-	new->registration = registration;
-	new->len = w.len;
-	memcpy(new->record, buffer, w.len);
-	renew(server, new, by, record->ttl);
-	by->site->registered++;
+	if (old != NULL && old->restored)
+		before.len = 0;
 	if (old != NULL)
 		etr_record_free(server, old);
+	LIST_FOREACH(other, &registration->records, link)
+		other->outdated = true;
 	LIST_INSERT_HEAD(&registration->records, new, link);
+	saved_mark(server, &record->eid);
 	conclude(server, registration, &before);
 	return 0;
 }
 
-static void
-prune(struct server *server, struct registration *registration, bool all, bool denial_too)
+int
+registrations_put_restored(struct server *server, const struct registering_etr *by,
+			   const struct record *record)
 {
+	uint8_t buffer[LISP_PACKET_MAX_IPV6];
+	struct writer w = writer_of(buffer, sizeof(buffer));
+	struct etr_record *new, *last;
+
+	record_write(&w, record);
+	new = etr_record_new(server, by, record, &w);
+	if (new == NULL)
+		return -1;
+	new->restored = true;
+	last = LIST_FIRST(&new->registration->records);
+	while (last != NULL && LIST_NEXT(last, link) != NULL)
+		last = LIST_NEXT(last, link);
+	if (last != NULL)
+		LIST_INSERT_AFTER(last, new, link);
+	else
+		LIST_INSERT_HEAD(&new->registration->records, new, link);
+	return 0;
+}
+
+/* Whether a site may register something wider that is not this prefix's owner. */
+static bool
+needs_reserving(const struct server *server, const struct prefix *prefix)
+{
+	const struct site_prefix *allowed = site_prefix_over(server, prefix);
+
+	if (allowed == NULL || allowed->node.prefix.len < prefix->len)
+		return allowed != NULL && prefix_tree_find(&server->forward_rules, prefix) != NULL;
+	for (const struct prefix_node *node = prefix_tree_cover(&allowed->node); node != NULL;
+	     node = prefix_tree_cover(node))
+		if (OWNER(node, struct site_prefix, node)->site != allowed->site)
+			return true;
+	return false;
+}
+
+static void
+set_reserved(struct server *server, struct registration *registration, bool reserved)
+{
+	server->registrations.reserved_count += reserved - registration->reserved;
+	registration->reserved = reserved;
+}
+
+enum pruning {
+	PRUNE_DISALLOWED = 0,
+	PRUNE_RECORDS = 1 << 0,
+	PRUNE_DENIAL = 1 << 1,
+	PRUNE_RESERVATION = 1 << 2,
+};
+
+static void
+prune(struct server *server, struct registration *registration, unsigned int what)
+{
+	const struct prefix *prefix = &registration->node.prefix;
 	struct snapshot before;
 
 	take_snapshot(server, registration, &before);
 	for (struct etr_record *r = LIST_FIRST(&registration->records), *next; r != NULL;
 	     r = next) {
 		next = LIST_NEXT(r, link);
-		if (all || !site_may_register(server, r->by.site, &registration->node.prefix))
+		if ((what & PRUNE_RECORDS) || !site_may_register(server, r->by.site, prefix))
 			etr_record_free(server, r);
 	}
-	if (denial_too && registration->denied) {
+	if ((what & PRUNE_DENIAL) && registration->denied) {
 		registration->denied = false;
 		server->registrations.denied_count--;
 	}
+	set_reserved(server, registration,
+		     !(what & PRUNE_RESERVATION) && needs_reserving(server, prefix));
 	conclude(server, registration, &before);
 }
 
 void
 registrations_review(struct server *server, const struct prefix *prefix)
 {
-	PREFIX_TREE_FOREACH_WITHIN(node, &server->registrations.tree, prefix)
-		prune(server, registration_of(node), false, false);
+	const struct prefix_tree *const owned[] = {&server->sites.prefixes, &server->forward_rules};
+	struct prefix_tree *tree = &server->registrations.tree;
+
+	/* An empty entry is enough: pruning reserves it. */
+	for (size_t i = 0; i < ARRAY_SIZE(owned); i++)
+		PREFIX_TREE_FOREACH_WITHIN(node, owned[i], prefix)
+			if (needs_reserving(server, &node->prefix))
+				prefix_tree_open(tree, &node->prefix, sizeof(struct registration));
+	PREFIX_TREE_FOREACH_WITHIN(node, tree, prefix)
+		prune(server, registration_of(node), PRUNE_DISALLOWED);
 }
 
 void
-registrations_clear(struct server *server, bool denials_too)
+registrations_clear(struct server *server, bool configured_too)
 {
 	PREFIX_TREE_FOREACH(node, &server->registrations.tree)
-		prune(server, registration_of(node), true, denials_too);
+		prune(server, registration_of(node),
+		      PRUNE_RECORDS | (configured_too ? PRUNE_DENIAL | PRUNE_RESERVATION : 0));
 }
 
 static void
@@ -342,7 +386,7 @@ registrations_add_denial(struct server *server, const struct prefix *prefix)
 void
 registrations_del_denial(struct server *server, const struct prefix *prefix)
 {
-	prune(server, registration_of(prefix_tree_find(&server->registrations.tree, prefix)), false,
-	      true);
+	prune(server, registration_of(prefix_tree_find(&server->registrations.tree, prefix)),
+	      PRUNE_DENIAL);
 	publish_within(server, prefix);
 }

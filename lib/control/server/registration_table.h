@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* What ETRs have registered with a Map-Server, and the prefixes that it denies. */
+/* What ETRs have registered with a Map-Server, and the prefixes that it denies or reserves. */
 #pragma once
 
 #include "base/timer.h"
@@ -32,6 +32,8 @@ struct etr_record {
 	struct timer timeout;
 	struct registration *registration;
 	struct registering_etr by;
+	bool outdated; /* another ETR has changed the prefix since this one last renewed it */
+	bool restored; /* from before a restart, and not renewed since */
 	uint16_t len;
 	uint8_t record[]; /* as on the wire, which is the smallest form */
 };
@@ -40,6 +42,10 @@ struct registration {
 	struct prefix_node node;
 	LIST_HEAD(, etr_record) records;
 	bool denied;
+	/* Within another site's prefix, whose mapping must not take its packets while it is away.
+	 */
+	bool reserved;
+	uint32_t changed_at; /* in seconds */
 	uint32_t repeated_at; /* in seconds, to configured subscriptions */
 };
 
@@ -47,7 +53,7 @@ struct registration_table {
 	struct prefix_tree tree;
 	size_t limit;
 	size_t denied_count;
-	unsigned int turn; /* which ETR gets the next request */
+	size_t reserved_count;
 };
 
 static inline struct registration *
@@ -61,16 +67,13 @@ bool registrations_has_newer(const struct server *server, const struct record *r
 /* A TTL of 0 withdraws. Fails if there is no room. */
 int registrations_put(struct server *server, const struct registering_etr *by,
 		      const struct record *record);
-/* Removes the registrations within a prefix that their sites may no longer have. */
+/* Adds one that was saved before a restart, behind any others. */
+int registrations_put_restored(struct server *server, const struct registering_etr *by,
+			       const struct record *record);
+/* After sites or `forward` rules have changed within a prefix. */
 void registrations_review(struct server *server, const struct prefix *prefix);
 int registrations_add_denial(struct server *server, const struct prefix *prefix);
 void registrations_del_denial(struct server *server, const struct prefix *prefix);
-void registrations_clear(struct server *server, bool denials_too);
+void registrations_clear(struct server *server, bool configured_too);
 
 void etr_record_read(const struct etr_record *entry, struct record *record);
-bool registration_is_denied(const struct server *server, const struct registration *registration);
-/* The flags that any of its ETRs has set. */
-uint32_t registration_flags(const struct registration *registration);
-/* The mapping as the Map-Server gives it out. */
-void registration_record(const struct server *server, const struct registration *registration,
-			 struct record *record);

@@ -2,7 +2,8 @@
 /*
  * RFC 9301 leaves the xTR-ID outside the MAC, and an ETR with none is known only by its address. A
  * replayed message could so come under a new identity. Therefore an identity that is not signed may
- * not use a nonce within a range that any other has used under the same key.
+ * not use a nonce within a range that any other has used under the same key, unless the operator
+ * allows that with `own-nonces`.
  */
 #include <stdlib.h>
 
@@ -65,14 +66,19 @@ join_nearest_runs(struct nonce_history *h)
 }
 
 struct nonce_history *
-replay_admit(struct server *server, const struct nonce_history *who, uint64_t nonce, bool id_signed)
+replay_admit(struct server *server, const struct nonce_history *who, uint64_t nonce,
+	     bool id_trusted, enum refusal *why)
 {
 	struct nonce_history *h =
 		RB_FIND(history_tree, &server->histories, (struct nonce_history *)who);
 
-	if ((h != NULL && nonce <= h->runs[h->count - 1].last) ||
-	    (!id_signed && used_by_any(server, who->fingerprint, nonce)))
+	*why = REFUSAL_REPLAY;
+	if (h != NULL && nonce <= h->runs[h->count - 1].last)
 		return NULL;
+	if (!id_trusted && used_by_any(server, who->fingerprint, nonce)) {
+		*why = REFUSAL_SHARED_NONCES;
+		return NULL;
+	}
 	if (h == NULL)
 		h = history_new(server, who);
 	if (h == NULL)

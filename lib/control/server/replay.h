@@ -24,11 +24,11 @@ struct nonce_history {
 RB_HEAD(history_tree, nonce_history);
 
 /*
- * Returns the history with the nonce added, or NULL if the nonce may be a replay. id_signed says
- * whether the MAC covered the ETR's identity.
+ * Returns the history with the nonce added, or NULL if the nonce may be a replay. id_trusted says
+ * whether the MAC covered the ETR's identity, or the site has `own-nonces`.
  */
 struct nonce_history *replay_admit(struct server *server, const struct nonce_history *who,
-				   uint64_t nonce, bool id_signed);
+				   uint64_t nonce, bool id_trusted, enum refusal *why);
 bool replay_store(struct server *server, const struct nonce_history *history,
 		  struct store_wait *wait, store_handler *done);
 bool replay_restore(struct server *server, struct reader *key, struct reader *value);

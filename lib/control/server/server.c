@@ -12,6 +12,8 @@ server_init(struct server *server, struct core *core, const struct server_hooks 
 	server->pubsub.notifies_per_second = NOTIFY_RATE_DEFAULT;
 	server->pubsub.temporary_ttl = TEMPORARY_TTL_DEFAULT;
 	TAILQ_INIT(&server->pubsub.ended);
+	TAILQ_INIT(&server->pubsub.searches);
+	STAILQ_INIT(&server->saved.restored);
 }
 
 /* Each part goes before those that it uses. */
@@ -24,6 +26,7 @@ server_fini(struct server *server)
 	used_keys_fini(server);
 	registrations_clear(server, true);
 	sites_fini(server);
+	saved_fini(server);
 	replay_fini(server);
 	forward_rules_fini(server);
 }

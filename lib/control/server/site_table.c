@@ -73,13 +73,15 @@ open_key(struct server *server, struct site_entry *site, const struct site_line 
 	struct site_key *key;
 
 	LIST_FOREACH(key, &site->keys, link)
-		if (strcmp(key->keys->name, line->key) == 0 && key->legacy == line->legacy)
+		if (strcmp(key->keys->name, line->key) == 0 && key->legacy == line->legacy &&
+		    key->own_nonces == line->own_nonces)
 			return key;
 	key = malloc(sizeof(*key));
 	if (key == NULL)
 		return NULL;
 	*key = (struct site_key){.keys = keychain_get(server->core, line->key),
-				 .legacy = line->legacy};
+				 .legacy = line->legacy,
+				 .own_nonces = line->own_nonces};
 	if (key->keys == NULL) {
 		free(key);
 		return NULL;
@@ -173,6 +175,7 @@ sites_fini(struct server *server)
 
 	timer_stop(&server->timers, &server->sites.review);
 	on_review(server, &server->sites.review);
+	registrations_clear(server, true);
 	prefix_tree_clear(&server->sites.prefixes, free);
 	RB_FOREACH_SAFE(site, site_tree, &server->sites.by_name, next_site) {
 		for (struct site_key *key = LIST_FIRST(&site->keys), *next; key != NULL;

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/prefix_tree.h"
-#include "base/timer.h"
+#include "base/rate.h"
 #include "control/core/keychain.h"
 
 struct server;
@@ -14,6 +14,7 @@ enum refusal {
 	REFUSAL_OUTSIDE_PREFIXES,
 	REFUSAL_OLD_VERSION,
 	REFUSAL_REPLAY,
+	REFUSAL_SHARED_NONCES, /* the nonce is new to this ETR, but another has used it */
 	REFUSAL_NOT_STORED,
 	REFUSAL_COUNT,
 };
@@ -22,6 +23,7 @@ struct site_key {
 	LIST_ENTRY(site_key) link;
 	struct keychain *keys;
 	bool legacy; /* RFC 6830's nonces, which allow no replay check */
+	bool own_nonces;
 	unsigned int lines;
 };
 
@@ -53,6 +55,7 @@ struct site_table {
 	struct prefix_tree prefixes;
 	struct prefix_tree doubted; /* of deleted lines: their registrations may have to go */
 	struct timer review;
+	struct rate search_rate; /* of keys tried only to name a refusal's site */
 };
 
 /* One `site add`. */
@@ -62,6 +65,7 @@ struct site_line {
 	struct prefix prefix;
 	bool more_specifics;
 	bool legacy;
+	bool own_nonces;
 };
 
 int site_add_line(struct server *server, const struct site_line *line);
@@ -80,3 +84,5 @@ bool site_may_register(const struct server *server, const struct site_entry *sit
 void server_take_register(struct server *server, const struct message *message,
 			  const struct datagram *datagram);
 const char *refusal_name(enum refusal refusal);
+/* What to do about it, or NULL. */
+const char *refusal_advice(enum refusal refusal);

@@ -88,11 +88,12 @@ deny(struct server *server, const struct incoming_request *incoming, const struc
 	struct incoming_request addressed = *incoming;
 	struct reply reply;
 
-	core_complain(
-		server->core, COUNTER_SUBSCRIPTIONS_REFUSED, "refused %s a subscription to %s: %s",
-		addr_text(&incoming->outer->src).s, prefix_text(eid).s,
-		action == LISP_DROP_POLICY_DENIED ? "no `subscriber` allows it"
-						  : "its one-time key is not new, or not wrapped");
+	core_complain(server->core, COUNTER_SUBSCRIPTIONS_REFUSED,
+		      "refused %s a subscription to %s: %s", addr_text(&incoming->outer->src).s,
+		      prefix_text(eid).s,
+		      action == LISP_DROP_POLICY_DENIED
+			      ? "no `subscriber` allows it"
+			      : "it needs a one-time key that is new and wrapped");
 	if (addressed.reply_to == NULL)
 		addressed.reply_to = &incoming->outer->src;
 	reply_begin(server->core, &reply, &addressed);
@@ -109,7 +110,8 @@ deny(struct server *server, const struct incoming_request *incoming, const struc
 static bool
 choose_topic(const struct server *server, const struct prefix *eid, struct prefix *topic)
 {
-	bool mapped = prefix_tree_match(&server->registrations.tree, eid) != NULL;
+	const struct prefix_node *match = prefix_tree_match(&server->registrations.tree, eid);
+	bool mapped = match != NULL && !registration_is_vacant(server, registration_of(match));
 	struct record negative;
 
 	*topic = *eid;
@@ -139,6 +141,33 @@ was_used(const struct server *server, const struct prefix *eid, const struct mes
 			subscription_find(server, &node->prefix, request->identity.xtr_id);
 
 		if (s != NULL && s->nonce - request->nonce < NONCES_CLOSE)
+			return true;
+	}
+	return false;
+}
+
+static bool
+is_wrapped(const struct incoming_request *incoming)
+{
+	return incoming->secured && incoming->security.wrap_id != LISP_SEC_WRAP_NULL;
+}
+
+/*
+ * Anyone can name an xTR. So a request that proves less than a standing subscription's did may not
+ * move it, end it, or cut a hole in it.
+ */
+static bool
+is_downgrade(const struct server *server, const struct incoming_request *incoming,
+	     const struct prefix *eid)
+{
+	for (const struct prefix_node *node = prefix_tree_match(&server->pubsub.topics, eid);
+	     node != NULL; node = prefix_tree_cover(node)) {
+		const struct subscription *s = subscription_find(
+			server, &node->prefix, incoming->message->identity.xtr_id);
+
+		if (s != NULL && (s->flags & SUBSCRIPTION_ACTIVE) &&
+		    ((s->has_derived && !incoming->secured) ||
+		     ((s->flags & SUBSCRIPTION_WRAPPED) && !is_wrapped(incoming))))
 			return true;
 	}
 	return false;
@@ -183,6 +212,7 @@ subscribe(struct server *server, struct subscription *s, const struct incoming_r
 	s->confirming = s->owes_own = true;
 	subscription_set_flags(server, s,
 			       SUBSCRIPTION_ACTIVE | (s->flags & SUBSCRIPTION_CONFIGURED) |
+				       (is_wrapped(incoming) ? SUBSCRIPTION_WRAPPED : 0) |
 				       (temporary && !(s->flags & SUBSCRIPTION_CONFIGURED)
 						? SUBSCRIPTION_TEMPORARY
 						: 0));
@@ -260,7 +290,8 @@ subscription_request_take(struct server *server, const struct incoming_request *
 	if (subscriber == NULL)
 		return deny(server, incoming, eid, LISP_DROP_POLICY_DENIED);
 	/* Anyone can send a key in the clear, so it proves nothing of who is asking. */
-	if (server->core->lisp_sec_required && incoming->security.wrap_id == LISP_SEC_WRAP_NULL)
+	if ((server->core->lisp_sec_required && incoming->security.wrap_id == LISP_SEC_WRAP_NULL) ||
+	    is_downgrade(server, incoming, eid))
 		return deny(server, incoming, eid, LISP_DROP_AUTH_FAILURE);
 	/*
 	 * RFC 9437 5, 7.2: beyond the limits, or with no disk to confirm from, a plain Map-Reply.

@@ -9,7 +9,9 @@
 #include "control/server/server.h"
 
 #define NONCE_RESERVE 65536
-#define STORED_FLAGS (SUBSCRIPTION_ACTIVE | SUBSCRIPTION_TEMPORARY | SUBSCRIPTION_EXCLUDES)
+#define STORED_FLAGS                                                            \
+	(SUBSCRIPTION_ACTIVE | SUBSCRIPTION_TEMPORARY | SUBSCRIPTION_EXCLUDES | \
+	 SUBSCRIPTION_WRAPPED)
 #define KEY_MAX 64
 
 static struct topic *
@@ -18,15 +20,39 @@ topic_of(const struct prefix_node *node)
 	return OWNER(node, struct topic, node);
 }
 
+static int
+compare_xtr_ids(const struct subscription *a, const struct subscription *b)
+{
+	return memcmp(a->xtr_id, b->xtr_id, LISP_XTR_ID_LEN);
+}
+
+TREE_FUNCTIONS(topic_tree, subscription, link, compare_xtr_ids)
+
+struct subscription *
+subscription_first(const struct prefix_node *topic)
+{
+	return RB_MIN(topic_tree, &topic_of(topic)->subscriptions);
+}
+
+struct subscription *
+subscription_next(const struct subscription *s)
+{
+	return RB_NEXT(topic_tree, NULL, (struct subscription *)s);
+}
+
+static struct subscription *
+find_in(struct topic *topic, const uint8_t *xtr_id)
+{
+	struct subscription wanted;
+
+	memcpy(wanted.xtr_id, xtr_id, LISP_XTR_ID_LEN);
+	return topic != NULL ? RB_FIND(topic_tree, &topic->subscriptions, &wanted) : NULL;
+}
+
 struct subscription *
 subscription_find(const struct server *server, const struct prefix *prefix, const uint8_t *xtr_id)
 {
-	const struct topic *topic = topic_of(prefix_tree_find(&server->pubsub.topics, prefix));
-	struct subscription *s = topic != NULL ? LIST_FIRST(&topic->subscriptions) : NULL;
-
-	while (s != NULL && memcmp(s->xtr_id, xtr_id, LISP_XTR_ID_LEN) != 0)
-		s = LIST_NEXT(s, link);
-	return s;
+	return find_in(topic_of(prefix_tree_find(&server->pubsub.topics, prefix)), xtr_id);
 }
 
 static struct writer
@@ -49,11 +75,11 @@ subscription_free(struct server *server, struct subscription *s)
 	subscription_set_flags(server, s, 0);
 	persist_cancel(server->core, &s->store_wait);
 	TAILQ_REMOVE(&server->pubsub.ended, s, ended_link);
-	LIST_REMOVE(s, link);
+	RB_REMOVE(topic_tree, &topic->subscriptions, s);
 	explicit_bzero(s, sizeof(*s));
 	free(s);
 	server->pubsub.count--;
-	if (LIST_EMPTY(&topic->subscriptions)) {
+	if (RB_EMPTY(&topic->subscriptions)) {
 		prefix_tree_remove(&server->pubsub.topics, &topic->node);
 		free(topic);
 	}
@@ -92,7 +118,7 @@ subscription_new(struct server *server, const struct prefix *prefix, const uint8
 	}
 	s->topic = topic;
 	memcpy(s->xtr_id, xtr_id, LISP_XTR_ID_LEN);
-	LIST_INSERT_HEAD(&topic->subscriptions, s, link);
+	RB_INSERT(topic_tree, &topic->subscriptions, s);
 	TAILQ_INSERT_TAIL(&server->pubsub.ended, s, ended_link);
 	server->pubsub.count++;
 	return s;
@@ -172,7 +198,7 @@ subscription_store(struct server *server, struct subscription *s)
 	explicit_bzero(buffer, sizeof(buffer));
 }
 
-/* Registrations are not stored. One that has not come back by now went while we were away. */
+/* A registration that is not there by now went while we were away, or just before. */
 static void
 on_settled(void *owner, struct timer *timer)
 {
@@ -195,7 +221,7 @@ subscription_restore(struct server *server, struct reader *key, struct reader *v
 		return false;
 	s->nonce = s->nonce_ceiling = read_u64(value);
 	subscription_set_flags(server, s, read_u8(value) & STORED_FLAGS);
-	if (s->flags == SUBSCRIPTION_ACTIVE)
+	if ((s->flags & ~SUBSCRIPTION_WRAPPED) == SUBSCRIPTION_ACTIVE)
 		timer_start(&server->timers, &s->expiry,
 			    server->core->now + LISP_REGISTRATION_TIMEOUT_S * SECOND, on_settled);
 	s->port = read_u16(value);
@@ -220,7 +246,11 @@ subscription_end(struct server *server, struct subscription *s, unsigned int fla
 static void
 dismiss(struct server *server, struct subscription *s)
 {
-	publish_removal(server, s, &s->rlocs[s->rloc_in_use], s->port, LISP_DROP_AUTH_FAILURE);
+	if (s == NULL ||
+	    (s->flags & (SUBSCRIPTION_ACTIVE | SUBSCRIPTION_CONFIGURED)) != SUBSCRIPTION_ACTIVE)
+		return;
+	publish_removal(server, s, &s->rlocs[s->rloc_in_use], LISP_CONTROL_PORT,
+			LISP_DROP_AUTH_FAILURE);
 	subscription_end(server, s, 0);
 }
 
@@ -228,14 +258,13 @@ dismiss(struct server *server, struct subscription *s)
 void
 subscriptions_end_all(struct server *server, const uint8_t *xtr_id)
 {
-	struct subscription *s;
-
-	PREFIX_TREE_FOREACH(node, &server->pubsub.topics)
-		LIST_FOREACH(s, &topic_of(node)->subscriptions, link)
-			if ((s->flags & (SUBSCRIPTION_ACTIVE | SUBSCRIPTION_CONFIGURED)) ==
-				    SUBSCRIPTION_ACTIVE &&
-			    (xtr_id == NULL || memcmp(s->xtr_id, xtr_id, LISP_XTR_ID_LEN) == 0))
+	PREFIX_TREE_FOREACH(node, &server->pubsub.topics) {
+		if (xtr_id != NULL)
+			dismiss(server, find_in(topic_of(node), xtr_id));
+		else
+			SUBSCRIPTION_FOREACH(s, node)
 				dismiss(server, s);
+	}
 }
 
 int
@@ -276,9 +305,9 @@ void
 subscriptions_fini(struct server *server)
 {
 	PREFIX_TREE_FOREACH(node, &server->pubsub.topics) {
-		for (struct subscription *s = LIST_FIRST(&topic_of(node)->subscriptions), *next;
-		     s != NULL; s = next) {
-			next = LIST_NEXT(s, link);
+		for (struct subscription *s = subscription_first(node), *next; s != NULL;
+		     s = next) {
+			next = subscription_next(s);
 			subscription_free(server, s);
 		}
 	}

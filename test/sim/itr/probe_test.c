@@ -48,6 +48,22 @@ TEST(rloc_is_down_after_three_misses_and_up_after_a_reply)
 	sim_free(s.sim);
 }
 
+/* A probe that is missed is repeated sooner, so each is answered here. */
+static struct node *prober;
+
+static bool
+answer_unseen(struct packet *packet)
+{
+	struct message probe;
+	uint8_t buffer[64];
+	struct writer w = writer_of(buffer, sizeof(buffer));
+
+	CHECK_EQ(message_read(&probe, packet->datagram.data, packet->datagram.len), WIRE_OK);
+	map_reply_begin(&w, LISP_REPLY_PROBE, probe.nonce);
+	sim_deliver(prober, ETR, LISP_CONTROL_PORT, &w);
+	return false;
+}
+
 TEST(probes_are_jittered_direct_and_one_for_each_rloc)
 {
 	struct sim *sim = sim_new(1);
@@ -55,6 +71,8 @@ TEST(probes_are_jittered_direct_and_one_for_each_rloc)
 	uint64_t gaps[2] = {NEVER, 0};
 	struct message probe;
 
+	prober = itr;
+	sim->meddle = answer_unseen;
 	probe_set_interval(&itr->control->itr, PROBE_INTERVAL_DEFAULT);
 	for (unsigned int i = 0; i < 100; i++) {
 		struct prefix eid = PREFIX("10.1.0.0/24");
@@ -72,7 +90,7 @@ TEST(probes_are_jittered_direct_and_one_for_each_rloc)
 		gaps[0] = gap < gaps[0] ? gap : gaps[0];
 		gaps[1] = gap > gaps[1] ? gap : gaps[1];
 	}
-	CHECK(gaps[0] >= 24 * SECOND && gaps[0] + SECOND < gaps[1] && gaps[1] <= 30 * SECOND);
+	CHECK(gaps[0] >= 21 * SECOND && gaps[0] + SECOND < gaps[1] && gaps[1] <= 27 * SECOND);
 	sim_read_sent(sim, 0, &probe);
 	CHECK(probe.flags == LISP_REQUEST_PROBE &&
 	      sim_sent(sim, 0)->data[0] >> 4 == LISP_MAP_REQUEST);

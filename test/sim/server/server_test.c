@@ -8,7 +8,11 @@
 static size_t
 registered(const struct node *server)
 {
-	return server->control->server.registrations.tree.count;
+	size_t count = 0;
+
+	PREFIX_TREE_FOREACH(node, &server->control->server.registrations.tree)
+		count += !LIST_EMPTY(&registration_of(node)->records);
+	return count;
 }
 
 static uint64_t

@@ -278,6 +278,7 @@ TEST(replayed_subscriptions_and_publications_are_dropped)
 	node_restart(s.server);
 	configure_server(s.server);
 	server_allow_subscriber(s.server, 1);
+	sim_run(s.sim, MILLISECOND);
 	replay(s.server, &request);
 	CHECK_EQ(COUNT(s.server, REPLAYS), 1);
 	sim_free(s.sim);
