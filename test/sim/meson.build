@@ -5,6 +5,9 @@ test(
     executable(
         'sim',
         '../support/check.c',
+        'chaos/chaos_test.c',
+        'chaos/faults.c',
+        'chaos/world.c',
         'etr/database_reply_test.c',
         'etr/map_register_test.c',
         'etr/smr_test.c',

@@ -1,0 +1,332 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * Random networks under random faults, against the promise of docs/recovery.md.
+ *
+ * Every router sends to a host in every prefix each second. A network gets a few episodes. After
+ * one fault in a whole network, that fault's own bound holds. After a fault on top of another, or a
+ * storm of them in bad weather, the bound is the RFCs' timers. No packet may ever go to a router of
+ * another site.
+ *
+ * PXTR_CHAOS="FIRST COUNT" chooses the seeds, and prints the longest outage of each fault.
+ */
+#include <sys/param.h>
+
+#include "test/sim/chaos/faults.h"
+
+#define SEEDS 300
+#define FAULTS_PER_SEED 2
+/* RFC 9301 5.3: a request may have been given up just before, and the next needs a few tries. */
+#define STORM_BOUND (LISP_REQUEST_HOLD_S + LISP_REQUEST_RETRANSMITS)
+/* A registration's back-off and a little; its timeout and a little. */
+#define REGISTERED_BY 65
+#define FORGOTTEN_BY 185
+/* A negative reply's TTL, and the tries for the next answer. */
+#define DENIED_FOR (60 + LISP_REQUEST_RETRANSMITS)
+/* So that what is learned in passing, such as a probe's reply, is seen to do no harm. */
+#define CALM 35
+/* For so many seconds a worker holds a packet that missed. */
+#define HELD_FOR 3
+
+/* The rows of the table that follow those of the faults. */
+enum {
+	SEVERAL = 32,
+	STORM,
+	ROWS
+};
+
+struct outage {
+	unsigned int episodes;
+	unsigned int longest[2]; /* plain, subscribed */
+};
+
+static struct world *world;
+static uint64_t seed;
+static const char *episode;
+static unsigned int routers_before; /* the episode */
+static uint8_t misses[ROUTERS_MAX][SITES_MAX][SITE_PREFIXES_MAX]; /* in a row */
+static struct outage outages[ROWS];
+/* For each site, the last second of the episode in which a timer of the RFCs excused an outage. */
+static unsigned int excused_until[SITES_MAX];
+
+static _Noreturn void
+fail(const struct world_router *sender, const struct prefix *eid, unsigned int second,
+     const char *what)
+{
+	struct addr_text host = addr_text(&eid->addr);
+
+	check_fail(__FILE__, __LINE__, "seed %ju, %u s after \"%s\": from %s to %s %s: %s",
+		   (uintmax_t)seed, second, episode, addr_text(&sender->node->addr).s, host.s, what,
+		   node_forwarding(sender->node, host.s));
+}
+
+/* Returns true if every flow arrives, or may yet. */
+static bool
+send_packets(const struct world_router *sender, const struct world_site *site,
+	     const struct prefix *eid, unsigned int second)
+{
+	struct prefix host = prefix_host(0, &eid->addr);
+	const struct forwarding *how = node_packet(sender->node, host);
+	const struct set_image *set =
+		how != NULL && how->set != 0 ? sender->node->sets[how->set] : NULL;
+	uint8_t *missed =
+		&misses[sender - world->routers][site - world->sites][eid - site->prefixes];
+	unsigned int used = 0, arrived = 0;
+
+	*missed = how == NULL ? MIN(*missed + 1, HELD_FOR) : 0;
+	if (how == NULL)
+		return *missed < HELD_FOR;
+	for (unsigned int i = 0; set != NULL && i < set->count; i++) {
+		uint8_t number = set->shares[i].addr.bytes[3];
+		const struct world_router *etr = world->owners[number];
+
+		if (!set->shares[i].up)
+			continue;
+		if (world->served[number] != site)
+			fail(sender, eid, second, "goes to the wrong site");
+		used++;
+		if (etr == NULL || etr->dead || etr->cut_off != sender->cut_off)
+			continue;
+		arrived += world_delivers(etr, site);
+		if (etr->retired)
+			smr_take_stray(&etr->node->control->etr, &sender->node->addr, &host);
+	}
+	return used > 0 && arrived == used;
+}
+
+static bool
+has_way_in(const struct record *record, const struct world_site *site)
+{
+	for (const struct locator *l = record->locators;
+	     l < record->locators + record->locator_count; l++)
+		if ((l->flags & LISP_LOCATOR_REACHABLE) &&
+		    world_delivers(world->owners[l->addr.bytes[3]], site))
+			return true;
+	return false;
+}
+
+/* By when the server must know a way to the prefix, or 0 if it does. */
+static unsigned int
+learns_by(const struct server *server, const struct world_site *site, const struct prefix *eid)
+{
+	const struct registration *registration =
+		registration_of(prefix_tree_find(&server->registrations.tree, eid));
+	const struct etr_record *entry;
+	struct record record;
+	bool heard = false;
+
+	if (registration == NULL)
+		return REGISTERED_BY;
+	LIST_FOREACH(entry, &registration->records, link) {
+		etr_record_read(entry, &record);
+		heard |= world_delivers(world->owners[entry->by.source.bytes[3]], site) &&
+			 has_way_in(&record, site);
+	}
+	if (!heard)
+		return REGISTERED_BY;
+	registration_record(server, registration, &record);
+	return has_way_in(&record, site) ? 0 : FORGOTTEN_BY;
+}
+
+/* Returns true if any server still waits for a registration. */
+static bool
+check_servers(unsigned int second)
+{
+	bool waiting = false;
+
+	for (const struct world_router *server = world->routers; server < world->routers + SERVERS;
+	     server++) {
+		for (unsigned int s = 0; s < world->site_count && !server->dead; s++) {
+			for (unsigned int p = 0; p < world->sites[s].prefix_count; p++) {
+				const struct prefix *eid = &world->sites[s].prefixes[p];
+				unsigned int by = learns_by(&server->node->control->server,
+							    &world->sites[s], eid);
+
+				if (by != 0 && second > by)
+					fail(server, eid, second, "has no registration");
+				if (by != 0)
+					excused_until[s] = second;
+				waiting |= by != 0;
+			}
+		}
+	}
+	return waiting;
+}
+
+static const struct mapping *
+mapping_for(const struct world_router *sender, const struct prefix *eid)
+{
+	struct prefix host = prefix_host(0, &eid->addr);
+
+	return mapping_of(prefix_tree_match(&sender->node->control->itr.map_cache.tree, &host));
+}
+
+/* A negative reply holds for its minute, if it was given before the servers knew better. */
+static bool
+is_denied_rightly(const struct world_router *sender, const struct prefix *eid, unsigned int second,
+		  unsigned int excused)
+{
+	const struct mapping *mapping = mapping_for(sender, eid);
+
+	return second <= excused + DENIED_FOR &&
+	       (mapping == NULL || mapping_set(mapping)->count == 0);
+}
+
+/* A record names a dead ETR until that times out, and probes take a few seconds to tell. */
+static bool
+is_trying_dead_etr(const struct world_router *sender, const struct prefix *eid, unsigned int second)
+{
+	const struct mapping *mapping = mapping_for(sender, eid);
+
+	return second <= FORGOTTEN_BY + DENIED_FOR && mapping != NULL && mapping->learned != NULL &&
+	       mapping->learned->set->count > 1 &&
+	       world->sim->now - mapping->learned->learned_at <= (PROBE_MISSES + 2) * SECOND;
+}
+
+/* A router that is new has heard no news, and finds a dead ETR by its silence. */
+static bool
+is_late(const struct world_router *sender, const struct world_site *site, const struct prefix *eid,
+	unsigned int second, const struct fault *fault)
+{
+	unsigned int excused = excused_until[site - world->sites];
+
+	if (fault != NULL && sender < world->routers + routers_before)
+		return second >=
+		       (sender->options & SUBSCRIBE ? fault->subscribed_bound : fault->plain_bound);
+	return second >= excused + STORM_BOUND &&
+	       !is_denied_rightly(sender, eid, second, excused) &&
+	       !is_trying_dead_etr(sender, eid, second);
+}
+
+/* A second of traffic. With an outage to record, it holds each pair to its bound. */
+static bool
+run_second(unsigned int second, const struct fault *fault, struct outage *outage)
+{
+	bool all_arrive = true;
+
+	WORLD_FOREACH(sender, world) {
+		bool subscribed = sender->options & SUBSCRIBE;
+
+		if (sender < world->routers + SERVERS || sender->dead || sender->retired)
+			continue;
+		for (unsigned int s = 0; s < world->site_count; s++) {
+			const struct world_site *site = &world->sites[s];
+
+			for (unsigned int p = 0; p < site->prefix_count && site != sender->site;
+			     p++) {
+				if (send_packets(sender, site, &site->prefixes[p], second) ||
+				    outage == NULL)
+					continue;
+				all_arrive = false;
+				outage->longest[subscribed] =
+					MAX(outage->longest[subscribed], second + 1);
+				if (is_late(sender, site, &site->prefixes[p], second, fault))
+					fail(sender, &site->prefixes[p], second, "does not arrive");
+			}
+		}
+	}
+	sim_run(world->sim, SECOND);
+	return all_arrive;
+}
+
+/* Until all has been well for a while. A fault of NULL stands for several. */
+static void
+watch(const struct fault *fault, struct outage *outage)
+{
+	memset(excused_until, 0, sizeof(excused_until));
+	outage->episodes++;
+	for (unsigned int second = 0, calm = 0; calm < CALM; second++) {
+		bool waiting = check_servers(second);
+
+		calm = run_second(second, fault, outage) && !waiting ? calm + 1 : 0;
+	}
+}
+
+static const struct fault *
+strike(void)
+{
+	const struct fault *fault;
+	unsigned int count = 0;
+
+	while (faults[count].name != NULL)
+		count++;
+	do
+		fault = &faults[world_roll(world, count)];
+	while (!fault->strike(world));
+	episode = fault->name;
+	return fault;
+}
+
+static void
+storm(void)
+{
+	for (unsigned int gusts = 1 + world_roll(world, 4); gusts > 0; gusts--) {
+		weather_worsen(world);
+		for (unsigned int count = world_roll(world, 4); count > 0; count--)
+			strike();
+		episode = "a storm begins";
+		for (unsigned int seconds = world_roll(world, world_roll(world, 8) == 0 ? 200 : 20);
+		     seconds > 0; seconds--)
+			run_second(0, NULL, NULL);
+	}
+	weather_clear(world);
+	episode = "a storm";
+}
+
+static bool
+is_whole(void)
+{
+	WORLD_FOREACH(router, world)
+		if (router->dead)
+			return false;
+	return !world->wiped;
+}
+
+static void
+run_seed(void)
+{
+	struct outage start = {0};
+
+	world = world_new(seed);
+	memset(misses, 0, sizeof(misses));
+	episode = "the start";
+	routers_before = world->router_count;
+	sim_run(world->sim, SECOND);
+	watch(&(struct fault){.subscribed_bound = 5, .plain_bound = 5}, &start);
+	for (unsigned int i = 0; i < FAULTS_PER_SEED; i++) {
+		bool alone = is_whole();
+		const struct fault *fault;
+
+		routers_before = world->router_count;
+		fault = strike();
+		watch(alone ? fault : NULL, &outages[alone ? fault - faults : SEVERAL]);
+	}
+	storm();
+	watch(NULL, &outages[STORM]);
+	sim_free(world->sim);
+}
+
+static void
+print_outage(const char *name, const struct outage *outage)
+{
+	printf("%-52s %8u %6u %6u\n", name, outage->episodes, outage->longest[false],
+	       outage->longest[true]);
+}
+
+TEST(traffic_flows_again_after_any_fault)
+{
+	char *chosen = getenv("PXTR_CHAOS"), *rest = chosen;
+	uint64_t first = chosen != NULL ? strtoull(rest, &rest, 10) : 0;
+	uint64_t count = chosen != NULL ? strtoull(rest, NULL, 10) : SEEDS;
+
+	CHECK(count > 0);
+	for (seed = first; seed < first + count; seed++)
+		run_seed();
+	if (chosen == NULL)
+		return;
+	printf("%-52s %8s %6s %6s\n", "longest outage in seconds, after", "episodes", "plain",
+	       "subsc.");
+	for (unsigned int i = 0; faults[i].name != NULL; i++)
+		print_outage(faults[i].name, &outages[i]);
+	print_outage("a fault on top of another", &outages[SEVERAL]);
+	print_outage("a storm", &outages[STORM]);
+}
