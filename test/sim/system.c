@@ -120,6 +120,25 @@ node_resolve(struct node *node, const char *dst)
 	return node_forwarding(node, dst);
 }
 
+unsigned int
+node_seconds_until(struct node *node, const char *dst, const char *forwarding, unsigned int limit)
+{
+	unsigned int seconds = 0;
+
+	for (; seconds < limit && strcmp(node_resolve(node, dst), forwarding) != 0; seconds++)
+		sim_run(node->sim, 800 * MILLISECOND);
+	return seconds;
+}
+
+void
+node_use_second_server(struct node *node, unsigned int options)
+{
+	struct map_resolver resolver = {ADDR(SECOND_SERVER), .subscribe = options & SUBSCRIBE,
+					.lisp_sec = options & LISP_SEC};
+
+	CHECK_EQ(map_resolver_add(&node->control->itr, &resolver, "itr"), 0);
+}
+
 const struct mapping *
 node_mapping(const struct node *node, const char *dst)
 {

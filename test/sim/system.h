@@ -5,7 +5,9 @@
 #include "test/sim/sim.h"
 
 #define SERVER "192.0.2.100"
+#define SECOND_SERVER "192.0.2.101"
 #define ETR "192.0.2.7"
+#define SECOND_ETR "192.0.2.8"
 #define ITR "192.0.2.1"
 #define SPACE "10.0.0.0/8"
 
@@ -36,6 +38,11 @@ void node_move(struct node *node, const char *eid, const char *from, const char 
 /* Sends a packet, lets the network answer, and returns node_forwarding(). */
 const char *node_resolve(struct node *node, const char *dst);
 const struct mapping *node_mapping(const struct node *node, const char *dst);
+/* Sends a packet each second. Returns how many went elsewhere first, or the limit if all did. */
+unsigned int node_seconds_until(struct node *node, const char *dst, const char *forwarding,
+				unsigned int limit);
+/* Adds a resolver to a node that node_use_server() has set up. */
+void node_use_second_server(struct node *node, unsigned int options);
 /* A Map-Register with one record in the form of parse_record(), from ETR. */
 void server_hear(struct node *server, struct key key, uint64_t nonce, uint32_t flags,
 		 const char *text);

@@ -2,7 +2,6 @@
 /* RLOC-probing. */
 #include "test/sim/system.h"
 
-#define SECOND_ETR "192.0.2.8"
 #define BOTH ETR "*100 " SECOND_ETR "*100"
 
 struct scene {

@@ -39,7 +39,7 @@ holds_any(const struct prefix *prefix, const struct prefix_node *but)
 static void
 check_queries(const struct prefix_tree *tree, const struct prefix *key)
 {
-	struct prefix_node *match = NULL, *after = NULL;
+	struct prefix_node *match = NULL, *after = NULL, *before = NULL;
 
 	for (unsigned int i = 0; i < SLOTS; i++) {
 		const struct prefix *p = &nodes[i].prefix;
@@ -48,11 +48,15 @@ check_queries(const struct prefix_tree *tree, const struct prefix *key)
 			match = &nodes[i];
 		if (present[i] && order(p, key) >= 0 && (!after || order(p, &after->prefix) < 0))
 			after = &nodes[i];
+		if (present[i] && order(p, key) < 0 && (!before || order(p, &before->prefix) > 0))
+			before = &nodes[i];
 	}
 	CHECK(prefix_tree_match(tree, key) == match);
 	CHECK(prefix_tree_find(tree, key) ==
 	      (match && match->prefix.len == key->len ? match : NULL));
 	CHECK(prefix_tree_seek(tree, key) == after);
+	CHECK(after == NULL || prefix_tree_previous(after) == before);
+	CHECK(prefix_tree_seek_back(tree, key) == (prefix_tree_find(tree, key) ?: before));
 	CHECK(prefix_tree_first_within(tree, key) == (holds_any(key, NULL) ? after : NULL));
 
 	if (!holds_any(key, NULL)) {
