@@ -45,7 +45,8 @@ struct punt {
 enum report_kind {
 	REPORT_MISS, /* packets are held for a mapping */
 	REPORT_SOLICIT, /* packets are held for a neighbor on a connected subnet */
-	REPORT_USE, /* a packet matched a watched mapping */
+	REPORT_USE, /* a packet matched a mapping that is watched, or has no usable locator */
+	REPORT_STRAY, /* a packet came out of a tunnel, and is for none of our prefixes */
 	REPORT_HEADER_FIELDS, /* a packet came out of a tunnel, while its header's optional fields
 				 are read */
 	REPORT_KINDS,
@@ -54,7 +55,7 @@ enum report_kind {
 struct report {
 	struct prefix dst;
 	struct addr src;
-	struct addr rloc; /* of a field_report: the outer source, and the LISP header */
+	struct addr rloc; /* of a packet out of a tunnel: the outer source, and the LISP header */
 	uint8_t header[8];
 	uint8_t unused[2];
 };

@@ -65,6 +65,24 @@ inherit_fields(uint8_t *ip, bool ipv6, uint8_t outer_ttl, uint8_t outer_tos)
 	return true;
 }
 
+static struct addr
+outer_source(const uint8_t *outer)
+{
+	const bool ipv6 = outer[0] >> 4 == 6;
+
+	return addr_from_bytes(ipv6, outer + ip_src_offset(ipv6));
+}
+
+/* The sender may have a mapping from before the prefix left this site. */
+static void
+refuse(struct worker *w, const struct packet *p, const uint8_t *outer)
+{
+	if (TABLES_READ(w->tables->roles) & ROLE_ETR)
+		report_seldom(w, &(struct report){.dst = hold_key(p), .rloc = outer_source(outer)},
+			      REPORT_STRAY, SECOND);
+	drop(w, p->mbuf, DROP_DECAP_REFUSED);
+}
+
 /* The outer header is still there, before the mbuf's start. */
 static void
 take_inner(struct worker *w, struct packet *p, const uint8_t *outer)
@@ -81,11 +99,11 @@ take_inner(struct worker *w, struct packet *p, const uint8_t *outer)
 		return;
 	}
 	if (!is_accepted(w, p)) {
-		drop(w, p->mbuf, DROP_DECAP_REFUSED);
+		refuse(w, p, outer);
 		return;
 	}
 	if (features & FEATURES_READING_FIELDS) {
-		struct addr rloc = addr_from_bytes(outer_ipv6, outer + ip_src_offset(outer_ipv6));
+		struct addr rloc = outer_source(outer);
 
 		if (!header_fields_inspect(w, p, &rloc))
 			return;

@@ -6,6 +6,7 @@
 #include "datapath/tunnel_header.h"
 
 #define USE_EPOCH (8 * MILLISECOND)
+#define STRANDED_EPOCH (250 * MILLISECOND)
 
 static __rte_always_inline void
 write_outer_ipv4(struct rte_mbuf *mbuf, uint8_t *outer, const struct rewrite *rewrite,
@@ -71,6 +72,7 @@ encap_to_group(struct worker *w, const struct packet *p, uint32_t group, uint32_
 	if (TABLES_READ(w->tables->features) & FEATURES_SENDING_FIELDS)
 		lisp = header_fields_write(w, p, group, rewrite);
 	if (rewrite->state == REWRITE_NO_PATH) {
+		report_seldom(w, &(struct report){.dst = hold_key(p)}, REPORT_USE, STRANDED_EPOCH);
 		reject(w, p, DROP_NO_LOCATOR, ICMP_ERROR_HOST_UNREACHABLE, 0);
 		return;
 	}

@@ -49,6 +49,8 @@ take_report(struct router *r, const struct report *report, enum report_kind kind
 		neighbor_solicit(r->host, &report->dst);
 	else if (kind == REPORT_USE)
 		map_cache_used(&r->control->itr, &report->dst);
+	else if (kind == REPORT_STRAY)
+		smr_take_stray(&r->control->etr, &report->rloc, &report->dst);
 	else
 		take_header_fields(r, report);
 }

@@ -200,10 +200,29 @@ visit_own_prefix(struct call *call, struct prefix_node *node)
 	json_array_append_new(call->result, json_record(&record));
 }
 
+static void
+visit_if_refused(struct call *call, struct prefix_node *node)
+{
+	const struct map_server *server;
+
+	TAILQ_FOREACH(server, &call->router->control->etr.map_servers, link) {
+		const struct held_back *held =
+			held_back_of(prefix_tree_find(&server->held_back, &node->prefix));
+
+		if (held != NULL && held->refused)
+			json_array_append_new(call->result,
+					      json_pack("{so sI so}", "prefix",
+							json_prefix(&node->prefix), "iid",
+							(json_int_t)node->prefix.iid, "map-server",
+							json_addr(&server->addr)));
+	}
+}
+
 static int
 show_database(struct call *call)
 {
-	return view_page(call, &call->router->control->etr.database.tree, NULL, visit_own_prefix);
+	return view_page(call, &call->router->control->etr.database.tree, NULL,
+			 arg(&call->args, "refused")->given ? visit_if_refused : visit_own_prefix);
 }
 
 static const char *
@@ -224,46 +243,20 @@ show_servers(struct call *call)
 	TAILQ_FOREACH(server, &c->etr.map_servers, link)
 		json_array_append_new(
 			call->result,
-			json_pack("{so ss ss sI sI sI so}", "address", json_addr(&server->addr),
-				  "key", server->keys->name, "state",
-				  registration_state(&c->etr, server), "refused-prefixes",
-				  (json_int_t)server->refused_count, "registers",
-				  (json_int_t)server->sent, "notifies",
+			json_pack("{so ss ss sI sI so}", "address", json_addr(&server->addr), "key",
+				  server->keys->name, "state", registration_state(&c->etr, server),
+				  "registers", (json_int_t)server->sent, "notifies",
 				  (json_int_t)server->acknowledged, "last-notify-s",
 				  json_seconds(server->acknowledged_at, c->core.now)));
 	return 0;
-}
-
-static void
-visit_if_refused(struct call *call, struct prefix_node *node)
-{
-	const struct map_server *server;
-
-	TAILQ_FOREACH(server, &call->router->control->etr.map_servers, link) {
-		const struct held_back *held =
-			held_back_of(prefix_tree_find(&server->held_back, &node->prefix));
-
-		if (held != NULL && held->refused)
-			json_array_append_new(call->result,
-					      json_pack("{so sI so}", "prefix",
-							json_prefix(&node->prefix), "iid",
-							(json_int_t)node->prefix.iid, "map-server",
-							json_addr(&server->addr)));
-	}
-}
-
-static int
-show_refused(struct call *call)
-{
-	return view_page(call, &call->router->control->etr.database.tree, NULL, visit_if_refused);
 }
 
 static const struct command views[] = {
 	{
 		"show database",
 		COMMAND_ACTION,
-		"Lists this site's EID-prefixes as it announces them.",
-		{IID_PARAM(0), DETAIL_PARAM},
+		"Lists this site's EID-prefixes as it announces them, or with `refused` those that a Map-Server leaves out.",
+		{FLAG_PARAM("refused"), IID_PARAM(0), DETAIL_PARAM},
 		.run = show_database,
 		.columns = "iid prefix rloc | priority weight reachable ttl-s local",
 	},
@@ -272,13 +265,6 @@ static const struct command views[] = {
 		COMMAND_ACTION,
 		"Lists the Map-Servers that this ETR registers with, and how they answer.",
 		.run = show_servers,
-	},
-	{
-		"show refused-prefixes",
-		COMMAND_ACTION,
-		"Lists the prefixes of the database that a Map-Server leaves unregistered while it takes others.",
-		{IID_PARAM(0)},
-		.run = show_refused,
 	},
 };
 REGISTER_COMMANDS(views, RANK_ACTIONS)

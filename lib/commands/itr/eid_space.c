@@ -9,9 +9,10 @@ eid_space_row(const struct control *c, const struct prefix *prefix)
 		subscribed_prefix_of(prefix_tree_find(&c->itr.subscribed, prefix));
 	bool wanted = sub != NULL && subscribe_keeps(&c->itr, prefix);
 
-	return json_pack("{si so so sI}", "iid", prefix->iid, "prefix", json_prefix(prefix),
-			 "subscribed", wanted ? json_boolean(sub->confirmed) : json_null(),
-			 "publications", sub != NULL ? (json_int_t)sub->publications : 0);
+	return json_pack(
+		"{si so so sI}", "iid", prefix->iid, "prefix", json_prefix(prefix), "subscribed",
+		wanted ? json_boolean(subscribed_prefix_standing(sub, NULL) > 0) : json_null(),
+		"publications", sub != NULL ? (json_int_t)sub->publications : 0);
 }
 
 static void

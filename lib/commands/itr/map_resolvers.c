@@ -101,16 +101,9 @@ static void
 visit_subscribed(struct call *call, struct prefix_node *node)
 {
 	const struct subscribed_prefix *sub = subscribed_prefix_of(node);
-	const struct itr_subscription *s;
 	struct addr resolver = {0};
-	int standing = 0;
+	int standing = subscribed_prefix_standing(sub, &resolver);
 
-	LIST_FOREACH(s, &sub->subscriptions, link) {
-		if (s->confirmed && !s->overdue) {
-			resolver = s->resolver;
-			standing++;
-		}
-	}
 	json_array_append_new(call->result,
 			      json_pack("{si so ss so si sI}", "iid", node->prefix.iid, "prefix",
 					json_prefix(&node->prefix), "state",

@@ -100,8 +100,9 @@ part_acknowledged(struct etr *etr, struct map_server *server, const struct part 
 	while (record_list_next(&records, &record))
 		for (unsigned int i = 0; i < part->count; i++)
 			taken |= (uint64_t)prefix_equal(&record.eid, &part->prefixes[i]) << i;
+	/* One that names none of them still acknowledges the message. */
 	for (unsigned int i = 0; i < part->count; i++) {
-		if (taken >> i & 1)
+		if (taken == 0 || (taken >> i & 1))
 			held_back_release(server, &part->prefixes[i]);
 		else
 			refused_prefix_add(etr, server, &part->prefixes[i]);

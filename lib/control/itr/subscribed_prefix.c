@@ -54,6 +54,22 @@ itr_subscription_open(struct subscribed_prefix *sub, const struct addr *resolver
 	return s;
 }
 
+int
+subscribed_prefix_standing(const struct subscribed_prefix *sub, struct addr *resolver)
+{
+	const struct itr_subscription *s;
+	int standing = 0;
+
+	LIST_FOREACH(s, &sub->subscriptions, link) {
+		if (!s->confirmed || s->overdue)
+			continue;
+		standing++;
+		if (resolver != NULL)
+			*resolver = s->resolver;
+	}
+	return standing;
+}
+
 static void
 review_by(struct itr *itr, struct subscribed_prefix *sub, uint64_t time)
 {

@@ -69,6 +69,8 @@ bool subscribe_nonce(struct itr *itr, const struct prefix *eid, const struct map
 
 /* Between this file and publication.c. Those that open return NULL for lack of memory. */
 struct subscribed_prefix *subscribed_prefix_open(struct itr *itr, const struct prefix *prefix);
+/* At how many Map-Servers. resolver, which may be NULL, gets the way to one of them. */
+int subscribed_prefix_standing(const struct subscribed_prefix *sub, struct addr *resolver);
 struct itr_subscription *itr_subscription_open(struct subscribed_prefix *sub,
 					       const struct addr *resolver);
 /* The Map-Server has said that it stands, for a prefix of this length. */

@@ -31,7 +31,7 @@ def test_show_sites_gives_the_reason_for_a_refusal(net):
     server, etr = launch(net, SERVER_CONFIG), Peer(net, ETR)
     etr.register(1, secret=b"wrong")
     wait_for(lambda: server.show("sites")[0]["reason"] == "bad-mac")
-    etr.register(2, RECORD, lisp.record("11.0.0.0/8", lisp.locator(ETR)))
+    etr.register(2, lisp.record("11.0.0.0/8", lisp.locator(ETR)))
     wait_for(lambda: server.show("sites west")[0]["reason"] == "outside-prefixes")
     etr.expect_nothing()
     assert server.show("registrations") == [] and server.show("sites")[0]["refused"] == 2

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: BSD-3-Clause
-"""pxtr takes the Map-Server's place in other routers' captures, where those are at hand."""
+"""pxtr takes one router's place in other routers' captures, where those are at hand."""
 import socket
 
 import pytest
@@ -8,7 +8,8 @@ from scapy.utils import rdpcap
 
 import lisp
 import secure
-from lab import SHARED
+from lab import SHARED, wait_for
+from mapping_system import ETR, Peer, addressed
 from wire import parse_ip
 
 CAPTURES = SHARED / "captures"
@@ -72,3 +73,26 @@ def test_captured_registrations_and_requests_are_answered(lab, peer, algorithm, 
             assert reply[0] >> 4 == REPLY and reply[4:12] == bytes(request)[12:20]
             locator = lisp.pack_address(SITES["a"][0])
             assert (locator in reply) == (name == "request_reply_proxy")
+
+
+def test_ciscos_notify_for_one_of_two_records_names_the_other(lab):
+    """No key is known, so frame 20's record is signed anew."""
+    frames = rdpcap(str(CAPTURES / "cisco/registration.cap"))
+    acknowledged = bytes(frames[19][UDP])[8 + 16 + 20:][:28]
+    net = addressed(lab)
+    server = Peer(net, SERVER)
+    etr = lab.router(net, f"""
+        listen add {ETR}
+        role add etr
+        key add old id 0 algorithm sha1 secret site-key
+        database add 192.168.103.0/26 rloc {ETR} priority 1 weight 33
+        database add 10.0.0.3/32 rloc {ETR} priority 1 weight 33
+        map-server add {SERVER} key old legacy
+        """, lcores=1)
+    register = server.receive(secure.REGISTER)
+    assert register[3] == 2
+    server.send(secure.signed(secure.NOTIFY, secure.nonce_of(register), [acknowledged], b"site-key",
+                              algorithm=1, length=20, key_id=0), to=ETR)
+    wait_for(lambda: etr.show("map-servers")[0]["state"] == "partial")
+    assert [row["prefix"] for row in etr.show("database refused")] == ["192.168.103.0/26"]
+    assert "192.168.103.0/26" in etr.log()

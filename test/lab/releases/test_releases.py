@@ -54,6 +54,20 @@ def test_server_keeps_its_nonces_subscriptions_and_used_keys(net, folder):
     wait_for(lambda: server.counter("subscriptions-refused") == 1)
 
 
+def test_server_denies_nothing_until_its_file_has_the_registrations(net, folder):
+    server, _ = upgraded(net, folder, "server")
+    etr, itr = Peer(net, ETR), Peer(net, ITR)
+    server.start()
+    itr.send(secure.ecm(secure.map_request(1, ITR, "10.1.0.1"), ITR, "10.1.0.1"))
+    wait_for(lambda: server.counter("map-requests-deferred") == 1)
+    etr.register(release.REGISTER_NONCE + 1)
+    etr.receive(secure.NOTIFY)
+    server.stop()
+    assert [row["prefix"] for row in server.start().show("registrations")] == ["10.1.0.0/16"]
+    etr.register(release.REGISTER_NONCE + 1)
+    wait_for(lambda: server.show("sites")[0]["reason"] == "replay")
+
+
 def test_etr_goes_on_above_its_stored_nonces(net, folder):
     etr, last_nonce = upgraded(net, folder, "etr")
     server = Peer(net, SERVER)
