@@ -59,9 +59,17 @@ def scan(options, prefixes, directory):
                          bound=100 if is_one else None)
 
 
+def subscribers(options, prefixes, directory):
+    figures = measure(options, directory, "subscribers", ALGORITHMS[1])
+    yield Result("100,000 subscribers with LISP-SEC are confirmed", "s", figures["subscribe"])
+    yield Result("100,000 subscribers are told of a move", "s", figures["move"])
+    yield Result("100,000 subscribers: a first request with no xTR-ID", "s", figures["unnamed"])
+
+
 def map_server(options, prefixes, directory):
     yield from requests(options, directory)
     yield from registers(options, directory)
 
 
-CASES = {"failover": failover, "map-server": map_server, "moves": moves, "scan": scan}
+CASES = {"failover": failover, "map-server": map_server, "moves": moves, "scan": scan,
+         "subscribers": subscribers}

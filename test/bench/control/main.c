@@ -14,8 +14,9 @@ static const struct {
 	const char *name;
 	void (*run)(const char *variant, unsigned int rounds);
 } measurements[] = {
-	{"failover", measure_failover}, {"moves", measure_moves}, {"registers", measure_registers},
-	{"requests", measure_requests}, {"scan", measure_scan},
+	{"failover", measure_failover},	  {"moves", measure_moves},
+	{"registers", measure_registers}, {"requests", measure_requests},
+	{"scan", measure_scan},		  {"subscribers", measure_subscribers},
 };
 
 static json_t *figures;

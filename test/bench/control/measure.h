@@ -17,3 +17,4 @@ void measure_moves(const char *algorithm, unsigned int rounds);
 void measure_registers(const char *algorithm, unsigned int rounds);
 void measure_requests(const char *algorithm, unsigned int rounds);
 void measure_scan(const char *sources, unsigned int rounds);
+void measure_subscribers(const char *algorithm, unsigned int rounds);

@@ -10,6 +10,7 @@ executable(
         'requests.c',
         'scan.c',
         'sites.c',
+        'subscribers.c',
     ),
     dependencies: support,
 )

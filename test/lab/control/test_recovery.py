@@ -98,7 +98,7 @@ class Network:
         log = self.lab.directory / "ping"
 
         def replies():
-            return [float(at) for at in re.findall(r"^\[([\d.]+)\] 64 bytes", log.read_text(), re.M)]
+            return [float(at) for at in re.findall(r"\[([\d.]+)\] 64 bytes", log.read_text())]
 
         with open(log, "w") as output:
             ping = self.internet.start("ping", "-nD", "-i", "0.05", HOST, stdout=output,
