@@ -213,7 +213,8 @@ retransmit(struct itr *itr, struct request *request)
 		silent->timeouts++;
 	if (request->retransmits++ < (for_one ? RETRANSMITS_TO_ONE : LISP_REQUEST_RETRANSMITS)) {
 		itr->core->counters[COUNTER_REQUESTS_RETRANSMITTED]++;
-		transmit(itr, request, for_one ? silent : map_resolver_choose(itr, silent));
+		transmit(itr, request,
+			 for_one && silent != NULL ? silent : map_resolver_choose(itr, silent));
 	} else if (!for_one) {
 		give_up(itr, request);
 	} else {

@@ -290,13 +290,14 @@ on_stored(void *owner, struct store_wait *wait, bool stored)
 {
 	struct pending_notify *pending = OWNER(wait, struct pending_notify, wait);
 	struct server *server = owner;
+	bool wanted = pending->writer.len > 0;
 
 	if (!stored) {
 		struct site_entry *site = site_seek(server, pending->site);
 
 		refuse(server, site != NULL && strcmp(site->name, pending->site) == 0 ? site : NULL,
 		       &pending->to, REFUSAL_NOT_STORED);
-	} else if (pending->writer.len > 0) {
+	} else if (wanted) {
 		core_send(server->core, &pending->from, &pending->to, pending->port,
 			  &pending->writer);
 		server->core->counters[COUNTER_NOTIFIES_SENT]++;
