@@ -344,3 +344,20 @@ control_receive(struct control *c, const struct datagram *datagram)
 			      wire_error_text(error));
 	return error;
 }
+
+void
+control_sent_late(struct control *c, const struct addr *to, enum counter counter)
+{
+	struct map_resolver *resolver = map_resolver_find(&c->itr, to);
+	struct map_server *server;
+
+	c->core.counters[counter]++;
+	if (counter == COUNTER_REQUESTS_SENT && resolver != NULL)
+		resolver->requests++;
+	TAILQ_FOREACH(server, &c->etr.map_servers, link) {
+		if (counter == COUNTER_REGISTERS_SENT && addr_equal(&server->addr, to)) {
+			server->obstacle = DROP_NONE;
+			server->sent++;
+		}
+	}
+}

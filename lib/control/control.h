@@ -36,6 +36,8 @@ unsigned int control_advance(struct control *c, uint64_t now);
 uint64_t control_next_due(struct control *c);
 /* Returns why the message could not be read, if so. One that is read may still be ignored. */
 enum wire_error control_receive(struct control *c, const struct datagram *datagram);
+/* A message that waited for its neighbor has left. This may be called from within core_ops. */
+void control_sent_late(struct control *c, const struct addr *to, enum counter counter);
 
 /* Hands back a stored record, before control_start(). False for one that cannot be read. */
 bool control_restore(struct control *c, const void *key, size_t key_len, const void *value,

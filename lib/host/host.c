@@ -114,29 +114,33 @@ host_input(struct host *h, const struct arrival *arrival)
 	return reason;
 }
 
-void
-host_send(struct host *h, const struct datagram *datagram)
+static enum drop
+lose(struct host *h, enum drop reason)
+{
+	h->ops->lost(h->io, reason);
+	return reason;
+}
+
+enum drop
+host_send(struct host *h, const struct datagram *datagram, unsigned int tag)
 {
 	uint8_t buffer[HOST_MTU_MAX];
 	struct datagram sourced = *datagram;
 	struct next_hop next_hops[ROUTE_NEXT_HOPS_MAX];
+	struct prefix route;
 	struct writer w;
 
-	if (route_resolve(h, 0, &datagram->dst, next_hops) == 0) {
-		h->ops->lost(h->io, DROP_NO_ROUTE);
-		return;
-	}
+	if (route_resolve(h, 0, &datagram->dst, next_hops) == 0)
+		return lose(h, route_dead_link(h, 0, &datagram->dst, &route) ? DROP_LINK_DOWN
+									     : DROP_NO_ROUTE);
 	if (sourced.src.family == FAMILY_NONE)
 		sourced.src = iface_source(next_hops[0].iface, &next_hops[0].addr);
-	if (!addr_is_routable(&sourced.src)) {
-		h->ops->lost(h->io, DROP_NO_ROUTE);
-		return;
-	}
+	if (!addr_is_routable(&sourced.src))
+		return lose(h, DROP_NO_ROUTE);
 
 	w = writer_of(buffer, next_hops[0].iface->mtu);
 	datagram_write(&w, &sourced);
 	if (w.overflow)
-		h->ops->lost(h->io, DROP_TOO_BIG);
-	else
-		neighbor_send(h, &next_hops[0], w.start, w.len);
+		return lose(h, DROP_TOO_BIG);
+	return neighbor_send(h, &next_hops[0], w.start, w.len, tag) ? DROP_NONE : DROP_NO_NEIGHBOR;
 }

@@ -25,6 +25,8 @@ struct host_ops {
 	void (*forward)(void *io, uint32_t iid, const uint8_t *packet, size_t len);
 	/* Counts a packet of the router's own that could not be sent. */
 	void (*lost)(void *io, enum drop reason);
+	/* A datagram of host_send() that waited for its neighbor has left. */
+	void (*sent_late)(void *io, const struct addr *to, unsigned int tag);
 	/* Takes a datagram to or from LISP's control port. */
 	enum drop (*deliver)(void *io, const struct datagram *datagram);
 	/* Takes an ICMP message that the host has no use for. Returns true if it was of use. */
@@ -85,8 +87,11 @@ unsigned int host_advance(struct host *h, uint64_t now);
 enum drop host_input(struct host *h, const struct arrival *arrival);
 /* Gives a frame to its interface's tap, if it has one. What left a tunnel has no interface. */
 enum drop host_hand_over(const struct arrival *arrival, enum drop otherwise);
-/* Sends a datagram over the underlay: by the routes of instance 0, never through a tunnel. */
-void host_send(struct host *h, const struct datagram *datagram);
+/*
+ * Sends a datagram over the underlay: by the routes of instance 0, never through a tunnel. Returns
+ * why it has not left, if so. With DROP_NO_NEIGHBOR it waits, and sent_late() may get the tag.
+ */
+enum drop host_send(struct host *h, const struct datagram *datagram, unsigned int tag);
 bool host_is_local(const struct host *h, uint32_t iid, const struct addr *addr);
 
 /* icmp.c */

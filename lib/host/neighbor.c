@@ -24,6 +24,7 @@
 
 struct waiting_packet {
 	STAILQ_ENTRY(waiting_packet) link;
+	unsigned int tag;
 	size_t len;
 	uint8_t data[];
 };
@@ -92,6 +93,17 @@ send_now(struct host *h, const struct neighbor *n, const uint8_t *packet, size_t
 }
 
 static void
+send_late(struct host *h, const struct neighbor *n, const struct waiting_packet *packet)
+{
+	struct reader r = reader_of(packet->data, packet->len);
+	struct ip_header ip;
+
+	send_now(h, n, packet->data, packet->len);
+	ip_read(&r, &ip);
+	h->ops->sent_late(h->io, &ip.dst, packet->tag);
+}
+
+static void
 empty_queue(struct host *h, struct neighbor *n)
 {
 	for (; n->queue_len > 0; n->queue_len--, h->neighbors.queued--) {
@@ -99,7 +111,7 @@ empty_queue(struct host *h, struct neighbor *n)
 
 		STAILQ_REMOVE_HEAD(&n->queue, link);
 		if (neighbor_resolved(n))
-			send_now(h, n, packet->data, packet->len);
+			send_late(h, n, packet);
 		else
 			h->ops->lost(h->io, DROP_NO_NEIGHBOR);
 		free(packet);
@@ -282,27 +294,30 @@ neighbor_solicit(struct host *h, const struct prefix *dst)
 		set_state(h, n, n->state);
 }
 
-void
-neighbor_send(struct host *h, const struct next_hop *next_hop, const uint8_t *packet, size_t len)
+bool
+neighbor_send(struct host *h, const struct next_hop *next_hop, const uint8_t *packet, size_t len,
+	      unsigned int tag)
 {
 	struct neighbor *n = open_for_traffic(h, next_hop);
 	struct waiting_packet *waiting = NULL;
 
 	if (n != NULL && neighbor_resolved(n)) {
 		send_now(h, n, packet, len);
-		return;
+		return true;
 	}
 	if (n != NULL && n->queue_len < QUEUE_LEN_MAX && h->neighbors.queued < QUEUED_MAX)
 		waiting = malloc(sizeof(*waiting) + len);
 	if (waiting == NULL) {
 		h->ops->lost(h->io, DROP_HOLD_FULL);
-		return;
+		return false;
 	}
+	waiting->tag = tag;
 	waiting->len = len;
 	memcpy(waiting->data, packet, len);
 	STAILQ_INSERT_TAIL(&n->queue, waiting, link);
 	n->queue_len++;
 	h->neighbors.queued++;
+	return false;
 }
 
 void

@@ -43,10 +43,10 @@ count_packets(void *io, const struct rloc *rloc)
 	return tunnel_packets(io, rloc->tunnel);
 }
 
-static void
-send_datagram(void *io, const struct datagram *datagram)
+static enum drop
+send_datagram(void *io, const struct datagram *datagram, enum counter counter)
 {
-	router_send(io, datagram);
+	return router_send(io, datagram, counter);
 }
 
 static void

@@ -179,7 +179,7 @@ listen_source(const struct router *r, const struct addr *to)
 	return best;
 }
 
-static void
+static enum drop
 send_from(struct router *r, int fd, const struct datagram *datagram)
 {
 	union endpoint peer = endpoint_of(&datagram->dst, datagram->dst_port);
@@ -188,6 +188,7 @@ send_from(struct router *r, int fd, const struct datagram *datagram)
 	union packet_info info = {.room = ""};
 	struct iovec data = {(void *)datagram->data, datagram->len};
 	struct msghdr message = {&peer, sizeof(peer), &data, 1, &info, CMSG_SPACE(info_len)};
+	enum drop reason;
 
 	info.header.cmsg_len = CMSG_LEN(info_len);
 	info.header.cmsg_level = ipv6 ? IPPROTO_IPV6 : IPPROTO_IP;
@@ -196,14 +197,17 @@ send_from(struct router *r, int fd, const struct datagram *datagram)
 					       : offsetof(struct in_pktinfo, ipi_spec_dst)),
 	       datagram->src.bytes, addr_size(&datagram->src));
 	r->stats.generated++;
-	if (sendmsg(fd, &message, MSG_DONTWAIT) >= 0)
+	if (sendmsg(fd, &message, MSG_DONTWAIT) >= 0) {
 		r->stats.sent++;
-	else
-		r->stats.drops[errno == EAGAIN ? DROP_TX_FULL : DROP_NO_ROUTE]++;
+		return DROP_NONE;
+	}
+	reason = errno == EAGAIN ? DROP_TX_FULL : DROP_NO_ROUTE;
+	r->stats.drops[reason]++;
+	return reason;
 }
 
 bool
-listen_send(struct router *r, const struct datagram *datagram)
+listen_send(struct router *r, const struct datagram *datagram, enum drop *obstacle)
 {
 	const struct listeners *all = listeners_of(r);
 
@@ -213,7 +217,7 @@ listen_send(struct router *r, const struct datagram *datagram)
 		if (addr_equal(addr, &datagram->src) ||
 		    (addr->family == datagram->src.family && addr_is_unspecified(addr) &&
 		     !host_is_local(r->host, 0, &datagram->src))) {
-			send_from(r, all->list[i].fd, datagram);
+			*obstacle = send_from(r, all->list[i].fd, datagram);
 			return true;
 		}
 	}

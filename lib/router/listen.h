@@ -2,6 +2,7 @@
 /* Control messages over kernel UDP sockets, for a router with no port or beside its ports. */
 #pragma once
 
+#include "base/drop.h"
 #include "base/error.h"
 #include "wire/ip.h"
 
@@ -15,4 +16,4 @@ void listen_del(struct router *r, const struct addr *addr);
 /* The address that a socket would send to there from, or one with no family. */
 struct addr listen_source(const struct router *r, const struct addr *to);
 /* Returns false if no socket has the datagram's source address. */
-bool listen_send(struct router *r, const struct datagram *datagram);
+bool listen_send(struct router *r, const struct datagram *datagram, enum drop *obstacle);

@@ -62,31 +62,31 @@ router_obstacle(const struct router *r, const struct addr *to)
 }
 
 /* One role may talk to another in the same router. That waits, since control is not reentrant. */
-void
-router_send(struct router *r, const struct datagram *datagram)
+enum drop
+router_send(struct router *r, const struct datagram *datagram, enum counter counter)
 {
 	struct looped_datagram *looped;
+	enum drop obstacle;
 
-	if (listen_send(r, datagram))
-		return;
+	if (listen_send(r, datagram, &obstacle))
+		return obstacle;
 	if (!addr_is_routable(&datagram->dst)) {
 		router_host_ops.lost(r, DROP_NO_ROUTE);
-		return;
+		return DROP_NO_ROUTE;
 	}
-	if (!host_is_local(r->host, 0, &datagram->dst)) {
-		host_send(r->host, datagram);
-		return;
-	}
+	if (!host_is_local(r->host, 0, &datagram->dst))
+		return host_send(r->host, datagram, counter);
 	looped = malloc(sizeof(*looped) + datagram->len);
 	if (looped == NULL) {
 		router_host_ops.lost(r, DROP_NO_BUFFER);
-		return;
+		return DROP_NO_BUFFER;
 	}
 	looped->datagram = *datagram;
 	looped->datagram.data = memcpy(looped->data, datagram->data, datagram->len);
 	if (datagram->src.family == FAMILY_NONE)
 		looped->datagram.src = datagram->dst;
 	STAILQ_INSERT_TAIL(&r->loopback, looped, link);
+	return DROP_NONE;
 }
 
 static struct looped_datagram *

@@ -52,6 +52,14 @@ forward(void *io, uint32_t iid, const uint8_t *packet, size_t len)
 	give_order(io, (struct order){.iid = iid}, RTE_ETHER_HDR_LEN, packet, len);
 }
 
+static void
+sent_late(void *io, const struct addr *to, unsigned int counter)
+{
+	const struct router *r = io;
+
+	control_sent_late(r->control, to, counter);
+}
+
 static enum drop
 deliver(void *io, const struct datagram *datagram)
 {
@@ -71,6 +79,7 @@ const struct host_ops router_host_ops = {
 	.transmit = transmit,
 	.forward = forward,
 	.lost = lost,
+	.sent_late = sent_late,
 	.deliver = deliver,
 	.icmp = take_icmp,
 };

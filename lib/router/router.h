@@ -141,7 +141,7 @@ void router_notify(struct router *r, const struct notice *notice);
 struct addr router_source(const struct router *r, const struct addr *to);
 /* What keeps a control message from leaving now. A neighbor that was never asked counts too. */
 enum drop router_obstacle(const struct router *r, const struct addr *to);
-void router_send(struct router *r, const struct datagram *datagram);
+enum drop router_send(struct router *r, const struct datagram *datagram, enum counter counter);
 unsigned int router_run_loopback(struct router *r);
 void router_drop_loopback(struct router *r);
 

@@ -138,12 +138,13 @@ store(void *io, const void *key, size_t key_len, const void *value, size_t len)
 	return record->ticket;
 }
 
-static void
-send_datagram(void *io, const struct datagram *datagram)
+static enum drop
+send_datagram(void *io, const struct datagram *datagram, enum counter counter)
 {
 	struct sim *sim = ((struct node *)io)->sim;
 	unsigned int copies = 1 + (random_below(&sim->seed, 100) < sim->duplicate_percent);
 
+	CHECK(counter < COUNTER_COUNT);
 	CHECK(datagram->len <= message_size_limit(&datagram->dst));
 	fill_packet(&sim->sent[sim->sent_count++ % SIM_SENT_MAX], sim, datagram);
 	while (copies-- > 0) {
@@ -157,6 +158,7 @@ send_datagram(void *io, const struct datagram *datagram)
 			    sim->now + sim->delay + random_next(&sim->seed) % (sim->jitter + 1),
 			    arrive);
 	}
+	return DROP_NONE;
 }
 
 static void

@@ -233,6 +233,21 @@ registration_state(const struct etr *etr, const struct map_server *server)
 	return server->refused_count > 0 ? "partial" : "registered";
 }
 
+static json_t *
+json_reason(const struct router *r, const struct map_server *server)
+{
+	const struct etr *etr = &r->control->etr;
+	enum drop obstacle = router_obstacle(r, &server->addr);
+
+	if (!(etr->core->roles & ROLE_ETR))
+		return json_string("not-etr");
+	if (etr->database.tree.count == 0)
+		return json_string("no-database");
+	if (obstacle != DROP_NONE || register_is_current(etr, server))
+		return json_drop(obstacle);
+	return json_string("no-answer");
+}
+
 static int
 show_servers(struct call *call)
 {
@@ -243,9 +258,11 @@ show_servers(struct call *call)
 	TAILQ_FOREACH(server, &c->etr.map_servers, link)
 		json_array_append_new(
 			call->result,
-			json_pack("{so ss ss sI sI so}", "address", json_addr(&server->addr), "key",
-				  server->keys->name, "state", registration_state(&c->etr, server),
-				  "registers", (json_int_t)server->sent, "notifies",
+			json_pack("{so ss ss so sI sI so}", "address", json_addr(&server->addr),
+				  "key", server->keys->name, "state",
+				  registration_state(&c->etr, server), "reason",
+				  json_reason(call->router, server), "registers",
+				  (json_int_t)server->sent, "notifies",
 				  (json_int_t)server->acknowledged, "last-notify-s",
 				  json_seconds(server->acknowledged_at, c->core.now)));
 	return 0;
@@ -263,8 +280,10 @@ static const struct command views[] = {
 	{
 		"show map-servers",
 		COMMAND_ACTION,
-		"Lists the Map-Servers that this ETR registers with, and how they answer.",
+		"Lists the Map-Servers that this ETR registers with, how they answer, and the reason if it is not registered.",
+		{DETAIL_PARAM},
 		.run = show_servers,
+		.columns = "address state reason | last-notify-s registers notifies key",
 	},
 };
 REGISTER_COMMANDS(views, RANK_ACTIONS)

@@ -47,22 +47,26 @@ core_random(struct core *core)
 	return value;
 }
 
-void
+enum drop
 core_send(struct core *core, const struct addr *from, const struct addr *to, uint16_t port,
-	  const struct writer *message)
+	  const struct writer *message, enum counter counter)
 {
+	struct datagram datagram = {
+		.dst = *to,
+		.src_port = LISP_CONTROL_PORT,
+		.dst_port = port,
+		.data = message->start,
+		.len = message->len,
+	};
+	enum drop obstacle;
+
 	if (message->overflow)
-		return;
-	core->ops->send(core->io, &(struct datagram){
-					  .src = from != NULL && from->family == to->family
-							 ? *from
-							 : core->ops->source(core->io, to),
-					  .dst = *to,
-					  .src_port = LISP_CONTROL_PORT,
-					  .dst_port = port,
-					  .data = message->start,
-					  .len = message->len,
-				  });
+		return DROP_TOO_BIG;
+	datagram.src = from != NULL && from->family == to->family ? *from
+								  : core->ops->source(core->io, to);
+	obstacle = core->ops->send(core->io, &datagram, counter);
+	core->counters[counter] += obstacle == DROP_NONE;
+	return obstacle;
 }
 
 /* Some routers reply to the first ITR-RLOC, so that is the one known to work. */

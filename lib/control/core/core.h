@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "base/drop.h"
 #include "base/role.h"
 #include "control/core/counters.h"
 #include "control/core/keychain.h"
@@ -27,7 +28,11 @@ struct core_ops {
 	void (*random)(void *io, void *buffer, size_t len);
 	/* The address that a message to there would come from. It has no family without a route. */
 	struct addr (*source)(void *io, const struct addr *to);
-	void (*send)(void *io, const struct datagram *datagram);
+	/*
+	 * Returns why it has not left, if so. With DROP_NO_NEIGHBOR it waits for ARP or ND, and if
+	 * it leaves after all, control_sent_late() is given the counter.
+	 */
+	enum drop (*send)(void *io, const struct datagram *datagram, enum counter counter);
 	void (*log)(void *io, const char *text);
 	/* Returns a ticket for control_stored(), or 0. Tickets are done in order. NULL deletes. */
 	uint64_t (*store)(void *io, const void *key, size_t key_len, const void *value, size_t len);
@@ -60,9 +65,12 @@ void core_init(struct core *core, const struct core_ops *ops, void *io);
 void core_fini(struct core *core);
 
 uint64_t core_random(struct core *core);
-/* From our control port. An answer gives the address that was asked; NULL has one chosen. */
-void core_send(struct core *core, const struct addr *from, const struct addr *to, uint16_t port,
-	       const struct writer *message);
+/*
+ * From our control port. An answer gives the address that was asked; NULL has one chosen. The
+ * message is counted only if it leaves. Returns as core_ops.send does.
+ */
+enum drop core_send(struct core *core, const struct addr *from, const struct addr *to,
+		    uint16_t port, const struct writer *message, enum counter counter);
 /* A request for one EID, with no source EID. Returns false if it could not be sent there. */
 bool core_begin_request(struct core *core, struct map_request *request, const struct addr *to,
 			const struct prefix *eid);

@@ -45,6 +45,7 @@
 	X(REQUESTS_DEFERRED, "map-requests-deferred") \
 	X(REGISTRATIONS_EXPIRED, "registrations-expired") \
 	X(NOTIFIES_SENT, "map-notifies-sent") \
+	X(NOTIFY_ACKS_SENT, "map-notify-acks-sent") \
 	X(NOTIFIES_BAD_MAC, "map-notifies-bad-mac") \
 	X(NOTIFIES_UNEXPECTED, "map-notifies-unexpected") \
 	X(PUBLICATIONS_SENT, "publications-sent") \

@@ -210,8 +210,7 @@ reply_send(struct core *core, struct reply *reply)
 
 	if (!reply_allowed(core, incoming->reply_to) || (incoming->secured && !sign(reply)))
 		return false;
-	core->counters[COUNTER_REPLIES_SENT]++;
 	core_send(core, &incoming->outer->dst, incoming->reply_to, incoming_port(incoming),
-		  &reply->writer);
+		  &reply->writer, COUNTER_REPLIES_SENT);
 	return true;
 }

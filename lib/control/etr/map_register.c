@@ -103,6 +103,28 @@ start_batch_timer(struct etr *etr, struct batch_sent *batch, uint64_t delay)
 }
 
 static void
+complain_of_obstacle(struct etr *etr, const struct map_server *server)
+{
+	core_complain(etr->core, COUNTER_REGISTERS_UNANSWERED,
+		      "no Map-Register can leave for Map-Server %s: %s", addr_text(&server->addr).s,
+		      drop_name(server->obstacle));
+}
+
+/* A neighbor is never known at first, so that is no news until it has stayed silent. */
+static void
+transmit(struct etr *etr, struct map_server *server, const struct writer *message)
+{
+	enum drop before = server->obstacle;
+
+	server->obstacle = core_send(etr->core, NULL, &server->addr, LISP_CONTROL_PORT, message,
+				     COUNTER_REGISTERS_SENT);
+	if (server->obstacle == DROP_NONE)
+		server->sent++;
+	else if (server->obstacle != before && server->obstacle != DROP_NO_NEIGHBOR)
+		complain_of_obstacle(etr, server);
+}
+
+static void
 draft_send(struct etr *etr, struct draft *draft, struct batch_sent *batch)
 {
 	size_t records_end = draft->writer.len;
@@ -111,9 +133,7 @@ draft_send(struct etr *etr, struct draft *draft, struct batch_sent *batch)
 	if (etr->core->identified)
 		xtr_identity_write(&draft->writer, &etr->core->identity);
 	if (auth_sign(&draft->writer, records_end, draft->key, draft->form))
-		core_send(etr->core, NULL, &batch->server->addr, LISP_CONTROL_PORT, &draft->writer);
-	etr->core->counters[COUNTER_REGISTERS_SENT]++;
-	batch->server->sent++;
+		transmit(etr, batch->server, &draft->writer);
 	batch->nonce = draft->nonce;
 	batch->sent_at = etr->core->now;
 	batch->part.sends++;
@@ -268,7 +288,9 @@ reconsider(struct etr *etr, struct batch_sent *batch)
 
 	part->refusals += alive;
 	batch->backoff = alive ? part->refusals : batch->backoff + 1;
-	if (!alive && batch->backoff == SENDS_BEFORE_WARNING)
+	if (!alive && batch->backoff == SENDS_BEFORE_WARNING && server->obstacle != DROP_NONE)
+		complain_of_obstacle(etr, server);
+	else if (!alive && batch->backoff == SENDS_BEFORE_WARNING)
 		core_complain(
 			etr->core, COUNTER_REGISTERS_UNANSWERED,
 			"Map-Server %s does not acknowledge %s: check the key and its site's prefixes",

@@ -62,6 +62,7 @@ struct map_server {
 	struct prefix retry_cursor;
 	uint32_t path; /* see register_path_is() */
 
+	enum drop obstacle; /* to the last message */
 	uint64_t sent;
 	uint64_t acknowledged;
 	uint64_t acknowledged_at;

@@ -133,8 +133,7 @@ solicit(struct etr *etr, struct peer *peer, const struct prefix *eid)
 		request.source_eid = *eid;
 		map_request_write(&w, LISP_REQUEST_SMR | LISP_REQUEST_NO_REPLY,
 				  core_random(etr->core), &request);
-		core_send(etr->core, NULL, to, LISP_CONTROL_PORT, &w);
-		etr->core->counters[COUNTER_SMRS_SENT]++;
+		core_send(etr->core, NULL, to, LISP_CONTROL_PORT, &w, COUNTER_SMRS_SENT);
 	}
 	return true;
 }

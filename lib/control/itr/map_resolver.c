@@ -117,9 +117,9 @@ send_encapsulated(struct itr *itr, struct map_resolver *resolver, const struct a
 	ecm_write(&ecm, 0,
 		  attempt->secured ? &(struct reader){security_buffer, security.len} : NULL,
 		  &inner);
-	core_send(itr->core, NULL, &resolver->addr, LISP_CONTROL_PORT, &ecm);
-	itr->core->counters[COUNTER_REQUESTS_SENT]++;
-	resolver->requests++;
+	if (core_send(itr->core, NULL, &resolver->addr, LISP_CONTROL_PORT, &ecm,
+		      COUNTER_REQUESTS_SENT) == DROP_NONE)
+		resolver->requests++;
 }
 
 /* Answers go to the first ITR-RLOC of a family. The way back to that one may be what is broken. */
@@ -144,7 +144,8 @@ map_resolver_send(struct itr *itr, struct map_resolver *resolver, const struct a
 
 	if (!core_begin_request(itr->core, &request, &resolver->addr, eid)) {
 		core_complain(itr->core, COUNTER_REQUESTS_IMPOSSIBLE,
-			      "there is no route to Map-Resolver %s", addr_text(&resolver->addr).s);
+			      "no request can leave for Map-Resolver %s: `show resolvers` says why",
+			      addr_text(&resolver->addr).s);
 		return false;
 	}
 	rotate_itr_rlocs(&request, attempt->turn);

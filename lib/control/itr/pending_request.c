@@ -212,9 +212,11 @@ retransmit(struct itr *itr, struct request *request)
 	if (silent != NULL)
 		silent->timeouts++;
 	if (request->retransmits++ < (for_one ? RETRANSMITS_TO_ONE : LISP_REQUEST_RETRANSMITS)) {
-		itr->core->counters[COUNTER_REQUESTS_RETRANSMITTED]++;
+		uint64_t *counters = itr->core->counters, sent = counters[COUNTER_REQUESTS_SENT];
+
 		transmit(itr, request,
 			 for_one && silent != NULL ? silent : map_resolver_choose(itr, silent));
+		counters[COUNTER_REQUESTS_RETRANSMITTED] += counters[COUNTER_REQUESTS_SENT] - sent;
 	} else if (!for_one) {
 		give_up(itr, request);
 	} else {

@@ -71,8 +71,7 @@ transmit(struct itr *itr, const struct probe_sent *sent)
 
 	core_begin_request(itr->core, &request, &sent->rloc->addr, &sent->eid);
 	map_request_write(&w, LISP_REQUEST_PROBE, sent->nonce, &request);
-	core_send(itr->core, NULL, &sent->rloc->addr, LISP_CONTROL_PORT, &w);
-	itr->core->counters[COUNTER_PROBES_SENT]++;
+	core_send(itr->core, NULL, &sent->rloc->addr, LISP_CONTROL_PORT, &w, COUNTER_PROBES_SENT);
 	sent->rloc->probing.probed = true;
 }
 

@@ -14,7 +14,8 @@ acknowledge(struct itr *itr, const struct message *notify, const struct datagram
 	struct writer w = writer_of(buffer, sizeof(buffer));
 
 	if (auth_echo(&w, notify, LISP_MAP_NOTIFY_ACK, 0, key, form))
-		core_send(itr->core, &datagram->dst, &datagram->src, datagram->src_port, &w);
+		core_send(itr->core, &datagram->dst, &datagram->src, datagram->src_port, &w,
+			  COUNTER_NOTIFY_ACKS_SENT);
 }
 
 /* True if news of this prefix may come through that subscription's Map-Server. */

@@ -299,8 +299,7 @@ on_stored(void *owner, struct store_wait *wait, bool stored)
 		       &pending->to, REFUSAL_NOT_STORED);
 	} else if (wanted) {
 		core_send(server->core, &pending->from, &pending->to, pending->port,
-			  &pending->writer);
-		server->core->counters[COUNTER_NOTIFIES_SENT]++;
+			  &pending->writer, COUNTER_NOTIFIES_SENT);
 	}
 	free(pending);
 }

@@ -47,8 +47,7 @@ forward(struct server *server, struct lookup_run *run, const struct addr *to,
 		ecm_security_write(&ad, security);
 	ecm_write(&w, 0, security != NULL ? &(struct reader){security_buffer, ad.len} : NULL,
 		  &inner);
-	core_send(server->core, NULL, to, LISP_CONTROL_PORT, &w);
-	server->core->counters[COUNTER_REQUESTS_FORWARDED]++;
+	core_send(server->core, NULL, to, LISP_CONTROL_PORT, &w, COUNTER_REQUESTS_FORWARDED);
 }
 
 /*

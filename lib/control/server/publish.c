@@ -347,7 +347,7 @@ publish_removal(struct server *server, const struct subscription *s, const struc
 	record.action = action;
 	message_add_record(&w, &record);
 	if (auth_sign(&w, w.len, key, (struct auth_form){0}))
-		core_send(server->core, NULL, to, port, &w);
+		core_send(server->core, NULL, to, port, &w, COUNTER_NOTIFIES_SENT);
 	explicit_bzero(&storage, sizeof(storage));
 }
 
@@ -363,9 +363,8 @@ transmit(struct server *server, struct subscription *s)
 	/* RFC 9301 5.7. Only the first answer to a request goes to the port that asked. */
 	core_send(server->core, NULL, &s->rlocs[s->rloc_in_use],
 		  s->message_confirms && s->sends == 1 ? s->port : LISP_CONTROL_PORT,
-		  &(struct writer){s->message, s->message_len});
-	server->core->counters[s->sends > 1 ? COUNTER_PUBLICATIONS_RETRANSMITTED
-					    : COUNTER_PUBLICATIONS_SENT]++;
+		  &(struct writer){s->message, s->message_len},
+		  s->sends > 1 ? COUNTER_PUBLICATIONS_RETRANSMITTED : COUNTER_PUBLICATIONS_SENT);
 	timer_start(&server->timers, &s->timer,
 		    server->core->now +
 			    (RETRY_INTERVAL << (turn + 1 < SENDS_PER_RLOC ? doublings : 0)),

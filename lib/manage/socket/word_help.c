@@ -90,6 +90,7 @@ static const struct {
 	{"public", "Anyone may forge packets on the underlay."},
 	{"pxtr", "Both pitr and petr."},
 	{"queues", "How many receive and transmit queues to open."},
+	{"refused", "Only the prefixes that a Map-Server leaves out."},
 	{"request", "Asks the mapping system."},
 	{"required", "Only peers with LISP-SEC are."},
 	{"rloc", "A routing locator: an address where a tunnel ends."},

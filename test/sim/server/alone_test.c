@@ -7,12 +7,13 @@ static const struct key site_key = {1, LISP_HMAC_SHA256, 4, "site"};
 static uint8_t sent_bytes[LISP_PACKET_MAX_IPV6];
 static struct message sent;
 
-static void
-keep_sent(void *io, const struct datagram *datagram)
+static enum drop
+keep_sent(void *io, const struct datagram *datagram, enum counter counter)
 {
-	CHECK(io == NULL);
+	CHECK(io == NULL && counter < COUNTER_COUNT);
 	memcpy(sent_bytes, datagram->data, datagram->len);
 	CHECK_EQ(message_read(&sent, sent_bytes, datagram->len), WIRE_OK);
+	return DROP_NONE;
 }
 
 static const struct prefix_tree *

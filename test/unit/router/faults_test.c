@@ -155,11 +155,11 @@ TEST(own_packets_that_find_their_ring_full_are_counted)
 
 	rig_open(&rig, proxy);
 	for (unsigned int i = 0; i < room + 10; i++)
-		router_send(rig.router, &datagram);
+		router_send(rig.router, &datagram, COUNTER_REPLIES_SENT);
 	rig_run(&rig, 0);
 	CHECK_EQ(drops(DROP_RING_FULL), 10);
 	CHECK_EQ(rig_drain(CORE), room);
-	router_send(rig.router, &datagram);
+	router_send(rig.router, &datagram, COUNTER_REPLIES_SENT);
 	rig_run(&rig, 0);
 	CHECK_EQ(rig_drain(CORE), 1);
 	finish();
