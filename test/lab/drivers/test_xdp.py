@@ -23,7 +23,8 @@ def build(lab):
     set_up_host(host, SITE_HOST, 25, ["198.51.100.1", "2001:db8:e:1::1"])
     proxy.ip(*(f"address add {address}" for address in PROXY_ADDRESSES))
     site.ip(*(f"address add {address}" for address in SITE_ADDRESSES))
-    site_router = lab.router(site, shared("site.conf"))
+    # An interface's name alone is enough for a shared port.
+    site_router = lab.router(site, shared("site.conf").replace("net_af_xdp1,iface=", ""))
     return internet, host, lab.router(proxy, shared("proxy.conf")), site_router
 
 
