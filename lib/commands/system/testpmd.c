@@ -80,7 +80,8 @@ visit_info(struct call *call, const struct router_port *rp)
 	uint16_t id = rp->port.id;
 
 	rte_eth_dev_get_name_by_port(id, device);
-	rte_eth_link_get_nowait(id, &link);
+	if (rte_eth_link_get_nowait(id, &link) != 0)
+		link.link_speed = RTE_ETH_SPEED_NUM_UNKNOWN;
 	json_array_append_new(
 		call->result,
 		json_pack("{si ss so ss si so ss ss si si si sb sb}", "port", id, "name",
