@@ -20,10 +20,10 @@ MODELS = {
 }
 # Each is behind a root port of its own, so that it can be unplugged and has its own IOMMU group.
 NICS = {name: f"0000:0{bus}:00.0" for bus, name in enumerate(["edge", "core", "m1", "m2"], 1)}
-# The last line is for emulation, where timers are late and each wake-up of an lcore is dear.
+# The last line is for emulation, where timers are late and all work is dear.
 KERNEL_OPTIONS = ("console=ttyS0 quiet panic=-1 intel_iommu=on iommu=pt "
                   "rdinit=/lib/systemd/systemd systemd.unit=agent.service "
-                  "no_timer_check highres=off nohz=off mitigations=off init_on_alloc=0")
+                  "no_timer_check mitigations=off init_on_alloc=0")
 AGENT_UNIT = """
 [Unit]
 After=basic.target

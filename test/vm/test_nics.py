@@ -15,9 +15,11 @@ from testbed import (EDGE, EID, EID_PREFIX, FAR_RLOC, GATEWAY, HOST, NETWORK, PR
                      from_tunnel, mapping, to_eid, udp)
 from wire import PEER_MAC, ROUTER_MAC, Wire, checksums_right
 
-PATIENCE = 60
+PATIENCE = 180
 EAL_OPTIONS = "-l 1-3 " + " ".join(f"-a {address}" for address in NICS.values())
 WITHOUT_IOMMU = "[Service]\nCapabilityBoundingSet=CAP_SYS_ADMIN CAP_SYS_RAWIO\n"
+# An emulated CPU may be a hundred times slower than the unit allows for.
+SLOW_GUEST = "[Service]\nTimeoutStartSec=600\nWatchdogSec=600\n"
 PARTNER = "198.51.100.2"
 
 
@@ -46,6 +48,7 @@ def guest(request):
                 guest.outside.ip(f"address add {addresses[4]}/24 dev {name}",
                                  f"address add {addresses[6]}/64 dev {name} nodad")
             guest.sh("dpkg -i /root/pxtr.deb && dpdk-hugepages.py --setup 2G && modprobe vfio-pci")
+            guest.write("/etc/systemd/system/pxtr.service.d/slow.conf", SLOW_GUEST)
             if not guest.has_iommu:
                 guest.sh("echo 1 >/sys/module/vfio/parameters/enable_unsafe_noiommu_mode")
                 guest.write("/etc/systemd/system/pxtr.service.d/override.conf", WITHOUT_IOMMU)
