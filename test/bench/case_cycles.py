@@ -61,7 +61,7 @@ def compare(options, directory, net, loads):
             for number, (name, frames) in enumerate(loads.items()):
                 result = Result(name + suffix + ("" if huge else ", small pages"), "cycles", [],
                                 "VPP" if vpp else "", goal=GOALS.get(name))
-                share = 1 - mean(map(traffic.expires, frames[:10000]))
+                share = 1 - mean(map(traffic.is_odd, frames[:10000]))
                 for _ in range(options.rounds):
                     result.pxtr.append(harness.ask("cycles", number, options.seconds))
                     if vpp:

@@ -60,7 +60,10 @@ stamp_of(const struct rte_mbuf *mbuf)
 	return rte_pktmbuf_mtod_offset(mbuf, uint8_t *, mbuf->data_len - sizeof(uint64_t));
 }
 
-/* 0 for what is not UDP. With 1, a packet is not expected back, and so is not counted. */
+/*
+ * 0 for what is not UDP, or has options, which VPP does not forward. Like those with a TTL of 1,
+ * such packets are sent but not counted.
+ */
 static unsigned int
 udp_ttl(const struct rte_mbuf *mbuf)
 {
@@ -71,7 +74,7 @@ udp_ttl(const struct rte_mbuf *mbuf)
 		ip += RTE_VLAN_HLEN;
 	ipv6 = ip[0] >> 4 == 6;
 	return ip_ttl(ip, ipv6) &
-	       -(ip[0] >= RTE_IPV4_VHL_DEF && ip_protocol(ip, ipv6) == IPPROTO_UDP);
+	       -((ipv6 | (ip[0] == RTE_IPV4_VHL_DEF)) & (ip_protocol(ip, ipv6) == IPPROTO_UDP));
 }
 
 static void

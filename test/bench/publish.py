@@ -15,8 +15,8 @@ LABEL_WIDTH, BAR_WIDTH, ROW_HEIGHT, TOP = 270, 440, 34, 36
 # For the projection. Preamble and gap are 20 bytes. The driver's cycles are an assumption.
 WIRE_OVERHEAD = 20
 DRIVER_CYCLES = 60
-# The mix's frames have 90 bytes on average, with their tags and tunnels.
-PROJECTED = {"a site's mix": (90, "a site's mix"),
+# The mix's frames have 92 bytes on average, with their tags and tunnels.
+PROJECTED = {"a site's mix": (92, "a site's mix"),
              "IPv4, 64": (64, "Internet table, IPv4, uniform"),
              "IPv4, IMIX": (359, "Internet table, IPv4, IMIX")}
 

@@ -23,11 +23,11 @@ IPV4_UDP = struct.Struct("!HHIHHIIHHHH")
 
 
 def udp(version, src, dst, src_port, size, dst_port=9, ttl=64):
-    """The headers of a packet of size bytes."""
+    """The headers of a packet of size bytes. In IPv6, only a tunnel may have no checksum."""
     if version == 6:
         return (struct.pack("!IHH", 6 << 28, size - 40, 17 << 8 | ttl) +
                 (src << 128 | dst).to_bytes(32, "big") +
-                struct.pack("!4H", src_port, dst_port, size - 40, 1))
+                struct.pack("!4H", src_port, dst_port, size - 40, dst_port != 4341))
     checksum = -(0x4500 + size + (ttl << 8 | 17) + src + dst) % 0xffff
     return IPV4_UDP.pack(0x4500, size, 0, ttl << 8 | 17, checksum, src, dst, src_port, dst_port,
                          size - 20, 0)
@@ -101,6 +101,11 @@ def make_odd(frames, count):
 def expires(frame):
     frame = untag(frame)[1]
     return frame[14] >> 4 == 4 and frame[22] == 1
+
+
+def is_odd(frame):
+    """VPP forwards no packet with options."""
+    return expires(frame) or untag(frame)[1][14] == 0x46
 
 
 def shuffled(*parts):
