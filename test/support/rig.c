@@ -14,7 +14,7 @@ static struct rig left_open;
 void
 rig_start_eal(void)
 {
-	char arguments[] = "rig --no-huge -m 768 --no-pci --no-shconf --no-telemetry "
+	char arguments[] = "rig --no-huge -m 1280 --no-pci --no-shconf --no-telemetry "
 			   "--log-level=*:error --lcores=0@(0-127)";
 	char *argv[16];
 	int argc = 0;

@@ -269,6 +269,8 @@ TEST(no_tunnel_leads_to_a_group_a_broadcast_or_a_martian)
 	put_packets("10.2.0.1", 0, 1);
 	rig_run(&rig, 0);
 	CHECK_EQ(drops(DROP_NO_LOCATOR), 1);
+	/* All that leaves is the request for a better mapping. */
+	make_reply("10.2.0.0/16", 1);
 	CHECK_EQ(rig_drain(CORE), 0);
 	finish();
 }
