@@ -7,6 +7,7 @@ test(
         '../support/check.c',
         'chaos/chaos_test.c',
         'chaos/faults.c',
+        'chaos/trace.c',
         'chaos/world.c',
         'etr/database_reply_test.c',
         'etr/map_register_test.c',

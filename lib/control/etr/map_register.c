@@ -195,14 +195,25 @@ fill_with_changes(struct etr *etr, struct draft *draft, struct batch_sent *batch
 	return !alone;
 }
 
+static bool
+is_among(const struct prefix *eid, const struct prefix *prefixes, unsigned int count)
+{
+	for (unsigned int i = 0; i < count; i++)
+		if (prefix_equal(&prefixes[i], eid))
+			return true;
+	return false;
+}
+
 static void
 fill_from_round(struct etr *etr, struct draft *draft, struct batch_sent *batch)
 {
 	struct map_server *server = batch->server;
 	struct prefix_node *node =
 		server->in_round ? prefix_tree_seek(&etr->database.tree, &server->cursor) : NULL;
+	unsigned int changes = batch->part.count;
 
 	while (node != NULL && (is_held_back(server, &node->prefix) ||
+				is_among(&node->prefix, batch->part.prefixes, changes) ||
 				draft_add(etr, draft, &batch->part, &node->prefix)))
 		node = prefix_tree_next(node);
 	server->in_round = node != NULL;

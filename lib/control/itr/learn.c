@@ -144,6 +144,16 @@ end_superseded(struct itr *itr, const struct prefix *asked, const struct prefix 
 	}
 }
 
+void
+map_cache_supersede(struct itr *itr, const struct prefix *asked, const struct prefix *covering)
+{
+	const struct learned *learned = map_cache_learned(itr, covering);
+
+	if (learned != NULL && learned->learned_at == itr->core->now)
+		end_superseded(itr, asked, covering,
+			       &(struct record_sender){.asked_at = itr->core->now - 1});
+}
+
 /*
  * An answer is cut down to the part around the EID where it is coarser than the operator accepts
  * (RFC 6830 6.1.5.1), or where an `action request` inside it would keep asking.

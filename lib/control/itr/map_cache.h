@@ -99,6 +99,9 @@ bool map_cache_learn(struct itr *itr, const struct prefix *eid, struct record_li
 		     const struct record_sender *sender);
 void map_cache_take_publication(struct itr *itr, const struct record *record,
 				const struct addr *source);
+/* A subscription to an address was confirmed for a prefix, whose records have just been taken. */
+void map_cache_supersede(struct itr *itr, const struct prefix *asked,
+			 const struct prefix *covering);
 /* A probe's reply has this record, with locators, for a mapping that we asked it about. */
 void map_cache_update(struct itr *itr, const struct learned *learned, const struct record *record,
 		      const struct addr *source);

@@ -403,11 +403,14 @@ seek_second_opinion(struct itr *itr, struct request *request)
 {
 	const struct map_resolver *next;
 
-	if (request->purpose.opinions + 1U >= itr->pending.resolver_count || request->wanted)
+	if (request->purpose.opinions + 1U >= itr->pending.resolver_count)
 		return false;
 	next = map_resolver_choose(itr, map_resolver_find(itr, &request->attempt.resolver));
 	if (next == NULL || itr->core->now < next->silent_until)
 		return false;
+	/* The request that is due anyway will come to the same point. */
+	if (request->wanted)
+		return true;
 	request->next = (struct purpose){ASK_SECOND_OPINION, .resolver = next->addr,
 					 .opinions = request->purpose.opinions + 1};
 	request->wanted = true;

@@ -19,6 +19,7 @@
 #define HURRY_PAUSE (3 * SECOND)
 /* Beyond that, as when a whole table is published, mappings wait for their turn. */
 #define EXTRAS_PER_SECOND 1000
+#define DOUBTED_PREFIXES_MAX 64
 
 struct prefix_probe {
 	LIST_ENTRY(prefix_probe) link;
@@ -220,34 +221,61 @@ has_extra(const struct rloc *rloc, const struct prefix *eid)
 	return false;
 }
 
+static void
+send_extra(struct itr *itr, const struct set_member *member, const struct prefix *eid)
+{
+	struct rloc *rloc = member->rloc;
+	struct prefix_probe *extra;
+
+	if (itr->probes.interval == 0 || !wants_probes(&member->locator) || !can_probe(itr, rloc) ||
+	    !rate_allow(&itr->probes.extra_rate, itr->core->now, EXTRAS_PER_SECOND) ||
+	    has_extra(rloc, eid) || (extra = calloc(1, sizeof(*extra))) == NULL)
+		return;
+	extra->sent = (struct probe_sent){
+		.rloc = rloc, .sent_at = itr->core->now, .eid = *eid, .extra = true};
+	remember(itr, &extra->sent);
+	LIST_INSERT_HEAD(&rloc->probing.extras, extra, link);
+	on_extra_timer(itr, &extra->timer);
+}
+
+static bool
+has_disowned_lately(const struct itr *itr, const struct rloc *rloc)
+{
+	return rloc->probing.disowned_at != 0 &&
+	       itr->core->now - rloc->probing.disowned_at < DOUBT_TIME;
+}
+
 /* Another ETR may vouch for one that knows better. */
 static bool
 is_in_doubt(const struct itr *itr, const struct set_member *member)
 {
-	const struct probing *probing = &member->rloc->probing;
-
-	return !probing->probed || member->locator.disowned != DISOWNED_NOT ||
-	       (probing->disowned_at != 0 && itr->core->now - probing->disowned_at < DOUBT_TIME);
+	return !member->rloc->probing.probed || member->locator.disowned != DISOWNED_NOT ||
+	       has_disowned_lately(itr, member->rloc);
 }
 
 void
 probe_prefix(struct itr *itr, const struct locator_set *set, const struct prefix *eid, bool all)
 {
-	for (unsigned int i = 0; i < set->count && itr->probes.interval != 0; i++) {
-		const struct set_locator *locator = &set->members[i].locator;
-		struct rloc *rloc = set->members[i].rloc;
-		struct prefix_probe *extra;
+	for (unsigned int i = 0; i < set->count; i++)
+		if (all || is_in_doubt(itr, &set->members[i]))
+			send_extra(itr, &set->members[i], eid);
+}
 
-		if (!(all || is_in_doubt(itr, &set->members[i])) || !wants_probes(locator) ||
-		    !can_probe(itr, rloc) ||
-		    !rate_allow(&itr->probes.extra_rate, itr->core->now, EXTRAS_PER_SECOND) ||
-		    has_extra(rloc, eid) || (extra = calloc(1, sizeof(*extra))) == NULL)
-			continue;
-		extra->sent = (struct probe_sent){
-			.rloc = rloc, .sent_at = itr->core->now, .eid = *eid, .extra = true};
-		remember(itr, &extra->sent);
-		LIST_INSERT_HEAD(&rloc->probing.extras, extra, link);
-		on_extra_timer(itr, &extra->timer);
+void
+probe_disowned(struct itr *itr, struct rloc *rloc, const struct prefix *eid)
+{
+	unsigned int left = has_disowned_lately(itr, rloc) ? 0 : DOUBTED_PREFIXES_MAX;
+	const struct set_member *member;
+	const struct mapping *mapping;
+
+	rloc->probing.disowned_at = itr->core->now;
+	TAILQ_FOREACH(member, &rloc->members, link) {
+		TAILQ_FOREACH(mapping, &member->set->mappings, link) {
+			if (left-- == 0)
+				return;
+			if (mapping->learned != NULL && !prefix_equal(&mapping->node.prefix, eid))
+				send_extra(itr, member, &mapping->node.prefix);
+		}
 	}
 }
 

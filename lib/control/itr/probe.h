@@ -61,4 +61,6 @@ void probe_hurry(struct itr *itr, struct rloc *rloc);
 /* Asks the RLOCs of a set about one prefix, out of turn: all, or those that are new or in doubt. */
 void probe_prefix(struct itr *itr, const struct locator_set *set, const struct prefix *eid,
 		  bool all);
+/* The RLOC has disowned a prefix. The cause may hold for its others, so it is asked about them. */
+void probe_disowned(struct itr *itr, struct rloc *rloc, const struct prefix *eid);
 void probe_reply(struct itr *itr, const struct message *reply, const struct addr *from);

@@ -5,6 +5,8 @@
 #include "control/itr/itr.h"
 
 #define CANDIDATES_WITHIN_MAX 64
+/* A Map-Server's nonces leap when it restarts, but by much less. */
+#define LEAP_MAX (UINT64_C(1) << 22)
 
 static void
 acknowledge(struct itr *itr, const struct message *notify, const struct datagram *datagram,
@@ -182,6 +184,7 @@ subscribe_confirmed(struct itr *itr, const struct prefix *asked, const struct at
 		s->server = datagram->src;
 		s->nonce = notify->nonce;
 		take_records(itr, s, notify->records, settle_with_others(itr, s));
+		map_cache_supersede(itr, asked, prefix);
 	}
 	if (s != NULL)
 		acknowledge(itr, notify, datagram, key, form);
@@ -216,6 +219,14 @@ consider(struct itr_subscription **best, struct itr_subscription *s, uint64_t no
 	     (s->resolver.family == FAMILY_NONE && s->prefix->configured != NULL)) &&
 	    (*best == NULL || distance(s->nonce, nonce) < distance((*best)->nonce, nonce)))
 		*best = s;
+}
+
+/* The nonce goes back to another of our requests, which we have left or never saw confirmed. */
+static bool
+is_of_another_request(const struct itr *itr, const struct itr_subscription *s, uint64_t nonce)
+{
+	return s->resolver.family != FAMILY_NONE && nonce > s->nonce &&
+	       nonce - s->nonce > LEAP_MAX && nonce >> 32 < itr->core->nonces.epochs.next;
 }
 
 /* Subscriptions that nest, or are at different servers, may share a key, but no nonces. */
@@ -310,7 +321,7 @@ subscribe_published(struct itr *itr, const struct message *notify, const struct 
 	const struct key *key;
 	struct auth_form form;
 
-	if (s == NULL)
+	if (s == NULL || is_of_another_request(itr, s, notify->nonce))
 		return false;
 	key = publishing_key(itr, s, notify, &form);
 	if (key == NULL) {

@@ -27,19 +27,37 @@ solicit(struct itr *itr, struct learned *learned)
 	return true;
 }
 
-/* A prefix is cached in pieces where an answer had to leave out something within it. */
 static bool
-solicit_pieces(struct itr *itr, const struct prefix *eid)
+uses_sender(const struct learned *learned, const struct map_request *smr)
 {
-	unsigned int count = 0;
-	bool any = false;
+	for (unsigned int i = 0; learned != NULL && i < smr->itr_rloc_count; i++)
+		if (locator_set_find(learned->set, &smr->itr_rlocs[i]) != NULL)
+			return true;
+	return false;
+}
+
+/*
+ * A prefix is cached in pieces where an answer had to leave out something within it. That may be
+ * another site's, which must not lose its turn. So if some pieces use the sender, only they count.
+ */
+static bool
+solicit_pieces(struct itr *itr, const struct prefix *eid, const struct map_request *smr)
+{
+	struct learned *pieces[PIECES_MAX];
+	unsigned int count = 0, visits = 0;
+	bool any = false, sender_known = false;
 
 	PREFIX_TREE_FOREACH_WITHIN(node, &itr->map_cache.tree, eid) {
-		if (count++ == PIECES_MAX)
+		if (visits++ == PIECES_MAX)
 			break;
-		if (mapping_set(mapping_of(node))->count > 0)
-			any |= solicit(itr, mapping_of(node)->learned);
+		if (mapping_set(mapping_of(node))->count == 0)
+			continue;
+		pieces[count] = mapping_of(node)->learned;
+		sender_known |= uses_sender(pieces[count++], smr);
 	}
+	for (unsigned int i = 0; i < count; i++)
+		if (!sender_known || uses_sender(pieces[i], smr))
+			any |= solicit(itr, pieces[i]);
 	return any;
 }
 
@@ -62,7 +80,7 @@ itr_take_smr(struct itr *itr, const struct map_request *request)
 	else
 		heeded = solicit(itr, learned_for(itr, record));
 	if (learned == NULL && record != NULL && map_cache_learned(itr, record) == NULL)
-		heeded |= solicit_pieces(itr, record);
+		heeded |= solicit_pieces(itr, record, request);
 	itr->core->counters[COUNTER_SMRS_IGNORED] += !heeded;
 }
 

@@ -87,7 +87,7 @@ stale_take_probe_reply(struct itr *itr, const struct prefix *eid, struct addr rl
 	if (map_cache_find_covering(records, eid, NULL, &record))
 		disowned = judge(&record, &rloc);
 	if (disowned != DISOWNED_NOT)
-		member->rloc->probing.disowned_at = itr->core->now;
+		probe_disowned(itr, member->rloc, eid);
 	set_disowned(itr, learned, member->locator, disowned);
 	if (disowned != DISOWNED_NOT)
 		stale_suspect(itr, learned);

@@ -7,7 +7,8 @@
  * storm of them in bad weather, the bound is the RFCs' timers. No packet may ever go to a router of
  * another site.
  *
- * PXTR_CHAOS="FIRST COUNT" chooses the seeds, and prints the longest outage of each fault.
+ * PXTR_CHAOS="FIRST COUNT" chooses the seeds, and prints the longest outage of each fault. A
+ * count of 1 also prints every fault and message.
  */
 #include <sys/param.h>
 
@@ -241,6 +242,14 @@ watch(const struct fault *fault, struct outage *outage)
 	}
 }
 
+static void
+begin_episode(const char *name)
+{
+	episode = name;
+	if (world->traced)
+		printf("%9.3f %s\n", (double)world->sim->now / SECOND, name);
+}
+
 static const struct fault *
 strike(void)
 {
@@ -252,7 +261,7 @@ strike(void)
 	do
 		fault = &faults[world_roll(world, count)];
 	while (!fault->strike(world));
-	episode = fault->name;
+	begin_episode(fault->name);
 	return fault;
 }
 
@@ -263,13 +272,13 @@ storm(void)
 		weather_worsen(world);
 		for (unsigned int count = world_roll(world, 4); count > 0; count--)
 			strike();
-		episode = "a storm begins";
+		begin_episode("a storm begins");
 		for (unsigned int seconds = world_roll(world, world_roll(world, 8) == 0 ? 200 : 20);
 		     seconds > 0; seconds--)
 			run_second(0, NULL, NULL);
 	}
 	weather_clear(world);
-	episode = "a storm";
+	begin_episode("a storm");
 }
 
 static bool
@@ -282,13 +291,14 @@ is_whole(void)
 }
 
 static void
-run_seed(void)
+run_seed(bool traced)
 {
 	struct outage start = {0};
 
 	world = world_new(seed);
+	world->traced = traced;
 	memset(misses, 0, sizeof(misses));
-	episode = "the start";
+	begin_episode("the start");
 	routers_before = world->router_count;
 	sim_run(world->sim, SECOND);
 	watch(&(struct fault){.subscribed_bound = 5, .plain_bound = 5}, &start);
@@ -320,7 +330,7 @@ TEST(traffic_flows_again_after_any_fault)
 
 	CHECK(count > 0);
 	for (seed = first; seed < first + count; seed++)
-		run_seed();
+		run_seed(count == 1);
 	if (chosen == NULL)
 		return;
 	printf("%-52s %8s %6s %6s\n", "longest outage in seconds, after", "episodes", "plain",

@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "test/sim/chaos/world.h"
 
+#include "test/sim/chaos/trace.h"
+
 static struct world the_world;
 
 unsigned int
@@ -228,8 +230,11 @@ crosses_no_partition(struct packet *packet)
 {
 	const struct world_router *from = the_world.owners[packet->datagram.src.bytes[3]];
 	const struct world_router *to = the_world.owners[packet->datagram.dst.bytes[3]];
+	bool arrives = from == NULL || to == NULL || from->cut_off == to->cut_off;
 
-	return from == NULL || to == NULL || from->cut_off == to->cut_off;
+	if (the_world.traced)
+		trace_message(the_world.sim, packet, arrives);
+	return arrives;
 }
 
 struct world *

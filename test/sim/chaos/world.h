@@ -46,8 +46,9 @@ struct world {
 	struct sim *sim;
 	uint64_t seed;
 	uint8_t key_id;
-	bool wiped; /* a server has lost its subscriptions, and only those to an eid-space are
-		       renewed */
+	bool traced; /* every message is printed */
+	/* A server has lost its subscriptions, and only those to an eid-space are renewed. */
+	bool wiped;
 	unsigned int site_count;
 	struct world_site sites[SITES_MAX];
 	unsigned int router_count;

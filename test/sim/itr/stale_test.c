@@ -128,6 +128,7 @@ deny_as_first_etr(struct packet *packet)
 	    probe.type != LISP_MAP_REQUEST)
 		return true;
 	parse_record(EID " 15 action=1", &record);
+	record.eid = probe.request.queries[0].eid;
 	record.authoritative = true;
 	map_reply_begin(w, LISP_REPLY_PROBE, probe.nonce);
 	CHECK(message_add_record(w, &record));
@@ -330,5 +331,91 @@ TEST(itr_that_an_etr_has_answered_subscribes_to_its_prefix)
 	die(second);
 	add_twice_registered(THIRD_ETR, 0);
 	check_within(NEWS_BOUND, THIRD_ETR "*100");
+	sim_free(sim);
+}
+
+TEST(confirmation_replaces_the_entry_that_made_us_ask)
+{
+	struct prefix within = PREFIX("10.1.0.0/24");
+	struct record ask;
+
+	start(PROXY, SUBSCRIBE);
+	record_init(&ask, &within, 0);
+	ask.action = LISP_SEND_MAP_REQUEST;
+	CHECK_EQ(map_cache_install(&itr->control->itr, &ask, sim->now + HOUR, &etr->addr), 0);
+	check_within(2, ETR "*100");
+	sim_free(sim);
+}
+
+TEST(end_of_one_subscription_is_no_publication_for_another)
+{
+	struct addr second = ADDR(SECOND_SERVER);
+
+	start(PROXY, SUBSCRIBE);
+	learn(ETR "*100");
+	map_resolver_del(&itr->control->itr, &second);
+	sim_run(sim, SECOND);
+	CHECK_TEXT(node_forwarding(itr, HOST), ETR "*100");
+	die(etr);
+	add_twice_registered(SECOND_ETR, PROXY);
+	CHECK_TEXT(node_forwarding(itr, HOST), SECOND_ETR "*100");
+	sim_free(sim);
+}
+
+TEST(rloc_that_denies_one_prefix_is_asked_about_its_others)
+{
+	start(PROXY, 0);
+	node_own(etr, "10.2.0.0/16", ETR, 60);
+	node_own(etr, "10.2.0.0/16", SECOND_ETR, 60);
+	add_second_locator();
+	CHECK(node_seconds_until(itr, "10.2.0.1", ETR "*100 " SECOND_ETR "*100", 5) < 5);
+	sim->meddle = deny_as_first_etr;
+	for (unsigned int i = 0; i < SILENCE_BOUND && COUNT(itr, PREFIXES_DISOWNED) == 0; i++)
+		sim_run(sim, SECOND);
+	sim_run(sim, SECOND);
+	CHECK_EQ(COUNT(itr, PREFIXES_DISOWNED), 2);
+	sim_free(sim);
+}
+
+static void
+solicit(const char *from, const char *eid)
+{
+	struct map_request smr = {.itr_rloc_count = 1,
+				  .itr_rlocs = {ADDR(from)},
+				  .query_count = 1,
+				  .queries = {{PREFIX(eid)}}};
+	struct writer *w = foreign_draft();
+
+	map_request_write(w, LISP_REQUEST_SMR, 1, &smr);
+	sim_deliver(itr, from, LISP_CONTROL_PORT, w);
+}
+
+TEST(smr_for_a_wide_prefix_spends_no_turn_of_another_site_within_it)
+{
+	start(PROXY, 0);
+	node_register(add_etr(sim, THIRD_ETR, "10.2.0.0/16", PROXY), SECOND_SERVER, PROXY);
+	sim_run(sim, MINUTE);
+	CHECK(node_seconds_until(itr, "10.2.0.1", THIRD_ETR "*100", 5) < 5);
+	learn(ETR "*100");
+	solicit(THIRD_ETR, SPACE);
+	sim_run(sim, SECOND);
+	node_move(etr, EID, ETR, SECOND_ETR);
+	sim_run(sim, 500 * MILLISECOND);
+	CHECK_TEXT(node_forwarding(itr, HOST), SECOND_ETR "*100");
+	sim_free(sim);
+}
+
+TEST(smr_that_crosses_a_request_lets_no_wiped_server_take_the_mapping_away)
+{
+	struct prefix eid = PREFIX(EID);
+
+	start(PROXY, 0);
+	learn(ETR "*100");
+	node_lose_disk(servers[0]);
+	node_restart(servers[0]);
+	configure_server(servers[0]);
+	CHECK(itr_ask(&itr->control->itr, &eid, ASK_REFRESH));
+	solicit(ETR, EID);
+	check_stays(10, ETR "*100");
 	sim_free(sim);
 }
