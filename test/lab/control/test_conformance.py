@@ -53,7 +53,9 @@ def test_nothing_is_tunnelled_to_a_broadcast_a_group_or_an_eid(lab):
     bed.core.send(lisp.reply_to(lisp.read_request(bed.core.packet()),
                                 lisp.record(EID_PREFIX[4], *map(lisp.locator, rlocs))))
     assert icmp_error(bed.edge.packet()).kind == "host"
-    bed.core.expect_nothing()
+    # The router asks for a better mapping, and sends nothing else.
+    sent = {(frame.payload.dst, frame.dport) for frame in bed.core.all_frames()}
+    assert sent <= {("198.18.0.200", 4342)}
 
 
 def test_wrong_tunnel_checksum_is_not_looked_at(lab):
