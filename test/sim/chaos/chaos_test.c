@@ -161,7 +161,10 @@ mapping_for(const struct world_router *sender, const struct prefix *eid)
 	return mapping_of(prefix_tree_match(&sender->node->control->itr.map_cache.tree, &host));
 }
 
-/* A negative reply holds for its minute, if it was given before the servers knew better. */
+/*
+ * A negative reply holds for its minute, if it was given before the servers knew better. An RLOC
+ * that was down before then stays so for the round trip of a probe.
+ */
 static bool
 is_denied_rightly(const struct world_router *sender, const struct prefix *eid, unsigned int second,
 		  unsigned int excused)
@@ -169,7 +172,8 @@ is_denied_rightly(const struct world_router *sender, const struct prefix *eid, u
 	const struct mapping *mapping = mapping_for(sender, eid);
 
 	return second <= excused + DENIED_FOR &&
-	       (mapping == NULL || mapping_set(mapping)->count == 0);
+	       (mapping == NULL || mapping_set(mapping)->count == 0 ||
+		world->sim->now - mapping->learned->learned_at <= 2 * world->sim->delay);
 }
 
 /* A record names a dead ETR until that times out, and probes take a few seconds to tell. */
