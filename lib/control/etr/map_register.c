@@ -232,6 +232,7 @@ fill_with_refused(struct etr *etr, struct draft *draft, struct batch_sent *batch
 	if (node != NULL) {
 		draft_add(etr, draft, &batch->part, &node->prefix);
 		batch->part.refusals = REFUSALS_MAX - 1;
+		batch->part.passed_over = true;
 		node = prefix_tree_next(node);
 	}
 	server->retrying = node != NULL;
@@ -297,7 +298,9 @@ reconsider(struct etr *etr, struct batch_sent *batch)
 	bool alive = server->acknowledged_at != 0 &&
 		     server->acknowledged_at + ALIVE_TIME > batch->sent_at;
 
-	part->refusals += alive;
+	part->passed_over = (alive && part->refusals > 0 && part->passed_over) ||
+			    server->acknowledged_at > batch->sent_at;
+	part->refusals = alive ? part->refusals + 1 : 0;
 	batch->backoff = alive ? part->refusals : batch->backoff + 1;
 	if (!alive && batch->backoff == SENDS_BEFORE_WARNING && server->obstacle != DROP_NONE)
 		complain_of_obstacle(etr, server);
@@ -314,7 +317,7 @@ reconsider(struct etr *etr, struct batch_sent *batch)
 		part_halve(server, part);
 		batch->backoff = alive ? 0 : batch->backoff;
 	} else if (part->withdraws ? part->sends >= SENDS_OF_WITHDRAWAL
-				   : part->refusals >= REFUSALS_MAX) {
+				   : part->refusals >= REFUSALS_MAX && part->passed_over) {
 		refused_prefix_add(etr, server, &part->prefixes[0]);
 		part->count = 0;
 	} else if (!alive && part->count == 1 && !STAILQ_EMPTY(&server->parts)) {

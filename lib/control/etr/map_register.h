@@ -19,6 +19,8 @@ struct part {
 	bool withdraws;
 	unsigned int sends;
 	unsigned int refusals; /* sends that went unanswered while others were answered */
+	bool passed_over; /* during those the server answered another message, and so had not just
+			     died */
 	unsigned int count;
 	struct prefix prefixes[BATCH_RECORDS_MAX];
 };

@@ -321,9 +321,15 @@ subscribe_published(struct itr *itr, const struct message *notify, const struct 
 	const struct key *key;
 	struct auth_form form;
 
-	if (s == NULL || is_of_another_request(itr, s, notify->nonce))
+	if (s == NULL)
 		return false;
 	key = publishing_key(itr, s, notify, &form);
+	if (is_of_another_request(itr, s, notify->nonce)) {
+		/* That request may have taken this subscription's place. */
+		if (key != NULL && addr_equal(&datagram->src, &s->server))
+			itr_subscription_lapse(itr, s, itr->core->now);
+		return false;
+	}
 	if (key == NULL) {
 		core_complain(itr->core, COUNTER_NOTIFIES_BAD_MAC,
 			      "Map-Notify from %s has a wrong MAC", addr_text(&datagram->src).s);

@@ -5,8 +5,7 @@
  * that news still comes when one Map-Server has died. A prefix's timer
  *
  *	- asks for the subscriptions that it lacks, one at a time,
- *	- renews those to an eid-space each minute, since a Map-Server that has lost one cannot say
- *so,
+ *	- renews those to an eid-space each minute, since a server cannot say that it lost one,
  *	- or ends them all, once nothing is cached of the prefix any more.
  *
  * A renewal carries the last nonce plus one, which tells the Map-Server that nothing was missed. If
@@ -368,6 +367,20 @@ subscribe_wanted(const struct itr *itr, const struct prefix *eid)
 	return itr->core->identified && !subscribe_keeps(itr, eid);
 }
 
+/* A request may take a subscription's place although we never see it confirmed. */
+static void
+expect_confirmation(struct itr *itr, const struct prefix *eid, const struct addr *resolver)
+{
+	struct subscribed_prefix *sub =
+		subscribed_prefix_of(prefix_tree_match(&itr->subscribed, eid));
+	struct itr_subscription *s = find_subscription(sub, resolver);
+
+	if (s == NULL || !s->confirmed)
+		return;
+	s->ask_at = MIN(s->ask_at, itr->core->now + RETRY_INTERVAL);
+	review_by(itr, sub, s->ask_at);
+}
+
 /* RFC 9437 5 */
 bool
 subscribe_nonce(struct itr *itr, const struct prefix *eid, const struct map_resolver *resolver,
@@ -376,6 +389,7 @@ subscribe_nonce(struct itr *itr, const struct prefix *eid, const struct map_reso
 	const struct itr_subscription *s = find_subscription(
 		subscribed_prefix_of(prefix_tree_find(&itr->subscribed, eid)), &resolver->addr);
 
+	expect_confirmation(itr, eid, &resolver->addr);
 	if (!first_try || s == NULL || !s->confirmed || s->emptied)
 		return nonce_for_subscription(itr->core, nonce);
 	*nonce = s->nonce + 1;

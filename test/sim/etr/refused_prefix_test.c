@@ -99,6 +99,23 @@ TEST(lost_messages_get_no_prefix_called_refused)
 	sim_free(sim);
 }
 
+TEST(losses_before_and_after_an_outage_do_not_add_up_to_a_refusal)
+{
+	for (unsigned int lead = 1; lead <= 10; lead++) {
+		start(0);
+		node_own(etr, "10.2.0.0/16", ETR, 60);
+		sim_run(sim, lead * SECOND);
+		server->down = true;
+		node_own(etr, EID, SECOND_ETR, 60);
+		node_own(etr, "10.2.0.0/16", SECOND_ETR, 60);
+		sim_run(sim, 2 * MINUTE);
+		server->down = false;
+		sim_run(sim, 62 * SECOND);
+		CHECK_EQ(COUNT(etr, RECORDS_UNACKNOWLEDGED), 0);
+		sim_free(sim);
+	}
+}
+
 /* Until the back-off is at its longest, and has just begun. */
 static void
 back_off(void)

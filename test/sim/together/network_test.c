@@ -104,9 +104,10 @@ check_way(const struct node *node, unsigned int to)
 	CHECK_TEXT(node_forwarding(node, HOST(to)), next_hop);
 }
 
-TEST(thousand_xtrs_end_with_the_servers_truth)
+static void
+check_network(uint64_t seed)
 {
-	struct sim *sim = sim_new(2024);
+	struct sim *sim = sim_new(seed);
 	struct node *server = add_server(sim, SERVER),
 		    *pitr = add_itr(sim, ROLE_PITR, SUBSCRIBE | LISP_SEC);
 	struct prefix space = PREFIX(SPACE);
@@ -144,4 +145,15 @@ TEST(thousand_xtrs_end_with_the_servers_truth)
 			check_way(xtrs[i].node, xtrs[i].peers[peer]);
 	}
 	sim_free(sim);
+}
+
+TEST(thousand_xtrs_end_with_the_servers_truth)
+{
+	check_network(2024);
+}
+
+/* The network repeats a renewal, and the refusal of the copy overtakes the confirmation. */
+TEST(renewal_that_is_never_confirmed_leaves_no_dead_subscription)
+{
+	check_network(1);
 }
