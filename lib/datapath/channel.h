@@ -17,7 +17,14 @@ enum origin {
 	ORIGIN_SECOND_TUNNEL, /* out of a tunnel within a tunnel, which is as deep as it goes */
 	ORIGIN_RELAY, /* out of a tunnel at an RTR, and bound to leave in another */
 	ORIGIN_ROUTER,
+	ORIGIN_ANSWER, /* the router's ICMP error about a packet out of a tunnel */
 };
+
+static inline bool
+origin_is_tunnel(enum origin origin)
+{
+	return origin == ORIGIN_TUNNEL || origin == ORIGIN_SECOND_TUNNEL || origin == ORIGIN_RELAY;
+}
 
 enum punt_class {
 	PUNT_LISP,
@@ -76,6 +83,7 @@ struct order {
 	uint32_t iid;
 	uint16_t port;
 	bool framed; /* send it on port as it is; otherwise forward it within the instance */
+	bool answers_tunnel;
 };
 
 struct channel {

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* The ITR and the PITR: Map-Cache lookup and encapsulation (RFC 9300 5.3, 9, 12). */
-#include "base/role.h"
 #include "datapath/flow_hash.h"
+#include "datapath/site.h"
 #include "datapath/stage.h"
 #include "datapath/tunnel_header.h"
 
@@ -10,16 +10,18 @@
 
 static __rte_always_inline void
 write_outer_ipv4(struct rte_mbuf *mbuf, uint8_t *outer, const struct rewrite *rewrite,
-		 uint32_t payload_len, uint8_t tos, uint8_t ttl)
+		 uint32_t payload_len, uint8_t tos, uint8_t ttl, uint16_t id)
 {
 	uint32_t total_len = IPV4_HEADER_LEN + payload_len;
 
 	store32(outer, rte_cpu_to_be_32(RTE_IPV4_VHL_DEF << 24 | tos << 16 | total_len));
+	store16(outer + IPV4_FIELD(packet_id), rte_cpu_to_be_16(id));
 	outer[IPV4_FIELD(time_to_live)] = ttl;
 	if (rewrite->offload_checksum) {
 		request_outer_checksum(mbuf, rewrite);
 	} else {
-		uint16_t sum = checksum_fold(rewrite->header_sum + total_len + tos + (ttl << 8));
+		uint16_t sum =
+			checksum_fold(rewrite->header_sum + total_len + id + tos + (ttl << 8));
 
 		store16(outer + IPV4_FIELD(hdr_checksum), rte_cpu_to_be_16(~sum));
 	}
@@ -37,20 +39,24 @@ write_outer_ipv6(uint8_t *outer, uint32_t payload_len, uint8_t tos, uint8_t ttl,
 /* The TTL, DSCP and ECN go outward (RFC 9300 5.3, RFC 6040 4.1). The UDP checksum stays zero. */
 static __rte_always_inline void
 encapsulate(struct worker *w, struct rte_mbuf *mbuf, uint8_t *ip, bool ipv6,
-	    const struct rewrite *rewrite, uint32_t hash, rte_be64_t lisp)
+	    const struct rewrite *rewrite, uint32_t hash, uint32_t iid, rte_be64_t lisp)
 {
 	struct path_stats *stats = &w->path_stats[rewrite->path];
 	const uint32_t len = ip_length(ip, ipv6);
 	const uint8_t ttl = ip_ttl(ip, ipv6) - 1;
 	const uint8_t tos = ip_tos(ip, ipv6);
 	uint8_t *udp = ip - TUNNEL_TAIL;
+	uint16_t id = 0;
 
 	ip_decrement_ttl(ip, ipv6);
+	if (unlikely(ttl < TRACED_TTL_MAX) && !rewrite->outer_ipv6)
+		id = traced_keep(&w->traced, iid, rewrite->path, ip, len);
 	rewrite_frame(rewrite, mbuf, udp, TUNNEL_TAIL + len);
 	if (rewrite->outer_ipv6)
 		write_outer_ipv6(udp - IPV6_HEADER_LEN, TUNNEL_TAIL + len, tos, ttl, hash);
 	else
-		write_outer_ipv4(mbuf, udp - IPV4_HEADER_LEN, rewrite, TUNNEL_TAIL + len, tos, ttl);
+		write_outer_ipv4(mbuf, udp - IPV4_HEADER_LEN, rewrite, TUNNEL_TAIL + len, tos, ttl,
+				 id);
 	store32(udp, rte_cpu_to_be_32((SOURCE_PORT_BASE | hash) << 16 | LISP_DATA_PORT));
 	store32(udp + UDP_FIELD(dgram_len), rte_cpu_to_be_32((TUNNEL_TAIL + len) << 16));
 	store64(udp + UDP_HEADER_LEN, lisp);
@@ -80,45 +86,65 @@ encap_to_group(struct worker *w, const struct packet *p, uint32_t group, uint32_
 		count = output_exception(w, p, rewrite, pieces);
 	for (unsigned int i = 0; i < count; i++)
 		encapsulate(w, pieces[i], packet_ip(&(struct packet){.mbuf = pieces[i]}), ipv6,
-			    rewrite, hash, lisp);
+			    rewrite, hash, p->instance->iid, lisp);
 	w->stats.encapsulated += count;
 }
 
-static bool
-is_from_own_site(const struct worker *w, const struct packet *p)
+/* The route that a packet would take if the router attracted no eid-space. */
+static uint32_t
+native_route(const struct worker *w, const struct packet *p)
 {
-	return (TABLES_READ(w->tables->roles) & ROLE_ITR) && p->origin != ORIGIN_RELAY &&
-	       (leaf_value(packet_lookup_src(w, p, TRIE_SCOPE)) & SCOPE_DATABASE);
+	const uint32_t route = packet_lookup_dst(w, p, TRIE_ROUTES);
+	const bool ipv6 = packet_is_ipv6(p);
+
+	if (leaf_value(route) != ROUTE_RESOLVE)
+		return route;
+	return tables_hidden_route(w->tables, p->instance, ipv6, packet_ip(p) + ip_dst_offset(ipv6))
+		       ?: route;
 }
 
+/* A PETR takes only what has a source in a site, which the router's own address need not be. */
 static void
-forward_natively(struct worker *w, const struct packet *p, uint32_t hash)
+forward_natively(struct worker *w, const struct packet *p, uint32_t mapping, uint32_t hash)
 {
-	uint32_t petrs = TABLES_READ(w->tables->petr_group);
+	const uint32_t petrs = TABLES_READ(w->tables->petr_group), route = native_route(w, p);
 
 	w->stats.slow[SLOW_NATIVE]++;
-	if (petrs != 0)
+	if (petrs != 0 && packet_is_from_site(w, p) && packet_is_from_database(w, p) &&
+	    !route_outranks_petr(route, mapping))
 		encap_to_group(w, p, petrs, hash);
 	else
-		forward_packet(w, p, packet_lookup_dst(w, p, TRIE_ROUTES));
+		forward_packet(w, p, route);
 }
 
-/* RFC 9301 5.4. A PITR attracts its eid-space, so it can only say that the packet ends here. */
-static void
-apply_action(struct worker *w, const struct packet *p, enum mapping_verdict verdict, uint32_t hash)
+/* What a PITR has attracted would come back to it, and an RTR is no way out of LISP. */
+static bool
+may_go_natively(const struct worker *w, const struct packet *p)
 {
-	switch (verdict) {
+	return p->origin == ORIGIN_WIRE ? packet_is_from_site(w, p) : p->origin != ORIGIN_RELAY;
+}
+
+/* RFC 9301 5.4 */
+static void
+apply_action(struct worker *w, const struct packet *p, uint32_t mapping, uint32_t hash)
+{
+	switch ((enum mapping_verdict)leaf_value(mapping)) {
 	case MAPPING_MISS:
 	case MAPPING_REQUEST:
-		hold_packet(w, p, WAIT_MAPPING);
+		if (p->origin == ORIGIN_ANSWER && !TABLES_READ(w->tables->has_resolver))
+			route_unresolved(w, p, DROP_UNRESOLVED);
+		else
+			hold_packet(w, p, WAIT_MAPPING);
 		break;
 	case MAPPING_NO_ACTION:
 		reject(w, p, DROP_NEGATIVE_NO_ACTION,
-		       is_from_own_site(w, p) ? ICMP_ERROR_NONE : ICMP_ERROR_HOST_UNREACHABLE, 0);
+		       packet_is_from_site(w, p) ? ICMP_ERROR_NONE : ICMP_ERROR_HOST_UNREACHABLE,
+		       0);
 		break;
 	case MAPPING_NATIVE:
-		if (is_from_own_site(w, p))
-			forward_natively(w, p, hash);
+	case MAPPING_STATIC_NATIVE:
+		if (may_go_natively(w, p))
+			forward_natively(w, p, mapping, hash);
 		else
 			reject(w, p, DROP_NEGATIVE_NATIVE, ICMP_ERROR_HOST_UNREACHABLE, 0);
 		break;
@@ -135,6 +161,15 @@ apply_action(struct worker *w, const struct packet *p, enum mapping_verdict verd
 }
 
 void
+encap_note_use(struct worker *w, const struct packet *p, uint32_t mapping)
+{
+	if (!(mapping & MAPPING_WATCHED))
+		return;
+	w->stats.slow[SLOW_WATCHED]++;
+	report_seldom(w, &(struct report){.dst = hold_key(p)}, REPORT_USE, USE_EPOCH);
+}
+
+void
 encap_packet(struct worker *w, const struct packet *p)
 {
 	const bool ipv6 = packet_is_ipv6(p);
@@ -148,12 +183,9 @@ encap_packet(struct worker *w, const struct packet *p)
 	}
 	leaf = packet_lookup_dst(w, p, TRIE_MAPPINGS);
 	hash = flow_hash(packet_ip(p), ipv6, TABLES_READ(w->tables->hash_seed));
-	if (leaf & MAPPING_WATCHED) {
-		w->stats.slow[SLOW_WATCHED]++;
-		report_seldom(w, &(struct report){.dst = hold_key(p)}, REPORT_USE, USE_EPOCH);
-	}
+	encap_note_use(w, p, leaf);
 	if (leaf_value(leaf) >= GROUP_FIRST)
 		encap_to_group(w, p, leaf_value(leaf), hash);
 	else
-		apply_action(w, p, leaf_value(leaf), hash);
+		apply_action(w, p, leaf, hash);
 }

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Plain IP forwarding, by the leaf that the route lookup found. */
 #include "datapath/flow_hash.h"
+#include "datapath/site.h"
 #include "datapath/stage.h"
 #include "datapath/tunnel_header.h"
 
@@ -15,15 +16,31 @@ send_natively(struct worker *w, struct rte_mbuf *mbuf, uint8_t *ip, bool ipv6,
 	transmit(w, rewrite->port, mbuf);
 }
 
+/* The mapping system would send such a packet here again, until its TTL ran out. */
+static bool
+turns_back(const struct worker *w, const struct packet *p, uint32_t leaf,
+	   const struct rewrite *rewrite)
+{
+	return origin_is_tunnel(p->origin) && rewrite->iface == p->mbuf->port &&
+	       !(leaf & ROUTE_ON_LINK) && (TABLES_READ(w->tables->roles) & ROLE_ETR) &&
+	       route_passes_site_by(w->tables, leaf, packet_lookup_dst(w, p, TRIE_SCOPE),
+				    rewrite->iface);
+}
+
 static void
-forward_to_group(struct worker *w, const struct packet *p, uint32_t group)
+forward_to_group(struct worker *w, const struct packet *p, uint32_t leaf)
 {
 	bool ipv6 = packet_is_ipv6(p);
-	const struct rewrite *rewrite = tables_pick(
-		w->tables, group, flow_hash(packet_ip(p), ipv6, TABLES_READ(w->tables->hash_seed)));
+	const struct rewrite *rewrite =
+		tables_pick(w->tables, leaf_value(leaf),
+			    flow_hash(packet_ip(p), ipv6, TABLES_READ(w->tables->hash_seed)));
 	struct rte_mbuf *pieces[FRAGMENTS_MAX] = {p->mbuf};
 	unsigned int count = 1;
 
+	if (turns_back(w, p, leaf, rewrite)) {
+		reject(w, p, DROP_UNUSED_ADDRESS, ICMP_ERROR_HOST_UNREACHABLE, 0);
+		return;
+	}
 	if (ip_length(packet_ip(p), ipv6) > rewrite->mtu)
 		count = output_exception(w, p, rewrite, pieces);
 	for (unsigned int i = 0; i < count; i++)
@@ -54,5 +71,5 @@ forward_packet(struct worker *w, const struct packet *p, uint32_t leaf)
 	else if (verdict == ROUTE_CONNECTED)
 		hold_packet(w, p, WAIT_HOST);
 	else
-		forward_to_group(w, p, verdict);
+		forward_to_group(w, p, leaf);
 }

@@ -105,6 +105,17 @@ queue_fail(struct worker *w, struct hold_queue *queue, enum drop reason)
 	}
 }
 
+/* A packet that then goes by route may come back, to wait for its gateway. */
+static void
+queue_give_up(struct worker *w, struct hold_queue *queue)
+{
+	for (unsigned int left = queue->count; left > 0; left--) {
+		struct packet p = queue_pop(&w->hold, queue);
+
+		route_unresolved(w, &p, DROP_UNRESOLVED);
+	}
+}
+
 static void
 queue_close(struct hold *hold, struct hold_queue *queue)
 {
@@ -182,7 +193,10 @@ hold_packet(struct worker *w, const struct packet *p, enum wait wait)
 
 	if (queue == NULL &&
 	    (!source_may_miss(w, p) || (wait == WAIT_MAPPING && !destination_may_miss(w, &dst)))) {
-		drop(w, p->mbuf, DROP_MISS_POLICED);
+		if (wait == WAIT_MAPPING)
+			route_unresolved(w, p, DROP_MISS_POLICED);
+		else
+			drop(w, p->mbuf, DROP_MISS_POLICED);
 		return;
 	}
 	if (queue == NULL)
@@ -194,7 +208,7 @@ hold_packet(struct worker *w, const struct packet *p, enum wait wait)
 		queue->since = queue->ask_at = w->now;
 	}
 	if (queue->refused) {
-		drop(w, p->mbuf, DROP_UNRESOLVED);
+		route_unresolved(w, p, DROP_UNRESOLVED);
 		return;
 	}
 	if (wait != WAIT_GATEWAY && queue->ask_at <= w->now &&
@@ -258,8 +272,8 @@ settle_mapping(struct worker *w, const struct prefix *eid)
 	if (queue->count == 0) {
 		queue_close(&w->hold, queue);
 	} else if (queue->wait == WAIT_MAPPING) {
-		queue_fail(w, queue, DROP_UNRESOLVED);
 		queue->refused = true;
+		queue_give_up(w, queue);
 	}
 }
 
@@ -292,9 +306,12 @@ static void
 queue_review(struct worker *w, struct hold_queue *queue)
 {
 	queue_release(w, queue);
-	if (w->now - queue->since >= HOLD_TIME)
-		queue_fail(w, queue,
-			   queue->wait == WAIT_MAPPING ? DROP_UNRESOLVED : DROP_NO_NEIGHBOR);
+	if (w->now - queue->since >= HOLD_TIME) {
+		if (queue->wait == WAIT_MAPPING)
+			queue_give_up(w, queue);
+		else
+			queue_fail(w, queue, DROP_NO_NEIGHBOR);
+	}
 
 	/* A refusal is remembered until the destination may be asked for again. */
 	if (queue->count == 0 && !(queue->refused && w->now < queue->ask_at))

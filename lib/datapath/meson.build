@@ -27,6 +27,7 @@ datapath = declare_dependency(
             'punt.c',
             'reassemble.c',
             'route.c',
+            'traced.c',
             'transmit.c',
             'worker.c',
         ),

@@ -1,15 +1,40 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Decides which table a packet obeys: the routes, the Map-Cache, or the tunnel's end. */
-#include "base/role.h"
+#include "datapath/site.h"
 #include "datapath/stage.h"
 
 /* An ITR resolves what leaves its site, whatever the routes say. */
 static bool
-leaves_site(const struct worker *w, const struct packet *p, uint32_t route)
+leaves_site(struct worker *w, const struct packet *p, uint32_t route)
 {
-	return (TABLES_READ(w->tables->roles) & ROLE_ITR) && !(route & ROUTE_ON_LINK) &&
-	       (leaf_value(packet_lookup_src(w, p, TRIE_SCOPE)) & SCOPE_DATABASE) &&
-	       !(leaf_value(packet_lookup_dst(w, p, TRIE_SCOPE)) & SCOPE_DATABASE);
+	uint32_t scope, mapping;
+
+	if ((route & ROUTE_ON_LINK) || !packet_is_from_site(w, p))
+		return false;
+	scope = packet_lookup_dst(w, p, TRIE_SCOPE);
+	if (!(leaf_value(scope) & SCOPE_DATABASE))
+		return true;
+	if (route_leads_into_site(w->tables, route, scope))
+		return false;
+	mapping = packet_lookup_dst(w, p, TRIE_MAPPINGS);
+	if (mapping_outranks_site(w->tables, mapping, scope))
+		return true;
+	encap_note_use(w, p, mapping);
+	return false;
+}
+
+/* While the mapping system says nothing, the database is the longest match for its addresses. */
+void
+route_unresolved(struct worker *w, const struct packet *p, enum drop reason)
+{
+	const uint32_t route = packet_lookup_dst(w, p, TRIE_ROUTES);
+
+	if (leaf_value(route) != ROUTE_RESOLVE && packet_is_from_site(w, p) &&
+	    (p->origin == ORIGIN_ANSWER ||
+	     (leaf_value(packet_lookup_dst(w, p, TRIE_SCOPE)) & SCOPE_DATABASE)))
+		forward_packet(w, p, route);
+	else
+		drop(w, p->mbuf, reason);
 }
 
 /* vector/route.h makes the same decisions for a burst. */

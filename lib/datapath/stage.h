@@ -20,8 +20,10 @@
 #include <rte_ip_frag.h>
 
 #include "base/rate.h"
+#include "base/role.h"
 #include "datapath/hold.h"
 #include "datapath/packet.h"
+#include "datapath/traced.h"
 #include "datapath/vector.h"
 
 #define ETHER_ADDRS_LEN offsetof(struct rte_ether_hdr, ether_type)
@@ -53,6 +55,7 @@ struct worker {
 	struct rate punt_rates[PUNT_CLASSES];
 	uint32_t reported[REPORT_FILTER_SIZE]; /* hashes of recent reports */
 	struct tx_buffer tx[RTE_MAX_ETHPORTS];
+	struct traced_packets traced;
 
 	/* What the control lcore writes, or reads all the time. */
 	const struct worker_plan *next_plan __rte_cache_aligned;
@@ -76,12 +79,17 @@ bool input_flatten(struct worker *w, struct packet *p, struct rte_mempool *pool)
 
 /* route.c */
 void route_packet(struct worker *w, const struct packet *p);
+/* For a packet that gets no mapping. It is dropped for that reason, unless a route may take it. */
+void route_unresolved(struct worker *w, const struct packet *p, enum drop reason);
 
 /* forward.c */
 void forward_packet(struct worker *w, const struct packet *p, uint32_t leaf);
 
 /* encap.c */
 void encap_packet(struct worker *w, const struct packet *p);
+
+/* Tells the control lcore of a packet that a watched mapping has decided about. */
+void encap_note_use(struct worker *w, const struct packet *p, uint32_t mapping);
 
 /* decap.c */
 void decap_packet(struct worker *w, const struct packet *outer);
@@ -175,6 +183,22 @@ packet_lookup_dst(const struct worker *w, const struct packet *p, enum trie_kind
 {
 	return trie_lookup(&p->instance->tries[kind][packet_is_ipv6(p)], w->tables->base,
 			   packet_ip(p) + ip_dst_offset(packet_is_ipv6(p)));
+}
+
+static inline bool
+packet_is_from_database(const struct worker *w, const struct packet *p)
+{
+	return leaf_value(packet_lookup_src(w, p, TRIE_SCOPE)) & SCOPE_DATABASE;
+}
+
+/* What an ITR looks up. An answer to a tunnel's packet is too, whatever its source and the roles.
+ */
+static inline bool
+packet_is_from_site(const struct worker *w, const struct packet *p)
+{
+	return p->origin == ORIGIN_ANSWER ||
+	       ((TABLES_READ(w->tables->roles) & ROLE_ITR) && p->origin != ORIGIN_RELAY &&
+		packet_is_from_database(w, p));
 }
 
 /* Reads the IP headers in full, and returns the transport payload. */

@@ -25,6 +25,8 @@ worker_new(const struct tables *tables, struct rte_mempool *jumbo_pool, unsigned
 	w->tables = tables;
 	w->vector = SIMD_CHOOSE(vector_path, lanes);
 	w->next_plan = &no_ports;
+	/* Far apart, so that the workers' recent numbers seldom meet. */
+	w->traced.last_id = lcore * (UINT16_MAX / RTE_MAX_LCORE);
 	/* Pages are only taken as paths come into use. */
 	w->path_stats = mmap(NULL, PATH_STATS_SIZE, PROT_READ | PROT_WRITE,
 			     MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
@@ -63,7 +65,8 @@ take_notices(struct worker *w)
 static void
 originate(struct worker *w, const struct order *order)
 {
-	struct packet p = {order->mbuf, tables_instance(w->tables, order->iid), ORIGIN_ROUTER};
+	struct packet p = {order->mbuf, tables_instance(w->tables, order->iid),
+			   order->answers_tunnel ? ORIGIN_ANSWER : ORIGIN_ROUTER};
 	bool ipv6 = packet_is_ipv6(&p);
 
 	/* The router is no hop for its own packets. */
@@ -162,6 +165,12 @@ struct path_stats *
 worker_path_stats(struct worker *w, uint32_t path)
 {
 	return &w->path_stats[path];
+}
+
+const struct traced_packets *
+worker_traced(const struct worker *w)
+{
+	return &w->traced;
 }
 
 unsigned int

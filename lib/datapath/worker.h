@@ -7,6 +7,7 @@
 
 #include "datapath/channel.h"
 #include "datapath/stats.h"
+#include "datapath/traced.h"
 #include "table/tables.h"
 
 #define BURST 64
@@ -68,4 +69,5 @@ void worker_set_jumbo_pool(struct worker *worker, struct rte_mempool *jumbo_pool
 struct channel *worker_channel(struct worker *worker);
 const struct stats *worker_stats(const struct worker *worker);
 struct path_stats *worker_path_stats(struct worker *worker, uint32_t path);
+const struct traced_packets *worker_traced(const struct worker *worker);
 unsigned int worker_held(const struct worker *worker);

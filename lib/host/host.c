@@ -51,6 +51,20 @@ host_is_local(const struct host *h, uint32_t iid, const struct addr *addr)
 	return route != NULL && (route->claims[CLAIM_LOCAL] || route->claims[CLAIM_RLOC]);
 }
 
+struct addr
+host_borrow_address(const struct host *h, uint32_t iid, enum family family)
+{
+	const struct iface_address *address;
+	const struct iface *iface;
+
+	TAILQ_FOREACH(iface, &h->iface_list, link)
+		TAILQ_FOREACH(address, &iface->addresses, link)
+			if (iface->iid == iid && address->addr.family == family &&
+			    addr_is_routable(&address->addr))
+				return address->addr;
+	return iid == 0 ? h->rlocs[family == FAMILY_IPV6] : (struct addr){0};
+}
+
 static enum drop
 udp_input(struct host *h, const struct arrival *arrival, const struct ip_header *ip,
 	  struct reader payload)

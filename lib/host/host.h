@@ -23,6 +23,9 @@ struct host_ops {
 	void (*transmit)(void *io, const struct iface *iface, const uint8_t *frame, size_t len);
 	/* Sends an IP packet the way that a received one would go, through a tunnel if need be. */
 	void (*forward)(void *io, uint32_t iid, const uint8_t *packet, size_t len);
+	/* The same for an error about a packet out of a tunnel, which the Map-Cache decides about.
+	 */
+	void (*answer_tunnel)(void *io, uint32_t iid, const uint8_t *packet, size_t len);
 	/* Counts a packet of the router's own that could not be sent. */
 	void (*lost)(void *io, enum drop reason);
 	/* A datagram of host_send() that waited for its neighbor has left. */
@@ -57,6 +60,7 @@ struct host {
 	uint32_t netdev_changes;
 	struct prefix_tree scopes;
 	uint32_t scope_changes;
+	struct addr rlocs[2]; /* one of each family, to speak from where a link has no address */
 	bool proxy_itr; /* the eid-space competes with the routes */
 
 	uint32_t icmp_per_second;
@@ -76,6 +80,7 @@ struct arrival {
 	struct iface *iface; /* NULL if it came out of a tunnel: then the frame's header is void */
 	const uint8_t *frame;
 	size_t len;
+	bool tunnelled; /* it came out of a tunnel, and is not the router's own */
 };
 
 struct host *host_new(const struct host_ops *ops, void *io, struct tables *tables);
@@ -94,9 +99,18 @@ enum drop host_hand_over(const struct arrival *arrival, enum drop otherwise);
 enum drop host_send(struct host *h, const struct datagram *datagram, unsigned int tag);
 bool host_is_local(const struct host *h, uint32_t iid, const struct addr *addr);
 
+/* An address of the instance, for a link that has none to route. It may have no family. */
+struct addr host_borrow_address(const struct host *h, uint32_t iid, enum family family);
+
 /* icmp.c */
 void icmp_send_error(struct host *h, const struct arrival *about, enum icmp_error error,
 		     uint16_t mtu);
+/*
+ * Tells the source of a packet that it has expired at a hop within its tunnel. Only so many bytes
+ * of it are known, and the rest of the frame is padding.
+ */
+void icmp_relay_expiry(struct host *h, const struct arrival *about, size_t known,
+		       const struct addr *hop);
 enum drop icmp_input(struct host *h, const struct arrival *arrival, const struct ip_header *ip,
 		     struct reader message);
 /* Writes an IP header, and a message whose checksum field is zero. */
@@ -105,5 +119,7 @@ void icmp_write(struct writer *w, struct ip_header *ip, const struct writer *mes
 /* scope.c: which prefixes are eid-space, and which the site's own. Those also have a number. */
 int scope_add(struct host *h, const struct prefix *prefix, enum scope scope, uint32_t number);
 void scope_del(struct host *h, const struct prefix *prefix, enum scope scope);
+/* True if a prefix of that scope holds the address. */
+bool scope_holds(const struct host *h, uint32_t iid, const struct addr *addr, enum scope scope);
 /* The scopes that were added for exactly this prefix. */
 unsigned int scope_of(const struct host *h, const struct prefix *prefix);

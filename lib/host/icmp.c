@@ -61,12 +61,11 @@ may_answer(const struct host *h, uint32_t iid, const struct addr *to)
 
 /* RFC 1812 4.3.2.7 and RFC 4443 2.4 (e) */
 static bool
-deserves_error(const struct host *h, uint32_t iid, const struct ip_header *ip,
-	       struct reader payload)
+deserves_error(const struct ip_header *ip, struct reader payload)
 {
 	uint8_t type = read_u8(&payload);
 
-	if (!may_answer(h, iid, &ip->src) || !addr_is_routable(&ip->dst))
+	if (!addr_is_routable(&ip->dst))
 		return false;
 	if (addr_is_ipv6(&ip->dst))
 		return ip->protocol != IPPROTO_ICMPV6 || ip->later_fragment ||
@@ -74,42 +73,79 @@ deserves_error(const struct host *h, uint32_t iid, const struct ip_header *ip,
 	return !ip->later_fragment && (ip->protocol != IPPROTO_ICMP || ICMP_INFOTYPE(type));
 }
 
-/* An address on the way back, so that traceroute shows the near side; or else any. */
+/* The router's address in its own site. It has no family if there is none. */
 static struct addr
-error_source(const struct host *h, uint32_t iid, const struct ip_header *about)
+site_address(const struct host *h, uint32_t iid, enum family family)
 {
-	struct next_hop next_hops[ROUTE_NEXT_HOPS_MAX];
-	struct addr source = {0};
+	const struct iface_address *address;
 	const struct iface *iface;
 
-	if (host_is_local(h, iid, &about->dst))
-		return about->dst;
-	if (route_resolve(h, iid, &about->src, next_hops) > 0)
-		source = iface_source(next_hops[0].iface, &next_hops[0].addr);
 	TAILQ_FOREACH(iface, &h->iface_list, link)
-		if (!addr_is_routable(&source) && iface->iid == iid)
-			source = iface_source(iface, &about->src);
+		TAILQ_FOREACH(address, &iface->addresses, link)
+			if (iface->iid == iid && address->addr.family == family &&
+			    addr_is_routable(&address->addr) &&
+			    scope_holds(h, iid, &address->addr, SCOPE_DATABASE))
+				return address->addr;
+	return (struct addr){0};
+}
+
+/*
+ * An address on the way back, so that traceroute shows the near side; or else any. Into a tunnel it
+ * is one of the site's, since a PETR takes no other. An RTR may have none in the instance at all.
+ */
+static struct addr
+error_source(const struct host *h, const struct arrival *about, const struct ip_header *ip)
+{
+	struct next_hop next_hops[ROUTE_NEXT_HOPS_MAX];
+	const enum family family = ip->src.family;
+	struct addr source = {0};
+
+	if (host_is_local(h, about->iid, &ip->dst))
+		return ip->dst;
+	if (about->tunnelled)
+		source = site_address(h, about->iid, family);
+	if (!addr_is_routable(&source) && route_resolve(h, about->iid, &ip->src, next_hops) > 0)
+		source = iface_source(next_hops[0].iface, &next_hops[0].addr);
+	if (!addr_is_routable(&source) || source.family != family)
+		source = host_borrow_address(h, about->iid, family);
+	if (!addr_is_routable(&source) && about->tunnelled)
+		source = host_borrow_address(h, 0, family);
 	return source;
 }
 
-void
-icmp_send_error(struct host *h, const struct arrival *about, enum icmp_error error, uint16_t mtu)
+struct complaint {
+	enum icmp_error error;
+	uint16_t mtu;
+	size_t known; /* the most that may be quoted */
+	const struct addr *hop; /* who complains, or NULL for the router itself */
+};
+
+static void
+complain(struct host *h, const struct arrival *about, const struct complaint *complaint)
 {
+	const enum icmp_error error = complaint->error;
 	const uint8_t *packet = about->frame + RTE_ETHER_HDR_LEN;
 	struct reader r = reader_of(packet, about->len - RTE_ETHER_HDR_LEN);
 	struct ip_header offender, ip = {.ttl = IP_DEFAULT_TTL, .tos = IP_TOS_CONTROL};
 	struct reader payload = ip_read(&r, &offender);
 	bool ipv6 = addr_is_ipv6(&offender.dst);
 	size_t room = (ipv6 ? IPV6_MIN_MTU : ERROR_LEN_MAX_IPV4) - ip_header_len(ipv6);
+	size_t quoted = RTE_MIN((size_t)(r.at - packet), complaint->known);
+	const struct addr *hop = complaint->hop;
 	uint8_t body_buffer[IPV6_MIN_MTU], buffer[IPV6_MIN_MTU];
 	struct writer body = writer_of(body_buffer, room);
 	struct writer w = writer_of(buffer, sizeof(buffer));
 
-	if (r.error != WIRE_OK || !deserves_error(h, about->iid, &offender, payload) ||
+	/* The router's own traceroute hears of the hops too. */
+	if (r.error != WIRE_OK || !deserves_error(&offender, payload) ||
+	    !(may_answer(h, about->iid, &offender.src) ||
+	      (hop != NULL && host_is_local(h, about->iid, &offender.src))) ||
 	    !rate_allow(error == ICMP_ERROR_TOO_BIG ? &h->too_big_rate : &h->error_rate, h->now,
 			h->icmp_per_second))
 		return;
-	ip.src = error_source(h, about->iid, &offender);
+	ip.src = hop != NULL && hop->family == offender.src.family && addr_is_routable(hop)
+			 ? *hop
+			 : error_source(h, about, &offender);
 	ip.dst = offender.src;
 	if (!addr_is_routable(&ip.src))
 		return;
@@ -117,10 +153,23 @@ icmp_send_error(struct host *h, const struct arrival *about, enum icmp_error err
 	write_u8(&body, error_codes[error][ipv6].type);
 	write_u8(&body, error_codes[error][ipv6].code);
 	write_u16(&body, 0);
-	write_u32(&body, mtu);
-	write_bytes(&body, packet, RTE_MIN((size_t)(r.at - packet), room - ICMP_HEADER_LEN));
+	write_u32(&body, complaint->mtu);
+	write_bytes(&body, packet, RTE_MIN(quoted, room - ICMP_HEADER_LEN));
 	icmp_write(&w, &ip, &body);
-	h->ops->forward(h->io, about->iid, w.start, w.len);
+	(about->tunnelled ? h->ops->answer_tunnel : h->ops->forward)(h->io, about->iid, w.start,
+								     w.len);
+}
+
+void
+icmp_send_error(struct host *h, const struct arrival *about, enum icmp_error error, uint16_t mtu)
+{
+	complain(h, about, &(struct complaint){error, mtu, about->len});
+}
+
+void
+icmp_relay_expiry(struct host *h, const struct arrival *about, size_t known, const struct addr *hop)
+{
+	complain(h, about, &(struct complaint){ICMP_ERROR_TIME_EXCEEDED, 0, known, hop});
 }
 
 /* With the request's identification and DF, a worker may fragment a reply as the request was. */

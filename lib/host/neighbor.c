@@ -68,7 +68,7 @@ neighbor_rewrite(const struct neighbor *n, struct rewrite *rewrite)
 
 	memset(rewrite, 0, sizeof(*rewrite));
 	rewrite->port = iface->port;
-	rewrite->vlan = iface->vlan;
+	rewrite->iface = iface->id;
 	if (!iface->up) {
 		rewrite->state = REWRITE_LINK_DOWN;
 	} else if (!neighbor_resolved(n)) {

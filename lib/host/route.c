@@ -56,49 +56,65 @@ choose(const struct route *route, const struct gateways **set)
 }
 
 static uint32_t
-remote_verdict(const struct host *h, const struct route *route)
+remote_verdict(const struct route *route)
 {
 	const struct gateways *set;
 
-	if (route->claims[CLAIM_EID_SPACE] && h->proxy_itr)
-		return ROUTE_RESOLVE;
 	if (!choose(route, &set))
 		return ROUTE_NONE;
 	return set != NULL ? set->group : ROUTE_BLACKHOLE;
 }
 
+static uint32_t *
+leaf_in(struct route *route, enum trie_kind kind)
+{
+	return kind == TRIE_ROUTES ? &route->leaf : &route->hidden_leaf;
+}
+
 static uint32_t
-cover_leaf(const struct route *route)
+cover_leaf(struct route *route, enum trie_kind kind)
 {
 	do
 		route = route_of(prefix_tree_cover(&route->node));
-	while (route != NULL && route->leaf == LEAF_NONE);
-	return route != NULL ? route->leaf : LEAF_NONE;
+	while (route != NULL && *leaf_in(route, kind) == LEAF_NONE);
+	return route != NULL ? *leaf_in(route, kind) : LEAF_NONE;
 }
 
-/* Brings the trie in line with one route. */
+static int
+publish(struct host *h, struct route *route, enum trie_kind kind, uint32_t verdict, bool on_link)
+{
+	const struct prefix *prefix = &route->node.prefix;
+	uint32_t leaf =
+		verdict != ROUTE_NONE ? leaf_make(verdict, prefix->len, on_link) : LEAF_NONE;
+	bool ipv6 = addr_is_ipv6(&prefix->addr);
+
+	if (leaf == *leaf_in(route, kind))
+		return 0;
+	if (leaf == LEAF_NONE)
+		tables_remove(h->tables, kind, prefix->iid, ipv6, prefix->addr.bytes, prefix->len,
+			      cover_leaf(route, kind));
+	else if (tables_insert(h->tables, kind, prefix->iid, ipv6, prefix->addr.bytes, leaf) != 0)
+		return tables_fall_behind(h->tables);
+	*leaf_in(route, kind) = leaf;
+	return 0;
+}
+
+/* Brings the tries in line with one route. */
 static int
 refresh(struct host *h, struct route *route)
 {
-	const struct prefix *prefix = &route->node.prefix;
 	const struct iface *link = connected_over(&route->node);
-	uint32_t on_link = on_link_verdict(route, link);
-	uint32_t verdict =
-		on_link != ROUTE_NONE || link != NULL ? on_link : remote_verdict(h, route);
-	uint32_t leaf = verdict != ROUTE_NONE
-				? leaf_make(verdict, prefix->len, on_link != ROUTE_NONE)
-				: LEAF_NONE;
-	bool ipv6 = addr_is_ipv6(&prefix->addr);
+	const uint32_t on_link = on_link_verdict(route, link);
+	const bool remote = on_link == ROUTE_NONE && link == NULL;
+	const uint32_t verdict = remote ? remote_verdict(route) : on_link;
+	const bool attracts = remote && h->proxy_itr && route->claims[CLAIM_EID_SPACE];
+	const bool hidden = remote && h->proxy_itr &&
+			    prefix_tree_first_within(&h->scopes, &route->node.prefix) != NULL;
 
-	if (leaf == route->leaf)
-		return 0;
-	if (leaf == LEAF_NONE)
-		tables_remove(h->tables, TRIE_ROUTES, prefix->iid, ipv6, prefix->addr.bytes,
-			      prefix->len, cover_leaf(route));
-	else if (tables_insert(h->tables, TRIE_ROUTES, prefix->iid, ipv6, prefix->addr.bytes, leaf))
-		return tables_fall_behind(h->tables);
-	route->leaf = leaf;
-	return 0;
+	/* No caller undoes its change for this one, which is made again if it fails. */
+	publish(h, route, TRIE_HIDDEN_ROUTES, hidden ? verdict : ROUTE_NONE, false);
+	return publish(h, route, TRIE_ROUTES, attracts ? ROUTE_RESOLVE : verdict,
+		       on_link != ROUTE_NONE);
 }
 
 static void
@@ -121,6 +137,10 @@ claim_changed(struct host *h, struct route *route, enum claim claim)
 	if (claim == CLAIM_CONNECTED)
 		PREFIX_TREE_FOREACH_WITHIN(node, &h->routes, &route->node.prefix)
 			ret |= refresh(h, route_of(node));
+	if (claim == CLAIM_EID_SPACE)
+		for (struct prefix_node *node = prefix_tree_cover(&route->node); node != NULL;
+		     node = prefix_tree_cover(node))
+			refresh(h, route_of(node));
 	if (claim == CLAIM_LOCAL || claim == CLAIM_RLOC)
 		iface_tell_netdevs(h, &route->node.prefix);
 	h->next_hops_changed |= claim != CLAIM_NEIGHBOR;
@@ -171,6 +191,7 @@ replace_gateways(struct host *h, struct route *route, struct gateways *set)
 	if (ret != 0) {
 		route->gateways = unused;
 		unused = set;
+		refresh(h, route);
 	}
 	forget_if_unused(h, route);
 	gateways_put(h, unused);

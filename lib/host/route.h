@@ -50,6 +50,7 @@ struct route {
 	struct prefix_node node;
 	uint16_t claims[CLAIM_COUNT]; /* counted: two addresses may share a subnet */
 	uint32_t leaf; /* as it is in the trie, or LEAF_NONE */
+	uint32_t hidden_leaf; /* the same, among the routes that an eid-space hides */
 	struct iface *connected;
 	struct neighbor *neighbor;
 	struct gateways *gateways;

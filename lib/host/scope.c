@@ -82,6 +82,14 @@ scope_del(struct host *h, const struct prefix *prefix, enum scope scope)
 	changed(h, prefix);
 }
 
+bool
+scope_holds(const struct host *h, uint32_t iid, const struct addr *addr, enum scope scope)
+{
+	const struct prefix host = prefix_host(iid, addr);
+
+	return leaf_value(leaf_of(prefix_tree_match(&h->scopes, &host))) & scope;
+}
+
 unsigned int
 scope_of(const struct host *h, const struct prefix *prefix)
 {

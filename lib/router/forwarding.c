@@ -104,6 +104,8 @@ leaf_of(const struct forwarding *how)
 
 	if (how == NULL)
 		return LEAF_NONE;
+	if (how->set == 0 && how->action == LISP_NATIVELY_FORWARD && how->configured)
+		return leaf_make(MAPPING_STATIC_NATIVE, how->len, false);
 	return leaf_make(how->set != 0 ? how->set : verdicts[how->action], how->len, how->watched);
 }
 

@@ -15,6 +15,7 @@ take_punt(struct router *r, const struct punt *punt, enum punt_class kind)
 		.iface = punt->origin == ORIGIN_WIRE ? r->host->ifaces[mbuf->port] : NULL,
 		.frame = rte_pktmbuf_mtod(mbuf, const uint8_t *),
 		.len = mbuf->data_len,
+		.tunnelled = origin_is_tunnel(punt->origin),
 	};
 
 	if (kind >= PUNT_ERROR) {

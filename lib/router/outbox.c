@@ -53,6 +53,13 @@ forward(void *io, uint32_t iid, const uint8_t *packet, size_t len)
 }
 
 static void
+answer_tunnel(void *io, uint32_t iid, const uint8_t *packet, size_t len)
+{
+	give_order(io, (struct order){.iid = iid, .answers_tunnel = true}, RTE_ETHER_HDR_LEN,
+		   packet, len);
+}
+
+static void
 sent_late(void *io, const struct addr *to, unsigned int counter)
 {
 	const struct router *r = io;
@@ -78,6 +85,7 @@ take_icmp(void *io, const struct arrival *arrival, const struct ip_header *ip,
 const struct host_ops router_host_ops = {
 	.transmit = transmit,
 	.forward = forward,
+	.answer_tunnel = answer_tunnel,
 	.lost = lost,
 	.sent_late = sent_late,
 	.deliver = deliver,

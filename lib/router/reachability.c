@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /*
  * Tells the ETR what the routes say: which of its prefixes it can deliver to, and when the way to a
- * Map-Server has changed.
+ * Map-Server has changed. It also tells the workers which interface leads into each prefix.
  *
  * A prefix is reachable if any subnet or route within it or around it has a link that is up. The
  * underlay's default route leads out of the site, and does not count. A prefix that has no route at
@@ -13,6 +13,9 @@
 #define SCAN_SLICE 128
 /* So that the churn of a full BGP table does not keep a large database under review. */
 #define SCAN_PAUSE (100 * MILLISECOND)
+
+/* Of the routes within one prefix. A site with more has shown its interfaces by then. */
+#define WAYS_IN_EXAMINED 1024
 
 struct evidence {
 	bool any;
@@ -68,11 +71,54 @@ gather(const struct host *h, const struct prefix *eid)
 	return evidence;
 }
 
+static uint16_t
+add_way_in(uint16_t way_in, const struct iface *iface)
+{
+	return way_in == WAY_IN_NONE || way_in == WAY_IN(iface->id) ? WAY_IN(iface->id)
+								    : WAY_IN_SEVERAL;
+}
+
+static uint16_t
+add_ways_in(uint16_t way_in, const struct gateways *set)
+{
+	for (unsigned int i = 0; set != NULL && i < set->count; i++)
+		way_in = add_way_in(way_in, set->neighbors[i]->next_hop.iface);
+	return way_in;
+}
+
+/*
+ * A link that is down counts too, or its addresses would loop meanwhile. Tunnels come in by
+ * instance 0, so no other instance's packet can turn back.
+ */
+static uint16_t
+find_way_in(const struct host *h, const struct prefix *eid)
+{
+	uint16_t way_in = WAY_IN_NONE;
+	unsigned int count = 0;
+
+	if (eid->iid != 0 || eid->len == 0)
+		return WAY_IN_NONE;
+	PREFIX_TREE_FOREACH_WITHIN(node, &h->routes, eid) {
+		const struct route *route = route_of(node);
+
+		if (route->claims[CLAIM_CONNECTED])
+			way_in = add_way_in(way_in, route->connected);
+		way_in = add_ways_in(way_in, route->gateways);
+		for (const struct learned_route *l = route->learned; l != NULL; l = l->next)
+			way_in = add_ways_in(way_in, l->gateways);
+		if (way_in == WAY_IN_SEVERAL || ++count == WAYS_IN_EXAMINED)
+			break;
+	}
+	return way_in;
+}
+
 void
 reachability_review(struct router *r, struct database_entry *entry)
 {
 	struct evidence evidence = gather(r->host, &entry->node.prefix);
 
+	TABLES_WRITE(r->tables->database_prefixes[entry->number].way_in,
+		     find_way_in(r->host, &entry->node.prefix));
 	if (evidence.any)
 		entry->has_had_route = evidence.learned;
 	database_set_reachable(&r->control->etr, entry,

@@ -173,6 +173,12 @@ router_choose_rloc(const struct router *r, const struct iface *iface, enum famil
 	return best;
 }
 
+static void
+lend_rloc(struct router *r, const struct addr *changed)
+{
+	r->host->rlocs[addr_is_ipv6(changed)] = router_choose_rloc(r, NULL, changed->family, true);
+}
+
 int
 router_add_rloc(struct router *r, const struct addr *addr, bool anycast)
 {
@@ -181,6 +187,7 @@ router_add_rloc(struct router *r, const struct addr *addr, bool anycast)
 	if (route_claim(r->host, &host, CLAIM_RLOC, NULL) != 0)
 		return -1;
 	control_add_rloc(r->control, &(struct local_rloc){*addr, anycast, rloc_has_link(r, addr)});
+	lend_rloc(r, addr);
 	return 0;
 }
 
@@ -191,6 +198,7 @@ router_del_rloc(struct router *r, const struct addr *addr)
 
 	control_del_rloc(r->control, addr);
 	route_release(r->host, &host, CLAIM_RLOC);
+	lend_rloc(r, addr);
 }
 
 int
@@ -239,6 +247,7 @@ router_add_database(struct router *r, const struct prefix *eid,
 
 	if (entry == NULL)
 		return -1;
+	TABLES_WRITE(r->tables->database_prefixes[entry->number].len, eid->len);
 	if (scope_add(r->host, eid, SCOPE_DATABASE, entry->number) == 0) {
 		reachability_review(r, entry);
 		return 0;

@@ -3,6 +3,7 @@
  * ICMP errors about our own tunnel packets and probes. Anyone can forge these, so one counts only
  * if it quotes a packet that we could have sent. Even then it takes no RLOC down, but has it probed
  * (RFC 9301 7), and lowers a tunnel's MTU only to a floor and for a while (RFC 9300 7.2).
+ * Time Exceeded goes on to the source of the packet within, so that traceroute shows the hop.
  */
 #include <netinet/icmp6.h>
 #include <netinet/ip_icmp.h>
@@ -16,6 +17,7 @@ struct quote {
 	struct addr src;
 	struct addr dst;
 	unsigned int len; /* of the whole packet, as its header says */
+	uint16_t id; /* IPv4's identification */
 	uint16_t src_port;
 	uint16_t dst_port;
 };
@@ -30,7 +32,8 @@ read_quote(struct reader *r, bool ipv6, struct quote *quote)
 	quote->dst.family = quote->src.family;
 	read_skip(r, ipv6 ? 3 : 1);
 	quote->len = read_u16(r) + (ipv6 ? IPV6_HEADER_LEN : 0);
-	read_skip(r, ipv6 ? 0 : 5);
+	quote->id = ipv6 ? 0 : read_u16(r);
+	read_skip(r, ipv6 ? 0 : 3);
 	protocol = read_u8(r);
 	read_skip(r, ipv6 ? 1 : 2);
 	read_bytes(r, quote->src.bytes, addr_size(&quote->src));
@@ -39,6 +42,12 @@ read_quote(struct reader *r, bool ipv6, struct quote *quote)
 	quote->dst_port = read_u16(r);
 	return r->error == WIRE_OK && protocol == IPPROTO_UDP &&
 	       (ipv6 ? first >> 4 == 6 : first == RTE_IPV4_VHL_DEF);
+}
+
+static unsigned int
+tunnel_overhead(const struct quote *quote)
+{
+	return ip_header_len(addr_is_ipv6(&quote->dst)) + UDP_HEADER_LEN + LISP_DATA_HEADER_LEN;
 }
 
 static void
@@ -54,7 +63,7 @@ static bool
 lower_mtu(struct router *r, struct tunnel *tunnel, const struct quote *quote, uint32_t mtu)
 {
 	bool ipv6 = addr_is_ipv6(&quote->dst);
-	unsigned int overhead = ip_header_len(ipv6) + UDP_HEADER_LEN + LISP_DATA_HEADER_LEN;
+	unsigned int overhead = tunnel_overhead(quote);
 
 	if (mtu >= quote->len || quote->len > tunnel->mtu + overhead ||
 	    tunnel_packets(r, tunnel) == 0)
@@ -68,6 +77,91 @@ lower_mtu(struct router *r, struct tunnel *tunnel, const struct quote *quote, ui
 	timer_start(&r->control->core.timers, &tunnel->mtu_timer, r->now + r->path_mtu_age,
 		    on_mtu_aged);
 	tunnel_refresh(tunnel);
+	return true;
+}
+
+/* The start of a packet that was in a tunnel, padded to its length and laid out as a frame. */
+struct expired {
+	uint32_t iid;
+	size_t len;
+	size_t known;
+	uint8_t frame[RTE_ETHER_HDR_LEN + HOST_MTU_MAX];
+};
+
+static void
+take_start(struct expired *packet, uint32_t iid, const uint8_t *start, size_t known)
+{
+	packet->iid = iid;
+	packet->known = RTE_MIN(known, packet->len);
+	memset(packet->frame, 0, RTE_ETHER_HDR_LEN + packet->len);
+	memcpy(packet->frame + RTE_ETHER_HDR_LEN, start, packet->known);
+}
+
+/* From what a worker has kept, or else from the quote, whose reader stands behind the ports. */
+static bool
+find_expired(const struct router *r, const struct tunnel *tunnel, const struct quote *quote,
+	     struct reader rest, struct expired *packet)
+{
+	struct traced_packet kept;
+	uint32_t flags, word;
+
+	packet->len = quote->len - tunnel_overhead(quote);
+	if (quote->len < tunnel_overhead(quote) || packet->len > tunnel->mtu ||
+	    packet->len > HOST_MTU_MAX)
+		return false;
+	for (unsigned int i = 0; i < r->worker_count; i++) {
+		if (traced_find(worker_traced(r->workers[i].worker), quote->id, &kept) &&
+		    kept.path == tunnel->path && kept.len == packet->len) {
+			take_start(packet, kept.iid, kept.start, sizeof(kept.start));
+			return true;
+		}
+	}
+	read_skip(&rest, UDP_HEADER_LEN - 2 * sizeof(uint16_t));
+	flags = read_u32(&rest) >> 24;
+	word = read_u32(&rest);
+	if (rest.error != WIRE_OK || rest.left < IPV4_HEADER_LEN)
+		return false;
+	take_start(packet, flags & LISP_DATA_INSTANCE ? word >> 8 : 0, rest.at, rest.left);
+	return true;
+}
+
+static bool
+is_sent_to(const struct router *r, const struct expired *packet, const struct addr *rloc)
+{
+	const struct map_cache *cache = &r->control->itr.map_cache;
+	struct reader bytes = reader_of(packet->frame + RTE_ETHER_HDR_LEN, packet->len);
+	const struct prefix_node *match;
+	struct ip_header ip;
+	struct prefix eid;
+
+	ip_read(&bytes, &ip);
+	if (bytes.error != WIRE_OK || packet->known < ip_header_len(addr_is_ipv6(&ip.dst)))
+		return false;
+	eid = prefix_host(packet->iid, &ip.dst);
+	match = prefix_tree_match(&cache->tree, &eid);
+	return match != NULL && (locator_set_find(mapping_set(mapping_of(match)), rloc) != NULL ||
+				 locator_set_find(cache->petrs, rloc) != NULL);
+}
+
+/* RFC 6830 9. At an ITR or an RTR the source may be in another site. */
+static bool
+relay_expiry(struct router *r, const struct tunnel *tunnel, const struct quote *quote,
+	     struct reader rest, const struct addr *hop)
+{
+	struct expired packet;
+
+	if (tunnel_packets(r, tunnel) == 0 || !find_expired(r, tunnel, quote, rest, &packet) ||
+	    !is_sent_to(r, &packet, &quote->dst))
+		return false;
+	icmp_relay_expiry(
+		r->host,
+		&(struct arrival){
+			.iid = packet.iid,
+			.frame = packet.frame,
+			.len = RTE_ETHER_HDR_LEN + packet.len,
+			.tunnelled = (r->control->core.roles & (ROLE_ITR | ROLE_RTR)) != 0,
+		},
+		packet.known, hop);
 	return true;
 }
 
@@ -97,6 +191,9 @@ take_error(struct router *r, struct service *service __rte_unused, const struct 
 		 : type == ICMP_DEST_UNREACH && code == ICMP_FRAG_NEEDED)
 		return is_data &&
 		       lower_mtu(r, rloc->tunnel, &quote, ipv6 ? rest : rest & UINT16_MAX);
+	if (type == (ipv6 ? ICMP6_TIME_EXCEEDED : ICMP_TIME_EXCEEDED))
+		return is_data && code == 0 &&
+		       relay_expiry(r, rloc->tunnel, &quote, message, &ip->src);
 	if (type != (ipv6 ? ICMP6_DST_UNREACH : ICMP_DEST_UNREACH))
 		return false;
 	/* The probes of an RLOC that is down already would otherwise hurry each other for ever. */

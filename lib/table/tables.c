@@ -19,10 +19,13 @@ tables_new(void)
 	if (t == NULL)
 		return NULL;
 	t->fields = calloc(1, sizeof(*t->fields));
+	t->database_prefixes = calloc(DATABASE_NUMBERS_MAX, sizeof(*t->database_prefixes));
+	t->hidden_routes = calloc(INSTANCE_NUMBERS_MAX, sizeof(*t->hidden_routes));
 	/* Pages are only taken as instances reach them. */
 	t->instances = mmap(NULL, INSTANCES_SIZE, PROT_READ | PROT_WRITE,
 			    MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-	if (t->fields == NULL || t->instances == MAP_FAILED || reclaim_init(&t->reclaim) != 0)
+	if (t->fields == NULL || t->database_prefixes == NULL || t->hidden_routes == NULL ||
+	    t->instances == MAP_FAILED || reclaim_init(&t->reclaim) != 0)
 		goto free_tables;
 	if (arena_init(&t->arena, &t->reclaim) != 0)
 		goto free_reclaim;
@@ -51,6 +54,8 @@ free_reclaim:
 free_tables:
 	if (t->instances != MAP_FAILED)
 		munmap(t->instances, INSTANCES_SIZE);
+	free(t->hidden_routes);
+	free(t->database_prefixes);
 	free(t->fields);
 	rte_free(t);
 	return NULL;
@@ -64,6 +69,8 @@ tables_free(struct tables *t)
 	arena_fini(&t->arena);
 	reclaim_fini(&t->reclaim);
 	munmap(t->instances, INSTANCES_SIZE);
+	free(t->hidden_routes);
+	free(t->database_prefixes);
 	free(t->fields);
 	rte_free(t);
 }
@@ -93,6 +100,14 @@ tables_open_instance(struct tables *t, uint32_t iid)
 	return instance;
 }
 
+static struct trie *
+trie_of(struct tables *t, struct instance *instance, enum trie_kind kind, bool ipv6)
+{
+	if (kind == TRIE_HIDDEN_ROUTES)
+		return &t->hidden_routes[instance - t->instances][ipv6];
+	return &instance->tries[kind][ipv6];
+}
+
 int
 tables_insert(struct tables *t, enum trie_kind kind, uint32_t iid, bool ipv6, const uint8_t *key,
 	      uint32_t leaf)
@@ -101,7 +116,7 @@ tables_insert(struct tables *t, enum trie_kind kind, uint32_t iid, bool ipv6, co
 
 	if (instance == NULL)
 		return -1;
-	return trie_insert(&instance->tries[kind][ipv6], &t->arena, key, leaf);
+	return trie_insert(trie_of(t, instance, kind, ipv6), &t->arena, key, leaf);
 }
 
 void
@@ -111,7 +126,7 @@ tables_remove(struct tables *t, enum trie_kind kind, uint32_t iid, bool ipv6, co
 	struct instance *instance = tables_instance(t, iid);
 
 	if (instance != NULL)
-		trie_remove(&instance->tries[kind][ipv6], &t->arena, key, len, cover);
+		trie_remove(trie_of(t, instance, kind, ipv6), &t->arena, key, len, cover);
 }
 
 int

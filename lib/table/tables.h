@@ -45,6 +45,7 @@ enum mapping_verdict {
 	MAPPING_DROP,
 	MAPPING_POLICY_DENIED,
 	MAPPING_AUTH_FAILURE,
+	MAPPING_STATIC_NATIVE, /* the operator's word, which lets a route win over a PETR */
 };
 /* The control lcore wants to hear of the next packet. */
 #define MAPPING_WATCHED LEAF_MARK
@@ -59,6 +60,16 @@ enum scope {
 };
 #define SCOPE_ENTRY_SHIFT 3
 #define DATABASE_NUMBERS_MAX (1U << 19)
+
+/* The interface by which the router reaches parts of a database prefix. */
+#define WAY_IN_NONE 0
+#define WAY_IN(iface) ((iface) + 1)
+#define WAY_IN_SEVERAL UINT16_MAX
+
+struct database_prefix {
+	uint16_t len;
+	uint16_t way_in;
+};
 
 /* What takes workers off their plain path. They test for all of it once a burst. */
 enum feature {
@@ -105,7 +116,7 @@ struct rewrite {
 	bool outer_ipv6;
 	bool offload_checksum;
 	uint16_t header_sum; /* of the outer IPv4 header, whose variable fields are zero */
-	uint16_t vlan; /* that the header has, or 0 */
+	uint16_t iface; /* the port, or its VLAN */
 	uint32_t path;
 };
 
@@ -124,6 +135,8 @@ enum trie_kind {
 	TRIE_MAPPINGS,
 	TRIE_SCOPE,
 	TRIE_KINDS,
+	/* The routes that an eid-space hides. Few packets need them, so they lie apart. */
+	TRIE_HIDDEN_ROUTES = TRIE_KINDS,
 };
 
 struct instance {
@@ -150,7 +163,10 @@ struct tables {
 	uint32_t misses_per_source; /* a second; 0 lifts the limit */
 	uint32_t first_misses; /* the same, from all sources to one worker */
 	uint16_t tcp_mss; /* for IPv4, with FEATURE_CLAMP_MSS */
+	bool has_resolver;
 	struct header_fields *fields;
+	struct database_prefix *database_prefixes; /* by database entry */
+	struct trie (*hidden_routes)[2]; /* by instance */
 	struct instance *instances; /* the first is none, and has empty tries */
 	struct trie instance_numbers; /* by IID */
 	struct ingress ingress[IFACES_MAX];
@@ -201,6 +217,14 @@ tables_instance(const struct tables *tables, uint32_t iid)
 	uint32_t number = leaf_value(trie_lookup(&tables->instance_numbers, tables->base, key));
 
 	return number != 0 ? &tables->instances[number] : NULL;
+}
+
+static inline uint32_t
+tables_hidden_route(const struct tables *tables, const struct instance *instance, bool ipv6,
+		    const uint8_t *key)
+{
+	return trie_lookup(&tables->hidden_routes[instance - tables->instances][ipv6], tables->base,
+			   key);
 }
 
 /* The two choices use different halves of the hash, so that one does not bias the other. */

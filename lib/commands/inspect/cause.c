@@ -2,6 +2,7 @@
 /* Why a packet was dropped, where its drop reason leaves that open. */
 #include "commands/inspect/explain.h"
 #include "commands/itr/views.h"
+#include "datapath/site.h"
 
 #define LOCATORS_NAMED 4
 
@@ -24,7 +25,7 @@ find_locator_states(const struct router *r, const struct lookup *lookup, struct 
 	const struct prefix_node *match = prefix_tree_match(&cache->tree, &host);
 	const struct locator_set *set = match != NULL ? mapping_set(mapping_of(match)) : NULL;
 
-	if (leaf_value(lookup->mapping) == MAPPING_NATIVE)
+	if (mapping_is_native(lookup->mapping))
 		set = cache->petrs;
 	for (unsigned int i = 0; set != NULL && i < set->count && i < LOCATORS_NAMED; i++)
 		error_set(cause, "%s%sRLOC %s: %s", cause->text, i > 0 ? ", " : "",

@@ -3,6 +3,8 @@
 
 #include <stdarg.h>
 
+#include "datapath/site.h"
+
 static uint32_t
 leaf_of(const struct tables *tables, const struct instance *instance, enum trie_kind kind,
 	const struct addr *addr)
@@ -16,7 +18,7 @@ lookup_tables(const struct tables *tables, uint32_t iid, const struct addr *src,
 {
 	const struct instance *instance = tables_instance(tables, iid);
 	struct lookup lookup = {iid, instance != NULL, *src, *dst, TABLES_READ(tables->roles)};
-	uint32_t src_scope;
+	uint32_t src_scope, dst_scope;
 
 	if (instance == NULL)
 		return lookup;
@@ -24,13 +26,22 @@ lookup_tables(const struct tables *tables, uint32_t iid, const struct addr *src,
 	lookup.mapping = leaf_of(tables, instance, TRIE_MAPPINGS, dst);
 	src_scope = leaf_value(leaf_of(tables, instance, TRIE_SCOPE, src));
 	lookup.from_eid_space = src_scope & SCOPE_EID_SPACE;
-	lookup.to_database =
-		leaf_value(leaf_of(tables, instance, TRIE_SCOPE, dst)) & SCOPE_DATABASE;
-	lookup.has_petr = TABLES_READ(tables->petr_group) != 0;
+	dst_scope = leaf_of(tables, instance, TRIE_SCOPE, dst);
+	lookup.to_database = leaf_value(dst_scope) & SCOPE_DATABASE;
 	lookup.from_site = (lookup.roles & ROLE_ITR) && (src_scope & SCOPE_DATABASE);
 	lookup.resolves =
-		leaf_value(lookup.route) == ROUTE_RESOLVE ||
-		(lookup.from_site && !(lookup.route & ROUTE_ON_LINK) && !lookup.to_database);
+		lookup.from_site && !(lookup.route & ROUTE_ON_LINK) &&
+		(!lookup.to_database || (!route_leads_into_site(tables, lookup.route, dst_scope) &&
+					 mapping_outranks_site(tables, lookup.mapping, dst_scope)));
+	lookup.native_route = lookup.route;
+	if (leaf_value(lookup.route) == ROUTE_RESOLVE) {
+		lookup.resolves = true;
+		lookup.native_route =
+			tables_hidden_route(tables, instance, addr_is_ipv6(dst), dst->bytes)
+				?: lookup.route;
+	}
+	lookup.uses_petr = lookup.from_site && TABLES_READ(tables->petr_group) != 0 &&
+			   !route_outranks_petr(lookup.native_route, lookup.mapping);
 	return lookup;
 }
 
@@ -84,6 +95,7 @@ explain_lookup(json_t *steps, const struct lookup *lookup)
 	static const char *const mappings[GROUP_FIRST] = {
 		[MAPPING_NO_ACTION] = "no-action",
 		[MAPPING_NATIVE] = "native",
+		[MAPPING_STATIC_NATIVE] = "native",
 		[MAPPING_REQUEST] = "request",
 		[MAPPING_DROP] = "drop",
 		[MAPPING_POLICY_DENIED] = "policy-denied",
@@ -97,7 +109,9 @@ explain_lookup(json_t *steps, const struct lookup *lookup)
 	if (lookup->relayed)
 		explain(steps, "rtr", "it is relayed, so the Map-Cache decides");
 	else if (lookup->resolves && route != ROUTE_RESOLVE)
-		explain(steps, "itr", "it leaves the database, so the Map-Cache decides");
+		explain(steps, "itr", "%s, so the Map-Cache decides",
+			lookup->to_database ? "another site may have this part of the database"
+					    : "it leaves the database");
 	else
 		explain_leaf(steps, "route", lookup, lookup->route,
 			     route < GROUP_FIRST ? routes[route] : description);
@@ -113,6 +127,7 @@ explain_native_route(json_t *steps, const struct lookup *lookup)
 	struct lookup by_route = *lookup;
 
 	by_route.resolves = false;
+	by_route.route = lookup->native_route;
 	explain_lookup(steps, &by_route);
 }
 

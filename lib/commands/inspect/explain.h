@@ -15,9 +15,10 @@ struct lookup {
 	uint32_t roles;
 	bool from_eid_space;
 	bool to_database;
-	bool has_petr;
+	bool uses_petr; /* if its mapping says Natively-Forward */
 	bool relayed; /* by an RTR, which consults no route */
 	uint32_t route;
+	uint32_t native_route; /* the same, or the route that the eid-space hides */
 	uint32_t mapping;
 	bool from_site; /* an ITR's own */
 	bool resolves; /* the Map-Cache decides, not the route */

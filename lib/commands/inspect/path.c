@@ -6,10 +6,12 @@
 #include "commands/inspect/rx_hook.h"
 #include "commands/view.h"
 #include "datapath/flow_hash.h"
+#include "datapath/site.h"
 
 struct walk {
 	const struct router *router;
 	struct lookup lookup;
+	bool own; /* the router sends it, and has not attracted it */
 	uint32_t hash;
 	size_t len; /* 0 for any that fits */
 	struct fate fate;
@@ -101,21 +103,21 @@ follow_group(struct walk *walk, uint32_t group, bool tunnel)
 		explain(walk->steps, "encapsulate", "%s > %s", addr_text(&from).s,
 			addr_text(&to).s);
 	}
-	port = explain_port(walk->router, rewrite->port, rewrite->vlan);
+	port = explain_port(walk->router, rewrite->iface, 0);
 	conclude(walk, "port", port);
 	explain(walk->steps, "output", "%s, to %s, up to %u bytes", port,
 		mac_text((const void *)rewrite_tail(rewrite, rewrite->header_len)).s, rewrite->mtu);
 }
 
 static void
-follow_route(struct walk *walk)
+follow_route(struct walk *walk, uint32_t route)
 {
 	static const enum drop reasons[GROUP_FIRST] = {
 		[ROUTE_NONE] = DROP_NO_ROUTE,	    [ROUTE_RESOLVE] = DROP_NEGATIVE_NATIVE,
 		[ROUTE_BROADCAST] = DROP_MARTIAN,   [ROUTE_LINK_DOWN] = DROP_LINK_DOWN,
 		[ROUTE_BLACKHOLE] = DROP_BLACKHOLE,
 	};
-	uint32_t verdict = leaf_value(walk->lookup.route);
+	uint32_t verdict = leaf_value(route);
 
 	if (verdict >= GROUP_FIRST)
 		follow_group(walk, verdict, false);
@@ -130,14 +132,12 @@ follow_route(struct walk *walk)
 static void
 follow_natively(struct walk *walk)
 {
-	uint32_t petrs = walk->router->tables->petr_group;
-
-	if (petrs != 0) {
+	if (walk->lookup.uses_petr) {
 		explain(walk->steps, "use-petr", "a PETR forwards it");
-		follow_group(walk, petrs, true);
+		follow_group(walk, walk->router->tables->petr_group, true);
 	} else {
 		explain_native_route(walk->steps, &walk->lookup);
-		follow_route(walk);
+		follow_route(walk, walk->lookup.native_route);
 	}
 }
 
@@ -158,6 +158,7 @@ follow_mapping(struct walk *walk)
 	static const enum drop reasons[GROUP_FIRST] = {
 		[MAPPING_NO_ACTION] = DROP_NEGATIVE_NO_ACTION,
 		[MAPPING_NATIVE] = DROP_NEGATIVE_NATIVE,
+		[MAPPING_STATIC_NATIVE] = DROP_NEGATIVE_NATIVE,
 		[MAPPING_DROP] = DROP_NEGATIVE_DROP,
 		[MAPPING_POLICY_DENIED] = DROP_POLICY_DENIED,
 		[MAPPING_AUTH_FAILURE] = DROP_AUTH_FAILURE,
@@ -166,7 +167,7 @@ follow_mapping(struct walk *walk)
 
 	if (verdict >= GROUP_FIRST)
 		follow_group(walk, verdict, true);
-	else if (verdict == MAPPING_NATIVE && walk->lookup.from_site)
+	else if (mapping_is_native(walk->lookup.mapping) && (walk->lookup.from_site || walk->own))
 		follow_natively(walk);
 	else if (reasons[verdict] != DROP_NONE)
 		end_in_drop(walk, reasons[verdict]);
@@ -189,14 +190,14 @@ follow(struct walk *walk, uint32_t iid, const struct ip_header *ip)
 	else if (walk->lookup.resolves)
 		follow_mapping(walk);
 	else
-		follow_route(walk);
+		follow_route(walk, walk->lookup.route);
 	json_object_set_new(walk->result, "steps", walk->steps);
 }
 
 struct fate
 path_fate(const struct router *r, uint32_t iid, const struct ip_header *ip, size_t len)
 {
-	struct walk walk = {r, .hash = hash_of(r, ip, 0, 0), .len = len};
+	struct walk walk = {r, .own = true, .hash = hash_of(r, ip, 0, 0), .len = len};
 
 	follow(&walk, iid, ip);
 	json_decref(walk.result);

@@ -181,9 +181,13 @@ explain_departure(const struct trace_record *record, const struct router *r, jso
 
 	if (counted->slow[SLOW_NATIVE] > 0)
 		explain(steps, "native", "%s",
-			lookup->has_petr ? "to a `use-petr`" : "by the routes");
-	if (counted->slow[SLOW_NATIVE] > 0 && !lookup->has_petr)
+			lookup->uses_petr ? "to a `use-petr`" : "by the routes");
+	if (counted->slow[SLOW_NATIVE] > 0 && !lookup->uses_petr)
 		explain_native_route(steps, lookup);
+	if (lookup->resolves && counted->routed > 0 && counted->slow[SLOW_NATIVE] == 0) {
+		explain(steps, "native", "no Map-Reply has come, so by the routes");
+		explain_native_route(steps, lookup);
+	}
 	if (counted->slow[SLOW_FRAGMENTED] > 0)
 		explain(steps, "fragment", "it exceeds the MTU, and leaves in %u parts",
 			record->sent);

@@ -30,13 +30,17 @@ resolver_add(struct router *r, const struct args *args, struct error *error)
 
 	if (resolver.subscribe && router_need_store(r, error) != 0)
 		return -1;
-	return outcome(map_resolver_add(&r->control->itr, &resolver, key_of(args)), error);
+	if (outcome(map_resolver_add(&r->control->itr, &resolver, key_of(args)), error) != 0)
+		return -1;
+	TABLES_WRITE(r->tables->has_resolver, true);
+	return 0;
 }
 
 static int
 resolver_del(struct router *r, const struct args *args, struct error *error __rte_unused)
 {
 	map_resolver_del(&r->control->itr, &arg(args, "address")->addr);
+	TABLES_WRITE(r->tables->has_resolver, r->control->itr.pending.resolver_count > 0);
 	return 0;
 }
 

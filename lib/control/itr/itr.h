@@ -19,6 +19,7 @@ struct forwarding {
 	uint32_t set; /* a handle from set_write(), or 0 to apply the action */
 	enum lisp_action action;
 	bool watched; /* call map_cache_used() for the next packet */
+	bool configured; /* and not learned */
 };
 
 /* A locator of the priority in use. */

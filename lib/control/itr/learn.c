@@ -169,6 +169,33 @@ narrow(const struct itr *itr, const struct prefix *claimed, const struct prefix 
 			       configured != NULL ? MAX(len, configured->node.prefix.len) : len);
 }
 
+static bool
+is_own_record(const struct itr *itr, const struct record *record)
+{
+	if ((itr->core->roles & (ROLE_ITR | ROLE_RTR)) != ROLE_ITR ||
+	    !itr->hooks->is_own_eid(itr, &record->eid))
+		return false;
+	for (unsigned int i = 0; i < record->locator_count; i++)
+		if (local_rloc_find(itr->core, &record->locators[i].addr) != NULL)
+			return true;
+	return false;
+}
+
+/*
+ * An ITR asks about its own prefix to find other sites within it. If the answer is its own site,
+ * the packets go by route, and it soon asks again, since another may register at any time. An ETR
+ * knows nothing of those sites, so its word holds only for the address that was asked about.
+ */
+static void
+keep_in_site(const struct itr *itr, struct record *record, const struct prefix *eid)
+{
+	if (record->authoritative && !(itr->core->roles & ROLE_MAP_SERVER))
+		record->eid = prefix_host(eid->iid, &eid->addr);
+	record->locator_count = 0;
+	record->action = LISP_NATIVELY_FORWARD;
+	record->ttl = MIN(record->ttl, LISP_TTL_UNREGISTERED_MIN);
+}
+
 /*
  * For a refresh, eid is the cached prefix. Its first address may lie in one of its more-specifics,
  * so a record for all of it is looked for first.
@@ -189,6 +216,8 @@ map_cache_learn(struct itr *itr, const struct prefix *eid, struct record_list re
 		return false;
 	claimed = covering.eid;
 	covering.eid = narrow(itr, &claimed, eid);
+	if (is_own_record(itr, &covering))
+		keep_in_site(itr, &covering, eid);
 
 	/* The more-specifics go first, so that the covering prefix never sees their packets. */
 	while (record_list_next(&records, &record)) {

@@ -15,6 +15,7 @@ forwarding_of(const struct mapping *mapping)
 		.set = set->handle,
 		.action = set->action,
 		.watched = mapping->learned != NULL && mapping->learned->watched,
+		.configured = mapping->learned == NULL,
 	};
 }
 

@@ -24,7 +24,7 @@ struct fields {
 	uint64_t offloaded;
 } __rte_cache_aligned;
 
-/* A packet must have a hop to go, and room in its rewrite's MTU. */
+/* A packet must have a hop to go, and room in its rewrite's MTU. A traceroute's is noted. */
 static __rte_always_inline void
 read_rewrites(struct burst *b, struct fields *fields, bool one_rewrite, enum families families)
 {
@@ -35,6 +35,7 @@ read_rewrites(struct burst *b, struct fields *fields, bool one_rewrite, enum fam
 	FOREACH_LANES(i, b->count) {
 		const struct lane_families f = family_at(b, i, families);
 		const lanes hop = lanes_load(b->hop + i), len = lanes_load(b->len + i);
+		const lanes tunnel = lanes_from_set(b->encapsulated >> i);
 		lanes added;
 		quad rows[LANES];
 
@@ -44,11 +45,12 @@ read_rewrites(struct burst *b, struct fields *fields, bool one_rewrite, enum fam
 				rows[lane] = *(const quad *)(base + b->rewrite[i + lane]);
 			lanes_from_rows(words, rows);
 		}
-		odd |= lanes_to_set(lanes_less(words[0] & 0xffff, len) |
-				    lanes_less(lanes_ttl(f, hop), lanes_of(2)))
+		odd |= lanes_to_set(
+			       lanes_less(words[0] & 0xffff, len) |
+			       lanes_less(lanes_ttl(f, hop), (tunnel & (TRACED_TTL_MAX - 1)) + 2))
 		       << i;
 		any_format |= words[1];
-		added = (words[1] & 0xff) + (lanes_from_set(b->encapsulated >> i) & TUNNEL_TAIL);
+		added = (words[1] & 0xff) + (tunnel & TUNNEL_TAIL);
 
 		lanes_store(b->hop + i, lanes_decrement_ttl(f, hop));
 		lanes_store(b->port + i, words[0] >> 16);

@@ -321,6 +321,15 @@ static void
 check_explanation(json_t *row, const struct outcome *outcome, const struct addr *src,
 		  const struct addr *dst)
 {
+	const json_t *steps = json_object_get(row, "steps");
+
+	/* If the request is given up at once, the routes have had such a packet by now. */
+	if (strstr(decision(steps, "itr"), "another site") != NULL &&
+	    outcome->counted.slow[SLOW_MISS] > 0 && !outcome->held) {
+		EXPECT(strcmp(text_of(row, "result"), "held") == 0, steps);
+		json_decref(row);
+		return;
+	}
 	check_result(row, outcome);
 	check_last_word(json_object_get(row, "steps"), outcome);
 	check_cause(json_object_get(row, "steps"), src, dst);

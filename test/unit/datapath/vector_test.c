@@ -11,7 +11,7 @@
 #include "test/support/rig.h"
 #include "test/unit/simd_forms.h"
 
-#define BURSTS 18000
+#define BURSTS 18200
 
 static const char proxy[] =
 	"address add 203.0.113.1/24 port p0\naddress add 2001:db8:1::1/64 port p0\n"
@@ -59,7 +59,12 @@ static const char *const changes[] = {
 	"",
 	"role add itr\nrole add etr\ndatabase add 10.9.0.0/16 rloc 192.0.2.1 priority 1 weight 1\n"
 	"database add 198.51.100.0/24 rloc 192.0.2.1 priority 1 weight 1\n",
-	"role del petr\nset tcp-mss 1000\n",
+	/* A hub, with spokes, a route into its site and addresses that nothing uses. */
+	"role del pitr\nroute add 10.3.0.0/16 via 192.0.2.2\nroute add 2001:db8:e:2::/64 via 192.0.2.2\n"
+	"database add 10.0.0.0/8 rloc 192.0.2.1 priority 1 weight 1\n"
+	"database add 2001:db8:e::/48 rloc 192.0.2.1 priority 1 weight 1\n"
+	"map-cache add 0.0.0.0/0 action native\nmap-cache add ::/0 action native\n",
+	"map-cache del 0.0.0.0/0\nmap-cache del ::/0\nrole add pitr\nrole del petr\nset tcp-mss 1000\n",
 	/* With no miss, after which only the scalar path would hold others to that address. */
 	"role add rtr\nmap-cache add 0.0.0.0/0 action drop\nmap-cache add ::/0 action drop\n"
 	"map-cache add 0.0.0.0/0 action drop iid 1\nmap-cache add ::/0 action drop iid 1\n",
@@ -147,6 +152,13 @@ make_syn(bool ipv6)
 	mend_checksum();
 }
 
+/* What may be a traceroute's is odd. */
+static uint8_t
+random_ttl(bool odd, uint64_t *seed)
+{
+	return odd ? 2 + random_below(seed, 40) : 255 - random_below(seed, 255 - TRACED_TTL_MAX);
+}
+
 static void
 make_frame(const struct kind *kind, bool damaged, uint64_t *seed)
 {
@@ -157,7 +169,7 @@ make_frame(const struct kind *kind, bool damaged, uint64_t *seed)
 	dst.bytes[ipv6 ? 15 : 3] = random_next(seed);
 	frame_udp(&frame, &src, &dst, random_next(seed), 0,
 		  random_below(seed, damaged ? 1500 : 99));
-	ip_set_ttl(ip, ipv6, 2 + random_below(seed, 254));
+	ip_set_ttl(ip, ipv6, random_ttl(damaged, seed));
 	ip_set_tos(ip, ipv6, kind->tos);
 	if (!ipv6)
 		ipv4_replace_word(ip, IPV4_FIELD(packet_id), random_next(seed));
@@ -170,7 +182,7 @@ make_frame(const struct kind *kind, bool damaged, uint64_t *seed)
 		dst = ADDR(kind->outer_ipv6 ? "2001:db8:ffff::1" : "192.0.2.1");
 		frame.len = RTE_MAX(frame.len, (size_t)RTE_ETHER_HDR_LEN);
 		frame_encapsulate(&frame, &src, &dst, kind->iid);
-		ip_set_ttl(ip, kind->outer_ipv6, 2 + random_below(seed, 254));
+		ip_set_ttl(ip, kind->outer_ipv6, random_ttl(damaged, seed));
 		ip_set_tos(ip, kind->outer_ipv6,
 			   random_below(seed, 20) > 0 ? kind->tos : random_next(seed));
 	}

@@ -1,0 +1,170 @@
+# SPDX-License-Identifier: BSD-3-Clause
+"""A site that uses half of its prefix, and has a default route to its provider."""
+import pytest
+from scapy.layers.inet import ICMP
+from scapy.layers.inet6 import ICMPv6TimeExceeded
+
+import lisp
+from lab import wait_for
+from testbed import (EDGE, EID, EID_PREFIX, FAR_RLOC, GATEWAY, HOST, LISP, PROXY, RESOLVER, RLOC,
+                     build, from_tunnel, icmp_error, mapping, to_eid, udp)
+from wire import ip
+
+OWN = {4: "203.0.112.0/23", 6: "2001:db8:1::/48"}
+SPOKE = {4: "203.0.112.128/25", 6: "2001:db8:1:80::/64"}
+IN_SPOKE = {4: "203.0.112.200", 6: "2001:db8:1:80::200"}
+DEFAULT = {4: "0.0.0.0/0", 6: "::/0"}
+INTERNET = {4: "100.64.0.9", 6: "2001:db8:64::9"}
+NEAR = {4: "100.64.0.0/24", 6: "2001:db8:64::/48"}
+HOP = {4: "198.18.7.7", 6: "2001:db8:aaaa::77"}
+PETR = "198.18.0.99"
+UPSTREAM = "".join(f"route add default via {gateway}\n" for gateway in GATEWAY.values())
+
+
+def site(prefixes=OWN, iid=0):
+    return LISP + UPSTREAM + "role add xtr\n" + "".join(
+        f"database add {prefix} rloc {RLOC[4]} priority 1 weight 100 iid {iid}\n"
+        for prefix in prefixes.values())
+
+
+def way_of(bed, dst):
+    """The RLOC to which a host's packet goes, or None if it leaves bare. `show path` agrees."""
+    source = HOST[6 if ":" in dst else 4]
+    bed.edge.send(udp(source, dst))
+    packet = bed.core.frame(lambda f: getattr(f, "dport", 0) in (9, lisp.DATA_PORT)).payload
+    rloc = packet.dst if packet.dport == lisp.DATA_PORT else None
+    assert (lisp.decapsulate(packet).inner if rloc else packet).dst == dst
+    path = bed.router.show(f"path {source} {dst}")
+    assert path["result"] == "held" or path.get("rloc") == rloc
+    return rloc
+
+
+@pytest.mark.parametrize("prefixes", [OWN, DEFAULT], ids=["covering", "default"])
+def test_longer_mapping_wins_over_the_database(lab, prefixes):
+    bed = build(lab, site(prefixes))
+    bed.router.do(f"map-resolver del {RESOLVER}")
+    for version in 4, 6:
+        assert way_of(bed, IN_SPOKE[version]) is None
+        bed.router.do(mapping(prefixes[version], PETR))
+        assert way_of(bed, IN_SPOKE[version]) is None
+        bed.router.do(mapping(SPOKE[version], FAR_RLOC[4]))
+        assert way_of(bed, IN_SPOKE[version]) == FAR_RLOC[4]
+
+        bed.router.do(f"route add {SPOKE[version]} blackhole")
+        assert way_of(bed, IN_SPOKE[version]) == FAR_RLOC[4]
+        bed.router.do(f"route del {SPOKE[version]}",
+                      f"route add {SPOKE[version]} via {HOST[version]}")
+        bed.edge.send(udp(HOST[version], IN_SPOKE[version]))
+        assert bed.edge.packet().dst == IN_SPOKE[version]
+
+
+def test_own_prefix_goes_by_route_while_the_mapping_system_is_silent(lab):
+    bed = build(lab, site())
+    bed.edge.send(*(udp(HOST[version], IN_SPOKE[version]) for version in (4, 6)))
+    assert {bed.core.frame(lambda f: getattr(f, "dport", 0) == 9).payload.dst
+            for _ in range(2)} == set(IN_SPOKE.values())
+    assert bed.router.counter("map-requests-sent") >= 2
+
+
+def test_unused_address_is_unreachable_unless_the_site_is_behind_the_gateway(lab):
+    bed = build(lab, site() + "".join(mapping(p, FAR_RLOC[4]) for p in EID_PREFIX.values()))
+    for version in 4, 6:
+        bed.core.send(from_tunnel(udp(EID[version], IN_SPOKE[version])))
+        answer = lisp.decapsulate(bed.core.packet())
+        assert (answer.outer.dst, answer.inner.dst) == (FAR_RLOC[4], EID[version])
+        assert icmp_error(answer.inner).kind == "host"
+    bed.router.expect_drops(unused_address=2)
+
+    def passed_on(version):
+        bed.core.send(from_tunnel(udp(EID[version], IN_SPOKE[version])))
+        return bed.core.packet().dst == IN_SPOKE[version]
+
+    for version, length in (4, 24), (6, 64):
+        bed.router.do(f"route add {SPOKE[version]} via {GATEWAY[version]}")
+        assert passed_on(version)
+        bed.router.do(f"route del {SPOKE[version]}",
+                      f"address del {EDGE[version]}/{length} port edge")
+        wait_for(lambda: bed.core.send(from_tunnel(udp(EID[version], IN_SPOKE[version]))) or any(
+            frame.payload.dst == IN_SPOKE[version] for frame in bed.core.all_frames(quiet=0.1)))
+
+
+def test_static_native_mapping_takes_its_route_past_the_petr(lab):
+    bed = build(lab, site() + f"use-petr add {PETR} priority 1 weight 100\n")
+    for version in 4, 6:
+        bed.router.do(f"map-cache add {NEAR[version]} action native")
+        assert way_of(bed, INTERNET[version]) == PETR
+        bed.router.do(f"route add {NEAR[version]} via {GATEWAY[version]}")
+        assert way_of(bed, INTERNET[version]) is None
+
+
+@pytest.mark.parametrize("iid", [0, 7])
+def test_error_about_a_tunnels_packet_goes_back_through_a_tunnel(lab, iid):
+    bed = build(lab, site(iid=iid) + f"use-petr add {PETR} priority 1 weight 100\n", iid=iid,
+                edge_mtu=1300)
+    for version in 4, 6:
+        bed.router.do(mapping(EID_PREFIX[version], FAR_RLOC[4], iid=iid),
+                      f"map-cache add {NEAR[version]} action native iid {iid}")
+        for source, rloc in (EID[version], FAR_RLOC[4]), (INTERNET[version], PETR):
+            options = {"flags": "DF"} if version == 4 else {}
+            bed.core.send(from_tunnel(udp(source, HOST[version], 1400, **options), iid=iid))
+            answer = lisp.decapsulate(bed.core.packet())
+            assert (answer.outer.dst, answer.inner.dst) == (rloc, source)
+            assert icmp_error(answer.inner)[:3] == ("too-big", 1300, EDGE[version])
+            assert int.from_bytes(answer.header[4:7], "big") == iid
+
+
+def expiry(quoted):
+    version = quoted[0] >> 4
+    return ip(HOP[version], RLOC[version]) / (ICMP(type=11) if version == 4 else
+                                              ICMPv6TimeExceeded()) / quoted
+
+
+@pytest.mark.parametrize("outer, iid", [(4, 0), (6, 7)])
+def test_time_exceeded_in_the_underlay_is_checked_limited_and_passed_on(lab, outer, iid):
+    bed = build(lab, PROXY + "".join(mapping(p, FAR_RLOC[outer], iid=iid)
+                                     for p in EID_PREFIX.values()), iid=iid)
+    shortest = 28 if outer == 4 else 200
+    for inner in 4, 6:
+        for ttl, length in (2, shortest), (2, 200), (64, 200):
+            bed.edge.send(to_eid(inner, ttl=ttl, size=600))
+            sent = bed.core.packet()
+            bed.core.send(expiry(bytes(sent)[:length]))
+            answer = bed.edge.packet()
+            error = icmp_error(answer)
+            assert (error.kind, answer.dst) == ("time", HOST[inner])
+            assert error.src == (HOP if inner == outer else EDGE)[inner]
+            assert len(error.quoted) >= 48
+            assert bytes(lisp.decapsulate(sent).inner).startswith(error.quoted)
+
+    def tunnelled(inner, rloc=FAR_RLOC[outer], source=RLOC[outer], instance=iid):
+        return expiry(bytes(lisp.encapsulate(ip(source, rloc, id=0) if outer == 4 else
+                                             ip(source, rloc), inner, instance)))
+
+    bed.core.send(tunnelled(to_eid(), rloc=HOP[outer]), tunnelled(to_eid(), source=HOP[outer]),
+                  tunnelled(to_eid(), instance=9), tunnelled(udp(HOST[4], INTERNET[4])),
+                  expiry(bytes(sent)[:20]))
+    bed.router.expect_drops(no_service=5)
+    bed.edge.expect_nothing()
+
+    bed.router.do("set icmp-rate 1")
+    bed.core.send(*[expiry(bytes(sent)[:200])] * 50)
+    assert 1 <= len(bed.edge.all_frames()) < 10
+
+
+def test_proxy_that_attracts_everything_routes_what_is_no_eid(lab):
+    bed = build(lab, LISP + "role add pxtr\n" + "".join(
+        f"eid-space add {prefix}\nmap-cache add {prefix} action native\n"
+        for prefix in DEFAULT.values()))
+    for version in 4, 6:
+        out = from_tunnel(udp(EID[version], INTERNET[version]))
+        bed.router.do(f"route add default via {HOST[version]}")
+        bed.core.send(out)
+        assert bed.edge.packet().dst == INTERNET[version]
+
+        # What it has attracted would come back.
+        bed.edge.send(udp(HOST[version], INTERNET[version]))
+        assert icmp_error(bed.edge.packet()).kind == "host"
+
+        bed.router.do(f"route del {DEFAULT[version]}", "clear stats")
+        bed.core.send(out)
+        wait_for(lambda: "negative-native" in bed.router.drops())
