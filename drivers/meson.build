@@ -42,6 +42,7 @@ drivers = declare_dependency(
             'device.c',
             'fanout.c',
             'kernel_link.c',
+            'link_watch.c',
             'netlink.c',
             'nic/diagnose.c',
             'nic/filter.c',

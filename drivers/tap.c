@@ -42,6 +42,8 @@ tap_open(struct tap *tap, const char *name, const struct rte_ether_addr *mac, un
 		kernel_link_tune(tap->name, "ipv6", "accept_ra", 0);
 		/* Or the first address of a subnet would take the others with it. */
 		kernel_link_tune(tap->name, "ipv4", "promote_secondaries", 1);
+		/* Or its ARP requests would give a VRRP address the port's own MAC address. */
+		kernel_link_tune(tap->name, "ipv4", "arp_announce", 2);
 		if (netlink_bring_up(tap->index, mac, mtu) == 0)
 			return 0;
 	}

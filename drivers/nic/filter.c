@@ -45,6 +45,21 @@ filter_set_groups(const struct port *port, const struct port_groups *before,
 	return ret == -ENOTSUP ? 0 : ret;
 }
 
+/* A device that has had to become promiscuous stays so until it is closed. */
+int
+port_set_unicast(const struct port *port, const struct rte_ether_addr *mac, bool on)
+{
+	struct rte_ether_addr wanted = *mac;
+
+	if (port->absent)
+		return 0;
+	if (!on)
+		return rte_eth_dev_mac_addr_remove(port->id, &wanted);
+	if (rte_eth_dev_mac_addr_add(port->id, &wanted, 0) == 0)
+		return 0;
+	return rte_eth_promiscuous_enable(port->id);
+}
+
 int
 port_set_vlan(const struct port *port, uint16_t vlan, bool on)
 {

@@ -5,7 +5,7 @@
 /* clang-format off */
 #define DROP_REASONS(X) \
 	X(OTHER_MAC, "other-mac", "the frame is addressed to another station") \
-	X(UNKNOWN_ETHERTYPE, "unknown-ethertype", "the frame is not IPv4, IPv6 or ARP") \
+	X(UNKNOWN_ETHERTYPE, "unknown-ethertype", "the frame is not IPv4, IPv6 or ARP, and its port has no tap") \
 	X(UNKNOWN_VLAN, "unknown-vlan", "the frame's VLAN is not configured on its port") \
 	X(TRUNCATED, "truncated", "the frame is shorter than its headers say") \
 	X(OVERSIZE, "oversize", "the frame does not fit one buffer of its port") \

@@ -29,8 +29,12 @@ origin_is_tunnel(enum origin origin)
 enum punt_class {
 	PUNT_LISP,
 	PUNT_NEIGHBOR,
-	PUNT_ROUTING, /* BGP, BFD, OSPF and VRRP */
+	PUNT_ROUTING, /* BGP, BFD, OSPF, IS-IS and VRRP */
 	PUNT_LOCAL,
+	/* The last three again, for broadcast and multicast, so that a storm ends no session. */
+	PUNT_GROUP_NEIGHBOR,
+	PUNT_GROUP_ROUTING,
+	PUNT_GROUP_LOCAL,
 	/* These are already counted as dropped, and only here to be quoted. */
 	PUNT_ERROR,
 	PUNT_TOO_BIG, /* apart, so that a scan cannot break path MTU discovery */

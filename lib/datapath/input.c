@@ -16,22 +16,39 @@ is_link_multicast(const struct addr *addr)
 	return addr->bytes[0] == 224 && addr->bytes[1] == 0 && addr->bytes[2] == 0;
 }
 
-/* Neighbor Discovery and routing protocols use addresses that are not routable. */
+/* Where DHCP's clients send to in IPv4, and its relays in IPv6 (RFC 8415 7.1). */
+static bool
+is_dhcp_group(const struct addr *addr)
+{
+	return addr_equal(addr, &(struct addr){FAMILY_IPV4, {255, 255, 255, 255}}) ||
+	       addr_equal(addr, &(struct addr){FAMILY_IPV6, {0xff, 5, [13] = 1, [15] = 3}});
+}
+
+static bool
+has_tap(const struct worker *w, const struct packet *p)
+{
+	return TABLES_READ(w->tables->ingress[p->mbuf->port].has_tap);
+}
+
+/* Neighbor Discovery, DHCP and routing protocols use addresses that are not routable. */
 static bool
 is_for_this_link(const struct worker *w, const struct packet *p, const struct addr *src,
 		 const struct addr *dst)
 {
+	const bool ipv6 = addr_is_ipv6(dst);
 	uint32_t verdict;
 
 	if (p->origin != ORIGIN_WIRE ||
 	    !(addr_is_routable(src) || addr_is_link_local(src) || addr_is_unspecified(src)))
 		return false;
 	if (is_link_multicast(dst))
-		return TABLES_READ(w->tables->ingress[p->mbuf->port].has_tap) ||
-		       (addr_is_ipv6(dst) && ip_protocol(packet_ip(p), true) == IPPROTO_ICMPV6);
+		return has_tap(w, p) || (ipv6 && ip_protocol(packet_ip(p), true) == IPPROTO_ICMPV6);
 	verdict = leaf_value(packet_lookup_dst(w, p, TRIE_ROUTES));
-	return addr_is_ipv6(dst) &&
-	       (addr_is_link_local(dst) || verdict == ROUTE_LOCAL || verdict == ROUTE_RLOC);
+	if (is_dhcp_group(dst) || verdict == ROUTE_BROADCAST)
+		return has_tap(w, p);
+	if (verdict == ROUTE_LOCAL || verdict == ROUTE_RLOC)
+		return ipv6 || !addr_is_unspecified(src) || has_tap(w, p);
+	return ipv6 && addr_is_link_local(dst);
 }
 
 static enum drop
@@ -137,7 +154,8 @@ static void
 input_frame(struct worker *w, const struct ingress *ingress, const struct packet *p)
 {
 	const struct rte_ether_hdr *ether = rte_pktmbuf_mtod(p->mbuf, const struct rte_ether_hdr *);
-	const bool ours = rte_is_same_ether_addr(&ether->dst_addr, &ingress->mac);
+	const bool ours = rte_is_same_ether_addr(&ether->dst_addr, &ingress->mac) ||
+			  tables_has_virtual_mac(w->tables, p->mbuf->port, &ether->dst_addr);
 	const bool ipv6 = ether->ether_type == RTE_BE16(RTE_ETHER_TYPE_IPV6);
 
 	if (!ours && !rte_is_multicast_ether_addr(&ether->dst_addr)) {
@@ -145,13 +163,19 @@ input_frame(struct worker *w, const struct ingress *ingress, const struct packet
 	} else if (ether->ether_type == RTE_BE16(RTE_ETHER_TYPE_ARP)) {
 		punt(w, p, PUNT_NEIGHBOR);
 	} else if (!ipv6 && ether->ether_type != RTE_BE16(RTE_ETHER_TYPE_IPV4)) {
-		drop(w, p->mbuf, DROP_UNKNOWN_ETHERTYPE);
+		if (has_tap(w, p))
+			punt_other_protocol(w, p);
+		else
+			drop(w, p->mbuf, DROP_UNKNOWN_ETHERTYPE);
 	} else if (ip_is_plain(packet_ip(p), ipv6, p->mbuf->data_len - RTE_ETHER_HDR_LEN,
 			       checksum_verified(p->mbuf)) ||
 		   input_admit(w, p, ipv6)) {
 		/* RFC 1812 5.3.4: what came as a link-layer broadcast is not forwarded. */
 		if (ours)
 			route_packet(w, p);
+		else if (has_tap(w, p) &&
+			 leaf_value(packet_lookup_dst(w, p, TRIE_ROUTES)) == ROUTE_BROADCAST)
+			punt_local(w, p);
 		else
 			drop(w, p->mbuf, DROP_OTHER_MAC);
 	}

@@ -10,11 +10,15 @@
 #define BFD_MULTIHOP_PORT 4784
 #define PROTOCOL_OSPF 89
 #define PROTOCOL_VRRP 112
+#define ETHER_TYPE_JUMBO_LLC 0x8870
+/* The two service access points in the LLC header of IS-IS. */
+#define LLC_OSI 0xfefe
 
 /* Packets a second from one worker. A tenth of that may come at once. */
 static const uint32_t punt_rates[PUNT_CLASSES] = {
-	[PUNT_LISP] = 2000000, [PUNT_NEIGHBOR] = 20000, [PUNT_ROUTING] = 100000,
-	[PUNT_LOCAL] = 20000,  [PUNT_ERROR] = 10000,	[PUNT_TOO_BIG] = 10000,
+	[PUNT_LISP] = 2000000,	       [PUNT_NEIGHBOR] = 20000,	     [PUNT_ROUTING] = 100000,
+	[PUNT_LOCAL] = 20000,	       [PUNT_ERROR] = 10000,	     [PUNT_TOO_BIG] = 10000,
+	[PUNT_GROUP_NEIGHBOR] = 20000, [PUNT_GROUP_ROUTING] = 20000, [PUNT_GROUP_LOCAL] = 5000,
 };
 
 void
@@ -48,10 +52,21 @@ reject(struct worker *w, const struct packet *p, enum drop reason, enum icmp_err
 		rte_pktmbuf_free(p->mbuf);
 }
 
+static enum punt_class
+class_for_frame(const struct packet *p, enum punt_class kind)
+{
+	if (p->origin != ORIGIN_WIRE ||
+	    !rte_is_multicast_ether_addr(rte_pktmbuf_mtod(p->mbuf, const struct rte_ether_addr *)))
+		return kind;
+	if (kind == PUNT_NEIGHBOR)
+		return PUNT_GROUP_NEIGHBOR;
+	return kind == PUNT_ROUTING ? PUNT_GROUP_ROUTING : PUNT_GROUP_LOCAL;
+}
+
 void
 punt(struct worker *w, const struct packet *p, enum punt_class kind)
 {
-	enum drop reason = enqueue(w, p, kind, ICMP_ERROR_NONE, 0);
+	enum drop reason = enqueue(w, p, class_for_frame(p, kind), ICMP_ERROR_NONE, 0);
 
 	w->stats.slow[SLOW_LOCAL]++;
 	if (reason != DROP_NONE)
@@ -95,6 +110,20 @@ punt_local(struct worker *w, const struct packet *p)
 		return;
 	punt(w, p,
 	     p->origin == ORIGIN_WIRE ? classify(header.protocol, first, second) : PUNT_LOCAL);
+}
+
+void
+punt_other_protocol(struct worker *w, const struct packet *p)
+{
+	struct reader frame = reader_of(rte_pktmbuf_mtod(p->mbuf, uint8_t *), p->mbuf->data_len);
+	uint16_t type;
+	bool isis;
+
+	read_skip(&frame, ETHER_ADDRS_LEN);
+	type = read_u16(&frame);
+	isis = (type <= RTE_ETHER_MTU || type == ETHER_TYPE_JUMBO_LLC) &&
+	       read_u16(&frame) == LLC_OSI;
+	punt(w, p, isis ? PUNT_ROUTING : PUNT_LOCAL);
 }
 
 bool

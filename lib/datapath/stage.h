@@ -123,6 +123,8 @@ unsigned int output_exception(struct worker *w, const struct packet *p,
 /* punt.c */
 void punt(struct worker *w, const struct packet *p, enum punt_class kind);
 void punt_local(struct worker *w, const struct packet *p);
+/* A frame that is neither IP nor ARP, for a tap. */
+void punt_other_protocol(struct worker *w, const struct packet *p);
 void drop(struct worker *w, struct rte_mbuf *mbuf, enum drop reason);
 /* Drops a packet, and has the control lcore tell its source. */
 void reject(struct worker *w, const struct packet *p, enum drop reason, enum icmp_error error,

@@ -77,7 +77,7 @@ udp_input(struct host *h, const struct arrival *arrival, const struct ip_header 
 		return DROP_BAD_LOCAL_PACKET;
 	/* RFC 9301 5: a NAT may have changed either port. */
 	if (arrival->iface != NULL && arrival->iid == 0 && addr_is_routable(&ip->src) &&
-	    addr_is_routable(&ip->dst) &&
+	    addr_is_routable(&ip->dst) && host_is_local(h, 0, &ip->dst) &&
 	    (datagram.dst_port == LISP_CONTROL_PORT || datagram.src_port == LISP_CONTROL_PORT))
 		return h->ops->deliver(h->io, &datagram);
 	if (!iface_has_tap(arrival->iface))
@@ -91,10 +91,12 @@ serve(struct host *h, const struct arrival *arrival)
 	struct reader frame = reader_of(arrival->frame, arrival->len);
 	struct ip_header ip;
 	struct reader payload;
+	uint16_t type;
 
 	read_skip(&frame, 2 * sizeof(struct rte_ether_addr));
-	if (read_u16(&frame) == RTE_ETHER_TYPE_ARP && arrival->iface != NULL)
-		return arp_input(h, arrival, frame);
+	type = read_u16(&frame);
+	if (arrival->iface != NULL && type != RTE_ETHER_TYPE_IPV4 && type != RTE_ETHER_TYPE_IPV6)
+		return type == RTE_ETHER_TYPE_ARP ? arp_input(h, arrival, frame) : DROP_NO_SERVICE;
 
 	payload = ip_read(&frame, &ip);
 	if (payload.error != WIRE_OK || ip.source_routed)

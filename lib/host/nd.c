@@ -122,8 +122,11 @@ on_solicitation(struct host *h, const struct arrival *arrival, const struct ip_h
 		.target = nd->target,
 	};
 
-	if (!iface_owns(h, arrival->iface, &nd->target))
+	/* The kernel may have addresses of its own on a tap, as a VRRP master has. */
+	if (!iface_owns(h, arrival->iface, &nd->target)) {
+		host_hand_over(arrival, DROP_NONE);
 		return;
+	}
 	/* Duplicate address detection: the address is taken. */
 	if (addr_is_unspecified(&ip->src)) {
 		nd_announce(h, arrival->iface, &nd->target);

@@ -18,7 +18,7 @@ on_link_verdict(const struct route *route, const struct iface *link)
 {
 	if (route->claims[CLAIM_RLOC])
 		return ROUTE_RLOC;
-	if (route->claims[CLAIM_LOCAL])
+	if (route->claims[CLAIM_LOCAL] || route->claims[CLAIM_KERNEL])
 		return ROUTE_LOCAL;
 	if (route->claims[CLAIM_BROADCAST])
 		return ROUTE_BROADCAST;
@@ -385,7 +385,7 @@ route_resolve(const struct host *h, uint32_t iid, const struct addr *addr,
 		bool usable[ROUTE_NEXT_HOPS_MAX];
 
 		if (route->claims[CLAIM_RLOC] || route->claims[CLAIM_LOCAL] ||
-		    route->claims[CLAIM_BROADCAST])
+		    route->claims[CLAIM_KERNEL] || route->claims[CLAIM_BROADCAST])
 			return 0;
 		if (link != NULL) {
 			next_hops[0] = (struct next_hop){link, *addr};

@@ -17,6 +17,7 @@
 enum claim {
 	CLAIM_RLOC,
 	CLAIM_LOCAL,
+	CLAIM_KERNEL, /* an address that a daemon has put on a tap */
 	CLAIM_BROADCAST,
 	CLAIM_NEIGHBOR,
 	CLAIM_CONNECTED,

@@ -7,6 +7,7 @@ linux = declare_dependency(
             'kernel_table.c',
             'port_tap.c',
             'shared_nic.c',
+            'virtual_address.c',
         ),
         dependencies: router,
     ),

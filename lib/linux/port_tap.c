@@ -12,6 +12,7 @@
 
 #include "drivers/netlink.h"
 #include "drivers/tap.h"
+#include "linux/virtual_address.h"
 
 #define TAPS_PER_SLICE 8
 #define FRAMES_PER_TAP 16
@@ -149,7 +150,7 @@ port_tap_open(struct router *r, struct iface *iface, const char *name, struct er
 	}
 	port_tap->iface = iface;
 	port_tap->netdev = (struct netdev){&tap_ops, port_tap->tap.index};
-	if (watch(r, port_tap) != 0) {
+	if (watch(r, port_tap) != 0 || virtual_addresses_follow(r) != 0) {
 		error_set(error, "cannot wait for %s: %s", name, strerror(errno));
 		close_tap(&port_tap->netdev);
 		return -1;

@@ -21,11 +21,12 @@ tables_new(void)
 	t->fields = calloc(1, sizeof(*t->fields));
 	t->database_prefixes = calloc(DATABASE_NUMBERS_MAX, sizeof(*t->database_prefixes));
 	t->hidden_routes = calloc(INSTANCE_NUMBERS_MAX, sizeof(*t->hidden_routes));
+	t->virtual_macs = calloc(IFACES_MAX, sizeof(*t->virtual_macs));
 	/* Pages are only taken as instances reach them. */
 	t->instances = mmap(NULL, INSTANCES_SIZE, PROT_READ | PROT_WRITE,
 			    MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 	if (t->fields == NULL || t->database_prefixes == NULL || t->hidden_routes == NULL ||
-	    t->instances == MAP_FAILED || reclaim_init(&t->reclaim) != 0)
+	    t->virtual_macs == NULL || t->instances == MAP_FAILED || reclaim_init(&t->reclaim) != 0)
 		goto free_tables;
 	if (arena_init(&t->arena, &t->reclaim) != 0)
 		goto free_reclaim;
@@ -54,6 +55,7 @@ free_reclaim:
 free_tables:
 	if (t->instances != MAP_FAILED)
 		munmap(t->instances, INSTANCES_SIZE);
+	free(t->virtual_macs);
 	free(t->hidden_routes);
 	free(t->database_prefixes);
 	free(t->fields);
@@ -69,6 +71,7 @@ tables_free(struct tables *t)
 	arena_fini(&t->arena);
 	reclaim_fini(&t->reclaim);
 	munmap(t->instances, INSTANCES_SIZE);
+	free(t->virtual_macs);
 	free(t->hidden_routes);
 	free(t->database_prefixes);
 	free(t->fields);
@@ -127,6 +130,19 @@ tables_remove(struct tables *t, enum trie_kind kind, uint32_t iid, bool ipv6, co
 
 	if (instance != NULL)
 		trie_remove(trie_of(t, instance, kind, ipv6), &t->arena, key, len, cover);
+}
+
+int
+tables_set_virtual_mac(struct tables *t, uint16_t iface, const struct rte_ether_addr *mac,
+		       bool present)
+{
+	for (unsigned int i = 0; i < VIRTUAL_MACS_MAX; i++) {
+		if (t->virtual_macs[iface][i] == (present ? 0 : mac_word(mac))) {
+			TABLES_WRITE(t->virtual_macs[iface][i], present ? mac_word(mac) : 0);
+			return 0;
+		}
+	}
+	return -1;
 }
 
 int

@@ -21,6 +21,7 @@
 #define PATHS_MAX (1U << 20)
 #define INSTANCE_NUMBERS_MAX (1U << 20)
 #define REWRITE_HEADER_MAX 112
+#define VIRTUAL_MACS_MAX 16
 
 /* Leaf values below GROUP_FIRST, in the route tries. */
 enum route_verdict {
@@ -79,6 +80,7 @@ enum feature {
 	FEATURE_GLEANING = 1 << 3,
 	FEATURE_CLAMP_MSS = 1 << 4,
 	FEATURE_DECAP_SOURCES = 1 << 5,
+	FEATURE_VIRTUAL_MACS = 1 << 6,
 };
 #define FEATURES_SENDING_FIELDS (FEATURE_STATUS_BITS | FEATURE_ECHO_NONCE | FEATURE_VERSIONS)
 #define FEATURES_READING_FIELDS (FEATURES_SENDING_FIELDS | FEATURE_GLEANING)
@@ -148,7 +150,7 @@ struct instance {
 struct ingress {
 	const struct instance *instance; /* NULL while there is no such interface */
 	struct rte_ether_addr mac;
-	bool has_tap; /* the kernel is on it too, and wants its link-local multicast */
+	bool has_tap; /* the kernel is on it too, and wants what the router has no use for */
 };
 
 struct tables {
@@ -166,6 +168,8 @@ struct tables {
 	bool has_resolver;
 	struct header_fields *fields;
 	struct database_prefix *database_prefixes; /* by database entry */
+	/* By interface, the further MAC addresses that it answers to. 0 is none. */
+	uint64_t (*virtual_macs)[VIRTUAL_MACS_MAX];
 	struct trie (*hidden_routes)[2]; /* by instance */
 	struct instance *instances; /* the first is none, and has empty tries */
 	struct trie instance_numbers; /* by IID */
@@ -204,6 +208,10 @@ int tables_insert(struct tables *tables, enum trie_kind kind, uint32_t iid, bool
 void tables_remove(struct tables *tables, enum trie_kind kind, uint32_t iid, bool ipv6,
 		   const uint8_t *key, unsigned int len, uint32_t cover);
 
+/* Fails if the interface has all that it can take. */
+int tables_set_virtual_mac(struct tables *tables, uint16_t iface, const struct rte_ether_addr *mac,
+			   bool present);
+
 /* As choice_set(). A group with no member up leads to a rewrite in state REWRITE_NO_PATH. */
 int tables_set_group(struct tables *tables, uint32_t *group, const struct bucket_member *members,
 		     unsigned int count);
@@ -217,6 +225,27 @@ tables_instance(const struct tables *tables, uint32_t iid)
 	uint32_t number = leaf_value(trie_lookup(&tables->instance_numbers, tables->base, key));
 
 	return number != 0 ? &tables->instances[number] : NULL;
+}
+
+static inline uint64_t
+mac_word(const struct rte_ether_addr *mac)
+{
+	uint64_t word = 0;
+
+	memcpy(&word, mac, sizeof(*mac));
+	return word;
+}
+
+static inline bool
+tables_has_virtual_mac(const struct tables *tables, uint16_t iface,
+		       const struct rte_ether_addr *mac)
+{
+	const uint64_t word = mac_word(mac);
+
+	for (unsigned int i = 0; i < VIRTUAL_MACS_MAX; i++)
+		if (TABLES_READ(tables->virtual_macs[iface][i]) == word)
+			return word != 0;
+	return false;
 }
 
 static inline uint32_t

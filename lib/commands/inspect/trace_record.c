@@ -169,6 +169,17 @@ explain_arrival(const struct trace_record *record, const struct router *r, json_
 		explain_lookup(steps, &record->inner);
 }
 
+/* A packet for the router's own prefix goes by route when the mapping system does not answer. */
+static bool
+has_given_up(const struct lookup *lookup, const struct stats *counted, enum drop reason)
+{
+	const uint32_t mapping = leaf_value(lookup->mapping);
+
+	return lookup->resolves && (mapping == MAPPING_MISS || mapping == MAPPING_REQUEST) &&
+	       (counted->routed > 0 || reason == DROP_NO_ROUTE || reason == DROP_BLACKHOLE ||
+		reason == DROP_UNUSED_ADDRESS);
+}
+
 /* Returns the packet's fate in a word. */
 static const char *
 explain_departure(const struct trace_record *record, const struct router *r, json_t *steps)
@@ -184,7 +195,7 @@ explain_departure(const struct trace_record *record, const struct router *r, jso
 			lookup->uses_petr ? "to a `use-petr`" : "by the routes");
 	if (counted->slow[SLOW_NATIVE] > 0 && !lookup->uses_petr)
 		explain_native_route(steps, lookup);
-	if (lookup->resolves && counted->routed > 0 && counted->slow[SLOW_NATIVE] == 0) {
+	if (has_given_up(lookup, counted, reason)) {
 		explain(steps, "native", "no Map-Reply has come, so by the routes");
 		explain_native_route(steps, lookup);
 	}

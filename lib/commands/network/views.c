@@ -150,6 +150,7 @@ visit_route(struct call *call, struct prefix_node *node)
 	} kinds[CLAIM_COUNT] = {
 		[CLAIM_RLOC] = {"rloc", ROUTE_RLOC},
 		[CLAIM_LOCAL] = {"local", ROUTE_LOCAL},
+		[CLAIM_KERNEL] = {"linux", ROUTE_LOCAL},
 		[CLAIM_CONNECTED] = {"connected", ROUTE_CONNECTED},
 		[CLAIM_EID_SPACE] = {"eid-space", ROUTE_RESOLVE},
 		[CLAIM_BLACKHOLE] = {"blackhole", ROUTE_BLACKHOLE},

@@ -98,6 +98,27 @@ follow_tags(struct burst *b, uint16_t port, column vlans)
 		lanes_store(b->instance + i, instance);
 }
 
+/* A VRRP master's traffic is to a virtual MAC address, and must not be odd for that alone. */
+static __rte_noinline void
+ethernet_admit_virtual(struct burst *b, uint16_t port)
+{
+	if (TABLES_READ(b->tables->ingress[port].instance) == NULL)
+		return;
+	FOREACH_BIT(i, b->odd) {
+		const struct rte_mbuf *mbuf = b->mbufs[i];
+		const uint8_t *frame = rte_pktmbuf_mtod(mbuf, const uint8_t *);
+		const uint32_t type_and_tci = load32(frame + ETHER_ADDRS_LEN);
+		const uint16_t vlan = rte_be_to_cpu_32(type_and_tci) & RTE_ETHER_MAX_VLAN_ID;
+		const bool tagged = b->ip[i] != frame + RTE_ETHER_HDR_LEN && vlan != 0;
+
+		if (mbuf->data_len == mbuf->pkt_len && mbuf->data_off >= TUNNEL_HEADROOM &&
+		    tables_has_virtual_mac(
+			    b->tables, tagged ? TABLES_READ(b->tables->vlans[port][vlan]) : port,
+			    (const struct rte_ether_addr *)frame))
+			b->odd &= ~RTE_BIT64(i);
+	}
+}
+
 /* A VLAN has its port's MAC address. The EtherType is checked with the IP header. */
 static __rte_noinline void
 ethernet_read(struct burst *b, uint16_t port, struct rte_mbuf **mbufs, unsigned int count)

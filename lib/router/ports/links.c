@@ -54,6 +54,12 @@ restore(struct router *r, const struct router_port *rp)
 			    iface->vlan);
 		if (iface_has_tap(iface))
 			port_hide_from_kernel(&rp->port);
+		for (unsigned int i = 0; i < VIRTUAL_MACS_MAX; i++) {
+			const uint64_t *word = &r->tables->virtual_macs[iface->id][i];
+
+			if (*word != 0)
+				port_set_unicast(&rp->port, (const void *)word, true);
+		}
 	}
 }
 

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: BSD-3-Clause
-"""Proxy routers with BIRD beside them, behind a Linux router that spreads flows over them.
+"""Proxy routers with BIRD or FRR beside them, behind a Linux router that spreads flows over them.
 
     internet -- transit -- site router -- host
                  |   |
@@ -7,11 +7,15 @@
 """
 import json
 import select
+import signal
 import socket
 import time
 
+import pytest
+
 import lisp
 import testbed
+from daemons import Frr, start_bird
 from lab import ROOT, run, wait_for
 from hosts import INTERNET, PAIR, SITE_HOST, set_up_host
 
@@ -21,6 +25,7 @@ ATTRACTED = ["198.51.100.0/24", "2001:db8:e::/48", ANYCAST]
 FLOWS = 32
 
 # BFD goes by the slower end, and a test machine may stall for longer than a router would.
+# The static routes are leaks from within the EID space.
 TRANSIT = """
 router id 192.0.2.1;
 protocol device {}
@@ -28,14 +33,16 @@ protocol direct internet { ipv4; ipv6; interface "internet"; }
 protocol direct core { ipv4; interface "core"; }
 protocol kernel { merge paths on; ipv4 { export where source = RTS_BGP; }; }
 protocol kernel { merge paths on; ipv6 { export where source = RTS_BGP; }; }
+protocol static { ipv4; route 198.51.100.0/26 blackhole; }
+protocol static { ipv6; route 2001:db8:e:1::/64 blackhole; }
 protocol bfd { interface "*" { interval 500 ms; multiplier 3; }; }
 template bgp proxy { local as 64511; passive; bfd on; error wait time 1, 2; }
 """
 SESSIONS = """
 protocol bgp from proxy { neighbor 192.0.2.129 as 64496;
-    ipv4 { import all; export where source = RTS_DEVICE; }; }
+    ipv4 { import all; export where source ~ [RTS_DEVICE, RTS_STATIC]; }; }
 protocol bgp from proxy { neighbor 2001:db8:ffff::129 as 64496;
-    ipv6 { import all; export where source = RTS_DEVICE; }; }
+    ipv6 { import all; export where source ~ [RTS_DEVICE, RTS_STATIC]; }; }
 """
 
 
@@ -49,16 +56,8 @@ def for_proxy(number, text):
     return text
 
 
-def start_bird(namespace, config):
-    """Returns its control socket."""
-    path = namespace.lab.directory / namespace.name
-    path.write_text(config)
-    namespace.start("bird", "-f", "-c", path, "-s", f"{path}.ctl")
-    return f"{path}.ctl"
-
-
 class Network:
-    def __init__(self, lab, proxies):
+    def __init__(self, lab, proxies, daemon="bird"):
         self.internet, self.transit, self.host = (lab.namespace(kernel_ipv6=True) for _ in range(3))
         site = lab.namespace()
         lab.cable(self.internet, "eth0", self.transit, "internet")
@@ -81,8 +80,13 @@ class Network:
         self.proxies = []
         for number, box in zip(numbers, boxes):
             config = for_proxy(number, (SAMPLES / "proxy.conf").read_text())
-            self.proxies.append(lab.router(box, config))
-            start_bird(box, for_proxy(number, (SAMPLES / "bird.cfg").read_text()))
+            sample = for_proxy(number, (SAMPLES / f"{daemon}.cfg").read_text())
+            if daemon == "bird":
+                self.proxies.append(lab.router(box, config))
+                start_bird(box, sample)
+            else:
+                self.proxies.append(lab.router(box, config.replace("add 100", "add 254")))
+                self.frr = Frr(box, ["bgpd", "bfdd"], sample)
         self.expect_ways(proxies)
 
     def add_link(self, lab, number):
@@ -108,10 +112,11 @@ def learned(router):
     return {route["prefix"] for route in router.show("routes") if route["type"] == "kernel"}
 
 
-def test_bird_announces_and_learns_through_the_port(lab):
-    net = Network(lab, 1)
+@pytest.mark.parametrize("daemon", ["bird", "frr"])
+def test_sample_announces_learns_and_filters_through_the_port(lab, daemon):
+    net = Network(lab, 1, daemon)
     proxy, = net.proxies
-    assert learned(proxy) == {"192.0.2.0/25", "203.0.113.0/24", "2001:db8:1::/64"}
+    wait_for(lambda: learned(proxy) == {"192.0.2.0/25", "203.0.113.0/24", "2001:db8:1::/64"})
     assert [net.internet.ping(address) for address in SITE_HOST] == [3, 3]
 
     run("birdc", "-s", net.bird, "disable", "internet")
@@ -120,11 +125,20 @@ def test_bird_announces_and_learns_through_the_port(lab):
     assert [net.host.ping(address, "-W", "0.2") for address in INTERNET] == [0, 0]
     assert proxy.drops()["no-route"] >= 6
 
-    # The new process has new interfaces, which BIRD has to find.
+    # The new process has new interfaces, which the daemon has to find. zebra is too busy to hear
+    # of them one by one, so it may come upon an address before it knows the interface.
     proxy.kill()
     net.expect_ways(0)
+    if daemon == "frr":
+        net.frr.processes["zebra"].send_signal(signal.SIGSTOP)
+        proxy.namespace.ip(*(f"link set lo mtu {mtu}" for mtu in range(65000, 65300)))
     proxy.start()
+    if daemon == "frr":
+        net.frr.processes["zebra"].send_signal(signal.SIGCONT)
+    run("birdc", "-s", net.bird, "enable", "internet")
     net.expect_ways(1)
+    wait_for(lambda: len(learned(proxy)) == 3, 40)
+    assert [net.internet.ping(address) for address in SITE_HOST] == [3, 3]
 
 
 class Echoes:
@@ -198,12 +212,3 @@ def test_routers_with_one_seed_choose_the_same_rloc(lab):
         bed.edge.send(*(testbed.to_eid(sport=port) for port in range(FLOWS)))
         choices.append([lisp.decapsulate(bed.core.packet()).outer.dst for _ in range(FLOWS)])
     assert choices[0] == choices[1] != choices[2] and len(set(choices[0])) == 4
-
-
-def test_each_daemon_accepts_its_sample(lab):
-    namespace = lab.namespace()
-    namespace.run("bird", "-p", "-c", SAMPLES / "bird.cfg")
-    namespace.run("vtysh", "--dryrun", "-f", SAMPLES / "frr.cfg")
-    broken = lab.directory / "broken"
-    broken.write_text((SAMPLES / "frr.cfg").read_text().replace("remote-as", "far-as"))
-    assert namespace.run("vtysh", "--dryrun", "-f", broken, check=False).returncode != 0

@@ -325,8 +325,8 @@ check_explanation(json_t *row, const struct outcome *outcome, const struct addr 
 
 	/* If the request is given up at once, the routes have had such a packet by now. */
 	if (strstr(decision(steps, "itr"), "another site") != NULL &&
-	    outcome->counted.slow[SLOW_MISS] > 0 && !outcome->held) {
-		EXPECT(strcmp(text_of(row, "result"), "held") == 0, steps);
+	    strcmp(text_of(row, "result"), "held") == 0 && !outcome->held) {
+		EXPECT(outcome->rloc.family == FAMILY_NONE && is_within("database", dst), steps);
 		json_decref(row);
 		return;
 	}

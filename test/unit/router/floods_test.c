@@ -115,12 +115,26 @@ TEST(scan_from_forged_sources_is_policed_in_total)
 }
 
 static void
+make_group_punt(enum punt_class kind)
+{
+	static const uint8_t types[PUNT_CLASSES][4] = {[PUNT_GROUP_NEIGHBOR] = {8, 6},
+						       [PUNT_GROUP_ROUTING] = {0, 46, 0xfe, 0xfe},
+						       [PUNT_GROUP_LOCAL] = {0x88, 0xcc}};
+
+	make_packet("203.0.113.1", 0, 18);
+	memset(frame.data, 0xff, RTE_ETHER_ADDR_LEN);
+	memcpy(frame.data + offsetof(struct rte_ether_hdr, ether_type), types[kind], 4);
+}
+
+static void
 make_punt(enum punt_class kind)
 {
 	static const uint16_t ports[] = {
 		[PUNT_LISP] = LISP_CONTROL_PORT, [PUNT_ROUTING] = 3784, [PUNT_LOCAL] = 9};
 
-	if (kind == PUNT_TOO_BIG) {
+	if (kind >= PUNT_GROUP_NEIGHBOR && kind <= PUNT_GROUP_LOCAL) {
+		make_group_punt(kind);
+	} else if (kind == PUNT_TOO_BIG) {
 		make_packet("10.1.0.1", 0, 1472);
 	} else if (kind == PUNT_ERROR) {
 		make_packet("8.8.8.8", 0, 18);
@@ -155,12 +169,14 @@ offer_punts(enum punt_class kind, unsigned int count)
 TEST(each_class_of_punt_has_a_limit_of_its_own)
 {
 	static const unsigned int bursts[PUNT_CLASSES] = {
-		[PUNT_LISP] = 200000, [PUNT_NEIGHBOR] = 2000, [PUNT_ROUTING] = 10000,
-		[PUNT_LOCAL] = 2000,  [PUNT_ERROR] = 1000,    [PUNT_TOO_BIG] = 1000,
+		[PUNT_LISP] = 200000,	      [PUNT_NEIGHBOR] = 2000,	   [PUNT_ROUTING] = 10000,
+		[PUNT_LOCAL] = 2000,	      [PUNT_ERROR] = 1000,	   [PUNT_TOO_BIG] = 1000,
+		[PUNT_GROUP_NEIGHBOR] = 2000, [PUNT_GROUP_ROUTING] = 2000, [PUNT_GROUP_LOCAL] = 500,
 	};
 
 	rig_open(&rig, proxy);
 	rig_configure(&rig, "set log-level error\n");
+	rig.router->tables->ingress[OUTSIDE].has_tap = true;
 	for (enum punt_class flooded = 0; flooded < PUNT_CLASSES; flooded++) {
 		unsigned int total = 0, taken;
 
