@@ -50,6 +50,8 @@ struct command {
 			    struct error *error);
 	/* The objects whose deletion may fail check(), with a blank after each. */
 	const char *needs;
+	/* True if a statement needs another of the same command, and so comes after the rest. */
+	bool (*is_nested)(const struct config *config, const struct args *args);
 	/* The objects whose check may fail once this one is added, in the same form. */
 	const char *may_break;
 	/* Returns how many statements a shorthand stands for, or 0 if the arguments are none. */

@@ -305,3 +305,54 @@ config_count_earlier(const struct config *config, const struct args *args, bool 
 		count++;
 	return count;
 }
+
+/* From a statement on, the first that is of that command, and nested or not. */
+static struct statement *
+find_in_turn(struct statement *s, uint8_t command, bool nested)
+{
+	while (s != NULL && s->bytes[0] == command && s->nested != nested)
+		s = config_next(s);
+	return s != NULL && s->bytes[0] == command ? s : NULL;
+}
+
+static struct statement *
+first_in_turn(const struct config *config, uint8_t command, bool nested)
+{
+	for (; command_at(command) != NULL; command += nested, nested = !nested) {
+		struct statement *s = NULL;
+
+		if (!nested || command_at(command)->is_nested != NULL)
+			s = find_in_turn(config_seek(config, &command, 1), command, nested);
+		if (s != NULL)
+			return s;
+	}
+	return NULL;
+}
+
+struct statement *
+config_begin_order(const struct config *config)
+{
+	const struct command *command;
+	struct statement_walk walk;
+
+	for (unsigned int i = 0; (command = command_at(i)) != NULL; i++)
+		if (command->is_nested != NULL)
+			STATEMENT_FOREACH(walk, config, command, NULL)
+				walk.statement->nested = command->is_nested(config, &walk.args);
+	return first_in_turn(config, 0, false);
+}
+
+struct statement *
+config_next_in_order(const struct config *config, const struct statement *s)
+{
+	return find_in_turn(config_next(s), s->bytes[0], s->nested)
+		       ?: first_in_turn(config, s->bytes[0] + s->nested, !s->nested);
+}
+
+int
+statement_compare_order(const struct statement *a, const struct statement *b)
+{
+	if (a->bytes[0] == b->bytes[0] && a->nested != b->nested)
+		return a->nested ? 1 : -1;
+	return statement_compare(a, b);
+}

@@ -2,9 +2,8 @@
 /*
  * A configuration: a set of statements, each an object or a setting.
  *
- * It is plain data, and needs no router. The statements are ordered by command and key, which is
- * an order in which they can be applied, so the order of a file's lines does not matter. They are
- * packed, since there may be millions.
+ * It is plain data, and needs no router. The statements are ordered by command and key, so the
+ * order of a file's lines does not matter. They are packed, since there may be millions.
  */
 #pragma once
 
@@ -17,7 +16,8 @@ struct statement {
 	RB_ENTRY(statement) link;
 	uint32_t line;
 	uint16_t key_len;
-	uint16_t len;
+	uint16_t len : 15;
+	uint16_t nested : 1; /* as config_begin_order() last found it */
 	uint8_t bytes[]; /* the command's index, the KEY values, then the others */
 };
 
@@ -68,6 +68,11 @@ void config_set_unsaved(struct config *config, uint64_t unsaved);
 struct statement *config_seek(const struct config *config, const uint8_t *key, size_t len);
 struct statement *config_first(const struct config *config);
 struct statement *config_next(const struct statement *statement);
+/* An order to apply them in: the same, but that a command's nested statements come last. */
+struct statement *config_begin_order(const struct config *config);
+struct statement *config_next_in_order(const struct config *config,
+				       const struct statement *statement);
+int statement_compare_order(const struct statement *a, const struct statement *b);
 
 /* A walk over the statements of one command. */
 struct statement_walk {

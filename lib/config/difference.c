@@ -8,7 +8,7 @@ struct plan {
 	const struct config *running;
 	struct config *kept; /* what is wanted, less what is to be added */
 	bool changed[UINT8_MAX + 1]; /* by command */
-	struct step *changes; /* in the order of their keys */
+	struct step *changes; /* in the order to apply them in */
 	size_t count;
 };
 
@@ -57,14 +57,15 @@ passes_check(const struct config *config, const struct statement *statement, uns
 static void
 compare(struct plan *plan)
 {
-	struct statement *old = config_first(plan->running), *new = config_first(plan->kept);
+	struct statement *old = config_begin_order(plan->running);
+	struct statement *new = config_begin_order(plan->kept);
 
 	while (old != NULL || new != NULL) {
-		int order = old == NULL ? 1 : new == NULL ? -1 : statement_compare(old, new);
+		int order = old == NULL ? 1 : new == NULL ? -1 : statement_compare_order(old, new);
 		struct step change = {order <= 0 ? old : NULL, order >= 0 ? new : NULL};
 
-		old = order <= 0 ? config_next(old) : old;
-		new = order >= 0 ? config_next(new) : new;
+		old = order <= 0 ? config_next_in_order(plan->running, old) : old;
+		new = order >= 0 ? config_next_in_order(plan->kept, new) : new;
 		if (order == 0 && statement_equal(change.removed, change.added) &&
 		    (!support_changes(plan, command_of(change.added)) ||
 		     passes_check(plan->kept, change.added, change.added->line)))
@@ -115,7 +116,7 @@ static int
 compare_scopes(const void *a, const void *b)
 {
 	return COMPARE(scope_of(a).iid, scope_of(b).iid)
-		       ?: statement_compare(subject(a), subject(b));
+		       ?: statement_compare_order(subject(a), subject(b));
 }
 
 /* Those of a sorted run that have one scope, such as the locators of a mapping. */

@@ -116,31 +116,30 @@ is_flat(const struct rte_mbuf *mbuf)
 	return mbuf->data_len == mbuf->pkt_len && mbuf->data_off >= TUNNEL_HEADROOM;
 }
 
-static __rte_always_inline rte_be16_t
-ether_type(const struct rte_mbuf *mbuf)
-{
-	return rte_pktmbuf_mtod(mbuf, const struct rte_ether_hdr *)->ether_type;
-}
-
-/*
- * Takes the tag off, and gives the frame to its VLAN's interface. VLAN 0 only carries a priority.
- */
+/* Takes the tags off, and gives the frame to their VLAN's interface. */
 static enum drop
 untag(const struct worker *w, struct rte_mbuf *mbuf)
 {
 	uint8_t *frame = rte_pktmbuf_mtod(mbuf, uint8_t *);
-	uint16_t vlan = rte_be_to_cpu_16(load16(frame + RTE_ETHER_HDR_LEN)) & RTE_ETHER_MAX_VLAN_ID;
-	uint16_t iface = vlan != 0 ? TABLES_READ(w->tables->vlans[mbuf->port][vlan]) : mbuf->port;
+	const struct tagged tagged = tables_follow_tags(w->tables, mbuf->port, frame, mbuf->data_len);
 	uint8_t addresses[ETHER_ADDRS_LEN];
 
-	if (mbuf->data_len < RTE_ETHER_HDR_LEN + RTE_VLAN_HLEN)
-		return DROP_TRUNCATED;
-	if (vlan != 0 && iface == 0)
+	if (tagged.unknown)
 		return DROP_UNKNOWN_VLAN;
+	if (tagged.tags_len == 0)
+		return DROP_TRUNCATED;
 	memcpy(addresses, frame, sizeof(addresses));
-	memcpy(rte_pktmbuf_adj(mbuf, RTE_VLAN_HLEN), addresses, sizeof(addresses));
-	mbuf->port = iface;
+	memcpy(rte_pktmbuf_adj(mbuf, tagged.tags_len), addresses, sizeof(addresses));
+	mbuf->port = tagged.iface;
 	return DROP_NONE;
+}
+
+static __rte_always_inline bool
+is_tagged(const struct rte_mbuf *mbuf)
+{
+	const rte_be16_t type = rte_pktmbuf_mtod(mbuf, const struct rte_ether_hdr *)->ether_type;
+
+	return type == RTE_BE16(RTE_ETHER_TYPE_VLAN) || type == RTE_BE16(RTE_ETHER_TYPE_QINQ);
 }
 
 static __rte_always_inline bool
@@ -195,7 +194,7 @@ input_packet(struct worker *w, uint16_t port, struct rte_mbuf *mbuf)
 		reason = DROP_LINK_DOWN;
 	else if (p.mbuf->data_len < RTE_ETHER_HDR_LEN)
 		reason = DROP_TRUNCATED;
-	else if (ether_type(p.mbuf) == RTE_BE16(RTE_ETHER_TYPE_VLAN))
+	else if (is_tagged(p.mbuf))
 		reason = untag(w, p.mbuf);
 
 	ingress = &w->tables->ingress[p.mbuf->port];

@@ -44,7 +44,7 @@ struct host {
 	uint64_t now;
 	struct timer_queue timers;
 
-	TAILQ_HEAD(, iface) iface_list;
+	TAILQ_HEAD(iface_list, iface) iface_list;
 	RB_HEAD(iface_tree, iface) ifaces_by_name;
 	LIST_HEAD(, iface) prefix_watchers; /* those whose netdev has prefix_changed() */
 	struct iface *ifaces[IFACES_MAX];

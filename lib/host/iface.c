@@ -43,9 +43,10 @@ iface_add(struct host *h, const struct iface *settings)
 
 	ingress->mac = iface->mac;
 	TABLES_WRITE(ingress->has_tap, false);
+	TABLES_WRITE(ingress->service_tag, iface->service_tag);
 	TABLES_WRITE(ingress->instance, instance);
 	if (iface->vlan != 0)
-		TABLES_WRITE(h->tables->vlans[iface->port][iface->vlan], iface->id);
+		TABLES_WRITE(h->tables->vlans[iface->parent][iface->vlan], iface->id);
 	return iface;
 }
 
@@ -57,7 +58,7 @@ iface_del(struct host *h, struct iface *iface)
 		iface_set_netdev(h, iface, NULL);
 	}
 	if (iface->vlan != 0)
-		TABLES_WRITE(h->tables->vlans[iface->port][iface->vlan], 0);
+		TABLES_WRITE(h->tables->vlans[iface->parent][iface->vlan], 0);
 	gateways_forget_iface(h, iface);
 	neighbor_flush(h, iface);
 	for (struct iface_address *a = TAILQ_FIRST(&iface->addresses), *next; a != NULL; a = next) {
@@ -140,10 +141,18 @@ announce(struct host *h, const struct iface *iface, const struct addr *addr)
 		arp_solicit(h, iface, addr, NULL);
 }
 
+static bool
+is_shut_down(const struct host *h, const struct iface *iface)
+{
+	while (!iface->shutdown && iface->vlan != 0)
+		iface = h->ifaces[iface->parent];
+	return iface->shutdown;
+}
+
 void
 iface_set_link(struct host *h, struct iface *iface, bool carrier)
 {
-	bool shutdown = iface->shutdown || h->ifaces[iface->port]->shutdown;
+	bool shutdown = is_shut_down(h, iface);
 	bool up = carrier && !shutdown;
 	const struct iface_address *address;
 
@@ -314,11 +323,28 @@ iface_send(struct host *h, const struct iface *iface, const struct rte_ether_add
 		iface_send_frame(h, iface, w.start, w.len);
 }
 
+static void
+write_tag(const struct iface *iface, struct writer *w)
+{
+	if (iface->vlan == 0)
+		return;
+	write_u16(w, iface->service_tag ? RTE_ETHER_TYPE_QINQ : RTE_ETHER_TYPE_VLAN);
+	write_u16(w, iface->vlan);
+}
+
+void
+iface_write_tags(const struct host *h, const struct iface *iface, struct writer *w)
+{
+	if (iface->vlan != 0)
+		write_tag(h->ifaces[iface->parent], w);
+	write_tag(iface, w);
+}
+
 void
 iface_send_frame(struct host *h, const struct iface *iface, const uint8_t *frame, size_t len)
 {
 	const size_t addresses = offsetof(struct rte_ether_hdr, ether_type);
-	uint8_t buffer[RTE_ETHER_HDR_LEN + RTE_VLAN_HLEN + HOST_MTU_MAX];
+	uint8_t buffer[RTE_ETHER_HDR_LEN + VLAN_TAGS_MAX * RTE_VLAN_HLEN + HOST_MTU_MAX];
 	struct writer w = writer_of(buffer, sizeof(buffer));
 
 	if (iface->vlan == 0) {
@@ -326,8 +352,7 @@ iface_send_frame(struct host *h, const struct iface *iface, const uint8_t *frame
 		return;
 	}
 	write_bytes(&w, frame, addresses);
-	write_u16(&w, RTE_ETHER_TYPE_VLAN);
-	write_u16(&w, iface->vlan);
+	iface_write_tags(h, iface, &w);
 	write_bytes(&w, frame + addresses, len - addresses);
 	if (w.overflow)
 		h->ops->lost(h->io, DROP_TOO_BIG);

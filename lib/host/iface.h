@@ -11,6 +11,7 @@
 #define IFACE_NAME_MAX 31
 
 struct host;
+struct writer;
 
 struct iface_address {
 	TAILQ_ENTRY(iface_address) link;
@@ -43,14 +44,16 @@ struct iface {
 	char name[IFACE_NAME_MAX + 1];
 	uint16_t id; /* what mbuf->port says of its packets */
 	uint16_t port; /* the ethdev that sends for it */
-	uint16_t vlan; /* its 802.1Q tag, or 0 */
+	uint16_t parent; /* the interface that a VLAN lies on */
+	uint16_t vlan; /* its VLAN ID, or 0 */
+	bool service_tag; /* 802.1ad */
 	uint16_t mtu;
 	uint32_t iid;
 	struct rte_ether_addr mac;
 	bool offloads_checksum;
 	bool carrier;
 	bool shutdown; /* by the operator */
-	bool up; /* it has a carrier, and neither it nor its port is shut down */
+	bool up; /* it has a carrier, and neither it nor what it lies on is shut down */
 	struct addr link_local;
 	TAILQ_HEAD(, iface_address) addresses;
 	struct netdev *netdev;
@@ -84,7 +87,9 @@ const struct iface_address *iface_subnet_of(const struct iface *iface, const str
 /* The best address to speak to a neighbor from. It is link-local or zero if there is no other. */
 struct addr iface_source(const struct iface *iface, const struct addr *neighbor);
 
+/* The tags that its frames carry behind their addresses. */
+void iface_write_tags(const struct host *h, const struct iface *iface, struct writer *w);
 void iface_send(struct host *h, const struct iface *iface, const struct rte_ether_addr *to,
 		uint16_t ether_type, const uint8_t *payload, size_t len);
-/* Sends a whole frame that has no VLAN tag yet. */
+/* Sends a whole frame that has no VLAN tags yet. */
 void iface_send_frame(struct host *h, const struct iface *iface, const uint8_t *frame, size_t len);

@@ -61,10 +61,11 @@ neighbor_next(struct neighbor *n)
 }
 
 void
-neighbor_rewrite(const struct neighbor *n, struct rewrite *rewrite)
+neighbor_rewrite(const struct host *h, const struct neighbor *n, struct rewrite *rewrite)
 {
 	const struct iface *iface = n->next_hop.iface;
-	const rte_be16_t tag[] = {RTE_BE16(RTE_ETHER_TYPE_VLAN), rte_cpu_to_be_16(iface->vlan)};
+	uint8_t buffer[VLAN_TAGS_MAX * RTE_VLAN_HLEN];
+	struct writer tags = writer_of(buffer, sizeof(buffer));
 
 	memset(rewrite, 0, sizeof(*rewrite));
 	rewrite->port = iface->port;
@@ -78,8 +79,8 @@ neighbor_rewrite(const struct neighbor *n, struct rewrite *rewrite)
 		rewrite->mtu = iface->mtu;
 		rewrite_append(rewrite, &n->mac, sizeof(n->mac));
 		rewrite_append(rewrite, &iface->mac, sizeof(iface->mac));
-		if (iface->vlan != 0)
-			rewrite_append(rewrite, tag, sizeof(tag));
+		iface_write_tags(h, iface, &tags);
+		rewrite_append(rewrite, tags.start, tags.len);
 		/* The EtherType is for whoever knows what follows. */
 		rewrite_append(rewrite, &(rte_be16_t){0}, RTE_ETHER_TYPE_LEN);
 	}
@@ -138,7 +139,7 @@ publish(struct host *h, struct neighbor *n)
 {
 	struct rewrite rewrite;
 
-	neighbor_rewrite(n, &rewrite);
+	neighbor_rewrite(h, n, &rewrite);
 	if (tables_set_path(h->tables, &n->path, &rewrite, 1) != 0 ||
 	    tables_set_group(h->tables, &n->group, &(struct bucket_member){n->path, 1, true}, 1) !=
 		    0)

@@ -76,7 +76,7 @@ void neighbor_solicit(struct host *h, const struct prefix *dst);
 bool neighbor_send(struct host *h, const struct next_hop *next_hop, const uint8_t *packet,
 		   size_t len, unsigned int tag);
 /* The Ethernet addresses, port, state and MTU of a rewrite that leads to the neighbor. */
-void neighbor_rewrite(const struct neighbor *n, struct rewrite *rewrite);
+void neighbor_rewrite(const struct host *h, const struct neighbor *n, struct rewrite *rewrite);
 
 /* A station has shown its MAC address. Only one that spoke to us gets a new entry. */
 void neighbor_heard(struct host *h, const struct next_hop *next_hop,

@@ -47,7 +47,7 @@ int router_add_bond(struct router *r, const struct iface *settings, struct port_
 /* The members become ports again. */
 void router_del_bond(struct router *r, struct iface *iface);
 
-/* settings gives the name, the tag and the instance. */
+/* settings gives the name, the tag, the instance and the MTU, which if 0 is the parent's. */
 struct iface *router_add_vlan(struct router *r, struct iface settings, const struct iface *parent,
 			      struct error *error);
 void router_del_vlan(struct router *r, struct iface *iface);

@@ -46,6 +46,7 @@ struct router {
 	struct lcore workers[RTE_MAX_LCORE];
 	struct router_port *ports[RTE_MAX_ETHPORTS];
 	unsigned int port_limit;
+	unsigned int provider_vlans; /* with a service tag, or on another VLAN */
 	uint64_t link_check_at;
 
 	struct rte_mempool *pool; /* for the router's own packets */

@@ -25,7 +25,7 @@ build_rewrite(const struct router *r, const struct neighbor *n, const struct tun
 	} header;
 	struct writer w = writer_of(header.bytes, sizeof(header));
 
-	neighbor_rewrite(n, rewrite);
+	neighbor_rewrite(r->host, n, rewrite);
 	if (rewrite->state != REWRITE_READY)
 		return;
 	if (r->tunnel_mtu != 0)

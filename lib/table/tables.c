@@ -22,11 +22,12 @@ tables_new(void)
 	t->database_prefixes = calloc(DATABASE_NUMBERS_MAX, sizeof(*t->database_prefixes));
 	t->hidden_routes = calloc(INSTANCE_NUMBERS_MAX, sizeof(*t->hidden_routes));
 	t->virtual_macs = calloc(IFACES_MAX, sizeof(*t->virtual_macs));
+	t->vlans = calloc(IFACES_MAX, sizeof(*t->vlans));
 	/* Pages are only taken as instances reach them. */
 	t->instances = mmap(NULL, INSTANCES_SIZE, PROT_READ | PROT_WRITE,
 			    MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 	if (t->fields == NULL || t->database_prefixes == NULL || t->hidden_routes == NULL ||
-	    t->virtual_macs == NULL || t->instances == MAP_FAILED || reclaim_init(&t->reclaim) != 0)
+	    t->virtual_macs == NULL || t->vlans == NULL || t->instances == MAP_FAILED || reclaim_init(&t->reclaim) != 0)
 		goto free_tables;
 	if (arena_init(&t->arena, &t->reclaim) != 0)
 		goto free_reclaim;
@@ -55,6 +56,7 @@ free_reclaim:
 free_tables:
 	if (t->instances != MAP_FAILED)
 		munmap(t->instances, INSTANCES_SIZE);
+	free(t->vlans);
 	free(t->virtual_macs);
 	free(t->hidden_routes);
 	free(t->database_prefixes);
@@ -71,6 +73,7 @@ tables_free(struct tables *t)
 	arena_fini(&t->arena);
 	reclaim_fini(&t->reclaim);
 	munmap(t->instances, INSTANCES_SIZE);
+	free(t->vlans);
 	free(t->virtual_macs);
 	free(t->hidden_routes);
 	free(t->database_prefixes);

@@ -22,6 +22,7 @@
 #define INSTANCE_NUMBERS_MAX (1U << 20)
 #define REWRITE_HEADER_MAX 112
 #define VIRTUAL_MACS_MAX 16
+#define VLAN_TAGS_MAX 2
 
 /* Leaf values below GROUP_FIRST, in the route tries. */
 enum route_verdict {
@@ -81,6 +82,7 @@ enum feature {
 	FEATURE_CLAMP_MSS = 1 << 4,
 	FEATURE_DECAP_SOURCES = 1 << 5,
 	FEATURE_VIRTUAL_MACS = 1 << 6,
+	FEATURE_PROVIDER_TAGS = 1 << 7, /* 802.1ad, or a VLAN in a VLAN */
 };
 #define FEATURES_SENDING_FIELDS (FEATURE_STATUS_BITS | FEATURE_ECHO_NONCE | FEATURE_VERSIONS)
 #define FEATURES_READING_FIELDS (FEATURES_SENDING_FIELDS | FEATURE_GLEANING)
@@ -151,6 +153,7 @@ struct ingress {
 	const struct instance *instance; /* NULL while there is no such interface */
 	struct rte_ether_addr mac;
 	bool has_tap; /* the kernel is on it too, and wants what the router has no use for */
+	bool service_tag; /* a VLAN of 802.1ad */
 };
 
 struct tables {
@@ -170,11 +173,12 @@ struct tables {
 	struct database_prefix *database_prefixes; /* by database entry */
 	/* By interface, the further MAC addresses that it answers to. 0 is none. */
 	uint64_t (*virtual_macs)[VIRTUAL_MACS_MAX];
+	/* By interface and VLAN ID, the interface of that VLAN, or 0. */
+	uint16_t (*vlans)[RTE_ETHER_MAX_VLAN_ID + 1];
 	struct trie (*hidden_routes)[2]; /* by instance */
 	struct instance *instances; /* the first is none, and has empty tries */
 	struct trie instance_numbers; /* by IID */
 	struct ingress ingress[IFACES_MAX];
-	uint16_t vlans[RTE_MAX_ETHPORTS][RTE_ETHER_MAX_VLAN_ID + 1]; /* an interface, or 0 */
 
 	/* The writer's own. */
 	struct reclaim reclaim __rte_cache_aligned;
@@ -225,6 +229,44 @@ tables_instance(const struct tables *tables, uint32_t iid)
 	uint32_t number = leaf_value(trie_lookup(&tables->instance_numbers, tables->base, key));
 
 	return number != 0 ? &tables->instances[number] : NULL;
+}
+
+/* Where a frame's tags lead. */
+struct tagged {
+	uint16_t iface;
+	uint16_t tags_len;
+	bool unknown; /* a further tag is of no VLAN */
+};
+
+/*
+ * The frame has an Ethernet header. VLAN 0 only carries a priority. A service VLAN takes either
+ * type of tag, since drivers that put a stripped tag back make it an 802.1Q one.
+ */
+static inline struct tagged
+tables_follow_tags(const struct tables *tables, uint16_t port, const uint8_t *frame, size_t len)
+{
+	struct tagged found = {port};
+
+	for (; found.tags_len < VLAN_TAGS_MAX * RTE_VLAN_HLEN &&
+	       len >= RTE_ETHER_HDR_LEN + found.tags_len + (size_t)RTE_VLAN_HLEN;
+	     found.tags_len += RTE_VLAN_HLEN) {
+		const uint8_t *tag = frame + offsetof(struct rte_ether_hdr, ether_type) + found.tags_len;
+		const uint16_t type = tag[0] << 8 | tag[1];
+		const uint16_t id = (tag[2] << 8 | tag[3]) & RTE_ETHER_MAX_VLAN_ID;
+		uint16_t vlan;
+
+		if (type != RTE_ETHER_TYPE_VLAN && type != RTE_ETHER_TYPE_QINQ)
+			break;
+		if (id == 0)
+			continue;
+		vlan = TABLES_READ(tables->vlans[found.iface][id]);
+		found.unknown = vlan == 0 || (type == RTE_ETHER_TYPE_QINQ &&
+					      !TABLES_READ(tables->ingress[vlan].service_tag));
+		if (found.unknown)
+			break;
+		found.iface = vlan;
+	}
+	return found;
 }
 
 static inline uint64_t

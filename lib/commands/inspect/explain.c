@@ -132,10 +132,7 @@ explain_native_route(json_t *steps, const struct lookup *lookup)
 }
 
 const char *
-explain_port(const struct router *r, uint16_t port, uint16_t vlan)
+explain_port(const struct router *r, uint16_t id)
 {
-	uint16_t id = vlan != 0 && r->tables->vlans[port][vlan] != 0 ? r->tables->vlans[port][vlan]
-								     : port;
-
 	return r->host->ifaces[id] != NULL ? r->host->ifaces[id]->name : "(deleted)";
 }

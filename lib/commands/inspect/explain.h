@@ -37,8 +37,8 @@ void explain(json_t *steps, const char *stage, const char *format, ...)
 void explain_lookup(json_t *steps, const struct lookup *lookup);
 /* An ITR's packet whose mapping says Natively-Forward goes to a PETR, or else by this. */
 void explain_native_route(json_t *steps, const struct lookup *lookup);
-/* The interface that a frame with this tag, or with 0, belongs to. */
-const char *explain_port(const struct router *r, uint16_t port, uint16_t vlan);
+/* An interface's name. */
+const char *explain_port(const struct router *r, uint16_t id);
 
 /*
  * cause.c. Which of a drop reason's causes it is, or "" where the reason says all. For a packet

@@ -103,7 +103,7 @@ follow_group(struct walk *walk, uint32_t group, bool tunnel)
 		explain(walk->steps, "encapsulate", "%s > %s", addr_text(&from).s,
 			addr_text(&to).s);
 	}
-	port = explain_port(walk->router, rewrite->iface, 0);
+	port = explain_port(walk->router, rewrite->iface);
 	conclude(walk, "port", port);
 	explain(walk->steps, "output", "%s, to %s, up to %u bytes", port,
 		mac_text((const void *)rewrite_tail(rewrite, rewrite->header_len)).s, rewrite->mtu);

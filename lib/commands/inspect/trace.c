@@ -29,7 +29,6 @@ struct trace {
 	struct service service;
 	struct inspector inspector;
 	struct rx_hook *hook;
-	const struct tables *tables;
 	struct filter filter;
 	uint64_t ends_at;
 	bool watching;
@@ -64,8 +63,7 @@ frame_matches(const struct trace *trace, const struct frame_headers *frame)
 	const struct filter *filter = &trace->filter;
 
 	return (filter->iface < 0 || filter->iface == frame->port ||
-		(frame->vlan != 0 && filter->iface != 0 &&
-		 filter->iface == TABLES_READ(trace->tables->vlans[frame->port][frame->vlan]))) &&
+		filter->iface == frame->tagged.iface) &&
 	       (flow_matches(filter, &frame->outer.ip) || flow_matches(filter, &frame->inner.ip));
 }
 
@@ -96,7 +94,7 @@ trace_burst(const struct inspector *inspector, struct worker *w, uint16_t port,
 	unsigned int passed = 0;
 
 	for (unsigned int i = 0; i < count && claimed(trace) < trace->limit; i++) {
-		frame_headers_read(&record.in, port, mbufs[i]);
+		frame_headers_read(&record.in, w->tables, port, mbufs[i]);
 		if (!frame_matches(trace, &record.in))
 			continue;
 		rx_hook_pass(trace->hook, w, port, mbufs + passed, i - passed);
@@ -189,7 +187,6 @@ begin_trace(struct call *call)
 	*trace = (struct trace){
 		.inspector.burst = trace_burst,
 		.hook = hook,
-		.tables = r->tables,
 		.filter = filter,
 		.ends_at = r->now + arg(&call->args, "timeout")->number,
 		.watching = true,

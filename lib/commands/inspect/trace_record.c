@@ -25,19 +25,15 @@ flow_read(struct flow *flow, struct reader *r)
 }
 
 void
-frame_headers_read(struct frame_headers *frame, uint16_t port, const struct rte_mbuf *mbuf)
+frame_headers_read(struct frame_headers *frame, const struct tables *tables, uint16_t port, const struct rte_mbuf *mbuf)
 {
 	struct reader r = reader_of(rte_pktmbuf_mtod(mbuf, const uint8_t *), mbuf->data_len);
 	uint32_t flags, word;
 
-	*frame = (struct frame_headers){.port = port, .len = mbuf->pkt_len};
+	*frame = (struct frame_headers){port, tables_follow_tags(tables, port, r.at, r.left), .len = mbuf->pkt_len};
 	read_bytes(&r, &frame->to, sizeof(frame->to));
-	read_skip(&r, RTE_ETHER_ADDR_LEN);
+	read_skip(&r, RTE_ETHER_ADDR_LEN + frame->tagged.tags_len + (frame->tagged.unknown ? RTE_VLAN_HLEN : 0));
 	frame->type = read_u16(&r);
-	if (frame->type == RTE_ETHER_TYPE_VLAN) {
-		frame->vlan = read_u16(&r) & RTE_ETHER_MAX_VLAN_ID;
-		frame->type = read_u16(&r);
-	}
 	if (frame->type != RTE_ETHER_TYPE_IPV4 && frame->type != RTE_ETHER_TYPE_IPV6)
 		return;
 	r = flow_read(&frame->outer, &r);
@@ -60,11 +56,10 @@ static void
 look_up(struct trace_record *record, const struct tables *tables)
 {
 	const struct frame_headers *in = &record->in;
-	uint16_t iface = in->vlan != 0 ? TABLES_READ(tables->vlans[in->port][in->vlan]) : in->port;
-	const struct instance *instance = TABLES_READ(tables->ingress[iface].instance);
+	const struct instance *instance = TABLES_READ(tables->ingress[in->tagged.iface].instance);
 
 	record->outer = record->inner = (struct lookup){0};
-	if (is_ip(&in->outer) && instance != NULL && (in->vlan == 0 || iface != 0))
+	if (is_ip(&in->outer) && instance != NULL && !in->tagged.unknown)
 		record->outer =
 			lookup_tables(tables, instance->iid, &in->outer.ip.src, &in->outer.ip.dst);
 	if (is_ip(&in->inner))
@@ -89,7 +84,7 @@ trace_record_take(struct trace_record *record, const struct rx_hook *hook, struc
 	record->sent = 0;
 	for (unsigned int port = 0; port < RTE_MAX_ETHPORTS; port++) {
 		if (w->tx[port].count > 0 && record->sent == 0)
-			frame_headers_read(&record->out, port, w->tx[port].mbufs[0]);
+			frame_headers_read(&record->out, w->tables, port, w->tx[port].mbufs[0]);
 		record->sent += w->tx[port].count;
 	}
 	/* A full queue is this packet's fate too. */
@@ -150,7 +145,7 @@ static void
 explain_arrival(const struct trace_record *record, const struct router *r, json_t *steps)
 {
 	const struct frame_headers *in = &record->in;
-	const char *port = explain_port(r, in->port, in->vlan);
+	const char *port = explain_port(r, in->tagged.iface);
 
 	if (!is_ip(&in->outer)) {
 		explain(steps, "input", "%s, %u bytes: %sethertype 0x%04x", port, in->len,
@@ -211,7 +206,7 @@ explain_departure(const struct trace_record *record, const struct router *r, jso
 	}
 	if (record->sent > 0) {
 		explain(steps, "output", "%s, to %s, %u bytes",
-			explain_port(r, record->out.port, record->out.vlan),
+			explain_port(r, record->out.tagged.iface),
 			mac_text(&record->out.to).s, record->out.len);
 		return counted->encapsulated > 0   ? "encapsulated"
 		       : counted->decapsulated > 0 ? "decapsulated"

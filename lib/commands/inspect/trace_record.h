@@ -17,7 +17,7 @@ struct flow {
 /* The headers of a frame. */
 struct frame_headers {
 	uint16_t port;
-	uint16_t vlan;
+	struct tagged tagged;
 	uint16_t type;
 	uint32_t len;
 	struct rte_ether_addr to;
@@ -37,7 +37,7 @@ struct trace_record {
 };
 
 /* These two are for a worker. */
-void frame_headers_read(struct frame_headers *frame, uint16_t port, const struct rte_mbuf *mbuf);
+void frame_headers_read(struct frame_headers *frame, const struct tables *tables, uint16_t port, const struct rte_mbuf *mbuf);
 /* Takes the mbuf, whose frame is in record->in. */
 void trace_record_take(struct trace_record *record, const struct rx_hook *hook, struct worker *w,
 		       struct rte_mbuf *mbuf);

@@ -97,6 +97,19 @@ interface_instance(const struct config *config, const struct value *name, uint32
 	return 0;
 }
 
+/* A VLAN with none of its own has that of what it lies on. 0 if that is not found. */
+static unsigned int
+mtu_of(const struct config *config, struct args iface)
+{
+	struct error ignored;
+
+	for (unsigned int tags = 0; arg(&iface, "mtu")->number == 0; tags++)
+		if (tags == VLAN_TAGS_MAX ||
+		    find_interface(config, arg(&iface, "port")->text, &iface, &ignored) != 0)
+			return 0;
+	return arg(&iface, "mtu")->number;
+}
+
 unsigned int
 interface_tap_mtu(const struct config *config, const char *name)
 {
@@ -105,10 +118,7 @@ interface_tap_mtu(const struct config *config, const char *name)
 
 	if (find_interface(config, name, &found, &ignored) != 0 || !arg(&found, "linux")->given)
 		return 0;
-	if (found.command == command_named("vlan") &&
-	    find_interface(config, arg(&found, "port")->text, &found, &ignored) != 0)
-		return 0;
-	return command_keyword(found.command, "mtu") != NULL ? arg(&found, "mtu")->number : 0;
+	return mtu_of(config, found);
 }
 
 static bool
@@ -333,17 +343,31 @@ index_by_tag(const struct config *config __rte_unused, const struct args *vlan,
 	return true;
 }
 
+bool
+vlan_is_nested(const struct config *config, const struct args *args)
+{
+	struct args parent;
+
+	return find_named(config, "vlan", arg(args, "port")->text, &parent);
+}
+
 int
 vlan_check(const struct config *config, const struct args *args, struct error *error)
 {
 	const char *port = arg(args, "port")->text;
 	struct statement_walk other;
+	unsigned int parent_mtu;
 	struct args parent;
 
 	if (find_interface(config, port, &parent, error) != 0)
 		return -1;
-	if (parent.command == args->command)
-		return error_set(error, "%s is a VLAN itself, and tags do not stack", port);
+	if (parent.command == args->command && vlan_is_nested(config, &parent))
+		return error_set(error, "%s lies on a VLAN itself, and a frame has at most %u tags",
+				 port, VLAN_TAGS_MAX);
+	parent_mtu = mtu_of(config, parent);
+	if (parent_mtu != 0 && arg(args, "mtu")->number > parent_mtu)
+		return error_set(error, "%s has an MTU of %u: raise that, or lower this one", port,
+				 parent_mtu);
 	if (parent.command == command_named("port") && arg(&parent, "shared")->given)
 		return error_set(error, "port %s is shared, and its VLANs are the kernel's", port);
 	if (config_count_earlier(config, args, false) >= VLANS_MAX)

@@ -129,6 +129,8 @@ vlan_add(struct router *r, const struct args *args, struct error *error)
 	if (parent == NULL)
 		return -1;
 	settings.vlan = arg(args, "id")->number;
+	settings.service_tag = arg(args, "service")->given;
+	settings.mtu = arg(args, "mtu")->number;
 	if (router_add_vlan(r, settings, parent, error) == NULL)
 		return failed(args, error);
 	return add_tap(r, args, error);
@@ -218,17 +220,21 @@ static const struct command commands[] = {
 	{
 		"vlan",
 		COMMAND_OBJECT,
-		"Adds an 802.1Q VLAN to a port or bond, with its MAC address and MTU. Other commands "
-		"take its name as a port's.",
+		"Adds a VLAN to a port, a bond or another VLAN, whose MAC address it has, and by "
+		"default its MTU. The tag is 802.1Q, or with `service` 802.1ad. Other commands take "
+		"its name as a port's.",
 		{
 			{"name", TYPE_NAME, .flags = BARE | KEY},
 			{"port", TYPE_NAME},
 			{"id", TYPE_NUMBER, .min = 1, .max = VLAN_ID_MAX},
 			IID_PARAM(0),
 			LINUX_PARAM,
+			{"mtu", TYPE_NUMBER, OPTIONAL, HOST_MTU_MIN, HOST_MTU_MAX},
+			{"service", TYPE_FLAG, .flags = OPTIONAL},
 		},
 		.check = vlan_check,
-		.needs = "port bond ",
+		.needs = "port bond vlan ",
+		.is_nested = vlan_is_nested,
 		.add = vlan_add,
 		.del = vlan_del,
 	},

@@ -26,6 +26,7 @@ struct value_text port_devargs(const struct args *port);
 int port_check(const struct config *config, const struct args *args, struct error *error);
 int bond_check(const struct config *config, const struct args *args, struct error *error);
 int vlan_check(const struct config *config, const struct args *args, struct error *error);
+bool vlan_is_nested(const struct config *config, const struct args *args);
 
 struct member_names {
 	unsigned int count; /* 0 if the list is malformed */

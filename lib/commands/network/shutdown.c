@@ -43,7 +43,7 @@ static const struct command commands[] = {
 	{
 		"shutdown",
 		COMMAND_OBJECT,
-		"Takes a port, bond or VLAN down until its `del`. A port's VLANs go down with it.",
+		"Takes a port, bond or VLAN down until its `del`. The VLANs on it go down with it.",
 		{{"port", TYPE_NAME, .flags = BARE | KEY}},
 		.check = shutdown_check,
 		.needs = "port bond vlan ",

@@ -74,11 +74,11 @@ show_vlans(struct call *call)
 		if (vlan == NULL)
 			continue;
 		json_array_append_new(call->result,
-				      json_pack("{ss ss ss si si ss? so}", "name", vlan->name,
+				      json_pack("{ss ss ss si si ss? so si sb}", "name", vlan->name,
 						"link", link_state(vlan), "port",
-						r->ports[vlan->port]->iface->name, "id", vlan->vlan,
+						r->host->ifaces[vlan->parent]->name, "id", vlan->vlan,
 						"iid", vlan->iid, "linux", port_tap_name(vlan),
-						"addresses", addresses_of(vlan)));
+						"addresses", addresses_of(vlan), "mtu", vlan->mtu, "service", vlan->service_tag));
 	}
 	return 0;
 }

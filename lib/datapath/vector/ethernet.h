@@ -98,25 +98,34 @@ follow_tags(struct burst *b, uint16_t port, column vlans)
 		lanes_store(b->instance + i, instance);
 }
 
-/* A VRRP master's traffic is to a virtual MAC address, and must not be odd for that alone. */
+/*
+ * A second look at each frame, where there are virtual MAC addresses, service tags or two tags.
+ * They carry all of a link's traffic, which must not be odd for that alone.
+ */
 static __rte_noinline void
-ethernet_admit_virtual(struct burst *b, uint16_t port)
+ethernet_read_again(struct burst *b, uint16_t port)
 {
-	if (TABLES_READ(b->tables->ingress[port].instance) == NULL)
-		return;
-	FOREACH_BIT(i, b->odd) {
-		const struct rte_mbuf *mbuf = b->mbufs[i];
-		const uint8_t *frame = rte_pktmbuf_mtod(mbuf, const uint8_t *);
-		const uint32_t type_and_tci = load32(frame + ETHER_ADDRS_LEN);
-		const uint16_t vlan = rte_be_to_cpu_32(type_and_tci) & RTE_ETHER_MAX_VLAN_ID;
-		const bool tagged = b->ip[i] != frame + RTE_ETHER_HDR_LEN && vlan != 0;
+	const struct tables *tables = b->tables;
 
-		if (mbuf->data_len == mbuf->pkt_len && mbuf->data_off >= TUNNEL_HEADROOM &&
-		    tables_has_virtual_mac(
-			    b->tables, tagged ? TABLES_READ(b->tables->vlans[port][vlan]) : port,
-			    (const struct rte_ether_addr *)frame))
+	if (TABLES_READ(tables->ingress[port].instance) == NULL)
+		return;
+	FOREACH_BIT(i, b->all) {
+		const struct rte_mbuf *mbuf = b->mbufs[i];
+		uint8_t *frame = rte_pktmbuf_mtod(mbuf, uint8_t *);
+		const struct tagged tagged = tables_follow_tags(tables, port, frame, mbuf->data_len);
+		const uint32_t header_len = RTE_ETHER_HDR_LEN + tagged.tags_len;
+
+		b->ip[i] = frame + header_len;
+		b->ip_offset[i] = mbuf->data_off + header_len;
+		b->available[i] = mbuf->pkt_len - header_len;
+		b->instance[i] = instance_offset(tables, &tables->ingress[tagged.iface]);
+		if ((b->odd & RTE_BIT64(i)) && mbuf->data_len == mbuf->pkt_len &&
+		    mbuf->data_off >= TUNNEL_HEADROOM &&
+		    tables_has_virtual_mac(tables, tagged.iface, (const struct rte_ether_addr *)frame))
 			b->odd &= ~RTE_BIT64(i);
+		b->odd |= (uint64_t)tagged.unknown << i;
 	}
+	burst_compare_instances(b);
 }
 
 /* A VLAN has its port's MAC address. The EtherType is checked with the IP header. */

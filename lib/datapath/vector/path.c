@@ -78,8 +78,8 @@ input(struct worker *w, uint16_t port, struct rte_mbuf **mbufs, unsigned int cou
 	b.all = UINT64_MAX >> (BURST - b.count);
 	b.decapsulated = b.remarked = 0;
 	ethernet_read(&b, port, mbufs, count);
-	if (unlikely(features & FEATURE_VIRTUAL_MACS))
-		ethernet_admit_virtual(&b, port);
+	if (unlikely(features & (FEATURE_VIRTUAL_MACS | FEATURE_PROVIDER_TAGS)))
+		ethernet_read_again(&b, port);
 	to_data_port = ip_read_headers(&b, true);
 	if (to_data_port != 0)
 		decap_burst(&b, to_data_port, features);

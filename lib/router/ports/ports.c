@@ -143,32 +143,49 @@ router_del_bond(struct router *r, struct iface *iface)
 	reopen_members(r, recipes);
 }
 
+/* A device's filter sees only the outer tag. */
+static int
+set_filter(const struct router *r, const struct iface *vlan, bool on)
+{
+	return vlan->parent == vlan->port ? port_set_vlan(&r->ports[vlan->port]->port, vlan->vlan, on) : 0;
+}
+
+static void
+count_provider_tags(struct router *r, const struct iface *vlan, int change)
+{
+	if (vlan->service_tag || vlan->parent != vlan->port)
+		r->provider_vlans += change;
+	router_set_feature(r, FEATURE_PROVIDER_TAGS, r->provider_vlans > 0);
+}
+
 struct iface *
 router_add_vlan(struct router *r, struct iface settings, const struct iface *parent,
 		struct error *error)
 {
-	const struct port *port = &r->ports[parent->port]->port;
-	int ret = port_set_vlan(port, settings.vlan, true);
 	struct iface *iface;
+	int ret;
 
+	settings.id = RTE_MAX_ETHPORTS;
+	while (settings.id < IFACES_MAX && r->host->ifaces[settings.id] != NULL)
+		settings.id++;
+	settings.port = parent->port;
+	settings.parent = parent->id;
+	settings.mtu = settings.mtu ?: parent->mtu;
+	settings.mac = parent->mac;
+	settings.offloads_checksum = parent->offloads_checksum;
+	ret = set_filter(r, &settings, true);
 	if (ret != 0) {
 		error_format(error, "the device refuses VLAN %u (%s): its host may limit them",
 			     settings.vlan, rte_strerror(-ret));
 		return NULL;
 	}
-	settings.id = RTE_MAX_ETHPORTS;
-	while (settings.id < IFACES_MAX && r->host->ifaces[settings.id] != NULL)
-		settings.id++;
-	settings.port = parent->port;
-	settings.mtu = parent->mtu;
-	settings.mac = parent->mac;
-	settings.offloads_checksum = parent->offloads_checksum;
 	iface = settings.id < IFACES_MAX ? iface_add(r->host, &settings) : NULL;
 	if (iface == NULL) {
-		port_set_vlan(port, settings.vlan, false);
+		set_filter(r, &settings, false);
 		(void)error_no_memory(error);
 		return NULL;
 	}
+	count_provider_tags(r, iface, 1);
 	iface_set_link(r->host, iface, parent->carrier);
 	return iface;
 }
@@ -177,7 +194,8 @@ void
 router_del_vlan(struct router *r, struct iface *iface)
 {
 	retire(r, iface);
-	port_set_vlan(&r->ports[iface->port]->port, iface->vlan, false);
+	set_filter(r, iface, false);
+	count_provider_tags(r, iface, -1);
 	iface_del(r->host, iface);
 	/* Before its number can be another VLAN's. */
 	reclaim_flush(&r->tables->reclaim);
@@ -186,9 +204,14 @@ router_del_vlan(struct router *r, struct iface *iface)
 void
 router_del_ports(struct router *r)
 {
-	for (unsigned int id = RTE_MAX_ETHPORTS; r->host != NULL && id < IFACES_MAX; id++)
-		if (r->host->ifaces[id] != NULL)
-			router_del_vlan(r, r->host->ifaces[id]);
+	struct iface *iface = r->host != NULL ? TAILQ_LAST(&r->host->iface_list, iface_list) : NULL;
+
+	/* A VLAN was added after what it lies on. */
+	for (struct iface *before; iface != NULL; iface = before) {
+		before = TAILQ_PREV(iface, iface_list, link);
+		if (iface->vlan != 0)
+			router_del_vlan(r, iface);
+	}
 	for (unsigned int id = 0; id < r->port_limit; id++)
 		if (r->ports[id] != NULL)
 			router_del_port(r, r->ports[id]->iface);
