@@ -84,8 +84,10 @@ netlink_bring_up(unsigned int index, const struct rte_ether_addr *mac, unsigned 
 }
 
 int
-netlink_set_address(unsigned int index, const struct addr *addr, unsigned int len, bool present)
+netlink_set_address(unsigned int index, const struct addr *addr, const struct prefix *subnet,
+		    bool present)
 {
+	const struct prefix own = prefix_host(subnet->iid, addr);
 	union request request;
 	struct ifaddrmsg *address =
 		begin(&request, present ? RTM_NEWADDR : RTM_DELADDR,
@@ -93,11 +95,13 @@ netlink_set_address(unsigned int index, const struct addr *addr, unsigned int le
 
 	*address = (struct ifaddrmsg){
 		.ifa_family = family_of(addr),
-		.ifa_prefixlen = len,
+		.ifa_prefixlen = subnet->len,
 		.ifa_flags = IFA_F_NODAD,
 		.ifa_index = index,
 	};
 	mnl_attr_put(&request.header, IFA_LOCAL, addr_size(addr), addr->bytes);
+	if (!prefix_contains(subnet, &own))
+		mnl_attr_put(&request.header, IFA_ADDRESS, addr_size(addr), subnet->addr.bytes);
 	return finish(&request);
 }
 

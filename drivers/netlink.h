@@ -10,7 +10,8 @@
 
 /* A port's MAC address and MTU. A mac of NULL keeps the interface's. */
 int netlink_bring_up(unsigned int index, const struct rte_ether_addr *mac, unsigned int mtu);
-int netlink_set_address(unsigned int index, const struct addr *addr, unsigned int len,
+/* A subnet that does not hold the address is a peer's. */
+int netlink_set_address(unsigned int index, const struct addr *addr, const struct prefix *subnet,
 			bool present);
 /* A route straight to an interface. */
 int netlink_set_route(uint32_t table, const struct prefix *prefix, unsigned int index,

@@ -17,15 +17,22 @@ enum feed_kind {
 	FEED_LINK, /* routes over hops[0].index may have come or gone with no event of their own */
 };
 
+enum feed_discard {
+	FEED_FORWARDS,
+	FEED_BLACKHOLE,
+	FEED_UNREACHABLE,
+	FEED_PROHIBIT,
+};
+
 struct feed_event {
 	enum feed_kind kind;
 	struct prefix prefix; /* in instance 0 */
 	uint32_t metric;
-	bool discards;
+	enum feed_discard discard;
 	uint8_t hop_count;
 	struct feed_hop {
 		unsigned int index;
-		struct addr gateway;
+		struct addr gateway; /* with no family, the destination is on the link */
 	} hops[FEED_HOPS_MAX];
 };
 

@@ -23,7 +23,7 @@ number_of(const struct nlattr *attribute, uint32_t otherwise)
 	return attribute != NULL ? mnl_attr_get_u32(attribute) : otherwise;
 }
 
-/* A hop with no gateway is a connected subnet, and one with an encapsulation is not plain IP. */
+/* A hop with an encapsulation is not plain IP. */
 static void
 add_hop(struct feed_event *event, const struct attributes *a, unsigned int index,
 	unsigned int flags)
@@ -38,8 +38,7 @@ add_hop(struct feed_event *event, const struct attributes *a, unsigned int index
 
 		hop.gateway = addr_from_bytes(via->rtvia_family == AF_INET6, via->rtvia_addr);
 	}
-	if (hop.gateway.family != FAMILY_NONE && a->of[RTA_ENCAP] == NULL &&
-	    (!(flags & RTNH_F_DEAD) || event->kind == FEED_DELETE) &&
+	if (a->of[RTA_ENCAP] == NULL && (!(flags & RTNH_F_DEAD) || event->kind == FEED_DELETE) &&
 	    event->hop_count < FEED_HOPS_MAX)
 		event->hops[event->hop_count++] = hop;
 }
@@ -71,6 +70,16 @@ kind_of(const struct nlmsghdr *message, bool ipv6)
 									     : FEED_ADD;
 }
 
+static enum feed_discard
+discard_of(const struct rtmsg *route)
+{
+	if (route->rtm_type == RTN_BLACKHOLE)
+		return FEED_BLACKHOLE;
+	if (route->rtm_type == RTN_UNREACHABLE)
+		return FEED_UNREACHABLE;
+	return route->rtm_type == RTN_PROHIBIT ? FEED_PROHIBIT : FEED_FORWARDS;
+}
+
 static bool
 read_route(const struct nlmsghdr *message, uint32_t table, struct feed_event *event)
 {
@@ -92,8 +101,7 @@ read_route(const struct nlmsghdr *message, uint32_t table, struct feed_event *ev
 	if (a.of[RTA_DST] != NULL)
 		event->prefix.addr = addr_from_bytes(ipv6, mnl_attr_get_payload(a.of[RTA_DST]));
 	event->metric = number_of(a.of[RTA_PRIORITY], 0);
-	event->discards = route->rtm_type == RTN_BLACKHOLE || route->rtm_type == RTN_UNREACHABLE ||
-			  route->rtm_type == RTN_PROHIBIT;
+	event->discard = discard_of(route);
 	event->hop_count = 0;
 	if (route->rtm_type == RTN_UNICAST && a.of[RTA_MULTIPATH] != NULL)
 		add_hops(event, a.of[RTA_MULTIPATH]);

@@ -17,6 +17,7 @@
 	X(TOO_BIG, "too-big", "the packet exceeds the MTU and may not be fragmented") \
 	X(NO_ROUTE, "no-route", "no usable route matches the destination") \
 	X(BLACKHOLE, "blackhole", "the route discards it") \
+	X(UNREACHABLE, "unreachable", "the route discards it, and tells its source") \
 	X(UNUSED_ADDRESS, "unused-address", "a tunnel brought it for a part of the database that no route leads into") \
 	X(LINK_DOWN, "link-down", "the outgoing link is down, or the incoming one is shut down") \
 	X(NO_NEIGHBOR, "no-neighbor", "the next hop does not answer ARP or ND") \

@@ -25,7 +25,8 @@ args_apply(struct router *r, const struct args *args, struct error *error)
 int
 config_apply(const struct config *config, const char *path, struct router *r, struct error *error)
 {
-	for (const struct statement *s = config_begin_order(config); s != NULL; s = config_next_in_order(config, s)) {
+	for (const struct statement *s = config_begin_order(config); s != NULL;
+	     s = config_next_in_order(config, s)) {
 		struct args args;
 
 		statement_read(s, &args);

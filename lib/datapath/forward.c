@@ -60,6 +60,10 @@ forward_packet(struct worker *w, const struct packet *p, uint32_t leaf)
 		drop(w, p->mbuf, DROP_MARTIAN);
 	else if (verdict == ROUTE_BLACKHOLE)
 		drop(w, p->mbuf, DROP_BLACKHOLE);
+	else if (verdict == ROUTE_UNREACHABLE)
+		reject(w, p, DROP_UNREACHABLE, ICMP_ERROR_HOST_UNREACHABLE, 0);
+	else if (verdict == ROUTE_PROHIBITED)
+		reject(w, p, DROP_UNREACHABLE, ICMP_ERROR_PROHIBITED, 0);
 	else if (verdict == ROUTE_LINK_DOWN)
 		reject(w, p, DROP_LINK_DOWN, ICMP_ERROR_NET_UNREACHABLE, 0);
 	else if (verdict == ROUTE_NONE)

@@ -48,7 +48,7 @@ is_for_this_link(const struct worker *w, const struct packet *p, const struct ad
 		return has_tap(w, p);
 	if (verdict == ROUTE_LOCAL || verdict == ROUTE_RLOC)
 		return ipv6 || !addr_is_unspecified(src) || has_tap(w, p);
-	return ipv6 && addr_is_link_local(dst);
+	return addr_is_ipv6_link_local(dst);
 }
 
 static enum drop
@@ -121,7 +121,8 @@ static enum drop
 untag(const struct worker *w, struct rte_mbuf *mbuf)
 {
 	uint8_t *frame = rte_pktmbuf_mtod(mbuf, uint8_t *);
-	const struct tagged tagged = tables_follow_tags(w->tables, mbuf->port, frame, mbuf->data_len);
+	const struct tagged tagged =
+		tables_follow_tags(w->tables, mbuf->port, frame, mbuf->data_len);
 	uint8_t addresses[ETHER_ADDRS_LEN];
 
 	if (tagged.unknown)

@@ -31,6 +31,9 @@ arp_solicit(struct host *h, const struct iface *iface, const struct addr *target
 {
 	struct addr sender = iface_owns(h, iface, target) ? *target : iface_source(iface, target);
 
+	/* Some routers do not answer a request from no address. */
+	if (addr_is_unspecified(&sender))
+		sender = host_borrow_address(h, iface->iid, FAMILY_IPV4);
 	send_arp(h, iface, RTE_ARP_OP_REQUEST, &sender, target, to);
 }
 

@@ -22,6 +22,12 @@ gateways_usable(const struct gateways *set, bool usable[ROUTE_NEXT_HOPS_MAX])
 	return count;
 }
 
+uint32_t
+gateways_verdict(const struct gateways *set)
+{
+	return set->on_link ? ROUTE_CONNECTED : set->group;
+}
+
 static int
 publish(struct host *h, struct gateways *set)
 {
@@ -102,6 +108,8 @@ intern(struct host *h, struct gateways *draft)
 	}
 	for (unsigned int i = 0; i < set->count; i++)
 		set->neighbors[i]->users++;
+	set->on_link = set->count > 0 && set->neighbors[0]->next_hop.addr.family == FAMILY_NONE;
+	h->on_link_sets += set->on_link;
 	list = sets_near(h, set->count > 0 ? set->neighbors[0]->next_hop.iface : NULL);
 	LIST_INSERT_HEAD(list, set, link);
 	RB_INSERT(gateways_tree, &h->gateways_by_members, set);
@@ -177,6 +185,7 @@ gateways_put(struct host *h, struct gateways *set)
 	if (set == NULL || --set->references > 0)
 		return;
 	LIST_REMOVE(set, link);
+	h->on_link_sets -= set->on_link;
 	orphan(h, set);
 	choice_free(&h->tables->groups, set->group);
 	for (unsigned int i = 0; i < set->count; i++)

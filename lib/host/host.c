@@ -65,6 +65,17 @@ host_borrow_address(const struct host *h, uint32_t iid, enum family family)
 	return iid == 0 ? h->rlocs[family == FAMILY_IPV6] : (struct addr){0};
 }
 
+struct addr
+host_source(const struct host *h, const struct next_hop *next_hop, enum family family)
+{
+	const struct addr source = iface_source(next_hop->iface, next_hop->addr.family == family
+									 ? &next_hop->addr
+									 : &(struct addr){family});
+
+	return addr_is_routable(&source) ? source
+					 : host_borrow_address(h, next_hop->iface->iid, family);
+}
+
 static enum drop
 udp_input(struct host *h, const struct arrival *arrival, const struct ip_header *ip,
 	  struct reader payload)
@@ -150,7 +161,7 @@ host_send(struct host *h, const struct datagram *datagram, unsigned int tag)
 		return lose(h, route_dead_link(h, 0, &datagram->dst, &route) ? DROP_LINK_DOWN
 									     : DROP_NO_ROUTE);
 	if (sourced.src.family == FAMILY_NONE)
-		sourced.src = iface_source(next_hops[0].iface, &next_hops[0].addr);
+		sourced.src = host_source(h, &next_hops[0], datagram->dst.family);
 	if (!addr_is_routable(&sourced.src))
 		return lose(h, DROP_NO_ROUTE);
 

@@ -58,6 +58,7 @@ struct host {
 	LIST_HEAD(gateway_list, gateways) gateway_sets[IFACES_MAX]; /* by instance, folded */
 	RB_HEAD(gateways_tree, gateways) gateways_by_members;
 	uint32_t netdev_changes;
+	unsigned int on_link_sets; /* of gateways */
 	struct prefix_tree scopes;
 	uint32_t scope_changes;
 	struct addr rlocs[2]; /* one of each family, to speak from where a link has no address */
@@ -101,6 +102,8 @@ bool host_is_local(const struct host *h, uint32_t iid, const struct addr *addr);
 
 /* An address of the instance, for a link that has none to route. It may have no family. */
 struct addr host_borrow_address(const struct host *h, uint32_t iid, enum family family);
+/* The address for what the router sends by that next hop: the link's, or else a borrowed one. */
+struct addr host_source(const struct host *h, const struct next_hop *next_hop, enum family family);
 
 /* icmp.c */
 void icmp_send_error(struct host *h, const struct arrival *about, enum icmp_error error,

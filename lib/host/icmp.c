@@ -105,8 +105,8 @@ error_source(const struct host *h, const struct arrival *about, const struct ip_
 	if (about->tunnelled)
 		source = site_address(h, about->iid, family);
 	if (!addr_is_routable(&source) && route_resolve(h, about->iid, &ip->src, next_hops) > 0)
-		source = iface_source(next_hops[0].iface, &next_hops[0].addr);
-	if (!addr_is_routable(&source) || source.family != family)
+		source = host_source(h, &next_hops[0], family);
+	if (!addr_is_routable(&source))
 		source = host_borrow_address(h, about->iid, family);
 	if (!addr_is_routable(&source) && about->tunnelled)
 		source = host_borrow_address(h, 0, family);
@@ -245,7 +245,8 @@ answer_echo(struct host *h, const struct arrival *arrival, const struct ip_heade
 	if (on_link)
 		iface_send(h, arrival->iface,
 			   &((const struct rte_ether_hdr *)arrival->frame)->src_addr,
-			   RTE_ETHER_TYPE_IPV6, w.start, w.len);
+			   addr_is_ipv6(&ip.dst) ? RTE_ETHER_TYPE_IPV6 : RTE_ETHER_TYPE_IPV4,
+			   w.start, w.len);
 	else if (addr_is_ipv6(&ip.dst) && arrival->iface != NULL && w.len > arrival->iface->mtu)
 		forward_fragments(h, arrival->iid, ip, &w);
 	else

@@ -167,6 +167,7 @@ iface_set_link(struct host *h, struct iface *iface, bool carrier)
 		iface->netdev->ops->set_link(iface->netdev, up);
 	TAILQ_FOREACH(address, &iface->addresses, link) {
 		announce(h, iface, &address->addr);
+		route_choose_link(h, &address->subnet);
 		route_refresh(h, &address->subnet);
 	}
 	neighbor_link_changed(h, iface);
@@ -218,25 +219,26 @@ release_local:
 }
 
 int
-iface_add_address(struct host *h, struct iface *iface, const struct prefix *with_length)
+iface_add_address(struct host *h, struct iface *iface, const struct addr *addr,
+		  const struct prefix *subnet)
 {
 	struct iface_address *address = malloc(sizeof(*address));
 
 	if (address == NULL)
 		return -1;
-	address->addr = with_length->addr;
-	address->subnet = prefix_truncate(with_length, with_length->len);
+	address->addr = *addr;
+	address->subnet = *subnet;
 	address->subnet.iid = iface->iid;
-	/* Every link has the same link-local subnet, so that is no route. */
-	if (!addr_is_link_local(&address->addr) && claim_routes(h, iface, address) != 0) {
+	if (!addr_is_ipv6_link_local(addr) && claim_routes(h, iface, address) != 0) {
 		free(address);
 		return -1;
 	}
 	TAILQ_INSERT_TAIL(&iface->addresses, address, link);
+	route_choose_link(h, &address->subnet);
 	if (mirror_address(iface, address, true) != 0) {
 		int cause = errno;
 
-		iface_del_address(h, iface, &with_length->addr);
+		iface_del_address(h, iface, addr);
 		errno = cause;
 		return -1;
 	}
@@ -263,7 +265,8 @@ iface_del_address(struct host *h, struct iface *iface, const struct addr *addr)
 
 	TAILQ_REMOVE(&iface->addresses, address, link);
 	mirror_address(iface, address, false);
-	if (!addr_is_link_local(addr)) {
+	if (!addr_is_ipv6_link_local(addr)) {
+		route_choose_link(h, &address->subnet);
 		if (subnet_broadcast(&address->subnet, &broadcast))
 			route_release(h, &broadcast, CLAIM_BROADCAST);
 		route_release(h, &address->subnet, CLAIM_CONNECTED);
@@ -285,12 +288,28 @@ iface_subnet_of(const struct iface *iface, const struct addr *addr)
 }
 
 bool
+iface_has_subnet(const struct iface *iface, const struct prefix *subnet)
+{
+	const struct iface_address *address;
+
+	TAILQ_FOREACH(address, &iface->addresses, link)
+		if (prefix_equal(&address->subnet, subnet))
+			return true;
+	return false;
+}
+
+bool
 iface_owns(const struct host *h, const struct iface *iface, const struct addr *addr)
 {
+	struct addr source;
+
 	if (addr_equal(addr, &iface->link_local) || find_address(iface, addr) != NULL)
 		return true;
-	/* An RLOC need not be any interface's address. */
-	return iface_subnet_of(iface, addr) != NULL && host_is_local(h, iface->iid, addr);
+	/* An RLOC need not be any interface's address, and an unnumbered link borrows any. */
+	source = iface_source(iface, addr);
+	return (iface_subnet_of(iface, addr) != NULL || addr_is_unspecified(&source) ||
+		addr_equal(&source, &iface->link_local)) &&
+	       host_is_local(h, iface->iid, addr);
 }
 
 struct addr
@@ -298,10 +317,11 @@ iface_source(const struct iface *iface, const struct addr *neighbor)
 {
 	const struct iface_address *address = iface_subnet_of(iface, neighbor);
 
-	if (address != NULL && !addr_is_link_local(&address->addr))
+	if (address != NULL && !addr_is_ipv6_link_local(&address->addr))
 		return address->addr;
 	TAILQ_FOREACH(address, &iface->addresses, link)
-		if (address->addr.family == neighbor->family && !addr_is_link_local(&address->addr))
+		if (address->addr.family == neighbor->family &&
+		    !addr_is_ipv6_link_local(&address->addr))
 			return address->addr;
 	return addr_is_ipv6(neighbor) ? iface->link_local : (struct addr){.family = FAMILY_IPV4};
 }

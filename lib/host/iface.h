@@ -74,8 +74,9 @@ struct iface *iface_of_kernel_index(const struct host *h, unsigned int index);
 bool iface_has_tap(const struct iface *iface);
 void iface_tell_netdevs(const struct host *h, const struct prefix *prefix);
 
-/* An address with the length of its subnet. If the netdev refuses it, errno says why. */
-int iface_add_address(struct host *h, struct iface *iface, const struct prefix *with_length);
+/* The subnet may be a peer's address alone. If the netdev refuses it, errno says why. */
+int iface_add_address(struct host *h, struct iface *iface, const struct addr *addr,
+		      const struct prefix *subnet);
 void iface_del_address(struct host *h, struct iface *iface, const struct addr *addr);
 
 /* False for IPv6, and for a /31 or /32 (RFC 3021). */
@@ -84,6 +85,7 @@ bool subnet_broadcast(const struct prefix *subnet, struct prefix *broadcast);
 bool iface_owns(const struct host *h, const struct iface *iface, const struct addr *addr);
 /* The address of the interface whose subnet holds addr, or NULL. */
 const struct iface_address *iface_subnet_of(const struct iface *iface, const struct addr *addr);
+bool iface_has_subnet(const struct iface *iface, const struct prefix *subnet);
 /* The best address to speak to a neighbor from. It is link-local or zero if there is no other. */
 struct addr iface_source(const struct iface *iface, const struct addr *neighbor);
 

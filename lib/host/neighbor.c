@@ -120,18 +120,29 @@ empty_queue(struct host *h, struct neighbor *n)
 }
 
 static void
-set_host_route(struct host *h, struct neighbor *n, bool wanted)
+release_host_route(struct host *h, struct neighbor *n)
 {
 	struct prefix host = prefix_host(n->next_hop.iface->iid, &n->next_hop.addr);
 
-	if (wanted && !n->has_route &&
-	    iface_subnet_of(n->next_hop.iface, &n->next_hop.addr) != NULL &&
-	    addr_is_routable(&n->next_hop.addr)) {
-		n->has_route = route_claim(h, &host, CLAIM_NEIGHBOR, n) == 0;
-	} else if (!wanted && n->has_route) {
+	if (n->has_route)
 		route_release(h, &host, CLAIM_NEIGHBOR);
-		n->has_route = false;
-	}
+	n->has_route = false;
+}
+
+/* The address may have been on another link, before a route changed. */
+static void
+claim_host_route(struct host *h, struct neighbor *n)
+{
+	struct prefix host = prefix_host(n->next_hop.iface->iid, &n->next_hop.addr);
+	const struct route *route;
+
+	if (n->has_route || host.addr.family == FAMILY_NONE ||
+	    addr_is_ipv6_link_local(&host.addr) || route_link(h, &host) != n->next_hop.iface)
+		return;
+	route = route_find_host(h, host.iid, &host.addr);
+	if (route != NULL && route->claims[CLAIM_NEIGHBOR])
+		release_host_route(h, route->neighbor);
+	n->has_route = route_claim(h, &host, CLAIM_NEIGHBOR, n) == 0;
 }
 
 static int
@@ -144,7 +155,7 @@ publish(struct host *h, struct neighbor *n)
 	    tables_set_group(h->tables, &n->group, &(struct bucket_member){n->path, 1, true}, 1) !=
 		    0)
 		return tables_fall_behind(h->tables);
-	set_host_route(h, n, neighbor_resolved(n));
+	(neighbor_resolved(n) ? claim_host_route : release_host_route)(h, n);
 	return 0;
 }
 
@@ -167,7 +178,7 @@ destroy(struct host *h, struct neighbor *n)
 {
 	n->state = NEIGHBOR_FAILED;
 	empty_queue(h, n);
-	set_host_route(h, n, false);
+	release_host_route(h, n);
 	choice_free(&h->tables->groups, n->group);
 	choice_free(&h->tables->paths, n->path);
 	timer_stop(&h->timers, &n->timer);
@@ -216,6 +227,8 @@ create(struct host *h, const struct next_hop *next_hop)
 	if (n == NULL)
 		return NULL;
 	n->next_hop = *next_hop;
+	if (next_hop->addr.family == FAMILY_NONE) /* a whole link, which nobody answers for */
+		n->state = NEIGHBOR_STATIC;
 	STAILQ_INIT(&n->queue);
 	RB_INSERT(neighbor_tree, &h->neighbors.tree, n);
 	h->neighbors.count++;
@@ -223,7 +236,8 @@ create(struct host *h, const struct next_hop *next_hop)
 		destroy(h, n);
 		return NULL;
 	}
-	restart(h, n, 0);
+	if (n->state != NEIGHBOR_STATIC)
+		restart(h, n, 0);
 	return n;
 }
 
@@ -287,7 +301,7 @@ neighbor_del_static(struct host *h, const struct next_hop *next_hop)
 void
 neighbor_solicit(struct host *h, const struct prefix *dst)
 {
-	struct next_hop next_hop = {route_connected(h, dst), dst->addr};
+	struct next_hop next_hop = {route_link(h, dst), dst->addr};
 	struct neighbor *n = next_hop.iface != NULL ? open_for_traffic(h, &next_hop) : NULL;
 
 	/* It may have been known before its subnet was. */
@@ -326,7 +340,7 @@ neighbor_heard(struct host *h, const struct next_hop *next_hop, const struct rte
 	       bool spoke_to_us)
 {
 	bool on_link = iface_subnet_of(next_hop->iface, &next_hop->addr) != NULL ||
-		       (addr_is_ipv6(&next_hop->addr) && addr_is_link_local(&next_hop->addr));
+		       addr_is_ipv6_link_local(&next_hop->addr);
 	struct neighbor *n;
 
 	if (!rte_is_valid_assigned_ether_addr(mac) ||

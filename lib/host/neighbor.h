@@ -70,7 +70,7 @@ int neighbor_add_static(struct host *h, const struct next_hop *next_hop,
 			const struct rte_ether_addr *mac);
 void neighbor_del_static(struct host *h, const struct next_hop *next_hop);
 
-/* A worker holds packets for an address on a connected subnet. */
+/* A worker holds packets for an address on one of the links. */
 void neighbor_solicit(struct host *h, const struct prefix *dst);
 /* Sends an IP packet of the router's own: at once, and then true, or when the neighbor answers. */
 bool neighbor_send(struct host *h, const struct next_hop *next_hop, const uint8_t *packet,

@@ -38,31 +38,51 @@ is_usable(const struct gateways *set)
 }
 
 /*
- * False if the prefix has no route whose links are up, so that a shorter one takes over. A
- * blackhole has no gateways.
+ * What a prefix's own routes say, and by which gateways. ROUTE_NONE if it has no route whose links
+ * are up, so that a shorter one takes over.
  */
-static bool
+static uint32_t
 choose(const struct route *route, const struct gateways **set)
 {
-	*set = route->claims[CLAIM_BLACKHOLE] ? NULL : route->gateways;
-	if (route->claims[CLAIM_BLACKHOLE] || is_usable(*set))
-		return true;
-	for (const struct learned_route *l = route->learned; l != NULL; l = l->next) {
-		*set = l->gateways;
-		if (*set == NULL || is_usable(*set))
-			return true;
+	*set = NULL;
+	if (route->claims[CLAIM_BLACKHOLE])
+		return ROUTE_BLACKHOLE;
+	if (route->claims[CLAIM_UNREACHABLE])
+		return ROUTE_UNREACHABLE;
+	if (is_usable(route->gateways))
+		*set = route->gateways;
+	for (const struct learned_route *l = route->learned; l != NULL && *set == NULL;
+	     l = l->next) {
+		if (l->gateways == NULL)
+			return l->discard;
+		if (is_usable(l->gateways))
+			*set = l->gateways;
 	}
-	return false;
+	return *set != NULL ? gateways_verdict(*set) : ROUTE_NONE;
+}
+
+/* The link that the longest match leads straight onto, if that is a route with no gateway. */
+static struct iface *
+routed_onto(const struct host *h, const struct prefix_node *node)
+{
+	const struct gateways *set = NULL;
+
+	for (; node != NULL && h->on_link_sets > 0; node = prefix_tree_cover(node))
+		if ((h->proxy_itr && route_of(node)->claims[CLAIM_EID_SPACE]) ||
+		    choose(route_of(node), &set) != ROUTE_NONE)
+			break;
+	return set != NULL && set->on_link ? set->neighbors[0]->next_hop.iface : NULL;
 }
 
 static uint32_t
-remote_verdict(const struct route *route)
+remote_verdict(const struct host *h, const struct route *route)
 {
 	const struct gateways *set;
 
-	if (!choose(route, &set))
-		return ROUTE_NONE;
-	return set != NULL ? set->group : ROUTE_BLACKHOLE;
+	if (route->claims[CLAIM_NEIGHBOR] &&
+	    route->neighbor->next_hop.iface == routed_onto(h, &route->node))
+		return route->neighbor->group;
+	return choose(route, &set);
 }
 
 static uint32_t *
@@ -99,14 +119,13 @@ publish(struct host *h, struct route *route, enum trie_kind kind, uint32_t verdi
 	return 0;
 }
 
-/* Brings the tries in line with one route. */
 static int
-refresh(struct host *h, struct route *route)
+refresh_leaves(struct host *h, struct route *route)
 {
 	const struct iface *link = connected_over(&route->node);
 	const uint32_t on_link = on_link_verdict(route, link);
 	const bool remote = on_link == ROUTE_NONE && link == NULL;
-	const uint32_t verdict = remote ? remote_verdict(route) : on_link;
+	const uint32_t verdict = remote ? remote_verdict(h, route) : on_link;
 	const bool attracts = remote && h->proxy_itr && route->claims[CLAIM_EID_SPACE];
 	const bool hidden = remote && h->proxy_itr &&
 			    prefix_tree_first_within(&h->scopes, &route->node.prefix) != NULL;
@@ -115,6 +134,17 @@ refresh(struct host *h, struct route *route)
 	publish(h, route, TRIE_HIDDEN_ROUTES, hidden ? verdict : ROUTE_NONE, false);
 	return publish(h, route, TRIE_ROUTES, attracts ? ROUTE_RESOLVE : verdict,
 		       on_link != ROUTE_NONE);
+}
+
+/* Brings the tries in line with one route, and with the neighbors that it may cover or uncover. */
+static int
+refresh(struct host *h, struct route *route)
+{
+	if (h->on_link_sets > 0)
+		PREFIX_TREE_FOREACH_WITHIN(node, &h->routes, &route->node.prefix)
+			if (route_of(node)->claims[CLAIM_NEIGHBOR])
+				refresh_leaves(h, route_of(node));
+	return refresh_leaves(h, route);
 }
 
 static void
@@ -155,9 +185,6 @@ route_claim(struct host *h, const struct prefix *prefix, enum claim claim, void 
 	if (route == NULL)
 		return -1;
 	if (claim == CLAIM_NEIGHBOR) {
-		/* Only where subnets nest can two links have one address. */
-		if (route->claims[claim])
-			return -1;
 		route->neighbor = owner;
 	} else if (claim == CLAIM_CONNECTED) {
 		route->connected = owner;
@@ -261,13 +288,15 @@ open_learned(struct route *route, uint32_t metric)
 }
 
 struct learned_route *
-route_learn(struct host *h, const struct prefix *prefix, uint32_t metric, struct gateways *set)
+route_learn(struct host *h, const struct prefix *prefix, uint32_t metric, struct gateways *set,
+	    enum route_verdict discard)
 {
 	struct route *route = route_of(prefix_tree_open(&h->routes, prefix, sizeof(*route)));
 	struct learned_route *learned = route != NULL ? open_learned(route, metric) : NULL;
 
 	if (learned != NULL) {
 		RTE_SWAP(learned->gateways, set);
+		learned->discard = discard;
 		h->next_hops_changed = true;
 		if (refresh(h, route) != 0) {
 			route_unlearn(h, prefix, learned);
@@ -370,6 +399,34 @@ route_connected(const struct host *h, const struct prefix *prefix)
 	return connected_over(prefix_tree_match(&h->routes, prefix));
 }
 
+struct iface *
+route_link(const struct host *h, const struct prefix *host)
+{
+	const struct prefix_node *node = prefix_tree_match(&h->routes, host);
+
+	return connected_over(node) ?: routed_onto(h, node);
+}
+
+void
+route_choose_link(struct host *h, const struct prefix *subnet)
+{
+	struct route *route = route_of(prefix_tree_find(&h->routes, subnet));
+	struct iface *iface;
+
+	if (route == NULL || !route->claims[CLAIM_CONNECTED] ||
+	    (iface_has_subnet(route->connected, subnet) &&
+	     (route->connected->up || route->claims[CLAIM_CONNECTED] == 1)))
+		return;
+	TAILQ_FOREACH(iface, &h->iface_list, link) {
+		if (!iface_has_subnet(iface, subnet))
+			continue;
+		route->connected = iface;
+		if (iface->up)
+			break;
+	}
+	h->next_hops_changed = true;
+}
+
 unsigned int
 route_resolve(const struct host *h, uint32_t iid, const struct addr *addr,
 	      struct next_hop next_hops[ROUTE_NEXT_HOPS_MAX])
@@ -391,10 +448,14 @@ route_resolve(const struct host *h, uint32_t iid, const struct addr *addr,
 			next_hops[0] = (struct next_hop){link, *addr};
 			return link->up;
 		}
-		if (!choose(route, &set))
+		if (choose(route, &set) == ROUTE_NONE)
 			continue;
 		if (set == NULL)
 			return 0;
+		if (set->on_link) {
+			next_hops[0] = (struct next_hop){set->neighbors[0]->next_hop.iface, *addr};
+			return 1;
+		}
 		gateways_usable(set, usable);
 		for (unsigned int i = 0; i < set->count; i++)
 			if (usable[i])
@@ -418,7 +479,7 @@ route_dead_link(const struct host *h, uint32_t iid, const struct addr *addr, str
 			return route->connected->up ? NULL : route->connected;
 		if (connected_over(node) != NULL)
 			continue;
-		if (choose(route, &set))
+		if (choose(route, &set) != ROUTE_NONE)
 			break;
 		set = route->learned != NULL ? route->learned->gateways : route->gateways;
 		if (set != NULL && set->count > 0)

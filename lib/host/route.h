@@ -10,6 +10,7 @@
 
 #include "base/prefix_tree.h"
 #include "host/neighbor.h"
+#include "table/tables.h"
 
 #define ROUTE_NEXT_HOPS_MAX 16
 
@@ -23,6 +24,7 @@ enum claim {
 	CLAIM_CONNECTED,
 	CLAIM_EID_SPACE,
 	CLAIM_BLACKHOLE,
+	CLAIM_UNREACHABLE,
 	CLAIM_COUNT,
 };
 
@@ -31,6 +33,7 @@ struct gateways {
 	LIST_ENTRY(gateways) link;
 	RB_ENTRY(gateways) by_members;
 	bool orphaned; /* it has lost a member with its interface, and is no longer in that tree */
+	bool on_link; /* its one member has no address, and stands for any station on its link */
 	unsigned int references;
 	uint32_t group;
 	unsigned int count;
@@ -40,10 +43,11 @@ struct gateways {
 /* A route of the kernel's. */
 struct learned_route {
 	struct learned_route *next; /* by metric */
-	struct gateways *gateways; /* NULL for a blackhole */
+	struct gateways *gateways; /* or NULL */
 	uint32_t metric;
+	uint32_t discard : 4; /* the verdict if it has no gateways */
 	/* For whoever learned it. */
-	uint32_t generation : 31;
+	uint32_t generation : 27;
 	uint32_t has_rivals : 1;
 };
 
@@ -64,6 +68,14 @@ route_of(const struct prefix_node *node)
 	return OWNER(node, struct route, node);
 }
 
+/* For a route that leads straight onto a link. A single address is its own gateway. */
+static inline struct next_hop
+next_hop_on_link(struct iface *iface, const struct prefix *prefix)
+{
+	return (struct next_hop){iface, prefix->len == addr_bits(&prefix->addr) ? prefix->addr
+										: (struct addr){0}};
+}
+
 void route_fini(struct host *h);
 
 /* owner is the interface of CLAIM_CONNECTED and the neighbor of CLAIM_NEIGHBOR. */
@@ -77,7 +89,7 @@ struct learned_route *route_find_learned(const struct host *h, const struct pref
 					 uint32_t metric);
 /* Adds or replaces the route with that metric. It takes over the reference, even if it fails. */
 struct learned_route *route_learn(struct host *h, const struct prefix *prefix, uint32_t metric,
-				  struct gateways *set);
+				  struct gateways *set, enum route_verdict discard);
 /* This frees the struct route too, if nothing else is left of it. */
 void route_unlearn(struct host *h, const struct prefix *prefix, struct learned_route *learned);
 
@@ -93,6 +105,10 @@ void route_refresh_gateways(struct host *h, const struct iface *iface);
 const struct route *route_find_host(const struct host *h, uint32_t iid, const struct addr *addr);
 /* The interface whose subnet holds a prefix, or NULL. */
 struct iface *route_connected(const struct host *h, const struct prefix *prefix);
+/* The same, or the one that a route with no gateway leads onto. */
+struct iface *route_link(const struct host *h, const struct prefix *host);
+/* Several interfaces may have one address as a /32 or /128. It goes by one whose link is up. */
+void route_choose_link(struct host *h, const struct prefix *subnet);
 /* The usable equal-cost next hops to an address, by routes alone. A local address has none. */
 unsigned int route_resolve(const struct host *h, uint32_t iid, const struct addr *addr,
 			   struct next_hop next_hops[ROUTE_NEXT_HOPS_MAX]);
@@ -109,5 +125,7 @@ struct gateways *gateways_get(struct host *h, const struct next_hop *next_hops, 
 /* Takes an interface's neighbors out of the sets that learned routes still hold. */
 void gateways_forget_iface(struct host *h, const struct iface *iface);
 void gateways_put(struct host *h, struct gateways *set);
+/* What the routes through the set give a packet. */
+uint32_t gateways_verdict(const struct gateways *set);
 /* Marks the gateways that should get traffic, and returns how many. */
 unsigned int gateways_usable(const struct gateways *set, bool usable[ROUTE_NEXT_HOPS_MAX]);

@@ -35,17 +35,36 @@ forget(struct host *h, struct follower *f, const struct prefix *prefix, struct l
 	f->status.routes--;
 }
 
+/* The kernel has a route for each subnet of a tap, which the router knows better. */
+static bool
+repeats_subnet(const struct iface *iface, const struct prefix *prefix)
+{
+	const struct iface_address *address = iface_subnet_of(iface, &prefix->addr);
+
+	return (address != NULL && address->subnet.len <= prefix->len) ||
+	       addr_is_link_local(&prefix->addr) || addr_is_multicast(&prefix->addr);
+}
+
+/* A route goes through gateways, or else straight onto one link. */
 static unsigned int
 next_hops_of(const struct host *h, const struct feed_event *event, struct next_hop *next_hops)
 {
+	struct iface *link = NULL;
 	unsigned int count = 0;
 
-	for (unsigned int i = 0; i < event->hop_count; i++) {
-		struct iface *iface = iface_of_kernel_index(h, event->hops[i].index);
+	for (const struct feed_hop *hop = event->hops; hop < event->hops + event->hop_count;
+	     hop++) {
+		struct iface *iface = iface_of_kernel_index(h, hop->index);
 
-		if (iface != NULL && iface->iid == event->prefix.iid)
-			next_hops[count++] = (struct next_hop){iface, event->hops[i].gateway};
+		if (iface == NULL || iface->iid != event->prefix.iid)
+			continue;
+		if (hop->gateway.family != FAMILY_NONE)
+			next_hops[count++] = (struct next_hop){iface, hop->gateway};
+		else if (link == NULL && !repeats_subnet(iface, &event->prefix))
+			link = iface;
 	}
+	if (count == 0 && link != NULL)
+		next_hops[count++] = next_hop_on_link(link, &event->prefix);
 	return count;
 }
 
@@ -79,17 +98,23 @@ has_next_hops(const struct learned_route *route, const struct next_hop *next_hop
 	       other_ways(route->gateways, next_hops, count, others) == 0;
 }
 
-/* With no next hop it is a blackhole. */
+/* With no next hop it discards. */
 static void
 learn(struct host *h, struct follower *f, const struct feed_event *event,
       const struct next_hop *next_hops, unsigned int count)
 {
+	static const enum route_verdict verdicts[] = {
+		[FEED_BLACKHOLE] = ROUTE_BLACKHOLE,
+		[FEED_UNREACHABLE] = ROUTE_UNREACHABLE,
+		[FEED_PROHIBIT] = ROUTE_PROHIBITED,
+	};
 	struct learned_route *route = route_find_learned(h, &event->prefix, event->metric);
 	struct gateways *set = count > 0 ? gateways_get(h, next_hops, count) : NULL;
 
 	f->status.routes -= route != NULL;
 	if (count == 0 || set != NULL) {
-		route = route_learn(h, &event->prefix, event->metric, set);
+		route = route_learn(h, &event->prefix, event->metric, set,
+				    verdicts[event->discard]);
 	} else if (route != NULL) {
 		route_unlearn(h, &event->prefix, route);
 		route = NULL;
@@ -116,7 +141,7 @@ on_route(struct host *h, struct follower *f, const struct feed_event *event)
 	bool is_current = known != NULL && known->generation == f->generation;
 	struct next_hop next_hops[ROUTE_NEXT_HOPS_MAX], rest[ROUTE_NEXT_HOPS_MAX];
 	unsigned int count = next_hops_of(h, event, next_hops);
-	bool usable = count > 0 || event->discards;
+	bool usable = count > 0 || event->discard != FEED_FORWARDS;
 
 	if (event->kind == FEED_DELETE) {
 		if (known == NULL || !usable)
@@ -141,8 +166,9 @@ on_route(struct host *h, struct follower *f, const struct feed_event *event)
 			route_feed_resync(f->feed);
 		forget(h, f, &event->prefix, known);
 	} else {
-		bool joins = addr_is_ipv6(&event->prefix.addr) && count > 0 && is_current &&
-			     known->gateways != NULL;
+		bool joins = addr_is_ipv6(&event->prefix.addr) && count > 0 &&
+			     next_hops[0].addr.family != FAMILY_NONE && is_current &&
+			     known->gateways != NULL && !known->gateways->on_link;
 
 		/* A route that is added while the table is being read may be heard of twice. */
 		if (is_current && !joins && event->kind != FEED_REPLACE)

@@ -16,7 +16,8 @@
 
 #define TAPS_PER_SLICE 8
 #define FRAMES_PER_TAP 16
-#define LINK_LOCAL_LEN 64
+
+static const struct prefix link_local_subnet = {.addr = {FAMILY_IPV6, {0xfe, 0x80}}, .len = 64};
 
 struct port_tap {
 	struct netdev netdev;
@@ -53,7 +54,7 @@ set_link(struct netdev *netdev, bool up)
 static int
 set_address(struct netdev *netdev, const struct iface_address *address, bool present)
 {
-	return netlink_set_address(netdev->index, &address->addr, address->subnet.len, present);
+	return netlink_set_address(netdev->index, &address->addr, &address->subnet, present);
 }
 
 static void
@@ -157,7 +158,7 @@ port_tap_open(struct router *r, struct iface *iface, const char *name, struct er
 	}
 	port_hide_from_kernel(&r->ports[iface->port]->port);
 	/* This fails only where the kernel has no IPv6. */
-	netlink_set_address(port_tap->tap.index, &iface->link_local, LINK_LOCAL_LEN, true);
+	netlink_set_address(port_tap->tap.index, &iface->link_local, &link_local_subnet, true);
 	tap_set_carrier(&port_tap->tap, iface->up);
 	iface_set_netdev(r->host, iface, &port_tap->netdev);
 	return 0;

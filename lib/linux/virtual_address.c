@@ -120,7 +120,7 @@ collect(const struct link_fact *fact, void *arg)
 	if (macvlan != NULL)
 		add_entry(&v->found, &(struct entry){iface->id, iface->port, .mac = macvlan->mac});
 	/* What is for an IPv6 link-local address goes to the tap in any case. */
-	if (!addr_is_ipv6(&fact->addr) || addr_is_routable(&fact->addr))
+	if (!addr_is_ipv6_link_local(&fact->addr))
 		add_entry(&v->found, &(struct entry){iface->id, iface->port,
 						     prefix_host(iface->iid, &fact->addr)});
 }

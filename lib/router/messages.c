@@ -37,9 +37,8 @@ router_source(const struct router *r, const struct addr *to)
 	if (!addr_is_routable(to) || route_resolve(r->host, 0, to, next_hops) == 0)
 		return listen_source(r, to);
 	source = router_choose_rloc(r, next_hops[0].iface, to->family, false);
-	if (source.family == FAMILY_NONE)
-		source = iface_source(next_hops[0].iface, &next_hops[0].addr);
-	return addr_is_routable(&source) && source.family == to->family ? source : (struct addr){0};
+	return source.family != FAMILY_NONE ? source
+					    : host_source(r->host, &next_hops[0], to->family);
 }
 
 /* What the kernel does after it has found a route is not known here. */

@@ -27,7 +27,8 @@ tables_new(void)
 	t->instances = mmap(NULL, INSTANCES_SIZE, PROT_READ | PROT_WRITE,
 			    MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 	if (t->fields == NULL || t->database_prefixes == NULL || t->hidden_routes == NULL ||
-	    t->virtual_macs == NULL || t->vlans == NULL || t->instances == MAP_FAILED || reclaim_init(&t->reclaim) != 0)
+	    t->virtual_macs == NULL || t->vlans == NULL || t->instances == MAP_FAILED ||
+	    reclaim_init(&t->reclaim) != 0)
 		goto free_tables;
 	if (arena_init(&t->arena, &t->reclaim) != 0)
 		goto free_reclaim;

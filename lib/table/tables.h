@@ -34,6 +34,8 @@ enum route_verdict {
 	ROUTE_CONNECTED, /* no neighbor is known yet */
 	ROUTE_LINK_DOWN,
 	ROUTE_BLACKHOLE,
+	ROUTE_UNREACHABLE, /* as a blackhole, but the source is told */
+	ROUTE_PROHIBITED,
 };
 /* Local or connected: never looked up in the Map-Cache. */
 #define ROUTE_ON_LINK LEAF_MARK
@@ -250,7 +252,8 @@ tables_follow_tags(const struct tables *tables, uint16_t port, const uint8_t *fr
 	for (; found.tags_len < VLAN_TAGS_MAX * RTE_VLAN_HLEN &&
 	       len >= RTE_ETHER_HDR_LEN + found.tags_len + (size_t)RTE_VLAN_HLEN;
 	     found.tags_len += RTE_VLAN_HLEN) {
-		const uint8_t *tag = frame + offsetof(struct rte_ether_hdr, ether_type) + found.tags_len;
+		const uint8_t *tag =
+			frame + offsetof(struct rte_ether_hdr, ether_type) + found.tags_len;
 		const uint16_t type = tag[0] << 8 | tag[1];
 		const uint16_t id = (tag[2] << 8 | tag[3]) & RTE_ETHER_MAX_VLAN_ID;
 		uint16_t vlan;

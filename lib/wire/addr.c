@@ -45,6 +45,12 @@ addr_is_link_local(const struct addr *addr)
 }
 
 bool
+addr_is_ipv6_link_local(const struct addr *addr)
+{
+	return addr_is_ipv6(addr) && addr_is_link_local(addr);
+}
+
+bool
 addr_is_routable(const struct addr *addr)
 {
 	static const uint8_t zeros[10];

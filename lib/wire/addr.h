@@ -89,6 +89,8 @@ struct addr_text addr_text(const struct addr *addr);
 bool addr_is_unspecified(const struct addr *addr);
 bool addr_is_multicast(const struct addr *addr);
 bool addr_is_link_local(const struct addr *addr);
+/* Every link has that subnet. An IPv4 one is numbered as any other, though it is not routable. */
+bool addr_is_ipv6_link_local(const struct addr *addr);
 bool addr_is_loopback(const struct addr *addr);
 /* False for what no router forwards to or from (RFC 1812 5.3.7, RFC 4291 2.5). */
 bool addr_is_routable(const struct addr *addr);

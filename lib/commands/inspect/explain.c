@@ -87,10 +87,11 @@ void
 explain_lookup(json_t *steps, const struct lookup *lookup)
 {
 	static const char *const routes[GROUP_FIRST] = {
-		[ROUTE_RESOLVE] = "eid-space",	 [ROUTE_RLOC] = "local RLOC",
-		[ROUTE_LOCAL] = "local address", [ROUTE_BROADCAST] = "broadcast address",
-		[ROUTE_CONNECTED] = "connected", [ROUTE_LINK_DOWN] = "its link is down",
-		[ROUTE_BLACKHOLE] = "blackhole",
+		[ROUTE_RESOLVE] = "eid-space",	   [ROUTE_RLOC] = "local RLOC",
+		[ROUTE_LOCAL] = "local address",   [ROUTE_BROADCAST] = "broadcast address",
+		[ROUTE_CONNECTED] = "connected",   [ROUTE_LINK_DOWN] = "its link is down",
+		[ROUTE_BLACKHOLE] = "blackhole",   [ROUTE_UNREACHABLE] = "unreachable",
+		[ROUTE_PROHIBITED] = "prohibited",
 	};
 	static const char *const mappings[GROUP_FIRST] = {
 		[MAPPING_NO_ACTION] = "no-action",

@@ -148,10 +148,8 @@ choose_source(const struct router *r, uint32_t iid, const struct addr *dst)
 	const struct iface *iface;
 
 	if (route_resolve(r->host, iid, dst, next_hops) > 0)
-		source = iface_source(next_hops[0].iface, &next_hops[0].addr);
-	if (source.family == dst->family && addr_is_routable(&source))
-		return source;
-	source = (struct addr){0};
+		return addr_is_link_local(dst) ? iface_source(next_hops[0].iface, dst)
+					       : host_source(r->host, &next_hops[0], dst->family);
 	TAILQ_FOREACH(iface, &r->host->iface_list, link) {
 		struct addr own = iface_source(iface, dst);
 
@@ -178,9 +176,13 @@ begin_ping(struct call *call, unsigned int per_hop)
 	const struct value *source = arg(&call->args, "source");
 	struct ip_header ip = {.dst = arg(&call->args, "address")->addr, .ttl = IP_DEFAULT_TTL};
 	uint32_t iid = arg(&call->args, "iid")->number;
+	const struct prefix host = prefix_host(iid, &ip.dst);
 	struct router *r = call->router;
 	struct ping *ping;
 
+	if (addr_is_link_local(&ip.dst) && route_connected(r->host, &host) == NULL)
+		return error_set(&call->error, "%s is link-local, and in no IPv4 subnet of a port",
+				 addr_text(&ip.dst).s);
 	ip.src = source->given ? source->addr : choose_source(r, iid, &ip.dst);
 	if (host_is_local(r->host, iid, &ip.dst))
 		return error_set(&call->error, "%s is this router's own address",
@@ -285,7 +287,7 @@ static const struct command commands[] = {
 		"Sends ICMP echo requests with `size` bytes of data, and fails if none is answered. At "
 		"an ITR, a `source` inside the database sends them through the Map-Cache.",
 		{
-			{"address", TYPE_UNICAST, .flags = BARE},
+			{"address", TYPE_ADDR, .flags = BARE},
 			{"source", TYPE_UNICAST, .flags = OPTIONAL},
 			{"count", TYPE_NUMBER, DEFAULTED, 1, UINT16_MAX, .fallback = 5},
 			{"size", TYPE_NUMBER, DEFAULTED, 0, DATA_MAX, .fallback = DATA_DEFAULT},
@@ -303,7 +305,7 @@ static const struct command commands[] = {
 		"Lists the routers on the way to an address, by echo requests whose TTL rises, "
 		"`count` for each hop. They take the same way as those of `ping`.",
 		{
-			{"address", TYPE_UNICAST, .flags = BARE},
+			{"address", TYPE_ADDR, .flags = BARE},
 			{"source", TYPE_UNICAST, .flags = OPTIONAL},
 			{"count", TYPE_NUMBER, DEFAULTED, 1, 10, .fallback = 1},
 			{"hops", TYPE_NUMBER, DEFAULTED, 1, UINT8_MAX - 1, .fallback = 30},

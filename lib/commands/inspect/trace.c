@@ -29,6 +29,7 @@ struct trace {
 	struct service service;
 	struct inspector inspector;
 	struct rx_hook *hook;
+	const struct tables *tables;
 	struct filter filter;
 	uint64_t ends_at;
 	bool watching;
@@ -94,7 +95,7 @@ trace_burst(const struct inspector *inspector, struct worker *w, uint16_t port,
 	unsigned int passed = 0;
 
 	for (unsigned int i = 0; i < count && claimed(trace) < trace->limit; i++) {
-		frame_headers_read(&record.in, w->tables, port, mbufs[i]);
+		frame_headers_read(&record.in, trace->tables, port, mbufs[i]);
 		if (!frame_matches(trace, &record.in))
 			continue;
 		rx_hook_pass(trace->hook, w, port, mbufs + passed, i - passed);
@@ -187,6 +188,7 @@ begin_trace(struct call *call)
 	*trace = (struct trace){
 		.inspector.burst = trace_burst,
 		.hook = hook,
+		.tables = r->tables,
 		.filter = filter,
 		.ends_at = r->now + arg(&call->args, "timeout")->number,
 		.watching = true,

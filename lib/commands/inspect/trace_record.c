@@ -25,14 +25,17 @@ flow_read(struct flow *flow, struct reader *r)
 }
 
 void
-frame_headers_read(struct frame_headers *frame, const struct tables *tables, uint16_t port, const struct rte_mbuf *mbuf)
+frame_headers_read(struct frame_headers *frame, const struct tables *tables, uint16_t port,
+		   const struct rte_mbuf *mbuf)
 {
 	struct reader r = reader_of(rte_pktmbuf_mtod(mbuf, const uint8_t *), mbuf->data_len);
 	uint32_t flags, word;
 
-	*frame = (struct frame_headers){port, tables_follow_tags(tables, port, r.at, r.left), .len = mbuf->pkt_len};
+	*frame = (struct frame_headers){port, tables_follow_tags(tables, port, r.at, r.left),
+					.len = mbuf->pkt_len};
 	read_bytes(&r, &frame->to, sizeof(frame->to));
-	read_skip(&r, RTE_ETHER_ADDR_LEN + frame->tagged.tags_len + (frame->tagged.unknown ? RTE_VLAN_HLEN : 0));
+	read_skip(&r, RTE_ETHER_ADDR_LEN + frame->tagged.tags_len +
+			      (frame->tagged.unknown ? RTE_VLAN_HLEN : 0));
 	frame->type = read_u16(&r);
 	if (frame->type != RTE_ETHER_TYPE_IPV4 && frame->type != RTE_ETHER_TYPE_IPV6)
 		return;
@@ -172,7 +175,7 @@ has_given_up(const struct lookup *lookup, const struct stats *counted, enum drop
 
 	return lookup->resolves && (mapping == MAPPING_MISS || mapping == MAPPING_REQUEST) &&
 	       (counted->routed > 0 || reason == DROP_NO_ROUTE || reason == DROP_BLACKHOLE ||
-		reason == DROP_UNUSED_ADDRESS);
+		reason == DROP_UNREACHABLE || reason == DROP_UNUSED_ADDRESS);
 }
 
 /* Returns the packet's fate in a word. */
@@ -206,8 +209,8 @@ explain_departure(const struct trace_record *record, const struct router *r, jso
 	}
 	if (record->sent > 0) {
 		explain(steps, "output", "%s, to %s, %u bytes",
-			explain_port(r, record->out.tagged.iface),
-			mac_text(&record->out.to).s, record->out.len);
+			explain_port(r, record->out.tagged.iface), mac_text(&record->out.to).s,
+			record->out.len);
 		return counted->encapsulated > 0   ? "encapsulated"
 		       : counted->decapsulated > 0 ? "decapsulated"
 						   : "routed";

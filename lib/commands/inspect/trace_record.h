@@ -37,7 +37,8 @@ struct trace_record {
 };
 
 /* These two are for a worker. */
-void frame_headers_read(struct frame_headers *frame, const struct tables *tables, uint16_t port, const struct rte_mbuf *mbuf);
+void frame_headers_read(struct frame_headers *frame, const struct tables *tables, uint16_t port,
+			const struct rte_mbuf *mbuf);
 /* Takes the mbuf, whose frame is in record->in. */
 void trace_record_take(struct trace_record *record, const struct rx_hook *hook, struct worker *w,
 		       struct rte_mbuf *mbuf);

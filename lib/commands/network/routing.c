@@ -1,5 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Addresses, routes and neighbors. */
+#include <limits.h>
+
 #include "commands/network/interfaces.h"
 #include "config/index.h"
 #include "config/unparsed.h"
@@ -11,14 +13,22 @@ iface_of(const struct router *r, const struct args *args)
 	return iface_find(r->host, arg(args, "port")->text);
 }
 
-/* The subnet of an `address` statement, in its port's instance. */
+/* What an `address` statement makes connected: its subnet, or its peer. */
+static struct prefix
+reach_of(const struct args *address)
+{
+	const struct prefix *given = &address->values[0].prefix;
+	const struct value *peer = arg(address, "peer");
+
+	return peer->given ? prefix_host(0, &peer->addr) : prefix_truncate(given, given->len);
+}
+
+/* The same, in its port's instance. */
 static int
 subnet_of(const struct config *config, const struct args *address, struct prefix *subnet,
 	  struct error *error)
 {
-	const struct prefix *given = &arg(address, "address")->prefix;
-
-	*subnet = prefix_truncate(given, given->len);
+	*subnet = reach_of(address);
 	return interface_instance(config, arg(address, "port"), &subnet->iid, error);
 }
 
@@ -30,6 +40,14 @@ covers(const struct prefix *address, const struct prefix *inner)
 
 	subnet.iid = inner->iid;
 	return prefix_contains(&subnet, inner);
+}
+
+static bool
+reaches(const struct args *address, const struct prefix *inner)
+{
+	const struct prefix reach = reach_of(address);
+
+	return covers(&reach, inner);
 }
 
 static bool
@@ -106,11 +124,26 @@ check_no_broadcast(const struct config *config, const struct addr *rloc, struct 
 	struct overlap_walk walk;
 
 	for (overlap_begin(&walk, config, &host); (address = overlap_next(&walk, config)) != NULL;)
-		if (covers(&address->values[0].prefix, &host) &&
-		    subnet_of(config, address, &subnet, error) == 0 &&
+		if (reaches(address, &host) && subnet_of(config, address, &subnet, error) == 0 &&
 		    refuse_broadcast(&subnet, &host, error) != 0)
 			return -1;
 	return 0;
+}
+
+static bool
+is_single(const struct prefix *prefix)
+{
+	return prefix->len == addr_bits(&prefix->addr);
+}
+
+/* An unnumbered link borrows another's address, as a /32 or a /128. */
+static bool
+borrows(const struct args *address, const struct prefix *lent)
+{
+	const struct prefix *own = &arg(address, "address")->prefix;
+
+	return is_single(own) && addr_equal(&own->addr, &lent->addr) &&
+	       !arg(address, "peer")->given;
 }
 
 static int
@@ -121,15 +154,45 @@ address_conflict(const struct config *config, const struct args *args, const str
 	const struct prefix *theirs = &arg(other, "address")->prefix;
 	const char *port = arg(other, "port")->text;
 	bool same_port = strcmp(port, arg(args, "port")->text) == 0;
-	struct prefix taken;
+	struct prefix taken = reach_of(other);
 
 	if (same_port && addr_equal(&ours->addr, &theirs->addr))
 		return error_set(error, "port %s already has %s", port, prefix_text(theirs).s);
-	if (!same_port && !addr_is_link_local(&ours->addr) &&
-	    (covers(theirs, ours) || covers(ours, theirs)) &&
-	    subnet_of(config, other, &taken, error) == 0 && taken.iid == subnet->iid)
-		return error_set(error, "the subnet overlaps %s on port %s", prefix_text(theirs).s,
-				 port);
+	if (!same_port && !addr_is_ipv6_link_local(&ours->addr) &&
+	    (covers(&taken, subnet) || covers(subnet, &taken)) && !borrows(args, theirs) &&
+	    !borrows(other, ours) && subnet_of(config, other, &taken, error) == 0 &&
+	    taken.iid == subnet->iid)
+		return error_set(error, "the subnet overlaps %s on port %s",
+				 prefix_text(arg(other, "peer")->given ? &taken : theirs).s, port);
+	return 0;
+}
+
+/* Against the addresses before a line, whose subnets overlap a prefix. */
+static int
+check_overlaps(const struct config *config, const struct args *args, const struct prefix *around,
+	       unsigned int before, struct error *error)
+{
+	struct prefix subnet = reach_of(args);
+	struct overlap_walk walk;
+	const struct args *other;
+
+	subnet.iid = around->iid;
+	for (overlap_begin(&walk, config, around); (other = overlap_next(&walk, config)) != NULL;)
+		if (other->line < before && other->line != args->line &&
+		    address_conflict(config, args, &subnet, other, error) != 0)
+			return -1;
+	return 0;
+}
+
+static int
+check_peer(const struct prefix *address, const struct addr *peer, struct error *error)
+{
+	if (!is_single(address) || addr_is_ipv6_link_local(&address->addr))
+		return error_set(error,
+				 "`peer` is for a /32, or for a /128 that is not link-local");
+	if (peer->family != address->addr.family || addr_equal(peer, &address->addr) ||
+	    addr_is_ipv6_link_local(peer))
+		return error_set(error, "the peer must be another address of the same kind");
 	return 0;
 }
 
@@ -138,14 +201,13 @@ address_check(const struct config *config, const struct args *args, struct error
 {
 	const struct prefix *address = &arg(args, "address")->prefix;
 	unsigned int tap_mtu = interface_tap_mtu(config, arg(args, "port")->text);
-	struct prefix subnet, broadcast;
-	struct overlap_walk walk;
-	const struct args *other;
+	struct prefix subnet, broadcast, own;
 
-	if (!addr_is_routable(&address->addr) &&
-	    !(addr_is_ipv6(&address->addr) && addr_is_link_local(&address->addr)))
+	if (!addr_is_routable(&address->addr) && !addr_is_link_local(&address->addr))
 		return error_set(error, "%s is not a routable unicast address",
 				 addr_text(&address->addr).s);
+	if (arg(args, "peer")->given && check_peer(address, &arg(args, "peer")->addr, error) != 0)
+		return -1;
 	if (subnet_of(config, args, &subnet, error) != 0)
 		return -1;
 	if (subnet_broadcast(&subnet, &broadcast) && addr_equal(&broadcast.addr, &address->addr))
@@ -154,22 +216,22 @@ address_check(const struct config *config, const struct args *args, struct error
 	if (addr_is_ipv6(&address->addr) && tap_mtu != 0 && tap_mtu < IPV6_MIN_MTU)
 		return error_set(error, "a port with a tap needs an `mtu` of %u or more for IPv6",
 				 IPV6_MIN_MTU);
-	for (overlap_begin(&walk, config, &subnet); (other = overlap_next(&walk, config)) != NULL;)
-		if (other->line < args->line &&
-		    address_conflict(config, args, &subnet, other, error) != 0)
-			return -1;
-	return 0;
+	own = prefix_host(subnet.iid, &address->addr);
+	if (arg(args, "peer")->given && check_overlaps(config, args, &own, UINT_MAX, error) != 0)
+		return -1;
+	return check_overlaps(config, args, &subnet, args->line, error);
 }
 
 static int
 address_add(struct router *r, const struct args *args, struct error *error)
 {
 	struct iface *iface = interface_open(r, arg(args, "port")->text, error);
+	const struct prefix subnet = reach_of(args);
 
 	if (iface == NULL)
 		return -1;
 	errno = ENOMEM;
-	if (iface_add_address(r->host, iface, &arg(args, "address")->prefix) == 0)
+	if (iface_add_address(r->host, iface, &arg(args, "address")->prefix.addr, &subnet) == 0)
 		return 0;
 	if (errno == ENOMEM)
 		return error_no_memory(error);
@@ -228,14 +290,16 @@ check_gateway(const struct config *config, const struct args *args, struct error
 	if (iid != gateway.iid)
 		return error_set(error, "port %s is in instance %u: give the route `iid %u`",
 				 arg(args, "port")->text, iid, iid);
-	if (addr_is_link_local(&gateway.addr))
+	if (!arg(args, "via")->given)
+		return 0;
+	if (addr_is_ipv6_link_local(&gateway.addr))
 		return on_link ? 0 : error_set(error, "a link-local gateway needs `port NAME`");
 
 	for (overlap_begin(&walk, config, &gateway);
 	     (address = overlap_next(&walk, config)) != NULL;) {
 		struct prefix subnet;
 
-		if (!covers(&address->values[0].prefix, &gateway) ||
+		if (!reaches(address, &gateway) ||
 		    subnet_of(config, address, &subnet, error) != 0 || subnet.iid != gateway.iid)
 			continue;
 		if (addr_equal(&arg(address, "address")->prefix.addr, &gateway.addr))
@@ -255,46 +319,70 @@ check_gateway(const struct config *config, const struct args *args, struct error
 	return 0;
 }
 
+/* The keyword of a route that discards, or NULL. */
+static const char *
+discarding(const struct args *route)
+{
+	if (arg(route, "blackhole")->given)
+		return "blackhole";
+	return arg(route, "unreachable")->given ? "unreachable" : NULL;
+}
+
+static int
+route_conflict(const struct args *args, const struct args *other, struct error *error)
+{
+	const char *discard = discarding(args) ?: discarding(other);
+
+	if (discard != NULL)
+		return error_set(error, "a prefix cannot have both %s and a gateway",
+				 discard[0] == 'b' ? "a blackhole" : "`unreachable`");
+	if (!arg(args, "via")->given || !arg(other, "via")->given)
+		return error_set(error, "a route with no gateway must be its prefix's only one");
+	if (addr_equal(&arg(args, "via")->addr, &arg(other, "via")->addr) &&
+	    !(arg(args, "port")->given && arg(other, "port")->given))
+		return error_set(error, "the route already has this gateway");
+	return 0;
+}
+
 static int
 route_check(const struct config *config, const struct args *args, struct error *error)
 {
-	bool blackhole = arg(args, "blackhole")->given;
+	const bool forwards = arg(args, "via")->given || arg(args, "port")->given;
 	struct statement_walk other;
 
-	if (blackhole == arg(args, "via")->given || (blackhole && arg(args, "port")->given))
-		return error_set(error, "a route needs either `via ADDR` or `blackhole`");
+	if (forwards + arg(args, "blackhole")->given + arg(args, "unreachable")->given != 1)
+		return error_set(
+			error,
+			"a route needs either `via ADDR`, `port NAME`, `blackhole` or `unreachable`");
 	if (config_count_earlier(config, args, true) >= ROUTE_NEXT_HOPS_MAX)
 		return error_set(error, "a route has at most %u gateways", ROUTE_NEXT_HOPS_MAX);
-
-	STATEMENT_FOREACH_SAME_PREFIX(other, config, args) {
-		if (arg(&other.args, "iid")->number != arg(args, "iid")->number)
-			continue;
-		if (blackhole || arg(&other.args, "blackhole")->given)
-			return error_set(error,
-					 "a prefix cannot have both a blackhole and a gateway");
-		if (addr_equal(&arg(args, "via")->addr, &arg(&other.args, "via")->addr) &&
-		    !(arg(args, "port")->given && arg(&other.args, "port")->given))
-			return error_set(error, "the route already has this gateway");
-	}
-	return blackhole ? 0 : check_gateway(config, args, error);
+	STATEMENT_FOREACH_SAME_PREFIX(other, config, args)
+		if (arg(&other.args, "iid")->number == arg(args, "iid")->number &&
+		    route_conflict(args, &other.args, error) != 0)
+			return -1;
+	return forwards ? check_gateway(config, args, error) : 0;
 }
 
 static int
 route_change(struct router *r, const struct args *args, bool add, struct error *error)
 {
+	const enum claim claim =
+		arg(args, "blackhole")->given ? CLAIM_BLACKHOLE : CLAIM_UNREACHABLE;
 	struct prefix prefix = arg_prefix(args, "prefix");
 	struct prefix gateway = prefix_host(prefix.iid, &arg(args, "via")->addr);
 	struct next_hop next_hop = {.addr = gateway.addr};
 	int ret = 0;
 
-	if (arg(args, "via")->given) {
+	if (discarding(args) == NULL) {
 		next_hop.iface = arg(args, "port")->given ? iface_of(r, args)
 							  : route_connected(r->host, &gateway);
+		if (!arg(args, "via")->given)
+			next_hop = next_hop_on_link(next_hop.iface, &prefix);
 		ret = (add ? route_add_gateway : route_del_gateway)(r->host, &prefix, &next_hop);
 	} else if (add) {
-		ret = route_claim(r->host, &prefix, CLAIM_BLACKHOLE, NULL);
+		ret = route_claim(r->host, &prefix, claim, NULL);
 	} else {
-		route_release(r->host, &prefix, CLAIM_BLACKHOLE);
+		route_release(r->host, &prefix, claim);
 	}
 	return ret == 0 ? 0 : error_no_memory(error);
 }
@@ -346,14 +434,16 @@ static const struct command commands[] = {
 	{
 		"address",
 		COMMAND_OBJECT,
-		"Gives a port an address, and makes its subnet connected.",
+		"Gives a port an address, and makes its subnet connected. On a point-to-point link the "
+		"address is a /32 or a /128, which other ports may have too, and `peer` names the far end.",
 		{
 			{"address", TYPE_ADDR_LEN, .flags = BARE | KEY},
 			{"port", TYPE_NAME, .flags = KEY},
+			{"peer", TYPE_ADDR, .flags = OPTIONAL},
 		},
 		.check = address_check,
 		.needs = "port bond vlan ",
-		.may_break = "route rloc database ",
+		.may_break = "address route rloc database ",
 		.add = address_add,
 		.del = address_del,
 	},
@@ -374,14 +464,16 @@ static const struct command commands[] = {
 	{
 		"route",
 		COMMAND_OBJECT,
-		"Adds a static route, through a gateway or into a blackhole. Repeat it with other "
-		"gateways for ECMP. With `port`, the gateway need not be in a subnet of that port. "
+		"Adds a static route. Repeat it with other gateways for ECMP. With `port`, the gateway "
+		"need not be in a subnet of that port, and with no gateway the prefix is on that link. "
+		"A blackhole discards in silence, and `unreachable` with an ICMP error. "
 		"The prefix `default` is ::/0 with an IPv6 gateway, and else 0.0.0.0/0.",
 		{
 			{"prefix", TYPE_PREFIX, .flags = BARE | KEY | MAY_BE_DEFAULT},
 			{"via", TYPE_ADDR, .flags = KEY | OPTIONAL},
 			{"port", TYPE_NAME, .flags = KEY | OPTIONAL},
 			{"blackhole", TYPE_FLAG, .flags = OPTIONAL},
+			{"unreachable", TYPE_FLAG, .flags = OPTIONAL},
 			IID_PARAM(KEY),
 		},
 		.check = route_check,

@@ -73,12 +73,13 @@ show_vlans(struct call *call)
 		call->more = id + 1 < IFACES_MAX;
 		if (vlan == NULL)
 			continue;
-		json_array_append_new(call->result,
-				      json_pack("{ss ss ss si si ss? so si sb}", "name", vlan->name,
-						"link", link_state(vlan), "port",
-						r->host->ifaces[vlan->parent]->name, "id", vlan->vlan,
-						"iid", vlan->iid, "linux", port_tap_name(vlan),
-						"addresses", addresses_of(vlan), "mtu", vlan->mtu, "service", vlan->service_tag));
+		json_array_append_new(
+			call->result,
+			json_pack("{ss ss ss si si ss? so si sb}", "name", vlan->name, "link",
+				  link_state(vlan), "port", r->host->ifaces[vlan->parent]->name,
+				  "id", vlan->vlan, "iid", vlan->iid, "linux", port_tap_name(vlan),
+				  "addresses", addresses_of(vlan), "mtu", vlan->mtu, "service",
+				  vlan->service_tag));
 	}
 	return 0;
 }
@@ -138,7 +139,8 @@ add_gateways_row(struct call *call, const struct route *route, const char *type,
 		json_array_append_new(next_hops,
 				      next_hop_row(&next_hop->addr, next_hop->iface, usable[i]));
 	}
-	add_route_row(call, route, type, leaf_value(route->leaf) == set->group, next_hops);
+	add_route_row(call, route, type, leaf_value(route->leaf) == gateways_verdict(set),
+		      next_hops);
 }
 
 static void
@@ -154,6 +156,7 @@ visit_route(struct call *call, struct prefix_node *node)
 		[CLAIM_CONNECTED] = {"connected", ROUTE_CONNECTED},
 		[CLAIM_EID_SPACE] = {"eid-space", ROUTE_RESOLVE},
 		[CLAIM_BLACKHOLE] = {"blackhole", ROUTE_BLACKHOLE},
+		[CLAIM_UNREACHABLE] = {"unreachable", ROUTE_UNREACHABLE},
 	};
 	const struct route *route = route_of(node);
 	uint32_t verdict = leaf_value(route->leaf);
@@ -177,8 +180,10 @@ visit_route(struct call *call, struct prefix_node *node)
 		if (l->gateways != NULL)
 			add_gateways_row(call, route, "kernel", l->gateways);
 		else
-			add_route_row(call, route, "kernel-blackhole", verdict == ROUTE_BLACKHOLE,
-				      json_array());
+			add_route_row(call, route,
+				      l->discard == ROUTE_BLACKHOLE ? "kernel-blackhole"
+								    : "kernel-unreachable",
+				      verdict == l->discard, json_array());
 	}
 }
 
@@ -227,7 +232,8 @@ show_neighbors(struct call *call)
 
 	call->result = json_array();
 	for (unsigned int rows = 0; n != NULL && rows < PAGE_ROWS; n = neighbor_next(n), rows++)
-		json_array_append_new(call->result, neighbor_row(n));
+		if (n->next_hop.addr.family != FAMILY_NONE)
+			json_array_append_new(call->result, neighbor_row(n));
 	if (n != NULL) {
 		call->cursor.iface = n->next_hop.iface->id;
 		call->cursor.addr = n->next_hop.addr;

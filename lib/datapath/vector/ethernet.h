@@ -112,7 +112,8 @@ ethernet_read_again(struct burst *b, uint16_t port)
 	FOREACH_BIT(i, b->all) {
 		const struct rte_mbuf *mbuf = b->mbufs[i];
 		uint8_t *frame = rte_pktmbuf_mtod(mbuf, uint8_t *);
-		const struct tagged tagged = tables_follow_tags(tables, port, frame, mbuf->data_len);
+		const struct tagged tagged =
+			tables_follow_tags(tables, port, frame, mbuf->data_len);
 		const uint32_t header_len = RTE_ETHER_HDR_LEN + tagged.tags_len;
 
 		b->ip[i] = frame + header_len;
@@ -121,7 +122,8 @@ ethernet_read_again(struct burst *b, uint16_t port)
 		b->instance[i] = instance_offset(tables, &tables->ingress[tagged.iface]);
 		if ((b->odd & RTE_BIT64(i)) && mbuf->data_len == mbuf->pkt_len &&
 		    mbuf->data_off >= TUNNEL_HEADROOM &&
-		    tables_has_virtual_mac(tables, tagged.iface, (const struct rte_ether_addr *)frame))
+		    tables_has_virtual_mac(tables, tagged.iface,
+					   (const struct rte_ether_addr *)frame))
 			b->odd &= ~RTE_BIT64(i);
 		b->odd |= (uint64_t)tagged.unknown << i;
 	}

@@ -79,6 +79,7 @@ static const struct {
 	{"optional", "A peer without LISP-SEC is served and believed too."},
 	{"own-nonces", "Each router that has this key counts its own nonces."},
 	{"path", "The RTRs on the way to the RLOC, with commas between them."},
+	{"peer", "The address at the far end of a point-to-point link."},
 	{"petr", "Proxy ETR: takes LISP sites' packets out of tunnels for the Internet."},
 	{"pitr", "Proxy ITR: puts the Internet's packets for LISP sites into tunnels."},
 	{"port", "Only packets that arrive on this port, bond or VLAN.", "trace"},

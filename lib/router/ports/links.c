@@ -49,7 +49,8 @@ restore(struct router *r, const struct router_port *rp)
 
 	PORT_IFACE_FOREACH(iface, r, rp) {
 		iface->offloads_checksum = rp->port.tx_checksum;
-		if (iface->vlan != 0 && iface->parent == iface->port && port_set_vlan(&rp->port, iface->vlan, true) != 0)
+		if (iface->vlan != 0 && iface->parent == iface->port &&
+		    port_set_vlan(&rp->port, iface->vlan, true) != 0)
 			LOG(ERR, "port %s: the device refuses VLAN %u", rp->iface->name,
 			    iface->vlan);
 		if (iface_has_tap(iface))

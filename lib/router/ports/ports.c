@@ -147,7 +147,9 @@ router_del_bond(struct router *r, struct iface *iface)
 static int
 set_filter(const struct router *r, const struct iface *vlan, bool on)
 {
-	return vlan->parent == vlan->port ? port_set_vlan(&r->ports[vlan->port]->port, vlan->vlan, on) : 0;
+	return vlan->parent == vlan->port
+		       ? port_set_vlan(&r->ports[vlan->port]->port, vlan->vlan, on)
+		       : 0;
 }
 
 static void

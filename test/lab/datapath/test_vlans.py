@@ -1,15 +1,17 @@
 # SPDX-License-Identifier: BSD-3-Clause
-"""802.1Q, with tagged frames from Scapy."""
+"""802.1Q and 802.1ad, with tagged frames from Scapy."""
 import select
 import socket
 import struct
 
+import pytest
 from scapy.layers.inet import ICMP, IP, TCP
-from scapy.layers.l2 import ARP, Dot1Q, Ether
+from scapy.layers.l2 import ARP, Dot1AD, Dot1Q, Ether
 
 import lisp
 from lab import wait_for
-from testbed import EID, EID_PREFIX, FAR_RLOC, GATEWAY, PROXY, build, from_tunnel, mapping, udp
+from testbed import (EID, EID_PREFIX, FAR_RLOC, GATEWAY, PROXY, build, from_tunnel, icmp_error,
+                     mapping, udp)
 from wire import PEER_MAC, ROUTER_MAC, SOL_PACKET
 
 PACKET_AUXDATA = 8
@@ -28,14 +30,16 @@ def tagged(vlan, payload, dst=ROUTER_MAC):
     return Ether(src=PEER_MAC, dst=dst) / Dot1Q(vlan=vlan) / payload
 
 
-def next_tagged(wire, wanted):
+def next_tagged(wire, wanted, tag_type=0x8100):
     """Returns a frame's VLAN and the frame. Linux takes the tag off, and reports it aside."""
     wire.socket.setsockopt(SOL_PACKET, PACKET_AUXDATA, 1)
     while True:
         assert select.select([wire.socket], [], [], 5)[0], "nothing arrived"
         data, ((_, _, aside),), _, _ = wire.socket.recvmsg(65536, socket.CMSG_SPACE(20))
         if wanted(Ether(data)):
-            return struct.unpack_from("H", aside, 16)[0], Ether(data)
+            vlan, found_type = struct.unpack_from("HH", aside, 16)
+            assert found_type == tag_type
+            return vlan, Ether(data)
 
 
 def is_ip(frame):
@@ -73,7 +77,7 @@ def test_a_tunnel_of_full_size_runs_over_a_vlan(lab):
     assert tag == 7 and len(lisp.decapsulate(frame.payload).inner) == 1464
 
     assert "already has that id" in bed.router.refusal("vlan add other port core id 7")
-    assert "tags do not stack" in bed.router.refusal("vlan add other port under id 8")
+    assert "has an MTU of 1500" in bed.router.refusal("vlan add other port under id 8 mtu 1501")
     assert "already a port edge" in bed.router.refusal("vlan add edge port core id 8")
     assert "in use" in bed.router.refusal("vlan del under")
     bed.router.do(f"neighbor del {HOST} port under", "address del 172.16.0.1/24 port under",
@@ -97,3 +101,63 @@ def test_a_vlan_has_a_tap_and_follows_its_ports_link(lab):
     wait_for(lambda: "NO-CARRIER" in bed.router.namespace.ip("link show v0"))
     assert [(v["name"], v["link"], v["linux"]) for v in bed.router.show("vlans")] == [
         ("v", "down", "v0")]
+
+
+def stacked(outer="port edge id 100", inner="port outer id 7"):
+    """The inner VLAN comes first, in the file and by its name."""
+    return f"""
+        vlan add inner {inner} iid 7
+        vlan add outer {outer} mtu 1400
+        address add 172.16.0.1/24 port inner
+        neighbor add {HOST} mac {PEER_MAC} port inner
+        eid-space add 10.0.0.0/8 iid 7
+        {mapping(EID_PREFIX[4], FAR_RLOC[4], iid=7)}
+    """
+
+
+def cross(bed, outer_tag, tag_type):
+    frame = Ether(src=PEER_MAC, dst=ROUTER_MAC) / outer_tag / Dot1Q(vlan=7) / udp(HOST, EID[4])
+    bed.edge.send(*[frame] * 20)
+    for _ in range(20):
+        assert lisp.decapsulate(bed.core.packet()).header[4:7] == bytes([0, 0, 7])
+    bed.core.send(from_tunnel(udp(EID[4], HOST, size=1400), iid=7))
+    tag, frame = next_tagged(bed.edge, is_ip, tag_type)
+    assert (tag, frame[Dot1Q].vlan, len(frame[IP])) == (outer_tag.vlan, 7, 1400)
+
+
+@pytest.mark.parametrize("word, tag, tag_type", [("", Dot1Q, 0x8100), ("service", Dot1AD, 0x88a8)],
+                         ids=["802.1Q", "802.1ad"])
+def test_a_vlan_lies_on_a_vlan_and_has_its_mtu(lab, word, tag, tag_type):
+    bed = build(lab, PROXY + stacked(f"port edge id 100 {word}"))
+    cross(bed, tag(vlan=100), tag_type)
+    bed.core.send(from_tunnel(udp(EID[4], HOST, size=1401, flags="DF"), iid=7))
+    assert icmp_error(lisp.decapsulate(bed.core.packet()).inner)[:2] == ("too-big", 1400)
+
+    asking = Ether(src=PEER_MAC, dst="ff:" * 5 + "ff") / tag(vlan=100)
+    bed.edge.send(asking / Dot1Q(vlan=7) / ARP(psrc=HOST, hwsrc=PEER_MAC, pdst="172.16.0.1"))
+    outer, answer = next_tagged(bed.edge, lambda f: ARP in f and f.op == 2, tag_type)
+    assert (outer, answer[Dot1Q].vlan) == (100, 7)
+    bed.edge.send(asking / Dot1Q(vlan=8) / udp(HOST, EID[4]))
+    bed.router.expect_drops(too_big=1, unknown_vlan=1)
+
+    assert "at most 2 tags" in bed.router.refusal("vlan add third port inner id 8")
+    assert "in use" in bed.router.refusal("vlan del outer")
+    bed.router.do("shutdown add outer")
+    assert [(v["name"], v["port"], v["link"], v["mtu"]) for v in bed.router.show("vlans")] == [
+        ("outer", "edge", "shutdown", 1400), ("inner", "outer", "down", 1400)]
+
+
+def test_a_reload_changes_the_vlan_under_another(lab):
+    bed = build(lab, PROXY + stacked())
+    before = bed.router.config.read_text()
+    bed.router.config.write_text(before.replace("id 100", "id 200"))
+    bed.router.do("reload")
+    cross(bed, Dot1Q(vlan=200), 0x8100)
+
+    bed.router.config.write_text(before.replace("port outer id", "port edge id")
+                                 .replace("port edge id 100", "port inner id 100"))
+    bed.router.do("reload")
+    assert {v["name"]: v["port"] for v in bed.router.show("vlans")} == {
+        "inner": "edge", "outer": "inner"}
+    bed.router.do("rollback")
+    cross(bed, Dot1Q(vlan=200), 0x8100)

@@ -59,6 +59,10 @@ static const char *const changes[] = {
 	"",
 	"role add itr\nrole add etr\ndatabase add 10.9.0.0/16 rloc 192.0.2.1 priority 1 weight 1\n"
 	"database add 198.51.100.0/24 rloc 192.0.2.1 priority 1 weight 1\n",
+	"vlan add s port p0 id 100 service\nvlan add s5 port s id 5 iid 1\n"
+	"vlan add c6 port v5 id 6 mtu 1280\naddress add 100.65.0.1/24 port c6\n"
+	"neighbor add 100.65.0.2 mac 02:00:00:00:00:08 port c6\n"
+	"route add 198.18.0.2/32 via 100.65.0.2\n",
 	/* A hub, with spokes, a route into its site and addresses that nothing uses. */
 	"role del pitr\nroute add 10.3.0.0/16 via 192.0.2.2\nroute add 2001:db8:e:2::/64 via 192.0.2.2\n"
 	"database add 10.0.0.0/8 rloc 192.0.2.1 priority 1 weight 1\n"
@@ -84,6 +88,8 @@ struct kind {
 	bool outer_ipv6;
 	uint32_t iid;
 	int vlan; /* or -1 */
+	int outer_vlan; /* or 0 */
+	bool service_tag;
 };
 
 static struct rig rig;
@@ -129,9 +135,9 @@ damage(uint64_t *seed)
 }
 
 static void
-add_tag(uint16_t tci)
+add_tag(uint16_t type, uint16_t tci)
 {
-	const rte_be16_t tag[] = {RTE_BE16(RTE_ETHER_TYPE_VLAN), rte_cpu_to_be_16(tci)};
+	const rte_be16_t tag[] = {rte_cpu_to_be_16(type), rte_cpu_to_be_16(tci)};
 	uint8_t *at = frame.data + ETHER_ADDRS_LEN;
 
 	if (frame.len < ETHER_ADDRS_LEN)
@@ -189,7 +195,10 @@ make_frame(const struct kind *kind, bool damaged, uint64_t *seed)
 	if (damaged && !inside)
 		damage(seed);
 	if (kind->vlan >= 0)
-		add_tag(kind->vlan | random_below(seed, 16) << 12);
+		add_tag(RTE_ETHER_TYPE_VLAN, kind->vlan | random_below(seed, 16) << 12);
+	if (kind->outer_vlan != 0)
+		add_tag(kind->service_tag ? RTE_ETHER_TYPE_QINQ : RTE_ETHER_TYPE_VLAN,
+			kind->outer_vlan);
 }
 
 static struct kind
@@ -204,6 +213,8 @@ random_kind(uint64_t *seed)
 	kind.outer_ipv6 = random_below(seed, 2);
 	kind.iid = iids[random_below(seed, RTE_DIM(iids))];
 	kind.vlan = vlans[random_below(seed, RTE_DIM(vlans))];
+	kind.outer_vlan = random_below(seed, 16) == 0 ? 5 + 95 * random_below(seed, 2) : 0;
+	kind.service_tag = random_below(seed, 2);
 	return kind;
 }
 
