@@ -18,13 +18,22 @@ send_natively(struct worker *w, struct rte_mbuf *mbuf, uint8_t *ip, bool ipv6,
 
 /* The mapping system would send such a packet here again, until its TTL ran out. */
 static bool
-turns_back(const struct worker *w, const struct packet *p, uint32_t leaf,
-	   const struct rewrite *rewrite)
+turns_back(const struct worker *w, const struct packet *p, uint32_t leaf, uint16_t iface)
 {
-	return origin_is_tunnel(p->origin) && rewrite->iface == p->mbuf->port &&
-	       !(leaf & ROUTE_ON_LINK) && (TABLES_READ(w->tables->roles) & ROLE_ETR) &&
-	       route_passes_site_by(w->tables, leaf, packet_lookup_dst(w, p, TRIE_SCOPE),
-				    rewrite->iface);
+	return origin_is_tunnel(p->origin) && iface == p->mbuf->port && !(leaf & ROUTE_ON_LINK) &&
+	       (TABLES_READ(w->tables->roles) & ROLE_ETR) &&
+	       route_passes_site_by(w->tables, leaf, packet_lookup_dst(w, p, TRIE_SCOPE), iface);
+}
+
+/* A worker does not know a route's link. A default route is taken to lead where tunnels come from.
+ */
+static void
+forward_onto_link(struct worker *w, const struct packet *p, uint32_t leaf)
+{
+	if (leaf_len(leaf) == 0 && turns_back(w, p, leaf, p->mbuf->port))
+		reject(w, p, DROP_UNUSED_ADDRESS, ICMP_ERROR_HOST_UNREACHABLE, 0);
+	else
+		hold_packet(w, p, WAIT_HOST);
 }
 
 static void
@@ -37,7 +46,7 @@ forward_to_group(struct worker *w, const struct packet *p, uint32_t leaf)
 	struct rte_mbuf *pieces[FRAGMENTS_MAX] = {p->mbuf};
 	unsigned int count = 1;
 
-	if (turns_back(w, p, leaf, rewrite)) {
+	if (turns_back(w, p, leaf, rewrite->iface)) {
 		reject(w, p, DROP_UNUSED_ADDRESS, ICMP_ERROR_HOST_UNREACHABLE, 0);
 		return;
 	}
@@ -73,7 +82,7 @@ forward_packet(struct worker *w, const struct packet *p, uint32_t leaf)
 	else if (ip_ttl(packet_ip(p), packet_is_ipv6(p)) <= 1)
 		reject(w, p, DROP_TTL_EXPIRED, ICMP_ERROR_TIME_EXCEEDED, 0);
 	else if (verdict == ROUTE_CONNECTED)
-		hold_packet(w, p, WAIT_HOST);
+		forward_onto_link(w, p, leaf);
 	else
 		forward_to_group(w, p, leaf);
 }

@@ -112,6 +112,8 @@ queue_give_up(struct worker *w, struct hold_queue *queue)
 	for (unsigned int left = queue->count; left > 0; left--) {
 		struct packet p = queue_pop(&w->hold, queue);
 
+		if (route_may_do_without_mapping(w, &p))
+			queue->routed_until = w->now + HOLD_TIME;
 		route_unresolved(w, &p, DROP_UNRESOLVED);
 	}
 }
@@ -201,6 +203,14 @@ hold_packet(struct worker *w, const struct packet *p, enum wait wait)
 	}
 	if (queue == NULL)
 		queue = queue_open(w, &dst, p->instance);
+	if (wait == WAIT_MAPPING && w->now < queue->routed_until &&
+	    route_may_do_without_mapping(w, p)) {
+		queue->routed_until = w->now + HOLD_TIME;
+		report_seldom(w, &(struct report){.dst = dst, .src = packet_src(p)}, REPORT_MISS,
+			      ASK_INTERVAL);
+		route_unresolved(w, p, DROP_UNRESOLVED);
+		return;
+	}
 	if (queue->wait != wait) {
 		w->stats.slow[wait == WAIT_MAPPING ? SLOW_MISS : SLOW_NEIGHBOR]++;
 		queue->wait = wait;
@@ -266,7 +276,8 @@ settle_mapping(struct worker *w, const struct prefix *eid)
 {
 	struct hold_queue *queue = queue_find(&w->hold, eid);
 
-	if (queue == NULL || queue->wait != WAIT_MAPPING || queue->refused)
+	if (queue == NULL || queue->wait != WAIT_MAPPING || queue->refused ||
+	    (queue->count == 0 && w->now < queue->routed_until))
 		return;
 	queue_release(w, queue);
 	if (queue->count == 0) {
@@ -314,7 +325,8 @@ queue_review(struct worker *w, struct hold_queue *queue)
 	}
 
 	/* A refusal is remembered until the destination may be asked for again. */
-	if (queue->count == 0 && !(queue->refused && w->now < queue->ask_at))
+	if (queue->count == 0 && !(queue->refused && w->now < queue->ask_at) &&
+	    w->now >= queue->routed_until)
 		queue_close(&w->hold, queue);
 }
 

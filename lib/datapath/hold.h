@@ -46,6 +46,7 @@ struct hold_queue {
 	unsigned int count;
 	enum wait wait;
 	bool refused; /* the answer came, and gave the packets no way out */
+	uint64_t routed_until; /* no mapping came, and packets go by route without waiting again */
 	uint64_t since;
 	uint64_t ask_at;
 	uint64_t review_at;

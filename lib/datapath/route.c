@@ -24,15 +24,20 @@ leaves_site(struct worker *w, const struct packet *p, uint32_t route)
 }
 
 /* While the mapping system says nothing, the database is the longest match for its addresses. */
+bool
+route_may_do_without_mapping(const struct worker *w, const struct packet *p)
+{
+	return packet_is_from_site(w, p) &&
+	       leaf_value(packet_lookup_dst(w, p, TRIE_ROUTES)) != ROUTE_RESOLVE &&
+	       (p->origin == ORIGIN_ANSWER ||
+		(leaf_value(packet_lookup_dst(w, p, TRIE_SCOPE)) & SCOPE_DATABASE));
+}
+
 void
 route_unresolved(struct worker *w, const struct packet *p, enum drop reason)
 {
-	const uint32_t route = packet_lookup_dst(w, p, TRIE_ROUTES);
-
-	if (leaf_value(route) != ROUTE_RESOLVE && packet_is_from_site(w, p) &&
-	    (p->origin == ORIGIN_ANSWER ||
-	     (leaf_value(packet_lookup_dst(w, p, TRIE_SCOPE)) & SCOPE_DATABASE)))
-		forward_packet(w, p, route);
+	if (route_may_do_without_mapping(w, p))
+		forward_packet(w, p, packet_lookup_dst(w, p, TRIE_ROUTES));
 	else
 		drop(w, p->mbuf, reason);
 }

@@ -24,7 +24,8 @@ mapping_is_native(uint32_t mapping)
 static inline bool
 route_leads_into_site(const struct tables *tables, uint32_t route, uint32_t scope)
 {
-	return leaf_value(route) >= GROUP_FIRST && leaf_len(route) > 0 &&
+	return (leaf_value(route) >= GROUP_FIRST || leaf_value(route) == ROUTE_CONNECTED) &&
+	       leaf_len(route) > 0 &&
 	       leaf_len(route) >= TABLES_READ(database_prefix_of(tables, scope)->len);
 }
 

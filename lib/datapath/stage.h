@@ -79,6 +79,7 @@ bool input_flatten(struct worker *w, struct packet *p, struct rte_mempool *pool)
 
 /* route.c */
 void route_packet(struct worker *w, const struct packet *p);
+bool route_may_do_without_mapping(const struct worker *w, const struct packet *p);
 /* For a packet that gets no mapping. It is dropped for that reason, unless a route may take it. */
 void route_unresolved(struct worker *w, const struct packet *p, enum drop reason);
 

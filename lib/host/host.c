@@ -8,6 +8,8 @@
 #include "wire/lisp.h"
 
 #define TIMERS_PER_SLICE 64
+/* The workers let LISP's port through at a far higher rate than a tap should get. */
+#define STRAYS_PER_SECOND 20000
 
 struct host *
 host_new(const struct host_ops *ops, void *io, struct tables *tables)
@@ -81,18 +83,21 @@ udp_input(struct host *h, const struct arrival *arrival, const struct ip_header 
 	  struct reader payload)
 {
 	struct datagram datagram;
+	bool is_lisp;
 
 	/* Only IPv4 may leave the checksum out (RFC 8200 8.1). */
 	udp_read(&payload, ip, !addr_is_ipv6(&ip->dst), &datagram);
 	if (payload.error != WIRE_OK)
 		return DROP_BAD_LOCAL_PACKET;
 	/* RFC 9301 5: a NAT may have changed either port. */
-	if (arrival->iface != NULL && arrival->iid == 0 && addr_is_routable(&ip->src) &&
-	    addr_is_routable(&ip->dst) && host_is_local(h, 0, &ip->dst) &&
-	    (datagram.dst_port == LISP_CONTROL_PORT || datagram.src_port == LISP_CONTROL_PORT))
+	is_lisp = datagram.dst_port == LISP_CONTROL_PORT || datagram.src_port == LISP_CONTROL_PORT;
+	if (is_lisp && arrival->iface != NULL && arrival->iid == 0 && addr_is_routable(&ip->src) &&
+	    addr_is_routable(&ip->dst) && host_is_local(h, 0, &ip->dst))
 		return h->ops->deliver(h->io, &datagram);
 	if (!iface_has_tap(arrival->iface))
 		icmp_send_error(h, arrival, ICMP_ERROR_PORT_UNREACHABLE, 0);
+	else if (is_lisp && !rate_allow(&h->stray_rate, h->now, STRAYS_PER_SECOND))
+		return DROP_RATE_LIMITED;
 	return DROP_NO_SERVICE;
 }
 

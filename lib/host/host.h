@@ -68,6 +68,7 @@ struct host {
 	struct rate error_rate;
 	struct rate too_big_rate; /* its own, so that a scan cannot break path MTU discovery */
 	struct rate echo_rate;
+	struct rate stray_rate; /* of what has LISP's port, and goes to a tap */
 
 	/* Set here, and cleared by the owner when it has acted on them. */
 	bool next_hops_changed; /* route_resolve() may answer differently, or a neighbor in use has

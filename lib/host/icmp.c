@@ -143,7 +143,9 @@ complain(struct host *h, const struct arrival *about, const struct complaint *co
 	    !rate_allow(error == ICMP_ERROR_TOO_BIG ? &h->too_big_rate : &h->error_rate, h->now,
 			h->icmp_per_second))
 		return;
-	ip.src = hop != NULL && hop->family == offender.src.family && addr_is_routable(hop)
+	/* Anybody can claim to be a hop, so none may speak with an address of the site. */
+	ip.src = hop != NULL && hop->family == offender.src.family && addr_is_routable(hop) &&
+				 !scope_holds(h, about->iid, hop, SCOPE_DATABASE)
 			 ? *hop
 			 : error_source(h, about, &offender);
 	ip.dst = offender.src;

@@ -298,18 +298,24 @@ iface_has_subnet(const struct iface *iface, const struct prefix *subnet)
 	return false;
 }
 
+/* A route leads over it, though it has no address of that family. */
+static bool
+is_unnumbered(const struct host *h, const struct iface *iface, enum family family)
+{
+	const struct addr source = iface_source(iface, &(struct addr){family});
+
+	return (addr_is_unspecified(&source) || addr_equal(&source, &iface->link_local)) &&
+	       neighbor_any_used(h, iface);
+}
+
 bool
 iface_owns(const struct host *h, const struct iface *iface, const struct addr *addr)
 {
-	struct addr source;
-
 	if (addr_equal(addr, &iface->link_local) || find_address(iface, addr) != NULL)
 		return true;
 	/* An RLOC need not be any interface's address, and an unnumbered link borrows any. */
-	source = iface_source(iface, addr);
-	return (iface_subnet_of(iface, addr) != NULL || addr_is_unspecified(&source) ||
-		addr_equal(&source, &iface->link_local)) &&
-	       host_is_local(h, iface->iid, addr);
+	return host_is_local(h, iface->iid, addr) &&
+	       (iface_subnet_of(iface, addr) != NULL || is_unnumbered(h, iface, addr->family));
 }
 
 struct addr

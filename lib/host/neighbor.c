@@ -7,7 +7,8 @@
  *			second. Other equal-cost gateways take its traffic meanwhile.
  *	reachable	For the refresh time after its last word.
  *	probing		Still forwarded to, and solicited each second: twice at its known MAC
- *			address, then by broadcast. After that it has failed.
+ *			address, then by broadcast. After that it has failed. One that is in no
+ *			subnet and has no user is forgotten instead.
  *
  * So a neighbor is confirmed before it is ever missed, and no packet waits for a refresh.
  */
@@ -47,17 +48,27 @@ neighbor_find(struct host *h, const struct next_hop *next_hop)
 }
 
 struct neighbor *
-neighbor_seek(struct host *h, uint16_t iface, const struct addr *addr)
+neighbor_seek(const struct host *h, uint16_t iface, const struct addr *addr)
 {
 	struct neighbor key = {.next_hop = {&(struct iface){.id = iface}, *addr}};
 
-	return RB_NFIND(neighbor_tree, &h->neighbors.tree, &key);
+	return RB_NFIND(neighbor_tree, (struct neighbor_tree *)&h->neighbors.tree, &key);
 }
 
 struct neighbor *
 neighbor_next(struct neighbor *n)
 {
 	return RB_NEXT(neighbor_tree, NULL, n);
+}
+
+bool
+neighbor_any_used(const struct host *h, const struct iface *iface)
+{
+	struct neighbor *n = neighbor_seek(h, iface->id, &(struct addr){0});
+
+	while (n != NULL && n->next_hop.iface == iface && n->users == 0)
+		n = neighbor_next(n);
+	return n != NULL && n->next_hop.iface == iface;
 }
 
 void
@@ -187,6 +198,14 @@ destroy(struct host *h, struct neighbor *n)
 	free(n);
 }
 
+/* It is known through a route with no gateway, and a proxy would answer for it for ever. */
+static bool
+is_beyond_subnets(const struct next_hop *next_hop)
+{
+	return iface_subnet_of(next_hop->iface, &next_hop->addr) == NULL &&
+	       !addr_is_ipv6_link_local(&next_hop->addr);
+}
+
 static void
 on_timer(void *owner, struct timer *timer)
 {
@@ -196,7 +215,8 @@ on_timer(void *owner, struct timer *timer)
 
 	if (n->state == NEIGHBOR_REACHABLE)
 		n->state = NEIGHBOR_PROBING;
-	if (n->solicits >= SOLICITS && n->users == 0) {
+	if (n->users == 0 && (n->solicits >= SOLICITS ||
+			      (n->state == NEIGHBOR_PROBING && is_beyond_subnets(&n->next_hop)))) {
 		destroy(h, n);
 		return;
 	}
@@ -246,7 +266,9 @@ open_for_traffic(struct host *h, const struct next_hop *next_hop)
 {
 	struct neighbor *n = neighbor_find(h, next_hop);
 
-	if (n == NULL && h->neighbors.count < NEIGHBORS_MAX &&
+	if (n == NULL &&
+	    h->neighbors.count <
+		    (is_beyond_subnets(next_hop) ? NEIGHBORS_MAX / 2 : NEIGHBORS_MAX) &&
 	    rate_allow(&h->neighbors.creation_rate, h->now, CREATIONS_PER_SECOND))
 		n = create(h, next_hop);
 	return n;
@@ -339,14 +361,13 @@ void
 neighbor_heard(struct host *h, const struct next_hop *next_hop, const struct rte_ether_addr *mac,
 	       bool spoke_to_us)
 {
-	bool on_link = iface_subnet_of(next_hop->iface, &next_hop->addr) != NULL ||
-		       addr_is_ipv6_link_local(&next_hop->addr);
 	struct neighbor *n;
 
 	if (!rte_is_valid_assigned_ether_addr(mac) ||
 	    iface_owns(h, next_hop->iface, &next_hop->addr))
 		return;
-	n = spoke_to_us && on_link ? open_for_traffic(h, next_hop) : neighbor_find(h, next_hop);
+	n = spoke_to_us && !is_beyond_subnets(next_hop) ? open_for_traffic(h, next_hop)
+							: neighbor_find(h, next_hop);
 	if (n == NULL || n->state == NEIGHBOR_STATIC)
 		return;
 

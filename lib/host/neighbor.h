@@ -60,8 +60,10 @@ neighbor_resolved(const struct neighbor *n)
 
 struct neighbor *neighbor_find(struct host *h, const struct next_hop *next_hop);
 /* The first neighbor at or after an interface ID and address. */
-struct neighbor *neighbor_seek(struct host *h, uint16_t iface, const struct addr *addr);
+struct neighbor *neighbor_seek(const struct host *h, uint16_t iface, const struct addr *addr);
 struct neighbor *neighbor_next(struct neighbor *n);
+/* True if a route or a tunnel goes through a neighbor on that interface. */
+bool neighbor_any_used(const struct host *h, const struct iface *iface);
 
 /* Finds or makes a neighbor, and keeps resolving it until the last user has put it. */
 struct neighbor *neighbor_get(struct host *h, const struct next_hop *next_hop);

@@ -61,28 +61,22 @@ choose(const struct route *route, const struct gateways **set)
 	return *set != NULL ? gateways_verdict(*set) : ROUTE_NONE;
 }
 
-/* The link that the longest match leads straight onto, if that is a route with no gateway. */
+/*
+ * The link that the longest route leads straight onto, if it has no gateway. An eid-space on the
+ * way to that route hides it.
+ */
 static struct iface *
-routed_onto(const struct host *h, const struct prefix_node *node)
+routed_onto(const struct host *h, const struct prefix_node *node, bool *hidden)
 {
 	const struct gateways *set = NULL;
 
-	for (; node != NULL && h->on_link_sets > 0; node = prefix_tree_cover(node))
-		if ((h->proxy_itr && route_of(node)->claims[CLAIM_EID_SPACE]) ||
-		    choose(route_of(node), &set) != ROUTE_NONE)
+	*hidden = false;
+	for (; node != NULL && h->on_link_sets > 0; node = prefix_tree_cover(node)) {
+		*hidden |= h->proxy_itr && route_of(node)->claims[CLAIM_EID_SPACE];
+		if (choose(route_of(node), &set) != ROUTE_NONE)
 			break;
+	}
 	return set != NULL && set->on_link ? set->neighbors[0]->next_hop.iface : NULL;
-}
-
-static uint32_t
-remote_verdict(const struct host *h, const struct route *route)
-{
-	const struct gateways *set;
-
-	if (route->claims[CLAIM_NEIGHBOR] &&
-	    route->neighbor->next_hop.iface == routed_onto(h, &route->node))
-		return route->neighbor->group;
-	return choose(route, &set);
 }
 
 static uint32_t *
@@ -119,21 +113,34 @@ publish(struct host *h, struct route *route, enum trie_kind kind, uint32_t verdi
 	return 0;
 }
 
+/* For a prefix in no subnet. No caller undoes a hidden route, which is made again if it fails. */
+static int
+refresh_remote(struct host *h, struct route *route)
+{
+	const bool attracts = h->proxy_itr && route->claims[CLAIM_EID_SPACE];
+	const struct gateways *set;
+	uint32_t verdict = choose(route, &set), in_hiding = ROUTE_NONE;
+	bool hidden;
+
+	if (route->claims[CLAIM_NEIGHBOR] &&
+	    route->neighbor->next_hop.iface == routed_onto(h, &route->node, &hidden))
+		*(hidden ? &in_hiding : &verdict) = route->neighbor->group;
+	else if (h->proxy_itr && prefix_tree_first_within(&h->scopes, &route->node.prefix) != NULL)
+		in_hiding = verdict;
+	publish(h, route, TRIE_HIDDEN_ROUTES, in_hiding, false);
+	return publish(h, route, TRIE_ROUTES, attracts ? ROUTE_RESOLVE : verdict, false);
+}
+
 static int
 refresh_leaves(struct host *h, struct route *route)
 {
 	const struct iface *link = connected_over(&route->node);
-	const uint32_t on_link = on_link_verdict(route, link);
-	const bool remote = on_link == ROUTE_NONE && link == NULL;
-	const uint32_t verdict = remote ? remote_verdict(h, route) : on_link;
-	const bool attracts = remote && h->proxy_itr && route->claims[CLAIM_EID_SPACE];
-	const bool hidden = remote && h->proxy_itr &&
-			    prefix_tree_first_within(&h->scopes, &route->node.prefix) != NULL;
+	const uint32_t verdict = on_link_verdict(route, link);
 
-	/* No caller undoes its change for this one, which is made again if it fails. */
-	publish(h, route, TRIE_HIDDEN_ROUTES, hidden ? verdict : ROUTE_NONE, false);
-	return publish(h, route, TRIE_ROUTES, attracts ? ROUTE_RESOLVE : verdict,
-		       on_link != ROUTE_NONE);
+	if (verdict == ROUTE_NONE && link == NULL)
+		return refresh_remote(h, route);
+	publish(h, route, TRIE_HIDDEN_ROUTES, ROUTE_NONE, false);
+	return publish(h, route, TRIE_ROUTES, verdict, true);
 }
 
 /* Brings the tries in line with one route, and with the neighbors that it may cover or uncover. */
@@ -403,8 +410,9 @@ struct iface *
 route_link(const struct host *h, const struct prefix *host)
 {
 	const struct prefix_node *node = prefix_tree_match(&h->routes, host);
+	bool hidden;
 
-	return connected_over(node) ?: routed_onto(h, node);
+	return connected_over(node) ?: routed_onto(h, node, &hidden);
 }
 
 void

@@ -16,6 +16,7 @@
 
 #define TAPS_PER_SLICE 8
 #define FRAMES_PER_TAP 16
+#define REPEAT_DELAY_MAX (16 * SECOND)
 
 static const struct prefix link_local_subnet = {.addr = {FAMILY_IPV6, {0xfe, 0x80}}, .len = 64};
 
@@ -23,6 +24,9 @@ struct port_tap {
 	struct netdev netdev;
 	struct iface *iface;
 	struct tap tap;
+	struct host *host;
+	struct timer repeat_timer;
+	uint64_t repeat_delay;
 };
 
 /* One system call tells which of any number of taps have frames. */
@@ -57,9 +61,37 @@ set_address(struct netdev *netdev, const struct iface_address *address, bool pre
 	return netlink_set_address(netdev->index, &address->addr, &address->subnet, present);
 }
 
+/* This fails only where the kernel has no IPv6. */
+static void
+set_link_local(const struct port_tap *port_tap)
+{
+	netlink_set_address(port_tap->tap.index, &port_tap->iface->link_local, &link_local_subnet,
+			    true);
+}
+
+/*
+ * FRR 8.4 reads addresses and links in different threads, and forgets an address whose link it has
+ * not seen yet. So a new tap's addresses are set a few times more, which the kernel reports anew.
+ */
+static void
+repeat_addresses(void *owner __rte_unused, struct timer *timer)
+{
+	struct port_tap *port_tap = OWNER(timer, struct port_tap, repeat_timer);
+	struct host *h = port_tap->host;
+	const struct iface_address *address;
+
+	set_link_local(port_tap);
+	TAILQ_FOREACH(address, &port_tap->iface->addresses, link)
+		set_address(&port_tap->netdev, address, true);
+	port_tap->repeat_delay *= 4;
+	if (port_tap->repeat_delay <= REPEAT_DELAY_MAX)
+		timer_start(&h->timers, timer, h->now + port_tap->repeat_delay, repeat_addresses);
+}
+
 static void
 close_tap(struct netdev *netdev)
 {
+	timer_stop(&port_tap_of(netdev)->host->timers, &port_tap_of(netdev)->repeat_timer);
 	tap_close(&port_tap_of(netdev)->tap);
 	free(port_tap_of(netdev));
 }
@@ -141,7 +173,7 @@ watch(struct router *r, struct port_tap *port_tap)
 int
 port_tap_open(struct router *r, struct iface *iface, const char *name, struct error *error)
 {
-	struct port_tap *port_tap = malloc(sizeof(*port_tap));
+	struct port_tap *port_tap = calloc(1, sizeof(*port_tap));
 
 	if (port_tap == NULL)
 		return error_no_memory(error);
@@ -150,6 +182,7 @@ port_tap_open(struct router *r, struct iface *iface, const char *name, struct er
 		return -1;
 	}
 	port_tap->iface = iface;
+	port_tap->host = r->host;
 	port_tap->netdev = (struct netdev){&tap_ops, port_tap->tap.index};
 	if (watch(r, port_tap) != 0 || virtual_addresses_follow(r) != 0) {
 		error_set(error, "cannot wait for %s: %s", name, strerror(errno));
@@ -157,8 +190,10 @@ port_tap_open(struct router *r, struct iface *iface, const char *name, struct er
 		return -1;
 	}
 	port_hide_from_kernel(&r->ports[iface->port]->port);
-	/* This fails only where the kernel has no IPv6. */
-	netlink_set_address(port_tap->tap.index, &iface->link_local, &link_local_subnet, true);
+	set_link_local(port_tap);
+	port_tap->repeat_delay = SECOND;
+	timer_start(&r->host->timers, &port_tap->repeat_timer, router_clock() + SECOND,
+		    repeat_addresses);
 	tap_set_carrier(&port_tap->tap, iface->up);
 	iface_set_netdev(r->host, iface, &port_tap->netdev);
 	return 0;

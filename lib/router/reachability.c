@@ -34,10 +34,21 @@ weigh_gateways(struct evidence *evidence, const struct gateways *set)
 	evidence->usable |= gateways_usable(set, usable) > 0;
 }
 
+/* An unnumbered link that has borrowed an address of a subnet is no way to that subnet. */
+static bool
+is_subnet(const struct route *route)
+{
+	const struct route *around = route_of(prefix_tree_cover(&route->node));
+
+	return route->claims[CLAIM_CONNECTED] &&
+	       !(route->claims[CLAIM_LOCAL] > 1 && around != NULL &&
+		 around->claims[CLAIM_CONNECTED]);
+}
+
 static void
 weigh(struct evidence *evidence, const struct route *route)
 {
-	if (route->claims[CLAIM_CONNECTED]) {
+	if (is_subnet(route)) {
 		evidence->any = true;
 		evidence->usable |= route->connected->up;
 	}
@@ -101,7 +112,7 @@ find_way_in(const struct host *h, const struct prefix *eid)
 	PREFIX_TREE_FOREACH_WITHIN(node, &h->routes, eid) {
 		const struct route *route = route_of(node);
 
-		if (route->claims[CLAIM_CONNECTED])
+		if (is_subnet(route))
 			way_in = add_way_in(way_in, route->connected);
 		way_in = add_ways_in(way_in, route->gateways);
 		for (const struct learned_route *l = route->learned; l != NULL; l = l->next)

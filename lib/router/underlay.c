@@ -125,6 +125,14 @@ find_expired(const struct router *r, const struct tunnel *tunnel, const struct q
 	return true;
 }
 
+/* A proxy and an RTR tunnel anybody's packets, and an ITR only its site's and its own. */
+static bool
+may_have_tunnelled(const struct router *r, uint32_t iid, const struct addr *src)
+{
+	return r->host->proxy_itr || scope_holds(r->host, iid, src, SCOPE_DATABASE) ||
+	       host_is_local(r->host, iid, src);
+}
+
 static bool
 is_sent_to(const struct router *r, const struct expired *packet, const struct addr *rloc)
 {
@@ -135,7 +143,8 @@ is_sent_to(const struct router *r, const struct expired *packet, const struct ad
 	struct prefix eid;
 
 	ip_read(&bytes, &ip);
-	if (bytes.error != WIRE_OK || packet->known < ip_header_len(addr_is_ipv6(&ip.dst)))
+	if (bytes.error != WIRE_OK || packet->known < ip_header_len(addr_is_ipv6(&ip.dst)) ||
+	    !may_have_tunnelled(r, packet->iid, &ip.src))
 		return false;
 	eid = prefix_host(packet->iid, &ip.dst);
 	match = prefix_tree_match(&cache->tree, &eid);

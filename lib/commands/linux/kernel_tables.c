@@ -114,9 +114,9 @@ static const struct command objects[] = {
 	{
 		"kernel-table",
 		COMMAND_OBJECT,
-		"Follows one of Linux's routing tables; 254 is its main one. It takes blackholes, and "
-		"routes whose gateways are on taps or shared ports. If more than `buffer` megabytes "
-		"of changes wait, the table is read again.",
+		"Follows one of Linux's routing tables; 254 is its main one. It takes the routes that "
+		"discard, and those that lead over taps or shared ports. If more than `buffer` "
+		"megabytes of changes wait, the table is read again.",
 		{
 			{"table", TYPE_NUMBER, BARE | KEY, .min = 1, .max = UINT32_MAX},
 			IID_PARAM(KEY),

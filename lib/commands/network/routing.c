@@ -136,14 +136,24 @@ is_single(const struct prefix *prefix)
 	return prefix->len == addr_bits(&prefix->addr);
 }
 
-/* An unnumbered link borrows another's address, as a /32 or a /128. */
+/* An unnumbered link borrows an address of another port, as a /32 or a /128. */
 static bool
-borrows(const struct args *address, const struct prefix *lent)
+borrows(const struct config *config, const struct args *address, const struct args *lender)
 {
 	const struct prefix *own = &arg(address, "address")->prefix;
+	struct overlap_walk walk;
+	const struct args *lent;
+	struct error ignored;
+	struct prefix host;
 
-	return is_single(own) && addr_equal(&own->addr, &lent->addr) &&
-	       !arg(address, "peer")->given;
+	if (!is_single(own) || arg(address, "peer")->given ||
+	    subnet_of(config, address, &host, &ignored) != 0)
+		return false;
+	for (overlap_begin(&walk, config, &host); (lent = overlap_next(&walk, config)) != NULL;)
+		if (addr_equal(&arg(lent, "address")->prefix.addr, &own->addr) &&
+		    strcmp(arg(lent, "port")->text, arg(lender, "port")->text) == 0)
+			return true;
+	return false;
 }
 
 static int
@@ -159,9 +169,9 @@ address_conflict(const struct config *config, const struct args *args, const str
 	if (same_port && addr_equal(&ours->addr, &theirs->addr))
 		return error_set(error, "port %s already has %s", port, prefix_text(theirs).s);
 	if (!same_port && !addr_is_ipv6_link_local(&ours->addr) &&
-	    (covers(&taken, subnet) || covers(subnet, &taken)) && !borrows(args, theirs) &&
-	    !borrows(other, ours) && subnet_of(config, other, &taken, error) == 0 &&
-	    taken.iid == subnet->iid)
+	    (covers(&taken, subnet) || covers(subnet, &taken)) &&
+	    subnet_of(config, other, &taken, error) == 0 && taken.iid == subnet->iid &&
+	    !borrows(config, args, other) && !borrows(config, other, args))
 		return error_set(error, "the subnet overlaps %s on port %s",
 				 prefix_text(arg(other, "peer")->given ? &taken : theirs).s, port);
 	return 0;

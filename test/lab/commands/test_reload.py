@@ -323,7 +323,7 @@ def test_two_objects_trade_what_only_one_may_have(lab, form, first, second):
 
 def test_deleted_ports_give_their_memory_to_others(lab):
     router = lab.router(lab.namespace(), "".join(
-        f"port add p{n} device net_null{n},no-rx=1 mtu 9000\n" for n in range(3)), memory=512)
+        f"port add p{n} device net_null{n},no-rx=1 mtu 9000\n" for n in range(3)), memory=640)
     for old, new in [("mtu 9000", "mtu 1500"), ("mtu 1500", "mtu 9000")] * 2:
         edit(router, (old, new))
         assert reload(router)["added"] == 3

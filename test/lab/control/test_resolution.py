@@ -119,7 +119,8 @@ def test_itr_drops_no_action_in_silence(lab):
 
 
 def test_itr_routes_what_does_not_leave_its_site(lab):
-    bed = build(lab, SITE + "database add 198.19.0.0/16 rloc 192.0.2.1 priority 1 weight 1\n")
+    bed = build(lab, SITE + "database add 198.19.0.0/16 rloc 192.0.2.1 priority 1 weight 1\n"
+                "route add 198.19.0.0/16 via 192.0.2.2\n")
     for src, dst in ("172.16.0.1", FAR_RLOC[4]), (HOST[4], "192.0.2.2"), (HOST[4], "198.19.0.1"):
         bed.edge.send(udp(src, dst))
         assert bytes(bed.core.packet()) == bytes(udp(src, dst, ttl=63))

@@ -8,7 +8,7 @@ import lisp
 from lab import wait_for
 from testbed import (EDGE, EID, EID_PREFIX, FAR_RLOC, GATEWAY, HOST, LISP, PROXY, RESOLVER, RLOC,
                      build, from_tunnel, icmp_error, mapping, to_eid, udp)
-from wire import ip
+from wire import PEER_MAC, ip
 
 OWN = {4: "203.0.112.0/23", 6: "2001:db8:1::/48"}
 SPOKE = {4: "203.0.112.128/25", 6: "2001:db8:1:80::/64"}
@@ -65,6 +65,16 @@ def test_own_prefix_goes_by_route_while_the_mapping_system_is_silent(lab):
             for _ in range(2)} == set(IN_SPOKE.values())
     assert bed.router.counter("map-requests-sent") >= 2
 
+    bed.edge.send(udp(HOST[4], IN_SPOKE[4]))
+    bed.core.frame(lambda f: getattr(f, "dport", 0) == 9, timeout=2)
+
+
+def test_own_prefix_is_unreachable_if_the_gateway_is_silent_too(lab):
+    bed = build(lab, site())
+    bed.router.do(f"neighbor del {GATEWAY[4]} port core")
+    bed.edge.send(udp(HOST[4], IN_SPOKE[4]))
+    assert icmp_error(bed.edge.frame(timeout=15).payload).kind == "host"
+
 
 def test_unused_address_is_unreachable_unless_the_site_is_behind_the_gateway(lab):
     bed = build(lab, site() + "".join(mapping(p, FAR_RLOC[4]) for p in EID_PREFIX.values()))
@@ -86,6 +96,26 @@ def test_unused_address_is_unreachable_unless_the_site_is_behind_the_gateway(lab
                       f"address del {EDGE[version]}/{length} port edge")
         wait_for(lambda: bed.core.send(from_tunnel(udp(EID[version], IN_SPOKE[version]))) or any(
             frame.payload.dst == IN_SPOKE[version] for frame in bed.core.all_frames(quiet=0.1)))
+
+
+def test_routes_with_no_gateway_lead_into_the_site_or_upstream(lab):
+    bed = build(lab, site() + mapping(EID_PREFIX[4], FAR_RLOC[4]) + mapping(SPOKE[4], FAR_RLOC[4]))
+    bed.router.do(f"route del 0.0.0.0/0 via {GATEWAY[4]}", "route add 0.0.0.0/0 port core")
+    bed.core.send(from_tunnel(udp(EID[4], "203.0.112.9")))
+    assert icmp_error(lisp.decapsulate(bed.core.packet()).inner).kind == "host"
+    bed.router.expect_drops(unused_address=1)
+
+    bed.router.do("route add 203.0.112.0/24 port edge")
+    bed.edge.send(udp(HOST[4], IN_SPOKE[4]))
+    bed.edge.frame(lambda f: getattr(f, "pdst", None) == IN_SPOKE[4])
+
+
+def test_borrowed_address_does_not_keep_the_site_reachable(lab):
+    bed = build(lab, site() + f"""address add 203.0.113.2/24 port edge
+                                  address add {EDGE[4]}/32 port core""")
+    bed.router.do("shutdown add edge")
+    wait_for(lambda: not any(locator["reachable"] for entry in bed.router.show("database")
+                             for locator in entry["locators"]))
 
 
 def test_static_native_mapping_takes_its_route_past_the_petr(lab):
@@ -151,6 +181,17 @@ def test_time_exceeded_in_the_underlay_is_checked_limited_and_passed_on(lab, out
     assert 1 <= len(bed.edge.all_frames()) < 10
 
 
+def test_time_exceeded_reaches_only_the_site_and_not_from_its_addresses(lab):
+    bed = build(lab, site() + mapping(EID_PREFIX[4], FAR_RLOC[4]))
+    bed.edge.send(to_eid())
+    sent = bytes(bed.core.packet())
+    stranger = lisp.encapsulate(ip(RLOC[4], FAR_RLOC[4], id=0), udp(INTERNET[4], EID[4]))
+    bed.core.send(expiry(bytes(stranger)))
+    bed.router.expect_drops(no_service=1)
+    bed.core.send(ip("203.0.113.77", RLOC[4]) / ICMP(type=11) / sent)
+    assert icmp_error(bed.edge.packet()).src == EDGE[4]
+
+
 def test_proxy_that_attracts_everything_routes_what_is_no_eid(lab):
     bed = build(lab, LISP + "role add pxtr\n" + "".join(
         f"eid-space add {prefix}\nmap-cache add {prefix} action native\n"
@@ -168,3 +209,8 @@ def test_proxy_that_attracts_everything_routes_what_is_no_eid(lab):
         bed.router.do(f"route del {DEFAULT[version]}", "clear stats")
         bed.core.send(out)
         wait_for(lambda: "negative-native" in bed.router.drops())
+
+        bed.router.do(f"route add {DEFAULT[version]} port edge",
+                      f"neighbor add {INTERNET[version]} mac {PEER_MAC} port edge")
+        bed.core.send(out)
+        assert bed.edge.packet().dst == INTERNET[version]

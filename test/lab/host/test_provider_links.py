@@ -48,7 +48,8 @@ LINKS = {
            ["address add 192.0.2.0/31 dev eth0", "address add 2001:db8:ffff::/127 dev eth0",
             *both("route add {lan} via {own}")], OWN),
     "peer": (both("address add {single} port wan peer {peer}", "route add default via {peer}"),
-             both("address add {peer} peer {own} dev eth0", "route add {lan} via {own}"), OWN),
+             both("address add {peer} peer {own} dev eth0",
+                  "route add {lan} via {own} dev eth0 onlink"), OWN),
     "borrowed": (both("address add {single} port wan", "route add default via {peer} port wan",
                       own=LAN), both(*UNNUMBERED, own=LAN), LAN),
     "rloc-alone": (both("rloc add {own}", "route add default via {peer} port wan"),
@@ -151,6 +152,14 @@ def test_a_host_on_a_link_follows_the_routes_around_it(lab, version):
     router.do(f"route add {FAR_PREFIX[n]} port lan", f"ping {FAR[n]} count 1")
     assert router.show(f"path {HOST[n]} {FAR[n]}")["port"] == "lan"
     assert all(neighbor["address"] for neighbor in router.show("neighbors"))
+
+
+def test_a_host_that_a_proxy_answers_for_is_forgotten(lab):
+    ours, theirs, _ = LINKS["no-gateway"]
+    router, host, _ = connect(lab, [*ours, "set neighbor-refresh 1s"], theirs)
+    assert host.ping(FAR[0]) == 3
+    wait_for(lambda: FAR[0] not in [neighbor["address"] for neighbor in router.show("neighbors")])
+    assert host.ping(FAR[0]) == 3
 
 
 def test_a_shared_address_outlives_one_of_its_links(lab):
