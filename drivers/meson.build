@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: BSD-3-Clause
 compiler = meson.get_compiler('c')
 # For <asm/types.h>, which Debian keeps in a folder that the BPF target does not search.
-multiarch = run_command(compiler.cmd_array(), '-print-multiarch', check: false).stdout().strip()
+multiarch = host_machine.cpu_family() + '-linux-gnu'
 arch_headers = meson.get_external_property('sys_root', '') + '/usr/include' / multiarch
 
 steer_object = custom_target(
