@@ -17,12 +17,16 @@ doc=$root/usr/share/doc/pxtr
 # The programs have no prefix built in, so the build's own is simply moved to /usr.
 meson install -C "$build" --destdir "$work/stage" --no-rebuild --strip --quiet
 program=$(find "$work/stage" -type f -path '*/bin/pxtr')
-mkdir -p "$root/DEBIAN" "$root/lib"
+mkdir -p "$root/DEBIAN"
 mv "${program%/bin/pxtr}" "$root/usr"
 rm -rf "${root:?}/usr/etc"
-mv "$root/usr/lib/systemd" "$root/lib"
 sed 's|@bindir@|/usr/bin|; s|@confdir@|/etc/pxtr|' "$here/../systemd/pxtr.service.in" \
-	>"$root/lib/systemd/system/pxtr.service"
+	>"$root/usr/lib/systemd/system/pxtr.service"
+# Debian 12 wants units in /lib, and later releases forbid that.
+if grep -qs '^12' /etc/debian_version; then
+	mkdir "$root/lib"
+	mv "$root/usr/lib/systemd" "$root/lib"
+fi
 DESTDIR=$root "$here/../defaults/install-defaults.sh" "$here/../defaults" /etc/pxtr
 install -D -m 644 "$here/lintian-overrides" "$root/usr/share/lintian/overrides/pxtr"
 gzip -9n >"$doc/changelog.gz" <<-END
@@ -58,6 +62,7 @@ cat >"$root/DEBIAN/control" <<-END
 END
 printf '/etc/pxtr/%s\n' eal.env pxtr.conf >"$root/DEBIAN/conffiles"
 install -m 755 "$here"/{postinst,postrm,prerm} "$root/DEBIAN"
-(cd "$root" && find lib usr -type f -print0 | sort -z | xargs -0 md5sum >DEBIAN/md5sums)
+(cd "$root" && find . -type f ! -path './DEBIAN/*' ! -path './etc/*' -printf '%P\0' |
+	sort -z | xargs -0 md5sum >DEBIAN/md5sums)
 dpkg-deb --root-owner-group --build "$root" "$build/pxtr_${version}_$arch.deb" >/dev/null
 echo "$build/pxtr_${version}_$arch.deb"

@@ -7,7 +7,9 @@ import subprocess
 from lab import run, wait_for
 
 serial = itertools.count()
-PRIVATE = ["sh", "-c", 'mount -t tmpfs none /var/tmp && mount -t tmpfs none /run && exec "$@"', "-"]
+PRIVATE = ["sh", "-c", 'mount -t tmpfs none /var/tmp && mount -t tmpfs none /run && '
+           'mkdir -m 777 /run/frr && mount -t tmpfs none /var/lib && mkdir -m 777 /var/lib/frr && '
+           'exec "$@"', "-"]
 
 
 def directory_for(namespace):
@@ -46,7 +48,6 @@ class Frr:
                 *PRIVATE, f"/usr/lib/frr/{name}", "-f", "/dev/null", "-P", 0,
                 "--vty_socket", directory, "-z", directory / "zserv", "-i", directory / name,
                 "--log", f"file:{directory}/{name}.log",
-                *(["--bfdctl", directory / "bfdctl"] if name == "bfdd" else []),
                 stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
             wait_for((directory / f"{name}.vty").exists, 30)
         (directory / "config").write_text(config)

@@ -182,5 +182,5 @@ def test_tshark_reads_what_the_router_sends(lab, tmp_path):
     wrpcap(str(tmp_path / "pcap"), frames)
     output = run("tshark", "-r", tmp_path / "pcap", "-T", "fields", "-e_ws.malformed",
                  "-e_ws.expert", "-elisp.mreq.flags.pitr", "-elisp-data.iid").stdout
-    assert [line.split("\t") for line in output.splitlines()] == [
+    assert [line.split("\t") for line in output.replace("True", "1").splitlines()] == [
         ["", "", "1", ""], ["", "", "1", ""], ["", "", "", "9"]]

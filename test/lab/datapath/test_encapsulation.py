@@ -4,7 +4,7 @@ import collections
 import struct
 
 import pytest
-from scapy.layers.inet import GRE, IP, TCP, UDP, IPOption, IPOption_Router_Alert, defragment
+from scapy.layers.inet import GRE, IP, TCP, UDP, IPOption_Router_Alert, IPOption_RR, defragment
 from scapy.layers.inet6 import IPv6ExtHdrDestOpt, IPv6ExtHdrFragment
 from scapy.layers.l2 import Ether
 from scapy.layers.sctp import SCTP
@@ -145,7 +145,7 @@ def test_two_equal_fragments_without_df(lab, outer):
 
 
 def test_fragments_of_a_fragment_with_options(lab):
-    options = [IPOption_Router_Alert(), IPOption(b"\x44\x04\x05\x00")]
+    options = [IPOption_Router_Alert(), IPOption_RR(routers=[])]
     bed = mapped(lab)
     packet = IP(src=HOST[4], dst=EID[4], proto=17, flags="MF", options=options) / (b"x" * 1472)
     first, second = fragments_of(bed, packet, 2)

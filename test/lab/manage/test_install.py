@@ -83,7 +83,7 @@ def test_default_configuration_is_valid_with_its_example_too(tmp_path):
 
 def test_unit_is_valid_and_hardened(unpacked, tmp_path):
     unit = tmp_path / "pxtr.service"
-    text = (unpacked / "lib/systemd/system/pxtr.service").read_text()
+    text = next(unpacked.glob("**/lib/systemd/system/pxtr.service")).read_text()
     assert "--config /etc/pxtr/pxtr.conf" in text
     unit.write_text(text.replace("=/usr/bin/", f"={unpacked}/usr/bin/"))
     assert "pxtr" not in run("systemd-analyze", "verify", "--man=no", unit).stderr
@@ -100,7 +100,7 @@ def test_meson_install_keeps_the_operators_configuration(tmp_path):
 
 
 def test_packaged_router_forwards_with_the_units_capabilities(lab, unpacked):
-    unit = (unpacked / "lib/systemd/system/pxtr.service").read_text()
+    unit = next(unpacked.glob("**/lib/systemd/system/pxtr.service")).read_text()
     names = unit.split("CapabilityBoundingSet=")[1].splitlines()[0].lower().replace("cap_", "+")
     bed = build(lab, PROXY + mapping("10.1.0.0/16", FAR_RLOC[4]), start=False)
     bed.router.command[:1] = ["setpriv", "--no-new-privs", "--bounding-set",
