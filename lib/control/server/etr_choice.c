@@ -7,8 +7,6 @@
 #define TARGETS_MAX ETR_RECORDS_MAX
 /* An ITR that has several resolvers is still retrying. */
 #define RETRY_TIME_S LISP_REQUEST_RETRANSMITS
-/* For so long the ETR that brought a change is asked first. The others may be what it replaces. */
-#define NEWS_TIME_S 45
 
 struct targets {
 	unsigned int count;
@@ -130,9 +128,7 @@ etr_choose(struct server *server, const struct registration *registration,
 	if (preferred == 0)
 		return 0;
 	if (turn->hash != hash || second - turn->second > RETRY_TIME_S)
-		turn->next = second - registration->changed_at < NEWS_TIME_S
-				     ? 0
-				     : server->turns.next++ % preferred;
+		turn->next = server->turns.next++ % preferred;
 	else if (turn->nonce == nonce && targets.count > 1)
 		count = MIN(targets.count - 1, ETRS_PER_RETRY);
 	*turn = (struct etr_turn){hash, second, nonce, turn->next};

@@ -16,11 +16,15 @@
 #define SENDS_PER_RLOC (1 + 2 * LISP_NOTIFY_RETRANSMITS)
 #define NONCES_LOW 32768
 #define PACE_DELAY (10 * MILLISECOND)
+#define PACED_PER_SLICE 32
+/* The keys to try on an acknowledgement that comes from another address than we sent to. */
+#define STRANGERS_TRIED 16
 
+/* Many xTRs count their nonces from 1, so the address tells them apart. */
 static int
 compare_outstanding(const struct subscription *a, const struct subscription *b)
 {
-	int order = COMPARE(a->nonce, b->nonce);
+	int order = COMPARE(a->nonce, b->nonce) ?: addr_compare(&a->message_to, &b->message_to);
 
 	return order != 0 ? order : COMPARE((uintptr_t)a->message, (uintptr_t)b->message);
 }
@@ -50,6 +54,16 @@ key_of(struct server *server, const struct subscription *s, int id, struct key *
 }
 
 static void
+leave_line(struct server *server, struct subscription *s)
+{
+	if (s->paced)
+		TAILQ_REMOVE(&server->pubsub.paced, s, paced_link);
+	s->paced = false;
+	if (TAILQ_EMPTY(&server->pubsub.paced))
+		timer_stop(&server->timers, &server->pubsub.pace_timer);
+}
+
+static void
 forget_message(struct server *server, struct subscription *s)
 {
 	if (s->message != NULL)
@@ -57,6 +71,7 @@ forget_message(struct server *server, struct subscription *s)
 	free(s->message);
 	s->message = NULL;
 	timer_stop(&server->timers, &s->timer);
+	leave_line(server, s);
 }
 
 void
@@ -70,7 +85,7 @@ publish_stop(struct server *server, struct subscription *s)
 void
 publish_resume(struct server *server, struct subscription *s)
 {
-	if ((s->flags & SUBSCRIPTION_ACTIVE) && s->message == NULL)
+	if ((s->flags & SUBSCRIPTION_ACTIVE) && s->message == NULL && !s->paced)
 		timer_start(&server->timers, &s->timer, server->core->now, on_timer);
 }
 
@@ -325,6 +340,7 @@ build(struct server *server, struct subscription *s)
 	s->nonce = nonce;
 	s->message = buffer;
 	s->message_len = w.len;
+	s->message_to = s->rlocs[s->rloc_in_use];
 	s->sends = 0;
 	RB_INSERT(outstanding_tree, &server->pubsub.outstanding, s);
 	return true;
@@ -358,8 +374,12 @@ transmit(struct server *server, struct subscription *s)
 	unsigned int doublings =
 		turn < LISP_NOTIFY_RETRANSMITS ? 0 : turn + 1 - LISP_NOTIFY_RETRANSMITS;
 
-	if (turn == 0 && s->sends > 1)
+	if (turn == 0 && s->sends > 1) {
 		s->rloc_in_use = (s->rloc_in_use + 1) % s->rloc_count;
+		RB_REMOVE(outstanding_tree, &server->pubsub.outstanding, s);
+		s->message_to = s->rlocs[s->rloc_in_use];
+		RB_INSERT(outstanding_tree, &server->pubsub.outstanding, s);
+	}
 	/* RFC 9301 5.7. Only the first answer to a request goes to the port that asked. */
 	core_send(server->core, NULL, &s->rlocs[s->rloc_in_use],
 		  s->message_confirms && s->sends == 1 ? s->port : LISP_CONTROL_PORT,
@@ -387,13 +407,65 @@ may_build(struct server *server, struct subscription *s)
 	return s->confirming ? s->store_wait.ticket == 0 : s->nonce < s->nonce_ceiling;
 }
 
+static bool
+is_due(struct server *server, struct subscription *s)
+{
+	return s->message != NULL || (has_news(s) && may_build(server, s));
+}
+
+static bool
+rate_allows(struct server *server)
+{
+	return !saved_is_restoring(server) &&
+	       rate_allow(&server->pubsub.notify_rate, server->core->now,
+			  server->pubsub.notifies_per_second);
+}
+
+static void
+send_due(struct server *server, struct subscription *s)
+{
+	if (s->message != NULL || build(server, s))
+		transmit(server, s);
+}
+
+/* One timer serves the whole line, which may be a million long. */
+static void
+on_pace_timer(void *owner, struct timer *timer)
+{
+	struct server *server = owner;
+	struct subscription *s;
+	unsigned int sent = 0;
+
+	for (; sent < PACED_PER_SLICE && (s = TAILQ_FIRST(&server->pubsub.paced)) != NULL &&
+	       rate_allows(server);
+	     sent++) {
+		leave_line(server, s);
+		if (is_due(server, s))
+			send_due(server, s);
+	}
+	if (!TAILQ_EMPTY(&server->pubsub.paced))
+		timer_start(&server->timers, timer,
+			    server->core->now + (sent < PACED_PER_SLICE ? PACE_DELAY : MICROSECOND),
+			    on_pace_timer);
+}
+
+static void
+join_line(struct server *server, struct subscription *s)
+{
+	if (TAILQ_EMPTY(&server->pubsub.paced))
+		timer_start(&server->timers, &server->pubsub.pace_timer,
+			    server->core->now + PACE_DELAY, on_pace_timer);
+	TAILQ_INSERT_TAIL(&server->pubsub.paced, s, paced_link);
+	s->paced = true;
+}
+
 static void
 on_timer(void *owner, struct timer *timer)
 {
 	struct subscription *s = OWNER(timer, struct subscription, timer);
 	struct server *server = owner;
 
-	if (s->message == NULL && !(has_news(s) && may_build(server, s)))
+	if (s->paced || !is_due(server, s))
 		return;
 	if (s->message != NULL && s->sends >= SENDS_PER_RLOC * s->rloc_count &&
 	    !(s->flags & SUBSCRIPTION_CONFIGURED)) {
@@ -402,35 +474,50 @@ on_timer(void *owner, struct timer *timer)
 			      addr_text(&s->rlocs[0]).s, prefix_text(&s->topic->node.prefix).s);
 		publish_removal(server, s, &s->rlocs[0], LISP_CONTROL_PORT, LISP_DROP_AUTH_FAILURE);
 		subscription_end(server, s, 0);
-	} else if (saved_is_restoring(server) ||
-		   !rate_allow(&server->pubsub.notify_rate, server->core->now,
-			       server->pubsub.notifies_per_second)) {
-		timer_start(&server->timers, timer,
-			    server->core->now + PACE_DELAY + core_random(server->core) % PACE_DELAY,
-			    on_timer);
-	} else if (s->message != NULL || build(server, s)) {
-		transmit(server, s);
+	} else if (TAILQ_EMPTY(&server->pubsub.paced) && rate_allows(server)) {
+		send_due(server, s);
+	} else {
+		join_line(server, s);
 	}
+}
+
+static bool
+take_ack(struct server *server, struct subscription *s, const struct message *ack)
+{
+	struct auth_form form;
+	struct key storage;
+	bool valid = auth_verify(ack, key_of(server, s, ack->auth.key_id, &storage), &form);
+
+	explicit_bzero(&storage, sizeof(storage));
+	if (valid) {
+		forget_message(server, s);
+		publish_resume(server, s);
+	}
+	return valid;
+}
+
+static struct subscription *
+seek_outstanding(struct server *server, uint64_t nonce, const struct addr *to)
+{
+	return RB_NFIND(outstanding_tree, &server->pubsub.outstanding,
+			&((struct subscription){.nonce = nonce, .message_to = *to}));
 }
 
 void
 publish_acknowledged(struct server *server, const struct message *ack, const struct addr *from)
 {
-	struct subscription *s = RB_NFIND(outstanding_tree, &server->pubsub.outstanding,
-					  &(struct subscription){.nonce = ack->nonce});
+	struct subscription *s = seek_outstanding(server, ack->nonce, from);
 	enum counter failure = COUNTER_NOTIFIES_UNEXPECTED;
 
-	for (; s != NULL && s->nonce == ack->nonce; s = RB_NEXT(outstanding_tree, NULL, s)) {
-		struct auth_form form;
-		struct key storage;
-		bool valid = auth_verify(ack, key_of(server, s, ack->auth.key_id, &storage), &form);
-
-		explicit_bzero(&storage, sizeof(storage));
-		if (valid) {
-			forget_message(server, s);
-			publish_resume(server, s);
+	for (; s != NULL && s->nonce == ack->nonce && addr_equal(&s->message_to, from);
+	     s = RB_NEXT(outstanding_tree, NULL, s))
+		if (take_ack(server, s, ack))
 			return;
-		}
+	s = seek_outstanding(server, ack->nonce, &(struct addr){0});
+	for (unsigned int i = 0; i < STRANGERS_TRIED && s != NULL && s->nonce == ack->nonce;
+	     i++, s = RB_NEXT(outstanding_tree, NULL, s)) {
+		if (take_ack(server, s, ack))
+			return;
 		failure = COUNTER_NOTIFIES_BAD_MAC;
 	}
 	if (failure == COUNTER_NOTIFIES_BAD_MAC)

@@ -47,7 +47,9 @@ enum subscription_flag {
 struct subscription {
 	RB_ENTRY(subscription) link;
 	TAILQ_ENTRY(subscription) ended_link; /* while it is not active */
-	RB_ENTRY(subscription) outstanding_link; /* by nonce, while message is set */
+	RB_ENTRY(subscription) outstanding_link; /* while message is set */
+	TAILQ_ENTRY(subscription) paced_link;
+	bool paced; /* it waits for its turn under the rate limit */
 	struct topic *topic;
 	uint8_t xtr_id[LISP_XTR_ID_LEN];
 	unsigned int flags;
@@ -74,6 +76,7 @@ struct subscription {
 
 	uint8_t *message;
 	size_t message_len;
+	struct addr message_to;
 	bool message_confirms;
 	unsigned int sends;
 	uint64_t publications;
@@ -94,6 +97,8 @@ struct pubsub {
 	size_t limit;
 	uint32_t notifies_per_second;
 	struct rate notify_rate;
+	TAILQ_HEAD(, subscription) paced;
+	struct timer pace_timer;
 	uint64_t temporary_ttl;
 	RB_HEAD(used_key_tree, used_key) used_keys;
 	size_t used_key_count;

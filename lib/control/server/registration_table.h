@@ -45,7 +45,6 @@ struct registration {
 	/* Within another site's prefix, whose mapping must not take its packets while it is away.
 	 */
 	bool reserved;
-	uint32_t changed_at; /* in seconds */
 	uint32_t repeated_at; /* in seconds, to configured subscriptions */
 };
 

@@ -12,6 +12,7 @@ server_init(struct server *server, struct core *core, const struct server_hooks 
 	server->pubsub.notifies_per_second = NOTIFY_RATE_DEFAULT;
 	server->pubsub.temporary_ttl = TEMPORARY_TTL_DEFAULT;
 	TAILQ_INIT(&server->pubsub.ended);
+	TAILQ_INIT(&server->pubsub.paced);
 	TAILQ_INIT(&server->pubsub.searches);
 	STAILQ_INIT(&server->saved.restored);
 }

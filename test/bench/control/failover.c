@@ -90,13 +90,17 @@ answer_probes(struct node *pitr, const struct addr *silent)
 {
 	struct message probe;
 	struct output output;
-	uint8_t buffer[16];
+	struct record record;
+	uint8_t buffer[256];
 
 	while (node_take(pitr, &output)) {
 		struct writer w = writer_of(buffer, sizeof(buffer));
 
 		expect_message(&probe, &output.udp, LISP_MAP_REQUEST);
+		make_record(&record, site_index(&probe.request.queries[0].eid.addr));
+		record.authoritative = true;
 		map_reply_begin(&w, LISP_REPLY_PROBE, probe.nonce);
+		message_add_record(&w, &record);
 		if (!addr_equal(&output.udp.dst, silent))
 			node_put_datagram(pitr,
 					  &(struct datagram){output.udp.dst, pitr->addr,

@@ -29,6 +29,16 @@ site_host(unsigned int index)
 		    (index % PREFIXES_PER_SITE << 8));
 }
 
+unsigned int
+site_index(const struct addr *host)
+{
+	struct reader r = reader_of(host->bytes, addr_size(host));
+	uint32_t offset = read_u32(&r) - RTE_IPV4(16, 0, 0, 0);
+
+	return (offset >> (32 - SITE_LEN)) * PREFIXES_PER_SITE +
+	       (offset << SITE_LEN >> SITE_LEN >> 8);
+}
+
 struct prefix
 site_prefix(unsigned int index)
 {

@@ -16,6 +16,7 @@
 struct prefix site_prefix(unsigned int index);
 /* An address within that prefix. */
 struct addr site_host(unsigned int index);
+unsigned int site_index(const struct addr *host);
 struct addr site_rloc(unsigned int number);
 /* A record for that prefix, with no locators yet. */
 void site_record_begin(struct record *record, unsigned int index);
