@@ -100,6 +100,16 @@ number_of(const struct addr *addr)
 	return read_u32(&r);
 }
 
+/* These xTRs do not send again, so nothing of theirs may be lost to a full ring. */
+static bool
+has_room(void)
+{
+	const struct channel *channel = worker_channel(server.rig.router->workers[0].worker);
+
+	return rte_ring_count(server.rx) + rte_ring_count(channel->punts[PUNT_LISP]) <
+	       CHANNEL_PUNTS / 2;
+}
+
 static void
 step(uint64_t start)
 {
@@ -107,7 +117,7 @@ step(uint64_t start)
 	struct output output;
 
 	node_poll_now(&server);
-	for (unsigned int i = 0; i < BURST && node_take(&server, &output); i++) {
+	while (has_room() && node_take(&server, &output)) {
 		uint32_t number = number_of(&output.udp.dst) - number_of(&first);
 
 		if (number < SUBSCRIBERS)
@@ -134,19 +144,14 @@ register_at(unsigned int rloc)
 	told_count = 0;
 }
 
-static bool
-has_room(void)
-{
-	return rte_ring_count(server.rx) < BURST && rte_ring_count(server.tx) < BURST;
-}
-
 static void
 subscribe_all(void)
 {
 	uint64_t start = router_clock();
 
 	for (unsigned int next = 0; told_count < SUBSCRIBERS; step(start))
-		while (next < SUBSCRIBERS && next - told_count < UNDER_WAY && has_room())
+		while (next < SUBSCRIBERS && next - told_count < UNDER_WAY && has_room() &&
+		       rte_ring_empty(server.tx))
 			put_request(next++, 1, true);
 	sample("subscribe", (double)(router_clock() - start) / SECOND);
 }

@@ -336,3 +336,38 @@ TEST(publications_are_paced)
 	CHECK_EQ(s.itr->control->itr.map_cache.learned_count, 251);
 	sim_free(s.sim);
 }
+
+TEST(acks_of_a_crowd_with_one_nonce_are_each_matched)
+{
+	struct scene s = scene_of(ROLE_ITR, SUBSCRIBE);
+	struct prefix eid = PREFIX(EID);
+	struct node *itrs[100];
+	uint64_t nonce = 0;
+	char rloc[32];
+
+	for (unsigned int i = 0; i < ARRAY_SIZE(itrs); i++) {
+		snprintf(rloc, sizeof(rloc), "198.18.0.%u", i + 1);
+		server_allow_subscriber(s.server, i + 2);
+		itrs[i] = sim_add(s.sim, rloc, ROLE_ITR);
+		node_use_server(itrs[i], i + 2, SUBSCRIBE);
+	}
+	sim_run(s.sim, SECOND);
+	for (unsigned int i = 0; i < ARRAY_SIZE(itrs); i++) {
+		s.sim->seed = 1;
+		node_resolve(itrs[i], "10.1.0.1");
+	}
+	sim_run(s.sim, SECOND);
+	SUBSCRIPTION_FOREACH(one,
+			     prefix_tree_find(&s.server->control->server.pubsub.topics, &eid)) {
+		nonce = nonce ?: one->nonce;
+		CHECK_EQ(one->nonce, nonce);
+	}
+	s.server->control->server.pubsub.notifies_per_second = 500;
+	s.sim->jitter = 200 * MILLISECOND;
+	node_move(s.etr, EID, ETR, MOVED);
+	sim_run(s.sim, 10 * SECOND);
+	for (unsigned int i = 0; i < ARRAY_SIZE(itrs); i++)
+		CHECK_TEXT(node_forwarding(itrs[i], "10.1.0.1"), MOVED "*100");
+	CHECK_EQ(COUNT(s.server, PUBLICATIONS_RETRANSMITTED), 0);
+	sim_free(s.sim);
+}
