@@ -13,7 +13,7 @@
 #include "config/command.h"
 
 struct statement {
-	RB_ENTRY(statement) link;
+	RB_ENTRY(statement) __attribute__((packed)) link; /* so most mappings fit a smaller block */
 	uint32_t line;
 	uint16_t key_len;
 	uint16_t len : 15;

@@ -1,14 +1,38 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "table/tables.h"
 
-#include <stdlib.h>
 #include <sys/mman.h>
 
 #include <rte_malloc.h>
 
 _Static_assert(sizeof(struct rewrite) == 128, "a rewrite is found by shifting");
 
-#define INSTANCES_SIZE (INSTANCE_NUMBERS_MAX * sizeof(struct instance))
+/* Few of their pages are ever written. From the heap, all of them might be resident. */
+struct sparse_arrays {
+	struct instance instances[INSTANCE_NUMBERS_MAX];
+	struct trie hidden_routes[INSTANCE_NUMBERS_MAX][2];
+	struct header_fields fields;
+	struct database_prefix database_prefixes[DATABASE_NUMBERS_MAX];
+	uint64_t virtual_macs[IFACES_MAX][VIRTUAL_MACS_MAX];
+	uint16_t vlans[IFACES_MAX][RTE_ETHER_MAX_VLAN_ID + 1];
+};
+
+static int
+map_sparse_arrays(struct tables *t)
+{
+	struct sparse_arrays *arrays = mmap(NULL, sizeof(*arrays), PROT_READ | PROT_WRITE,
+					    MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+	if (arrays == MAP_FAILED)
+		return -1;
+	t->instances = arrays->instances;
+	t->hidden_routes = arrays->hidden_routes;
+	t->fields = &arrays->fields;
+	t->database_prefixes = arrays->database_prefixes;
+	t->virtual_macs = arrays->virtual_macs;
+	t->vlans = arrays->vlans;
+	return 0;
+}
 
 struct tables *
 tables_new(void)
@@ -18,18 +42,10 @@ tables_new(void)
 
 	if (t == NULL)
 		return NULL;
-	t->fields = calloc(1, sizeof(*t->fields));
-	t->database_prefixes = calloc(DATABASE_NUMBERS_MAX, sizeof(*t->database_prefixes));
-	t->hidden_routes = calloc(INSTANCE_NUMBERS_MAX, sizeof(*t->hidden_routes));
-	t->virtual_macs = calloc(IFACES_MAX, sizeof(*t->virtual_macs));
-	t->vlans = calloc(IFACES_MAX, sizeof(*t->vlans));
-	/* Pages are only taken as instances reach them. */
-	t->instances = mmap(NULL, INSTANCES_SIZE, PROT_READ | PROT_WRITE,
-			    MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-	if (t->fields == NULL || t->database_prefixes == NULL || t->hidden_routes == NULL ||
-	    t->virtual_macs == NULL || t->vlans == NULL || t->instances == MAP_FAILED ||
-	    reclaim_init(&t->reclaim) != 0)
+	if (map_sparse_arrays(t) != 0)
 		goto free_tables;
+	if (reclaim_init(&t->reclaim) != 0)
+		goto unmap_arrays;
 	if (arena_init(&t->arena, &t->reclaim) != 0)
 		goto free_reclaim;
 	if (choice_pool_init(&t->groups, &t->arena, sizeof(uint32_t), GROUP_FIRST,
@@ -54,14 +70,9 @@ free_arena:
 	arena_fini(&t->arena);
 free_reclaim:
 	reclaim_fini(&t->reclaim);
+unmap_arrays:
+	munmap(t->instances, sizeof(struct sparse_arrays));
 free_tables:
-	if (t->instances != MAP_FAILED)
-		munmap(t->instances, INSTANCES_SIZE);
-	free(t->vlans);
-	free(t->virtual_macs);
-	free(t->hidden_routes);
-	free(t->database_prefixes);
-	free(t->fields);
 	rte_free(t);
 	return NULL;
 }
@@ -73,12 +84,7 @@ tables_free(struct tables *t)
 	choice_pool_fini(&t->groups);
 	arena_fini(&t->arena);
 	reclaim_fini(&t->reclaim);
-	munmap(t->instances, INSTANCES_SIZE);
-	free(t->vlans);
-	free(t->virtual_macs);
-	free(t->hidden_routes);
-	free(t->database_prefixes);
-	free(t->fields);
+	munmap(t->instances, sizeof(struct sparse_arrays));
 	rte_free(t);
 }
 

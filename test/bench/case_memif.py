@@ -95,7 +95,10 @@ def measure(options, directory, net, frames, role, rates):
                  for name, start in starts.items()}
         for _, rate, name in itertools.product(range(options.rounds), rates, pairs):
             seconds = max(options.seconds, SECONDS_MIN if rate else 0)
-            samples[name][rate].append(sample(*pairs[name], seconds, rate))
+            try:
+                samples[name][rate].append(sample(*pairs[name], seconds, rate))
+            except SystemExit as error:
+                raise SystemExit(f"with {name}: {error}") from None
     return samples
 
 

@@ -133,6 +133,8 @@ measure(double seconds, double rate)
 	const uint64_t end = run.start + (uint64_t)(seconds * hz);
 	size_t count;
 
+	/* Without a copy, it is this that gives the router buffers to answer in. */
+	receive(&run);
 	for (uint64_t now = run.start; now < end || run.received < run.sent; now = rte_rdtsc()) {
 		if (now < end)
 			send_due(&run, now);
