@@ -39,6 +39,8 @@ if get_option('fuzzers')
 endif
 
 dpdk = dependency('libdpdk', version: '>= 22.11', include_type: 'system')
+# The drivers that are linked by name must be this DPDK's, and not the system's.
+dpdk_libdir = dpdk.get_variable(pkgconfig: 'libdir')
 jansson = dependency('jansson')
 libbsd = dependency('libbsd')
 libcrypto = dependency('libcrypto', version: '>= 3')

@@ -31,7 +31,7 @@ driver_dependencies = [
     dependency('libbpf', version: '>= 1.0', include_type: 'system'),
     dependency('libmnl', include_type: 'system'),
     # pkg-config lists no drivers, but this one has functions of its own.
-    compiler.find_library('rte_net_bond'),
+    compiler.find_library('rte_net_bond', dirs: dpdk_libdir),
 ]
 drivers = declare_dependency(
     link_with: static_library(

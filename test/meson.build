@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: BSD-3-Clause
 cunit = dependency('cunit')
 # The rig's ports are rings. pkg-config lists no drivers, since EAL loads them.
-net_ring = meson.get_compiler('c').find_library('rte_net_ring')
+net_ring = meson.get_compiler('c').find_library('rte_net_ring', dirs: dpdk_libdir)
 
 support = declare_dependency(
     link_with: static_library(

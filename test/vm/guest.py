@@ -82,8 +82,9 @@ class Guest:
         (files / "etc/systemd/system/agent.service").write_text(AGENT_UNIT)
         shutil.copy(package, files / "root/pxtr.deb")
         shutil.copy(pathlib.Path(__file__).with_name("agent.py"), files / "root")
-        # Its package would bring a compiler and all the drivers.
-        shutil.copy(shutil.which("dpdk-dumpcap"), files / "root")
+        # Their package would bring a compiler and all the drivers.
+        for tool in "dpdk-dumpcap", "dpdk-telemetry.py":
+            shutil.copy(shutil.which(tool), files / "root")
         run("sh", "-c", '(cat "$0" && find . | cpio -o -H newc) >"$1"', image / "root.cpio",
             initramfs, cwd=files)
         return initramfs
@@ -136,7 +137,12 @@ class Guest:
         wait_for(lambda: f'id "{name}"' not in self.human("info pci"), 60)
 
     def plug(self, name):
+        """The guest misses a NIC that comes while the slot is still powering off."""
         assert self.human(f"device_add {self.nic(name)}") == ""
+        device = f"/sys/bus/pci/devices/{NICS[name]}"
+        wait_for(lambda: "vfio-pci" in self.sh(
+            f"sleep 2; [ -e {device} ] || echo 1 >/sys/bus/pci/rescan; readlink {device}/driver",
+            check=False).stdout, 120)
 
 
 class Service(Router):

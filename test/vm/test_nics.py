@@ -2,6 +2,7 @@
 """The package on emulated PCI NICs, deployed as docs/deploying.md says."""
 import json
 import pathlib
+import re
 import tempfile
 
 import pytest
@@ -228,11 +229,11 @@ def test_options_reach_a_nic_that_eal_has_probed(guest, router):
 def test_dpdks_tools_find_it(guest, router, prefix):
     deploy(guest, f"{EAL_OPTIONS} {prefix}")
     router.expected_pid = router.pid()
-    reply = guest.sh(f"dpdk-telemetry.py {prefix}", "/pxtr/version\n").stdout
+    reply = guest.sh(f"/root/dpdk-telemetry.py {prefix}", "/pxtr/version\n").stdout
     assert json.loads(reply)["/pxtr/version"]["workers"] == 2
     reaches(guest, EDGE[4])
     pinger = guest.outside.start("ping", "-nq", "-i", "0.1", "-w", PATIENCE, EDGE[4])
     done = guest.sh(f"timeout {PATIENCE} /root/dpdk-dumpcap {prefix} -i {NICS['edge']} -c 4 "
                     "-w /root/capture")
     pinger.kill()
-    assert "Packets captured: " in done.stderr and "Packets captured: 0" not in done.stderr
+    assert re.search(r"received/dropped on interface .*: [1-9]", done.stderr), done.stderr
