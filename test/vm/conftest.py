@@ -18,4 +18,6 @@ def pytest_generate_tests(metafunc):
     models = metafunc.config.getoption("--models").split() or list(MODELS)
     if not set(models) <= set(MODELS):
         pytest.exit(f"the models are: {' '.join(MODELS)}", 2)
-    metafunc.parametrize("guest", models, indirect=True, scope="module")
+    # pytest keeps a guest only for the very same string object.
+    metafunc.parametrize("guest", [sys.intern(model) for model in models],
+                         indirect=True, scope="module")
