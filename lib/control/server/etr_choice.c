@@ -127,6 +127,9 @@ etr_choose(struct server *server, const struct registration *registration,
 				 incoming->secured ? LISP_REGISTER_SECURITY : 0);
 	if (preferred == 0)
 		return 0;
+	/* After a move the turn begins anew, or it would go on to the ETR that was left behind. */
+	for (unsigned int i = 0; i < preferred; i++)
+		hash = bytes_hash(hash, &targets.list[i].addr, sizeof(targets.list[i].addr));
 	if (turn->hash != hash || second - turn->second > RETRY_TIME_S)
 		turn->next = server->turns.next++ % preferred;
 	else if (turn->nonce == nonce && targets.count > 1)

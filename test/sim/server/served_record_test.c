@@ -161,6 +161,22 @@ TEST(retry_reaches_whichever_etr_is_alive)
 	}
 }
 
+TEST(request_soon_after_a_move_goes_to_the_new_address_first)
+{
+	struct prefix eid = PREFIX(EID);
+	struct node *etr;
+
+	start(0);
+	etr = add_etr(sim, ETR, EID, 0);
+	sim_run(sim, MINUTE);
+	CHECK_TEXT(node_resolve(itr, HOST), ETR "*100");
+	node_move(etr, EID, ETR, SECOND_ETR);
+	map_cache_forget(&itr->control->itr, map_cache_learned(&itr->control->itr, &eid)->mapping);
+	sim_run(sim, 2 * SECOND);
+	CHECK_TEXT(node_resolve(itr, HOST), SECOND_ETR "*100");
+	sim_free(sim);
+}
+
 TEST(locators_of_one_etr_are_not_published_as_the_whole_set)
 {
 	start(SUBSCRIBE);
