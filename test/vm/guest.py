@@ -137,12 +137,12 @@ class Guest:
         wait_for(lambda: f'id "{name}"' not in self.human("info pci"), 60)
 
     def plug(self, name):
-        """The guest misses a NIC that comes while the slot is still powering off."""
+        """driverctl's unit runs only once after a boot, so an operator has to step in."""
         assert self.human(f"device_add {self.nic(name)}") == ""
-        device = f"/sys/bus/pci/devices/{NICS[name]}"
-        wait_for(lambda: "vfio-pci" in self.sh(
-            f"sleep 2; [ -e {device} ] || echo 1 >/sys/bus/pci/rescan; readlink {device}/driver",
-            check=False).stdout, 120)
+        wait_for(lambda: self.sh(f"sleep 2; [ -e /sys/bus/pci/devices/{NICS[name]} ]",
+                                 check=False).returncode == 0, 120)
+        self.sh(f"udevadm settle; readlink /sys/bus/pci/devices/{NICS[name]}/driver | grep vfio || "
+                f"driverctl load-override {NICS[name]}")
 
 
 class Service(Router):
