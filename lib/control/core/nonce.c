@@ -57,13 +57,26 @@ take(struct core *core, struct nonce_counter *counter, uint64_t block)
 	return true;
 }
 
+/*
+ * A start begins at a random place within its second's 2^32 nonces, so only a whole second is sure
+ * to pass another start. Leaps come more slowly than that, and so stay behind the clock.
+ */
 bool
 nonce_for_register(struct core *core, uint64_t *nonce)
 {
-	*nonce = core->nonces.registers.next;
-	return take(core, &core->nonces.registers, REGISTER_BLOCK);
+	struct nonces *n = &core->nonces;
+
+	*nonce = n->registers.next;
+	if (n->leaping && n->registers.next < n->registers.ceiling) {
+		n->leaping = false;
+		n->registers.next += UINT64_C(1) << 32;
+		reserve(core);
+		return true;
+	}
+	return take(core, &n->registers, REGISTER_BLOCK);
 }
 
+/* The next message still has a nonce that is reserved, so it need not wait for the disk. */
 void
 nonce_leap(struct core *core)
 {
@@ -71,6 +84,7 @@ nonce_leap(struct core *core)
 
 	if (counter->next < counter->ceiling)
 		counter->next = counter->ceiling - 1;
+	core->nonces.leaping = true;
 }
 
 /* An epoch lasts a second, the least time between two requests for one prefix. */

@@ -23,6 +23,7 @@ struct nonces {
 	struct store_wait reservation;
 	struct timer retry;
 	unsigned int renewals; /* rises whenever new ceilings have been stored */
+	bool leaping; /* after the next Map-Register */
 	bool started;
 };
 

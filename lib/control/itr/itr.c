@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "control/itr/itr.h"
 
+#include <stdlib.h>
+
 void
 itr_init(struct itr *itr, struct core *core, const struct itr_ops *ops,
 	 const struct itr_hooks *hooks)
@@ -19,6 +21,7 @@ itr_fini(struct itr *itr)
 {
 	subscribe_fini(itr);
 	pending_fini(itr);
+	prefix_tree_clear(&itr->put_off, free);
 	map_cache_fini(itr);
 }
 

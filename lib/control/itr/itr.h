@@ -75,6 +75,8 @@ struct itr {
 	struct prefix_tree subscribed;
 	LIST_HEAD(, itr_subscription) widened; /* those that were confirmed for a wider prefix */
 	struct timer fields_tick; /* see header_fields.c */
+	struct prefix_tree put_off; /* mappings whose SMR came too soon after another */
+	struct timer put_off_timer;
 };
 
 void itr_init(struct itr *itr, struct core *core, const struct itr_ops *ops,

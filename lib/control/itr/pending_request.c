@@ -49,6 +49,7 @@ struct request {
 	uint8_t retransmits;
 	uint8_t sent;
 	bool wanted; /* again, once it is answered */
+	bool awaits_better; /* see is_first_of_several() */
 	bool unsigned_etr; /* the Map-Server said that LISP-SEC will not reach it */
 };
 
@@ -153,7 +154,7 @@ begin_waiting(struct itr *itr, struct request *request)
 	request->purpose = request->next;
 	request->began_at = itr->core->now;
 	request->retransmits = request->sent = 0;
-	request->wanted = false;
+	request->wanted = request->awaits_better = false;
 	for (unsigned int i = 0; i < request->purpose.skip; i++)
 		resolver = map_resolver_choose(itr, resolver);
 	transmit(itr, request, resolver);
@@ -487,6 +488,23 @@ ask_differently(struct itr *itr, struct request *request, struct record_list rec
 	return true;
 }
 
+/*
+ * A retransmission may reach several ETRs, and one with no way into the site may answer first. Its
+ * mapping is taken, but the request stays open for one more reply.
+ */
+static bool
+is_first_of_several(struct itr *itr, struct request *request)
+{
+	const struct mapping *mapping =
+		mapping_of(prefix_tree_match(&itr->map_cache.tree, &request->node.prefix));
+	const struct learned *learned = mapping != NULL ? mapping->learned : NULL;
+
+	if (request->retransmits == 0 || request->awaits_better || learned == NULL ||
+	    !learned->authoritative || !learned->set->stranded)
+		return false;
+	return request->awaits_better = true;
+}
+
 void
 pending_take_reply(struct itr *itr, const struct message *reply, const struct addr *from)
 {
@@ -518,6 +536,8 @@ pending_take_reply(struct itr *itr, const struct message *reply, const struct ad
 		finish(itr, request, !request->wanted);
 	} else if (is_doubted(itr, request, reply->records) ||
 		   map_cache_learn(itr, &request->node.prefix, reply->records, &sender)) {
+		if (is_first_of_several(itr, request))
+			return;
 		finish(itr, request, true);
 	} else {
 		core_complain(itr->core, COUNTER_REPLIES_NOT_COVERING,

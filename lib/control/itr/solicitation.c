@@ -1,10 +1,14 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Map-Requests that tell an ITR that one of its mappings has changed (RFC 9301 5.3, 6.1). */
+#include <stdlib.h>
+
 #include "control/itr/itr.h"
 
 /* A little less than the sender's interval, or a network's jitter would cost every other one. */
 #define SMR_INTERVAL_MIN (LISP_SMR_INTERVAL_S * SECOND - 100 * MILLISECOND)
 #define PIECES_MAX 128
+#define PUT_OFF_MAX 1024
+#define PUT_OFF_TICK (100 * MILLISECOND)
 
 static struct learned *
 learned_for(const struct itr *itr, const struct prefix *eid)
@@ -15,10 +19,19 @@ learned_for(const struct itr *itr, const struct prefix *eid)
 }
 
 static bool
-solicit(struct itr *itr, struct learned *learned)
+uses_sender(const struct learned *learned, const struct map_request *smr)
 {
-	if (learned == NULL || (learned->solicited_at != 0 &&
-				itr->core->now - learned->solicited_at < SMR_INTERVAL_MIN))
+	for (unsigned int i = 0; learned != NULL && i < smr->itr_rloc_count; i++)
+		if (locator_set_find(learned->set, &smr->itr_rlocs[i]) != NULL)
+			return true;
+	return false;
+}
+
+/* False if the last time was too recent. */
+static bool
+ask_again(struct itr *itr, struct learned *learned)
+{
+	if (learned->solicited_at != 0 && itr->core->now - learned->solicited_at < SMR_INTERVAL_MIN)
 		return false;
 	learned->solicited_at = itr->core->now;
 	itr_ask(itr, &learned->mapping->node.prefix, ASK_SOLICITED);
@@ -27,12 +40,40 @@ solicit(struct itr *itr, struct learned *learned)
 	return true;
 }
 
-static bool
-uses_sender(const struct learned *learned, const struct map_request *smr)
+static void
+on_put_off_timer(void *owner, struct timer *timer)
 {
-	for (unsigned int i = 0; learned != NULL && i < smr->itr_rloc_count; i++)
-		if (locator_set_find(learned->set, &smr->itr_rlocs[i]) != NULL)
-			return true;
+	struct itr *itr = owner;
+
+	PREFIX_TREE_FOREACH(node, &itr->put_off) {
+		struct learned *learned = map_cache_learned(itr, &node->prefix);
+
+		if (learned == NULL || ask_again(itr, learned)) {
+			prefix_tree_remove(&itr->put_off, node);
+			free(node);
+		}
+	}
+	if (itr->put_off.count > 0)
+		timer_start(&itr->timers, timer, itr->core->now + PUT_OFF_TICK, on_put_off_timer);
+}
+
+/* One that comes too soon is only put off if it is from an RLOC that the mapping lacks. */
+static bool
+solicit(struct itr *itr, struct learned *learned, const struct map_request *smr)
+{
+	if (learned == NULL)
+		return false;
+	if (ask_again(itr, learned))
+		return true;
+	if (uses_sender(learned, smr) || itr->put_off.count >= PUT_OFF_MAX ||
+	    prefix_tree_find(&itr->put_off, &learned->mapping->node.prefix) != NULL)
+		return false;
+	/* An RLOC that it replaces is then found dead by the time of the answer. */
+	probe_prefix(itr, learned->set, &learned->mapping->node.prefix, true);
+	prefix_tree_open(&itr->put_off, &learned->mapping->node.prefix, sizeof(struct prefix_node));
+	if (!timer_running(&itr->put_off_timer))
+		timer_start(&itr->timers, &itr->put_off_timer, itr->core->now + PUT_OFF_TICK,
+			    on_put_off_timer);
 	return false;
 }
 
@@ -57,7 +98,7 @@ solicit_pieces(struct itr *itr, const struct prefix *eid, const struct map_reque
 	}
 	for (unsigned int i = 0; i < count; i++)
 		if (!sender_known || uses_sender(pieces[i], smr))
-			any |= solicit(itr, pieces[i]);
+			any |= solicit(itr, pieces[i], smr);
 	return any;
 }
 
@@ -76,9 +117,9 @@ itr_take_smr(struct itr *itr, const struct map_request *request)
 	if (record == NULL || !addr_equal(&record->addr, &request->source_eid.addr))
 		learned = learned_for(itr, &request->source_eid);
 	if (learned != NULL || record == NULL)
-		heeded = solicit(itr, learned);
+		heeded = solicit(itr, learned, request);
 	else
-		heeded = solicit(itr, learned_for(itr, record));
+		heeded = solicit(itr, learned_for(itr, record), request);
 	if (learned == NULL && record != NULL && map_cache_learned(itr, record) == NULL)
 		heeded |= solicit_pieces(itr, record, request);
 	itr->core->counters[COUNTER_SMRS_IGNORED] += !heeded;

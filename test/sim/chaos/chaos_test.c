@@ -187,6 +187,16 @@ is_trying_dead_etr(const struct world_router *sender, const struct prefix *eid, 
 	       world->sim->now - mapping->learned->learned_at <= (PROBE_MISSES + 2) * SECOND;
 }
 
+/* A server names an old ETR until that times out. It gets packets until its probe is answered. */
+static bool
+is_probing_old_etr(const struct world_router *sender, const struct prefix *eid)
+{
+	const struct mapping *mapping = mapping_for(sender, eid);
+
+	return mapping != NULL && mapping->learned != NULL && mapping->learned->set->count > 1 &&
+	       world->sim->now - mapping->learned->learned_at <= 2 * world->sim->delay;
+}
+
 /* A router that is new has heard no news, and finds a dead ETR by its silence. */
 static bool
 is_late(const struct world_router *sender, const struct world_site *site, const struct prefix *eid,
@@ -222,6 +232,9 @@ run_second(unsigned int second, const struct fault *fault, struct outage *outage
 				    outage == NULL)
 					continue;
 				all_arrive = false;
+				if (second <= FORGOTTEN_BY &&
+				    is_probing_old_etr(sender, &site->prefixes[p]))
+					continue;
 				outage->longest[subscribed] =
 					MAX(outage->longest[subscribed], second + 1);
 				if (is_late(sender, site, &site->prefixes[p], second, fault))

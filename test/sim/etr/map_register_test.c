@@ -180,6 +180,24 @@ TEST(etr_leaps_over_nonces_that_another_has_used_under_its_key)
 	sim_free(sim);
 }
 
+TEST(etr_that_lost_its_state_passes_its_own_nonces_of_the_same_second)
+{
+	struct sim *sim = sim_new(1);
+	struct node *server = add_server(sim, SERVER),
+		    *etr = add_etr(sim, "192.0.2.8", "10.1.0.0/16", 0);
+
+	etr->control->core.nonces.registers.next |= INT32_MAX;
+	sim_run(sim, 100 * MILLISECOND);
+	node_lose_disk(etr);
+	node_restart(etr);
+	node_own(etr, "10.2.0.0/16", "192.0.2.8", 60);
+	node_register(etr, SERVER, 0);
+	sim_run(sim, MINUTE);
+	CHECK(COUNT(server, REPLAYS) > 0);
+	CHECK_EQ(server->control->server.registrations.tree.count, 2);
+	sim_free(sim);
+}
+
 TEST(etr_with_a_full_disk_waits_and_says_so)
 {
 	struct sim *sim = sim_new(1);

@@ -419,3 +419,54 @@ TEST(smr_that_crosses_a_request_lets_no_wiped_server_take_the_mapping_away)
 	check_stays(10, ETR "*100");
 	sim_free(sim);
 }
+
+TEST(smr_from_a_new_rloc_soon_after_another_is_put_off_and_not_lost)
+{
+	start(PROXY, 0);
+	learn(ETR "*100");
+	solicit(ETR, EID);
+	sim_run(sim, 2500 * MILLISECOND);
+	node_move(etr, EID, ETR, SECOND_ETR);
+	sim_run(sim, SECOND);
+	CHECK(strstr(node_forwarding(itr, HOST), SECOND_ETR) != NULL);
+	sim_free(sim);
+}
+
+TEST(etr_with_no_way_in_does_not_shut_out_the_next_reply_to_a_retransmission)
+{
+	struct message request;
+
+	sim = sim_new(1);
+	itr = add_itr(sim, ROLE_PITR, 0);
+	node_packet(itr, PREFIX(HOST));
+	sim_run(sim, 1500 * MILLISECOND);
+	sim_read_sent(sim, 0, &request);
+	for (unsigned int up = 0; up < 2; up++) {
+		struct writer *w = foreign_draft();
+		struct record record;
+
+		parse_record(up ? EID " 60 " SECOND_ETR : EID " 60 " ETR, &record);
+		record.authoritative = true;
+		record.locators[0].flags = up ? LISP_LOCATOR_REACHABLE : 0;
+		map_reply_begin(w, 0, request.nonce);
+		message_add_record(w, &record);
+		sim_deliver(itr, up ? SECOND_ETR : ETR, LISP_CONTROL_PORT, w);
+	}
+	CHECK_TEXT(node_forwarding(itr, HOST), SECOND_ETR "*1");
+	sim_free(sim);
+}
+
+TEST(old_etr_that_a_server_still_names_gets_packets_only_until_its_probe_returns)
+{
+	start(PROXY | LISP_REGISTER_MERGE, 0);
+	etr->down = true;
+	node_restart(etr);
+	etr->down = false;
+	add_twice_registered(SECOND_ETR, PROXY | LISP_REGISTER_MERGE);
+	node_packet(itr, PREFIX(HOST));
+	sim_run(sim, 2 * sim->delay + MILLISECOND);
+	CHECK(strstr(node_forwarding(itr, HOST), ETR "*") != NULL);
+	sim_run(sim, 2 * sim->delay);
+	CHECK_TEXT(node_forwarding(itr, HOST), SECOND_ETR "*100");
+	sim_free(sim);
+}
