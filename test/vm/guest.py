@@ -61,6 +61,7 @@ class Guest:
     def __init__(self, lab, model, image, package):
         self.lab, self.model = lab, model
         self.has_iommu = not model.endswith("no-iommu")
+        self.driver = "vfio-pci" if self.has_iommu else "uio_pci_generic"
         self.outside = lab.namespace()
         for name in NICS:
             self.outside.ip(f"tuntap add {name} mode tap", f"link set {name} mtu 9000 up")
@@ -141,8 +142,8 @@ class Guest:
         assert self.human(f"device_add {self.nic(name)}") == ""
         wait_for(lambda: self.sh(f"sleep 2; [ -e /sys/bus/pci/devices/{NICS[name]} ]",
                                  check=False).returncode == 0, 120)
-        self.sh(f"udevadm settle; readlink /sys/bus/pci/devices/{NICS[name]}/driver | grep vfio || "
-                f"driverctl load-override {NICS[name]}")
+        self.sh(f"udevadm settle; readlink /sys/bus/pci/devices/{NICS[name]}/driver | "
+                f"grep {self.driver} || driverctl load-override {NICS[name]}")
 
 
 class Service(Router):

@@ -24,7 +24,8 @@ mmdebstrap --variant=apt --include="$packages" --dpkgopt=force-unsafe-io \
 	"$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)" "$root" \
 	--customize-hook="mv \"\$1\"/tmp/linux-image-*.deb '$directory/kernel.deb'"
 dpkg-deb --fsys-tarfile "$directory/kernel.deb" | tar -x -C "$root" --keep-directory-symlink --wildcards \
-	'./boot/vmlinuz-*' '*/kernel/drivers/vfio/*' '*/kernel/virt/*' '*/modules.builtin*' '*/modules.order'
+	'./boot/vmlinuz-*' '*/kernel/drivers/vfio/*' '*/kernel/drivers/uio/*' '*/kernel/virt/*' \
+	'*/modules.builtin*' '*/modules.order'
 mv "$root"/boot/vmlinuz-* "$directory/vmlinuz"
 chroot "$root" depmod "$(basename "$root"/lib/modules/*)"
 (cd "$root" && find . | cpio --quiet -o -H newc) >"$directory/root.cpio"

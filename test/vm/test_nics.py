@@ -48,13 +48,13 @@ def guest(request):
             for name, addresses in ("edge", HOST), ("core", GATEWAY):
                 guest.outside.ip(f"address add {addresses[4]}/24 dev {name}",
                                  f"address add {addresses[6]}/64 dev {name} nodad")
-            guest.sh("dpkg -i /root/pxtr.deb && dpdk-hugepages.py --setup 2G && modprobe vfio-pci")
+            guest.sh("dpkg -i /root/pxtr.deb && dpdk-hugepages.py --setup 2G")
+            guest.sh(f"modprobe {guest.driver}")
             guest.write("/etc/systemd/system/pxtr.service.d/slow.conf", SLOW_GUEST)
             if not guest.has_iommu:
-                guest.sh("echo 1 >/sys/module/vfio/parameters/enable_unsafe_noiommu_mode")
                 guest.write("/etc/systemd/system/pxtr.service.d/override.conf", WITHOUT_IOMMU)
             for address in NICS.values():
-                guest.sh(f"driverctl set-override {address} vfio-pci")
+                guest.sh(f"driverctl set-override {address} {guest.driver}")
             guest.sh("systemctl enable pxtr")
             deploy(guest)
             yield guest
