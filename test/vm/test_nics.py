@@ -182,6 +182,8 @@ def test_a_nic_is_unplugged_and_plugged_in(guest, router):
 @pytest.mark.parametrize("mode", ["lacp", "active-backup"])
 def test_bonds(guest, router, mode):
     """The partner is another pxtr, on the far ends of the cables."""
+    if not guest.has_iommu:
+        pytest.skip("a known fault: over uio_pci_generic the guest hangs when a bond is added")
     bond = f"bond add trunk members m1,m2 mode {mode}\naddress add 198.51.100.{{}}/24 port trunk\n"
     members = "port add m1 device {}\nport add m2 device {}\n"
 
