@@ -39,7 +39,8 @@ def start_pxtr(stack, options, huge, net, socket, role):
 def start_vpp(stack, options, huge, net, socket, role):
     vpp = Vpp(stack, options.vpp, huge)
     vpp.configure([f"create memif socket id 1 filename {socket}",
-                   "create interface memif socket-id 1 id 0 master",
+                   "create interface memif socket-id 1 id 0 " +
+                   ("master" if role == "server" else "slave"),
                    *net.vpp_base("memif1/0", "memif1/0")])
     vpp.load(net.vpp_mappings())
     return vpp
@@ -84,8 +85,7 @@ def sample(router, generator, seconds, rate):
 def measure(options, directory, net, frames, role, rates):
     """By contender and then by rate, the samples."""
     starts = {"pxtr": start_pxtr, "testpmd": start_testpmd}
-    # As a client VPP crashes the memif driver of DPDK 22.11, and so the generator.
-    if options.vpp and role == "server":
+    if options.vpp:
         starts["VPP"] = start_vpp
     traffic.write_capture(directory / "flows.pcap", frames)
     samples = {name: {rate: [] for rate in rates} for name in starts}
