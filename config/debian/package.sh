@@ -9,6 +9,9 @@ build=$(cd "${1:-$here/../../build}" && pwd)
 version=$("$build/app/pxtr" --version | cut -d' ' -f2)
 arch=$(dpkg --print-architecture)
 maintainer="${DEBFULLNAME:-The pxtr project} <${DEBEMAIL:-pxtr@example.org}>"
+# Two runs on one build take turns, and whoever reads the package never finds it half written.
+exec 9<"$build"
+flock 9
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 root=$work/debian/pxtr
@@ -64,5 +67,6 @@ printf '/etc/pxtr/%s\n' eal.env pxtr.conf >"$root/DEBIAN/conffiles"
 install -m 755 "$here"/{postinst,postrm,prerm} "$root/DEBIAN"
 (cd "$root" && find . -type f ! -path './DEBIAN/*' ! -path './etc/*' -printf '%P\0' |
 	sort -z | xargs -0 md5sum >DEBIAN/md5sums)
-dpkg-deb --root-owner-group --build "$root" "$build/pxtr_${version}_$arch.deb" >/dev/null
+dpkg-deb --root-owner-group --build "$root" "$build/package.new" >/dev/null
+mv "$build/package.new" "$build/pxtr_${version}_$arch.deb"
 echo "$build/pxtr_${version}_$arch.deb"
