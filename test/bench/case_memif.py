@@ -19,8 +19,8 @@ FLOWS = 1 << 18
 LATENCY_RATE = 1000000
 # In a shorter sample, one visit of the kernel to either CPU decides the 99th percentile.
 SECONDS_MIN = 1
-# DPDK shares its buffers with the peer as one file.
-SHARING = ["--single-file-segments"]
+# DPDK shares its buffers with the peer as one file, of the memory that it has when it connects.
+SHARING = ["--single-file-segments", "-m", "256"]
 
 
 def memif(socket, role, zero_copy=False):

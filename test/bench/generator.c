@@ -20,14 +20,19 @@
 /* Few enough for every ring on the way, so that none is lost. */
 #define IN_FLIGHT_MAX 512
 #define DELAYS_MAX (1 << 22)
-/* What is left of traffic.py's TTLs after a router, in a tunnel and out of one. */
-#define TTL_ENCAPSULATED 63
-#define TTL_DECAPSULATED 56
+/* traffic.py ends a packet so if a router may drop it. It is sent, but not counted. */
+#define ODD_MARK 0xff
+
+enum kind {
+	UNCOUNTED,
+	BARE,
+	TUNNELLED,
+	KINDS,
+};
 
 struct run {
-	uint64_t sent;
-	uint64_t received;
-	uint64_t routed; /* of those */
+	uint64_t sent[KINDS];
+	uint64_t received[KINDS];
 	uint64_t start;
 	uint64_t step; /* TSC cycles between two packets, or 0 */
 };
@@ -60,42 +65,48 @@ stamp_of(const struct rte_mbuf *mbuf)
 	return rte_pktmbuf_mtod_offset(mbuf, uint8_t *, mbuf->data_len - sizeof(uint64_t));
 }
 
-/*
- * 0 for what is not UDP, or has options, which VPP does not forward. Like those with a TTL of 1,
- * such packets are sent but not counted.
- */
-static unsigned int
-udp_ttl(const struct rte_mbuf *mbuf)
+static enum kind
+kind_of(const struct rte_mbuf *mbuf)
 {
-	const uint8_t *ip = rte_pktmbuf_mtod_offset(mbuf, uint8_t *, RTE_ETHER_HDR_LEN);
-	bool ipv6;
+	const uint8_t *frame = rte_pktmbuf_mtod(mbuf, uint8_t *), *ip = frame + RTE_ETHER_HDR_LEN;
+	bool ipv6, tunnelled;
 
 	if (load16(ip - RTE_ETHER_TYPE_LEN) == RTE_BE16(RTE_ETHER_TYPE_VLAN))
 		ip += RTE_VLAN_HLEN;
 	ipv6 = ip[0] >> 4 == 6;
-	return ip_ttl(ip, ipv6) &
-	       -((ipv6 | (ip[0] == RTE_IPV4_VHL_DEF)) & (ip_protocol(ip, ipv6) == IPPROTO_UDP));
+	tunnelled = load16(ip + ip_header_len(ipv6) + offsetof(struct rte_udp_hdr, dst_port)) ==
+		    RTE_BE16(LISP_DATA_PORT);
+	return (BARE + tunnelled) *
+	       ((ip_protocol(ip, ipv6) == IPPROTO_UDP) & (frame[mbuf->data_len - 1] != ODD_MARK));
+}
+
+static uint64_t
+counted(const uint64_t packets[KINDS])
+{
+	return packets[BARE] + packets[TUNNELLED];
 }
 
 static void
 send_due(struct run *run, uint64_t now)
 {
-	uint64_t due = run->step != 0 ? (now - run->start) / run->step - run->sent : BULK;
+	const uint64_t sent = counted(run->sent);
+	uint64_t due = run->step != 0 ? (now - run->start) / run->step - sent : BULK;
 	unsigned int count = RTE_MIN(due, (uint64_t)BULK), taken;
 	struct rte_mbuf *mbufs[BULK];
-	uint64_t counted = 0;
+	enum kind kinds[BULK];
 
-	if (count == 0 || run->sent + count > run->received + IN_FLIGHT_MAX ||
+	if (count == 0 || sent + count > counted(run->received) + IN_FLIGHT_MAX ||
 	    rte_pktmbuf_alloc_bulk(pool, mbufs, count) != 0)
 		return;
 	trace_fill(&trace, mbufs, count);
-	for (unsigned int i = 0; i < count && run->step != 0; i++)
-		store64(stamp_of(mbufs[i]), run->start + (run->sent + i + 1) * run->step);
 	for (unsigned int i = 0; i < count; i++)
-		counted |= (uint64_t)(udp_ttl(mbufs[i]) > 1) << i;
+		kinds[i] = kind_of(mbufs[i]);
+	for (unsigned int i = 0; i < count && run->step != 0; i++)
+		store64(stamp_of(mbufs[i]), run->start + (sent + i + 1) * run->step);
 	taken = rte_eth_tx_burst(0, 0, mbufs, count);
 	rte_pktmbuf_free_bulk(mbufs + taken, count - taken);
-	run->sent += taken > 0 ? __builtin_popcountll(counted << (BULK - taken)) : 0;
+	for (unsigned int i = 0; i < RTE_MIN(taken, count); i++)
+		run->sent[kinds[i]]++;
 }
 
 static void
@@ -106,14 +117,11 @@ receive(struct run *run)
 	uint64_t now = rte_rdtsc();
 
 	for (unsigned int i = 0; i < count; i++) {
-		unsigned int ttl = udp_ttl(mbufs[i]);
+		const enum kind kind = kind_of(mbufs[i]);
 
-		if (ttl <= 1)
-			continue;
-		run->routed += (ttl == TTL_ENCAPSULATED) | (ttl == TTL_DECAPSULATED);
-		if (run->step != 0 && run->received < DELAYS_MAX)
-			delays[run->received] = now - load64(stamp_of(mbufs[i]));
-		run->received++;
+		if (run->step != 0 && kind != UNCOUNTED && counted(run->received) < DELAYS_MAX)
+			delays[counted(run->received)] = now - load64(stamp_of(mbufs[i]));
+		run->received[kind]++;
 	}
 	rte_pktmbuf_free_bulk(mbufs, count);
 }
@@ -131,21 +139,26 @@ measure(double seconds, double rate)
 	const double hz = (double)rte_get_tsc_hz();
 	struct run run = {.start = rte_rdtsc(), .step = rate > 0 ? (uint64_t)(hz / rate) : 0};
 	const uint64_t end = run.start + (uint64_t)(seconds * hz);
+	uint64_t received = 0;
 	size_t count;
 
 	/* Without a copy, it is this that gives the router buffers to answer in. */
 	receive(&run);
-	for (uint64_t now = run.start; now < end || run.received < run.sent; now = rte_rdtsc()) {
+	for (uint64_t now = run.start; now < end || received < counted(run.sent);
+	     now = rte_rdtsc()) {
 		if (now < end)
 			send_due(&run, now);
 		else if (now > end + 2 * rte_get_tsc_hz())
-			errx(1, "%" PRIu64 " packets of %" PRIu64 " came back", run.received,
-			     run.sent);
+			errx(1, "%" PRIu64 " packets of %" PRIu64 " came back", received,
+			     counted(run.sent));
 		receive(&run);
+		received = counted(run.received);
 	}
-	printf("{\"rate\": %.0f", (double)run.received * hz / (double)(rte_rdtsc() - run.start));
-	printf(", \"all routed\": %s", run.routed == run.received ? "true" : "false");
-	count = run.step != 0 ? RTE_MIN(run.received, (uint64_t)DELAYS_MAX) : 0;
+	printf("{\"rate\": %.0f", (double)received * hz / (double)(rte_rdtsc() - run.start));
+	/* What went in bare must come back in a tunnel, and the other way round. */
+	printf(", \"all routed\": %s",
+	       run.received[TUNNELLED] == run.sent[BARE] ? "true" : "false");
+	count = run.step != 0 ? RTE_MIN(received, (uint64_t)DELAYS_MAX) : 0;
 	qsort(delays, count, sizeof(delays[0]), compare_delays);
 	if (count > 0) {
 		uint32_t p50 = delays[count / 2], p99 = delays[count * 99 / 100];

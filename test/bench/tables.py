@@ -21,13 +21,15 @@ BITS = {4: 32, 6: 128}
 ADDRESS = {4: ipaddress.IPv4Address, 6: ipaddress.IPv6Address}
 FAMILY = {4: socket.AF_INET, 6: socket.AF_INET6}
 RLOC_COUNT = 1000
+# The first bytes of martians, and of the router's links and routes, which a mapping would lose to.
+TAKEN = 100, 127, 169, 192, 198, 203
 ROUTER_MAC = "02:00:00:00:00:01"
 
 
 def generate(version, rng):
     """Pairs of address and length, outside the blocks that the benchmarks use themselves."""
     bits, table = BITS[version], set()
-    tops = [n for n in range(1, 224) if n not in (127, 169, 192, 198)] if version == 4 else [0x2a]
+    tops = [n for n in range(1, 224) if n not in TAKEN] if version == 4 else [0x2a]
     for length, count in HISTOGRAMS[version].items():
         wanted = len(table) + count
         while len(table) < wanted:

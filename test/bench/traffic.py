@@ -19,6 +19,8 @@ SMALLEST = (64,)
 IMIX = (64,) * 7 + (594,) * 4 + (1482,)
 FRAME_OVERHEAD = 18
 VLAN_TYPE = b"\x81\x00"
+# The last byte of a packet that a router may drop. The generator does not count those.
+ODD_MARK = b"\xff"
 IPV4_UDP = struct.Struct("!HHIHHIIHHHH")
 
 
@@ -94,7 +96,7 @@ def make_odd(frames, count):
         else:
             ip = with_checksum(struct.pack("!HH", 0x4600, len(ip) + 4) + ip[4:20] +
                                b"\1\1\1\0") + ip[20:]
-        frames[index] = frame[:14] + ip
+        frames[index] = frame[:14] + ip[:-1] + ODD_MARK
     return frames
 
 
