@@ -1,22 +1,21 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /*
- * generator EAL-OPTIONS -- CAPTURE
+ * generator EAL-OPTIONS -- CAPTURE SOCKET
  *
- * Sends a capture of UDP packets out of port 0, and takes them back there. Each line that it reads
- * is `SECONDS RATE`; a rate of 0 is as fast as the packets come back. A packet's last eight bytes
+ * Sends a capture of UDP packets to a memif client, and takes them back. Each line that it reads is
+ * `SECONDS RATE`; a rate of 0 is as fast as the packets come back. A packet's last eight bytes
  * carry the time at which it was due, so a stall counts against all the packets that it delays.
  */
 #include <err.h>
 #include <stdlib.h>
 
 #include <rte_cycles.h>
-#include <rte_ethdev.h>
 
 #include "datapath/tunnel_header.h"
+#include "test/bench/memif.h"
 #include "test/bench/trace.h"
 
-#define BULK 64
-#define DESCRIPTORS 1024
+#define BULK 64U
 /* Few enough for every ring on the way, so that none is lost. */
 #define IN_FLIGHT_MAX 512
 #define DELAYS_MAX (1 << 22)
@@ -37,38 +36,14 @@ struct run {
 	uint64_t step; /* TSC cycles between two packets, or 0 */
 };
 
-static struct rte_mempool *pool;
+static struct memif memif;
 static struct trace trace;
 static uint32_t delays[DELAYS_MAX];
 
-static void
-open_port(void)
-{
-	uint64_t deadline = rte_rdtsc() + 20 * rte_get_tsc_hz();
-	struct rte_eth_link link = {0};
-
-	pool = rte_pktmbuf_pool_create("pool", 8191, 256, 0, RTE_MBUF_DEFAULT_BUF_SIZE, 0);
-	if (pool == NULL || rte_eth_dev_configure(0, 1, 1, &(struct rte_eth_conf){0}) != 0 ||
-	    rte_eth_rx_queue_setup(0, 0, DESCRIPTORS, 0, NULL, pool) != 0 ||
-	    rte_eth_tx_queue_setup(0, 0, DESCRIPTORS, 0, NULL) != 0 || rte_eth_dev_start(0) != 0)
-		errx(1, "cannot start the port");
-	while (rte_eth_link_get_nowait(0, &link) != 0 || link.link_status != RTE_ETH_LINK_UP) {
-		if (rte_rdtsc() > deadline)
-			errx(1, "the link stays down");
-		rte_delay_us_sleep(10000);
-	}
-}
-
-static uint8_t *
-stamp_of(const struct rte_mbuf *mbuf)
-{
-	return rte_pktmbuf_mtod_offset(mbuf, uint8_t *, mbuf->data_len - sizeof(uint64_t));
-}
-
 static enum kind
-kind_of(const struct rte_mbuf *mbuf)
+kind_of(const uint8_t *frame, size_t len)
 {
-	const uint8_t *frame = rte_pktmbuf_mtod(mbuf, uint8_t *), *ip = frame + RTE_ETHER_HDR_LEN;
+	const uint8_t *ip = frame + RTE_ETHER_HDR_LEN;
 	bool ipv6, tunnelled;
 
 	if (load16(ip - RTE_ETHER_TYPE_LEN) == RTE_BE16(RTE_ETHER_TYPE_VLAN))
@@ -77,7 +52,7 @@ kind_of(const struct rte_mbuf *mbuf)
 	tunnelled = load16(ip + ip_header_len(ipv6) + offsetof(struct rte_udp_hdr, dst_port)) ==
 		    RTE_BE16(LISP_DATA_PORT);
 	return (BARE + tunnelled) *
-	       ((ip_protocol(ip, ipv6) == IPPROTO_UDP) & (frame[mbuf->data_len - 1] != ODD_MARK));
+	       ((ip_protocol(ip, ipv6) == IPPROTO_UDP) & (frame[len - 1] != ODD_MARK));
 }
 
 static uint64_t
@@ -86,44 +61,60 @@ counted(const uint64_t packets[KINDS])
 	return packets[BARE] + packets[TUNNELLED];
 }
 
-static void
+static unsigned int
 send_due(struct run *run, uint64_t now)
 {
+	struct memif_queue *queue = &memif.to_client;
 	const uint64_t sent = counted(run->sent);
-	uint64_t due = run->step != 0 ? (now - run->start) / run->step - sent : BULK;
-	unsigned int count = RTE_MIN(due, (uint64_t)BULK), taken;
-	struct rte_mbuf *mbufs[BULK];
-	enum kind kinds[BULK];
+	const uint64_t due = run->step != 0 ? (now - run->start) / run->step - sent : BULK;
+	const unsigned int count = RTE_MIN(due, BULK);
 
 	if (count == 0 || sent + count > counted(run->received) + IN_FLIGHT_MAX ||
-	    rte_pktmbuf_alloc_bulk(pool, mbufs, count) != 0)
-		return;
-	trace_fill(&trace, mbufs, count);
-	for (unsigned int i = 0; i < count; i++)
-		kinds[i] = kind_of(mbufs[i]);
-	for (unsigned int i = 0; i < count && run->step != 0; i++)
-		store64(stamp_of(mbufs[i]), run->start + (sent + i + 1) * run->step);
-	taken = rte_eth_tx_burst(0, 0, mbufs, count);
-	rte_pktmbuf_free_bulk(mbufs + taken, count - taken);
-	for (unsigned int i = 0; i < RTE_MIN(taken, count); i++)
-		run->sent[kinds[i]]++;
+	    memif_count(queue) < count)
+		return 0;
+	for (unsigned int i = 0; i < count; i++) {
+		const struct trace_packet *packet = trace_next(&trace);
+		struct memif_descriptor *slot = memif_slot(queue, i);
+		uint8_t *buffer = memif_buffer(&memif, slot);
+
+		rte_memcpy(buffer, packet->data, packet->captured);
+		if (run->step != 0)
+			store64(buffer + packet->len - sizeof(uint64_t),
+				run->start + (sent + i + 1) * run->step);
+		slot->flags = 0;
+		slot->length = packet->len;
+		run->sent[kind_of(packet->data, packet->captured)]++;
+	}
+	memif_advance(queue, count);
+	return count;
 }
 
-static void
+static unsigned int
 receive(struct run *run)
 {
-	struct rte_mbuf *mbufs[BULK];
-	unsigned int count = rte_eth_rx_burst(0, 0, mbufs, BULK);
-	uint64_t now = rte_rdtsc();
+	struct memif_queue *queue = &memif.from_client;
+	const unsigned int count = RTE_MIN(memif_count(queue), BULK);
+	const uint64_t now = rte_rdtsc();
 
+	/* They are in the other CPU's cache, so all are asked for before the first is needed. */
 	for (unsigned int i = 0; i < count; i++) {
-		const enum kind kind = kind_of(mbufs[i]);
+		const struct memif_descriptor *slot = memif_slot(queue, i);
+
+		rte_prefetch0(memif_buffer(&memif, slot) + RTE_ETHER_HDR_LEN);
+		rte_prefetch0(memif_buffer(&memif, slot) + slot->length - 1);
+	}
+	for (unsigned int i = 0; i < count; i++) {
+		const struct memif_descriptor *slot = memif_slot(queue, i);
+		const uint8_t *frame = memif_buffer(&memif, slot);
+		const enum kind kind = kind_of(frame, slot->length);
 
 		if (run->step != 0 && kind != UNCOUNTED && counted(run->received) < DELAYS_MAX)
-			delays[counted(run->received)] = now - load64(stamp_of(mbufs[i]));
+			delays[counted(run->received)] =
+				now - load64(frame + slot->length - sizeof(uint64_t));
 		run->received[kind]++;
 	}
-	rte_pktmbuf_free_bulk(mbufs, count);
+	memif_advance(queue, count);
+	return count;
 }
 
 static int
@@ -139,22 +130,22 @@ measure(double seconds, double rate)
 	const double hz = (double)rte_get_tsc_hz();
 	struct run run = {.start = rte_rdtsc(), .step = rate > 0 ? (uint64_t)(hz / rate) : 0};
 	const uint64_t end = run.start + (uint64_t)(seconds * hz);
-	uint64_t received = 0;
+	uint64_t now = run.start, received = 0, idle = 0;
 	size_t count;
 
-	/* Without a copy, it is this that gives the router buffers to answer in. */
-	receive(&run);
-	for (uint64_t now = run.start; now < end || received < counted(run.sent);
-	     now = rte_rdtsc()) {
-		if (now < end)
-			send_due(&run, now);
-		else if (now > end + 2 * rte_get_tsc_hz())
+	do {
+		const unsigned int work = (now < end ? send_due(&run, now) : 0) + receive(&run);
+		const uint64_t before = now;
+
+		now = rte_rdtsc();
+		idle += work == 0 ? now - before : 0;
+		received = counted(run.received);
+		if (now > end + 2 * rte_get_tsc_hz())
 			errx(1, "%" PRIu64 " packets of %" PRIu64 " came back", received,
 			     counted(run.sent));
-		receive(&run);
-		received = counted(run.received);
-	}
-	printf("{\"rate\": %.0f", (double)received * hz / (double)(rte_rdtsc() - run.start));
+	} while (now < end || received < counted(run.sent));
+	printf("{\"rate\": %.0f, \"idle\": %.3f", (double)received * hz / (double)(now - run.start),
+	       (double)idle / (double)(now - run.start));
 	/* What went in bare must come back in a tunnel, and the other way round. */
 	printf(", \"all routed\": %s",
 	       run.received[TUNNELLED] == run.sent[BARE] ? "true" : "false");
@@ -176,10 +167,10 @@ main(int argc, char **argv)
 	int taken = rte_eal_init(argc, argv);
 	char line[64], *rest;
 
-	if (taken < 0 || argc - taken != 2)
-		errx(2, "usage: generator EAL-OPTIONS -- CAPTURE");
+	if (taken < 0 || argc - taken != 3)
+		errx(2, "usage: generator EAL-OPTIONS -- CAPTURE SOCKET");
 	trace_open(&trace, argv[taken + 1]);
-	open_port();
+	memif_serve(&memif, argv[taken + 2]);
 	while (fgets(line, sizeof(line), stdin) != NULL) {
 		double seconds = strtod(line, &rest);
 

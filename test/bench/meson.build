@@ -4,6 +4,6 @@ executable(
     files('churn.c', 'cycles.c', 'harness.c', 'resolutions.c', 'sharing.c', 'trace.c'),
     dependencies: support,
 )
-executable('generator', files('generator.c', 'trace.c'), dependencies: datapath)
+executable('generator', files('generator.c', 'memif.c', 'trace.c'), dependencies: datapath)
 executable('lookups', 'lookups.c', dependencies: [table, wire])
 subdir('control')

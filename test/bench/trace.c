@@ -45,16 +45,14 @@ void
 trace_fill(struct trace *trace, struct rte_mbuf **mbufs, unsigned int count)
 {
 	for (unsigned int i = 0; i < count; i++) {
-		const struct trace_packet *packet = &trace->packets[trace->next];
+		const struct trace_packet *packet = trace_next(trace);
 		struct rte_mbuf *mbuf = mbufs[i];
 
 		mbuf->data_off = RTE_PKTMBUF_HEADROOM;
 		mbuf->port = 0;
 		mbuf->ol_flags = 0;
 		mbuf->pkt_len = mbuf->data_len = packet->len;
-		mbuf->hash.rss = trace->next;
+		mbuf->hash.rss = packet - trace->packets;
 		rte_memcpy(rte_pktmbuf_mtod(mbuf, void *), packet->data, packet->captured);
-		if (++trace->next == trace->count)
-			trace->next = 0;
 	}
 }

@@ -18,5 +18,16 @@ struct trace {
 
 /* Exits if the file is not a capture. A trace lasts as long as the process. */
 void trace_open(struct trace *trace, const char *path);
+
+static inline const struct trace_packet *
+trace_next(struct trace *trace)
+{
+	const struct trace_packet *packet = &trace->packets[trace->next];
+
+	if (++trace->next == trace->count)
+		trace->next = 0;
+	return packet;
+}
+
 /* Makes the mbufs what port 0 would have received next. Each has its index in hash.rss. */
 void trace_fill(struct trace *trace, struct rte_mbuf **mbufs, unsigned int count);
