@@ -34,6 +34,7 @@ if get_option('fuzzers')
         '-fsanitize=fuzzer-no-link',
         '-fsanitize-ignorelist=' + meson.project_source_root() / 'test/fuzz/sanitizer-ignores.txt',
         '-fno-sanitize-recover=all',
+        '-DSLAB_BLOCK_MAX=0',
         language: 'c',
     )
 endif

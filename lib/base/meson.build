@@ -2,7 +2,7 @@
 base = declare_dependency(
     link_with: static_library(
         'base',
-        files('drop.c', 'error.c', 'prefix_index.c', 'prefix_tree.c', 'timer.c'),
+        files('drop.c', 'error.c', 'prefix_index.c', 'prefix_tree.c', 'slab.c', 'timer.c'),
         dependencies: [wire, libbsd],
     ),
     dependencies: [wire, libbsd],

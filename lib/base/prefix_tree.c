@@ -1,4 +1,12 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * A key has 64 bits for the instance and family. Each bit of the address follows a 1, and a 0 ends
+ * the prefix. So no key begins with another, and all entries are leaves. A prefix that contains
+ * others is the left child of the fork that tests for its end.
+ *
+ * A tree has one fork less than it has entries, so each node has room for one, as in BSD's routing
+ * table. A node's fork is always above its entry, which makes its prefix a sample of that subtree.
+ */
 #include "base/prefix_tree.h"
 
 #include <endian.h>
@@ -7,16 +15,31 @@
 
 #include "base/prefix_index.h"
 
-/* A key is a word for the instance and family, and two for the address. */
 #define SPACE_BITS 64U
-/* A key that leaves the latest entry's path within so many bits of its end is nearer to it. */
-#define NEAR_BITS 8
+/* A key that leaves the latest fork's path within so many bits of it is nearer to it. */
+#define NEAR_BITS 16
 
 struct key {
-	const struct prefix *prefix;
 	uint64_t words[3];
-	unsigned int depth;
+	unsigned int end; /* the bit that ends it */
 };
+
+struct subtree {
+	struct prefix_node *node;
+	bool is_entry; /* or else that node's fork */
+};
+
+static unsigned int
+end_of(const struct prefix *prefix)
+{
+	return SPACE_BITS + 2 * prefix->len;
+}
+
+static bool
+tests_for_end(const struct prefix_node *fork)
+{
+	return fork->bit >= SPACE_BITS && fork->bit % 2 == 0;
+}
 
 static struct key
 key_of(const struct prefix *prefix)
@@ -24,166 +47,158 @@ key_of(const struct prefix *prefix)
 	uint64_t addr[2];
 
 	memcpy(addr, prefix->addr.bytes, sizeof(addr));
-	return (struct key){
-		.prefix = prefix,
-		.words = {(uint64_t)prefix->iid << 8 | prefix->addr.family, be64toh(addr[0]),
-			  be64toh(addr[1])},
-		.depth = SPACE_BITS + prefix->len,
-	};
+	return (struct key){{(uint64_t)prefix->iid << 8 | prefix->addr.family, be64toh(addr[0]),
+			     be64toh(addr[1])},
+			    end_of(prefix)};
 }
 
+/* The bit is not beyond the key's end. */
 static unsigned int
 key_bit(const struct key *key, unsigned int bit)
 {
+	if (bit >= SPACE_BITS) {
+		if (bit % 2 == 0)
+			return bit < key->end;
+		bit = (bit + SPACE_BITS) / 2;
+	}
 	return key->words[bit / 64] >> (63 - bit % 64) & 1;
 }
 
-/* How many leading bits a key shares with a node, up to the depth of either. */
+/* The first bit in which a key differs from a node's. It is beyond the end if none does. */
 static unsigned int
-shared_bits(const struct key *key, const struct prefix_node *node)
+difference(const struct key *key, const struct prefix_node *node)
 {
-	struct key other = key_of(&node->prefix);
-	unsigned int limit = MIN(key->depth, node->depth);
+	const struct key other = key_of(&node->prefix);
+	const unsigned int limit = MIN(key->end, other.end) + (key->end == other.end);
 
 	for (unsigned int i = 0; i < ARRAY_SIZE(key->words); i++) {
-		uint64_t difference = key->words[i] ^ other.words[i];
+		uint64_t bits = key->words[i] ^ other.words[i];
+		unsigned int first;
 
-		if (difference != 0)
-			return MIN(limit, 64 * i + __builtin_clzll(difference));
+		if (bits == 0)
+			continue;
+		first = 64 * i + __builtin_clzll(bits);
+		return i == 0 ? first : MIN(limit, 2 * first - SPACE_BITS + 1);
 	}
 	return limit;
 }
 
-/* Where a key belongs: under parent, in the place of node. Either may be NULL. */
+static struct subtree
+entry_of(const struct prefix_node *node)
+{
+	return (struct subtree){(struct prefix_node *)node, true};
+}
+
+static struct subtree
+fork_of(struct prefix_node *node)
+{
+	return (struct subtree){node, false};
+}
+
+static struct subtree
+root_of(const struct prefix_tree *tree)
+{
+	return (struct subtree){tree->root, tree->count <= 1};
+}
+
+static struct subtree
+child_of(const struct prefix_node *fork, unsigned int side)
+{
+	return (struct subtree){fork->child[side], fork->child_is_entry[side]};
+}
+
+static struct prefix_node *
+parent_of(struct subtree subtree)
+{
+	return subtree.node->parent[subtree.is_entry];
+}
+
+/* Up through all forks that test this bit or a later one. */
+static struct subtree
+climb(struct subtree at, unsigned int bit)
+{
+	while (parent_of(at) != NULL && parent_of(at)->bit >= bit)
+		at = fork_of(parent_of(at));
+	return at;
+}
+
+/* Where a key belongs: beside a subtree, from all of which it differs first in one bit. */
 struct position {
-	struct prefix_node *parent;
-	struct prefix_node *node;
-	unsigned int shared; /* with node */
+	struct subtree at; /* has no node if the tree is empty */
+	unsigned int bit;
+	bool exact; /* the subtree is the key's own entry */
 };
 
-/* A node on the key's path, as deep as can be had cheaply. */
-static struct prefix_node *
-find_start(const struct prefix_tree *tree, const struct key *key)
+/* A subtree on the key's path, as deep as can be had cheaply. */
+static struct subtree
+find_start(const struct prefix_tree *tree, const struct prefix *prefix, const struct key *key)
 {
 	struct prefix_node *node = tree->latest;
-	unsigned int shared = node != NULL ? shared_bits(key, node) : 0;
+	unsigned int bit = node != NULL ? difference(key, node) : 0;
 
-	if (node != NULL && shared + NEAR_BITS >= node->depth) {
-		while (node->parent != NULL && node->depth > shared)
-			node = node->parent;
-		return node;
-	}
-	node = tree->index != NULL ? prefix_index_near(tree->index, key->prefix) : NULL;
-	return node != NULL ? node : tree->root;
+	if (node != NULL && bit + NEAR_BITS >= node->bit)
+		return climb(fork_of(node), bit);
+	node = tree->index != NULL ? prefix_index_near(tree->index, prefix) : NULL;
+	if (node == NULL)
+		return root_of(tree);
+	return node->covers && node->prefix.len < prefix->len ? fork_of(node->parent[true])
+							      : entry_of(node);
 }
 
 /* Descends by single bits and compares once, at the bottom; then backs up to the first mismatch. */
 static struct position
-locate(const struct prefix_tree *tree, const struct key *key)
+locate(const struct prefix_tree *tree, const struct prefix *prefix)
 {
-	struct prefix_node *node = find_start(tree, key);
-	unsigned int shared;
+	const struct key key = key_of(prefix);
+	struct subtree at = find_start(tree, prefix, &key);
+	unsigned int bit;
 
-	if (node == NULL)
-		return (struct position){0};
-	while (node->depth < key->depth && node->child[key_bit(key, node->depth)] != NULL)
-		node = node->child[key_bit(key, node->depth)];
-
-	shared = shared_bits(key, node);
-	if (shared == node->depth && shared < key->depth)
-		return (struct position){.parent = node};
-	while (node->parent != NULL && node->parent->depth > shared)
-		node = node->parent;
-	return (struct position){node->parent, node, shared};
+	if (at.node == NULL)
+		return (struct position){at};
+	while (!at.is_entry && at.node->bit <= key.end)
+		at = child_of(at.node, key_bit(&key, at.node->bit));
+	bit = difference(&key, at.node);
+	if (!at.is_entry || bit < end_of(&at.node->prefix))
+		at = climb(at, bit);
+	return (struct position){at, bit, bit > key.end};
 }
 
-static bool
-is_exact(const struct position *at, const struct key *key)
-{
-	return at->node != NULL && at->shared == key->depth && at->node->depth == key->depth;
-}
-
-/* Hangs node under parent, on the side that its key says. */
+/* Hangs a subtree under a fork, on the side that its sample says. */
 static void
-attach(struct prefix_tree *tree, struct prefix_node *parent, struct prefix_node *node)
+attach(struct prefix_tree *tree, struct prefix_node *fork, struct subtree subtree)
 {
-	struct key key = key_of(&node->prefix);
+	const struct key key = key_of(&subtree.node->prefix);
 
-	node->parent = parent;
-	if (parent == NULL)
-		tree->root = node;
-	else
-		parent->child[key_bit(&key, parent->depth)] = node;
-}
+	subtree.node->parent[subtree.is_entry] = fork;
+	if (subtree.is_entry)
+		subtree.node->covers = fork != NULL && fork->bit == key.end;
+	if (fork == NULL) {
+		tree->root = subtree.node;
+	} else {
+		const unsigned int side = key_bit(&key, fork->bit);
 
-static void
-substitute(struct prefix_tree *tree, const struct prefix_node *old, struct prefix_node *node)
-{
-	attach(tree, old->parent, node);
-	for (unsigned int side = 0; side < 2; side++) {
-		node->child[side] = old->child[side];
-		node->child[side]->parent = node;
+		fork->child[side] = subtree.node;
+		fork->child_is_entry[side] = subtree.is_entry;
 	}
 }
 
-/* The tree owns a fork for each entry: those not in use wait here. */
-static void
-put_spare(struct prefix_tree *tree, struct prefix_node *fork)
-{
-	fork->parent = tree->spares;
-	tree->spares = fork;
-}
-
-static struct prefix_node *
-take_spare(struct prefix_tree *tree)
-{
-	struct prefix_node *fork = tree->spares;
-
-	tree->spares = fork->parent;
-	return fork;
-}
-
-static struct prefix_node *
-make_fork(struct prefix_tree *tree, const struct prefix *sample, unsigned int depth)
-{
-	struct prefix_node *fork = take_spare(tree);
-
-	*fork = (struct prefix_node){.prefix = *sample, .depth = depth, .fork = true};
-	return fork;
-}
-
-int
+void
 prefix_tree_insert(struct prefix_tree *tree, struct prefix_node *node)
 {
-	struct prefix_node *spare = malloc(sizeof(*spare));
-	struct key key = key_of(&node->prefix);
-	struct position at = locate(tree, &key);
+	const struct position position = locate(tree, &node->prefix);
 
-	if (spare == NULL)
-		return -1;
-	put_spare(tree, spare);
-	tree->count++;
-	*node = (struct prefix_node){.prefix = node->prefix, .depth = key.depth};
-
-	if (at.node == NULL) {
-		attach(tree, at.parent, node);
-	} else if (is_exact(&at, &key)) {
-		substitute(tree, at.node, node);
-		put_spare(tree, at.node);
-	} else if (at.shared == key.depth) {
-		attach(tree, at.parent, node);
-		attach(tree, node, at.node);
+	*node = (struct prefix_node){.prefix = node->prefix, .bit = position.bit};
+	if (position.at.node == NULL) {
+		attach(tree, NULL, entry_of(node));
 	} else {
-		struct prefix_node *fork = make_fork(tree, &node->prefix, at.shared);
-
-		attach(tree, at.parent, fork);
-		attach(tree, fork, at.node);
-		attach(tree, fork, node);
+		attach(tree, parent_of(position.at), fork_of(node));
+		attach(tree, node, position.at);
+		attach(tree, node, entry_of(node));
+		tree->latest = node;
 	}
-	tree->latest = node;
+	tree->count++;
 	if (tree->indexed)
 		prefix_index_add(&tree->index, node);
-	return 0;
 }
 
 struct prefix_node *
@@ -197,34 +212,37 @@ prefix_tree_open(struct prefix_tree *tree, const struct prefix *prefix, size_t s
 	if (node == NULL)
 		return NULL;
 	node->prefix = *prefix;
-	if (prefix_tree_insert(tree, node) != 0) {
-		free(node);
-		return NULL;
-	}
+	prefix_tree_insert(tree, node);
 	return node;
+}
+
+/* A node that leaves hands its fork, if that is in use, to the one whose own has become free. */
+static void
+move_fork(struct prefix_tree *tree, const struct prefix_node *from, struct prefix_node *to)
+{
+	to->child[0] = NULL;
+	if (from->child[0] == NULL)
+		return;
+	to->bit = from->bit;
+	attach(tree, from->parent[false], fork_of(to));
+	for (unsigned int side = 0; side < 2; side++)
+		attach(tree, to, child_of(from, side));
 }
 
 void
 prefix_tree_remove(struct prefix_tree *tree, struct prefix_node *node)
 {
-	struct prefix_node *parent = node->parent;
+	struct prefix_node *fork = node->parent[true];
 
-	if (node->child[0] != NULL && node->child[1] != NULL) {
-		substitute(tree, node, make_fork(tree, &node->prefix, node->depth));
-	} else if (node->child[0] != NULL || node->child[1] != NULL) {
-		attach(tree, parent, node->child[node->child[0] == NULL]);
-	} else if (parent == NULL) {
+	if (fork == NULL) {
 		tree->root = NULL;
-	} else if (parent->fork) {
-		attach(tree, parent->parent, parent->child[parent->child[0] == node]);
-		put_spare(tree, parent);
 	} else {
-		parent->child[parent->child[1] == node] = NULL;
+		attach(tree, fork->parent[false], child_of(fork, fork->child[0] == node));
+		move_fork(tree, node, fork);
 	}
 	prefix_index_remove(&tree->index, node);
 	tree->latest = NULL;
 	tree->count--;
-	free(take_spare(tree));
 }
 
 void
@@ -239,9 +257,7 @@ prefix_tree_clear(struct prefix_tree *tree, void (*release)(void *node))
 void
 prefix_tree_focus(struct prefix_tree *tree, const struct prefix *prefix)
 {
-	struct key key = key_of(prefix);
-
-	tree->latest = locate(tree, &key).parent;
+	tree->latest = tree->root != NULL ? parent_of(locate(tree, prefix).at) : NULL;
 }
 
 void
@@ -249,20 +265,20 @@ prefix_tree_prefetch(const struct prefix_tree *tree, const struct prefix *prefix
 		     unsigned int count)
 {
 	struct descent {
-		const struct prefix_node *node;
+		struct subtree at;
 		struct key key;
 	} descents[PREFIX_TREE_PREFETCH_MAX];
 
 	for (unsigned int i = 0; i < count; i++)
-		descents[i] = (struct descent){tree->root, key_of(&prefixes[i])};
+		descents[i] = (struct descent){root_of(tree), key_of(&prefixes[i])};
 	while (count > 1) {
 		for (struct descent *d = descents; d < descents + count;) {
-			if (d->node == NULL || d->node->depth >= d->key.depth) {
+			if (d->at.is_entry || d->at.node->bit > d->key.end) {
 				*d = descents[--count];
 				continue;
 			}
-			d->node = d->node->child[key_bit(&d->key, d->node->depth)];
-			__builtin_prefetch(d->node);
+			d->at = child_of(d->at.node, key_bit(&d->key, d->at.node->bit));
+			__builtin_prefetch(d->at.node);
 			d++;
 		}
 	}
@@ -271,138 +287,111 @@ prefix_tree_prefetch(const struct prefix_tree *tree, const struct prefix *prefix
 struct prefix_node *
 prefix_tree_find(const struct prefix_tree *tree, const struct prefix *prefix)
 {
-	struct key key = key_of(prefix);
-	struct position at = locate(tree, &key);
+	const struct position position = locate(tree, prefix);
 
-	return is_exact(&at, &key) && !at.node->fork ? at.node : NULL;
+	return position.exact ? position.at.node : NULL;
 }
 
 static struct prefix_node *
-entry_at_or_above(struct prefix_node *node)
+cover_of(struct subtree at)
 {
-	while (node != NULL && node->fork)
-		node = node->parent;
-	return node;
+	for (struct prefix_node *fork; (fork = parent_of(at)) != NULL; at = fork_of(fork))
+		if (tests_for_end(fork) && fork->child[0] != at.node)
+			return fork->child[0];
+	return NULL;
 }
 
 struct prefix_node *
 prefix_tree_match(const struct prefix_tree *tree, const struct prefix *prefix)
 {
-	struct key key = key_of(prefix);
-	struct position at = locate(tree, &key);
+	const struct position position = locate(tree, prefix);
+	const struct subtree at = position.at;
 
-	return entry_at_or_above(is_exact(&at, &key) ? at.node : at.parent);
+	if (at.node == NULL || (at.is_entry && position.bit >= end_of(&at.node->prefix)))
+		return at.node;
+	return cover_of(at);
 }
 
 struct prefix_node *
 prefix_tree_cover(const struct prefix_node *node)
 {
-	return entry_at_or_above(node->parent);
+	return cover_of(entry_of(node));
 }
 
+/* A subtree's first entry, or with side 1 its last. */
 static struct prefix_node *
-first_below(struct prefix_node *node)
+outermost(struct subtree at, unsigned int side)
 {
-	while (node != NULL && node->fork)
-		node = node->child[0];
-	return node;
+	while (!at.is_entry)
+		at = child_of(at.node, side);
+	return at.node;
 }
 
-/* The first entry that follows a whole subtree. */
+/* The entry before a whole subtree, or with side 1 the one after it. */
 static struct prefix_node *
-first_after(const struct prefix_node *node)
+beside(struct subtree at, unsigned int side)
 {
-	for (; node->parent != NULL; node = node->parent)
-		if (node == node->parent->child[0] && node->parent->child[1] != NULL)
-			return first_below(node->parent->child[1]);
+	for (struct prefix_node *fork; (fork = parent_of(at)) != NULL; at = fork_of(fork))
+		if (fork->child[side] != at.node)
+			return outermost(child_of(fork, side), !side);
 	return NULL;
 }
 
 struct prefix_node *
 prefix_tree_first(const struct prefix_tree *tree)
 {
-	return first_below(tree->root);
+	return outermost(root_of(tree), 0);
 }
 
 struct prefix_node *
 prefix_tree_next(const struct prefix_node *node)
 {
-	struct prefix_node *child = node->child[node->child[0] == NULL];
-
-	return child != NULL ? first_below(child) : first_after(node);
-}
-
-struct prefix_node *
-prefix_tree_seek(const struct prefix_tree *tree, const struct prefix *prefix)
-{
-	struct key key = key_of(prefix);
-	struct position at = locate(tree, &key);
-
-	if (at.node != NULL) {
-		if (at.shared == key.depth || key_bit(&key, at.shared) == 0)
-			return first_below(at.node);
-		return first_after(at.node);
-	}
-	if (at.parent == NULL)
-		return NULL;
-	/* The key's side of the parent is empty, so a right child is on the other side. */
-	return at.parent->child[1] != NULL ? first_below(at.parent->child[1])
-					   : first_after(at.parent);
-}
-
-/* A fork has two children, so a node with none is an entry. */
-static struct prefix_node *
-last_below(struct prefix_node *node)
-{
-	while (node != NULL && (node->child[0] != NULL || node->child[1] != NULL))
-		node = node->child[node->child[1] != NULL];
-	return node;
+	return beside(entry_of(node), 1);
 }
 
 struct prefix_node *
 prefix_tree_previous(const struct prefix_node *node)
 {
-	for (struct prefix_node *parent = node->parent; parent != NULL;
-	     node = parent, parent = node->parent) {
-		if (parent->child[1] == node && parent->child[0] != NULL)
-			return last_below(parent->child[0]);
-		if (!parent->fork)
-			return parent;
-	}
-	return NULL;
+	return beside(entry_of(node), 0);
+}
+
+/* The prefix's own entry, or else the nearest on one side. */
+static struct prefix_node *
+seek(const struct prefix_tree *tree, const struct prefix *prefix, unsigned int side)
+{
+	const struct position position = locate(tree, prefix);
+	const struct key key = key_of(prefix);
+
+	if (position.at.node == NULL || position.exact)
+		return position.at.node;
+	return key_bit(&key, position.bit) == side ? beside(position.at, side)
+						   : outermost(position.at, !side);
+}
+
+struct prefix_node *
+prefix_tree_seek(const struct prefix_tree *tree, const struct prefix *prefix)
+{
+	return seek(tree, prefix, 1);
 }
 
 struct prefix_node *
 prefix_tree_seek_back(const struct prefix_tree *tree, const struct prefix *prefix)
 {
-	struct prefix_node *node = prefix_tree_seek(tree, prefix);
-
-	if (node == NULL)
-		return last_below(tree->root);
-	return prefix_equal(&node->prefix, prefix) ? node : prefix_tree_previous(node);
+	return seek(tree, prefix, 0);
 }
 
 struct prefix_node *
 prefix_tree_first_within(const struct prefix_tree *tree, const struct prefix *prefix)
 {
-	struct key key = key_of(prefix);
-	struct position at = locate(tree, &key);
+	const struct position position = locate(tree, prefix);
 
-	return at.shared == key.depth ? first_below(at.node) : NULL;
+	return position.bit >= end_of(prefix) ? outermost(position.at, 0) : NULL;
 }
 
 struct prefix
 prefix_tree_gap(const struct prefix_tree *tree, const struct prefix *prefix)
 {
-	struct key key = key_of(prefix);
-	struct position at = locate(tree, &key);
-	unsigned int shared = at.node != NULL	  ? at.shared
-			      : at.parent != NULL ? at.parent->depth
-						  : 0;
+	const unsigned int bit = MAX(locate(tree, prefix).bit, SPACE_BITS);
 
-	if (at.node == NULL && at.parent != NULL && at.parent->child[0] == at.parent->child[1])
-		return at.parent->prefix;
-	if (shared < SPACE_BITS)
-		return prefix_truncate(prefix, 0);
-	return prefix_truncate(prefix, MIN(shared - SPACE_BITS + 1, prefix->len));
+	return prefix_truncate(prefix, MIN((bit - SPACE_BITS + 1) / 2, prefix->len));
 }

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /*
  * An ordered set of prefixes of all instances and families: a path-compressed binary trie for
- * one thread. Entries embed their node. The order is by instance, family, address and length,
- * so a prefix comes right before those that it contains.
+ * one thread. Entries embed all that it needs. The order is by instance, family, address and
+ * length, so a prefix comes right before those that it contains.
  */
 #pragma once
 
@@ -11,27 +11,28 @@
 
 #define PREFIX_TREE_PREFETCH_MAX 32
 
-/* A walk reads only what is before the prefix, which mostly lies in one cache line. */
+/* An entry, and room for a fork. Only the prefix is the owner's, and `covers` to read. */
 struct prefix_node {
-	struct prefix_node *child[2];
-	struct prefix_node *parent;
-	uint8_t depth; /* key bits that all below this node share */
-	bool fork; /* the tree's own node, which only joins two subtrees */
+	struct prefix_node *child[2]; /* the fork's, or NULL while that is not in use */
+	uint16_t bit; /* that the fork tests */
+	bool child_is_entry[2];
+	bool covers; /* other entries lie within this one */
+	struct prefix_node *parent[2]; /* the forks above the fork and above the entry */
 	struct prefix prefix;
 };
 
 /* All zeros is an empty tree. */
 struct prefix_tree {
 	struct prefix_node *root;
-	struct prefix_node *spares; /* kept so that removal never allocates */
-	struct prefix_node *latest; /* or NULL: a search for a prefix near it starts there */
+	struct prefix_node
+		*latest; /* a fork, or NULL: a search for a prefix near it starts there */
 	size_t count;
 	bool indexed; /* faster searches of a large tree, for about 32 bytes an entry */
 	struct prefix_index *index;
 };
 
-/* Adds a node whose prefix is set and is not in the tree. Fails only for lack of memory. */
-int prefix_tree_insert(struct prefix_tree *tree, struct prefix_node *node);
+/* Adds a node whose prefix is set and is not in the tree. */
+void prefix_tree_insert(struct prefix_tree *tree, struct prefix_node *node);
 /* Finds a node, or adds one at the start of a new zeroed entry of the given size. */
 struct prefix_node *prefix_tree_open(struct prefix_tree *tree, const struct prefix *prefix,
 				     size_t size);

@@ -4,6 +4,7 @@
 #include <limits.h>
 #include <stdlib.h>
 
+#include "base/slab.h"
 #include "config/index.h"
 
 /* So far back from config->near, a search is the quicker way. */
@@ -47,7 +48,7 @@ statement_new(const struct args *args)
 	key_len = w.len;
 	pack_values(&w, args, 0);
 
-	statement = w.overflow ? NULL : malloc(sizeof(*statement) + w.len);
+	statement = w.overflow ? NULL : slab_alloc(sizeof(*statement) + w.len);
 	if (statement != NULL) {
 		*statement =
 			(struct statement){.line = args->line, .key_len = key_len, .len = w.len};
@@ -62,7 +63,7 @@ statement_free(struct statement *statement)
 {
 	/* It may hold a secret. */
 	explicit_bzero(statement->bytes, statement->len);
-	free(statement);
+	slab_free(statement, sizeof(*statement) + statement->len);
 }
 
 void

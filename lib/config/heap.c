@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /*
- * A million statements and their mappings are 250 MB of small blocks, and page faults would take a
+ * A million statements and their mappings are 150 MB of small blocks, and page faults would take a
  * third of the time to start. So the heap grows at once, in transparent huge pages, which glibc
  * asks for only through the environment; and another thread takes the faults ahead of the parser.
  */
@@ -17,7 +17,7 @@
 #include <rte_common.h>
 
 #define FILE_SIZE_MIN (4L << 20)
-#define HEAP_PER_FILE_BYTE 4
+#define HEAP_PER_FILE_BYTE 3
 #define STEP (2L << 20)
 /* The thread leads by this and a quarter of what is used, so a file of comments takes no memory. */
 #define LEAD (32L << 20)

@@ -3,6 +3,7 @@ unit_sources = files(
     '../support/check.c',
     '../support/proxy.c',
     'base/prefix_tree_test.c',
+    'base/slab_test.c',
     'base/timer_test.c',
     'commands/explain_test.c',
     'commands/map_cache_file_test.c',

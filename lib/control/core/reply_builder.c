@@ -115,7 +115,7 @@ static bool
 add_family(struct reply *reply, const struct mapping_source *source, const struct prefix_node *best)
 {
 	struct message_mark mark = message_mark(&reply->writer);
-	bool alone = best->child[0] == NULL && best->child[1] == NULL;
+	bool alone = !best->covers;
 
 	for (const struct prefix_node *node = best;
 	     node != NULL && prefix_contains(&best->prefix, &node->prefix);

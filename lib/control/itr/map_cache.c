@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Mappings, their way into the forwarding tables, and those that are configured. */
 #include <errno.h>
-#include <stdlib.h>
 
+#include "base/slab.h"
 #include "control/itr/itr.h"
 
 static struct forwarding
@@ -44,13 +44,23 @@ struct mapping *
 mapping_open(struct itr *itr, const struct prefix *eid)
 {
 	struct map_cache *cache = &itr->map_cache;
+	struct mapping *mapping = mapping_of(prefix_tree_find(&cache->tree, eid));
 
+	if (mapping != NULL)
+		return mapping;
 	if (cache->tree.count >= cache->limit - cache->limit / MAP_CACHE_RESERVE &&
-	    prefix_tree_find(&cache->tree, eid) == NULL && !map_cache_make_room(itr)) {
+	    !map_cache_make_room(itr)) {
 		errno = ENOSPC;
 		return NULL;
 	}
-	return mapping_of(prefix_tree_open(&cache->tree, eid, sizeof(struct mapping)));
+	mapping = slab_alloc(sizeof(*mapping));
+	if (mapping == NULL) {
+		errno = ENOMEM;
+		return NULL;
+	}
+	*mapping = (struct mapping){.node.prefix = *eid};
+	prefix_tree_insert(&cache->tree, &mapping->node);
+	return mapping;
 }
 
 void
@@ -67,7 +77,7 @@ mapping_reduced(struct itr *itr, struct mapping *mapping)
 		how = forwarding_of(cover);
 	itr->ops->prefix_erase(itr->core->io, &mapping->node.prefix, cover != NULL ? &how : NULL);
 	prefix_tree_remove(&itr->map_cache.tree, &mapping->node);
-	free(mapping);
+	slab_free(mapping, sizeof(*mapping));
 }
 
 const struct mapping *

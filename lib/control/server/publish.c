@@ -253,9 +253,8 @@ fill_with_changes(struct server *server, struct subscription *s, struct writer *
 
 		before = prefix_tree_previous(node);
 		/* What lies within it may be in the part of the table that is still to come. */
-		if (s->dumping &&
-		    (node->prefix.len == s->topic->node.prefix.len ||
-		     (match != NULL && (match->child[0] != NULL || match->child[1] != NULL))))
+		if (s->dumping && (node->prefix.len == s->topic->node.prefix.len ||
+				   (match != NULL && match->covers)))
 			continue;
 		current_record(server, s, &node->prefix, &record);
 		if (!add_record(w, &record))

@@ -109,8 +109,7 @@ on_timer(void *owner, struct timer *timer)
 		    !(queued = store_prefix(server, &node->prefix)))
 			break;
 		prefix_tree_remove(&saved->changed, node);
-		if (prefix_tree_insert(&saved->storing, node) != 0)
-			free(node);
+		prefix_tree_insert(&saved->storing, node);
 	}
 	if (!queued ||
 	    !persist_put_and_wait(server->core, &(struct writer){&kind, sizeof(kind)},

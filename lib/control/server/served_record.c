@@ -41,7 +41,7 @@ registration_is_vacant(const struct server *server, const struct registration *r
 static const struct prefix_node *
 next_within(const struct registration *registration, const struct prefix_node *node)
 {
-	if (registration->node.child[0] == NULL && registration->node.child[1] == NULL)
+	if (!registration->node.covers)
 		return NULL;
 	node = prefix_tree_next(node);
 	return node != NULL && prefix_contains(&registration->node.prefix, &node->prefix) ? node

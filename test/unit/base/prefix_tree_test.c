@@ -1,5 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* The tree against a list that is searched from end to end. */
+#include <sys/param.h>
+
 #include "base/prefix_tree.h"
 #include "test/support/check.h"
 
@@ -54,6 +56,13 @@ check_queries(const struct prefix_tree *tree, const struct prefix *key)
 	CHECK(prefix_tree_match(tree, key) == match);
 	CHECK(prefix_tree_find(tree, key) ==
 	      (match && match->prefix.len == key->len ? match : NULL));
+	if (match != NULL) {
+		const struct prefix wider = prefix_truncate(key, MAX(match->prefix.len, 1) - 1);
+
+		CHECK(match->covers == holds_any(&match->prefix, match));
+		CHECK(prefix_tree_cover(match) ==
+		      (match->prefix.len > 0 ? prefix_tree_match(tree, &wider) : NULL));
+	}
 	CHECK(prefix_tree_seek(tree, key) == after);
 	CHECK(after == NULL || prefix_tree_previous(after) == before);
 	CHECK(prefix_tree_seek_back(tree, key) == (prefix_tree_find(tree, key) ?: before));
@@ -105,7 +114,7 @@ compare_with_list(bool indexed)
 			present[slot] = false;
 		} else if (prefix_tree_find(&tree, &key) == NULL) {
 			nodes[slot].prefix = key;
-			CHECK_EQ(prefix_tree_insert(&tree, &nodes[slot]), 0);
+			prefix_tree_insert(&tree, &nodes[slot]);
 			present[slot] = true;
 		}
 	}
@@ -117,7 +126,7 @@ compare_with_list(bool indexed)
 	}
 	CHECK(walked == tree.count && walked > 50);
 	prefix_tree_clear(&tree, keep);
-	CHECK(tree.root == NULL && tree.spares == NULL && tree.index == NULL);
+	CHECK(tree.root == NULL && tree.index == NULL);
 }
 
 TEST(prefix_tree_agrees_with_a_list)

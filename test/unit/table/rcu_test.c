@@ -122,7 +122,7 @@ add_entry(struct tables *tables, struct prefix_tree *tree, struct entry *entry,
 	if (prefix_tree_find(tree, &prefix) != NULL)
 		return;
 	entry->node.prefix = prefix;
-	CHECK_EQ(prefix_tree_insert(tree, &entry->node), 0);
+	prefix_tree_insert(tree, &entry->node);
 	write_entry(tables, entry, 1);
 }
 
