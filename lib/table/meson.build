@@ -5,6 +5,10 @@ simd_args = {'4': ['-DLANES=4']}
 if host_machine.cpu_family() == 'x86_64'
     # DPDK's baseline is tuned for CPUs on which it pays to split every 256-bit load.
     avx2_args = ['-mavx2', '-mbmi', '-mbmi2', '-mtune=skylake']
+    # GCC would otherwise make each constant anew in each turn of a loop, by way of a register.
+    if meson.get_compiler('c').get_id() == 'gcc'
+        avx2_args += '-mtune-ctrl=^inter_unit_moves_to_vec'
+    endif
     avx512_args = ['-mavx512f', '-mavx512bw', '-mavx512dq', '-mavx512vl']
     simd_args += {'8': ['-DLANES=8', avx2_args], '16': ['-DLANES=16', avx2_args, avx512_args]}
 endif

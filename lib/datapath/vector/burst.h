@@ -98,6 +98,13 @@ by_family(struct lane_families f, lanes ipv4, lanes ipv6)
 	return f.families == ONLY_IPV6 ? ipv6 : ipv4;
 }
 
+static __rte_always_inline void
+column_fill(column words, uint32_t value)
+{
+	for (size_t i = 0; i < BURST; i += LANES)
+		lanes_store(words + i, lanes_of(value));
+}
+
 /* The lanes that are not zero, as members of a set. */
 static __rte_always_inline uint64_t
 set_of(lanes value, size_t i)

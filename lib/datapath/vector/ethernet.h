@@ -15,19 +15,20 @@ instance_offset(const struct tables *tables, const struct ingress *ingress)
 static __rte_always_inline void
 take_mbufs(struct burst *b, struct rte_mbuf **mbufs, unsigned int count)
 {
-#pragma GCC unroll 4
-	for (size_t i = 0; i < count; i++) {
-		struct rte_mbuf *mbuf = mbufs[i];
-		size_t offset = mbuf->data_off + RTE_ETHER_HDR_LEN;
-
-		b->mbufs[i] = mbuf;
-		b->ip[i] = (uint8_t *)mbuf->buf_addr + offset;
-		b->ip_offset[i] = offset;
+	if (count == BURST) {
+		memcpy(b->mbufs, mbufs, sizeof(b->mbufs));
+	} else {
+		for (size_t i = 0; i < b->count; i++)
+			b->mbufs[i] = mbufs[RTE_MIN(i, count - 1U)];
 	}
-	for (size_t i = count; i < b->count; i++) {
-		b->mbufs[i] = b->mbufs[i - 1];
-		b->ip[i] = b->ip[i - 1];
-		b->ip_offset[i] = b->ip_offset[i - 1];
+	FOREACH_LANES(i, b->count) {
+#pragma GCC unroll 16
+		for (size_t lane = i; lane < i + LANES; lane++) {
+			const size_t offset = b->mbufs[lane]->data_off + (size_t)RTE_ETHER_HDR_LEN;
+
+			b->ip[lane] = (uint8_t *)b->mbufs[lane]->buf_addr + offset;
+			b->ip_offset[lane] = offset;
+		}
 	}
 }
 
@@ -73,7 +74,7 @@ static __rte_always_inline void
 follow_tags(struct burst *b, uint16_t port, column vlans)
 {
 	const struct tables *tables = b->tables;
-	lanes any = {0}, every = ~any, instance;
+	lanes any = {0}, every = ~any;
 	uint16_t iface;
 
 	FOREACH_LANES(i, b->count) {
@@ -93,9 +94,7 @@ follow_tags(struct burst *b, uint16_t port, column vlans)
 		find_vlan_instances(b, port, vlans);
 		return;
 	}
-	instance = lanes_of(instance_offset(tables, &tables->ingress[iface]));
-	FOREACH_LANES(i, b->count)
-		lanes_store(b->instance + i, instance);
+	column_fill(b->instance, instance_offset(tables, &tables->ingress[iface]));
 }
 
 /*

@@ -32,16 +32,18 @@ begin_together(struct lookup *lookup, const struct burst *b, enum trie_kind kind
 			starts[ipv6] = WALKER.descend_together(
 				&lookup->walk, trie_load(&tries[ipv6].root), families[ipv6], ipv6);
 	lookup->walking = (starts[0] | starts[1]) & TRIE_CHILD;
-	if ((families[0] == b->all || families[1] == b->all) &&
-	    trie_is_table(starts[0] | starts[1])) {
+	if (families[0] != b->all && families[1] != b->all) {
+		FOREACH_LANES(i, b->count)
+			lanes_store(lookup->walk.entries + i,
+				    lanes_select(lanes_load(b->is_ipv6 + i), lanes_of(starts[1]),
+						 lanes_of(starts[0])) &
+					    lanes_from_set(set >> i));
+	} else if (trie_is_table(starts[0] | starts[1])) {
 		WALKER.begin_at_table(&lookup->walk, starts[0] | starts[1]);
 		return;
+	} else {
+		column_fill(lookup->walk.entries, starts[0] | starts[1]);
 	}
-	FOREACH_LANES(i, b->count)
-		lanes_store(lookup->walk.entries + i,
-			    lanes_select(lanes_load(b->is_ipv6 + i), lanes_of(starts[1]),
-					 lanes_of(starts[0])) &
-				    lanes_from_set(set >> i));
 	if (lookup->walking)
 		WALKER.begin(&lookup->walk);
 }

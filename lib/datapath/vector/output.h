@@ -132,41 +132,39 @@ write_common(const struct burst *b, const struct fields *fields, size_t i, uint8
  */
 typedef uint32_t octet __attribute__((vector_size(32), aligned(1)));
 
-static __rte_always_inline void
-write_last_words(uint8_t *ip, quad of_ip, quad tail)
-{
 #if defined(LANES_AVX2) || defined(LANES_AVX512)
-	*(octet *)(ip - sizeof(octet)) = (octet)_mm256_set_m128i((__m128i)tail, (__m128i)of_ip);
+/* GCC would insert the word, which takes three times as long. */
+#define WITH_WORD(words, place, word)                                                         \
+	((octet)_mm256_blend_ps((__m256)(words), _mm256_broadcast_ss((const float *)&(word)), \
+				1 << (place)))
+#define JOINED(low, high) ((octet)_mm256_set_m128i((__m128i)(high), (__m128i)(low)))
 #else
-	((quad *)ip)[-2] = of_ip;
-	((quad *)ip)[-1] = tail;
+#define WITH_WORD(words, place, word)    \
+	({                               \
+		octet changed = (words); \
+		changed[place] = (word); \
+		changed;                 \
+	})
+#define JOINED(low, high) __builtin_shufflevector(low, high, 0, 1, 2, 3, 4, 5, 6, 7)
 #endif
-}
 
 static __rte_always_inline void
 write_ipv4_tunnel(uint8_t *ip, const uint8_t *end, const struct fields *fields, size_t i)
 {
-	const octet first = (octet){0} + fields->outer_first[i];
-	const quad hop = (quad){0} + fields->outer_hop[i];
-
-	((octet *)ip)[-2] =
-		__builtin_shufflevector(*(const octet *)(end - 48), first, 0, 1, 2, 3, 4, 5, 6, 15);
-	write_last_words(ip, __builtin_shufflevector(((const quad *)end)[-1], hop, 0, 5, 2, 3),
-			 fields->tail[i]);
+	((octet *)ip)[-2] = WITH_WORD(*(const octet *)(end - 48), 7, fields->outer_first[i]);
+	((octet *)ip)[-1] = WITH_WORD(JOINED(((const quad *)end)[-1], fields->tail[i]), 1,
+				      fields->outer_hop[i]);
 }
 
 /* The first store overlaps the second, or it would touch one more cache line. */
 static __rte_always_inline void
 write_ipv6_tunnel(uint8_t *ip, const uint8_t *end, const struct fields *fields, size_t i)
 {
-	const octet first = (octet){0} + fields->outer_first[i];
-	const octet hop = (octet){0} + fields->outer_hop[i];
-	const octet words = __builtin_shufflevector(first, hop, 0, 1, 2, 11, 4, 5, 6, 7);
+	const octet words = WITH_WORD(*(const octet *)(end - 48), 2, fields->outer_first[i]);
 
 	*(quad *)(ip - TUNNEL_TAIL - REWRITE_COPY_MAX) = *(const quad *)(end - REWRITE_COPY_MAX);
-	((octet *)ip)[-2] = __builtin_shufflevector(*(const octet *)(end - 48), words, 0, 1, 10, 11,
-						    4, 5, 6, 7);
-	write_last_words(ip, ((const quad *)end)[-1], fields->tail[i]);
+	((octet *)ip)[-2] = WITH_WORD(words, 3, fields->outer_hop[i]);
+	((octet *)ip)[-1] = JOINED(((const quad *)end)[-1], fields->tail[i]);
 }
 
 static __rte_always_inline void

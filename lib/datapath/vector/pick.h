@@ -33,8 +33,7 @@ pick_only_rewrite(struct burst *b)
 	path = choice_cell(tables->path_cells, *(const uint32_t *)(tables->base + (uint32_t)group));
 	if (group >> 32 != 1 || path >> 32 != 1)
 		return false;
-	FOREACH_LANES(i, b->count)
-		lanes_store(b->rewrite + i, lanes_of(path));
+	column_fill(b->rewrite, path);
 	return true;
 }
 
