@@ -226,6 +226,22 @@ begin_at_table(struct trie_walk *walk, uint32_t table)
 }
 
 static void
+advance(struct trie_walk *walk)
+{
+	if (walk->fetching) {
+		step_skips(walk);
+		take_slots(walk, false);
+	} else {
+		step_each(walk);
+	}
+	fetch_next_level(walk);
+	FOREACH_BIT(i, walk->fetching ? 0 : walk->tables)
+		rte_prefetch0(table_slot(walk, i));
+	FOREACH_BIT(i, walk->skips)
+		rte_prefetch0(trie_skip_at(walk->base, walk->entries[i]));
+}
+
+static void
 finish(struct trie_walk *walk)
 {
 	if (walk->fetching) {
@@ -243,4 +259,5 @@ finish(struct trie_walk *walk)
 	}
 }
 
-const struct trie_walker SIMD_OWN(trie_walker) = {descend_together, begin, begin_at_table, finish};
+const struct trie_walker SIMD_OWN(trie_walker) = {descend_together, begin, begin_at_table, advance,
+						  finish};

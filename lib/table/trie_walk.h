@@ -31,10 +31,12 @@ struct trie_walker {
 	/* For a set of keys with one root, the last entry that they all come to. */
 	uint32_t (*descend_together)(const struct trie_walk *walk, uint32_t root, uint64_t set,
 				     bool ipv6);
-	/* In two parts, so that the caller gets other work done while a level is fetched. */
+	/* In parts, so that the caller gets other work done while a level is fetched. */
 	void (*begin)(struct trie_walk *walk);
 	/* The same for keys that all start at one table, whose entries need not be set. */
 	void (*begin_at_table)(struct trie_walk *walk, uint32_t table);
+	/* Takes one more level, and asks for the next. It may be called any number of times. */
+	void (*advance)(struct trie_walk *walk);
 	void (*finish)(struct trie_walk *walk);
 };
 

@@ -71,6 +71,7 @@ input(struct worker *w, uint16_t port, struct rte_mbuf **mbufs, unsigned int cou
 {
 	const uint32_t features = TABLES_READ(w->tables->features);
 	uint64_t left = UINT64_MAX >> (BURST - count), to_data_port, odd;
+	struct early_lookup early;
 	struct burst b;
 
 	b.tables = w->tables;
@@ -81,9 +82,12 @@ input(struct worker *w, uint16_t port, struct rte_mbuf **mbufs, unsigned int cou
 	if (unlikely(features & (FEATURE_VIRTUAL_MACS | FEATURE_PROVIDER_TAGS)))
 		ethernet_read_again(&b, port);
 	to_data_port = ip_read_headers(&b, true);
-	if (to_data_port != 0)
+	route_begin(&early, &b, b.all & ~to_data_port);
+	if (to_data_port != 0) {
 		decap_burst(&b, to_data_port, features);
-	route_burst(&b);
+		route_advance(&early);
+	}
+	route_burst(&b, &early);
 	if (unlikely(features & FEATURES_SENDING_FIELDS))
 		b.odd |= b.encapsulated;
 	if (unlikely(w->hold.packets > 0))

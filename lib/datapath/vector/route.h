@@ -136,20 +136,44 @@ take_mappings(struct burst *b, const uint32_t *leaves, uint64_t set)
  * The Map-Cache is the large table, so its lookups begin before the routes have said who needs
  * them, and its cache misses pass during the other work. What comes out of a tunnel seldom does.
  */
+struct early_lookup {
+	struct lookup lookup;
+	uint64_t set;
+	bool deep; /* it may have more than the two levels of a large IPv4 trie */
+};
+
+static __rte_always_inline void
+route_begin(struct early_lookup *early, const struct burst *b, uint64_t set)
+{
+	early->set = TABLES_READ(b->tables->roles) & (ROLE_ITR | ROLE_PITR) ? set : 0;
+	early->deep = false;
+	if (early->set == 0)
+		return;
+	lookup_begin(&early->lookup, b, TRIE_MAPPINGS, &b->dst, early->set);
+	early->deep = early->lookup.walking && ((set & b->ipv6) != 0 || !b->one_instance);
+}
+
+/* Between two other steps, each of which hides the wait for a level. */
+static __rte_always_inline void
+route_advance(struct early_lookup *early)
+{
+	if (early->deep)
+		WALKER.advance(&early->lookup.walk);
+}
+
 static __rte_noinline void
-route_burst(struct burst *b)
+route_burst(struct burst *b, struct early_lookup *early)
 {
 	const uint32_t roles = TABLES_READ(b->tables->roles);
-	const uint64_t early = roles & (ROLE_ITR | ROLE_PITR) ? b->all & ~b->decapsulated : 0;
-	struct lookup by_route, by_mapping;
+	struct lookup by_route, *by_mapping = &early->lookup;
 	const uint32_t *routes;
 	uint64_t resolved = 0;
 
-	if (early != 0)
-		lookup_begin(&by_mapping, b, TRIE_MAPPINGS, &b->dst, early);
 	lookup_begin(&by_route, b, TRIE_ROUTES, &b->dst, b->all);
+	route_advance(early);
 	ip_hash_flows(b);
 	routes = lookup_finish(&by_route);
+	route_advance(early);
 	FOREACH_LANES(i, b->count) {
 		lanes group = lanes_load(routes + i) >> LEAF_VALUE_SHIFT;
 
@@ -162,10 +186,10 @@ route_burst(struct burst *b)
 		resolved |= find_leaving_site(b, routes);
 	b->encapsulated = resolved;
 
-	if (resolved & early)
-		take_mappings(b, lookup_finish(&by_mapping), resolved & early);
-	if (resolved & ~early) {
-		lookup_begin(&by_mapping, b, TRIE_MAPPINGS, &b->dst, resolved & ~early);
-		take_mappings(b, lookup_finish(&by_mapping), resolved & ~early);
+	if (resolved & early->set)
+		take_mappings(b, lookup_finish(by_mapping), resolved & early->set);
+	if (resolved & ~early->set) {
+		lookup_begin(by_mapping, b, TRIE_MAPPINGS, &b->dst, resolved & ~early->set);
+		take_mappings(b, lookup_finish(by_mapping), resolved & ~early->set);
 	}
 }
