@@ -2,6 +2,7 @@
 #include "wire/addr.h"
 
 #include <arpa/inet.h>
+#include <endian.h>
 #include <stdio.h>
 
 bool
@@ -116,13 +117,15 @@ prefix_text(const struct prefix *prefix)
 struct prefix
 prefix_truncate(const struct prefix *prefix, unsigned int len)
 {
+	const unsigned __int128 mask = len > 0 ? ~(unsigned __int128)0 << (128 - len) : 0;
 	struct prefix result = *prefix;
-	unsigned int whole = len / 8;
+	uint64_t halves[2];
 
+	memcpy(halves, prefix->addr.bytes, sizeof(halves));
+	halves[0] &= htobe64(mask >> 64);
+	halves[1] &= htobe64(mask);
+	memcpy(result.addr.bytes, halves, sizeof(halves));
 	result.len = len;
-	if (len % 8 != 0)
-		result.addr.bytes[whole++] &= 0xff00 >> (len % 8);
-	memset(result.addr.bytes + whole, 0, sizeof(result.addr.bytes) - whole);
 	return result;
 }
 

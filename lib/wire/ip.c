@@ -5,16 +5,18 @@
 
 #define IPV6_EXTENSIONS_MAX 8
 
+/* Four bytes at a time, which comes to the same once the carries are folded in (RFC 1071 2). */
 static uint32_t
 sum_words(const uint8_t *data, size_t len)
 {
-	uint32_t sum = 0;
+	uint64_t sum = 0;
+	size_t i;
 
-	for (size_t i = 0; i + 1 < len; i += 2)
-		sum += data[i] << 8 | data[i + 1];
-	if (len % 2 != 0)
-		sum += data[len - 1] << 8;
-	return sum;
+	for (i = 0; i + 4 <= len; i += 4)
+		sum += (uint32_t)data[i] << 24 | data[i + 1] << 16 | data[i + 2] << 8 | data[i + 3];
+	for (; i < len; i++)
+		sum += data[i] << (i % 2 == 0 ? 8 : 0);
+	return (sum & 0xffff) + (sum >> 16 & 0xffff) + (sum >> 32);
 }
 
 static uint16_t

@@ -16,11 +16,15 @@ static void read_field(struct reader *r, struct field *field, unsigned int depth
 static void
 read_ip(struct reader *r, struct field *field, enum family family)
 {
-	struct addr addr = {.family = family};
+	struct addr *addr = &field->prefix.addr;
 
-	read_bytes(r, addr.bytes, addr_size(&addr));
-	if (field->prefix.addr.family == FAMILY_NONE)
-		field->prefix = prefix_host(field->prefix.iid, &addr);
+	if (addr->family != FAMILY_NONE) {
+		read_skip(r, addr_size(&(struct addr){family}));
+		return;
+	}
+	addr->family = family;
+	read_bytes(r, addr->bytes, addr_size(addr));
+	field->prefix.len = addr_bits(addr);
 }
 
 /* RFC 8060 4.6 */

@@ -63,9 +63,6 @@ measure_requests(const char *algorithm, unsigned int rounds)
 	sites_open_server(&server, algorithm);
 	before = heap_in_use();
 	sites_register_all(&server);
-	/* A prefix takes more until it is on the disk. */
-	while (server.rig.router->control->server.saved.changed.count > 0)
-		node_poll(&server, MICROSECOND);
 	sample("bytes", (double)(heap_in_use() - before) / PREFIXES);
 
 	while (rounds-- > 0) {
