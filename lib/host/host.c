@@ -146,13 +146,6 @@ host_input(struct host *h, const struct arrival *arrival)
 	return reason;
 }
 
-static enum drop
-lose(struct host *h, enum drop reason)
-{
-	h->ops->lost(h->io, reason);
-	return reason;
-}
-
 enum drop
 host_send(struct host *h, const struct datagram *datagram, unsigned int tag)
 {
@@ -163,16 +156,17 @@ host_send(struct host *h, const struct datagram *datagram, unsigned int tag)
 	struct writer w;
 
 	if (route_resolve(h, 0, &datagram->dst, next_hops) == 0)
-		return lose(h, route_dead_link(h, 0, &datagram->dst, &route) ? DROP_LINK_DOWN
-									     : DROP_NO_ROUTE);
+		return h->ops->lost(h->io, route_dead_link(h, 0, &datagram->dst, &route)
+						   ? DROP_LINK_DOWN
+						   : DROP_NO_ROUTE);
 	if (sourced.src.family == FAMILY_NONE)
 		sourced.src = host_source(h, &next_hops[0], datagram->dst.family);
 	if (!addr_is_routable(&sourced.src))
-		return lose(h, DROP_NO_ROUTE);
+		return h->ops->lost(h->io, DROP_NO_ROUTE);
 
 	w = writer_of(buffer, next_hops[0].iface->mtu);
 	datagram_write(&w, &sourced);
 	if (w.overflow)
-		return lose(h, DROP_TOO_BIG);
-	return neighbor_send(h, &next_hops[0], w.start, w.len, tag) ? DROP_NONE : DROP_NO_NEIGHBOR;
+		return h->ops->lost(h->io, DROP_TOO_BIG);
+	return neighbor_send(h, &next_hops[0], w.start, w.len, tag);
 }

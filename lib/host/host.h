@@ -20,14 +20,16 @@
 #define ICMP_RATE_DEFAULT 1000
 
 struct host_ops {
-	void (*transmit)(void *io, const struct iface *iface, const uint8_t *frame, size_t len);
+	/* The first four return why the packet has not left, if so. */
+	enum drop (*transmit)(void *io, const struct iface *iface, const uint8_t *frame,
+			      size_t len);
 	/* Sends an IP packet the way that a received one would go, through a tunnel if need be. */
-	void (*forward)(void *io, uint32_t iid, const uint8_t *packet, size_t len);
+	enum drop (*forward)(void *io, uint32_t iid, const uint8_t *packet, size_t len);
 	/* The same for an error about a packet out of a tunnel, which the Map-Cache decides about.
 	 */
-	void (*answer_tunnel)(void *io, uint32_t iid, const uint8_t *packet, size_t len);
+	enum drop (*answer_tunnel)(void *io, uint32_t iid, const uint8_t *packet, size_t len);
 	/* Counts a packet of the router's own that could not be sent. */
-	void (*lost)(void *io, enum drop reason);
+	enum drop (*lost)(void *io, enum drop reason);
 	/* A datagram of host_send() that waited for its neighbor has left. */
 	void (*sent_late)(void *io, const struct addr *to, unsigned int tag);
 	/* Takes a datagram to or from LISP's control port. */

@@ -332,7 +332,7 @@ iface_source(const struct iface *iface, const struct addr *neighbor)
 	return addr_is_ipv6(neighbor) ? iface->link_local : (struct addr){.family = FAMILY_IPV4};
 }
 
-void
+enum drop
 iface_send(struct host *h, const struct iface *iface, const struct rte_ether_addr *to,
 	   uint16_t ether_type, const uint8_t *payload, size_t len)
 {
@@ -344,9 +344,8 @@ iface_send(struct host *h, const struct iface *iface, const struct rte_ether_add
 	write_u16(&w, ether_type);
 	write_bytes(&w, payload, len);
 	if (w.overflow)
-		h->ops->lost(h->io, DROP_TOO_BIG);
-	else
-		iface_send_frame(h, iface, w.start, w.len);
+		return h->ops->lost(h->io, DROP_TOO_BIG);
+	return iface_send_frame(h, iface, w.start, w.len);
 }
 
 static void
@@ -366,22 +365,19 @@ iface_write_tags(const struct host *h, const struct iface *iface, struct writer 
 	write_tag(iface, w);
 }
 
-void
+enum drop
 iface_send_frame(struct host *h, const struct iface *iface, const uint8_t *frame, size_t len)
 {
 	const size_t addresses = offsetof(struct rte_ether_hdr, ether_type);
 	uint8_t buffer[RTE_ETHER_HDR_LEN + VLAN_TAGS_MAX * RTE_VLAN_HLEN + HOST_MTU_MAX];
 	struct writer w = writer_of(buffer, sizeof(buffer));
 
-	if (iface->vlan == 0) {
-		h->ops->transmit(h->io, iface, frame, len);
-		return;
-	}
+	if (iface->vlan == 0)
+		return h->ops->transmit(h->io, iface, frame, len);
 	write_bytes(&w, frame, addresses);
 	iface_write_tags(h, iface, &w);
 	write_bytes(&w, frame + addresses, len - addresses);
 	if (w.overflow)
-		h->ops->lost(h->io, DROP_TOO_BIG);
-	else
-		h->ops->transmit(h->io, iface, w.start, w.len);
+		return h->ops->lost(h->io, DROP_TOO_BIG);
+	return h->ops->transmit(h->io, iface, w.start, w.len);
 }

@@ -91,7 +91,9 @@ struct addr iface_source(const struct iface *iface, const struct addr *neighbor)
 
 /* The tags that its frames carry behind their addresses. */
 void iface_write_tags(const struct host *h, const struct iface *iface, struct writer *w);
-void iface_send(struct host *h, const struct iface *iface, const struct rte_ether_addr *to,
-		uint16_t ether_type, const uint8_t *payload, size_t len);
+/* These two return why it has not left, if so. */
+enum drop iface_send(struct host *h, const struct iface *iface, const struct rte_ether_addr *to,
+		     uint16_t ether_type, const uint8_t *payload, size_t len);
 /* Sends a whole frame that has no VLAN tags yet. */
-void iface_send_frame(struct host *h, const struct iface *iface, const uint8_t *frame, size_t len);
+enum drop iface_send_frame(struct host *h, const struct iface *iface, const uint8_t *frame,
+			   size_t len);

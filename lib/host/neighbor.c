@@ -97,11 +97,12 @@ neighbor_rewrite(const struct host *h, const struct neighbor *n, struct rewrite 
 	}
 }
 
-static void
+static enum drop
 send_now(struct host *h, const struct neighbor *n, const uint8_t *packet, size_t len)
 {
-	iface_send(h, n->next_hop.iface, &n->mac,
-		   packet[0] >> 4 == 6 ? RTE_ETHER_TYPE_IPV6 : RTE_ETHER_TYPE_IPV4, packet, len);
+	return iface_send(h, n->next_hop.iface, &n->mac,
+			  packet[0] >> 4 == 6 ? RTE_ETHER_TYPE_IPV6 : RTE_ETHER_TYPE_IPV4, packet,
+			  len);
 }
 
 static void
@@ -110,7 +111,8 @@ send_late(struct host *h, const struct neighbor *n, const struct waiting_packet 
 	struct reader r = reader_of(packet->data, packet->len);
 	struct ip_header ip;
 
-	send_now(h, n, packet->data, packet->len);
+	if (send_now(h, n, packet->data, packet->len) != DROP_NONE)
+		return;
 	ip_read(&r, &ip);
 	h->ops->sent_late(h->io, &ip.dst, packet->tag);
 }
@@ -331,22 +333,20 @@ neighbor_solicit(struct host *h, const struct prefix *dst)
 		set_state(h, n, n->state);
 }
 
-bool
+enum drop
 neighbor_send(struct host *h, const struct next_hop *next_hop, const uint8_t *packet, size_t len,
 	      unsigned int tag)
 {
 	struct neighbor *n = open_for_traffic(h, next_hop);
 	struct waiting_packet *waiting = NULL;
 
-	if (n != NULL && neighbor_resolved(n)) {
-		send_now(h, n, packet, len);
-		return true;
-	}
+	if (n != NULL && neighbor_resolved(n))
+		return send_now(h, n, packet, len);
 	if (n != NULL && n->queue_len < QUEUE_LEN_MAX && h->neighbors.queued < QUEUED_MAX)
 		waiting = malloc(sizeof(*waiting) + len);
 	if (waiting == NULL) {
 		h->ops->lost(h->io, DROP_HOLD_FULL);
-		return false;
+		return DROP_NO_NEIGHBOR;
 	}
 	waiting->tag = tag;
 	waiting->len = len;
@@ -354,7 +354,7 @@ neighbor_send(struct host *h, const struct next_hop *next_hop, const uint8_t *pa
 	STAILQ_INSERT_TAIL(&n->queue, waiting, link);
 	n->queue_len++;
 	h->neighbors.queued++;
-	return false;
+	return DROP_NO_NEIGHBOR;
 }
 
 void

@@ -74,9 +74,9 @@ void neighbor_del_static(struct host *h, const struct next_hop *next_hop);
 
 /* A worker holds packets for an address on one of the links. */
 void neighbor_solicit(struct host *h, const struct prefix *dst);
-/* Sends an IP packet of the router's own: at once, and then true, or when the neighbor answers. */
-bool neighbor_send(struct host *h, const struct next_hop *next_hop, const uint8_t *packet,
-		   size_t len, unsigned int tag);
+/* Sends an IP packet of the router's own, as host_send() does. */
+enum drop neighbor_send(struct host *h, const struct next_hop *next_hop, const uint8_t *packet,
+			size_t len, unsigned int tag);
 /* The Ethernet addresses, port, state and MTU of a rewrite that leads to the neighbor. */
 void neighbor_rewrite(const struct host *h, const struct neighbor *n, struct rewrite *rewrite);
 

@@ -57,7 +57,8 @@ router_obstacle(const struct router *r, const struct addr *to)
 	if (!addr_is_routable(to) || route_resolve(r->host, 0, to, next_hops) == 0)
 		return endpoint_source(to).family != FAMILY_NONE ? DROP_NONE : DROP_NO_ROUTE;
 	neighbor = neighbor_find(r->host, &next_hops[0]);
-	return neighbor != NULL && neighbor_resolved(neighbor) ? DROP_NONE : DROP_NO_NEIGHBOR;
+	return neighbor != NULL && neighbor_resolved(neighbor) ? router_outbox_obstacle(r)
+							       : DROP_NO_NEIGHBOR;
 }
 
 /* One role may talk to another in the same router. That waits, since control is not reentrant. */

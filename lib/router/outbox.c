@@ -1,14 +1,16 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Carries out what the host asks for. Its packets leave through a worker. */
+#include "drivers/pool.h"
 #include "router/router.h"
 
-static void
+static enum drop
 lost(void *io, enum drop reason)
 {
 	struct router *r = io;
 
 	r->stats.generated++;
 	r->stats.drops[reason]++;
+	return reason;
 }
 
 unsigned int
@@ -17,7 +19,15 @@ router_outbox_room(const struct router *r)
 	return rte_ring_free_count(worker_channel(r->workers[0].worker)->orders);
 }
 
-static void
+enum drop
+router_outbox_obstacle(const struct router *r)
+{
+	if (pool_left(r->pool) == 0 && rte_mempool_default_cache(r->pool, rte_lcore_id())->len == 0)
+		return DROP_NO_BUFFER;
+	return router_outbox_room(r) > 0 ? DROP_NONE : DROP_RING_FULL;
+}
+
+static enum drop
 give_order(struct router *r, struct order order, size_t gap, const uint8_t *data, size_t len)
 {
 	bool jumbo = gap + len > RTE_MBUF_DEFAULT_DATAROOM;
@@ -33,30 +43,30 @@ give_order(struct router *r, struct order order, size_t gap, const uint8_t *data
 		if (rte_ring_sp_enqueue_elem(worker_channel(r->workers[0].worker)->orders, &order,
 					     sizeof(order)) == 0) {
 			r->stats.generated++;
-			return;
+			return DROP_NONE;
 		}
 	}
-	lost(r, start == NULL ? DROP_NO_BUFFER : DROP_RING_FULL);
 	rte_pktmbuf_free(order.mbuf);
+	return lost(r, start == NULL ? DROP_NO_BUFFER : DROP_RING_FULL);
 }
 
-static void
+static enum drop
 transmit(void *io, const struct iface *iface, const uint8_t *frame, size_t len)
 {
-	give_order(io, (struct order){.port = iface->port, .framed = true}, 0, frame, len);
+	return give_order(io, (struct order){.port = iface->port, .framed = true}, 0, frame, len);
 }
 
-static void
+static enum drop
 forward(void *io, uint32_t iid, const uint8_t *packet, size_t len)
 {
-	give_order(io, (struct order){.iid = iid}, RTE_ETHER_HDR_LEN, packet, len);
+	return give_order(io, (struct order){.iid = iid}, RTE_ETHER_HDR_LEN, packet, len);
 }
 
-static void
+static enum drop
 answer_tunnel(void *io, uint32_t iid, const uint8_t *packet, size_t len)
 {
-	give_order(io, (struct order){.iid = iid, .answers_tunnel = true}, RTE_ETHER_HDR_LEN,
-		   packet, len);
+	return give_order(io, (struct order){.iid = iid, .answers_tunnel = true}, RTE_ETHER_HDR_LEN,
+			  packet, len);
 }
 
 static void

@@ -136,6 +136,8 @@ unsigned int router_read_channels(struct router *r);
 extern const struct host_ops router_host_ops;
 /* How many more packets can wait for the worker that sends them. */
 unsigned int router_outbox_room(const struct router *r);
+/* Why a packet of the router's own could not be given to a worker now, if so. */
+enum drop router_outbox_obstacle(const struct router *r);
 
 /* messages.c */
 void router_notify(struct router *r, const struct notice *notice);

@@ -111,7 +111,8 @@ static const struct service_ops ping_ops = {.icmp = take_icmp, .free = ping_free
 static void
 follow_request(const struct router *r, struct ping *ping)
 {
-	ping->fate = path_fate(r, ping->iid, &ping->ip, ping->len);
+	if (ping->fate.drop == DROP_NONE)
+		ping->fate = path_fate(r, ping->iid, &ping->ip, ping->len);
 	if (ping->fate.drop != DROP_NONE)
 		note(ping, drop_name(ping->fate.drop), NULL);
 }
@@ -135,7 +136,7 @@ send_request(struct router *r, struct ping *ping, size_t size)
 	ping->sent_at = router_clock();
 	ping->outstanding = true;
 	ping->len = w.len;
-	r->host->ops->forward(r->host->io, ping->iid, w.start, w.len);
+	ping->fate = (struct fate){r->host->ops->forward(r->host->io, ping->iid, w.start, w.len)};
 	follow_request(r, ping);
 }
 

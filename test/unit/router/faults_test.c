@@ -52,9 +52,15 @@ TEST(request_that_finds_no_buffer_is_sent_again)
 	rig_run(&rig, 500 * MILLISECOND);
 	CHECK_EQ(drops(DROP_NO_BUFFER), 1);
 	expect_tunnelled(100, 5);
+	CHECK_EQ(rig.router->control->core.counters[COUNTER_REQUESTS_SENT], 0);
+	CHECK(rig_command(&rig, "ping 192.0.2.2 count 1 timeout 10ms") != 0 &&
+	      strstr(rig.error.text, "no-buffer") != NULL);
+	CHECK_EQ(router_obstacle(rig.router, &rig.router->control->itr.pending.resolvers[0].addr),
+		 DROP_NO_BUFFER);
 
 	give_back(hoarded);
 	rig_run(&rig, 600 * MILLISECOND);
+	CHECK_EQ(rig.router->control->core.counters[COUNTER_REQUESTS_SENT], 1);
 	put_reply("10.2.0.0/16", 10);
 	rig_run(&rig, 0);
 	expect_tunnelled(0, 5);
