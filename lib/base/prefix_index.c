@@ -2,11 +2,13 @@
 #include "base/prefix_index.h"
 
 #include <stdlib.h>
+#include <sys/mman.h>
 
 #include "base/prefix_tree.h"
 
 #define SLOTS_MIN 64
 #define LEN_MAX 128
+#define HUGE_PAGE (2UL << 20)
 
 struct slot {
 	struct prefix_node *node;
@@ -77,6 +79,10 @@ grow(struct prefix_index *index)
 
 	if (slots == NULL)
 		return false;
+	/* Each search would otherwise miss the TLB too. */
+	if (size * sizeof(*slots) > 2 * HUGE_PAGE)
+		madvise((char *)slots + -(uintptr_t)slots % HUGE_PAGE,
+			size * sizeof(*slots) - HUGE_PAGE, MADV_HUGEPAGE);
 	index->slots = slots;
 	index->size = size;
 	for (size_t i = 0; i < old_size; i++)

@@ -14,7 +14,7 @@
 #define SLAB_SIZE (SLAB_ALIGN - 2 * sizeof(size_t))
 /* A sanitized build makes this 0, since only malloc()'s blocks are checked. */
 #ifndef SLAB_BLOCK_MAX
-#define SLAB_BLOCK_MAX 128
+#define SLAB_BLOCK_MAX 160
 #endif
 
 /* Blocks of one size. A slab is freed with its last block. */

@@ -1,22 +1,27 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "wire/ip.h"
 
+#include <endian.h>
 #include <netinet/in.h>
 
 #define IPV6_EXTENSIONS_MAX 8
 
-/* Four bytes at a time, which comes to the same once the carries are folded in (RFC 1071 2). */
-static uint32_t
+/* Eight bytes at a time, which comes to the same once the carries are folded in (RFC 1071 2). */
+static inline uint32_t
 sum_words(const uint8_t *data, size_t len)
 {
-	uint64_t sum = 0;
+	uint64_t sum = 0, word;
+	uint32_t rest = 0;
 	size_t i;
 
-	for (i = 0; i + 4 <= len; i += 4)
-		sum += (uint32_t)data[i] << 24 | data[i + 1] << 16 | data[i + 2] << 8 | data[i + 3];
+	for (i = 0; i + sizeof(word) <= len; i += sizeof(word)) {
+		memcpy(&word, data + i, sizeof(word));
+		rest += __builtin_add_overflow(sum, be64toh(word), &sum);
+	}
 	for (; i < len; i++)
-		sum += data[i] << (i % 2 == 0 ? 8 : 0);
-	return (sum & 0xffff) + (sum >> 16 & 0xffff) + (sum >> 32);
+		rest += data[i] << (i % 2 == 0 ? 8 : 0);
+	sum = (sum & UINT32_MAX) + (sum >> 32);
+	return rest + (sum & 0xffff) + (sum >> 16);
 }
 
 static uint16_t

@@ -12,9 +12,9 @@
  * Eviction uses the same watch. While the cache is nearly full a hand goes round it, watching
  * what it passes. The learned mapping that has been watched for longest is the one to go.
  */
-#include <stdlib.h>
 #include <sys/param.h>
 
+#include "base/slab.h"
 #include "control/itr/itr.h"
 
 /* Room for all retransmissions of the refresh, the pause after them, and a second try. */
@@ -104,7 +104,7 @@ learned_free(struct itr *itr, struct learned *learned)
 		TAILQ_REMOVE(&itr->map_cache.watched, learned, link);
 	timer_stop(&itr->timers, &learned->timer);
 	locator_set_put(itr, learned->set);
-	free(learned);
+	slab_free(learned, sizeof(*learned));
 }
 
 void
@@ -156,7 +156,7 @@ map_cache_install(struct itr *itr, const struct record *record, uint64_t expires
 	if (mapping == NULL)
 		return -1;
 	old = mapping->learned;
-	learned = malloc(sizeof(*learned));
+	learned = slab_alloc(sizeof(*learned));
 	if (learned == NULL)
 		goto close_mapping;
 	*learned = (struct learned){
@@ -193,7 +193,7 @@ map_cache_install(struct itr *itr, const struct record *record, uint64_t expires
 put_set:
 	locator_set_put(itr, learned->set);
 free_learned:
-	free(learned);
+	slab_free(learned, sizeof(*learned));
 close_mapping:
 	mapping_reduced(itr, mapping);
 	return -1;

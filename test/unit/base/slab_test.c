@@ -34,13 +34,13 @@ TEST(slab_blocks_stay_apart_and_their_memory_goes_back)
 		const unsigned int i = random_below(&seed, BLOCKS);
 
 		check_and_free(i);
-		blocks[i].size = 1 + random_below(&seed, 140);
+		blocks[i].size = 1 + random_below(&seed, 180);
 		blocks[i].bytes = slab_alloc(blocks[i].size);
 		CHECK((uintptr_t)blocks[i].bytes % sizeof(void *) == 0);
 		memset(blocks[i].bytes, (uint8_t)i, blocks[i].size);
 	}
 	for (unsigned int i = 0; i < BLOCKS; i++)
 		check_and_free(i);
-	/* The blocks took 1.4 MB. malloc() keeps a few of its own in a cache. */
+	/* The blocks took 1.8 MB. malloc() keeps a few of its own in a cache. */
 	CHECK(mallinfo2().uordblks < before + (64 << 10));
 }
