@@ -239,6 +239,21 @@ router_del_decap_source(struct router *r, const struct prefix *prefix)
 	scope_del(r->host, prefix, SCOPE_DECAP_SOURCE);
 }
 
+/* Tells the workers of an entry, unless they know it. */
+static int
+admit_entry(struct router *r, struct database_entry *entry)
+{
+	const struct prefix *eid = &entry->node.prefix;
+
+	if (!(scope_of(r->host, eid) & SCOPE_DATABASE)) {
+		TABLES_WRITE(r->tables->database_prefixes[entry->number].len, eid->len);
+		if (scope_add(r->host, eid, SCOPE_DATABASE, entry->number) != 0)
+			return -1;
+	}
+	reachability_review(r, entry);
+	return 0;
+}
+
 int
 router_add_database(struct router *r, const struct prefix *eid,
 		    const struct database_locator *locator)
@@ -247,12 +262,9 @@ router_add_database(struct router *r, const struct prefix *eid,
 
 	if (entry == NULL)
 		return -1;
-	TABLES_WRITE(r->tables->database_prefixes[entry->number].len, eid->len);
-	if (scope_add(r->host, eid, SCOPE_DATABASE, entry->number) == 0) {
-		reachability_review(r, entry);
+	if (admit_entry(r, entry) == 0)
 		return 0;
-	}
-	database_del(&r->control->etr, eid, &locator->addr);
+	database_withdraw(&r->control->etr, eid, locator->owner);
 	return -1;
 }
 
@@ -260,5 +272,26 @@ void
 router_del_database(struct router *r, const struct prefix *eid, const struct addr *rloc)
 {
 	if (database_del(&r->control->etr, eid, rloc))
+		scope_del(r->host, eid, SCOPE_DATABASE);
+}
+
+int
+router_put_database(struct router *r, const struct prefix *eid,
+		    const struct database_locator *locators, unsigned int count)
+{
+	struct database_entry *entry = database_put(&r->control->etr, eid, locators, count);
+
+	if (entry == NULL)
+		return -1;
+	if (admit_entry(r, entry) == 0)
+		return 0;
+	database_withdraw(&r->control->etr, eid, locators[0].owner);
+	return -1;
+}
+
+void
+router_withdraw_database(struct router *r, const struct prefix *eid, enum database_owner owner)
+{
+	if (database_withdraw(&r->control->etr, eid, owner))
 		scope_del(r->host, eid, SCOPE_DATABASE);
 }

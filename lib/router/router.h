@@ -115,6 +115,11 @@ void router_del_decap_source(struct router *r, const struct prefix *prefix);
 int router_add_database(struct router *r, const struct prefix *eid,
 			const struct database_locator *locator);
 void router_del_database(struct router *r, const struct prefix *eid, const struct addr *rloc);
+/* For an owner other than the configuration: see database_put() and database_withdraw(). */
+int router_put_database(struct router *r, const struct prefix *eid,
+			const struct database_locator *locators, unsigned int count);
+void router_withdraw_database(struct router *r, const struct prefix *eid,
+			      enum database_owner owner);
 
 /* lcore.c */
 uint64_t router_clock(void);

@@ -10,6 +10,7 @@ test(
         'chaos/trace.c',
         'chaos/world.c',
         'etr/database_reply_test.c',
+        'etr/database_test.c',
         'etr/map_register_test.c',
         'etr/refused_prefix_test.c',
         'etr/smr_test.c',

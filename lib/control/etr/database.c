@@ -29,9 +29,12 @@ entry_free(struct etr *etr, struct database_entry *entry)
 	free(entry);
 }
 
+/* Nobody sees the locators of an owner that another outranks. */
 static void
-locators_changed(struct etr *etr, struct database_entry *entry)
+locators_changed(struct etr *etr, struct database_entry *entry, enum database_owner owner)
 {
+	if (entry->count > 0 && entry->locators[0].owner < owner)
+		return;
 	/* Nobody has seen an entry that is still being configured. */
 	if (entry->created_at != etr->core->now)
 		status_bits_suspend(etr, entry);
@@ -40,18 +43,18 @@ locators_changed(struct etr *etr, struct database_entry *entry)
 	smr_changed(etr, &entry->node.prefix);
 }
 
-struct database_entry *
-database_add(struct etr *etr, const struct prefix *eid, const struct database_locator *locator)
+/* Finds or adds an entry, with room for so many more locators. */
+static struct database_entry *
+entry_open(struct etr *etr, const struct prefix *eid, unsigned int more)
 {
 	struct database_entry *entry =
 		database_entry_of(prefix_tree_open(&etr->database.tree, eid, sizeof(*entry)));
 	struct database_locator *locators = NULL;
-	unsigned int at;
 
 	if (entry == NULL)
 		return NULL;
 	if (etr->database.tree.count <= DATABASE_ENTRIES_MAX)
-		locators = reallocarray(entry->locators, entry->count + 1, sizeof(*locators));
+		locators = reallocarray(entry->locators, entry->count + more, sizeof(*locators));
 	if (locators == NULL) {
 		if (entry->count == 0)
 			entry_free(etr, entry);
@@ -61,34 +64,123 @@ database_add(struct etr *etr, const struct prefix *eid, const struct database_lo
 		entry->number = take_number(&etr->database);
 		entry->created_at = etr->core->now;
 	}
+	entry->locators = locators;
+	return entry;
+}
+
+static int
+compare_locators(const struct database_locator *a, const struct database_locator *b)
+{
+	return COMPARE(a->owner, b->owner) ?: addr_compare(&a->addr, &b->addr);
+}
+
+static void
+insert_locator(struct database_entry *entry, const struct database_locator *locator)
+{
+	struct database_locator *locators = entry->locators;
+	unsigned int at;
+
 	if (entry->version == 0 ||
 	    (locator->version != 0 && lisp_version_newer(locator->version, entry->version)))
 		entry->version = locator->version;
-
-	entry->locators = locators;
-	for (at = entry->count++;
-	     at > 0 && addr_compare(&locators[at - 1].addr, &locator->addr) > 0; at--)
+	for (at = entry->count++; at > 0 && compare_locators(&locators[at - 1], locator) > 0; at--)
 		locators[at] = locators[at - 1];
 	locators[at] = *locator;
-	locators_changed(etr, entry);
+}
+
+/* With an rloc of NULL, all of that owner's. Returns false if there was none. */
+static bool
+remove_locators(struct database_entry *entry, enum database_owner owner, const struct addr *rloc)
+{
+	unsigned int count = entry->count;
+
+	entry->count = 0;
+	for (const struct database_locator *l = entry->locators; l < entry->locators + count; l++)
+		if (l->owner != owner || (rloc != NULL && !addr_equal(&l->addr, rloc)))
+			entry->locators[entry->count++] = *l;
+	return entry->count < count;
+}
+
+static bool
+same_locator(const struct database_locator *a, const struct database_locator *b)
+{
+	return compare_locators(a, b) == 0 && a->priority == b->priority &&
+	       a->weight == b->weight && a->ttl == b->ttl && a->version == b->version &&
+	       a->hop_count == b->hop_count &&
+	       memcmp(a->hops, b->hops, a->hop_count * sizeof(a->hops[0])) == 0;
+}
+
+static bool
+owner_has_exactly(const struct database_entry *entry, const struct database_locator *locators,
+		  unsigned int count)
+{
+	unsigned int owned = 0, same = 0;
+
+	for (unsigned int i = 0; i < entry->count; i++) {
+		owned += entry->locators[i].owner == locators[0].owner;
+		for (unsigned int k = 0; k < count; k++)
+			same += same_locator(&entry->locators[i], &locators[k]);
+	}
+	return owned == count && same == count;
+}
+
+struct database_entry *
+database_add(struct etr *etr, const struct prefix *eid, const struct database_locator *locator)
+{
+	struct database_entry *entry = entry_open(etr, eid, 1);
+
+	if (entry == NULL)
+		return NULL;
+	insert_locator(entry, locator);
+	locators_changed(etr, entry, locator->owner);
 	return entry;
+}
+
+struct database_entry *
+database_put(struct etr *etr, const struct prefix *eid, const struct database_locator *locators,
+	     unsigned int count)
+{
+	struct database_entry *entry =
+		database_entry_of(prefix_tree_find(&etr->database.tree, eid));
+
+	if (entry != NULL && owner_has_exactly(entry, locators, count))
+		return entry;
+	entry = entry_open(etr, eid, count);
+	if (entry == NULL)
+		return NULL;
+	remove_locators(entry, locators[0].owner, NULL);
+	for (unsigned int i = 0; i < count; i++)
+		insert_locator(entry, &locators[i]);
+	locators_changed(etr, entry, locators[0].owner);
+	return entry;
+}
+
+static bool
+reduce(struct etr *etr, const struct prefix *eid, enum database_owner owner,
+       const struct addr *rloc)
+{
+	struct database_entry *entry =
+		database_entry_of(prefix_tree_find(&etr->database.tree, eid));
+
+	if (entry == NULL || !remove_locators(entry, owner, rloc))
+		return false;
+	locators_changed(etr, entry, owner);
+	if (entry->count > 0)
+		return false;
+	entry_free(etr, entry);
+	return true;
 }
 
 bool
 database_del(struct etr *etr, const struct prefix *eid, const struct addr *rloc)
 {
-	struct database_entry *entry =
-		database_entry_of(prefix_tree_find(&etr->database.tree, eid));
-	unsigned int kept = 0;
+	return reduce(etr, eid, DATABASE_CONFIGURED, rloc);
+}
 
-	for (unsigned int i = 0; i < entry->count; i++)
-		if (!addr_equal(&entry->locators[i].addr, rloc))
-			entry->locators[kept++] = entry->locators[i];
-	entry->count = kept;
-	locators_changed(etr, entry);
-	if (kept == 0)
-		entry_free(etr, entry);
-	return kept == 0;
+bool
+database_withdraw(struct etr *etr, const struct prefix *eid, enum database_owner owner)
+{
+	return reduce(etr, eid, owner, NULL);
 }
 
 void
@@ -168,7 +260,9 @@ database_record(const struct etr *etr, const struct database_entry *entry, struc
 	record->version = etr->core->trusted & TRUSTED_VERSIONS ? entry->version : 0;
 	/* RFC 8060 3: paths sort after plain addresses. */
 	for (unsigned int paths = 0; paths < 2; paths++) {
-		for (unsigned int i = 0; i < entry->count; i++) {
+		for (unsigned int i = 0;
+		     i < entry->count && entry->locators[i].owner == entry->locators[0].owner;
+		     i++) {
 			record->ttl = MIN(record->ttl, entry->locators[i].ttl);
 			if ((entry->locators[i].hop_count > 0) == paths)
 				add_locator(etr, &entry->locators[i], !entry->unreachable, record);

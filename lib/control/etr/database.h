@@ -14,12 +14,19 @@
 
 struct etr;
 
+/* A prefix may have several owners. Only the locators of the first in this order are given out. */
+enum database_owner {
+	DATABASE_CONFIGURED,
+	DATABASE_IMPORTED,
+};
+
 struct database_locator {
 	struct addr addr;
 	uint8_t priority;
 	uint8_t weight;
 	uint32_t ttl; /* minutes; the prefix has the least of its locators' */
 	uint16_t version; /* the prefix has the newest that any locator has had */
+	uint8_t owner;
 	uint8_t hop_count;
 	struct addr hops[DATABASE_HOPS_MAX]; /* the RTRs on the way to addr */
 };
@@ -34,7 +41,7 @@ struct database_entry {
 	struct timer use_lsb;
 	uint64_t created_at;
 	unsigned int count;
-	struct database_locator *locators; /* by address */
+	struct database_locator *locators; /* by owner, and then by address */
 };
 
 struct database {
@@ -50,11 +57,19 @@ database_entry_of(const struct prefix_node *node)
 	return OWNER(node, struct database_entry, node);
 }
 
-/* The caller keeps within DATABASE_LOCATOR_BYTES_MAX. Returns NULL if there is no room. */
+/* The caller keeps each owner within DATABASE_LOCATOR_BYTES_MAX. NULL if there is no room. */
 struct database_entry *database_add(struct etr *etr, const struct prefix *eid,
 				    const struct database_locator *locator);
-/* Returns true if that was the prefix's last locator. */
+/* Deletes a configured locator. Returns true if that was the prefix's last. */
 bool database_del(struct etr *etr, const struct prefix *eid, const struct addr *rloc);
+/*
+ * Gives a prefix these locators, at least one, in place of all that their owner has given it. If
+ * they are the same, nobody is told. NULL if there is no room, and then nothing has changed.
+ */
+struct database_entry *database_put(struct etr *etr, const struct prefix *eid,
+				    const struct database_locator *locators, unsigned int count);
+/* Deletes any locators that an owner has given a prefix. Returns true if those were its last. */
+bool database_withdraw(struct etr *etr, const struct prefix *eid, enum database_owner owner);
 /* Whether this router can deliver to the prefix. If not, its own locators have R clear. */
 void database_set_reachable(struct etr *etr, struct database_entry *entry, bool reachable);
 void database_fini(struct etr *etr);
