@@ -8,6 +8,9 @@
 #include <linux/rtnetlink.h>
 
 #define LOOPBACK_INDEX 1
+/* With a table, an IPv6 destination and an interface. */
+#define ROUTE_MESSAGE_MAX \
+	(NLMSG_SPACE(sizeof(struct rtmsg)) + 2 * RTA_SPACE(sizeof(uint32_t)) + RTA_SPACE(16))
 
 union request {
 	struct nlmsghdr header;
@@ -105,24 +108,54 @@ netlink_set_address(unsigned int index, const struct addr *addr, const struct pr
 	return finish(&request);
 }
 
-int
-netlink_set_route(uint32_t table, const struct prefix *prefix, unsigned int index, bool present)
+static void
+write_route(union request *request, const struct route_change *change, unsigned int index)
 {
-	union request request;
-	struct rtmsg *route = begin(&request, present ? RTM_NEWROUTE : RTM_DELROUTE,
-				    present ? NLM_F_CREATE : 0, sizeof(*route));
+	const struct addr *addr = &change->prefix.addr;
+	struct rtmsg *route = begin(request, change->present ? RTM_NEWROUTE : RTM_DELROUTE,
+				    change->present ? NLM_F_CREATE : 0, sizeof(*route));
 
 	*route = (struct rtmsg){
-		.rtm_family = family_of(&prefix->addr),
-		.rtm_dst_len = prefix->len,
+		.rtm_family = family_of(addr),
+		.rtm_dst_len = change->prefix.len,
 		.rtm_protocol = RTPROT_STATIC,
 		.rtm_scope = RT_SCOPE_LINK,
 		.rtm_type = RTN_UNICAST,
 	};
-	mnl_attr_put_u32(&request.header, RTA_TABLE, table);
-	mnl_attr_put(&request.header, RTA_DST, addr_size(&prefix->addr), prefix->addr.bytes);
-	mnl_attr_put_u32(&request.header, RTA_OIF, index);
-	return finish(&request);
+	mnl_attr_put_u32(&request->header, RTA_TABLE, change->table);
+	mnl_attr_put(&request->header, RTA_DST, addr_size(addr), addr->bytes);
+	mnl_attr_put_u32(&request->header, RTA_OIF, index);
+}
+
+/* The kernel answers each message of the datagram, in their order. */
+int
+netlink_change_routes(const struct route_change *changes, unsigned int count, unsigned int index)
+{
+	struct mnl_socket *socket = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC | SOCK_NONBLOCK);
+	char datagram[NETLINK_ROUTES_MAX * ROUTE_MESSAGE_MAX];
+	union request request;
+	size_t size = 0;
+	int cause = 0;
+
+	if (socket == NULL)
+		return -1;
+	for (unsigned int i = 0; i < count; i++) {
+		write_route(&request, &changes[i], index);
+		memcpy(datagram + size, &request, request.header.nlmsg_len);
+		size += request.header.nlmsg_len;
+	}
+	if (mnl_socket_sendto(socket, datagram, size) < 0)
+		cause = errno;
+	for (unsigned int i = 0; i < count && cause == 0; i++) {
+		ssize_t len = mnl_socket_recvfrom(socket, &request, sizeof(request));
+
+		if (len < 0 || (mnl_cb_run(&request, len, 0, 0, NULL, NULL) < 0 &&
+				changes[i].present && errno != EEXIST))
+			cause = errno;
+	}
+	mnl_socket_close(socket);
+	errno = cause;
+	return cause != 0 ? -1 : 0;
 }
 
 /* An empty change, which needs the lock that the other one holds. */

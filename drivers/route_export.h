@@ -6,24 +6,16 @@
 #pragma once
 
 #include "base/error.h"
-#include "wire/addr.h"
-
-struct exported_route {
-	uint32_t table;
-	struct prefix prefix; /* in instance 0 */
-};
-
-struct export_list {
-	size_t count;
-	struct exported_route routes[];
-};
+#include "drivers/netlink.h"
 
 struct route_export;
 
 struct route_export *route_export_open(struct error *error);
 /* Returns when the routes are withdrawn. */
 void route_export_close(struct route_export *export);
-/* Takes over a list from malloc() of all the routes that there should be. It does not wait. */
-void route_export_set(struct route_export *export, struct export_list *wanted);
-/* Why the kernel refused a route of the last list, or 0. */
+/* How many more changes can wait for the thread. */
+unsigned int route_export_room(const struct route_export *export);
+/* There must be room. A route that was added several times stays until it is deleted as often. */
+void route_export_change(struct route_export *export, const struct route_change *change);
+/* Why the kernel has refused a route that is still wanted, or 0. */
 int route_export_errno(const struct route_export *export);

@@ -49,6 +49,7 @@ commands = declare_dependency(
             'network/interface_checks.c',
             'network/interfaces.c',
             'linux/kernel_tables.c',
+            'linux/imports.c',
             'network/settings.c',
             'network/shutdown.c',
             'network/views.c',

@@ -62,7 +62,6 @@ struct host {
 	uint32_t netdev_changes;
 	unsigned int on_link_sets; /* of gateways */
 	struct prefix_tree scopes;
-	uint32_t scope_changes;
 	struct addr rlocs[2]; /* one of each family, to speak from where a link has no address */
 	bool proxy_itr; /* the eid-space competes with the routes */
 

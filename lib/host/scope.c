@@ -41,13 +41,6 @@ write_within(struct host *h, const struct prefix *prefix)
 	return 0;
 }
 
-static void
-changed(struct host *h, const struct prefix *prefix)
-{
-	h->scope_changes++;
-	iface_tell_netdevs(h, prefix);
-}
-
 int
 scope_add(struct host *h, const struct prefix *prefix, enum scope scope, uint32_t number)
 {
@@ -58,7 +51,7 @@ scope_add(struct host *h, const struct prefix *prefix, enum scope scope, uint32_
 	entry->scopes |= scope;
 	if (scope == SCOPE_DATABASE)
 		entry->number = number;
-	changed(h, prefix);
+	iface_tell_netdevs(h, prefix);
 	if (write_within(h, prefix) == 0)
 		return 0;
 	scope_del(h, prefix, scope);
@@ -79,7 +72,7 @@ scope_del(struct host *h, const struct prefix *prefix, enum scope scope)
 		free(entry);
 	}
 	write_within(h, prefix);
-	changed(h, prefix);
+	iface_tell_netdevs(h, prefix);
 }
 
 bool

@@ -4,15 +4,17 @@
 #include <stdlib.h>
 
 #include "base/role.h"
-#include "drivers/route_export.h"
+#include "linux/announced_routes.h"
 #include "router/log.h"
 
 #define REVIEW_INTERVAL (20 * MILLISECOND)
+#define UPDATE_SLICE 256
 
 struct announcement {
 	LIST_ENTRY(announcement) link;
-	uint32_t iid;
-	uint32_t table;
+	bool mappings; /* in place of the eid-space */
+	bool deleted; /* it stays until its routes are withdrawn */
+	struct announced_routes routes;
 	struct announce_status status;
 };
 
@@ -24,9 +26,8 @@ struct announcer {
 	bool drained;
 	uint64_t review_at;
 
-	/* What the kernel was last told follows from these, unless it is outdated. */
-	bool outdated;
-	uint32_t scope_changes;
+	/* As the last review found them. */
+	uint32_t eid_space_changes;
 	struct addr anycast[LOCAL_RLOCS_MAX];
 };
 
@@ -71,80 +72,80 @@ resolving_obstacle(const struct router *r)
 	return map_resolvers_answer(&r->control->itr) ? NULL : "no-resolver";
 }
 
-static void
-judge(const struct router *r, struct announcer *a, struct announcement *one)
+/* Returns the kinds of route that there should be. */
+static unsigned int
+judge(const struct router *r, const struct announcer *a, struct announcement *one)
 {
-	const char *anycast = forwarding_obstacle(r, a, one->iid);
+	const uint32_t iid = one->routes.iid;
+	const char *anycast = forwarding_obstacle(r, a, iid);
 	const char *eid_space = anycast != NULL ? anycast : resolving_obstacle(r);
+	unsigned int kinds = iid == 0 && anycast == NULL ? ANNOUNCED_ANYCAST : 0;
 
 	if (eid_space != one->status.eid_space)
-		LOG(NOTICE, "the eid-space of instance %u is %s%s", one->iid,
+		LOG(NOTICE, "the eid-space of instance %u is %s%s", iid,
 		    eid_space != NULL ? "withdrawn: " : "announced",
 		    eid_space != NULL ? eid_space : "");
-	a->outdated |= eid_space != one->status.eid_space || anycast != one->status.anycast;
 	one->status.eid_space = eid_space;
-	one->status.anycast = anycast;
+	if (eid_space == NULL)
+		kinds |= one->mappings ? ANNOUNCED_MAPPINGS : ANNOUNCED_EID_SPACE;
+	return kinds;
 }
 
-static void
-list_route(struct export_list *list, struct announcement *one, struct prefix prefix)
-{
-	prefix.iid = 0;
-	list->routes[list->count++] = (struct exported_route){one->table, prefix};
-	one->status.prefixes++;
-}
-
-static void
-list_routes(const struct router *r, const struct announcer *a, struct announcement *one,
-	    struct export_list *list)
-{
-	const struct prefix_node *node =
-		prefix_tree_seek(&r->host->scopes, &(struct prefix){.iid = one->iid});
-
-	one->status.prefixes = 0;
-	for (; one->status.eid_space == NULL && node != NULL && node->prefix.iid == one->iid;
-	     node = prefix_tree_next(node))
-		if (scope_of(r->host, &node->prefix) & SCOPE_EID_SPACE)
-			list_route(list, one, node->prefix);
-	for (unsigned int i = 0; i < LOCAL_RLOCS_MAX; i++)
-		if (one->iid == 0 && one->status.anycast == NULL &&
-		    a->anycast[i].family != FAMILY_NONE)
-			list_route(list, one, prefix_host(0, &a->anycast[i]));
-}
-
-static void
+/* Returns true if the eid-space or the anycast RLOCs have changed. */
+static bool
 note_changes(const struct router *r, struct announcer *a)
 {
 	struct addr anycast[LOCAL_RLOCS_MAX] = {0};
+	bool changed;
 
 	for (unsigned int i = 0; i < r->control->core.local_rloc_count; i++)
 		if (r->control->core.local_rlocs[i].anycast)
 			anycast[i] = r->control->core.local_rlocs[i].addr;
-	a->outdated |= a->scope_changes != r->host->scope_changes ||
-		       memcmp(anycast, a->anycast, sizeof(anycast)) != 0;
-	a->scope_changes = r->host->scope_changes;
+	changed = a->eid_space_changes != r->eid_space_changes ||
+		  memcmp(anycast, a->anycast, sizeof(anycast)) != 0;
+	a->eid_space_changes = r->eid_space_changes;
 	memcpy(a->anycast, anycast, sizeof(anycast));
+	return changed;
 }
 
-/* Without memory for the list, the next review tries again. */
 static void
-review(const struct router *r, struct announcer *a)
+announcement_free(struct router *r, struct announcement *one)
 {
-	size_t most = r->host->scopes.count + LOCAL_RLOCS_MAX;
-	struct announcement *one;
-	struct export_list *list;
+	announced_routes_fini(r, &one->routes);
+	LIST_REMOVE(one, link);
+	free(one);
+}
 
-	note_changes(r, a);
-	LIST_FOREACH(one, &a->announcements, link)
-		judge(r, a, one);
-	list = a->outdated ? malloc(sizeof(*list) + most * sizeof(list->routes[0])) : NULL;
-	if (list == NULL)
-		return;
-	list->count = 0;
-	LIST_FOREACH(one, &a->announcements, link)
-		list_routes(r, a, one, list);
-	route_export_set(a->export, list);
-	a->outdated = false;
+static void
+review(struct router *r, struct announcer *a)
+{
+	bool changed = note_changes(r, a);
+
+	for (struct announcement *one = LIST_FIRST(&a->announcements), *next; one != NULL;
+	     one = next) {
+		unsigned int kinds = one->deleted ? 0 : judge(r, a, one);
+
+		next = LIST_NEXT(one, link);
+		if (one->deleted && one->routes.exported.count == 0)
+			announcement_free(r, one);
+		else if (changed || kinds != one->routes.kinds)
+			announced_routes_want(r, &one->routes, kinds);
+	}
+}
+
+/* The newest goes first, so one that replaces another has its routes before the other lets go. */
+static unsigned int
+update_routes(const struct router *r, struct announcer *a)
+{
+	struct announcement *one;
+	unsigned int work = 0;
+
+	LIST_FOREACH(one, &a->announcements, link) {
+		work += announced_routes_poll(r, &one->routes, a->export, UPDATE_SLICE - work);
+		if (work == UPDATE_SLICE)
+			break;
+	}
+	return work;
 }
 
 static unsigned int
@@ -156,11 +157,11 @@ poll_announcer(struct router *r, struct service *service)
 		a->review_at = r->now + REVIEW_INTERVAL;
 		review(r, a);
 	}
-	return 0;
+	return update_routes(r, a);
 }
 
 static void
-free_announcer(struct router *r __rte_unused, struct service *service)
+free_announcer(struct router *r, struct service *service)
 {
 	struct announcer *a = OWNER(service, struct announcer, service);
 
@@ -168,7 +169,7 @@ free_announcer(struct router *r __rte_unused, struct service *service)
 	for (struct announcement *one = LIST_FIRST(&a->announcements), *next; one != NULL;
 	     one = next) {
 		next = LIST_NEXT(one, link);
-		free(one);
+		announcement_free(r, one);
 	}
 	free(a);
 }
@@ -186,13 +187,13 @@ find(const struct announcer *a, uint32_t iid)
 {
 	struct announcement *one = LIST_FIRST(&a->announcements);
 
-	while (one->iid != iid)
+	while (one->deleted || one->routes.iid != iid)
 		one = LIST_NEXT(one, link);
 	return one;
 }
 
 int
-announce_add(struct router *r, uint32_t iid, uint32_t table,
+announce_add(struct router *r, uint32_t iid, uint32_t table, bool mappings,
 	     bool (*is_stopped)(const struct router *r), struct error *error)
 {
 	struct announcer *a = announcer_of(r);
@@ -214,7 +215,8 @@ announce_add(struct router *r, uint32_t iid, uint32_t table,
 	one = malloc(sizeof(*one));
 	if (one == NULL)
 		return error_no_memory(error);
-	*one = (struct announcement){.iid = iid, .table = table, .status = {"new", "new"}};
+	*one = (struct announcement){
+		.mappings = mappings, .routes = {iid, table}, .status = {"new"}};
 	LIST_INSERT_HEAD(&a->announcements, one, link);
 	map_resolvers_keep_checking(&r->control->itr, true);
 	return 0;
@@ -224,12 +226,13 @@ void
 announce_del(struct router *r, uint32_t iid)
 {
 	struct announcer *a = announcer_of(r);
-	struct announcement *one = find(a, iid);
+	const struct announcement *one;
+	bool any = false;
 
-	LIST_REMOVE(one, link);
-	free(one);
-	a->outdated = true;
-	map_resolvers_keep_checking(&r->control->itr, !LIST_EMPTY(&a->announcements));
+	find(a, iid)->deleted = true;
+	LIST_FOREACH(one, &a->announcements, link)
+		any |= !one->deleted;
+	map_resolvers_keep_checking(&r->control->itr, any);
 }
 
 bool
@@ -252,7 +255,9 @@ announce_status(struct router *r, uint32_t iid)
 	struct announce_status status;
 
 	review(r, a);
+	update_routes(r, a);
 	status = find(a, iid)->status;
+	status.prefixes = find(a, iid)->routes.exported.count;
 	status.drained = a->drained;
 	if (refusal != 0 && status.eid_space == NULL)
 		status.eid_space = strerror(refusal);

@@ -1,16 +1,14 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /*
- * Attracts traffic only while the router can serve it (RFC 6832 5.2), by putting the eid-space and
- * the anycast RLOCs into a kernel table for a routing daemon to export.
+ * Attracts traffic only while the router can serve it (RFC 6832 5.2), by putting the eid-space or
+ * its mappings, and the anycast RLOCs, into a kernel table for a routing daemon to export.
  */
 #pragma once
 
 #include "router/router.h"
 
 struct announce_status {
-	/* Why these are not announced, or NULL if they are. */
-	const char *eid_space;
-	const char *anycast;
+	const char *eid_space; /* why it is not announced, or NULL */
 	unsigned int prefixes;
 	bool drained;
 };
@@ -18,7 +16,7 @@ struct announce_status {
 /*
  * An instance has one table at most. is_stopped tells whether the operator has stopped the router.
  */
-int announce_add(struct router *r, uint32_t iid, uint32_t table,
+int announce_add(struct router *r, uint32_t iid, uint32_t table, bool mappings,
 		 bool (*is_stopped)(const struct router *r), struct error *error);
 void announce_del(struct router *r, uint32_t iid);
 /* False if nothing has ever been announced. */

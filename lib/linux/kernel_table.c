@@ -17,7 +17,9 @@ static_assert(FEED_HOPS_MAX <= ROUTE_NEXT_HOPS_MAX, "a route's hops must fit one
 
 struct follower {
 	struct service service;
+	struct router *router;
 	uint32_t iid;
+	uint32_t table;
 	struct route_feed *feed; /* NULL while the last sweep runs */
 	uint32_t netdev_changes;
 	uint32_t generation;
@@ -33,6 +35,7 @@ forget(struct host *h, struct follower *f, const struct prefix *prefix, struct l
 {
 	route_unlearn(h, prefix, route);
 	f->status.routes--;
+	watches_tell(f->router, &f->router->kernel_route_watches, prefix);
 }
 
 /* The kernel has a route for each subnet of a tap, which the router knows better. */
@@ -119,14 +122,14 @@ learn(struct host *h, struct follower *f, const struct feed_event *event,
 		route_unlearn(h, &event->prefix, route);
 		route = NULL;
 	}
-	if (route == NULL) {
-		if (f->status.failed++ == 0)
-			LOG(WARNING, "no memory for the kernel's route to %s",
-			    prefix_text(&event->prefix).s);
-		return;
+	if (route != NULL) {
+		route->generation = f->generation;
+		f->status.routes++;
+	} else if (f->status.failed++ == 0) {
+		LOG(WARNING, "no memory for the kernel's route to %s",
+		    prefix_text(&event->prefix).s);
 	}
-	route->generation = f->generation;
-	f->status.routes++;
+	watches_tell(f->router, &f->router->kernel_route_watches, &event->prefix);
 }
 
 /*
@@ -288,9 +291,11 @@ kernel_table_follow(struct router *r, uint32_t iid, uint32_t table, unsigned int
 		f = calloc(1, sizeof(*f));
 		if (f == NULL)
 			return error_no_memory(error);
+		f->router = r;
 		f->iid = iid;
 		service_add(r, &f->service, &follower_ops);
 	}
+	f->table = table;
 	f->feed = route_feed_open(table, buffer, error);
 	if (f->feed == NULL)
 		return -1;
@@ -310,6 +315,12 @@ kernel_table_leave(struct router *r, uint32_t iid)
 	f->feed = NULL;
 	f->generation++;
 	start_sweep(f);
+}
+
+uint32_t
+kernel_table_of(const struct router *r, uint32_t iid)
+{
+	return find(r, iid)->table;
 }
 
 struct kernel_table_status

@@ -17,4 +17,6 @@ int kernel_table_follow(struct router *r, uint32_t iid, uint32_t table, unsigned
 			struct error *error);
 /* The routes go in the rounds that follow. */
 void kernel_table_leave(struct router *r, uint32_t iid);
+/* For an instance that has a learned route. */
+uint32_t kernel_table_of(const struct router *r, uint32_t iid);
 struct kernel_table_status kernel_table_status(const struct router *r, uint32_t iid);

@@ -4,6 +4,8 @@ linux = declare_dependency(
         'linux',
         files(
             'announce.c',
+            'announced_routes.c',
+            'import.c',
             'kernel_table.c',
             'port_tap.c',
             'shared_nic.c',

@@ -114,6 +114,7 @@ prefix_write(void *io, const struct prefix *prefix, const struct forwarding *how
 {
 	struct router *r = io;
 
+	watches_tell(r, &r->mapping_watches, prefix);
 	return tables_insert(r->tables, TRIE_MAPPINGS, prefix->iid, addr_is_ipv6(&prefix->addr),
 			     prefix->addr.bytes, leaf_of(how));
 }
@@ -123,6 +124,7 @@ prefix_erase(void *io, const struct prefix *prefix, const struct forwarding *cov
 {
 	struct router *r = io;
 
+	watches_tell(r, &r->mapping_watches, prefix);
 	tables_remove(r->tables, TRIE_MAPPINGS, prefix->iid, addr_is_ipv6(&prefix->addr),
 		      prefix->addr.bytes, prefix->len, leaf_of(cover));
 }

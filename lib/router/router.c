@@ -204,6 +204,7 @@ router_del_rloc(struct router *r, const struct addr *addr)
 int
 router_add_eid_space(struct router *r, const struct prefix *prefix)
 {
+	r->eid_space_changes++;
 	if (scope_add(r->host, prefix, SCOPE_EID_SPACE, 0) != 0)
 		return -1;
 	if (route_claim(r->host, prefix, CLAIM_EID_SPACE, NULL) == 0) {
@@ -218,9 +219,20 @@ router_add_eid_space(struct router *r, const struct prefix *prefix)
 void
 router_del_eid_space(struct router *r, const struct prefix *prefix)
 {
+	r->eid_space_changes++;
 	subscribe_del_eid_space(&r->control->itr, prefix);
 	route_release(r->host, prefix, CLAIM_EID_SPACE);
 	scope_del(r->host, prefix, SCOPE_EID_SPACE);
+}
+
+bool
+router_in_eid_space(const struct router *r, const struct prefix *prefix)
+{
+	const struct prefix_node *node = prefix_tree_match(&r->control->itr.subscribed, prefix);
+
+	while (node != NULL && !subscribed_prefix_of(node)->eid_space)
+		node = prefix_tree_cover(node);
+	return node != NULL;
 }
 
 int

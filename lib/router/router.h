@@ -15,6 +15,7 @@
 #include "host/host.h"
 #include "router/ports.h"
 #include "router/service.h"
+#include "router/watch.h"
 
 #define PATH_MTU_AGE_DEFAULT (10 * MINUTE)
 
@@ -58,6 +59,9 @@ struct router {
 	uint64_t pool_alarms; /* of all pools, also of ports that are gone */
 	struct rte_ring *jobs;
 	LIST_HEAD(, service) services;
+	struct watch_list kernel_route_watches; /* called after a change */
+	struct watch_list mapping_watches; /* called in the middle of one */
+	uint32_t eid_space_changes;
 	const char *state_dir;
 	struct store *store; /* NULL until something needs it */
 	struct service store_service;
@@ -110,6 +114,8 @@ struct addr router_choose_rloc(const struct router *r, const struct iface *iface
 void router_del_rloc(struct router *r, const struct addr *addr);
 int router_add_eid_space(struct router *r, const struct prefix *prefix);
 void router_del_eid_space(struct router *r, const struct prefix *prefix);
+/* True if all of the prefix is in one eid-space. */
+bool router_in_eid_space(const struct router *r, const struct prefix *prefix);
 int router_add_decap_source(struct router *r, const struct prefix *prefix);
 void router_del_decap_source(struct router *r, const struct prefix *prefix);
 int router_add_database(struct router *r, const struct prefix *eid,

@@ -60,7 +60,7 @@ static int
 announcement_add(struct router *r, const struct args *args, struct error *error)
 {
 	return announce_add(r, arg(args, "iid")->number, arg(args, "table")->number,
-			    rx_hook_is_stopped, error);
+			    arg(args, "mappings")->given, rx_hook_is_stopped, error);
 }
 
 static int
@@ -81,11 +81,12 @@ show_announcements(struct call *call)
 		struct announce_status status = announce_status(call->router, iid);
 
 		json_array_append_new(call->result,
-				      json_pack("{sI si sb ss? si sb}", "table",
+				      json_pack("{sI si sb ss? si sb sb}", "table",
 						(json_int_t)arg(&table.args, "table")->number,
 						"iid", iid, "announced", status.eid_space == NULL,
 						"obstacle", status.eid_space, "prefixes",
-						status.prefixes, "drained", status.drained));
+						status.prefixes, "drained", status.drained,
+						"mappings", arg(&table.args, "mappings")->given));
 	}
 	return 0;
 }
@@ -132,9 +133,11 @@ static const struct command objects[] = {
 		COMMAND_OBJECT,
 		"Puts an instance's eid-space into one of Linux's routing tables, for a routing daemon "
 		"to export, while the router can forward and a resolver answers. The table of "
-		"instance 0 also gets the anycast RLOCs.",
+		"instance 0 also gets the anycast RLOCs. With `mappings`, the prefix of each mapping "
+		"that was learned within the eid-space takes its place.",
 		{
 			{"table", TYPE_NUMBER, BARE | KEY, .min = 1, .max = UINT32_MAX},
+			{"mappings", TYPE_FLAG, .flags = OPTIONAL},
 			IID_PARAM(KEY),
 		},
 		.check = check_one_table,

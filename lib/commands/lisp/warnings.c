@@ -25,6 +25,7 @@ static const struct {
 	{"eid-space", ROLE_PITR | ROLE_PETR | ROLE_RTR},
 	{"announce", ROLE_PITR | ROLE_PETR | ROLE_RTR},
 	{"database", ROLE_ITR | ROLE_ETR},
+	{"import", ROLE_ETR},
 	{"map-server", ROLE_ETR},
 	{"pitr", ROLE_ETR},
 	{"use-petr", ROLE_ITR},
@@ -46,7 +47,7 @@ static const struct {
 	const char *lack;
 } needs[] = {
 	{ROLE_PITR | ROLE_PETR, {"eid-space"}, "no `eid-space`, so no packet is for it"},
-	{ROLE_ITR | ROLE_ETR, {"database"}, "no `database`, so no packet is for it"},
+	{ROLE_ITR | ROLE_ETR, {"database", "import"}, "no `database`, so no packet is for it"},
 	{ENCAPSULATING,
 	 {"map-resolver", "map-cache", "publication"},
 	 "no `map-resolver` to ask and no mapping, so it can deliver nothing"},
@@ -223,6 +224,21 @@ warn_of_kernel_tables(const struct review *review)
 			     "no port of this instance has `linux` or `shared`, so no gateway in the table can be used");
 }
 
+/* Without a subscription a mapping is learned only from packets, which nothing would attract. */
+static void
+warn_of_announced_mappings(const struct review *review)
+{
+	bool subscribes = has(review, "publication");
+	struct statement_walk walk;
+
+	STATEMENT_FOREACH(walk, review->config, command_named("map-resolver"), NULL)
+		subscribes |= arg(&walk.args, "subscribe")->given;
+	STATEMENT_FOREACH(walk, review->config, command_named("announce"), NULL)
+		if (arg(&walk.args, "mappings")->given && !subscribes)
+			warn(review, walk.args.line,
+			     "no `map-resolver` has `subscribe`, so the router does not hear what is registered");
+}
+
 void
 config_warn(const struct config *config, const char *path, FILE *out)
 {
@@ -238,4 +254,5 @@ config_warn(const struct config *config, const char *path, FILE *out)
 	warn_of_petrs(&review);
 	warn_of_settings(&review);
 	warn_of_kernel_tables(&review);
+	warn_of_announced_mappings(&review);
 }

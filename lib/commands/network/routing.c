@@ -453,7 +453,7 @@ static const struct command commands[] = {
 		},
 		.check = address_check,
 		.needs = "port bond vlan ",
-		.may_break = "address route rloc database ",
+		.may_break = "address route rloc database import ",
 		.add = address_add,
 		.del = address_del,
 	},

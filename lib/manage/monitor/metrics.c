@@ -100,6 +100,10 @@ static const struct source sources[] = {
 	{"show kernel-tables", {{"table", "table"}, {"iid", "iid"}}, METRICS(
 		{"kernel_table_up_to_date", GAUGE, NULL, "in-step", "1 while all its routes are known"},
 		{"kernel_table_routes", GAUGE, NULL, "routes", "Routes taken from it"})},
+	{"show imports", {{"table", "table"}}, METRICS(
+		{"import_routes", GAUGE, NULL, "imported", "A table's routes that are in the database"},
+		{"import_eid_space_routes", GAUGE, NULL, "in-eid-space", "Those left out as eid-space"},
+		{"import_no_room_routes", GAUGE, NULL, "no-room", "Those left out for lack of room"})},
 	{"show sites", {{"site", "name"}}, METRICS(
 		{"site_registered_prefixes", GAUGE, NULL, "prefixes", "A site's prefixes"},
 		{"site_accepted_registers", COUNTER, NULL, "accepted", "Its good Map-Registers"},

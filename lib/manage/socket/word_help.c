@@ -64,6 +64,7 @@ static const struct {
 	{"mac", "The MAC address."},
 	{"map-resolver", "Takes the ITRs' requests."},
 	{"map-server", "Takes the sites' registrations."},
+	{"mappings", "Each registered prefix by itself, in place of the whole eid-space."},
 	{"members", "The ports, with commas between them."},
 	{"merge", "Has the server join these locators to those of the site's other ETRs."},
 	{"mode", "How the members share the traffic."},

@@ -62,6 +62,9 @@ def test_a_secret_file_with_more_than_its_secret(tmp_path, content, doubtful):
     (SITE, "set xtr-id", "set site-id 5", None, "only with `set xtr-id`"),
     (SITE + "set lisp-sec required\n", None, "map-resolver add 192.0.2.9", None, "refuses this"),
     (PROXY, None, "kernel-table add 100", None, "has `linux` or `shared`"),
+    (PROXY + "kernel-table add 100\n", None, "import add 100 rloc 192.0.2.1 priority 1 weight 1",
+     None, "no role uses `import`"),
+    (PROXY.replace(" subscribe", ""), None, "announce add 100 mappings", None, "has `subscribe`"),
 ], ids=lambda value: "" if value is None or "\n" in value else value[:20])
 def test_lines_that_cannot_work(sample, left_out, added, blamed, cause):
     lines = [line for line in sample.splitlines() if not line.startswith(left_out or "\n")]
