@@ -45,6 +45,17 @@ def moves(options, prefixes, directory):
     yield Result("a new subscriber gets 1M mappings", "s", figures["fill"])
 
 
+def borders(options, prefixes, directory):
+    """Each router would have a machine of its own, so the target is the server's."""
+    figures = measure(options, directory, "borders", ALGORITHMS[1])
+    name = "Moves through one Map-Server to ten subscribed borders"
+    for figure, row in (("server", name), ("lcore", f"{name}: without the store's thread"),
+                        ("border", f"{name}: one border"),
+                        ("wall", f"{name}: all on one CPU, wall time")):
+        yield Result(row, "k/s", [rate / 1000 for rate in figures[figure]],
+                     bound=20 if figure == "server" else None)
+
+
 def scan(options, prefixes, directory):
     """Nothing tells a forged source from a new user, so those flows have no target."""
     for variant, name in ("one", "scan from one source"), ("forged", "scan from forged sources"):
@@ -71,5 +82,5 @@ def map_server(options, prefixes, directory):
     yield from registers(options, directory)
 
 
-CASES = {"failover": failover, "map-server": map_server, "moves": moves, "scan": scan,
-         "subscribers": subscribers}
+CASES = {"borders": borders, "failover": failover, "map-server": map_server, "moves": moves,
+         "scan": scan, "subscribers": subscribers}

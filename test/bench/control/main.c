@@ -14,9 +14,13 @@ static const struct {
 	const char *name;
 	void (*run)(const char *variant, unsigned int rounds);
 } measurements[] = {
-	{"failover", measure_failover},	  {"moves", measure_moves},
-	{"registers", measure_registers}, {"requests", measure_requests},
-	{"scan", measure_scan},		  {"subscribers", measure_subscribers},
+	{"borders", measure_borders},
+	{"failover", measure_failover},
+	{"moves", measure_moves},
+	{"registers", measure_registers},
+	{"requests", measure_requests},
+	{"scan", measure_scan},
+	{"subscribers", measure_subscribers},
 };
 
 static json_t *figures;

@@ -12,6 +12,7 @@ void sample(const char *figure, double value);
 /* The bytes that malloc has handed out, with its own overhead. */
 size_t heap_in_use(void);
 
+void measure_borders(const char *algorithm, unsigned int rounds);
 void measure_failover(const char *locators, unsigned int rounds);
 void measure_moves(const char *algorithm, unsigned int rounds);
 void measure_registers(const char *algorithm, unsigned int rounds);

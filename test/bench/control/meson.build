@@ -2,6 +2,7 @@
 executable(
     'control',
     files(
+        'borders.c',
         'failover.c',
         'main.c',
         'moves.c',
