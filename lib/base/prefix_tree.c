@@ -182,11 +182,9 @@ attach(struct prefix_tree *tree, struct prefix_node *fork, struct subtree subtre
 	}
 }
 
-void
-prefix_tree_insert(struct prefix_tree *tree, struct prefix_node *node)
+static void
+insert_at(struct prefix_tree *tree, struct prefix_node *node, struct position position)
 {
-	const struct position position = locate(tree, &node->prefix);
-
 	*node = (struct prefix_node){.prefix = node->prefix, .bit = position.bit};
 	if (position.at.node == NULL) {
 		attach(tree, NULL, entry_of(node));
@@ -201,18 +199,25 @@ prefix_tree_insert(struct prefix_tree *tree, struct prefix_node *node)
 		prefix_index_add(&tree->index, node);
 }
 
+void
+prefix_tree_insert(struct prefix_tree *tree, struct prefix_node *node)
+{
+	insert_at(tree, node, locate(tree, &node->prefix));
+}
+
 struct prefix_node *
 prefix_tree_open(struct prefix_tree *tree, const struct prefix *prefix, size_t size)
 {
-	struct prefix_node *node = prefix_tree_find(tree, prefix);
+	const struct position position = locate(tree, prefix);
+	struct prefix_node *node;
 
-	if (node != NULL)
-		return node;
+	if (position.exact)
+		return position.at.node;
 	node = calloc(1, size);
 	if (node == NULL)
 		return NULL;
 	node->prefix = *prefix;
-	prefix_tree_insert(tree, node);
+	insert_at(tree, node, position);
 	return node;
 }
 

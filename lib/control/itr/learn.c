@@ -244,9 +244,11 @@ map_cache_learn(struct itr *itr, const struct prefix *eid, struct record_list re
 void
 map_cache_take_publication(struct itr *itr, const struct record *record, const struct addr *source)
 {
-	const struct learned *cached = map_cache_learned(itr, &record->eid);
+	const struct learned *cached;
 	struct record ask;
 
+	prefix_tree_focus(&itr->map_cache.tree, &record->eid);
+	cached = map_cache_learned(itr, &record->eid);
 	/* Only its ETRs know the mapping. What we have may still be right, until they answer. */
 	if (record->ttl > 0 && record->locator_count == 0 &&
 	    record->action == LISP_SEND_MAP_REQUEST && cached != NULL && cached->set->count > 0 &&

@@ -78,6 +78,19 @@ take_record(struct itr *itr, const struct itr_subscription *s, struct record *re
 	return taken;
 }
 
+/* The hosts that have moved lie all over the Map-Cache, and each search would wait for memory. */
+static void
+prefetch_mappings(const struct itr *itr, struct record_list records)
+{
+	struct prefix eids[PREFIX_TREE_PREFETCH_MAX];
+	unsigned int count = 0;
+	struct record record;
+
+	while (count < ARRAY_SIZE(eids) && record_list_next(&records, &record))
+		eids[count++] = record.eid;
+	prefix_tree_prefetch(&itr->map_cache.tree, eids, count);
+}
+
 /* With only_mappings, a record without locators replaces nothing that is cached. */
 static void
 take_records(struct itr *itr, const struct itr_subscription *s, struct record_list records,
@@ -309,6 +322,7 @@ take_publication(struct itr *itr, struct itr_subscription *s, const struct messa
 	s->server = *from;
 	sub->publications++;
 	itr->core->counters[COUNTER_PUBLICATIONS_RECEIVED]++;
+	prefetch_mappings(itr, notify->records);
 	take_records(itr, s, notify->records, false);
 	if (sub->configured != NULL)
 		store_nonce(itr, s);

@@ -249,7 +249,8 @@ fill_with_changes(struct server *server, struct subscription *s, struct writer *
 
 	for (; node != NULL; node = before) {
 		const struct prefix_node *match =
-			prefix_tree_find(&server->registrations.tree, &node->prefix);
+			s->dumping ? prefix_tree_find(&server->registrations.tree, &node->prefix)
+				   : NULL;
 
 		before = prefix_tree_previous(node);
 		/* What lies within it may be in the part of the table that is still to come. */
