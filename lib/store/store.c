@@ -4,6 +4,7 @@
 #include <semaphore.h>
 #include <stdlib.h>
 
+#include <rte_cycles.h>
 #include <rte_lcore.h>
 #include <rte_ring.h>
 
@@ -12,6 +13,10 @@
 
 #define RING_SIZE 65536
 #define BATCH_MAX 8192
+/* More than one ETR's window of Map-Registers, which must not wait, and less than a full load. */
+#define GATHER_FROM 32
+#define GATHER_BELOW 512
+#define GATHER_MICROSECONDS 2000
 
 struct change {
 	uint64_t ticket;
@@ -77,6 +82,10 @@ write_on(void *arg)
 			batch[i]->result = result;
 		/* store_put() keeps room for every receipt. */
 		rte_ring_sp_enqueue_bulk(store->receipts, (void **)batch, count, NULL);
+		/* A commit costs much the same however little it holds, so a stream is let build
+		 * up. */
+		if (count >= GATHER_FROM && rte_ring_count(store->changes) < GATHER_BELOW)
+			rte_delay_us_sleep(GATHER_MICROSECONDS);
 	}
 }
 
