@@ -14,6 +14,8 @@
 
 #define DATA_PORT 4341
 #define CONTROL_PORT 4342
+#define VXLAN_PORT 4789
+#define VXLAN_GPE_PORT 4790
 #define IPV4_FRAGMENT_BITS 0x3fff
 
 /* The af_xdp driver fills this, and knows it by its name. */
@@ -29,7 +31,7 @@ struct {
 	__uint(max_entries, 1);
 	__type(key, __u32);
 	__type(value, __u32);
-} takes_all SEC(".maps");
+} takes SEC(".maps");
 
 struct {
 	__uint(type, BPF_MAP_TYPE_LPM_TRIE);
@@ -80,18 +82,20 @@ read_ipv6(struct packet *p, const struct ipv6hdr *ip, const void *end)
 
 /* A later fragment shows no ports, and all of a packet's must go the same way. */
 static __always_inline int
-may_be_lisp(const struct packet *p, const void *end)
+may_be_lisp(const struct packet *p, const void *end, __u32 kinds)
 {
 	if (p->udp_fragment)
 		return 1;
 	if (!p->udp || (const void *)(p->udp + 1) > end)
 		return 0;
 	return p->udp->dest == bpf_htons(DATA_PORT) || p->udp->dest == bpf_htons(CONTROL_PORT) ||
-	       p->udp->source == bpf_htons(CONTROL_PORT);
+	       p->udp->source == bpf_htons(CONTROL_PORT) ||
+	       (p->udp->dest == bpf_htons(VXLAN_PORT) && (kinds & STEER_TAKES_VXLAN)) ||
+	       (p->udp->dest == bpf_htons(VXLAN_GPE_PORT) && (kinds & STEER_TAKES_VXLAN_GPE));
 }
 
 static __always_inline int
-is_for_pxtr(const struct ethhdr *ether, const void *end)
+is_for_pxtr(const struct ethhdr *ether, const void *end, __u32 kinds)
 {
 	struct packet p = {.src.bits = 8 + 128, .dst.bits = 8 + 128};
 	const __u32 *destination;
@@ -105,7 +109,7 @@ is_for_pxtr(const struct ethhdr *ether, const void *end)
 		return 0;
 	destination = bpf_map_lookup_elem(&destinations, &p.dst);
 	if (destination)
-		return *destination == STEER_EID || may_be_lisp(&p, end);
+		return *destination == STEER_EID || may_be_lisp(&p, end, kinds);
 	return bpf_map_lookup_elem(&sources, &p.src) != 0;
 }
 
@@ -116,11 +120,11 @@ SEC("xdp")
 int
 pxtr_steer(struct xdp_md *context)
 {
-	const __u32 zero = 0, *all = bpf_map_lookup_elem(&takes_all, &zero);
+	const __u32 zero = 0, *kinds = bpf_map_lookup_elem(&takes, &zero);
 	/* NOLINTNEXTLINE(performance-no-int-to-ptr): this is how XDP gives the frame */
 	const void *frame = (void *)(long)context->data, *end = (void *)(long)context->data_end;
 
-	if ((all && *all) || is_for_pxtr(frame, end))
+	if (kinds && ((*kinds & STEER_TAKES_ALL) || is_for_pxtr(frame, end, *kinds)))
 		return (int)bpf_redirect_map(&xsks_map, context->rx_queue_index, XDP_PASS);
 	return XDP_PASS;
 }

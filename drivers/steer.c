@@ -36,6 +36,7 @@ struct steer {
 	struct xdp_fds drivers;
 	int destinations;
 	int sources;
+	int takes;
 };
 
 /* Only a crash between the driver's attaching it and steer_connect() leaves the program behind. */
@@ -115,10 +116,10 @@ steer_connect(struct steer *steer, bool shared, struct error *error)
 {
 	xdp_fds_list(&steer->drivers, &steer->earlier);
 	steer->destinations = xdp_fds_map(&steer->drivers, "destinations");
+	steer->takes = xdp_fds_map(&steer->drivers, "takes");
 	steer->sources = xdp_fds_map(&steer->drivers, "sources");
 	/* Attached through a link instead, the program goes with the process, however that ends. */
-	if (bpf_map_update_elem(xdp_fds_map(&steer->drivers, "takes_all"), &(__u32){0},
-				&(__u32){!shared}, BPF_ANY) == 0 &&
+	if (steer_set_takes(steer, shared ? 0 : STEER_TAKES_ALL) == 0 &&
 	    bpf_xdp_detach(steer->index, 0, NULL) == 0)
 		steer->fds[LINK] = bpf_link_create(xdp_fds_program(&steer->drivers), steer->index,
 						   BPF_XDP, NULL);
@@ -158,6 +159,12 @@ set_prefix(int map, const struct prefix *prefix, __u32 value)
 	if (value != 0)
 		return bpf_map_update_elem(map, &key, &value, BPF_ANY) == 0 ? 0 : -1;
 	return bpf_map_delete_elem(map, &key) == 0 || errno == ENOENT ? 0 : -1;
+}
+
+int
+steer_set_takes(const struct steer *steer, uint32_t kinds)
+{
+	return bpf_map_update_elem(steer->takes, &(__u32){0}, &kinds, BPF_ANY);
 }
 
 int

@@ -18,7 +18,8 @@ int steer_connect(struct steer *steer, bool shared, struct error *error);
 void steer_detach(struct steer *steer);
 void steer_close(struct steer *steer);
 
-/* Both fail with errno. */
+/* These fail with errno. The first is given bits of enum steer_takes. */
+int steer_set_takes(const struct steer *steer, uint32_t kinds);
 int steer_set_destination(const struct steer *steer, const struct prefix *prefix,
 			  enum steer_destination kind);
 /* Packets from such a prefix go to pxtr, unless they are for a local address. */

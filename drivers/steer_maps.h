@@ -14,6 +14,13 @@ struct steer_key {
 	__u8 address[16];
 } __attribute__((packed));
 
+/* What pxtr takes besides LISP's ports and its prefixes. */
+enum steer_takes {
+	STEER_TAKES_ALL = 1 << 0,
+	STEER_TAKES_VXLAN = 1 << 1,
+	STEER_TAKES_VXLAN_GPE = 1 << 2,
+};
+
 enum steer_destination {
 	STEER_NONE,
 	STEER_LOCAL, /* the kernel's, but for LISP's ports */

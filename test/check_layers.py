@@ -9,7 +9,7 @@ ROOT = pathlib.Path(__file__).resolve().parents[1]
 USES = {
     "wire": [],
     "base": ["wire"],
-    "table": [],
+    "table": ["wire"],
     "datapath": ["base", "table"],
     "host": ["base", "table"],
     "control/core": ["base"],

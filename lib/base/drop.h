@@ -30,7 +30,8 @@
 	X(NEGATIVE_DROP, "negative-drop", "the mapping says Drop") \
 	X(POLICY_DENIED, "policy-denied", "the mapping says Drop/Policy-Denied") \
 	X(AUTH_FAILURE, "auth-failure", "the mapping says Drop/Auth-Failure") \
-	X(BAD_TUNNEL_HEADER, "bad-tunnel-header", "a LISP packet is short, encrypted or not IP") \
+	X(BAD_TUNNEL_HEADER, "bad-tunnel-header", "a tunnel packet is short, encrypted or not IP") \
+	X(WRONG_ENCAPSULATION, "wrong-encapsulation", "the instance has another encapsulation") \
 	X(UNKNOWN_INSTANCE, "unknown-instance", "the instance ID is not configured") \
 	X(DECAP_REFUSED, "decap-refused", "no role of this router serves the inner packet's addresses") \
 	X(DECAP_SOURCE, "decap-source", "the outer source is not a listed `decap-source`") \

@@ -46,6 +46,7 @@ commands = declare_dependency(
             'itr/views.c',
             'system/metrics_socket.c',
             'network/routing.c',
+            'network/instances.c',
             'network/interface_checks.c',
             'network/interfaces.c',
             'linux/kernel_tables.c',

@@ -13,18 +13,23 @@ static const uint8_t ecn_outgoing[4][4] = {
 };
 
 static __rte_always_inline bool
-is_plain_tunnel(const uint8_t *ip, bool ipv6)
+is_plain_tunnel(const struct worker *w, const struct packet *p)
 {
+	const uint8_t *ip = packet_ip(p);
+	const bool ipv6 = packet_is_ipv6(p);
+
 	return ip_protocol(ip, ipv6) == IPPROTO_UDP &&
 	       (ipv6 || (ip[0] == RTE_IPV4_VHL_DEF && !ipv4_is_fragment(ip))) &&
-	       load16(ip + ip_header_len(ipv6) + UDP_FIELD(dst_port)) == RTE_BE16(LISP_DATA_PORT);
+	       features_take_port(
+		       TABLES_READ(w->tables->features),
+		       rte_be_to_cpu_16(load16(ip + ip_header_len(ipv6) + UDP_FIELD(dst_port))));
 }
 
 /* RFC 9300 4: a tunnel within a tunnel. What that holds is checked in its turn. */
 static bool
 is_recursive(const struct worker *w, const struct packet *p)
 {
-	return p->origin == ORIGIN_TUNNEL && is_plain_tunnel(packet_ip(p), packet_is_ipv6(p)) &&
+	return p->origin == ORIGIN_TUNNEL && is_plain_tunnel(w, p) &&
 	       leaf_value(packet_lookup_dst(w, p, TRIE_ROUTES)) == ROUTE_RLOC;
 }
 
@@ -102,7 +107,8 @@ take_inner(struct worker *w, struct packet *p, const uint8_t *outer)
 		refuse(w, p, outer);
 		return;
 	}
-	if (features & FEATURES_READING_FIELDS) {
+	if ((features & FEATURES_READING_FIELDS) &&
+	    format_is_plain_lisp((union tunnel_format){TABLES_READ(p->instance->format.word)})) {
 		struct addr rloc = outer_source(outer);
 
 		if (!header_fields_inspect(w, p, &rloc))
@@ -114,7 +120,7 @@ take_inner(struct worker *w, struct packet *p, const uint8_t *outer)
 	route_packet(w, p);
 }
 
-/* Returns the UDP header of a LISP data packet, or NULL for any other. */
+/* Returns the UDP header of a tunnel's packet, or NULL for any other. */
 static uint8_t *
 find_tunnel(struct worker *w, const struct packet *p)
 {
@@ -123,15 +129,40 @@ find_tunnel(struct worker *w, const struct packet *p)
 
 	if (p->origin != ORIGIN_WIRE && p->origin != ORIGIN_TUNNEL)
 		return NULL;
-	if (is_plain_tunnel(packet_ip(p), packet_is_ipv6(p)))
+	if (is_plain_tunnel(w, p))
 		return packet_ip(p) + ip_header_len(packet_is_ipv6(p));
 	ports = udp = packet_read(p, &header);
 	read_skip(&ports, 2);
 	if (header.protocol != IPPROTO_UDP || header.fragment || header.source_routed ||
-	    read_u16(&ports) != LISP_DATA_PORT)
+	    !features_take_port(TABLES_READ(w->tables->features), read_u16(&ports)))
 		return NULL;
 	w->stats.slow[SLOW_EXTENSIONS] += packet_is_ipv6(p);
 	return packet_ip(p) + (udp.at - packet_ip(p));
+}
+
+/* Leaves the reader at the inner packet. */
+static enum drop
+read_tunnel(const struct worker *w, struct reader *r, uint16_t port, struct packet *inner)
+{
+	struct reader again = *r;
+	struct tunnel_header header;
+	union tunnel_format format;
+
+	tunnel_header_read(r, port, false, &header);
+	if (r->error != WIRE_OK || r->left < IPV4_HEADER_LEN)
+		return DROP_BAD_TUNNEL_HEADER;
+	inner->instance = tables_instance(w->tables, header.iid);
+	if (inner->instance == NULL)
+		return DROP_UNKNOWN_INSTANCE;
+	format.word = TABLES_READ(inner->instance->format.word);
+	if (rte_be_to_cpu_16(format.port) != port)
+		return DROP_WRONG_ENCAPSULATION;
+	if (format.flags & GPE_NEXT_PROTOCOL) {
+		*r = again;
+		tunnel_header_read(r, port, true, &header);
+	}
+	inner->policy = header.policy;
+	return tunnel_find_ip(r, header.payload) ? DROP_NONE : DROP_BAD_TUNNEL_HEADER;
 }
 
 /* A UDP checksum is not verified, whether it is zero or not: RFC 9300 5.3 leaves that open. */
@@ -139,26 +170,25 @@ static enum drop
 open_tunnel(const struct worker *w, const struct packet *outer, const uint8_t *udp,
 	    struct packet *inner)
 {
-	const int available = rte_be_to_cpu_16(load16(udp + UDP_FIELD(dgram_len))) - TUNNEL_TAIL;
-	const uint8_t *lisp = udp + UDP_HEADER_LEN, *ip = udp + TUNNEL_TAIL;
-	const ptrdiff_t removed = ip - packet_ip(outer);
+	const unsigned int udp_len = rte_be_to_cpu_16(load16(udp + UDP_FIELD(dgram_len)));
+	struct reader r = reader_of(udp, udp_len);
+	enum drop reason;
 
 	if ((TABLES_READ(w->tables->features) & FEATURE_DECAP_SOURCES) &&
 	    !(leaf_value(packet_lookup_src(w, outer, TRIE_SCOPE)) & SCOPE_DECAP_SOURCE))
 		return DROP_DECAP_SOURCE;
-	if (available < IPV4_HEADER_LEN ||
-	    removed + available > ip_length(packet_ip(outer), packet_is_ipv6(outer)) ||
-	    (lisp[0] & LISP_DATA_KEY))
+	if (udp - packet_ip(outer) + udp_len > ip_length(packet_ip(outer), packet_is_ipv6(outer)))
 		return DROP_BAD_TUNNEL_HEADER;
-	*inner = (struct packet){outer->mbuf, tables_instance(w->tables, lisp_iid(lisp)),
-				 outer->origin == ORIGIN_WIRE ? ORIGIN_TUNNEL
-							      : ORIGIN_SECOND_TUNNEL};
-	if (inner->instance == NULL)
-		return DROP_UNKNOWN_INSTANCE;
-	if (ip[0] >> 4 != 4 && ip[0] >> 4 != 6)
-		return DROP_BAD_TUNNEL_HEADER;
-	inner->mbuf->data_off += removed;
-	inner->mbuf->pkt_len = inner->mbuf->data_len = RTE_ETHER_HDR_LEN + available;
+	*inner = (struct packet){
+		.mbuf = outer->mbuf,
+		.origin = outer->origin == ORIGIN_WIRE ? ORIGIN_TUNNEL : ORIGIN_SECOND_TUNNEL,
+	};
+	read_skip(&r, UDP_HEADER_LEN);
+	reason = read_tunnel(w, &r, rte_be_to_cpu_16(load16(udp + UDP_FIELD(dst_port))), inner);
+	if (reason != DROP_NONE)
+		return reason;
+	inner->mbuf->data_off += r.at - packet_ip(outer);
+	inner->mbuf->pkt_len = inner->mbuf->data_len = RTE_ETHER_HDR_LEN + r.left;
 	return DROP_NONE;
 }
 

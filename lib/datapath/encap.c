@@ -36,57 +36,91 @@ write_outer_ipv6(uint8_t *outer, uint32_t payload_len, uint8_t tos, uint8_t ttl,
 		rte_cpu_to_be_32(payload_len << 16 | IPPROTO_UDP << 8 | ttl));
 }
 
+/* What a packet's fragments have in common. They keep its hash, and so stay on its flow's path. */
+struct departure {
+	const struct instance *instance;
+	const struct rewrite *rewrite;
+	union tunnel_format format;
+	uint32_t hash;
+	rte_be64_t header;
+};
+
 /* The TTL, DSCP and ECN go outward (RFC 9300 5.3, RFC 6040 4.1). The UDP checksum stays zero. */
 static __rte_always_inline void
-encapsulate(struct worker *w, struct rte_mbuf *mbuf, uint8_t *ip, bool ipv6,
-	    const struct rewrite *rewrite, uint32_t hash, uint32_t iid, rte_be64_t lisp)
+encapsulate(struct worker *w, struct rte_mbuf *mbuf, bool ipv6, const struct departure *how)
 {
+	const struct rewrite *rewrite = how->rewrite;
 	struct path_stats *stats = &w->path_stats[rewrite->path];
-	const uint32_t len = ip_length(ip, ipv6);
+	uint8_t *ip = packet_ip(&(struct packet){.mbuf = mbuf});
+	const unsigned int inner_len = format_inner_len(how->format);
+	const uint32_t udp_len = TUNNEL_TAIL + inner_len + ip_length(ip, ipv6);
 	const uint8_t ttl = ip_ttl(ip, ipv6) - 1;
 	const uint8_t tos = ip_tos(ip, ipv6);
-	uint8_t *udp = ip - TUNNEL_TAIL;
+	uint8_t *udp = ip - inner_len - TUNNEL_TAIL;
 	uint16_t id = 0;
 
 	ip_decrement_ttl(ip, ipv6);
 	if (unlikely(ttl < TRACED_TTL_MAX) && !rewrite->outer_ipv6)
-		id = traced_keep(&w->traced, iid, rewrite->path, ip, len);
-	rewrite_frame(rewrite, mbuf, udp, TUNNEL_TAIL + len);
+		id = traced_keep(&w->traced, how->instance->iid, rewrite->path, ip,
+				 ip_length(ip, ipv6));
+	if (inner_len != 0)
+		write_inner_ethernet(ip, how->instance, -(uint32_t)ipv6);
+	rewrite_frame(rewrite, mbuf, udp, udp_len);
 	if (rewrite->outer_ipv6)
-		write_outer_ipv6(udp - IPV6_HEADER_LEN, TUNNEL_TAIL + len, tos, ttl, hash);
+		write_outer_ipv6(udp - IPV6_HEADER_LEN, udp_len, tos, ttl, how->hash);
 	else
-		write_outer_ipv4(mbuf, udp - IPV4_HEADER_LEN, rewrite, TUNNEL_TAIL + len, tos, ttl,
-				 id);
-	store32(udp, rte_cpu_to_be_32((SOURCE_PORT_BASE | hash) << 16 | LISP_DATA_PORT));
-	store32(udp + UDP_FIELD(dgram_len), rte_cpu_to_be_32((TUNNEL_TAIL + len) << 16));
-	store64(udp + UDP_HEADER_LEN, lisp);
+		write_outer_ipv4(mbuf, udp - IPV4_HEADER_LEN, rewrite, udp_len, tos, ttl, id);
+	store16(udp + UDP_FIELD(src_port), rte_cpu_to_be_16(SOURCE_PORT_BASE | how->hash));
+	store16(udp + UDP_FIELD(dst_port), how->format.port);
+	store32(udp + UDP_FIELD(dgram_len), rte_cpu_to_be_32(udp_len << 16));
+	store64(udp + UDP_HEADER_LEN, how->header);
 	stats->packets++;
-	stats->bytes += len;
+	stats->bytes += udp_len - TUNNEL_TAIL;
 	transmit(w, rewrite->port, mbuf);
 }
 
-/* Fragments made here keep the hash of their packet, and so stay on its flow's path. */
+/* No nonce, status bits or version, unless it is set: the Internet allows none (RFC 9300 4.1). */
+static rte_be64_t
+make_header(const struct worker *w, const struct packet *p, uint32_t group,
+	    const struct departure *how)
+{
+	uint32_t first = (uint32_t)how->format.flags << 24;
+
+	if (how->format.flags & GPE_NEXT_PROTOCOL)
+		first |= packet_is_ipv6(p) ? PAYLOAD_IPV6 : PAYLOAD_IPV4;
+	else if (how->format.port == RTE_BE16(VXLAN_PORT))
+		first |=
+			p->origin != ORIGIN_WIRE
+				? p->policy
+				: rte_be_to_cpu_32(TABLES_READ(w->tables->policies[p->mbuf->port]));
+	else if (TABLES_READ(w->tables->features) & FEATURES_SENDING_FIELDS)
+		return header_fields_write(w, p, group, how->rewrite);
+	return rte_cpu_to_be_64((uint64_t)first << 32 | p->instance->iid << 8);
+}
+
 static void
 encap_to_group(struct worker *w, const struct packet *p, uint32_t group, uint32_t hash)
 {
-	const struct rewrite *rewrite = tables_pick(w->tables, group, hash);
-	struct rte_mbuf *pieces[FRAGMENTS_MAX] = {p->mbuf};
-	rte_be64_t lisp = lisp_header(p->instance);
+	struct departure how = {p->instance,
+				tables_pick(w->tables, group, hash),
+				{TABLES_READ(p->instance->format.word)},
+				hash};
+	const unsigned int inner_len = format_inner_len(how.format);
+	struct rte_mbuf *pieces[FRAGMENTS_MAX];
 	bool ipv6 = packet_is_ipv6(p);
 	unsigned int count = 1;
 
-	if (TABLES_READ(w->tables->features) & FEATURES_SENDING_FIELDS)
-		lisp = header_fields_write(w, p, group, rewrite);
-	if (rewrite->state == REWRITE_NO_PATH) {
+	if (how.rewrite->state == REWRITE_NO_PATH) {
 		report_seldom(w, &(struct report){.dst = hold_key(p)}, REPORT_USE, STRANDED_EPOCH);
 		reject(w, p, DROP_NO_LOCATOR, ICMP_ERROR_HOST_UNREACHABLE, 0);
 		return;
 	}
-	if (ip_length(packet_ip(p), ipv6) > rewrite->mtu)
-		count = output_exception(w, p, rewrite, pieces);
+	how.header = make_header(w, p, group, &how);
+	pieces[0] = p->mbuf;
+	if (inner_len + ip_length(packet_ip(p), ipv6) > how.rewrite->mtu)
+		count = output_exception(w, p, how.rewrite, inner_len, pieces);
 	for (unsigned int i = 0; i < count; i++)
-		encapsulate(w, pieces[i], packet_ip(&(struct packet){.mbuf = pieces[i]}), ipv6,
-			    rewrite, hash, p->instance->iid, lisp);
+		encapsulate(w, pieces[i], ipv6, &how);
 	w->stats.encapsulated += count;
 }
 

@@ -52,7 +52,7 @@ fragment(struct worker *w, struct rte_mbuf *mbuf, unsigned int mtu,
 
 unsigned int
 output_exception(struct worker *w, const struct packet *p, const struct rewrite *rewrite,
-		 struct rte_mbuf *fragments[FRAGMENTS_MAX])
+		 unsigned int inner_len, struct rte_mbuf *fragments[FRAGMENTS_MAX])
 {
 	switch ((enum rewrite_state)rewrite->state) {
 	case REWRITE_NO_PATH:
@@ -67,8 +67,8 @@ output_exception(struct worker *w, const struct packet *p, const struct rewrite 
 	case REWRITE_READY:
 		if (!packet_is_ipv6(p) && !(load16(packet_ip(p) + IPV4_FIELD(fragment_offset)) &
 					    RTE_BE16(IPV4_DONT_FRAGMENT)))
-			return fragment(w, p->mbuf, rewrite->mtu, fragments);
-		reject(w, p, DROP_TOO_BIG, ICMP_ERROR_TOO_BIG, rewrite->mtu);
+			return fragment(w, p->mbuf, rewrite->mtu - inner_len, fragments);
+		reject(w, p, DROP_TOO_BIG, ICMP_ERROR_TOO_BIG, rewrite->mtu - inner_len);
 		break;
 	}
 	return 0;

@@ -51,7 +51,7 @@ forward_to_group(struct worker *w, const struct packet *p, uint32_t leaf)
 		return;
 	}
 	if (ip_length(packet_ip(p), ipv6) > rewrite->mtu)
-		count = output_exception(w, p, rewrite, pieces);
+		count = output_exception(w, p, rewrite, 0, pieces);
 	for (unsigned int i = 0; i < count; i++)
 		send_natively(w, pieces[i], packet_ip(&(struct packet){.mbuf = pieces[i]}), ipv6,
 			      rewrite);

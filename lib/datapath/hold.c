@@ -73,7 +73,7 @@ queue_pop(struct hold *hold, struct hold_queue *queue)
 	STAILQ_INSERT_HEAD(&hold->free_list, held, link);
 	queue->count--;
 	hold->packets--;
-	return (struct packet){held->mbuf, queue->instance, held->origin};
+	return (struct packet){held->mbuf, queue->instance, held->origin, held->policy};
 }
 
 static void
@@ -88,6 +88,7 @@ queue_push(struct worker *w, struct hold_queue *queue, const struct packet *p)
 	STAILQ_REMOVE_HEAD(&w->hold.free_list, link);
 	held->mbuf = p->mbuf;
 	held->origin = p->origin;
+	held->policy = p->policy;
 	STAILQ_INSERT_TAIL(&queue->packets, held, link);
 	queue->count++;
 	w->hold.packets++;

@@ -35,6 +35,7 @@ struct held {
 	STAILQ_ENTRY(held) link;
 	struct rte_mbuf *mbuf;
 	enum origin origin;
+	uint32_t policy;
 };
 STAILQ_HEAD(held_list, held);
 

@@ -67,6 +67,7 @@ struct packet {
 	struct rte_mbuf *mbuf;
 	const struct instance *instance;
 	enum origin origin;
+	uint32_t policy; /* that it had in its tunnel, as struct tunnel_header has it */
 };
 
 /* input.c */
@@ -114,11 +115,11 @@ bool reassemble(struct worker *w, const struct packet *p);
 /* exception.c */
 #define FRAGMENTS_MAX 64
 /*
- * For a packet that a rewrite cannot take as it is. Returns the number of fragments that replace
- * it, or 0 if it was dropped or held.
+ * For a packet that a rewrite cannot take as it is, with a further header of inner_len bytes.
+ * Returns the number of fragments that replace it, or 0 if it was dropped or held.
  */
 unsigned int output_exception(struct worker *w, const struct packet *p,
-			      const struct rewrite *rewrite,
+			      const struct rewrite *rewrite, unsigned int inner_len,
 			      struct rte_mbuf *fragments[FRAGMENTS_MAX]);
 
 /* punt.c */

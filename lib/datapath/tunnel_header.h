@@ -4,12 +4,15 @@
 
 #include "datapath/packet.h"
 #include "table/tables.h"
+#include "wire/encapsulation.h"
 
 #define TUNNEL_TAIL (UDP_HEADER_LEN + LISP_DATA_HEADER_LEN)
 /* So much of a rewrite is copied: an IPv6 header, and Ethernet with room for two tags. */
 #define REWRITE_COPY_MAX (IPV6_HEADER_LEN + RTE_ETHER_HDR_LEN + 2 * RTE_VLAN_HLEN)
-/* What a tunnel writes before the place of the Ethernet header. */
-#define TUNNEL_HEADROOM (REWRITE_COPY_MAX + TUNNEL_TAIL - RTE_ETHER_HDR_LEN)
+/* What a tunnel writes before the place of the Ethernet header, which VXLAN keeps. */
+#define TUNNEL_HEADROOM (REWRITE_COPY_MAX + TUNNEL_TAIL)
+/* Linux drops a frame from its own address, so the source is not the router's MAC either. */
+#define INNER_SOURCE_MAC UINT64_C(0x027078747200)
 /* RFC 6335's dynamic range, which also keeps clear of 4341 and 4342. */
 #define SOURCE_PORT_BASE 0xc000
 /* A flow label of zero would mean none (RFC 6437), so its top bit is always set. */
@@ -25,19 +28,36 @@ enum ecn {
 	ECN_DROP,
 };
 
-/* No nonce, status bits or version: the public Internet allows none (RFC 9300 4.1). */
-static __rte_always_inline rte_be64_t
-lisp_header(const struct instance *instance)
+static __rte_always_inline bool
+format_is_plain_lisp(union tunnel_format format)
 {
-	if (instance->iid == 0)
-		return 0;
-	return rte_cpu_to_be_64((uint64_t)LISP_DATA_INSTANCE << 56 | (uint64_t)instance->iid << 8);
+	return format.port == RTE_BE16(LISP_DATA_PORT) && !(format.flags & GPE_NEXT_PROTOCOL);
 }
 
-static __rte_always_inline uint32_t
-lisp_iid(const uint8_t *header)
+/* What lies between a tunnel's header and the IP packet. */
+static __rte_always_inline unsigned int
+format_inner_len(union tunnel_format format)
 {
-	return header[0] & LISP_DATA_INSTANCE ? rte_be_to_cpu_32(load32(header + 4)) >> 8 : 0;
+	return format.port == RTE_BE16(VXLAN_PORT) ? RTE_ETHER_HDR_LEN : 0;
+}
+
+/* Whether the router ends the tunnels to a UDP port. It leaves those of an unused kind to a tap. */
+static __rte_always_inline bool
+features_take_port(uint32_t features, uint16_t port)
+{
+	return port == LISP_DATA_PORT || (port == VXLAN_PORT && (features & FEATURE_VXLAN)) ||
+	       (port == VXLAN_GPE_PORT && (features & FEATURE_VXLAN_GPE));
+}
+
+/* ipv6 is a mask. */
+static __rte_always_inline void
+write_inner_ethernet(uint8_t *ip, const struct instance *instance, uint32_t ipv6)
+{
+	const uint64_t type =
+		RTE_ETHER_TYPE_IPV4 ^ (ipv6 & (RTE_ETHER_TYPE_IPV4 ^ RTE_ETHER_TYPE_IPV6));
+
+	store64(ip - RTE_ETHER_HDR_LEN, __atomic_load_n(&instance->router_mac, __ATOMIC_RELAXED));
+	store64(ip - sizeof(uint64_t), rte_cpu_to_be_64(INNER_SOURCE_MAC << 16 | type));
 }
 
 /* Makes the mbuf the rewrite's header, and then the len bytes that lie at payload. */

@@ -50,6 +50,7 @@ struct host {
 	RB_HEAD(iface_tree, iface) ifaces_by_name;
 	LIST_HEAD(, iface) prefix_watchers; /* those whose netdev has prefix_changed() */
 	struct iface *ifaces[IFACES_MAX];
+	unsigned int ifaces_with_group;
 	struct neighbors neighbors;
 	struct prefix_tree routes;
 	struct { /* a walk that brings every route in line with the links */

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "host/host.h"
+#include "wire/encapsulation.h"
 
 static int
 compare_names(const struct iface *a, const struct iface *b)
@@ -22,6 +23,15 @@ link_local_of(const struct rte_ether_addr *mac)
 		FAMILY_IPV6,
 		{0xfe, 0x80, [8] = m[0] ^ 2, m[1], m[2], 0xff, 0xfe, m[3], m[4], m[5]},
 	};
+}
+
+static void
+count_group(struct host *h, const struct iface *iface, int change)
+{
+	if (iface->group == 0)
+		return;
+	h->ifaces_with_group += change;
+	tables_set_feature(h->tables, FEATURE_GROUPS, h->ifaces_with_group > 0);
 }
 
 struct iface *
@@ -44,6 +54,9 @@ iface_add(struct host *h, const struct iface *settings)
 	ingress->mac = iface->mac;
 	TABLES_WRITE(ingress->has_tap, false);
 	TABLES_WRITE(ingress->service_tag, iface->service_tag);
+	TABLES_WRITE(h->tables->policies[iface->id],
+		     rte_cpu_to_be_32(vxlan_policy_of(iface->group)));
+	count_group(h, iface, 1);
 	TABLES_WRITE(ingress->instance, instance);
 	if (iface->vlan != 0)
 		TABLES_WRITE(h->tables->vlans[iface->parent][iface->vlan], iface->id);
@@ -66,6 +79,7 @@ iface_del(struct host *h, struct iface *iface)
 		iface_del_address(h, iface, &a->addr);
 	}
 	TABLES_WRITE(h->tables->ingress[iface->id].instance, NULL);
+	count_group(h, iface, -1);
 	h->ifaces[iface->id] = NULL;
 	TAILQ_REMOVE(&h->iface_list, iface, link);
 	RB_REMOVE(iface_tree, &h->ifaces_by_name, iface);

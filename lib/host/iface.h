@@ -49,6 +49,7 @@ struct iface {
 	bool service_tag; /* 802.1ad */
 	uint16_t mtu;
 	uint32_t iid;
+	uint16_t group; /* the group policy ID of what comes in, or 0 */
 	struct rte_ether_addr mac;
 	bool offloads_checksum;
 	bool carrier;

@@ -28,6 +28,7 @@ struct shared_nic {
 	struct steer *steer;
 	pcap_t *listener;
 	uint64_t listen_at;
+	uint32_t takes;
 };
 
 static void
@@ -62,6 +63,17 @@ close_nic(struct netdev *netdev)
 	free(nic);
 }
 
+static void
+follow_encapsulations(const struct router *r, struct shared_nic *nic)
+{
+	const uint32_t takes =
+		(r->tables->features & FEATURE_VXLAN ? STEER_TAKES_VXLAN : 0) |
+		(r->tables->features & FEATURE_VXLAN_GPE ? STEER_TAKES_VXLAN_GPE : 0);
+
+	if (takes != nic->takes && steer_set_takes(nic->steer, takes) == 0)
+		nic->takes = takes;
+}
+
 static unsigned int
 listen_in(struct router *r, struct service *service)
 {
@@ -73,6 +85,7 @@ listen_in(struct router *r, struct service *service)
 	if (r->now < nic->listen_at)
 		return 0;
 	nic->listen_at = r->now + LISTEN_INTERVAL;
+	follow_encapsulations(r, nic);
 	for (;
 	     count < FRAMES_PER_SLICE && pcap_next_ex(nic->listener, &header, &arrival.frame) == 1;
 	     count++) {

@@ -5,6 +5,7 @@ router = declare_dependency(
         files(
             'forwarding.c',
             'inbox.c',
+            'instance.c',
             'lcore.c',
             'listen.c',
             'messages.c',

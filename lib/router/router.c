@@ -118,8 +118,7 @@ router_set_request_rate(struct router *r, uint32_t per_second)
 void
 router_set_feature(struct router *r, enum feature feature, bool on)
 {
-	TABLES_WRITE(r->tables->features,
-		     on ? r->tables->features | feature : r->tables->features & ~feature);
+	tables_set_feature(r->tables, feature, on);
 }
 
 /* One that is on no link is as good as any link of the underlay. */

@@ -20,6 +20,14 @@
 
 struct router;
 
+enum encapsulation {
+	ENCAPSULATION_LISP,
+	ENCAPSULATION_LISP_GPE,
+	ENCAPSULATION_VXLAN,
+	ENCAPSULATION_VXLAN_GPE,
+	ENCAPSULATIONS,
+};
+
 struct lcore {
 	struct router *router;
 	unsigned int id;
@@ -70,6 +78,7 @@ struct router {
 	uint16_t tunnel_mtu; /* L of RFC 9300 7.1, or 0 for each link's own */
 	uint64_t path_mtu_age;
 	unsigned int decap_sources;
+	unsigned int encapsulations[ENCAPSULATIONS]; /* instances with each, but for LISP */
 	struct {
 		bool running;
 		bool release_neighbors;

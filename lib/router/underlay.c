@@ -8,6 +8,7 @@
 #include <netinet/icmp6.h>
 #include <netinet/ip_icmp.h>
 
+#include "datapath/tunnel_header.h"
 #include "router/log.h"
 #include "router/tunnel.h"
 
@@ -102,12 +103,13 @@ static bool
 find_expired(const struct router *r, const struct tunnel *tunnel, const struct quote *quote,
 	     struct reader rest, struct expired *packet)
 {
+	const unsigned int overhead =
+		tunnel_overhead(quote) + (quote->dst_port == VXLAN_PORT ? RTE_ETHER_HDR_LEN : 0);
+	struct tunnel_header header;
 	struct traced_packet kept;
-	uint32_t flags, word;
 
-	packet->len = quote->len - tunnel_overhead(quote);
-	if (quote->len < tunnel_overhead(quote) || packet->len > tunnel->mtu ||
-	    packet->len > HOST_MTU_MAX)
+	packet->len = quote->len - overhead;
+	if (quote->len < overhead || packet->len > tunnel->mtu || packet->len > HOST_MTU_MAX)
 		return false;
 	for (unsigned int i = 0; i < r->worker_count; i++) {
 		if (traced_find(worker_traced(r->workers[i].worker), quote->id, &kept) &&
@@ -117,11 +119,10 @@ find_expired(const struct router *r, const struct tunnel *tunnel, const struct q
 		}
 	}
 	read_skip(&rest, UDP_HEADER_LEN - 2 * sizeof(uint16_t));
-	flags = read_u32(&rest) >> 24;
-	word = read_u32(&rest);
-	if (rest.error != WIRE_OK || rest.left < IPV4_HEADER_LEN)
+	tunnel_header_read(&rest, quote->dst_port, true, &header);
+	if (!tunnel_find_ip(&rest, header.payload) || rest.left < IPV4_HEADER_LEN)
 		return false;
-	take_start(packet, flags & LISP_DATA_INSTANCE ? word >> 8 : 0, rest.at, rest.left);
+	take_start(packet, header.iid, rest.at, rest.left);
 	return true;
 }
 
@@ -190,7 +191,8 @@ take_error(struct router *r, struct service *service __rte_unused, const struct 
 	    !addr_equal(&quote.src, &ip->dst))
 		return false;
 	rloc = rloc_find(&r->control->itr, &quote.dst);
-	is_data = quote.dst_port == LISP_DATA_PORT && quote.src_port >= DYNAMIC_PORTS &&
+	is_data = features_take_port(r->tables->features, quote.dst_port) &&
+		  quote.src_port >= DYNAMIC_PORTS &&
 		  local_rloc_find(&r->control->core, &quote.src) != NULL;
 	is_probe = quote.dst_port == LISP_CONTROL_PORT && quote.src_port == LISP_CONTROL_PORT;
 	if (rloc == NULL || !(is_data || is_probe))

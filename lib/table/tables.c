@@ -5,6 +5,9 @@
 
 #include <rte_malloc.h>
 
+#include "wire/lisp.h"
+
+_Static_assert(sizeof(struct instance) == 64, "an instance takes one cache line");
 _Static_assert(sizeof(struct rewrite) == 128, "a rewrite is found by shifting");
 
 /* Few of their pages are ever written. From the heap, all of them might be resident. */
@@ -14,6 +17,7 @@ struct sparse_arrays {
 	struct header_fields fields;
 	struct database_prefix database_prefixes[DATABASE_NUMBERS_MAX];
 	uint64_t virtual_macs[IFACES_MAX][VIRTUAL_MACS_MAX];
+	rte_be32_t policies[IFACES_MAX];
 	uint16_t vlans[IFACES_MAX][RTE_ETHER_MAX_VLAN_ID + 1];
 };
 
@@ -30,6 +34,7 @@ map_sparse_arrays(struct tables *t)
 	t->fields = &arrays->fields;
 	t->database_prefixes = arrays->database_prefixes;
 	t->virtual_macs = arrays->virtual_macs;
+	t->policies = arrays->policies;
 	t->vlans = arrays->vlans;
 	return 0;
 }
@@ -101,6 +106,8 @@ tables_open_instance(struct tables *t, uint32_t iid)
 	instance = &t->instances[number];
 	/* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): the array is always there */
 	instance->iid = iid;
+	instance->format.flags = iid != 0 ? LISP_DATA_INSTANCE : 0;
+	instance->format.port = RTE_BE16(LISP_DATA_PORT);
 	instance->tries[TRIE_ROUTES][0].table_bytes = 3;
 	instance->tries[TRIE_SCOPE][0].table_bytes = 3;
 	instance->tries[TRIE_MAPPINGS][0].table_bytes = 1;

@@ -85,7 +85,12 @@ enum feature {
 	FEATURE_DECAP_SOURCES = 1 << 5,
 	FEATURE_VIRTUAL_MACS = 1 << 6,
 	FEATURE_PROVIDER_TAGS = 1 << 7, /* 802.1ad, or a VLAN in a VLAN */
+	FEATURE_LISP_GPE = 1 << 8,
+	FEATURE_VXLAN = 1 << 9,
+	FEATURE_VXLAN_GPE = 1 << 10,
+	FEATURE_GROUPS = 1 << 11,
 };
+#define FEATURES_ENCAPSULATIONS (FEATURE_LISP_GPE | FEATURE_VXLAN | FEATURE_VXLAN_GPE)
 #define FEATURES_SENDING_FIELDS (FEATURE_STATUS_BITS | FEATURE_ECHO_NONCE | FEATURE_VERSIONS)
 #define FEATURES_READING_FIELDS (FEATURES_SENDING_FIELDS | FEATURE_GLEANING)
 
@@ -145,9 +150,21 @@ enum trie_kind {
 	TRIE_HIDDEN_ROUTES = TRIE_KINDS,
 };
 
+/* What the tunnel headers of an instance's packets have in common. */
+union tunnel_format {
+	uint32_t word;
+	struct {
+		uint8_t flags;
+		uint8_t unused;
+		rte_be16_t port;
+	};
+};
+
 struct instance {
 	uint32_t iid;
 	struct trie tries[TRIE_KINDS][2]; /* IPv4, IPv6 */
+	union tunnel_format format;
+	uint64_t router_mac; /* as mac_word() has it */
 } __rte_cache_aligned;
 
 /* An interface, as its received packets need it. */
@@ -177,6 +194,7 @@ struct tables {
 	uint64_t (*virtual_macs)[VIRTUAL_MACS_MAX];
 	/* By interface and VLAN ID, the interface of that VLAN, or 0. */
 	uint16_t (*vlans)[RTE_ETHER_MAX_VLAN_ID + 1];
+	rte_be32_t *policies; /* by interface, its group as VXLAN's first word has it, or 0 */
 	struct trie (*hidden_routes)[2]; /* by instance */
 	struct instance *instances; /* the first is none, and has empty tries */
 	struct trie instance_numbers; /* by IID */
@@ -202,6 +220,12 @@ tables_fall_behind(struct tables *t)
 {
 	t->behind = true;
 	return -1;
+}
+
+static inline void
+tables_set_feature(struct tables *t, enum feature feature, bool on)
+{
+	TABLES_WRITE(t->features, on ? t->features | feature : t->features & ~feature);
 }
 
 struct tables *tables_new(void);

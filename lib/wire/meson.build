@@ -7,6 +7,7 @@ wire = declare_dependency(
             'auth.c',
             'crypto.c',
             'cursor.c',
+            'encapsulation.c',
             'ip.c',
             'lcaf.c',
             'message.c',

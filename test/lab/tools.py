@@ -5,6 +5,7 @@ import glob
 import json
 
 import pytest
+from scapy.utils import wrpcap
 
 from lab import run, wait_for
 
@@ -52,3 +53,12 @@ def fake_clock(router):
         draft.rename(setting)
     jump(0)
     return jump
+
+
+def protocols(lab, frames):
+    """For each frame, the protocols that tshark finds in it. None may be malformed."""
+    wrpcap(str(lab.directory / "dissected.pcap"), frames)
+    lines = run("tshark", "-r", lab.directory / "dissected.pcap", "-T", "fields",
+                "-eframe.protocols").stdout.splitlines()
+    assert len(lines) == len(frames) and not any("malformed" in line for line in lines), lines
+    return lines

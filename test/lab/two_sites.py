@@ -65,13 +65,13 @@ class Network:
         set_up_host(host, lan.hosts, 24, lan.addresses(1))
         return host
 
-    def pxtr(self, *lines):
+    def pxtr(self, *lines, lan=""):
         """Returns a tunnel router of some kind, and the host on its other port."""
         namespace = self.node(PXTR, linux=False)
         host = self.host(namespace, PXTR_LAN)
         return self.lab.router(namespace, "\n".join([
             "port add wan device net_af_packet0,iface=wan mtu 1600",
-            f"port add lan device net_af_packet1,iface=lan iid {self.iid}",
+            f"port add lan device net_af_packet1,iface=lan iid {self.iid} {lan}",
             f"address add {self.on_link(PXTR)} port wan",
             *(f"address add {address} port lan" for address in PXTR_LAN.gateways),
             f"rloc add {self.rloc(PXTR)}",

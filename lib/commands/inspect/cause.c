@@ -3,6 +3,7 @@
 #include "commands/inspect/explain.h"
 #include "commands/itr/views.h"
 #include "datapath/site.h"
+#include "router/instance.h"
 
 #define LOCATORS_NAMED 4
 
@@ -85,6 +86,10 @@ find_cause(const struct router *r, const struct lookup *lookup, enum drop reason
 		find_resolver_trouble(r, &cause);
 	else if (reason == DROP_DECAP_REFUSED)
 		find_refusal(lookup, &cause);
+	else if (reason == DROP_WRONG_ENCAPSULATION)
+		error_set(&cause, "instance %u uses %s", lookup->iid,
+			  encapsulation_names[instance_encapsulation(
+				  tables_instance(r->tables, lookup->iid))]);
 	return cause;
 }
 

@@ -7,6 +7,8 @@
 #include "commands/view.h"
 #include "datapath/flow_hash.h"
 #include "datapath/site.h"
+#include "datapath/tunnel_header.h"
+#include "router/instance.h"
 
 struct walk {
 	const struct router *router;
@@ -78,6 +80,8 @@ follow_group(struct walk *walk, uint32_t group, bool tunnel)
 	const struct rewrite *rewrite = tables_pick(walk->router->tables, group, walk->hash);
 	bool ipv6 = rewrite->outer_ipv6;
 	const uint8_t *outer = rewrite_tail(rewrite, ip_header_len(ipv6));
+	const struct instance *instance = tables_instance(walk->router->tables, walk->lookup.iid);
+	const unsigned int mtu = rewrite->mtu - (tunnel ? format_inner_len(instance->format) : 0);
 	const char *port;
 
 	if (rewrite->state == REWRITE_WAITING) {
@@ -90,7 +94,7 @@ follow_group(struct walk *walk, uint32_t group, bool tunnel)
 								      : DROP_NO_ROUTE);
 		return;
 	}
-	if (walk->len > rewrite->mtu) {
+	if (walk->len > mtu) {
 		end_in_drop(walk, DROP_TOO_BIG);
 		return;
 	}
@@ -98,15 +102,17 @@ follow_group(struct walk *walk, uint32_t group, bool tunnel)
 	if (tunnel) {
 		struct addr from = addr_from_bytes(ipv6, outer + ip_src_offset(ipv6));
 		struct addr to = addr_from_bytes(ipv6, outer + ip_dst_offset(ipv6));
+		const enum encapsulation kind = instance_encapsulation(instance);
 
 		conclude(walk, "rloc", addr_text(&to).s);
-		explain(walk->steps, "encapsulate", "%s > %s", addr_text(&from).s,
-			addr_text(&to).s);
+		explain(walk->steps, "encapsulate", "%s > %s%s%s", addr_text(&from).s,
+			addr_text(&to).s, kind != ENCAPSULATION_LISP ? ", " : "",
+			kind != ENCAPSULATION_LISP ? encapsulation_names[kind] : "");
 	}
 	port = explain_port(walk->router, rewrite->iface);
 	conclude(walk, "port", port);
 	explain(walk->steps, "output", "%s, to %s, up to %u bytes", port,
-		mac_text((const void *)rewrite_tail(rewrite, rewrite->header_len)).s, rewrite->mtu);
+		mac_text((const void *)rewrite_tail(rewrite, rewrite->header_len)).s, mtu);
 }
 
 static void

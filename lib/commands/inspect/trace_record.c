@@ -3,6 +3,7 @@
 
 #include "config/value.h"
 #include "datapath/stage.h"
+#include "datapath/tunnel_header.h"
 
 struct flow_text {
 	char s[2 * sizeof(struct addr_text) + 64];
@@ -29,7 +30,8 @@ frame_headers_read(struct frame_headers *frame, const struct tables *tables, uin
 		   const struct rte_mbuf *mbuf)
 {
 	struct reader r = reader_of(rte_pktmbuf_mtod(mbuf, const uint8_t *), mbuf->data_len);
-	uint32_t flags, word;
+	const uint32_t features = TABLES_READ(tables->features);
+	struct tunnel_header header;
 
 	*frame = (struct frame_headers){port, tables_follow_tags(tables, port, r.at, r.left),
 					.len = mbuf->pkt_len};
@@ -40,13 +42,15 @@ frame_headers_read(struct frame_headers *frame, const struct tables *tables, uin
 	if (frame->type != RTE_ETHER_TYPE_IPV4 && frame->type != RTE_ETHER_TYPE_IPV6)
 		return;
 	r = flow_read(&frame->outer, &r);
-	if (frame->outer.ip.protocol != IPPROTO_UDP || frame->outer.dst_port != LISP_DATA_PORT)
+	if (frame->outer.ip.protocol != IPPROTO_UDP ||
+	    !features_take_port(features, frame->outer.dst_port))
 		return;
 	read_skip(&r, UDP_HEADER_LEN - 2 * sizeof(uint16_t));
-	flags = read_u32(&r) >> 24;
-	word = read_u32(&r);
-	frame->inner_iid = flags & LISP_DATA_INSTANCE ? word >> 8 : 0;
-	flow_read(&frame->inner, &r);
+	tunnel_header_read(&r, frame->outer.dst_port, false, &header);
+	frame->inner_iid = header.iid;
+	frame->group = header.policy;
+	if (tunnel_find_ip(&r, header.payload))
+		flow_read(&frame->inner, &r);
 }
 
 static bool
@@ -125,6 +129,16 @@ flow_text(const struct flow *flow)
 	return text;
 }
 
+static struct flow_text
+group_text(const struct frame_headers *frame)
+{
+	struct flow_text text = {""};
+
+	if (frame->group != 0)
+		snprintf(text.s, sizeof(text.s), ", group %u", frame->group);
+	return text;
+}
+
 /* Such a packet never came to a lookup. The same reasons can also be the inner packet's. */
 static bool
 ends_at_input(const struct trace_record *record)
@@ -160,7 +174,8 @@ explain_arrival(const struct trace_record *record, const struct router *r, json_
 		return;
 	explain_lookup(steps, &record->outer);
 	if (is_tunnelled_here(record))
-		explain(steps, "decapsulate", "iid %u: %s", in->inner_iid, flow_text(&in->inner).s);
+		explain(steps, "decapsulate", "iid %u%s: %s", in->inner_iid, group_text(in).s,
+			flow_text(&in->inner).s);
 	if (record->counted.decapsulated > 1)
 		explain(steps, "decapsulate", "a second tunnel inside, which is not followed here");
 	else if (record->counted.decapsulated > 0)
@@ -201,7 +216,8 @@ explain_departure(const struct trace_record *record, const struct router *r, jso
 		explain(steps, "fragment", "it exceeds the MTU, and leaves in %u parts",
 			record->sent);
 	if (record->sent > 0 && counted->encapsulated > 0)
-		explain(steps, "encapsulate", "%s", flow_text(&record->out.outer).s);
+		explain(steps, "encapsulate", "%s%s", flow_text(&record->out.outer).s,
+			group_text(&record->out).s);
 	if (reason != DROP_NONE) {
 		explain(steps, "drop", "%s: %s", drop_name(reason), drop_meaning(reason));
 		explain_cause(steps, &cause);

@@ -24,6 +24,7 @@ struct frame_headers {
 	struct flow outer;
 	struct flow inner; /* in a LISP data packet */
 	uint32_t inner_iid;
+	uint16_t group; /* VXLAN's, or 0 */
 };
 
 struct trace_record {

@@ -21,7 +21,8 @@ static const char *const bond_modes[] = {"lacp", "active-backup", NULL};
 static struct iface
 settings_of(const struct args *args)
 {
-	struct iface settings = {.iid = arg(args, "iid")->number};
+	struct iface settings = {.iid = arg(args, "iid")->number,
+				 .group = arg(args, "group")->number};
 
 	snprintf(settings.name, sizeof(settings.name), "%s", arg(args, "name")->text);
 	return settings;
@@ -175,6 +176,7 @@ interface_open(const struct router *r, const char *name, struct error *error)
 	{"mtu", TYPE_NUMBER, DEFAULTED, HOST_MTU_MIN, HOST_MTU_MAX, .fallback = RTE_ETHER_MTU}, \
 	{"queues", TYPE_NUMBER, OPTIONAL, .min = 1, .max = RTE_MAX_LCORE}, \
 	{"offloads", TYPE_CHOICE, DEFAULTED, .fallback = true, .choices = off_on}
+#define GROUP_PARAM {"group", TYPE_NUMBER, OPTIONAL, .min = 1, .max = UINT16_MAX}
 #define LINUX_PARAM {"linux", TYPE_TEXT, OPTIONAL, .placeholder = "IFNAME"}
 /* clang-format on */
 
@@ -194,6 +196,7 @@ static const struct command commands[] = {
 			IID_PARAM(0),
 			LINUX_PARAM,
 			{"shared", TYPE_FLAG, .flags = OPTIONAL},
+			GROUP_PARAM,
 		},
 		.check = port_check,
 		.add = port_add,
@@ -211,6 +214,7 @@ static const struct command commands[] = {
 			DEVICE_PARAMS,
 			IID_PARAM(0),
 			LINUX_PARAM,
+			GROUP_PARAM,
 		},
 		.check = bond_check,
 		.needs = "port ",
@@ -231,6 +235,7 @@ static const struct command commands[] = {
 			LINUX_PARAM,
 			{"mtu", TYPE_NUMBER, OPTIONAL, HOST_MTU_MIN, HOST_MTU_MAX},
 			{"service", TYPE_FLAG, .flags = OPTIONAL},
+			GROUP_PARAM,
 		},
 		.check = vlan_check,
 		.needs = "port bond vlan ",

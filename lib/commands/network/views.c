@@ -25,6 +25,12 @@ link_state(const struct iface *iface)
 }
 
 static json_t *
+group_of(const struct iface *iface)
+{
+	return iface->group != 0 ? json_integer(iface->group) : NULL;
+}
+
+static json_t *
 port_row(const struct router_port *rp)
 {
 	const struct iface *iface = rp->iface;
@@ -39,13 +45,14 @@ port_row(const struct router_port *rp)
 		json_array_append_new(offloads, json_string("tx-checksum"));
 	rte_eth_stats_get(rp->port.id, &stats);
 
-	return json_pack("{ss ss ss so si si si si so sI sI sI ss? so}", "name", iface->name,
+	return json_pack("{ss ss ss so si si si si so sI sI sI ss? so so*}", "name", iface->name,
 			 "link", link_state(iface), "driver", rp->port.driver, "mac",
 			 json_mac(&iface->mac), "mtu", iface->mtu, "iid", iface->iid, "rx-queues",
 			 rp->port.rx_queues, "tx-queues", rp->port.tx_queues, "offloads", offloads,
 			 "received", (json_int_t)stats.ipackets, "sent", (json_int_t)stats.opackets,
 			 "missed", (json_int_t)stats.imissed + (json_int_t)stats.rx_nombuf, "linux",
-			 port_tap_name(iface), "addresses", addresses_of(iface));
+			 port_tap_name(iface), "addresses", addresses_of(iface), "group",
+			 group_of(iface));
 }
 
 static int
@@ -75,11 +82,11 @@ show_vlans(struct call *call)
 			continue;
 		json_array_append_new(
 			call->result,
-			json_pack("{ss ss ss si si ss? so si sb}", "name", vlan->name, "link",
+			json_pack("{ss ss ss si si ss? so si sb so*}", "name", vlan->name, "link",
 				  link_state(vlan), "port", r->host->ifaces[vlan->parent]->name,
 				  "id", vlan->vlan, "iid", vlan->iid, "linux", port_tap_name(vlan),
 				  "addresses", addresses_of(vlan), "mtu", vlan->mtu, "service",
-				  vlan->service_tag));
+				  vlan->service_tag, "group", group_of(vlan)));
 	}
 	return 0;
 }

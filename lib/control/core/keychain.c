@@ -54,7 +54,7 @@ keychain_add_key(struct core *core, const char *name, const struct key *key)
 	struct chain_key *added = malloc(sizeof(*added)), *above = NULL, *other;
 	struct bytes context = {FINGERPRINT_CONTEXT, strlen(FINGERPRINT_CONTEXT)};
 	struct keychain *chain = NULL;
-	uint8_t mac[DIGEST_MAX];
+	uint8_t mac[DIGEST_MAX] = {0};
 	struct reader digest = reader_of(mac, sizeof(mac));
 
 	if (added != NULL &&

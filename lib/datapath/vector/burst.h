@@ -22,6 +22,7 @@ struct burst {
 	column ip_offset; /* from the start of the buffer */
 	column available; /* bytes from there on */
 	column instance; /* its offset from the first instance */
+	column iface; /* four times the number of the one that it came in by */
 
 	/* Of the IP header. Words are as they lie in the packet. */
 	column is_ipv6; /* a mask */
@@ -38,6 +39,11 @@ struct burst {
 	column rewrite; /* an arena offset */
 	column port;
 
+	/* Only with FEATURES_ENCAPSULATIONS. */
+	column format; /* its instance's */
+	column tunnel_word; /* the first of the header that it came with, and later of the new one
+			     */
+
 	const struct tables *tables;
 	unsigned int count; /* a multiple of LANES */
 	bool one_instance;
@@ -48,6 +54,7 @@ struct burst {
 	uint64_t decapsulated;
 	uint64_t remarked; /* their first word has changed */
 	uint64_t encapsulated;
+	uint64_t with_ethernet; /* of those */
 } __rte_cache_aligned;
 
 /* What a step is compiled for, so that a burst of one family pays nothing for the other. */

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* Moves on to the inner header of each LISP data packet that is for one of the router's RLOCs. */
+/* Moves on to the inner header of each tunnel's packet that is for one of the router's RLOCs. */
 #pragma once
 
-#include "datapath/vector/ip.h"
+#include "datapath/vector/encapsulation.h"
 #include "datapath/vector/lookup.h"
 
 /* What is still needed of the outer headers. The other packets have their own values here. */
@@ -36,6 +36,7 @@ open_tunnels(struct burst *b, struct outer *outer, enum families families)
 			lanes_less(lanes_load(b->len + i), udp_len) | (tail[2] & LISP_DATA_KEY), i);
 		lanes_store(b->available + i, lanes_select(tunnel, udp_len - TUNNEL_TAIL,
 							   lanes_load(b->available + i)));
+		lanes_store(b->tunnel_word + i, tail[2]);
 		lanes_store(outer->iid[0] + i,
 			    tail[3] << 8 & ((tail[2] & LISP_DATA_INSTANCE) == LISP_DATA_INSTANCE));
 	}
@@ -109,7 +110,7 @@ inherit_fields(struct burst *b, const struct outer *outer, enum families familie
 	}
 }
 
-/* Of the packets to LISP's data port, those to other addresses are routed like any other. */
+/* Of the packets to a tunnel's port, those to other addresses are routed like any other. */
 static __rte_noinline void
 decap_burst(struct burst *b, uint64_t to_data_port, uint32_t features)
 {
@@ -129,6 +130,13 @@ decap_burst(struct burst *b, uint64_t to_data_port, uint32_t features)
 
 	FOR_FAMILIES(b, open_tunnels, b, &outer);
 	find_instances(b, &outer);
-	ip_read_headers(b, false);
+	if (unlikely(features & FEATURES_ENCAPSULATIONS)) {
+		const uint64_t with_ethernet = check_formats(b);
+
+		ip_read_headers(b, with_ethernet);
+		check_next_protocols(b, with_ethernet);
+	} else {
+		ip_read_headers(b, 0);
+	}
 	FOR_FAMILIES(b, inherit_fields, b, &outer);
 }

@@ -55,6 +55,7 @@ find_vlan_instances(struct burst *b, uint16_t port, const column vlans)
 		lanes iface = two >> (lanes_load(vlans + i) << 4 & 16) & 0xffff;
 
 		lanes_store(ifaces + i, iface * (uint32_t)sizeof(struct ingress));
+		lanes_store(b->iface + i, 4 * lanes_select(iface == 0, lanes_of(port), iface));
 	}
 	FOREACH_LANES(i, b->count) {
 		/* The low half of a pointer gives its offset. If that is zero, the packet is odd.
@@ -95,6 +96,7 @@ follow_tags(struct burst *b, uint16_t port, column vlans)
 		return;
 	}
 	column_fill(b->instance, instance_offset(tables, &tables->ingress[iface]));
+	column_fill(b->iface, 4 * iface);
 }
 
 /*
@@ -119,6 +121,7 @@ ethernet_read_again(struct burst *b, uint16_t port)
 		b->ip_offset[i] = mbuf->data_off + header_len;
 		b->available[i] = mbuf->pkt_len - header_len;
 		b->instance[i] = instance_offset(tables, &tables->ingress[tagged.iface]);
+		b->iface[i] = 4 * tagged.iface;
 		if ((b->odd & RTE_BIT64(i)) && mbuf->data_len == mbuf->pkt_len &&
 		    mbuf->data_off >= TUNNEL_HEADROOM &&
 		    tables_has_virtual_mac(tables, tagged.iface,
@@ -164,4 +167,6 @@ ethernet_read(struct burst *b, uint16_t port, struct rte_mbuf **mbufs, unsigned 
 	b->one_instance = true;
 	if (lanes_any(any_tagged))
 		follow_tags(b, port, types);
+	else
+		column_fill(b->iface, 4 * port);
 }

@@ -122,12 +122,12 @@ keep_headers(struct burst *b, size_t i, lanes *words, lanes type_mask, struct la
  * that are for LISP's data port.
  */
 static __rte_noinline uint64_t
-ip_read_headers(struct burst *b, bool after_ethernet)
+ip_read_headers(struct burst *b, uint64_t after_ethernet)
 {
-	const lanes type_mask = lanes_of(after_ethernet ? RTE_BE32(0xffff) : 0);
 	uint64_t odd = 0, ipv6 = 0, lisp = 0;
 
 	FOREACH_LANES(i, b->count) {
+		const lanes type_mask = lanes_from_set(after_ethernet >> i) << 16;
 		lanes before[12], *words = before + 1, is_ipv6, faults;
 
 		lanes_transpose(before, b->ip + i, -(ptrdiff_t)sizeof(uint32_t));

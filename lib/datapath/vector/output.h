@@ -73,7 +73,8 @@ read_rewrites(struct burst *b, struct fields *fields, bool one_rewrite, enum fam
 
 /* The TTL, DSCP and ECN go outward. The UDP checksum stays zero. */
 static __rte_always_inline void
-compute_tunnels(const struct burst *b, struct fields *fields, enum families families)
+compute_tunnels(const struct burst *b, struct fields *fields, bool by_format,
+		enum families families)
 {
 	const uint32_t *iids = &b->tables->instances->iid;
 	lanes iid = lanes_of(burst_instance(b, 0)->iid);
@@ -89,6 +90,7 @@ compute_tunnels(const struct burst *b, struct fields *fields, enum families fami
 		lanes first = RTE_IPV4_VHL_DEF << 24 | tos << 16 | total_len;
 		lanes hop = ttl << 24 | IPPROTO_UDP << 16 |
 			    ((lanes_fold(sum) ^ 0xffff) & (format >> 24 == 0));
+		lanes port, word;
 
 		if (fields->outer_ipv6 != 0) {
 			const lanes ipv6 = (lanes)((signed_lanes)(format << 15) >> 31);
@@ -101,13 +103,14 @@ compute_tunnels(const struct burst *b, struct fields *fields, enum families fami
 		}
 		if (!b->one_instance)
 			iid = lanes_gather(iids, b->instance + i);
+		port = by_format ? lanes_load(b->format + i) & 0xffff0000
+				 : lanes_of(RTE_BE32(LISP_DATA_PORT));
+		word = by_format ? lanes_load(b->tunnel_word + i) : (lanes)(iid != 0) & LISP_DATA_INSTANCE;
 		lanes_store(fields->outer_first + i, lanes_swap(first));
 		lanes_store(fields->outer_hop + i, lanes_swap(hop));
-		lanes_to_rows(
-			fields->tail + i,
-			(lanes[]){lanes_swap((hash | SOURCE_PORT_BASE) << 16 | LISP_DATA_PORT),
-				  lanes_swap(udp_len << 16), (lanes)(iid != 0) & LISP_DATA_INSTANCE,
-				  lanes_swap(iid << 8)});
+		lanes_to_rows(fields->tail + i,
+			      (lanes[]){lanes_swap((hash | SOURCE_PORT_BASE) << 16) | port,
+					lanes_swap(udp_len << 16), word, lanes_swap(iid << 8)});
 	}
 }
 
@@ -178,29 +181,53 @@ write_ethernet(uint8_t *ip, const uint8_t *end, uint32_t is_ipv6)
 	((quad *)ip)[-1] = ((const quad *)end)[-1] | type;
 }
 
+static __rte_always_inline uint32_t
+ipv6_mask(const struct burst *b, size_t i, enum families families)
+{
+	return families == BOTH_FAMILIES ? b->is_ipv6[i] : -(uint32_t)(families == ONLY_IPV6);
+}
+
 static __rte_always_inline void
 write_native(const struct burst *b, const struct fields *fields, const uint8_t *ends, size_t i,
 	     enum families families)
 {
 	uint8_t *ip = b->ip[i];
 
-	write_ethernet(ip, ends + b->rewrite[i],
-		       families == BOTH_FAMILIES ? b->is_ipv6[i]
-						 : -(uint32_t)(families == ONLY_IPV6));
+	write_ethernet(ip, ends + b->rewrite[i], ipv6_mask(b, i, families));
 	write_common(b, fields, i, ip, families);
 }
 
 static __rte_always_inline void
 write_tunnel(const struct burst *b, const struct fields *fields, const uint8_t *ends, size_t i,
-	     bool outer_ipv6, enum families families)
+	     bool with_ethernet, bool outer_ipv6, enum families families)
 {
-	uint8_t *ip = b->ip[i];
+	uint8_t *ip = b->ip[i], *payload = ip - with_ethernet * RTE_ETHER_HDR_LEN;
 
 	if (outer_ipv6)
-		write_ipv6_tunnel(ip, ends + b->rewrite[i], fields, i);
+		write_ipv6_tunnel(payload, ends + b->rewrite[i], fields, i);
 	else
-		write_ipv4_tunnel(ip, ends + b->rewrite[i], fields, i);
+		write_ipv4_tunnel(payload, ends + b->rewrite[i], fields, i);
+	if (with_ethernet)
+		write_inner_ethernet(ip, burst_instance(b, i), ipv6_mask(b, i, families));
 	write_common(b, fields, i, ip, families);
+}
+
+static __rte_always_inline void
+write_tunnels(const struct burst *b, const struct fields *fields, uint64_t set, bool with_ethernet,
+	      enum families families)
+{
+	const uint8_t *ends = b->tables->base + REWRITE_HEADER_MAX;
+
+	FOR_SET(i, set & ~fields->outer_ipv6,
+		write_tunnel(b, fields, ends, i, with_ethernet, false, families));
+	FOR_SET(i, set & fields->outer_ipv6,
+		write_tunnel(b, fields, ends, i, with_ethernet, true, families));
+}
+
+static __rte_noinline void
+write_vxlan(const struct burst *b, const struct fields *fields, uint64_t set)
+{
+	FOR_FAMILIES(b, write_tunnels, b, fields, set, true);
 }
 
 static __rte_always_inline void
@@ -211,9 +238,9 @@ write_frames(const struct burst *b, const struct fields *fields, uint64_t set,
 	const uint64_t tunnels = set & b->encapsulated;
 
 	FOR_SET(i, set & ~tunnels, write_native(b, fields, ends, i, families));
-	FOR_SET(i, tunnels & ~fields->outer_ipv6,
-		write_tunnel(b, fields, ends, i, false, families));
-	FOR_SET(i, tunnels & fields->outer_ipv6, write_tunnel(b, fields, ends, i, true, families));
+	write_tunnels(b, fields, tunnels & ~b->with_ethernet, false, families);
+	if (b->with_ethernet != 0)
+		write_vxlan(b, fields, tunnels & b->with_ethernet);
 	FOREACH_BIT(i, set & b->remarked)
 		store32(b->ip[i], b->first[i]);
 	FOREACH_BIT(i, tunnels & fields->offloaded)
@@ -227,9 +254,12 @@ output_read_rewrites(struct burst *b, struct fields *fields, bool one_rewrite)
 }
 
 static __rte_noinline void
-output_compute_tunnels(const struct burst *b, struct fields *fields)
+output_compute_tunnels(const struct burst *b, struct fields *fields, bool by_format)
 {
-	FOR_FAMILIES(b, compute_tunnels, b, fields);
+	if (by_format)
+		FOR_FAMILIES(b, compute_tunnels, b, fields, true);
+	else
+		FOR_FAMILIES(b, compute_tunnels, b, fields, false);
 }
 
 static __rte_noinline void

@@ -22,6 +22,8 @@ write_burst(struct worker *w, struct burst *b, uint64_t real, uint32_t features)
 	struct fields fields;
 	uint64_t set, tunnels;
 
+	if (unlikely(features & FEATURES_ENCAPSULATIONS) && b->encapsulated != 0)
+		prepare_encapsulations(b, features);
 	output_read_rewrites(b, &fields, one_rewrite);
 	set = real & ~b->odd;
 	tunnels = set & b->encapsulated;
@@ -30,7 +32,7 @@ write_burst(struct worker *w, struct burst *b, uint64_t real, uint32_t features)
 			clamp_mss(w, b->ip[i]);
 	if (tunnels != 0) {
 		count_by_path(w->path_stats, b, &fields, tunnels, one_rewrite);
-		output_compute_tunnels(b, &fields);
+		output_compute_tunnels(b, &fields, features & FEATURES_ENCAPSULATIONS);
 	}
 	output_write(b, &fields, set);
 	w->stats.decapsulated += __builtin_popcountll(set & b->decapsulated);
@@ -77,11 +79,13 @@ input(struct worker *w, uint16_t port, struct rte_mbuf **mbufs, unsigned int cou
 	b.tables = w->tables;
 	b.count = RTE_ALIGN_CEIL(count, LANES);
 	b.all = UINT64_MAX >> (BURST - b.count);
-	b.decapsulated = b.remarked = 0;
+	b.decapsulated = b.remarked = b.with_ethernet = 0;
 	ethernet_read(&b, port, mbufs, count);
 	if (unlikely(features & (FEATURE_VIRTUAL_MACS | FEATURE_PROVIDER_TAGS)))
 		ethernet_read_again(&b, port);
-	to_data_port = ip_read_headers(&b, true);
+	to_data_port = ip_read_headers(&b, b.all);
+	if (unlikely(features & (FEATURE_VXLAN | FEATURE_VXLAN_GPE)))
+		to_data_port |= find_vxlan(&b, features);
 	route_begin(&early, &b, b.all & ~to_data_port);
 	if (to_data_port != 0) {
 		decap_burst(&b, to_data_port, features);

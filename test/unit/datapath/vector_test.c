@@ -11,7 +11,7 @@
 #include "test/support/rig.h"
 #include "test/unit/simd_forms.h"
 
-#define BURSTS 18200
+#define BURSTS 22000
 
 static const char proxy[] =
 	"address add 203.0.113.1/24 port p0\naddress add 2001:db8:1::1/64 port p0\n"
@@ -73,6 +73,10 @@ static const char *const changes[] = {
 	"role add rtr\nmap-cache add 0.0.0.0/0 action drop\nmap-cache add ::/0 action drop\n"
 	"map-cache add 0.0.0.0/0 action drop iid 1\nmap-cache add ::/0 action drop iid 1\n",
 	"decap-source add 192.0.2.2/32\n",
+	"instance add 1 encapsulation vxlan\ninstance add 70000 encapsulation vxlan-gpe\n"
+	"vlan add g port p0 id 9 iid 1 group 4660\n",
+	"instance add 0 encapsulation vxlan router-mac 02:00:00:00:01:01\ninstance del 1\n"
+	"instance add 1 encapsulation lisp-gpe\nvlan del g\nvlan add g port p0 id 9 group 7\n",
 };
 
 static const char *const targets[] = {
@@ -165,6 +169,34 @@ random_ttl(bool odd, uint64_t *seed)
 	return odd ? 2 + random_below(seed, 40) : 255 - random_below(seed, 255 - TRACED_TTL_MAX);
 }
 
+/* As its instance has it. A damaged one may have other flags, or be as another instance's. */
+static void
+encapsulate(const struct addr *src, const struct addr *dst, uint32_t iid, bool damaged,
+	    uint64_t *seed)
+{
+	const struct instance *instance = tables_instance(
+		rig.router->tables, damaged && random_below(seed, 4) == 0 ? 1 : iid);
+	const bool ipv6 = ip[0] >> 4 == 6;
+	uint8_t payload[FRAME_MAX];
+	struct writer w = writer_of(payload, sizeof(payload));
+	uint32_t first;
+	size_t skipped;
+
+	if (instance == NULL || format_is_plain_lisp(instance->format)) {
+		frame_encapsulate(&frame, src, dst, iid);
+		return;
+	}
+	skipped = RTE_ETHER_HDR_LEN - format_inner_len(instance->format);
+	first = (uint32_t)instance->format.flags << 24 |
+		(skipped != 0 ? (uint32_t)PAYLOAD_IPV4 + ipv6 : random_next(seed) & VXLAN_POLICY_MASK);
+	write_u32(&w, first ^ (damaged && random_below(seed, 2)) << random_below(seed, 31));
+	write_u32(&w, iid << 8);
+	write_bytes(&w, frame.data + skipped, frame.len - skipped);
+	frame_datagram(&frame,
+		       &(struct datagram){*src, *dst, 50000,
+					  rte_be_to_cpu_16(instance->format.port), payload, w.len});
+}
+
 static void
 make_frame(const struct kind *kind, bool damaged, uint64_t *seed)
 {
@@ -187,7 +219,7 @@ make_frame(const struct kind *kind, bool damaged, uint64_t *seed)
 		src = ADDR(kind->outer_ipv6 ? "2001:db8:ffff::2" : "192.0.2.2");
 		dst = ADDR(kind->outer_ipv6 ? "2001:db8:ffff::1" : "192.0.2.1");
 		frame.len = RTE_MAX(frame.len, (size_t)RTE_ETHER_HDR_LEN);
-		frame_encapsulate(&frame, &src, &dst, kind->iid);
+		encapsulate(&src, &dst, kind->iid, damaged, seed);
 		ip_set_ttl(ip, kind->outer_ipv6, random_ttl(damaged, seed));
 		ip_set_tos(ip, kind->outer_ipv6,
 			   random_below(seed, 20) > 0 ? kind->tos : random_next(seed));
@@ -323,11 +355,13 @@ TEST(vector_and_scalar_paths_give_identical_bytes)
 }
 
 /* Whatever else is in its burst, a packet that is in order must not leave the vector path. */
-TEST(odd_packet_costs_only_itself)
+static void
+check_one_odd_packet(const char *commands)
 {
 	uint64_t seed = 8;
 
 	rig_open(&rig, proxy);
+	rig_configure(&rig, commands);
 	real = rig.router->workers[0].worker->vector;
 	rig.router->workers[0].worker->vector = &(struct vector_path){count_input};
 	packets = odd_packets = 0;
@@ -346,6 +380,18 @@ TEST(odd_packet_costs_only_itself)
 	CHECK_EQ(odd_packets, 1);
 	CHECK_EQ(rig_drain(0) + rig_drain(1), BURST - 1);
 	rig_close(&rig);
+}
+
+TEST(odd_packet_costs_only_itself)
+{
+	check_one_odd_packet("");
+}
+
+TEST(encapsulations_mix_in_a_burst)
+{
+	check_one_odd_packet("instance add 0 encapsulation lisp-gpe\n"
+			     "instance add 1 encapsulation vxlan\n"
+			     "instance add 70000 encapsulation vxlan-gpe\n");
 }
 
 TEST(avx512_form_is_among_those_compared)
