@@ -9,6 +9,7 @@
 #include <ctype.h>
 #include <limits.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "manage/socket/cell.h"
 
@@ -59,6 +60,10 @@ widen(struct render *render, struct column *column, json_t *value)
 		column->width = cell.len;
 		render->needs_heading |= render->watched;
 	}
+	for (int at = 0, len; at < cell.len; at += len + 1) {
+		len = (int)strcspn(cell.s + at, " ");
+		column->longest_word = MAX(column->longest_word, len);
+	}
 	column->numeric |= json_is_number(value);
 }
 
@@ -77,7 +82,7 @@ fit_column(struct render *render, const char *key, bool nested, json_t *value)
 	if (column == end) {
 		*column = (struct column){.nested = nested, .rank = rank_of(render->wanted, key)};
 		snprintf(column->key, sizeof(column->key), "%s", key);
-		column->width = (int)strlen(cell_label(key).s);
+		column->width = column->longest_word = (int)strlen(cell_label(key).s);
 		render->column_count++;
 		render->needs_heading |= column->rank != RANK_NEVER;
 	}
@@ -138,6 +143,65 @@ give_up_a_column(struct render *render, int indent)
 	return true;
 }
 
+/* A row's own columns come before those of its nested rows. */
+static unsigned int
+list_shown(struct render *render, struct column *shown[RENDER_COLUMNS_MAX])
+{
+	unsigned int count = 0;
+
+	for (unsigned int nested = 0; nested < 2; nested++)
+		for (unsigned int i = 0; i < render->column_count; i++)
+			if (render->columns[i].nested == nested &&
+			    render->columns[i].rank != RANK_NEVER)
+				shown[count++] = &render->columns[i];
+	return count;
+}
+
+static int
+spare_room(const struct column *column)
+{
+	return column->numeric ? 0 : column->room - (int)strlen(cell_label(column->key).s);
+}
+
+/* One that has given before, so that a row seldom breaks twice, or else the widest. */
+static struct column *
+find_giver(struct column *const *columns, unsigned int count)
+{
+	struct column *widest = NULL;
+
+	for (unsigned int i = 0; i < count; i++) {
+		if (spare_room(columns[i]) > 0 && columns[i]->room < columns[i]->width)
+			return columns[i];
+		if (spare_room(columns[i]) > (widest != NULL ? spare_room(widest) : 0))
+			widest = columns[i];
+	}
+	return widest;
+}
+
+/* A column that would end beyond the edge moves left, at the cost of those before it. */
+static void
+share_room(struct render *render, int indent)
+{
+	struct column *shown[RENDER_COLUMNS_MAX];
+	unsigned int count = list_shown(render, shown);
+	int at = indent;
+
+	for (unsigned int i = 0; i < count; i++) {
+		int needed = i + 1 == count ? shown[i]->longest_word : shown[i]->width;
+		struct column *giver;
+
+		while (!render->filtered && at + needed > RENDER_WIDTH &&
+		       (giver = find_giver(shown, i)) != NULL) {
+			int taken = MIN(spare_room(giver), at + needed - RENDER_WIDTH);
+
+			giver->room -= taken;
+			at -= taken;
+		}
+		shown[i]->room = shown[i]->width;
+		at += shown[i]->room + GAP;
+	}
+}
+
 /* Text with blanks goes on below its own start. */
 static void
 put_text(struct line *line, const char *text, bool wrap)
@@ -186,23 +250,22 @@ find_cell(struct cell *cell, const struct render *render, const struct column *c
 }
 
 static void
-print_line(const struct render *render, FILE *out, int indent, json_t *row, size_t index)
+print_line(struct render *render, FILE *out, int indent, json_t *row, size_t index)
 {
-	const struct column *shown[RENDER_COLUMNS_MAX];
+	struct column *shown[RENDER_COLUMNS_MAX];
+	unsigned int count = list_shown(render, shown);
 	struct line line = {out, .at = indent};
-	unsigned int count = 0;
 	struct cell cell;
 
-	for (unsigned int nested = 0; nested < 2; nested++)
-		for (unsigned int i = 0; i < render->column_count; i++)
-			if (render->columns[i].nested == nested &&
-			    render->columns[i].rank != RANK_NEVER)
-				shown[count++] = &render->columns[i];
 	for (unsigned int i = 0; i < count; i++) {
-		int next = line.at + shown[i]->width + GAP;
+		int next = line.at + shown[i]->room + GAP;
 
 		find_cell(&cell, render, shown[i], row, index);
-		line.at += shown[i]->numeric ? shown[i]->width - cell.len : 0;
+		line.at += shown[i]->numeric ? shown[i]->room - cell.len : 0;
+		if (cell.len > 0 && line.printed > 0 && line.printed + GAP > line.at) {
+			fputc('\n', out);
+			line.printed = 0;
+		}
 		if (cell.len > 0)
 			put_text(&line, cell.s,
 				 i + 1 == count && !shown[i]->numeric && !render->filtered);
@@ -237,6 +300,7 @@ print_table(struct render *render, FILE *out, int indent, json_t *rows)
 		fit_row(render, row, false);
 	while (render->needs_heading && give_up_a_column(render, indent))
 		continue;
+	share_room(render, indent);
 	if (render->needs_heading)
 		print_line(render, out, indent, NULL, 0);
 	render->needs_heading = false;

@@ -15,7 +15,9 @@ struct column {
 	bool nested;
 	bool numeric;
 	unsigned int rank;
-	int width;
+	int width; /* of its longest cell */
+	int longest_word;
+	int room; /* in the table. After a longer cell, the row goes on in the next line. */
 };
 
 /* Start with the first five, and zeros. */

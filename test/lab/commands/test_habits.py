@@ -13,6 +13,7 @@ from wire import PEER_MAC, ROUTER_MAC
 
 PORT = "port add a device net_null0,no-rx=1\naddress add 192.0.2.1/24 port a\n"
 LONG = "2001:db8:aaaa:bbbb:cccc:dddd:eeee:ff"
+LONG_EID = "2001:db8:eeee:1111:2222:3333:4444:"
 XTR_ID = "5d1f7a90c3e2486bb04e9a17c6d8f235"
 
 
@@ -159,8 +160,13 @@ def crowded(lab):
         map-server add {LONG}01 key k
         map-resolver add {LONG}01 key k subscribe
         subscriber add {XTR_ID} site-id 0 key k
-        {mapping("2001:db8:e:2222::/64", LONG + "02")}""")
-    wait_for(lambda: router.show("registrations") and router.show("subscriptions"))
+        {mapping("2001:db8:e:2222::/64", LONG + "02")}
+        route add {LONG_EID}9999/128 via {LONG}02
+        eid-space add {LONG_EID}5500/120 iid 16000000
+        site add a-customers-site prefix {LONG_EID}5555/128 key k iid 16000000
+        database add {LONG_EID}5555/128 rloc {LONG}01 priority 1 weight 100 iid 16000000
+        {mapping(LONG_EID + "5556/128", LONG + "02", iid=16000000)}""")
+    wait_for(lambda: len(router.show("registrations")) > 1 and router.show("subscriptions"))
     return router
 
 
@@ -175,6 +181,8 @@ def test_tables_fit_100_columns_and_detail_has_the_rest(crowded):
     views = {line.split(" [")[0].replace("PORT|all", "all"): "[detail]" in line for line in syntaxes
              if re.fullmatch(r"show [a-z -]+(PORT\|all)?( \[.*)?", line) and "running" not in line}
     views.update({"lig 2001:db8:e:1111::1": True, "help port": False,
+                  f"lig {LONG_EID}5555 iid 16000000": True,
+                  f"show path {LONG}02 {LONG_EID}5556 iid 16000000": False,
                   f"show path {LONG}02 2001:db8:e:2222::1": False})
     assert len(views) > 20
     for view, has_detail in views.items():
@@ -185,6 +193,21 @@ def test_tables_fit_100_columns_and_detail_has_the_rest(crowded):
         for leaf in leaves(json.loads(crowded.ctl("--json", view).stdout)):
             assert not isinstance(leaf, str) or set(leaf.split()) <= set(whole.split()), view
     assert re.search(r"last-accepted +\d+s ago", crowded.ctl("show sites detail").stdout)
+
+
+def test_only_a_row_with_long_addresses_takes_two_lines(lab):
+    prefix = LONG_EID + "5555/128"
+    short = "".join(mapping(f"10.0.{n}.0/24", "192.0.2.9") for n in range(200))
+    router = lab.router(lab.namespace(), mapping("10.0.0.0/24", "192.0.2.9") +
+                        mapping(prefix, LONG + "02"))
+    heading, whole, first, second = router.ctl("show map-cache").stdout.splitlines()
+    assert first.split() == ["0", prefix] and LONG + "02" in second
+    assert heading.index("ACTION") == whole.index("encapsulate") == second.index("encapsulate")
+    assert LONG + "02" in router.ctl(f"show map-cache | include {prefix}").stdout
+
+    # The columns are chosen from the first page, which has no such row.
+    router.do(short)
+    assert max(map(len, router.ctl("show map-cache").stdout.splitlines())) <= 100
 
 
 def test_every_word_has_help(crowded):
