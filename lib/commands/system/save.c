@@ -99,22 +99,50 @@ read_model(struct save *s)
 		s->path);
 }
 
+/*
+ * Such as an SELinux label. One that the router may not set is no reason to lose the changes, and
+ * the kernel's signatures of the old text would be wrong for the new.
+ */
+static void
+copy_attributes(const struct save *s, int fd)
+{
+	char names[XATTR_LIST_MAX], value[XATTR_SIZE_MAX];
+	ssize_t total = listxattr(s->model, names, sizeof(names));
+
+	for (ssize_t at = 0; at < total; at += (ssize_t)strlen(names + at) + 1) {
+		const char *name = names + at;
+		ssize_t len = getxattr(s->model, name, value, sizeof(value));
+
+		if (len >= 0 && strcmp(name, ACL_NAME) != 0 && strcmp(name, "security.ima") != 0 &&
+		    strcmp(name, "security.evm") != 0)
+			fsetxattr(fd, name, value, len, 0);
+	}
+}
+
 /* Without its ACL, the mode's group bits would be the ACL's mask, and could open the file up. */
+static int
+copy_acl(const struct save *s, int fd)
+{
+	char acl[XATTR_SIZE_MAX];
+	ssize_t len = getxattr(s->model, ACL_NAME, acl, sizeof(acl));
+
+	if (len > 0)
+		return fsetxattr(fd, ACL_NAME, acl, len, 0);
+	if (len < 0 && errno != ENODATA && errno != ENOTSUP)
+		return -1;
+	/* The draft may have inherited one from its folder. */
+	fremovexattr(fd, ACL_NAME);
+	return 0;
+}
+
 static int
 copy_access(const struct save *s, int fd)
 {
-	char acl[4096];
-	ssize_t len;
-
 	if (s->model == NULL)
 		return 0;
-	len = getxattr(s->model, ACL_NAME, acl, sizeof(acl));
-	if (len <= 0)
-		fremovexattr(fd, ACL_NAME);
-	if (fchown(fd, -1, s->status.st_gid) != 0 ||
-	    fchmod(fd, s->status.st_mode & ALLPERMS) != 0 ||
-	    (len > 0 && fsetxattr(fd, ACL_NAME, acl, len, 0) != 0) ||
-	    fchown(fd, s->status.st_uid, -1) != 0)
+	copy_attributes(s, fd);
+	if (fchown(fd, -1, s->status.st_gid) != 0 || copy_acl(s, fd) != 0 ||
+	    fchmod(fd, s->status.st_mode & ALLPERMS) != 0 || fchown(fd, s->status.st_uid, -1) != 0)
 		return error_set(&s->call->error, "cannot keep the owner and mode of %s: %s",
 				 s->model, strerror(errno));
 	return 0;

@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: BSD-3-Clause
 """Nothing that an operator did is lost: `save`, the guards of `reload`, `rollback` and the log."""
+import errno
 import json
 import os
 import pwd
@@ -7,6 +8,7 @@ import random
 import shutil
 import signal
 import stat
+import struct
 import time
 
 import pytest
@@ -69,16 +71,69 @@ def test_save_edits_the_file_as_a_person_would(lab, line_end, encoding):
     assert router.start().show("running-config") == running and "not saved" not in router.log()
 
 
-def test_save_works_with_the_units_capabilities(lab):
+def with_the_units_capabilities(router):
     unit = (ROOT / "config/systemd/pxtr.service.in").read_text()
     names = unit.split("CapabilityBoundingSet=")[1].splitlines()[0].lower().replace("cap_", "+")
     assert "\nReadWritePaths=-@confdir@\n" in unit
-    router = lab.router(lab.namespace(), "", start=False)
-    router.config.chmod(0o640)
     router.command[:0] = ["setpriv", f"--regid={NOBODY}", "--clear-groups", "--bounding-set",
                           ",".join(["-all", *names.split()])]
+    return router
+
+
+def test_save_works_with_the_units_capabilities(lab):
+    router = with_the_units_capabilities(lab.router(lab.namespace(), "", start=False))
+    router.config.chmod(0o640)
     router.start().do("set icmp-rate 5", "save")
     assert router.config.read_text() == "set icmp-rate 5\n" and router.config.stat().st_gid == 0
+
+
+def acl(*users):
+    """As Linux stores u::rw, u:USER:r, g::-, m::r, o::-."""
+    entries = [(1, 6, -1), *((2, 4, user) for user in users), (4, 0, -1), (16, 4, -1), (32, 0, -1)]
+    return struct.pack("<I", 2) + b"".join(struct.pack("<HHi", *entry) for entry in entries)
+
+
+def access(path):
+    status = path.stat()
+    return status.st_mode, status.st_uid, status.st_gid, {
+        name: os.getxattr(path, name) for name in os.listxattr(path)}
+
+
+@pytest.mark.parametrize("attributes", [
+    {}, {"system.posix_acl_access": acl(NOBODY)},
+    {"system.posix_acl_access": acl(NOBODY), "user.origin": b"ansible\0", "user.empty": b""},
+], ids=["none", "acl", "more"])
+def test_save_keeps_the_acl_and_extended_attributes(lab, attributes):
+    router = with_the_units_capabilities(lab.router(lab.namespace(), "", start=False)).start()
+    router.config.chmod(0o640)
+    try:
+        for name, value in attributes.items():
+            os.setxattr(router.config, name, value)
+        # A new file inherits this one, and must not keep it.
+        os.setxattr(router.directory, "system.posix_acl_default", acl(12))
+    except OSError as error:
+        assert error.errno == errno.EOPNOTSUPP
+        pytest.skip("the temporary folder's file system lacks ACLs or extended attributes")
+    before = access(router.config)
+    router.do("set icmp-rate 5", "save")
+    assert "icmp-rate" in router.config.read_text() and access(router.config) == before
+
+
+def small_disk(lab):
+    disk = lab.directory / "disk"
+    disk.mkdir()
+    run("mount", "-t", "tmpfs", "-o", "size=4k", "none", disk)
+    lab.cleanup.callback(run, "umount", disk)
+    return disk
+
+
+def test_save_keeps_an_acl_that_is_longer_than_a_page(lab):
+    path = small_disk(lab) / "pxtr.conf"
+    path.touch()
+    os.setxattr(path, "system.posix_acl_access", acl(*range(1000, 1600)))
+    before = access(path)
+    lab.router(lab.namespace(), "set icmp-rate 5\n").do(f"save {path}")
+    assert "icmp-rate" in path.read_text() and access(path) == before
 
 
 def test_whatever_is_saved_loads_as_it_ran(lab):
@@ -146,10 +201,7 @@ def test_save_does_not_overwrite_edits_that_were_never_loaded(lab):
 
 
 def test_a_full_disk_leaves_the_old_file(lab):
-    disk = lab.directory / "disk"
-    disk.mkdir()
-    run("mount", "-t", "tmpfs", "-o", "size=4k", "none", disk)
-    lab.cleanup.callback(run, "umount", disk)
+    disk = small_disk(lab)
     router = lab.router(lab.namespace(), "", start=False)
     (disk / "pxtr.conf").write_text("set icmp-rate 5\n")
     router.command[router.command.index(router.config)] = disk / "pxtr.conf"
