@@ -95,6 +95,13 @@ take_message(struct route_feed *feed, const struct nlmsghdr *message)
 	return true;
 }
 
+static void
+begin_dump(struct route_feed *feed)
+{
+	feed->dumping = true;
+	push(feed, &(struct feed_event){FEED_SYNC_BEGIN});
+}
+
 /* A dump is read to its end, so that requests to start over cannot starve it. */
 static void
 follow(struct route_feed *feed, struct mnl_socket *socket)
@@ -102,8 +109,7 @@ follow(struct route_feed *feed, struct mnl_socket *socket)
 	struct pollfd readable = {mnl_socket_get_fd(socket), POLLIN};
 	struct nlmsghdr datagram[DATAGRAM_MAX / sizeof(struct nlmsghdr)];
 
-	feed->dumping = true;
-	push(feed, &(struct feed_event){FEED_SYNC_BEGIN});
+	begin_dump(feed);
 	while (!is_stopping(feed) &&
 	       (feed->dumping || !__atomic_load_n(&feed->stale, __ATOMIC_RELAXED))) {
 		int len = (int)mnl_socket_recvfrom(socket, datagram, sizeof(datagram));
@@ -132,6 +138,10 @@ feed_thread(void *arg)
 		if (socket != NULL) {
 			follow(feed, socket);
 			mnl_socket_close(socket);
+		} else if (!feed->dumping) {
+			/* Changes are missed from now on, so the table must not pass for current.
+			 */
+			begin_dump(feed);
 		}
 		if (!is_stopping(feed))
 			poll(NULL, 0, WAIT_MILLISECONDS);

@@ -2,10 +2,13 @@
 """Telemetry, metrics and logs, through the tools that operators use."""
 import json
 import re
+import resource
 import socket
 
 import lisp
+import secure
 from lab import ROOT, run, wait_for
+from mapping_system import ITR, SERVER_CONFIG, XTR_ID, Peer, launch
 from testbed import FAR_RLOC, HOST, PROXY, RESOLVER, build, mapping, to_eid, udp
 from tools import METRICS, URL, scrape, telemetry
 
@@ -29,6 +32,10 @@ announce add 101
 """
 MANY = "".join(mapping(f"10.200.{n // 4}.{n % 4 * 64}/26", f"198.18.{1 + n // 250}.{1 + n % 250}")
                for n in range(600))
+
+WATCHED = ("PxtrNotAnnounced", "PxtrLeftDrained", "PxtrNotSubscribed", "PxtrUnsavedChanges",
+           "PxtrPortDown", "PxtrSubscriptionsDropped", "PxtrSubscriptionsNearlyFull",
+           "PxtrKernelTableBehind")
 
 
 def as_telemetry(value):
@@ -190,25 +197,29 @@ def test_dashboard_and_alerts_use_metrics_that_exist(lab):
     run("promtool", "check", "rules", rules)
 
 
+def fires(lab, expected, now, before=None):
+    """Whether just these of WATCHED fire, after two hours with such metrics, or a late change."""
+    path = lab.directory / "alerts-test.yml"
+    earlier = samples(before or now)
+    path.write_text(json.dumps({
+        "rule_files": [str(ROOT / "config/monitoring/alerts.yml")], "evaluation_interval": "5m",
+        "tests": [{
+            "interval": "5m",
+            "input_series": [{"series": name, "values": f"{earlier[name]:.0f}+0x22 {value:.0f}+0x1"}
+                             for name, value in samples(now).items()],
+            "promql_expr_test": [{
+                "expr": f'count(ALERTS{{alertname="{name}",alertstate="firing"}}) > bool 0',
+                "eval_time": "2h", "exp_samples": [{"value": 1}] * (name in expected)}
+                for name in WATCHED]}]}))
+    return run("promtool", "test", "rules", path, check=False).returncode == 0
+
+
 def test_alerts_follow_announcements_subscriptions_and_changes(lab):
     config = PROXY.replace(f"map-resolver add {RESOLVER}", "") + METRICS + REGISTERED + SUBSCRIBED
     router = build(lab, config).router
-    names = "PxtrNotAnnounced", "PxtrLeftDrained", "PxtrNotSubscribed", "PxtrUnsavedChanges"
 
     def fire(*expected):
-        """As Prometheus would judge it, if the router stayed as it is for two hours."""
-        path = lab.directory / "alerts-test.yml"
-        path.write_text(json.dumps({
-            "rule_files": [str(ROOT / "config/monitoring/alerts.yml")], "evaluation_interval": "5m",
-            "tests": [{
-                "interval": "5m",
-                "input_series": [{"series": name, "values": f"{value:.0f}+0x24"}
-                                 for name, value in samples(scrape(router)).items()],
-                "promql_expr_test": [{
-                    "expr": f'count(ALERTS{{alertname="{name}",alertstate="firing"}}) > bool 0',
-                    "eval_time": "2h", "exp_samples": [{"value": 1}] * (name in expected)}
-                    for name in (*names, "PxtrPortDown")]}]}))
-        return run("promtool", "test", "rules", path, check=False).returncode == 0
+        return fires(lab, expected, scrape(router))
 
     wait_for(fire, 30)
     assert samples(scrape(router))["pxtr_subscriptions"] == 2
@@ -219,6 +230,58 @@ def test_alerts_follow_announcements_subscriptions_and_changes(lab):
     router.do("shutdown del core", "map-resolver del 192.0.2.1",
               f"map-resolver add {RESOLVER} key k subscribe", "announce del 101", "save")
     wait_for(lambda: fire("PxtrNotSubscribed"), 30)
+
+
+def test_alerts_tell_of_a_full_map_server_and_a_silent_subscriber(net):
+    server = launch(net, SERVER_CONFIG + METRICS + "set subscription-limit 1\n")
+    assert fires(net.lab, [], scrape(server))
+    request = secure.map_request(900, ITR, "10.1.0.1", flags=1 << 20, notify=True,
+                                 trailer=bytes.fromhex(XTR_ID) + (5).to_bytes(8, "big"))
+    subscriber = Peer(net, ITR)
+    subscriber.send(secure.ecm(request, ITR, "10.1.0.1"))
+    subscriber.receive(secure.NOTIFY)
+    full = scrape(server)
+    assert fires(net.lab, ["PxtrSubscriptionsNearlyFull"], full)
+
+    # The retransmissions of RFC 9301 5.7 take most of a minute.
+    wait_for(lambda: "acknowledges no Map-Notify" in server.log(), 90)
+    server.do("set subscription-limit 2", "save")
+    assert fires(net.lab, ["PxtrSubscriptionsDropped"], scrape(server), before=full)
+    assert fires(net.lab, [], scrape(server))
+
+
+def test_an_alert_tells_of_a_kernel_table_that_cannot_be_read(lab):
+    router = build(lab, METRICS + "kernel-table add 100\n", taps=True).router
+    wait_for(lambda: fires(lab, [], scrape(router)), 30)
+    router.namespace.ip("nexthop add id 9 blackhole")
+    # Both are accepted while the router may still open files.
+    console = lab.cleanup.enter_context(socket.socket(socket.AF_UNIX))
+    console.connect(str(router.socket))
+    with router.namespace.entered():
+        prometheus = lab.cleanup.enter_context(socket.create_connection(("127.0.0.1", 9342)))
+    assert scrape(router) and router.show("kernel-tables")
+    answers = console.makefile()
+
+    def is_behind():
+        console.sendall(json.dumps({"words": ["show", "kernel-tables"]}).encode() + b"\n")
+        text = ""
+        while "output" in (answer := json.loads(answers.readline())):
+            text += answer["output"]
+        return "no" in text.split()
+
+    limits = resource.prlimit(router.process.pid, resource.RLIMIT_NOFILE)
+    resource.prlimit(router.process.pid, resource.RLIMIT_NOFILE, (8, limits[1]))
+    try:
+        # This makes the router read the table again, through a new socket.
+        router.namespace.ip("nexthop del id 9")
+        wait_for(is_behind, 5)
+        router.namespace.ip("route add blackhole 100.65.0.0/16 table 100")
+        prometheus.sendall(b"GET /metrics HTTP/1.0\r\n\r\n")
+        assert fires(lab, ["PxtrKernelTableBehind"], prometheus.makefile().read().split("\n\n")[1])
+    finally:
+        resource.prlimit(router.process.pid, resource.RLIMIT_NOFILE, limits)
+    wait_for(lambda: fires(lab, [], scrape(router)), 30)
+    assert router.show("kernel-tables")[0]["routes"] == 1
 
 
 def test_log_levels_change_live(lab):
