@@ -143,6 +143,42 @@ def test_error_about_a_tunnels_packet_goes_back_through_a_tunnel(lab, iid):
             assert int.from_bytes(answer.header[4:7], "big") == iid
 
 
+def tenant(lab, config):
+    """Instance 7 has the LAN, and a default route over a VLAN of its own."""
+    return build(lab, config + "vlan add up port core id 7 iid 7\n" + "".join(
+        f"route add default via {gateway} port up iid 7\n"
+        f"neighbor add {gateway} mac {PEER_MAC} port up\n" for gateway in GATEWAY.values()), iid=7)
+
+
+def leaves_bare(bed, dst):
+    packet = bed.core.packet()
+    return (packet.dst, packet.dport) == (dst, 9)
+
+
+@pytest.mark.parametrize("prefixes", [OWN, DEFAULT], ids=["covering", "default"])
+def test_a_tenants_longer_mapping_and_native_route_win(lab, prefixes):
+    bed = tenant(lab, site(prefixes, iid=7) + f"use-petr add {PETR} priority 1 weight 100\n")
+    for version in 4, 6:
+        bed.router.do(mapping(SPOKE[version], FAR_RLOC[4], iid=7))
+        bed.edge.send(udp(HOST[version], IN_SPOKE[version]))
+        sent = lisp.decapsulate(bed.core.packet())
+        assert (sent.outer.dst, int.from_bytes(sent.header[4:7], "big")) == (FAR_RLOC[4], 7)
+
+        bed.router.do(f"map-cache add {NEAR[version]} action native iid 7",
+                      f"route add {NEAR[version]} via {GATEWAY[version]} port up iid 7")
+        bed.edge.send(udp(HOST[version], INTERNET[version]))
+        assert leaves_bare(bed, INTERNET[version])
+
+
+def test_a_tenants_proxy_routes_what_is_no_eid(lab):
+    bed = tenant(lab, LISP + "role add pxtr\n" + "".join(
+        f"eid-space add {prefix} iid 7\nmap-cache add {prefix} action native iid 7\n"
+        for prefix in DEFAULT.values()))
+    for version in 4, 6:
+        bed.core.send(from_tunnel(udp(EID[version], INTERNET[version]), iid=7))
+        assert leaves_bare(bed, INTERNET[version])
+
+
 def expiry(quoted):
     version = quoted[0] >> 4
     return ip(HOP[version], RLOC[version]) / (ICMP(type=11) if version == 4 else
