@@ -171,11 +171,17 @@ static void
 warn_of_petrs(const struct review *review)
 {
 	struct statement_walk petr;
+	struct args own;
 
-	STATEMENT_FOREACH(petr, review->config, command_named("use-petr"), NULL)
+	STATEMENT_FOREACH(petr, review->config, command_named("use-petr"), NULL) {
 		if (has(review, "rloc") && !has_family(review, "rloc", &petr.args.values[0].addr))
 			warn(review, petr.args.line,
 			     "no `rloc` is of this PETR's family, so no tunnel to it can start");
+		if (!(review->roles & ROLE_PETR) &&
+		    config_find(review->config, "rloc", &petr.args.values[0], &own))
+			warn(review, petr.args.line,
+			     "this is the router's own RLOC: `use-petr` takes that of a proxy");
+	}
 }
 
 static void

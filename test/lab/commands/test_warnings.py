@@ -59,6 +59,7 @@ def test_a_secret_file_with_more_than_its_secret(tmp_path, content, doubtful):
     (SERVER, "site add", "", "role add map-server", "no `site`"),
     (SITE, "route add", "map-server add 198.18.0.1 key site", None, "no route leads to 198.18.0.1"),
     (SITE, None, "use-petr add 2001:db8::1 priority 1 weight 1", None, "this PETR's family"),
+    (SITE, None, "use-petr add 192.0.2.11 priority 1 weight 1", None, "router's own RLOC"),
     (SITE, "set xtr-id", "set site-id 5", None, "only with `set xtr-id`"),
     (SITE + "set lisp-sec required\n", None, "map-resolver add 192.0.2.9", None, "refuses this"),
     (PROXY, None, "kernel-table add 100", None, "has `linux` or `shared`"),
