@@ -21,8 +21,9 @@ USES = {
     "drivers": ["base"],
     "router": ["control", "datapath", "drivers", "host", "store"],
     "linux": ["router"],
+    "mobility": ["router"],
     "config": ["base"],
-    "commands": ["config", "linux"],
+    "commands": ["config", "linux", "mobility"],
     "manage": ["commands"],
 }
 

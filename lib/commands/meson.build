@@ -32,6 +32,7 @@ commands = declare_dependency(
             'inspect/trace_record.c',
             'lisp/roles.c',
             'etr/database.c',
+            'mobility/dynamic_eids.c',
             'lisp/keys.c',
             'itr/eid_space.c',
             'itr/lig.c',
@@ -62,7 +63,7 @@ commands = declare_dependency(
             'system/views.c',
             'system/warm_restart.c',
         ),
-        dependencies: [command_json, config, linux],
+        dependencies: [command_json, config, linux, mobility],
     ),
-    dependencies: [command_json, config, linux],
+    dependencies: [command_json, config, linux, mobility],
 )

@@ -43,6 +43,12 @@ find_eid_behind(struct etr *etr, const struct addr *addr, struct prefix *eid)
 		*eid = rloc_next_eid(rloc);
 }
 
+static void
+follow_move(struct etr *etr, const struct record *record, const struct addr *from)
+{
+	map_cache_take_hint(&CONTROL_OF(etr)->itr, record, from);
+}
+
 static const struct prefix_tree *
 database_of(const struct server *server)
 {
@@ -60,7 +66,7 @@ answer_from_database(struct server *server, struct reply *reply, const struct pr
 
 /* These are the only calls that lead from one role into another. */
 static const struct itr_hooks itr_hooks = {is_own_eid, check_own_version};
-static const struct etr_hooks etr_hooks = {report_traffic, find_eid_behind};
+static const struct etr_hooks etr_hooks = {report_traffic, find_eid_behind, follow_move};
 static const struct server_hooks server_hooks = {database_of, answer_from_database};
 
 struct control *
@@ -290,6 +296,18 @@ dispatch_request(struct control *c, const struct message *request, const struct 
 	explicit_bzero(&incoming.otk, sizeof(incoming.otk));
 }
 
+/* A subscription may have the key that we register with. Its nonces have left 0 behind. */
+static void
+dispatch_notify(struct control *c, const struct message *notify, const struct datagram *datagram)
+{
+	if (etr_take_notify(&c->etr, notify, &datagram->src) ||
+	    (notify->nonce == 0 && etr_take_departure(&c->etr, notify, datagram)) ||
+	    itr_take_notify(&c->itr, notify, datagram) ||
+	    (notify->nonce != 0 && etr_take_departure(&c->etr, notify, datagram)))
+		return;
+	c->core.counters[COUNTER_NOTIFIES_UNEXPECTED]++;
+}
+
 static void
 dispatch(struct control *c, const struct message *message, const struct datagram *datagram)
 {
@@ -298,15 +316,14 @@ dispatch(struct control *c, const struct message *message, const struct datagram
 	} else if (message->type == LISP_MAP_REPLY) {
 		itr_take_reply(&c->itr, message, &datagram->src);
 	} else if (message->type == LISP_MAP_NOTIFY) {
-		if (!etr_take_notify(&c->etr, message, &datagram->src))
-			itr_take_notify(&c->itr, message, datagram);
+		dispatch_notify(c, message, datagram);
 	} else if (!(c->core.roles & ROLE_MAP_SERVER)) {
 		core_complain(&c->core, COUNTER_MESSAGES_UNEXPECTED,
 			      "%s from %s, but this is no Map-Server",
 			      message_type_name(message->type), addr_text(&datagram->src).s);
 	} else if (message->type == LISP_MAP_REGISTER) {
 		server_take_register(&c->server, message, datagram);
-	} else {
+	} else if (!departure_acknowledged(&c->server, message, &datagram->src)) {
 		publish_acknowledged(&c->server, message, &datagram->src);
 	}
 }

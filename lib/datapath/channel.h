@@ -60,6 +60,7 @@ enum report_kind {
 	REPORT_STRAY, /* a packet came out of a tunnel, and is for none of our prefixes */
 	REPORT_HEADER_FIELDS, /* a packet came out of a tunnel, while its header's optional fields
 				 are read */
+	REPORT_STRANGER, /* dst is an unknown source within a dynamic EID-prefix */
 	REPORT_KINDS,
 };
 
@@ -68,7 +69,7 @@ struct report {
 	struct addr src;
 	struct addr rloc; /* of a packet out of a tunnel: the outer source, and the LISP header */
 	uint8_t header[8];
-	uint8_t unused[2];
+	uint16_t iface; /* that a stranger's packet came in by */
 };
 
 enum notice_kind {

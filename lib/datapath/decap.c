@@ -80,12 +80,11 @@ outer_source(const uint8_t *outer)
 
 /* The sender may have a mapping from before the prefix left this site. */
 static void
-refuse(struct worker *w, const struct packet *p, const uint8_t *outer)
+report_stray(struct worker *w, const struct packet *p, const uint8_t *outer)
 {
 	if (TABLES_READ(w->tables->roles) & ROLE_ETR)
 		report_seldom(w, &(struct report){.dst = hold_key(p), .rloc = outer_source(outer)},
 			      REPORT_STRAY, SECOND);
-	drop(w, p->mbuf, DROP_DECAP_REFUSED);
 }
 
 /* The outer header is still there, before the mbuf's start. */
@@ -104,9 +103,13 @@ take_inner(struct worker *w, struct packet *p, const uint8_t *outer)
 		return;
 	}
 	if (!is_accepted(w, p)) {
-		refuse(w, p, outer);
+		report_stray(w, p, outer);
+		drop(w, p->mbuf, DROP_DECAP_REFUSED);
 		return;
 	}
+	if ((features & FEATURE_DYNAMIC_EIDS) &&
+	    leaf_value(packet_lookup_dst(w, p, TRIE_ROUTES)) == ROUTE_DYNAMIC)
+		report_stray(w, p, outer);
 	if ((features & FEATURES_READING_FIELDS) &&
 	    format_is_plain_lisp((union tunnel_format){TABLES_READ(p->instance->format.word)})) {
 		struct addr rloc = outer_source(outer);

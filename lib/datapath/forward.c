@@ -16,11 +16,14 @@ send_natively(struct worker *w, struct rte_mbuf *mbuf, uint8_t *ip, bool ipv6,
 	transmit(w, rewrite->port, mbuf);
 }
 
-/* The mapping system would send such a packet here again, until its TTL ran out. */
+/* The mapping system would send such a packet here again, until its TTL ran out. It would from
+ * another uplink too. */
 static bool
 turns_back(const struct worker *w, const struct packet *p, uint32_t leaf, uint16_t iface)
 {
-	return origin_is_tunnel(p->origin) && iface == p->mbuf->port && !(leaf & ROUTE_ON_LINK) &&
+	return origin_is_tunnel(p->origin) && !(leaf & ROUTE_ON_LINK) &&
+	       (iface == p->mbuf->port ||
+		(TABLES_READ(w->tables->uplinks[iface / 64]) >> iface % 64 & 1)) &&
 	       (TABLES_READ(w->tables->roles) & ROLE_ETR) &&
 	       route_passes_site_by(w->tables, leaf, packet_lookup_dst(w, p, TRIE_SCOPE), iface);
 }
@@ -81,7 +84,7 @@ forward_packet(struct worker *w, const struct packet *p, uint32_t leaf)
 		reject(w, p, DROP_NEGATIVE_NATIVE, ICMP_ERROR_HOST_UNREACHABLE, 0);
 	else if (ip_ttl(packet_ip(p), packet_is_ipv6(p)) <= 1)
 		reject(w, p, DROP_TTL_EXPIRED, ICMP_ERROR_TIME_EXCEEDED, 0);
-	else if (verdict == ROUTE_CONNECTED)
+	else if (verdict == ROUTE_CONNECTED || verdict == ROUTE_DYNAMIC)
 		forward_onto_link(w, p, leaf);
 	else
 		forward_to_group(w, p, leaf);

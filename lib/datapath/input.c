@@ -151,6 +151,13 @@ checksum_verified(const struct rte_mbuf *mbuf)
 }
 
 static void
+take_packet(struct worker *w, const struct packet *p)
+{
+	if (!(TABLES_READ(w->tables->features) & FEATURE_DYNAMIC_EIDS) || mobility_inspect(w, p))
+		route_packet(w, p);
+}
+
+static void
 input_frame(struct worker *w, const struct ingress *ingress, const struct packet *p)
 {
 	const struct rte_ether_hdr *ether = rte_pktmbuf_mtod(p->mbuf, const struct rte_ether_hdr *);
@@ -172,7 +179,7 @@ input_frame(struct worker *w, const struct ingress *ingress, const struct packet
 		   input_admit(w, p, ipv6)) {
 		/* RFC 1812 5.3.4: what came as a link-layer broadcast is not forwarded. */
 		if (ours)
-			route_packet(w, p);
+			take_packet(w, p);
 		else if (has_tap(w, p) &&
 			 leaf_value(packet_lookup_dst(w, p, TRIE_ROUTES)) == ROUTE_BROADCAST)
 			punt_local(w, p);

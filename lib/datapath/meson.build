@@ -24,6 +24,7 @@ datapath = declare_dependency(
             'header_fields.c',
             'hold.c',
             'input.c',
+            'mobility.c',
             'punt.c',
             'reassemble.c',
             'route.c',

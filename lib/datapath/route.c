@@ -3,13 +3,14 @@
 #include "datapath/site.h"
 #include "datapath/stage.h"
 
-/* An ITR resolves what leaves its site, whatever the routes say. */
+/* An ITR resolves what leaves its site, whatever the routes say. A host may have left it too. */
 static bool
 leaves_site(struct worker *w, const struct packet *p, uint32_t route)
 {
 	uint32_t scope, mapping;
 
-	if ((route & ROUTE_ON_LINK) || !packet_is_from_site(w, p))
+	if ((route & ROUTE_ON_LINK) ||
+	    !(leaf_value(route) == ROUTE_DYNAMIC || packet_is_from_site(w, p)))
 		return false;
 	scope = packet_lookup_dst(w, p, TRIE_SCOPE);
 	if (!(leaf_value(scope) & SCOPE_DATABASE))
@@ -27,8 +28,10 @@ leaves_site(struct worker *w, const struct packet *p, uint32_t route)
 bool
 route_may_do_without_mapping(const struct worker *w, const struct packet *p)
 {
-	return packet_is_from_site(w, p) &&
-	       leaf_value(packet_lookup_dst(w, p, TRIE_ROUTES)) != ROUTE_RESOLVE &&
+	const uint32_t verdict = leaf_value(packet_lookup_dst(w, p, TRIE_ROUTES));
+
+	return (verdict == ROUTE_DYNAMIC || packet_is_from_site(w, p)) &&
+	       verdict != ROUTE_RESOLVE &&
 	       (p->origin == ORIGIN_ANSWER ||
 		(leaf_value(packet_lookup_dst(w, p, TRIE_SCOPE)) & SCOPE_DATABASE));
 }

@@ -102,6 +102,10 @@ rte_be64_t header_fields_write(const struct worker *w, const struct packet *p, u
 /* For a packet fresh out of a tunnel from that RLOC. Returns false if it dropped it. */
 bool header_fields_inspect(struct worker *w, const struct packet *p, const struct addr *rloc);
 
+/* mobility.c */
+/* For a packet fresh from a link. Returns false if it disposed of it. */
+bool mobility_inspect(struct worker *w, const struct packet *p);
+
 /* clamp.c */
 void clamp_mss(const struct worker *w, uint8_t *ip);
 

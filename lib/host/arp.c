@@ -24,12 +24,17 @@ send_arp(struct host *h, const struct iface *iface, uint16_t operation, const st
 	iface_send(h, iface, to != NULL ? to : &broadcast, RTE_ETHER_TYPE_ARP, w.start, w.len);
 }
 
-/* A request for an address of our own is an announcement. */
+void
+arp_announce(struct host *h, const struct iface *iface, const struct addr *target)
+{
+	send_arp(h, iface, RTE_ARP_OP_REQUEST, target, target, NULL);
+}
+
 void
 arp_solicit(struct host *h, const struct iface *iface, const struct addr *target,
 	    const struct rte_ether_addr *to)
 {
-	struct addr sender = iface_owns(h, iface, target) ? *target : iface_source(iface, target);
+	struct addr sender = iface_source(iface, target);
 
 	/* Some routers do not answer a request from no address. */
 	if (addr_is_unspecified(&sender))
@@ -57,8 +62,8 @@ arp_input(struct host *h, const struct arrival *arrival, struct reader message)
 	if (!valid || message.error != WIRE_OK || !rte_is_valid_assigned_ether_addr(&mac))
 		return DROP_BAD_LOCAL_PACKET;
 
-	asked = operation == RTE_ARP_OP_REQUEST && iface_owns(h, iface, &target) &&
-		!addr_equal(&target, &sender.addr);
+	asked = operation == RTE_ARP_OP_REQUEST && !addr_equal(&target, &sender.addr) &&
+		neighbor_is_ours_to_answer(h, arrival, &sender.addr, &target);
 	if (asked)
 		send_arp(h, iface, RTE_ARP_OP_REPLY, &target, &sender.addr, &mac);
 	neighbor_heard(h, &sender, &mac, asked);

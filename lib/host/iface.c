@@ -143,16 +143,15 @@ mirror_address(const struct iface *iface, const struct iface_address *address, b
 	return iface->netdev->ops->set_address(iface->netdev, address, present);
 }
 
-/* Tells the link where an address is now, in case another station had it. */
-static void
-announce(struct host *h, const struct iface *iface, const struct addr *addr)
+void
+iface_announce(struct host *h, const struct iface *iface, const struct addr *addr)
 {
 	if (!iface->up)
 		return;
 	if (addr_is_ipv6(addr))
 		nd_announce(h, iface, addr);
 	else
-		arp_solicit(h, iface, addr, NULL);
+		arp_announce(h, iface, addr);
 }
 
 static bool
@@ -180,7 +179,7 @@ iface_set_link(struct host *h, struct iface *iface, bool carrier)
 	if (iface->netdev != NULL && iface->netdev->ops->set_link != NULL)
 		iface->netdev->ops->set_link(iface->netdev, up);
 	TAILQ_FOREACH(address, &iface->addresses, link) {
-		announce(h, iface, &address->addr);
+		iface_announce(h, iface, &address->addr);
 		route_choose_link(h, &address->subnet);
 		route_refresh(h, &address->subnet);
 	}
@@ -256,7 +255,7 @@ iface_add_address(struct host *h, struct iface *iface, const struct addr *addr,
 		errno = cause;
 		return -1;
 	}
-	announce(h, iface, &address->addr);
+	iface_announce(h, iface, &address->addr);
 	return 0;
 }
 

@@ -10,6 +10,7 @@
 
 #define IFACE_NAME_MAX 31
 
+struct arrival;
 struct host;
 struct writer;
 
@@ -37,6 +38,18 @@ struct netdev_ops {
 	void (*close)(struct netdev *netdev);
 };
 
+/* Takes an interest in the stations of a link. None of these may remove a neighbor. */
+struct station_watch {
+	/* A station that is no neighbor has spoken. True if that is all that is to come of it. */
+	bool (*stranger)(struct station_watch *watch, const struct addr *addr);
+	/* It may be called though nothing has changed. */
+	void (*changed)(struct station_watch *watch, const struct addr *addr, bool resolved);
+	/* True if the router is to answer an ARP request or a solicitation in the target's place.
+	 */
+	bool (*stands_in)(struct station_watch *watch, const struct arrival *question,
+			  const struct addr *target);
+};
+
 struct iface {
 	TAILQ_ENTRY(iface) link;
 	RB_ENTRY(iface) by_name;
@@ -58,6 +71,7 @@ struct iface {
 	struct addr link_local;
 	TAILQ_HEAD(, iface_address) addresses;
 	struct netdev *netdev;
+	struct station_watch *watch; /* or NULL */
 };
 
 /* Takes the fields from name to offloads_checksum. The link starts down. */
@@ -79,6 +93,9 @@ void iface_tell_netdevs(const struct host *h, const struct prefix *prefix);
 int iface_add_address(struct host *h, struct iface *iface, const struct addr *addr,
 		      const struct prefix *subnet);
 void iface_del_address(struct host *h, struct iface *iface, const struct addr *addr);
+
+/* Tells the link that an address is at this interface now, in case another station had it. */
+void iface_announce(struct host *h, const struct iface *iface, const struct addr *addr);
 
 /* False for IPv6, and for a /31 or /32 (RFC 3021). */
 bool subnet_broadcast(const struct prefix *subnet, struct prefix *broadcast);

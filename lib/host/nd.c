@@ -68,16 +68,23 @@ nd_solicit(struct host *h, const struct iface *iface, const struct addr *target,
 		&src, &dst, to);
 }
 
+/* Of an advertisement, which may be in another station's place. */
+static const struct addr *
+source_for(const struct host *h, const struct iface *iface, const struct addr *target)
+{
+	return iface_owns(h, iface, target) ? target : &iface->link_local;
+}
+
 void
 nd_announce(struct host *h, const struct iface *iface, const struct addr *target)
 {
 	struct nd_message advert = {
 		.type = ND_NEIGHBOR_ADVERT,
-		.flags = ADVERT_ROUTER | ADVERT_OVERRIDE,
+		.flags = (iface_owns(h, iface, target) ? ADVERT_ROUTER : 0) | ADVERT_OVERRIDE,
 		.target = *target,
 	};
 
-	send_nd(h, iface, &advert, target, &all_nodes, NULL);
+	send_nd(h, iface, &advert, source_for(h, iface, target), &all_nodes, NULL);
 }
 
 /* RFC 4861 7.1.1 and 7.1.2 */
@@ -123,16 +130,19 @@ on_solicitation(struct host *h, const struct arrival *arrival, const struct ip_h
 	};
 
 	/* The kernel may have addresses of its own on a tap, as a VRRP master has. */
-	if (!iface_owns(h, arrival->iface, &nd->target)) {
+	if (!neighbor_is_ours_to_answer(h, arrival, &ip->src, &nd->target)) {
+		neighbor_noticed(h, &(struct next_hop){arrival->iface, ip->src});
 		host_hand_over(arrival, DROP_NONE);
 		return;
 	}
+	if (!iface_owns(h, arrival->iface, &nd->target))
+		advert.flags &= ~ADVERT_ROUTER;
 	/* Duplicate address detection: the address is taken. */
 	if (addr_is_unspecified(&ip->src)) {
 		nd_announce(h, arrival->iface, &nd->target);
 		return;
 	}
-	send_nd(h, arrival->iface, &advert, &nd->target, &ip->src,
+	send_nd(h, arrival->iface, &advert, source_for(h, arrival->iface, &nd->target), &ip->src,
 		nd->has_mac ? &nd->mac : &ether->src_addr);
 	if (nd->has_mac)
 		neighbor_heard(h, &(struct next_hop){arrival->iface, ip->src}, &nd->mac, true);
@@ -146,6 +156,7 @@ on_advertisement(struct host *h, struct iface *iface, const struct nd_message *n
 	const struct neighbor *n = neighbor_find(h, &next_hop);
 	struct rte_ether_addr mac;
 
+	neighbor_noticed(h, &next_hop);
 	if (n == NULL || (!nd->has_mac && !neighbor_resolved(n)))
 		return;
 	mac = nd->has_mac ? nd->mac : n->mac;

@@ -158,6 +158,15 @@ claim_host_route(struct host *h, struct neighbor *n)
 	n->has_route = route_claim(h, &host, CLAIM_NEIGHBOR, n) == 0;
 }
 
+static void
+tell_watch(const struct neighbor *n)
+{
+	struct station_watch *watch = n->next_hop.iface->watch;
+
+	if (watch != NULL)
+		watch->changed(watch, &n->next_hop.addr, neighbor_resolved(n));
+}
+
 static int
 publish(struct host *h, struct neighbor *n)
 {
@@ -169,6 +178,7 @@ publish(struct host *h, struct neighbor *n)
 		    0)
 		return tables_fall_behind(h->tables);
 	(neighbor_resolved(n) ? claim_host_route : release_host_route)(h, n);
+	tell_watch(n);
 	return 0;
 }
 
@@ -192,6 +202,7 @@ destroy(struct host *h, struct neighbor *n)
 	n->state = NEIGHBOR_FAILED;
 	empty_queue(h, n);
 	release_host_route(h, n);
+	tell_watch(n);
 	choice_free(&h->tables->groups, n->group);
 	choice_free(&h->tables->paths, n->path);
 	timer_stop(&h->timers, &n->timer);
@@ -357,6 +368,43 @@ neighbor_send(struct host *h, const struct next_hop *next_hop, const uint8_t *pa
 	return DROP_NO_NEIGHBOR;
 }
 
+static bool
+watch_takes(struct host *h, const struct next_hop *next_hop)
+{
+	struct station_watch *watch = next_hop->iface->watch;
+
+	return watch != NULL && neighbor_find(h, next_hop) == NULL &&
+	       !iface_owns(h, next_hop->iface, &next_hop->addr) &&
+	       watch->stranger(watch, &next_hop->addr);
+}
+
+void
+neighbor_noticed(struct host *h, const struct next_hop *next_hop)
+{
+	watch_takes(h, next_hop);
+}
+
+void
+neighbor_forget(struct host *h, const struct next_hop *next_hop)
+{
+	struct neighbor *n = neighbor_find(h, next_hop);
+
+	if (n != NULL && n->users == 0)
+		destroy(h, n);
+}
+
+/* A host that checks whether its address is free (RFC 5227, RFC 4862) may be the one that moved. */
+bool
+neighbor_is_ours_to_answer(const struct host *h, const struct arrival *question,
+			   const struct addr *asker, const struct addr *target)
+{
+	struct station_watch *watch = question->iface->watch;
+
+	return iface_owns(h, question->iface, target) ||
+	       (watch != NULL && !addr_is_unspecified(asker) &&
+		watch->stands_in(watch, question, target));
+}
+
 void
 neighbor_heard(struct host *h, const struct next_hop *next_hop, const struct rte_ether_addr *mac,
 	       bool spoke_to_us)
@@ -364,7 +412,7 @@ neighbor_heard(struct host *h, const struct next_hop *next_hop, const struct rte
 	struct neighbor *n;
 
 	if (!rte_is_valid_assigned_ether_addr(mac) ||
-	    iface_owns(h, next_hop->iface, &next_hop->addr))
+	    iface_owns(h, next_hop->iface, &next_hop->addr) || watch_takes(h, next_hop))
 		return;
 	n = spoke_to_us && !is_beyond_subnets(next_hop) ? open_for_traffic(h, next_hop)
 							: neighbor_find(h, next_hop);

@@ -83,13 +83,22 @@ void neighbor_rewrite(const struct host *h, const struct neighbor *n, struct rew
 /* A station has shown its MAC address. Only one that spoke to us gets a new entry. */
 void neighbor_heard(struct host *h, const struct next_hop *next_hop,
 		    const struct rte_ether_addr *mac, bool spoke_to_us);
+/* A station has spoken without that. */
+void neighbor_noticed(struct host *h, const struct next_hop *next_hop);
+/* A station has left the link. One that has users stays until it fails to answer. */
+void neighbor_forget(struct host *h, const struct next_hop *next_hop);
 void neighbor_refresh_all(struct host *h);
 void neighbor_link_changed(struct host *h, const struct iface *iface);
 void neighbor_flush(struct host *h, const struct iface *iface);
 
+/* True if a request for target gets the interface's MAC address. */
+bool neighbor_is_ours_to_answer(const struct host *h, const struct arrival *question,
+				const struct addr *asker, const struct addr *target);
+
 /* A solicitation is broadcast unless `to` is given. */
 void arp_solicit(struct host *h, const struct iface *iface, const struct addr *target,
 		 const struct rte_ether_addr *to);
+void arp_announce(struct host *h, const struct iface *iface, const struct addr *target);
 enum drop arp_input(struct host *h, const struct arrival *arrival, struct reader message);
 
 void nd_solicit(struct host *h, const struct iface *iface, const struct addr *target,

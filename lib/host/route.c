@@ -24,6 +24,8 @@ on_link_verdict(const struct route *route, const struct iface *link)
 		return ROUTE_BROADCAST;
 	if (route->claims[CLAIM_NEIGHBOR] && route->neighbor->next_hop.iface == link)
 		return route->neighbor->group;
+	if (route->claims[CLAIM_DYNAMIC])
+		return ROUTE_DYNAMIC;
 	if (route->claims[CLAIM_CONNECTED])
 		return route->connected->up ? ROUTE_CONNECTED : ROUTE_LINK_DOWN;
 	return ROUTE_NONE;
@@ -140,7 +142,7 @@ refresh_leaves(struct host *h, struct route *route)
 	if (verdict == ROUTE_NONE && link == NULL)
 		return refresh_remote(h, route);
 	publish(h, route, TRIE_HIDDEN_ROUTES, ROUTE_NONE, false);
-	return publish(h, route, TRIE_ROUTES, verdict, true);
+	return publish(h, route, TRIE_ROUTES, verdict, verdict != ROUTE_DYNAMIC);
 }
 
 /* Brings the tries in line with one route, and with the neighbors that it may cover or uncover. */

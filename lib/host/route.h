@@ -21,6 +21,7 @@ enum claim {
 	CLAIM_KERNEL, /* an address that a daemon has put on a tap */
 	CLAIM_BROADCAST,
 	CLAIM_NEIGHBOR,
+	CLAIM_DYNAMIC, /* a part of a subnet whose hosts may be at other routers */
 	CLAIM_CONNECTED,
 	CLAIM_EID_SPACE,
 	CLAIM_BLACKHOLE,

@@ -153,6 +153,12 @@ database_write(void *io, uint32_t number, uint16_t version, bool has_status, uin
 		     (has_status ? DATABASE_HAS_STATUS : 0) | (uint64_t)version << 32 | status);
 }
 
+static bool
+give_up(void *io, const struct prefix *eid)
+{
+	return services_give_up(io, eid);
+}
+
 const struct control_ops router_control_ops = {
 	.core.random = get_random,
 	.core.source = get_source,
@@ -170,4 +176,5 @@ const struct control_ops router_control_ops = {
 	.itr.petrs_write = petrs_write,
 	.itr.nonce_write = nonce_write,
 	.etr.database_write = database_write,
+	.etr.give_up = give_up,
 };

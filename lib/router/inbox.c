@@ -52,8 +52,10 @@ take_report(struct router *r, const struct report *report, enum report_kind kind
 		map_cache_used(&r->control->itr, &report->dst);
 	else if (kind == REPORT_STRAY)
 		smr_take_stray(&r->control->etr, &report->rloc, &report->dst);
-	else
+	else if (kind == REPORT_HEADER_FIELDS)
 		take_header_fields(r, report);
+	if (kind == REPORT_SOLICIT || kind == REPORT_STRAY || kind == REPORT_STRANGER)
+		services_take_report(r, report, kind);
 }
 
 static void

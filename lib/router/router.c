@@ -139,11 +139,20 @@ rloc_has_link(const struct router *r, const struct addr *addr)
 void
 router_check_rlocs(struct router *r)
 {
+	uint64_t uplinks[RTE_DIM(r->tables->uplinks)] = {0};
+
 	for (unsigned int i = 0; i < r->control->core.local_rloc_count; i++) {
 		const struct addr *addr = &r->control->core.local_rlocs[i].addr;
+		const struct prefix host = prefix_host(0, addr);
+		const struct iface *iface = route_connected(r->host, &host);
 
 		control_set_rloc_up(r->control, addr, rloc_has_link(r, addr));
+		if (iface != NULL)
+			uplinks[iface->id / 64] |= RTE_BIT64(iface->id % 64);
 	}
+	for (size_t i = 0; i < RTE_DIM(uplinks); i++)
+		if (r->tables->uplinks[i] != uplinks[i])
+			TABLES_WRITE(r->tables->uplinks[i], uplinks[i]);
 }
 
 /* Providers filter sources that are not theirs: so an RLOC of the link, or else one of no link. */

@@ -50,6 +50,27 @@ services_take_icmp(struct router *r, const struct arrival *arrival, const struct
 }
 
 void
+services_take_report(struct router *r, const struct report *report, enum report_kind kind)
+{
+	struct service *s;
+
+	LIST_FOREACH(s, &r->services, link)
+		if (s->ops->report != NULL)
+			s->ops->report(r, s, report, kind);
+}
+
+bool
+services_give_up(struct router *r, const struct prefix *eid)
+{
+	struct service *s;
+
+	LIST_FOREACH(s, &r->services, link)
+		if (s->ops->give_up != NULL && s->ops->give_up(r, s, eid))
+			return true;
+	return false;
+}
+
+void
 services_free(struct router *r)
 {
 	while (!LIST_EMPTY(&r->services)) {

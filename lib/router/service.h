@@ -4,6 +4,7 @@
 
 #include "base/container.h"
 #include "base/drop.h"
+#include "datapath/channel.h"
 #include "host/host.h"
 
 struct router;
@@ -18,6 +19,11 @@ struct service_ops {
 	 */
 	bool (*icmp)(struct router *r, struct service *service, const struct arrival *arrival,
 		     const struct ip_header *ip, struct reader message);
+	/* A worker's report about a host that is not on its link, or not known there. */
+	void (*report)(struct router *r, struct service *service, const struct report *report,
+		       enum report_kind kind);
+	/* As etr_ops.give_up. True if the prefix is the service's. */
+	bool (*give_up)(struct router *r, struct service *service, const struct prefix *eid);
 	/* When the router ends: after the workers, and before all else. */
 	void (*free)(struct router *r, struct service *service);
 };
@@ -36,4 +42,6 @@ struct service *service_find(const struct router *r, const struct service_ops *o
 unsigned int services_poll(struct router *r);
 bool services_take_icmp(struct router *r, const struct arrival *arrival, const struct ip_header *ip,
 			struct reader message);
+void services_take_report(struct router *r, const struct report *report, enum report_kind kind);
+bool services_give_up(struct router *r, const struct prefix *eid);
 void services_free(struct router *r);

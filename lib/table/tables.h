@@ -36,6 +36,7 @@ enum route_verdict {
 	ROUTE_BLACKHOLE,
 	ROUTE_UNREACHABLE, /* as a blackhole, but the source is told */
 	ROUTE_PROHIBITED,
+	ROUTE_DYNAMIC, /* as ROUTE_CONNECTED, unless the Map-Cache has the host elsewhere */
 };
 /* Local or connected: never looked up in the Map-Cache. */
 #define ROUTE_ON_LINK LEAF_MARK
@@ -64,6 +65,8 @@ enum scope {
 };
 #define SCOPE_ENTRY_SHIFT 3
 #define DATABASE_NUMBERS_MAX (1U << 19)
+/* For all dynamic EID-prefixes of IPv4, and the next for IPv6. */
+#define DATABASE_NUMBER_DYNAMIC (DATABASE_NUMBERS_MAX - 2)
 
 /* The interface by which the router reaches parts of a database prefix. */
 #define WAY_IN_NONE 0
@@ -89,6 +92,7 @@ enum feature {
 	FEATURE_VXLAN = 1 << 9,
 	FEATURE_VXLAN_GPE = 1 << 10,
 	FEATURE_GROUPS = 1 << 11,
+	FEATURE_DYNAMIC_EIDS = 1 << 12,
 };
 #define FEATURES_ENCAPSULATIONS (FEATURE_LISP_GPE | FEATURE_VXLAN | FEATURE_VXLAN_GPE)
 #define FEATURES_SENDING_FIELDS (FEATURE_STATUS_BITS | FEATURE_ECHO_NONCE | FEATURE_VERSIONS)
@@ -199,6 +203,7 @@ struct tables {
 	struct instance *instances; /* the first is none, and has empty tries */
 	struct trie instance_numbers; /* by IID */
 	struct ingress ingress[IFACES_MAX];
+	uint64_t uplinks[IFACES_MAX / 64]; /* a bit for each interface that an RLOC is on */
 
 	/* The writer's own. */
 	struct reclaim reclaim __rte_cache_aligned;

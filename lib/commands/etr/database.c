@@ -50,6 +50,11 @@ own_prefix_check(const struct config *config, const struct args *args, struct er
 	if (read_locator(args, &locator, error) != 0 ||
 	    check_no_broadcast(config, &locator.addr, error) != 0)
 		return -1;
+	STATEMENT_FOREACH(other, config, command_named("dynamic-eid"), arg(args, "prefix"))
+		if (arg(&other.args, "iid")->number == arg(args, "iid")->number)
+			return error_set(error,
+					 "%s is a `dynamic-eid`, whose hosts register one by one",
+					 prefix_text(&arg(args, "prefix")->prefix).s);
 	size = database_locator_size(&locator);
 	STATEMENT_FOREACH_SAME_PREFIX(other, config, args)
 		if (arg(&other.args, "iid")->number == arg(args, "iid")->number &&

@@ -30,7 +30,8 @@ lookup_tables(const struct tables *tables, uint32_t iid, const struct addr *src,
 	lookup.to_database = leaf_value(dst_scope) & SCOPE_DATABASE;
 	lookup.from_site = (lookup.roles & ROLE_ITR) && (src_scope & SCOPE_DATABASE);
 	lookup.resolves =
-		lookup.from_site && !(lookup.route & ROUTE_ON_LINK) &&
+		(lookup.from_site || leaf_value(lookup.route) == ROUTE_DYNAMIC) &&
+		!(lookup.route & ROUTE_ON_LINK) &&
 		(!lookup.to_database || (!route_leads_into_site(tables, lookup.route, dst_scope) &&
 					 mapping_outranks_site(tables, lookup.mapping, dst_scope)));
 	lookup.native_route = lookup.route;
@@ -87,11 +88,16 @@ void
 explain_lookup(json_t *steps, const struct lookup *lookup)
 {
 	static const char *const routes[GROUP_FIRST] = {
-		[ROUTE_RESOLVE] = "eid-space",	   [ROUTE_RLOC] = "local RLOC",
-		[ROUTE_LOCAL] = "local address",   [ROUTE_BROADCAST] = "broadcast address",
-		[ROUTE_CONNECTED] = "connected",   [ROUTE_LINK_DOWN] = "its link is down",
-		[ROUTE_BLACKHOLE] = "blackhole",   [ROUTE_UNREACHABLE] = "unreachable",
+		[ROUTE_RESOLVE] = "eid-space",
+		[ROUTE_RLOC] = "local RLOC",
+		[ROUTE_LOCAL] = "local address",
+		[ROUTE_BROADCAST] = "broadcast address",
+		[ROUTE_CONNECTED] = "connected",
+		[ROUTE_LINK_DOWN] = "its link is down",
+		[ROUTE_BLACKHOLE] = "blackhole",
+		[ROUTE_UNREACHABLE] = "unreachable",
 		[ROUTE_PROHIBITED] = "prohibited",
+		[ROUTE_DYNAMIC] = "dynamic-eid, and no other router has the host",
 	};
 	static const char *const mappings[GROUP_FIRST] = {
 		[MAPPING_NO_ACTION] = "no-action",
@@ -109,6 +115,9 @@ explain_lookup(json_t *steps, const struct lookup *lookup)
 		return;
 	if (lookup->relayed)
 		explain(steps, "rtr", "it is relayed, so the Map-Cache decides");
+	else if (lookup->resolves && route == ROUTE_DYNAMIC)
+		explain(steps, "dynamic-eid",
+			"the host is not known here, so the Map-Cache decides");
 	else if (lookup->resolves && route != ROUTE_RESOLVE)
 		explain(steps, "itr", "%s, so the Map-Cache decides",
 			lookup->to_database ? "another site may have this part of the database"

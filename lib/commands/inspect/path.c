@@ -128,7 +128,7 @@ follow_route(struct walk *walk, uint32_t route)
 
 	if (verdict >= GROUP_FIRST)
 		follow_group(walk, verdict, false);
-	else if (verdict == ROUTE_CONNECTED)
+	else if (verdict == ROUTE_CONNECTED || verdict == ROUTE_DYNAMIC)
 		await_neighbor(walk);
 	else if (reasons[verdict] != DROP_NONE)
 		end_in_drop(walk, reasons[verdict]);

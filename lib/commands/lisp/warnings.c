@@ -25,6 +25,7 @@ static const struct {
 	{"eid-space", ROLE_PITR | ROLE_PETR | ROLE_RTR},
 	{"announce", ROLE_PITR | ROLE_PETR | ROLE_RTR},
 	{"database", ROLE_ITR | ROLE_ETR},
+	{"dynamic-eid", ROLE_ETR},
 	{"map-server", ROLE_ETR},
 	{"pitr", ROLE_ETR},
 	{"use-petr", ROLE_ITR},
@@ -46,7 +47,7 @@ static const struct {
 	const char *lack;
 } needs[] = {
 	{ROLE_PITR | ROLE_PETR, {"eid-space"}, "no `eid-space`, so no packet is for it"},
-	{ROLE_ITR | ROLE_ETR, {"database"}, "no `database`, so no packet is for it"},
+	{ROLE_ITR | ROLE_ETR, {"database", "dynamic-eid"}, "no `database`, so no packet is for it"},
 	{ENCAPSULATING,
 	 {"map-resolver", "map-cache", "publication"},
 	 "no `map-resolver` to ask and no mapping, so it can deliver nothing"},

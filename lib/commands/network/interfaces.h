@@ -16,6 +16,9 @@ struct iface *interface_open(const struct router *r, const char *name, struct er
 /* Before the first port is opened, so that its pool allows for the queues of the later ones. */
 void interfaces_plan(struct router *r, const struct config *config);
 
+/* True if one of an interface's subnets holds all of a prefix. */
+bool interface_has_subnet(const struct config *config, const char *name,
+			  const struct prefix *prefix);
 /* Fails for the broadcast address of a subnet in instance 0. */
 int check_no_broadcast(const struct config *config, const struct addr *rloc, struct error *error);
 

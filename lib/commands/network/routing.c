@@ -130,6 +130,18 @@ check_no_broadcast(const struct config *config, const struct addr *rloc, struct 
 	return 0;
 }
 
+bool
+interface_has_subnet(const struct config *config, const char *name, const struct prefix *prefix)
+{
+	const struct args *address;
+	struct overlap_walk walk;
+
+	for (overlap_begin(&walk, config, prefix); (address = overlap_next(&walk, config)) != NULL;)
+		if (reaches(address, prefix) && strcmp(arg(address, "port")->text, name) == 0)
+			return true;
+	return false;
+}
+
 static bool
 is_single(const struct prefix *prefix)
 {

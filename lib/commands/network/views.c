@@ -160,6 +160,7 @@ visit_route(struct call *call, struct prefix_node *node)
 		[CLAIM_RLOC] = {"rloc", ROUTE_RLOC},
 		[CLAIM_LOCAL] = {"local", ROUTE_LOCAL},
 		[CLAIM_KERNEL] = {"linux", ROUTE_LOCAL},
+		[CLAIM_DYNAMIC] = {"dynamic-eid", ROUTE_DYNAMIC},
 		[CLAIM_CONNECTED] = {"connected", ROUTE_CONNECTED},
 		[CLAIM_EID_SPACE] = {"eid-space", ROUTE_RESOLVE},
 		[CLAIM_BLACKHOLE] = {"blackhole", ROUTE_BLACKHOLE},

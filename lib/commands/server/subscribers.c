@@ -191,8 +191,8 @@ show_subscriptions_summary(struct call *call)
 {
 	const struct pubsub *pubsub = &call->router->control->server.pubsub;
 
-	call->result = json_pack("{sI sI}", "subscriptions", (json_int_t)pubsub->count, "limit",
-				 (json_int_t)pubsub->limit);
+	call->result = json_pack("{sI sI}", "subscriptions", (json_int_t)pubsub->active_count,
+				 "limit", (json_int_t)pubsub->limit);
 	return 0;
 }
 

@@ -69,6 +69,18 @@ core_send(struct core *core, const struct addr *from, const struct addr *to, uin
 	return obstacle;
 }
 
+void
+core_acknowledge(struct core *core, const struct message *notify, const struct datagram *datagram,
+		 const struct key *key, struct auth_form form)
+{
+	uint8_t buffer[LISP_PACKET_MAX_IPV6];
+	struct writer w = writer_of(buffer, sizeof(buffer));
+
+	if (auth_echo(&w, notify, LISP_MAP_NOTIFY_ACK, 0, key, form))
+		core_send(core, &datagram->dst, &datagram->src, datagram->src_port, &w,
+			  COUNTER_NOTIFY_ACKS_SENT);
+}
+
 /* Some routers reply to the first ITR-RLOC, so that is the one known to work. */
 bool
 core_begin_request(struct core *core, struct map_request *request, const struct addr *to,

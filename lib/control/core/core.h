@@ -71,6 +71,10 @@ uint64_t core_random(struct core *core);
  */
 enum drop core_send(struct core *core, const struct addr *from, const struct addr *to,
 		    uint16_t port, const struct writer *message, enum counter counter);
+/* Answers a Map-Notify that came in a datagram with a Map-Notify-Ack. */
+void core_acknowledge(struct core *core, const struct message *notify,
+		      const struct datagram *datagram, const struct key *key,
+		      struct auth_form form);
 /* A request for one EID, with no source EID. Returns false if it could not be sent there. */
 bool core_begin_request(struct core *core, struct map_request *request, const struct addr *to,
 			const struct prefix *eid);

@@ -44,6 +44,12 @@
 	X(RECORDS_UNACKNOWLEDGED, "registered-records-unacknowledged") \
 	X(REQUESTS_DEFERRED, "map-requests-deferred") \
 	X(REGISTRATIONS_EXPIRED, "registrations-expired") \
+	X(HOSTS_DISCOVERED, "dynamic-eids-discovered") \
+	X(HOSTS_MOVED, "dynamic-eids-moved-away") \
+	X(HOSTS_LOST, "dynamic-eids-lost") \
+	X(HOSTS_REFUSED, "dynamic-eids-refused") \
+	X(DEPARTURES_SENT, "move-notifies-sent") \
+	X(PREFIXES_TAKEN, "prefixes-taken-by-others") \
 	X(NOTIFIES_SENT, "map-notifies-sent") \
 	X(NOTIFY_ACKS_SENT, "map-notify-acks-sent") \
 	X(NOTIFIES_BAD_MAC, "map-notifies-bad-mac") \

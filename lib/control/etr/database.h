@@ -17,6 +17,7 @@ struct etr;
 /* A prefix may have several owners. Only the locators of the first in this order are given out. */
 enum database_owner {
 	DATABASE_CONFIGURED,
+	DATABASE_DISCOVERED,
 	DATABASE_IMPORTED,
 };
 

@@ -20,6 +20,9 @@ struct etr_ops {
 	/* What the LISP header says in packets from the database entry with this number. */
 	void (*database_write)(void *io, uint32_t number, uint16_t version, bool has_status,
 			       uint32_t status);
+	/* A prefix of DATABASE_DISCOVERED is another site's now. True if it will soon be withdrawn.
+	 */
+	bool (*give_up)(void *io, const struct prefix *eid);
 };
 
 /* What the ETR needs of the ITR in the same router. */
@@ -28,6 +31,8 @@ struct etr_hooks {
 	void (*report_traffic)(struct etr *etr);
 	/* Sets eid to a cached prefix that has this RLOC, if there is one. */
 	void (*find_eid_behind)(struct etr *etr, const struct addr *rloc, struct prefix *eid);
+	/* A Map-Server has said where a host of ours is now. */
+	void (*follow_move)(struct etr *etr, const struct record *record, const struct addr *from);
 };
 
 struct etr {
@@ -45,6 +50,13 @@ struct etr {
 void etr_init(struct etr *etr, struct core *core, const struct etr_ops *ops,
 	      const struct etr_hooks *hooks);
 void etr_fini(struct etr *etr);
+
+/* taken_prefix.c */
+/* Returns false unless a Map-Notify is from one of our servers, and has another site's locators. */
+bool etr_take_departure(struct etr *etr, const struct message *notify,
+			const struct datagram *datagram);
+/* The same for records that are known to be from a server. */
+void etr_take_foreign_records(struct etr *etr, struct record_list records, const struct addr *from);
 
 /* status_bits.c */
 /* Tells the workers a database entry's status bits and version. */

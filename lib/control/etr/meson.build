@@ -10,6 +10,7 @@ control_etr = declare_dependency(
             'refused_prefix.c',
             'smr.c',
             'status_bits.c',
+            'taken_prefix.c',
         ),
         dependencies: control_core,
     ),

@@ -196,17 +196,23 @@ smr_remind(struct etr *etr, const struct addr *addr, const struct prefix *eid)
 }
 
 void
-smr_take_stray(struct etr *etr, const struct addr *rloc, const struct prefix *eid)
+smr_tell_sender(struct etr *etr, const struct addr *rloc, const struct prefix *eid)
 {
 	struct peer *peer;
 
 	if (!(etr->core->roles & ROLE_ETR) || !addr_is_routable(rloc) ||
-	    prefix_tree_match(&etr->database.tree, eid) != NULL ||
 	    !rate_allow(&etr->smr.stray_rate, etr->core->now, STRAYS_PER_SECOND))
 		return;
 	peer = open_peer(etr, rloc, false);
 	if (peer != NULL)
 		solicit(etr, peer, eid);
+}
+
+void
+smr_take_stray(struct etr *etr, const struct addr *rloc, const struct prefix *eid)
+{
+	if (prefix_tree_match(&etr->database.tree, eid) == NULL)
+		smr_tell_sender(etr, rloc, eid);
 }
 
 void

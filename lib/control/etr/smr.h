@@ -33,5 +33,7 @@ void smr_changed(struct etr *etr, const struct prefix *eid);
 void smr_remind(struct etr *etr, const struct addr *addr, const struct prefix *eid);
 /* A tunnel from an RLOC has brought a packet for an EID that is not, or no longer, this site's. */
 void smr_take_stray(struct etr *etr, const struct addr *rloc, const struct prefix *eid);
+/* The same for one that a prefix of the database covers nevertheless. */
+void smr_tell_sender(struct etr *etr, const struct addr *rloc, const struct prefix *eid);
 /* An ITR has probed for a prefix. It may have missed the news of others that we cannot reach. */
 void smr_take_probe(struct etr *etr, const struct addr *addr, const struct prefix *probed);

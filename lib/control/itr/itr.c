@@ -34,10 +34,9 @@ itr_take_reply(struct itr *itr, const struct message *reply, const struct addr *
 		pending_take_reply(itr, reply, from);
 }
 
-void
+bool
 itr_take_notify(struct itr *itr, const struct message *notify, const struct datagram *datagram)
 {
-	if (!pending_take_notify(itr, notify, datagram) &&
-	    !subscribe_published(itr, notify, datagram))
-		itr->core->counters[COUNTER_NOTIFIES_UNEXPECTED]++;
+	return pending_take_notify(itr, notify, datagram) ||
+	       subscribe_published(itr, notify, datagram);
 }

@@ -83,8 +83,8 @@ void itr_init(struct itr *itr, struct core *core, const struct itr_ops *ops,
 	      const struct itr_hooks *hooks);
 void itr_fini(struct itr *itr);
 void itr_take_reply(struct itr *itr, const struct message *reply, const struct addr *from);
-/* A Map-Notify that answers no Map-Register. */
-void itr_take_notify(struct itr *itr, const struct message *notify,
+/* A Map-Notify that answers no Map-Register. Returns false if it is of no subscription. */
+bool itr_take_notify(struct itr *itr, const struct message *notify,
 		     const struct datagram *datagram);
 
 /* stale.c */

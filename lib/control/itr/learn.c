@@ -304,6 +304,17 @@ map_cache_update(struct itr *itr, const struct learned *learned, const struct re
 				  source);
 }
 
+void
+map_cache_take_hint(struct itr *itr, const struct record *record, const struct addr *source)
+{
+	if (mapping_shadowed(itr, &record->eid))
+		return;
+	if (!itr->core->lisp_sec_required)
+		map_cache_install(itr, record, itr->core->now + MIN(lifetime(record), MINUTE),
+				  source);
+	itr_ask(itr, &record->eid, ASK_SOLICITED);
+}
+
 /* RFC 9300 9 */
 void
 map_cache_glean(struct itr *itr, const struct prefix *eid, const struct addr *rloc)

@@ -8,18 +8,6 @@
 /* A Map-Server's nonces leap when it restarts, but by much less. */
 #define LEAP_MAX (UINT64_C(1) << 22)
 
-static void
-acknowledge(struct itr *itr, const struct message *notify, const struct datagram *datagram,
-	    const struct key *key, struct auth_form form)
-{
-	uint8_t buffer[LISP_PACKET_MAX_IPV6];
-	struct writer w = writer_of(buffer, sizeof(buffer));
-
-	if (auth_echo(&w, notify, LISP_MAP_NOTIFY_ACK, 0, key, form))
-		core_send(itr->core, &datagram->dst, &datagram->src, datagram->src_port, &w,
-			  COUNTER_NOTIFY_ACKS_SENT);
-}
-
 /* True if news of this prefix may come through that subscription's Map-Server. */
 static bool
 shares_server(const struct itr_subscription *s, const struct prefix_node *node)
@@ -187,7 +175,7 @@ subscribe_confirmed(struct itr *itr, const struct prefix *asked, const struct at
 		map_cache_supersede(itr, asked, prefix);
 	}
 	if (s != NULL)
-		acknowledge(itr, notify, datagram, key, form);
+		core_acknowledge(itr->core, notify, datagram, key, form);
 	explicit_bzero(&derived, sizeof(derived));
 	return s != NULL;
 }
@@ -339,7 +327,7 @@ subscribe_published(struct itr *itr, const struct message *notify, const struct 
 	} else if (is_dismissal(s->prefix, notify->records)) {
 		itr_subscription_lapse(itr, s, itr->core->now);
 	} else {
-		acknowledge(itr, notify, datagram, key, form);
+		core_acknowledge(itr->core, notify, datagram, key, form);
 		/* The same nonce again means that our acknowledgement was lost. */
 		if (notify->nonce > s->nonce)
 			take_publication(itr, s, notify, &datagram->src);

@@ -4,6 +4,7 @@ control_server = declare_dependency(
         'control_server',
         files(
             'admission.c',
+            'departure.c',
             'etr_choice.c',
             'forward_rule.c',
             'lookup.c',

@@ -94,6 +94,7 @@ struct pubsub {
 	RB_HEAD(outstanding_tree, subscription) outstanding;
 	TAILQ_HEAD(, subscription) ended; /* oldest first */
 	size_t count;
+	size_t active_count;
 	size_t limit;
 	uint32_t notifies_per_second;
 	struct rate notify_rate;

@@ -261,6 +261,7 @@ registrations_put(struct server *server, const struct registering_etr *by,
 		other->outdated = true;
 	LIST_INSERT_HEAD(&registration->records, new, link);
 	saved_mark(server, &record->eid);
+	departure_announce(server, registration, record);
 	conclude(server, registration, &before);
 	return 0;
 }

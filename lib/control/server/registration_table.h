@@ -34,6 +34,7 @@ struct etr_record {
 	struct registering_etr by;
 	bool outdated; /* another ETR has changed the prefix since this one last renewed it */
 	bool restored; /* from before a restart, and not renewed since */
+	bool told; /* its ETR knows that another has taken the prefix */
 	uint16_t len;
 	uint8_t record[]; /* as on the wire, which is the smallest form */
 };

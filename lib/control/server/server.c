@@ -25,6 +25,7 @@ server_fini(struct server *server)
 	persist_abandon(server->core, server);
 	subscribers_fini(server);
 	used_keys_fini(server);
+	departures_fini(server);
 	registrations_clear(server, true);
 	sites_fini(server);
 	saved_fini(server);

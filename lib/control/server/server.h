@@ -9,6 +9,7 @@
 #pragma once
 
 #include "control/core/core.h"
+#include "control/server/departure.h"
 #include "control/server/etr_choice.h"
 #include "control/server/lookup.h"
 #include "control/server/pubsub.h"
@@ -32,6 +33,7 @@ struct server {
 	struct site_table sites;
 	struct registration_table registrations;
 	struct saved_registrations saved;
+	struct prefix_tree departures;
 	struct etr_turns turns;
 	struct history_tree histories;
 	struct prefix_tree forward_rules;

@@ -145,6 +145,8 @@ subscription_set_flags(struct server *server, struct subscription *s, unsigned i
 		TAILQ_REMOVE(&server->pubsub.ended, s, ended_link);
 	else if (s->flags & ~flags & SUBSCRIPTION_ACTIVE)
 		TAILQ_INSERT_TAIL(&server->pubsub.ended, s, ended_link);
+	server->pubsub.active_count +=
+		!!(flags & SUBSCRIPTION_ACTIVE) - !!(s->flags & SUBSCRIPTION_ACTIVE);
 	s->flags = flags;
 	if (flags & SUBSCRIPTION_TEMPORARY)
 		timer_start(&server->timers, &s->expiry,

@@ -91,7 +91,7 @@ input(struct worker *w, uint16_t port, struct rte_mbuf **mbufs, unsigned int cou
 		decap_burst(&b, to_data_port, features);
 		route_advance(&early);
 	}
-	route_burst(&b, &early);
+	route_burst(&b, &early, features);
 	if (unlikely(features & FEATURES_SENDING_FIELDS))
 		b.odd |= b.encapsulated;
 	if (unlikely(w->hold.packets > 0))

@@ -4,8 +4,7 @@
 
 #include "base/role.h"
 #include "datapath/site.h"
-#include "datapath/vector/ip.h"
-#include "datapath/vector/lookup.h"
+#include "datapath/vector/mobility.h"
 
 /* The packets of a set that are for the database, and the leaves that say so. */
 static __rte_always_inline uint64_t
@@ -162,7 +161,7 @@ route_advance(struct early_lookup *early)
 }
 
 static __rte_noinline void
-route_burst(struct burst *b, struct early_lookup *early)
+route_burst(struct burst *b, struct early_lookup *early, uint32_t features)
 {
 	const uint32_t roles = TABLES_READ(b->tables->roles);
 	struct lookup by_route, *by_mapping = &early->lookup;
@@ -184,6 +183,8 @@ route_burst(struct burst *b, struct early_lookup *early)
 		resolved |= accept_inner(b, routes, roles);
 	if (roles & ROLE_ITR)
 		resolved |= find_leaving_site(b, routes);
+	if (unlikely(features & FEATURE_DYNAMIC_EIDS))
+		find_roaming(b, routes);
 	b->encapsulated = resolved;
 
 	if (resolved & early->set)

@@ -161,7 +161,8 @@ sites_register_all(struct node *server)
 		for (; node_take(server, &output); notified++)
 			site_check_notify(&output.udp);
 	}
-	/* Until they are all on the disk, they take more memory and keep the store's thread busy. */
+	/* Until they are all on the disk, they take more memory and keep the store's thread busy.
+	 */
 	while (server->rig.router->control->server.saved.changed.count > 0)
 		node_poll_now(server);
 }

@@ -98,6 +98,15 @@ def test_unused_address_is_unreachable_unless_the_site_is_behind_the_gateway(lab
             frame.payload.dst == IN_SPOKE[version] for frame in bed.core.all_frames(quiet=0.1)))
 
 
+def test_unused_address_does_not_leave_by_the_other_provider(lab):
+    second = (f"vlan add b port core id 7\naddress add 100.70.0.1/30 port b\nrloc add 100.70.0.1\n"
+              f"neighbor add 100.70.0.2 mac {PEER_MAC} port b\nroute add default via 100.70.0.2\n")
+    bed = build(lab, site().replace(UPSTREAM, second) + mapping(EID_PREFIX[4], FAR_RLOC[4]))
+    bed.core.send(from_tunnel(udp(EID[4], IN_SPOKE[4])))
+    assert icmp_error(lisp.decapsulate(bed.core.packet()).inner).kind == "host"
+    bed.router.expect_drops(unused_address=1)
+
+
 def test_routes_with_no_gateway_lead_into_the_site_or_upstream(lab):
     bed = build(lab, site() + mapping(EID_PREFIX[4], FAR_RLOC[4]) + mapping(SPOKE[4], FAR_RLOC[4]))
     bed.router.do(f"route del 0.0.0.0/0 via {GATEWAY[4]}", "route add 0.0.0.0/0 port core")

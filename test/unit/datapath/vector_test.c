@@ -11,7 +11,7 @@
 #include "test/support/rig.h"
 #include "test/unit/simd_forms.h"
 
-#define BURSTS 22000
+#define BURSTS 24200
 
 static const char proxy[] =
 	"address add 203.0.113.1/24 port p0\naddress add 2001:db8:1::1/64 port p0\n"
@@ -77,6 +77,13 @@ static const char *const changes[] = {
 	"vlan add g port p0 id 9 iid 1 group 4660\n",
 	"instance add 0 encapsulation vxlan router-mac 02:00:00:00:01:01\ninstance del 1\n"
 	"instance add 1 encapsulation lisp-gpe\nvlan del g\nvlan add g port p0 id 9 group 7\n",
+	"address add 10.9.9.1/24 port v5\naddress add 10.1.1.1/24 port v5\n"
+	"address add 2001:db8:e:1::1/64 port v5\n"
+	"dynamic-eid add 10.9.9.0/24 port v5 rloc 192.0.2.1 priority 1 weight 1\n"
+	"dynamic-eid add 10.1.1.0/24 port v5 rloc 192.0.2.1 priority 1 weight 1\n"
+	"dynamic-eid add 2001:db8:e:1::/64 port v5 rloc 192.0.2.1 priority 1 weight 1\n"
+	"map-cache add 10.1.1.7/32 rloc 192.0.2.2 priority 1 weight 1\n"
+	"map-cache add 2001:db8:e:1::7/128 rloc 192.0.2.2 priority 1 weight 1\n",
 };
 
 static const char *const targets[] = {
@@ -188,7 +195,8 @@ encapsulate(const struct addr *src, const struct addr *dst, uint32_t iid, bool d
 	}
 	skipped = RTE_ETHER_HDR_LEN - format_inner_len(instance->format);
 	first = (uint32_t)instance->format.flags << 24 |
-		(skipped != 0 ? (uint32_t)PAYLOAD_IPV4 + ipv6 : random_next(seed) & VXLAN_POLICY_MASK);
+		(skipped != 0 ? (uint32_t)PAYLOAD_IPV4 + ipv6
+			      : random_next(seed) & VXLAN_POLICY_MASK);
 	write_u32(&w, first ^ (damaged && random_below(seed, 2)) << random_below(seed, 31));
 	write_u32(&w, iid << 8);
 	write_bytes(&w, frame.data + skipped, frame.len - skipped);

@@ -1,0 +1,79 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* The Map-Notify for an ETR whose prefix another has registered. */
+#include "test/sim/system.h"
+
+#define HOST "10.1.0.5/32"
+
+static struct sim *sim;
+static struct node *server, *first, *second;
+
+static void
+start(uint32_t flags)
+{
+	sim = sim_new(1);
+	server = add_server(sim, SERVER);
+	first = add_etr(sim, ETR, HOST, flags);
+	second = add_etr(sim, SECOND_ETR, "10.2.0.0/16", flags);
+	sim_run(sim, SECOND);
+}
+
+TEST(displaced_etr_is_told_once)
+{
+	start(0);
+	node_own(second, HOST, SECOND_ETR, 60);
+	sim_run(sim, HOUR);
+	CHECK_EQ(COUNT(server, DEPARTURES_SENT), 1);
+	CHECK_EQ(COUNT(first, PREFIXES_TAKEN), 1);
+	CHECK_EQ(COUNT(second, PREFIXES_TAKEN), 0);
+	CHECK_EQ(COUNT(server, NOTIFIES_UNEXPECTED) + COUNT(first, NOTIFIES_UNEXPECTED), 0);
+	sim_free(sim);
+}
+
+TEST(departure_is_repeated_three_times_at_most)
+{
+	start(0);
+	first->down = true;
+	node_own(second, HOST, SECOND_ETR, 60);
+	sim_run(sim, MINUTE);
+	CHECK_EQ(COUNT(server, DEPARTURES_SENT), 1 + LISP_NOTIFY_RETRANSMITS);
+	CHECK_EQ(server->control->server.departures.count, 0);
+	sim_free(sim);
+}
+
+TEST(routers_of_one_site_do_not_displace_each_other)
+{
+	start(LISP_REGISTER_MERGE);
+	node_own(second, HOST, SECOND_ETR, 60);
+	sim_run(sim, MINUTE);
+	CHECK_EQ(COUNT(server, DEPARTURES_SENT), 0);
+	sim_free(sim);
+
+	start(0);
+	node_own(second, HOST, SECOND_ETR, 60);
+	node_own(second, HOST, ETR, 60);
+	sim_run(sim, MINUTE);
+	CHECK_EQ(COUNT(server, DEPARTURES_SENT), 0);
+	sim_free(sim);
+}
+
+static bool
+spoil_departures(struct packet *packet)
+{
+	struct message message;
+
+	if (message_read(&message, packet->data, packet->datagram.len) == WIRE_OK &&
+	    message.type == LISP_MAP_NOTIFY && message.nonce == 0)
+		packet->data[packet->datagram.len - 1] ^= 1;
+	return true;
+}
+
+TEST(forged_departure_is_not_believed)
+{
+	start(0);
+	sim->meddle = spoil_departures;
+	node_own(second, HOST, SECOND_ETR, 60);
+	sim_run(sim, MINUTE);
+	CHECK(COUNT(first, NOTIFIES_UNEXPECTED) > 0);
+	CHECK_EQ(COUNT(first, PREFIXES_TAKEN) + COUNT(first, NOTIFY_ACKS_SENT), 0);
+	sim_free(sim);
+}
