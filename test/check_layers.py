@@ -9,7 +9,7 @@ ROOT = pathlib.Path(__file__).resolve().parents[1]
 USES = {
     "wire": [],
     "base": ["wire"],
-    "table": [],
+    "table": ["wire"],
     "datapath": ["base", "table"],
     "host": ["base", "table"],
     "control/core": ["base"],
@@ -21,8 +21,9 @@ USES = {
     "drivers": ["base"],
     "router": ["control", "datapath", "drivers", "host", "store"],
     "linux": ["router"],
+    "mobility": ["router"],
     "config": ["base"],
-    "commands": ["config", "linux"],
+    "commands": ["config", "linux", "mobility"],
     "manage": ["commands"],
 }
 

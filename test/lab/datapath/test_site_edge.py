@@ -98,6 +98,15 @@ def test_unused_address_is_unreachable_unless_the_site_is_behind_the_gateway(lab
             frame.payload.dst == IN_SPOKE[version] for frame in bed.core.all_frames(quiet=0.1)))
 
 
+def test_unused_address_does_not_leave_by_the_other_provider(lab):
+    second = (f"vlan add b port core id 7\naddress add 100.70.0.1/30 port b\nrloc add 100.70.0.1\n"
+              f"neighbor add 100.70.0.2 mac {PEER_MAC} port b\nroute add default via 100.70.0.2\n")
+    bed = build(lab, site().replace(UPSTREAM, second) + mapping(EID_PREFIX[4], FAR_RLOC[4]))
+    bed.core.send(from_tunnel(udp(EID[4], IN_SPOKE[4])))
+    assert icmp_error(lisp.decapsulate(bed.core.packet()).inner).kind == "host"
+    bed.router.expect_drops(unused_address=1)
+
+
 def test_routes_with_no_gateway_lead_into_the_site_or_upstream(lab):
     bed = build(lab, site() + mapping(EID_PREFIX[4], FAR_RLOC[4]) + mapping(SPOKE[4], FAR_RLOC[4]))
     bed.router.do(f"route del 0.0.0.0/0 via {GATEWAY[4]}", "route add 0.0.0.0/0 port core")
@@ -141,6 +150,42 @@ def test_error_about_a_tunnels_packet_goes_back_through_a_tunnel(lab, iid):
             assert (answer.outer.dst, answer.inner.dst) == (rloc, source)
             assert icmp_error(answer.inner)[:3] == ("too-big", 1300, EDGE[version])
             assert int.from_bytes(answer.header[4:7], "big") == iid
+
+
+def tenant(lab, config):
+    """Instance 7 has the LAN, and a default route over a VLAN of its own."""
+    return build(lab, config + "vlan add up port core id 7 iid 7\n" + "".join(
+        f"route add default via {gateway} port up iid 7\n"
+        f"neighbor add {gateway} mac {PEER_MAC} port up\n" for gateway in GATEWAY.values()), iid=7)
+
+
+def leaves_bare(bed, dst):
+    packet = bed.core.packet()
+    return (packet.dst, packet.dport) == (dst, 9)
+
+
+@pytest.mark.parametrize("prefixes", [OWN, DEFAULT], ids=["covering", "default"])
+def test_a_tenants_longer_mapping_and_native_route_win(lab, prefixes):
+    bed = tenant(lab, site(prefixes, iid=7) + f"use-petr add {PETR} priority 1 weight 100\n")
+    for version in 4, 6:
+        bed.router.do(mapping(SPOKE[version], FAR_RLOC[4], iid=7))
+        bed.edge.send(udp(HOST[version], IN_SPOKE[version]))
+        sent = lisp.decapsulate(bed.core.packet())
+        assert (sent.outer.dst, int.from_bytes(sent.header[4:7], "big")) == (FAR_RLOC[4], 7)
+
+        bed.router.do(f"map-cache add {NEAR[version]} action native iid 7",
+                      f"route add {NEAR[version]} via {GATEWAY[version]} port up iid 7")
+        bed.edge.send(udp(HOST[version], INTERNET[version]))
+        assert leaves_bare(bed, INTERNET[version])
+
+
+def test_a_tenants_proxy_routes_what_is_no_eid(lab):
+    bed = tenant(lab, LISP + "role add pxtr\n" + "".join(
+        f"eid-space add {prefix} iid 7\nmap-cache add {prefix} action native iid 7\n"
+        for prefix in DEFAULT.values()))
+    for version in 4, 6:
+        bed.core.send(from_tunnel(udp(EID[version], INTERNET[version]), iid=7))
+        assert leaves_bare(bed, INTERNET[version])
 
 
 def expiry(quoted):
