@@ -266,8 +266,10 @@ struct import_status
 import_status(const struct router *r, uint32_t table)
 {
 	const struct importer *im = importer_of(r);
+	const struct import *import = find(im, table);
 	struct import_status status = {.in_step = !im->walk.running && im->walk_at == NEVER};
 
-	memcpy(status.routes, find(im, table)->routes, sizeof(status.routes));
+	if (import != NULL)
+		memcpy(status.routes, import->routes, sizeof(status.routes));
 	return status;
 }

@@ -31,8 +31,8 @@ OWN = [(RLOC[4], 1)]
 
 
 def routes(router, verb, *prefixes):
-    router.namespace.ip(*(f"route {verb} {prefix} via {GATEWAY[6 if ':' in prefix else 4]} table 100"
-                          for prefix in prefixes))
+    router.namespace.ip(*(f"route {verb} {to} via {GATEWAY[6 if ':' in to else 4]} table 100"
+                          for to in prefixes))
 
 
 def registered(router):

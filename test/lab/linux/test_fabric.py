@@ -122,7 +122,7 @@ def test_two_tenants_reach_the_internet_and_outlive_a_border(lab):
         assert tenant.reaches(host_addresses(1) + host_addresses(2))
         assert not any(tenant.reaches([address]) for address in other.internet)
         for edge in fabric.edges:
-            wait_for(lambda: [ways_out(edge, tenant, to) for to in tenant.internet] == [BORDERS] * 2)
+            wait_for(lambda: all(ways_out(edge, tenant, to) == BORDERS for to in tenant.internet))
         for border in fabric.borders:
             assert [row["prefix"] for row in border.show(f"database iid {tenant.iid}")] == DEFAULTS
 
