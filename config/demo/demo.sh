@@ -1,7 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: BSD-3-Clause
-# Two routers, a Map-Server and two hosts, each in a network namespace with no way out. The
-# Map-Server's namespace has the bridge that joins the three.
+# Three routers, a Map-Server and three hosts, each in a network namespace with no way out. The
+# Map-Server's namespace has the bridge that joins the routers, and the two wireless LANs.
 set -euo pipefail
 
 HERE=$(cd "$(dirname "$0")" && pwd)
@@ -9,6 +9,7 @@ BIN=${PXTR_BIN:-$HERE/../../build/app}
 NS=pxtr-demo-$$
 INTERNET=(203.0.113.10 2001:db8:1::10)
 HOST=(198.51.100.10 2001:db8:e:1::10)
+LAPTOP=198.51.100.200
 
 keep=false
 case "$*" in
@@ -136,6 +137,8 @@ change_rloc() {
 		rloc add $2
 		database add 198.51.100.0/25 rloc $2 priority 1 weight 100
 		database add 2001:db8:e:1::/64 rloc $2 priority 1 weight 100
+		dynamic-eid add 198.51.100.128/25 port wifi rloc $2 priority 1 weight 100
+		dynamic-eid del 198.51.100.128/25 rloc $1
 		database del 198.51.100.0/25 rloc $1
 		database del 2001:db8:e:1::/64 rloc $1
 	END
@@ -144,31 +147,70 @@ change_rloc() {
 	ctl site address del "$1/24" port core
 }
 
+# The file comes in pieces, so that the transfer lasts. The pings measure the gap.
+move_laptop() {
+	local receiver sender pinger lost
+
+	ip netns exec "$NS-laptop" socat -u -T 20 TCP4-LISTEN:5001,reuseaddr "CREATE:$scratch/received" &
+	receiver=$!
+	for piece in {0..15}; do
+		dd if="$scratch/sent" bs=512K skip="$piece" count=1 status=none
+		sleep 0.1
+	done | on internet socat -u -T 20 - "TCP:$LAPTOP:5001,connect-timeout=5,retry=20,interval=0.1" &
+	sender=$!
+	on laptop ping -q -c 300 -i 0.005 -W 1 "${INTERNET[0]}" >"$scratch/ping" &
+	pinger=$!
+	sleep 0.7
+	on server ip link set to-laptop master second-wifi
+	wait $receiver $sender
+	wait $pinger
+	cmp "$scratch/sent" "$scratch/received"
+	echo "internet -> $LAPTOP: the connection held, and $(stat -c %s "$scratch/received") bytes came whole"
+	lost=$(awk '/transmitted/ { print $1 - $4 }' "$scratch/ping")
+	echo "laptop -> ${INTERNET[0]}: $lost of 300 pings were lost, at one every 5 ms"
+	ctl second-site show dynamic-eids
+}
+
 say "internet ---- proxy (PITR, PETR) ==+== site (ITR, ETR) ---- host"
-echo "                                     server (Map-Server, Map-Resolver)"
-for node in internet proxy server site host; do
+echo "                                      +== second-site (ITR, ETR), to which a laptop moves"
+echo "                                      server (Map-Server, Map-Resolver)"
+for node in internet proxy server site second-site host laptop; do
 	namespaces+=("$NS-$node")
 	ip netns add "$NS-$node"
 	mkdir "$scratch/$node"
 	on $node sysctl -q -w net.ipv6.conf.default.accept_dad=0
 done
 # The kernel must keep quiet on the routers' links.
-on proxy sysctl -q -w net.ipv6.conf.default.disable_ipv6=1
-on site sysctl -q -w net.ipv6.conf.default.disable_ipv6=1
+for node in proxy site second-site; do
+	on $node sysctl -q -w net.ipv6.conf.default.disable_ipv6=1
+done
 cable internet eth0 proxy transit
 cable proxy core server to-proxy
 cable site core server to-site
+cable second-site core server to-second
+cable site wifi server to-wifi
+cable second-site wifi server to-second-wifi
+cable laptop eth0 server to-laptop
 on server ip -batch - <<END
 link add core up type bridge
 link set to-proxy master core
 link set to-site master core
+link set to-second master core
 address add 192.0.2.10/24 dev core
+link add wifi up type bridge
+link add second-wifi up type bridge
+link set to-wifi master wifi
+link set to-laptop master wifi
+link set to-second-wifi master second-wifi
 END
+on laptop ip address add $LAPTOP/25 dev eth0
+on laptop ip route add default via 198.51.100.129
 cable site lan host eth0
 set_up_host internet "${INTERNET[0]}/24" "${INTERNET[1]}" 203.0.113.1 2001:db8:1::1
 set_up_host host "${HOST[0]}/25" "${HOST[1]}" 198.51.100.1 2001:db8:e:1::1
 start_router server
 start_router site
+start_router second-site
 start_router proxy
 wait_until proxy_knows 192.0.2.2
 
@@ -197,6 +239,10 @@ sleep 0.5
 change_rloc 192.0.2.2 192.0.2.3
 wait $!
 grep transmitted "$scratch/ping"
+
+say "A laptop moves to the second site during a TCP transfer"
+on laptop ping -q -c 2 -i 0.2 -W 3 "${INTERNET[0]}" >/dev/null
+move_laptop
 
 for router in proxy site; do
 	say "$router: show map-cache"

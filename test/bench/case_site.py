@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: BSD-3-Clause
 """The traffic of a real site: its cycles beside VPP's, and how much of the rate it leaves."""
 import contextlib
+import pathlib
+import tempfile
 
 import loads
 import pages
@@ -18,17 +20,28 @@ def site_cycles(options, prefixes, directory):
         yield from compare(options, directory, net, {name: frames})
 
 
-def mix_cycles(options, prefixes, directory):
+def cycles_in_turn(options, directory, *nets_and_frames):
+    """The samples of each of two pxtrs."""
     with contextlib.ExitStack() as stack:
         huge, harnesses = stack.enter_context(pages.reserve(1024)), []
-        for make in loads.mix, loads.plain:
-            (directory / make.__name__).mkdir()
-            net, frames = make(prefixes, FLOWS)
-            harness, _ = start_harness(stack, directory / make.__name__, huge, net, [frames])
-            harnesses.append(harness)
-        ours, theirs = zip(*([harness.ask("cycles", 0, options.seconds) for harness in harnesses]
-                             for _ in range(options.rounds)))
+        for net, frames in nets_and_frames:
+            own = pathlib.Path(stack.enter_context(tempfile.TemporaryDirectory(dir=directory)))
+            harnesses.append(start_harness(stack, own, huge, net, [frames])[0])
+        return zip(*[[harness.ask("cycles", 0, options.seconds) for harness in harnesses]
+                     for _ in range(options.rounds)])
+
+
+def mix_cycles(options, prefixes, directory):
+    ours, theirs = cycles_in_turn(options, directory, loads.mix(prefixes, FLOWS),
+                                  loads.plain(prefixes, FLOWS))
     yield Result(loads.MIX, "cycles", ours, "untagged IPv4", theirs, goal=1 / MIX_CYCLES_MAX)
+
+
+def vxlan(options, prefixes, directory):
+    for way, make in ("in", loads.tenants_in), ("out", loads.tenants_out):
+        ours, theirs = cycles_in_turn(options, directory, make(prefixes, FLOWS, vxlan=True),
+                                      make(prefixes, FLOWS))
+        yield Result(f"VXLAN, 64 tenants {way}", "cycles", ours, "LISP", theirs, goal=0.9)
 
 
 def site_rates(options, prefixes, directory):
@@ -51,4 +64,5 @@ def site_rates(options, prefixes, directory):
                 check_forwarded(pxtr, frames)
 
 
-CASES = {"site-cycles": site_cycles, "mix-cycles": mix_cycles, "site-rates": site_rates}
+CASES = {"site-cycles": site_cycles, "mix-cycles": mix_cycles, "site-rates": site_rates,
+         "vxlan": vxlan}

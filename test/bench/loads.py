@@ -46,27 +46,27 @@ def tagged(prefixes, count):
     return net, traffic.tag(frames, network.VLAN_FROM_EDGE)
 
 
-def tenant_network(prefixes):
+def tenant_network(prefixes, vxlan):
     """Each tenant's mappings are a sample of the table, with two IPv4 RLOCs."""
     rng = random.Random(0)
-    return Network({}, {4: [4, 4], 6: [4, 4]}, EVERYWHERE, tenants={
+    return Network({}, {4: [4, 4], 6: [4, 4]}, EVERYWHERE, vxlan=vxlan, tenants={
         iid: {version: sorted(rng.sample(prefixes[version], round(TENANT_MAPPINGS * share)))
               for version, share in SHARES.items()} for iid in range(1, TENANTS + 1)})
 
 
-def tenants_in(prefixes, count):
-    net = tenant_network(prefixes)
+def tenants_in(prefixes, count, vxlan=False):
+    net = tenant_network(prefixes, vxlan)
     return net, traffic.shuffled(*(
         traffic.tag(both_families(count // TENANTS, lambda version, n: traffic.flows(
             version, mappings[version], n, seed=iid)), network.TENANT_IN + iid)
         for iid, mappings in net.tenants.items()))
 
 
-def tenants_out(prefixes, count):
-    net = tenant_network(prefixes)
+def tenants_out(prefixes, count, vxlan=False):
+    net = tenant_network(prefixes, vxlan)
     return net, traffic.shuffled(*(
         both_families(count // TENANTS, lambda version, n: traffic.tunnelled(
-            version, mappings[version], TRANSIT[version], n, iid=iid))
+            version, mappings[version], TRANSIT[version], n, iid=iid, vxlan=vxlan))
         for iid, mappings in net.tenants.items()))
 
 

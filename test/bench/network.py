@@ -74,6 +74,7 @@ class Network:
     eid_space: dict = dataclasses.field(default_factory=lambda: EID_SPACE)
     tagged: bool = False
     tenants: dict = dataclasses.field(default_factory=dict)  # mappings by instance ID
+    vxlan: bool = False  # of the tenants, and only for pxtr
 
     def instances(self):
         return {0: self.mappings, **self.tenants}
@@ -98,6 +99,7 @@ class Network:
         lines = ["role add pitr", "role add petr", "set probe-interval off"]
         lines += [line for link in self.links(egress, ingress or egress)
                   for line in link.pxtr_lines()]
+        lines += [f"instance add {iid} encapsulation vxlan" for iid in self.tenants if self.vxlan]
         lines += [f"rloc add {rloc}" for rloc in traffic.OWN_RLOC.values()]
         lines += [f"eid-space add {tables.prefix_text(version, *prefix)} iid {iid}"
                   for iid in self.instances() for version, prefix in self.eid_space.items()]
@@ -150,10 +152,10 @@ class Network:
         (vlan, frame), (out_vlan, output) = traffic.untag(frame), traffic.untag(output)
         version, address = traffic.destination(frame)
         if address == int(tables.ADDRESS[version](traffic.OWN_RLOC[version])):
-            iid, inner = traffic.decapsulated(frame)
+            iid, inner = traffic.decapsulated(frame, self.vxlan)
             return (out_vlan, output) == (
                 TENANT_OUT + iid if iid else VLAN_TO_EDGE * self.tagged, inner)
         iid = max(vlan - TENANT_IN, 0)
         return out_vlan == VLAN_TO_CORE * self.tagged and any(
-            output == traffic.encapsulated(frame, rloc, iid, output)
+            output == traffic.encapsulated(frame, rloc, iid, output, self.vxlan)
             for rloc in self.rlocs_of(iid, version, address))

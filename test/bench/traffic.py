@@ -21,6 +21,8 @@ FRAME_OVERHEAD = 18
 VLAN_TYPE = b"\x81\x00"
 # The last byte of a packet that a router may drop. The generator does not count those.
 ODD_MARK = b"\xff"
+VXLAN_PORT = 4789
+INNER_MACS = bytes.fromhex("ba25cdf4ad38" "027078747200")
 IPV4_UDP = struct.Struct("!HHIHHIIHHHH")
 
 
@@ -29,7 +31,7 @@ def udp(version, src, dst, src_port, size, dst_port=9, ttl=64):
     if version == 6:
         return (struct.pack("!IHH", 6 << 28, size - 40, 17 << 8 | ttl) +
                 (src << 128 | dst).to_bytes(32, "big") +
-                struct.pack("!4H", src_port, dst_port, size - 40, dst_port != 4341))
+                struct.pack("!4H", src_port, dst_port, size - 40, dst_port == 9))
     checksum = -(0x4500 + size + (ttl << 8 | 17) + src + dst) % 0xffff
     return IPV4_UDP.pack(0x4500, size, 0, ttl << 8 | 17, checksum, src, dst, src_port, dst_port,
                          size - 20, 0)
@@ -54,23 +56,26 @@ def flows(version, table, count, sizes=SMALLEST, zipf=False, seed=0):
                 rng.choices(table, cum_weights=weights, k=count))]
 
 
-def lisp_header(iid):
-    return struct.pack("!II", bool(iid) << 27, iid << 8)
+def tunnel_header(iid, version, vxlan):
+    """The UDP port, and all that lies between the UDP header and a packet of that IP version."""
+    header = struct.pack("!II", bool(iid or vxlan) << 27, iid << 8)
+    return (VXLAN_PORT, header + INNER_MACS + ETHER[version][12:]) if vxlan else (4341, header)
 
 
-def tunnelled(version, sources, destination, count, outer=4, iid=0):
-    """LISP data packets from a table of sources, that have come some hops to the router's RLOC."""
+def tunnelled(version, sources, destination, count, outer=4, iid=0, vxlan=False):
+    """Data packets from a table of sources, that have come some hops to the router's RLOC."""
     rng, own = random.Random(count + iid), int(tables.ADDRESS[outer](OWN_RLOC[outer]))
     rlocs = [int(tables.ADDRESS[outer](rloc)) for rloc, in tables.locator_sets([outer])]
     headers = HEADER_LEN[version] + 8
     size = max(SMALLEST[0] - FRAME_OVERHEAD, headers)
+    port, header = tunnel_header(iid, version, vxlan)
 
     def pick(address, length):
         return address | rng.getrandbits(tables.BITS[version] - length)
 
     return [ETHER[outer] +
             udp(outer, rng.choice(rlocs), own, 0xc000 | rng.getrandbits(14),
-                HEADER_LEN[outer] + 16 + size, 4341, ttl=57) + lisp_header(iid) +
+                HEADER_LEN[outer] + 8 + len(header) + size, port, ttl=57) + header +
             udp(version, pick(*source), pick(*destination), rng.getrandbits(16), size) +
             bytes(size - headers) for source in rng.choices(sources, k=count)]
 
@@ -139,27 +144,30 @@ def to_gateway(version):
     return bytes.fromhex((GATEWAY_MAC + tables.ROUTER_MAC).replace(":", "")) + ETHER[version][12:]
 
 
-def decapsulated(frame):
+def decapsulated(frame, vxlan):
     """The instance ID, and the frame that must leave."""
     start = 14 + HEADER_LEN[frame[14] >> 4] + 16
+    inner = frame[start + 14 * vxlan:]
     return (int.from_bytes(frame[start - 4:start - 1], "big"),
-            to_gateway(frame[start] >> 4) + with_ttl(frame[start:], 56))
+            to_gateway(inner[0] >> 4) + with_ttl(inner, 56))
 
 
-def encapsulated(frame, rloc, iid, output):
+def encapsulated(frame, rloc, iid, output, vxlan):
     """What output must be. Only the bits that come from the flow hash are taken from it."""
     inner, version = with_ttl(frame[14:], 63), 6 if ":" in rloc else 4
+    dst_port, header = tunnel_header(iid, inner[0] >> 4, vxlan)
+    udp_len = 8 + len(header) + len(inner)
     family = socket.AF_INET6 if version == 6 else socket.AF_INET
     addresses = socket.inet_pton(family, OWN_RLOC[version]) + socket.inet_pton(family, rloc)
     if version == 6:
         label = int.from_bytes(output[14:18], "big") & 0xfffff
-        outer = struct.pack("!IHBB", 6 << 28 | label, len(inner) + 16, 17, 63) + addresses
+        outer = struct.pack("!IHBB", 6 << 28 | label, udp_len, 17, 63) + addresses
     else:
         outer = with_checksum(
-            struct.pack("!HHIBBH", 0x4500, len(inner) + 36, 0x4000, 63, 17, 0) + addresses)
+            struct.pack("!HHIBBH", 0x4500, 20 + udp_len, 0x4000, 63, 17, 0) + addresses)
     port = 0xc000 | int.from_bytes(output[14 + len(outer):][:2], "big")
-    return (to_gateway(version) + outer + struct.pack("!4H", port, 4341, len(inner) + 16, 0) +
-            lisp_header(iid) + inner)
+    return (to_gateway(version) + outer + struct.pack("!4H", port, dst_port, udp_len, 0) +
+            header + inner)
 
 
 def destination(frame):

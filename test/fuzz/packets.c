@@ -9,6 +9,7 @@
 #include "test/fuzz/fuzz.h"
 #include "test/support/rig.h"
 #include "test/support/samples.h"
+#include "wire/encapsulation.h"
 
 #define FRAMES_MAX 24
 #define FRAME_LEN_MAX 1600
@@ -26,7 +27,7 @@ enum handling {
 };
 
 static const char configuration[] =
-	"vlan add v7 port p0 id 7 iid 7\n"
+	"vlan add v7 port p0 id 7 iid 7 group 5\neid-space add 10.0.0.0/8 iid 8\n"
 	"address add 203.0.113.1/24 port p0\naddress add 2001:db8:1::1/64 port p0\n"
 	"address add 192.0.2.1/24 port p1\naddress add 2001:db8:ffff::1/64 port p1\n"
 	"address add 203.0.113.1/24 port v7\n"
@@ -62,6 +63,12 @@ static const char *const switches[][2] = {
 	{"set gleaning off\n", "set gleaning on\n"},
 	{"decap-source del 192.0.2.2/32\n", "decap-source add 192.0.2.2/32\n"},
 	{"use-petr del 192.0.2.2\n", "use-petr add 192.0.2.2 priority 1 weight 1\n"},
+	{"instance del 0\n", "instance add 0 encapsulation vxlan\n"},
+	{"instance del 7\n", "instance add 7 encapsulation vxlan-gpe\n"},
+	{"instance del 8\n", "instance add 8 encapsulation lisp-gpe\n"},
+	{"dynamic-eid del 203.0.113.64/26\ndynamic-eid del 2001:db8:1::/64\n",
+	 "dynamic-eid add 203.0.113.64/26 port p0 rloc 192.0.2.1 priority 1 weight 1\n"
+	 "dynamic-eid add 2001:db8:1::/64 port p0 rloc 192.0.2.1 priority 1 weight 1\n"},
 };
 
 static struct rig rig;
@@ -96,10 +103,12 @@ static void
 mend_transport(const struct ip_header *header, uint8_t *data, size_t len)
 {
 	if (header->protocol == IPPROTO_UDP) {
+		const uint16_t port = rte_be_to_cpu_16(load16(data + UDP_FIELD(dst_port)));
+		const size_t skip = TUNNEL_LEN + (port == VXLAN_PORT ? RTE_ETHER_HDR_LEN : 0);
+
 		store16(data + UDP_FIELD(dgram_len), rte_cpu_to_be_16(len));
-		if (len > TUNNEL_LEN &&
-		    load16(data + UDP_FIELD(dst_port)) == RTE_BE16(LISP_DATA_PORT))
-			mend_ip(data + TUNNEL_LEN, len - TUNNEL_LEN);
+		if (len > skip && is_tunnel_port(port))
+			mend_ip(data + skip, len - skip);
 		put_checksum(data + UDP_FIELD(dgram_cksum), 0);
 		put_checksum(data + UDP_FIELD(dgram_cksum),
 			     ip_transport_checksum(header, data, len));
@@ -221,13 +230,13 @@ fuzz_one(struct reader input)
 static void
 seed_frames(const struct frame *frames, unsigned int count)
 {
-	static const uint8_t handlings[] = {0, MANY | ON_CORE, PADDED};
+	static const uint8_t handlings[] = {0, MANY | ON_CORE, PADDED, MANY};
 
 	for (unsigned int i = 0; i < RTE_DIM(handlings); i++) {
 		uint8_t buffer[SEED_MAX];
 		struct writer seed = writer_of(buffer, sizeof(buffer));
 
-		write_u16(&seed, i == 2 ? 0x7ff : 0);
+		write_u16(&seed, i == 2 ? 0x47ff : i == 3 ? 0x7803 : 0);
 		for (unsigned int n = 0; n < count; n++) {
 			write_u8(&seed, handlings[i]);
 			write_chunk(&seed, frames[n].data, frames[n].len);
@@ -270,6 +279,26 @@ seed_fragments(bool ipv6)
 	seed_frames(parts, 2);
 }
 
+/* The LISP packet in the frame as each of the other encapsulations. */
+static void
+seed_encapsulations(bool outer_ipv6, bool ipv6)
+{
+	const size_t start = RTE_ETHER_HDR_LEN + ip_header_len(outer_ipv6);
+	uint8_t *udp = frame.data + start, *header = udp + UDP_HEADER_LEN;
+
+	store64(header, rte_cpu_to_be_64((UINT64_C(0x0c000001) + ipv6) << 32 | 8 << 8));
+	seed_frames(&frame, 1);
+	header[6] = 7;
+	store16(udp + UDP_FIELD(dst_port), RTE_BE16(VXLAN_GPE_PORT));
+	seed_frames(&frame, 1);
+	store64(header, RTE_BE64(UINT64_C(0x88000005) << 32));
+	store16(udp + UDP_FIELD(dst_port), RTE_BE16(VXLAN_PORT));
+	insert_bytes(&frame, start + TUNNEL_LEN, frame.data, RTE_ETHER_HDR_LEN);
+	store16(udp + TUNNEL_LEN + ETHER_ADDRS_LEN,
+		rte_cpu_to_be_16(ipv6 ? RTE_ETHER_TYPE_IPV6 : RTE_ETHER_TYPE_IPV4));
+	seed_frames(&frame, 1);
+}
+
 static void
 seed_packet(const struct addr *src, const struct addr *dst)
 {
@@ -288,6 +317,7 @@ seed_packet(const struct addr *src, const struct addr *dst)
 		frame_encapsulate(&frame, &far, &near, 0);
 		seed_frames(&frame, 1);
 		seed_fragments(i == 1);
+		seed_encapsulations(i == 1, ipv6);
 	}
 
 	/* An echo request, a SYN with an MSS, and the same on the VLAN. */

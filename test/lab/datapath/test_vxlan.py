@@ -32,7 +32,8 @@ def header(kind, version, vni=VNI):
 
 def arriving(kind, inner, first=None, vni=VNI, outer=4, **fields):
     """With a first word, the caller says what follows it."""
-    start = header(kind, inner.version, vni) if first is None else struct.pack("!II", first, vni << 8)
+    start = (header(kind, inner.version, vni) if first is None else
+             struct.pack("!II", first, vni << 8))
     if first is None and kind == "vxlan":
         inner = Ether(src=PEER_MAC, dst="02:11:22:33:44:55") / inner
     return (ip(FAR_RLOC[outer], RLOC[outer], **fields) / UDP(sport=50000, dport=PORTS[kind]) /
@@ -122,7 +123,7 @@ def test_what_is_refused(lab):
     bed.router.do(f"instance del {VNI}")
     bed.core.send(arriving("vxlan", good), lisp.encapsulate(ip(FAR_RLOC[4], RLOC[4]), good, VNI))
     assert icmp_error(bed.core.packet()).kind == "port" and bed.edge.packet().dst == HOST[4]
-    assert "only `encapsulation vxlan`" in bed.router.refusal(f"instance add 9 router-mac {PEER_MAC}")
+    assert "only `encaps" in bed.router.refusal(f"instance add 9 router-mac {PEER_MAC}")
     assert {row["iid"]: row["udp-port"] for row in bed.router.show("instances")} == {
         0: 4341, 7: 4790, VNI: 4341}
 
@@ -136,13 +137,14 @@ def test_gpe_may_carry_ethernet(lab, kind, first):
 
 
 def test_group_goes_in_and_survives_a_relay(lab):
-    bed = fabric(lab, "vxlan", extra=f"role add rtr\nvlan add v port edge id 5 iid {VNI} group 513\n")
+    bed = fabric(lab, "vxlan", 4, f"role add rtr\nvlan add v port edge id 5 iid {VNI} group 513\n")
+    tagged = Ether(src=PEER_MAC, dst=ROUTER_MAC) / Dot1Q(vlan=5) / to_eid()
     assert bed.router.show("vlans")[0]["group"] == 513
     for count in 1, 20:
         relayed = Ether(src=PEER_MAC, dst=FABRIC_MAC) / udp("198.51.100.1", EID[4])
         for wire, packet, first in (
                 (bed.edge, to_eid(), 0x08000000),
-                (bed.edge, Ether(src=PEER_MAC, dst=ROUTER_MAC) / Dot1Q(vlan=5) / to_eid(), 0x88000201),
+                (bed.edge, tagged, 0x88000201),
                 (bed.core, arriving("vxlan", relayed, 0x88481234), 0x88481234),
                 (bed.core, arriving("vxlan", relayed, 0x08001234), 0x08000000)):
             wire.send(*[packet] * count)

@@ -179,7 +179,8 @@ GATEWAY = f"neighbor add 192.0.2.2 mac {PEER_MAC} port core\n"
 
 
 def arp(sender, target, op=1):
-    return Ether(src=PEER_MAC, dst=ROUTER_MAC) / ARP(op=op, hwsrc=PEER_MAC, psrc=sender, pdst=target)
+    message = ARP(op=op, hwsrc=PEER_MAC, psrc=sender, pdst=target)
+    return Ether(src=PEER_MAC, dst=ROUTER_MAC) / message
 
 
 def test_forged_sources_do_not_fill_the_database(lab):
@@ -187,7 +188,7 @@ def test_forged_sources_do_not_fill_the_database(lab):
     bed.edge.send(*(udp(f"203.0.113.{n}", EID[4]) for n in range(100, 150)),
                   *(arp(f"203.0.113.{n}", "203.0.113.1") for n in range(150, 200)))
     bed.core.send(udp("203.0.113.200", EID[4]))
-    asked = {frame.pdst for frame in bed.edge.all_frames(lambda f: ARP in f and f[ARP].op == 1, 0.2)}
+    asked = {f.pdst for f in bed.edge.all_frames(lambda f: ARP in f and f[ARP].op == 1, 0.2)}
     assert asked - {"203.0.113.1"} == {f"203.0.113.{n}" for n in range(100, 200)}
     assert bed.router.show("database") == []
 

@@ -99,7 +99,7 @@ def test_demo_crosses_the_tunnel_and_cleans_up(lab):
     lab.cleanup.callback(demo.close)
     demo.expect("pxtr> ")
     assert demo.before.count(" 3 received") == 4 and demo.before.count("arrived intact") == 4
-    assert "40 received" in demo.before
+    assert "40 received" in demo.before and "the connection held" in demo.before
     demo.send("\x03")
     demo.expect("pxtr> ")
     demo.sendline("show rlocs")

@@ -240,6 +240,18 @@ TEST(stranger_is_denied_and_falls_back_to_plain_requests)
 	sim_free(s.sim);
 }
 
+TEST(subscription_that_has_ended_is_not_counted_as_standing)
+{
+	struct scene s = scene_of(ROLE_ITR, SUBSCRIBE);
+	const struct pubsub *pubsub = &s.server->control->server.pubsub;
+
+	CHECK_TEXT(node_resolve(s.itr, "10.1.0.1"), ETR "*100");
+	CHECK_EQ(pubsub->active_count, 1);
+	subscriptions_end_all(&s.server->control->server, NULL);
+	CHECK_EQ(pubsub->active_count, 0);
+	sim_free(s.sim);
+}
+
 TEST(beyond_the_limit_a_subscriber_gets_a_plain_reply)
 {
 	struct scene s = scene_of(ROLE_ITR, SUBSCRIBE);
