@@ -57,7 +57,8 @@ class Vpp(Peer):
             statseg {{ socket-name {here}/stats }}
             buffers {{ page-size 4K }}
             plugins {{ path {plugins} plugin default {{ disable }}
-                       plugin lisp_plugin.so {{ enable }} plugin af_packet_plugin.so {{ enable }} }}
+                       plugin lisp_plugin.so {{ enable }} plugin af_packet_plugin.so {{ enable }}
+                       plugin vxlan_plugin.so {{ enable }} }}
         """)
         self.start("unshare", "--mount", "sh", "-c", 'mount -t tmpfs none /dev/shm && exec "$@"',
                    "sh", prefix / "bin/vpp", "-c", here / "startup.conf")

@@ -11,10 +11,11 @@ SECRET = "site-secret"
 
 
 class OorNetwork(Network):
-    def __init__(self, lab, program, version, iid=0):
+    def __init__(self, lab, program, version, iid=0, encapsulation="lisp"):
         super().__init__(lab, version, iid)
-        self.program = program
-        self.resolving = [f"map-resolver add {self.rloc(SERVER)}", "set probe-interval 1s"]
+        self.program, self.encapsulation = program, encapsulation
+        self.resolving = [f"map-resolver add {self.rloc(SERVER)}", "set probe-interval 1s",
+                          f"instance add {iid} encapsulation {encapsulation}"]
 
     def oor_server(self, *lans):
         sites = "".join(f"""
@@ -36,7 +37,7 @@ class OorNetwork(Network):
                      f"route add default via {self.rloc(GATEWAY)}")
         config = f"""
             operating-mode = xTR
-            encapsulation = LISP
+            encapsulation = {self.encapsulation.upper()}
             map-resolver = {{ {self.rloc(SERVER)} }}
             map-server {{
                 address = {self.rloc(SERVER)}
@@ -143,3 +144,12 @@ def test_each_site_follows_the_others_move(oor, lab, version):
     wait_for(lambda: remote_rlocs(ours) == {network.rloc(PEER_MOVED): "up"}, 30)
     reach(our_host, PEER_LAN)
     assert ours.counter("smrs-received") >= 2
+
+
+def test_vxlan_gpe_with_oor(oor, lab, version):
+    network = OorNetwork(lab, oor, version, 100, "vxlan-gpe")
+    network.oor_server(PEER_LAN, PXTR_LAN)
+    _, their_host = network.oor_xtr()
+    ours, our_host = network.pxtr_xtr()
+    talk(lab, their_host, our_host)
+    assert ours.show("stats")["forwarding"]["decapsulated"] > 100

@@ -6,12 +6,34 @@ from peers import Vpp
 from two_sites import PEER, PEER_LAN, PXTR, PXTR_LAN, Network, talk
 
 
-def vpp_xtr(network, prefix):
+def lisp_commands(network):
+    """VPP sends LISP-GPE, which a router without it takes for LISP."""
+    tenant = f"vni {network.iid} vrf {network.iid}"
+    locators = f"loc-pair {network.rloc(PEER)} {network.rloc(PXTR)} w 1"
+    return ["gpe enable", f"gpe iface add {tenant}",
+            *(f"gpe entry add {tenant} reid {eid} {locators}" for eid in PXTR_LAN.prefixes)]
+
+
+def vxlan_commands(network):
+    """VPP bridges VXLAN, so it routes through an interface of that bridge."""
+    iid, mac = network.iid, "ba:25:cd:f4:ad:38"
+    commands = [f"create vxlan tunnel src {network.rloc(PEER)} dst {network.rloc(PXTR)} vni {iid}",
+                f"create loopback interface mac {mac}", "set interface state loop0 up",
+                "create bridge-domain 1 learn 0", "set interface l2 bridge vxlan_tunnel0 1",
+                "set interface l2 bridge loop0 1 bvi",
+                *(f"set interface {family} table loop0 {iid}" for family in ("ip", "ip6"))]
+    for eid, (own, gateway) in zip(PXTR_LAN.prefixes, [("100.64.0.1/24", "100.64.0.2"),
+                                                       ("2001:db8:f::1/64", "2001:db8:f::2")]):
+        commands += [f"set interface ip address loop0 {own}",
+                     f"set ip neighbor loop0 {gateway} 02:00:00:00:00:99 static",
+                     f"ip route add {eid} table {iid} via {gateway} loop0"]
+    return commands
+
+
+def vpp_xtr(network, prefix, tunnel_commands):
     """Returns its host, whose link is in a table of its own if there is an instance."""
     namespace = network.node(PEER, linux=False)
     host = network.host(namespace, PEER_LAN)
-    tenant = f"vni {network.iid} vrf {network.iid}"
-    locators = f"loc-pair {network.rloc(PEER)} {network.rloc(PXTR)} w 1"
     commands = []
     for link in "wan", "lan":
         commands += [f"create host-interface name {link} cksum-gso-disable",
@@ -23,18 +45,19 @@ def vpp_xtr(network, prefix):
         *commands,
         f"set interface ip address host-wan {network.on_link(PEER)}",
         *(f"set interface ip address host-lan {address}" for address in PEER_LAN.gateways),
-        "gpe enable",
-        f"gpe iface add {tenant}",
-        *(f"gpe entry add {tenant} reid {eid} {locators}" for eid in PXTR_LAN.prefixes)])
+        *tunnel_commands])
     return host
 
 
-@pytest.mark.parametrize("iid", [0, 100])
-def test_data_packets_cross_to_vpp_and_back(vpp, lab, version, iid):
+@pytest.mark.parametrize("iid, kind", [(0, "lisp"), (100, "lisp"), (100, "lisp-gpe"),
+                                       (100, "vxlan")])
+def test_data_packets_cross_to_vpp_and_back(vpp, lab, version, iid, kind):
     network = Network(lab, version, iid)
-    their_host = vpp_xtr(network, vpp)
+    commands = vxlan_commands if kind == "vxlan" else lisp_commands
+    their_host = vpp_xtr(network, vpp, commands(network))
     ours, our_host = network.pxtr(
         "role add itr", "role add etr", "set probe-interval off", *network.database("add", PXTR),
+        f"instance add {iid} encapsulation {kind}",
         *(f"map-cache add {eid} rloc {network.rloc(PEER)} priority 1 weight 100 iid {iid}"
           for eid in PEER_LAN.prefixes))
     talk(lab, their_host, our_host)

@@ -153,7 +153,7 @@ TEST(notify_that_a_prefix_has_moved_away_changes_nothing)
 	struct record record;
 
 	notify(etr, 0, 99, LEGACY_KEY, "10.1.0.0/16 3 192.0.2.22");
-	CHECK(COUNT(etr, NOTIFIES_UNEXPECTED) == 1 && sim->sent_count == 1);
+	CHECK(COUNT(etr, PREFIXES_TAKEN) == 1 && COUNT(etr, NOTIFY_ACKS_SENT) == 1);
 	sim_deliver(etr, ITR, LISP_CONTROL_PORT, foreign_request(0, "10.1.0.1", NULL));
 	sim_read_record(sim, &record);
 	CHECK_TEXT(addr_text(&record.locators[0].addr).s, ETR);
