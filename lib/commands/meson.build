@@ -40,6 +40,8 @@ commands = declare_dependency(
             'lisp/params.c',
             'itr/map_resolvers.c',
             'lisp/settings.c',
+            'lisp/sessions.c',
+            'server/names.c',
             'server/subscribers.c',
             'lisp/trusted.c',
             'lisp/warnings.c',

@@ -19,6 +19,17 @@ action_name(uint8_t action)
 	return action < ARRAY_SIZE(names) ? names[action] : "unassigned";
 }
 
+json_t *
+json_name(const char *name)
+{
+	char text[256];
+	size_t len;
+
+	for (len = 0; len < sizeof(text) && name[len] != '\0'; len++)
+		text[len] = (char)(name[len] >= ' ' && name[len] <= '~' ? name[len] : '?');
+	return json_stringn(text, len);
+}
+
 static json_t *
 locator_row(const struct record *record, const struct locator *locator)
 {
@@ -35,6 +46,8 @@ locator_row(const struct record *record, const struct locator *locator)
 		len += snprintf(path + len, sizeof(path) - len, ",%s",
 				addr_text(&record->path.hops[locator->first_hop + i].addr).s);
 	json_object_set_new(row, "path", len > 0 ? json_string(path + 1) : json_null());
+	if (locator->name != NULL)
+		json_object_set_new(row, "rloc-name", json_name(locator->name));
 	return row;
 }
 

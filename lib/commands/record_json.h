@@ -13,3 +13,5 @@ json_t *json_record(const struct record *record);
 
 /* What `lig` prints: a row for each record. */
 json_t *json_answer(struct record_list records, const struct addr *from, uint64_t round_trip);
+/* A distinguished name comes from a peer, so it is cut short and made safe for a terminal. */
+json_t *json_name(const char *name);

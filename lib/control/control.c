@@ -138,6 +138,7 @@ void
 control_keys_changed(struct control *c)
 {
 	register_restart(&c->etr);
+	sessions_refresh(&c->server, false);
 	map_resolvers_forgive(&c->itr);
 }
 

@@ -3,6 +3,7 @@
 #include <openssl/rand.h>
 
 #include "router/log.h"
+#include "router/streams.h"
 #include "router/tunnel.h"
 #include "store/store.h"
 
@@ -159,6 +160,7 @@ const struct control_ops router_control_ops = {
 	.core.send = send_datagram,
 	.core.log = log_line,
 	.core.store = store_record,
+	.core.stream = &router_stream_ops,
 	.itr.settled = settled,
 	.itr.tunnel_open = tunnel_open,
 	.itr.tunnel_close = tunnel_close,

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "router/router.h"
+#include "router/streams.h"
 #include "wire/endpoint.h"
 
 #define SLICE 32
@@ -139,6 +140,10 @@ listen_add(struct router *r, const struct addr *addr, struct error *error)
 				 LISP_CONTROL_PORT, strerror(errno),
 				 errno == EADDRINUSE ? "stop what has it"
 						     : "give an address that `ip address` lists");
+	if (r->control->server.sessions.enabled && streams_listen(r, addr, error) != 0) {
+		close(fd);
+		return -1;
+	}
 	all->list[all->count++] = (struct listener){*addr, fd};
 	register_restart(&r->control->etr);
 	return 0;
@@ -151,11 +156,29 @@ listen_del(struct router *r, const struct addr *addr)
 
 	for (unsigned int i = 0; all != NULL && i < all->count; i++) {
 		if (addr_equal(&all->list[i].addr, addr)) {
+			streams_stop_listening(r, addr);
 			close(all->list[i].fd);
 			all->list[i] = all->list[--all->count];
 			break;
 		}
 	}
+}
+
+int
+listen_set_reliable(struct router *r, bool on, struct error *error)
+{
+	const struct listeners *all = listeners_of(r);
+	unsigned int count = all != NULL ? all->count : 0, opened = 0;
+	struct server *server = &r->control->server;
+
+	if (on == server->sessions.enabled)
+		return 0;
+	while (on && opened < count && streams_listen(r, &all->list[opened].addr, error) == 0)
+		opened++;
+	sessions_enable(server, on && opened == count);
+	for (unsigned int i = 0; i < count && !server->sessions.enabled; i++)
+		streams_stop_listening(r, &all->list[i].addr);
+	return on == server->sessions.enabled ? 0 : -1;
 }
 
 struct addr

@@ -13,6 +13,8 @@ struct router;
 /* The unspecified address listens on all of its family. The caller keeps within LISTENERS_MAX. */
 int listen_add(struct router *r, const struct addr *addr, struct error *error);
 void listen_del(struct router *r, const struct addr *addr);
+/* Whether the Map-Server takes TCP sessions on the same addresses. */
+int listen_set_reliable(struct router *r, bool on, struct error *error);
 /* The address that a socket would send to there from, or one with no family. */
 struct addr listen_source(const struct router *r, const struct addr *to);
 /* Returns false if no socket has the datagram's source address. */

@@ -18,6 +18,7 @@ router = declare_dependency(
             'service.c',
             'state.c',
             'statistics.c',
+            'streams.c',
             'tunnel.c',
             'underlay.c',
         ),

@@ -8,7 +8,7 @@ struct field {
 	struct prefix prefix; /* the first IP address in it */
 	struct hop_list *hops;
 	bool skipped; /* something that is not understood */
-	bool named;
+	const char *name;
 };
 
 static void read_field(struct reader *r, struct field *field, unsigned int depth);
@@ -104,9 +104,9 @@ read_field(struct reader *r, struct field *field, unsigned int depth)
 		field->skipped = true;
 		break;
 	case LISP_AFI_NAME:
+		field->name = (const char *)r->at;
 		while (read_u8(r) != '\0')
 			continue;
-		field->named = true;
 		break;
 	case LISP_AFI_LCAF:
 		read_lcaf(r, field, depth + 1);
@@ -142,7 +142,16 @@ lcaf_read_rloc(struct reader *r, struct addr *rloc, struct hop_list *hops)
 
 	read_field(r, &field, 0);
 	*rloc = field.prefix.addr;
-	return !field.skipped && !(field.named && rloc->family == FAMILY_NONE);
+	return !field.skipped && !(field.name != NULL && rloc->family == FAMILY_NONE);
+}
+
+const char *
+lcaf_find_name(struct reader r)
+{
+	struct field field = {0};
+
+	read_field(&r, &field, 0);
+	return r.error == WIRE_OK ? field.name : NULL;
 }
 
 /* Returns where the body starts, for end_lcaf(). */
@@ -171,20 +180,44 @@ lcaf_write_addr(struct writer *w, const struct addr *addr)
 	write_bytes(w, addr->bytes, addr_size(addr));
 }
 
+static void
+write_name(struct writer *w, const char *name)
+{
+	write_u16(w, LISP_AFI_NAME);
+	write_bytes(w, name, strlen(name) + 1);
+}
+
+void
+lcaf_write_named_addr(struct writer *w, const struct addr *addr, const char *name)
+{
+	size_t body = begin_lcaf(w, LCAF_AFI_LIST, 0);
+
+	lcaf_write_addr(w, addr);
+	write_name(w, name);
+	end_lcaf(w, body);
+}
+
+void
+lcaf_write_in_instance(struct writer *w, const struct prefix *eid, const char *name)
+{
+	size_t body = begin_lcaf(w, LCAF_INSTANCE, LCAF_IID_MASK_LEN);
+
+	write_u32(w, eid->iid);
+	if (name != NULL)
+		write_name(w, name);
+	else
+		lcaf_write_addr(w, &eid->addr);
+	end_lcaf(w, body);
+}
+
 void
 lcaf_write_eid(struct writer *w, const struct prefix *eid)
 {
-	size_t body;
-
 	/* Some routers take instance 0 in an LCAF for another space than a plain address. */
-	if (eid->iid == 0 || eid->addr.family == FAMILY_NONE) {
+	if (eid->iid == 0 || eid->addr.family == FAMILY_NONE)
 		lcaf_write_addr(w, &eid->addr);
-		return;
-	}
-	body = begin_lcaf(w, LCAF_INSTANCE, LCAF_IID_MASK_LEN);
-	write_u32(w, eid->iid);
-	lcaf_write_addr(w, &eid->addr);
-	end_lcaf(w, body);
+	else
+		lcaf_write_in_instance(w, eid, NULL);
 }
 
 void

@@ -8,6 +8,8 @@
 /* Our limits. The protocol has none but the size of a datagram. */
 #define LCAF_DEPTH_MAX 4
 #define LCAF_HOPS_MAX 64
+/* RFC 9735 3: an EID's mask length counts the bits of its name and of the NUL. */
+#define LCAF_EID_NAME_MAX (UINT8_MAX / 8 - 1)
 
 /* A step of an Explicit Locator Path (RFC 8060 4.6). */
 struct hop {
@@ -30,7 +32,12 @@ void lcaf_read_prefix(struct reader *r, struct prefix *eid, unsigned int len);
  * Returns false if the field says more than that, but for a name beside an address.
  */
 bool lcaf_read_rloc(struct reader *r, struct addr *rloc, struct hop_list *hops);
+/* The distinguished name (RFC 9735) in an EID or RLOC, as it lies in what is read. Or NULL. */
+const char *lcaf_find_name(struct reader r);
 
 void lcaf_write_addr(struct writer *w, const struct addr *addr);
 void lcaf_write_eid(struct writer *w, const struct prefix *eid);
+/* With its instance even if that is 0. A name that is not NULL takes the address's place. */
+void lcaf_write_in_instance(struct writer *w, const struct prefix *eid, const char *name);
+void lcaf_write_named_addr(struct writer *w, const struct addr *addr, const char *name);
 void lcaf_write_path(struct writer *w, const struct hop *hops, unsigned int count);

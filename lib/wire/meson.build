@@ -11,6 +11,7 @@ wire = declare_dependency(
             'lcaf.c',
             'message.c',
             'record.c',
+            'reliable.c',
             'security.c',
         ),
         include_directories: includes,

@@ -13,6 +13,7 @@ record_init(struct record *record, const struct prefix *eid, uint32_t ttl)
 static void
 read_locator(struct reader *r, struct locator *locator, struct hop_list *path)
 {
+	struct reader field;
 	const uint8_t *start;
 
 	locator->priority = read_u8(r);
@@ -21,11 +22,26 @@ read_locator(struct reader *r, struct locator *locator, struct hop_list *path)
 	locator->multicast_weight = read_u8(r);
 	locator->flags = read_u16(r) & LISP_LOCATOR_FLAGS;
 	locator->first_hop = path->count;
+	field = *r;
 	start = r->at;
 	locator->opaque =
 		lcaf_read_rloc(r, &locator->addr, path) || r->error != WIRE_OK ? NULL : start;
 	locator->opaque_len = locator->opaque != NULL ? r->at - start : 0;
 	locator->hop_count = path->count - locator->first_hop;
+	locator->name = field.left - r->left > sizeof(uint16_t) + addr_size(&locator->addr)
+				? lcaf_find_name(field)
+				: NULL;
+}
+
+static void
+read_eid(struct reader *r, struct record *record, unsigned int len)
+{
+	struct reader field = *r;
+
+	lcaf_read_prefix(r, &record->eid, len);
+	record->name = record->eid.addr.family == FAMILY_NONE ? lcaf_find_name(field) : NULL;
+	if (record->name != NULL && strlen(record->name) > LCAF_EID_NAME_MAX)
+		record->name = NULL;
 }
 
 void
@@ -40,7 +56,7 @@ record_read(struct reader *r, struct record *record)
 	record->action = bits >> LISP_RECORD_ACTION_SHIFT;
 	record->authoritative = (bits & LISP_RECORD_AUTHORITATIVE) != 0;
 	record->version = read_u16(r) & LISP_RECORD_VERSION_MASK;
-	lcaf_read_prefix(r, &record->eid, len);
+	read_eid(r, record, len);
 
 	record->path.count = 0;
 	for (unsigned int i = 0; i < record->locator_count; i++)
@@ -59,8 +75,16 @@ write_locator(struct writer *w, const struct locator *locator, const struct hop_
 		write_bytes(w, locator->opaque, locator->opaque_len);
 	else if (locator->hop_count > 0)
 		lcaf_write_path(w, &path->hops[locator->first_hop], locator->hop_count);
+	else if (locator->name != NULL)
+		lcaf_write_named_addr(w, &locator->addr, locator->name);
 	else
 		lcaf_write_addr(w, &locator->addr);
+}
+
+uint8_t
+record_mask_len(const struct record *record)
+{
+	return record->name != NULL ? 8 * (strlen(record->name) + 1) : record->eid.len;
 }
 
 void
@@ -68,13 +92,23 @@ record_write(struct writer *w, const struct record *record)
 {
 	write_u32(w, record->ttl);
 	write_u8(w, record->locator_count);
-	write_u8(w, record->eid.len);
+	write_u8(w, record_mask_len(record));
 	write_u16(w, record->action << LISP_RECORD_ACTION_SHIFT |
 			     (record->authoritative ? LISP_RECORD_AUTHORITATIVE : 0));
 	write_u16(w, record->version & LISP_RECORD_VERSION_MASK);
-	lcaf_write_eid(w, &record->eid);
+	if (record->name != NULL)
+		lcaf_write_in_instance(w, &record->eid, record->name);
+	else
+		lcaf_write_eid(w, &record->eid);
 	for (unsigned int i = 0; i < record->locator_count; i++)
 		write_locator(w, &record->locators[i], &record->path);
+}
+
+void
+record_drop_names(struct record *record)
+{
+	for (unsigned int i = 0; i < record->locator_count; i++)
+		record->locators[i].name = NULL;
 }
 
 /* An ITR may have only one family, so the last usable locator of each stays longest. */

@@ -18,10 +18,12 @@ struct locator {
 	/* An address that we could not write again, as it lies in what was read. Or else NULL. */
 	uint16_t opaque_len;
 	const uint8_t *opaque;
+	const char *name; /* RFC 9735, likewise */
 };
 
 struct record {
 	struct prefix eid;
+	const char *name; /* of an EID that has no family, as it lies in what was read; or NULL */
 	uint32_t ttl; /* minutes */
 	uint16_t version;
 	uint8_t action; /* counts only without locators */
@@ -41,7 +43,10 @@ struct record_list {
 void record_init(struct record *record, const struct prefix *eid, uint32_t ttl);
 void record_read(struct reader *r, struct record *record);
 void record_write(struct writer *w, const struct record *record);
+/* The EID's mask length, as on the wire. */
+uint8_t record_mask_len(const struct record *record);
 
+void record_drop_names(struct record *record);
 /* Takes out the locator that would be missed least. False if there is only one. */
 bool record_drop_locator(struct record *record);
 

@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: BSD-3-Clause
+simulation = ['../sim/pipe.c', '../sim/sim.c', '../sim/system.c']
 fuzz_targets = {
     'wire': [['../support/samples.c'], wire],
-    'control': [['../sim/sim.c', '../sim/system.c', '../support/samples.c'], control],
+    'control': [[simulation, '../support/samples.c'], control],
+    'stream': [simulation, control],
     'packets': [[], support],
     'commands': [[], support],
 }

@@ -20,6 +20,7 @@ test(
         'itr/probe_test.c',
         'itr/quirk_refresh_test.c',
         'itr/stale_test.c',
+        'pipe.c',
         'server/conformance_server_test.c',
         'server/served_record_test.c',
         'server/server_test.c',
@@ -33,6 +34,7 @@ test(
         'together/quirk_request_test.c',
         'together/recovery_test.c',
         'together/security_test.c',
+        'together/session_test.c',
         dependencies: [control, cunit],
     ),
 )

@@ -4,6 +4,8 @@
 #include <search.h>
 #include <sys/param.h>
 
+#include "test/sim/pipe.h"
+
 static void
 get_random(void *io, void *buffer, size_t len)
 {
@@ -31,8 +33,6 @@ advance(struct node *node)
 	control_advance(node->control, node->sim->now);
 }
 
-static void schedule(struct node *node);
-
 static void
 wake(void *owner, struct timer *timer)
 {
@@ -40,11 +40,11 @@ wake(void *owner, struct timer *timer)
 
 	CHECK(owner == node->sim);
 	advance(node);
-	schedule(node);
+	node_schedule(node);
 }
 
-static void
-schedule(struct node *node)
+void
+node_schedule(struct node *node)
 {
 	timer_start(&node->sim->events, &node->wake, control_next_due(node->control), wake);
 }
@@ -61,7 +61,7 @@ arrive(void *owner, struct timer *timer)
 	if (passes && to != NULL) {
 		advance(to->of);
 		CHECK_EQ(control_receive(to->of->control, &packet->datagram), WIRE_OK);
-		schedule(to->of);
+		node_schedule(to->of);
 	}
 	free(packet);
 }
@@ -115,7 +115,7 @@ write_to_disk(void *owner, struct timer *timer)
 		CHECK(tsearch(record, &node->written, compare_keys) != NULL);
 	}
 	control_stored(node->control, ticket, node->disk_full ? "No space left on device" : NULL);
-	schedule(node);
+	node_schedule(node);
 }
 
 static uint64_t
@@ -304,6 +304,7 @@ static const struct control_ops ops = {
 	.core.random = get_random,
 	.core.send = send_datagram,
 	.core.log = log_line,
+	.core.stream = &pipe_ops,
 	.itr.tunnel_packets = tunnel_packets,
 	.itr.nonce_write = nonce_write,
 	.itr.settled = settled,
@@ -411,7 +412,7 @@ plug_in(struct node *node)
 			      struct owner, node)
 				->of = node;
 	}
-	schedule(node);
+	node_schedule(node);
 }
 
 void

@@ -97,6 +97,8 @@ struct node *sim_add(struct sim *sim, const char *rloc, unsigned int roles);
 void node_restart(struct node *node);
 /* Before a restart. */
 void node_lose_disk(struct node *node);
+/* During a run, after a call into the node that may have started a timer. */
+void node_schedule(struct node *node);
 void sim_run(struct sim *sim, uint64_t duration);
 void sim_deliver(struct node *node, const char *from, uint16_t port, const struct writer *message);
 

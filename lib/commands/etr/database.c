@@ -111,12 +111,17 @@ server_add(struct router *r, const struct args *args, struct error *error)
 			 (arg(args, "lisp-sec")->given ? LISP_REGISTER_SECURITY : 0) |
 			 (arg(args, "merge")->given ? LISP_REGISTER_MERGE : 0) |
 			 (arg(args, "use-ttl")->given ? LISP_REGISTER_USE_TTL : 0);
+	const struct addr *addr = &arg(args, "address")->addr;
+	struct etr *etr = &r->control->etr;
 
 	if (router_need_store(r, error) != 0)
 		return -1;
-	return outcome(etr_add_map_server(&r->control->etr, &arg(args, "address")->addr,
-					  key_of(args), flags, arg(args, "legacy")->given),
-		       error);
+	if (etr_add_map_server(etr, addr, key_of(args), flags, arg(args, "legacy")->given) != 0)
+		return error_no_memory(error);
+	if (!arg(args, "tcp")->given || etr_session_add(etr, addr) == 0)
+		return 0;
+	etr_del_map_server(etr, addr);
+	return error_no_memory(error);
 }
 
 static int
@@ -165,7 +170,7 @@ static const struct command commands[] = {
 		COMMAND_OBJECT,
 		"For an ETR, a Map-Server to register the database with. `proxy-reply` has it answer for us, "
 		"`merge` join our locators to other ETRs', and `use-ttl` keep them for their TTL. `lisp-sec` "
-		"offers to sign replies. `legacy` speaks RFC 6830.",
+		"offers to sign replies. `legacy` speaks RFC 6830. `tcp` registers over TCP if the server allows it.",
 		{
 			{"address", TYPE_ANY_ADDR, .flags = BARE | KEY},
 			KEY_PARAM(0),
@@ -174,6 +179,7 @@ static const struct command commands[] = {
 			FLAG_PARAM("lisp-sec"),
 			FLAG_PARAM("merge"),
 			FLAG_PARAM("use-ttl"),
+			FLAG_PARAM("tcp"),
 		},
 		.check = server_check,
 		.needs = "key ",
@@ -211,10 +217,11 @@ visit_if_refused(struct call *call, struct prefix_node *node)
 
 		if (held != NULL && held->refused)
 			json_array_append_new(call->result,
-					      json_pack("{so sI so}", "prefix",
+					      json_pack("{so sI so ss*}", "prefix",
 							json_prefix(&node->prefix), "iid",
 							(json_int_t)node->prefix.iid, "map-server",
-							json_addr(&server->addr)));
+							json_addr(&server->addr), "reason",
+							rejection_name(held->rejection)));
 	}
 }
 

@@ -13,6 +13,7 @@ core_init(struct core *core, const struct core_ops *ops, void *io)
 	core->io = io;
 	core->reply_limits.per_second = REPLY_RATE_DEFAULT;
 	TAILQ_INIT(&core->persist.waits);
+	TAILQ_INIT(&core->stream_turns.queue);
 }
 
 void

@@ -12,6 +12,7 @@
 #include "control/core/local_rloc.h"
 #include "control/core/nonce.h"
 #include "control/core/reply_builder.h"
+#include "control/core/stream.h"
 
 #define ITR_RLOCS_SENT 4
 
@@ -36,6 +37,7 @@ struct core_ops {
 	void (*log)(void *io, const char *text);
 	/* Returns a ticket for control_stored(), or 0. Tickets are done in order. NULL deletes. */
 	uint64_t (*store)(void *io, const void *key, size_t key_len, const void *value, size_t len);
+	const struct stream_ops *stream;
 };
 
 struct core {
@@ -57,6 +59,7 @@ struct core {
 	unsigned int local_rloc_count;
 	struct keychain_tree keychains;
 	struct reply_limits reply_limits;
+	struct stream_turns stream_turns;
 };
 
 /* Each role's init function, like this one, takes a struct that is all zeros. */

@@ -48,6 +48,18 @@
 	X(NOTIFY_ACKS_SENT, "map-notify-acks-sent") \
 	X(NOTIFIES_BAD_MAC, "map-notifies-bad-mac") \
 	X(NOTIFIES_UNEXPECTED, "map-notifies-unexpected") \
+	X(SESSIONS_OPENED, "sessions-opened") \
+	X(SESSIONS_ENDED, "sessions-ended") \
+	X(SESSIONS_FAILED, "sessions-failed") \
+	X(SESSIONS_REFUSED, "sessions-refused") \
+	X(SESSION_ERRORS, "session-errors-received") \
+	X(ACKS_SENT, "registration-acks-sent") \
+	X(REJECTIONS_SENT, "registration-rejections-sent") \
+	X(REFRESHES_SENT, "registration-refreshes-sent") \
+	X(REFRESHES_RECEIVED, "registration-refreshes-received") \
+	X(NOTIFICATIONS_SENT, "mapping-notifications-sent") \
+	X(NOTIFICATIONS_RECEIVED, "mapping-notifications-received") \
+	X(PREFIXES_MAPPED_ELSEWHERE, "prefixes-mapped-elsewhere") \
 	X(PUBLICATIONS_SENT, "publications-sent") \
 	X(PUBLICATIONS_RETRANSMITTED, "publications-retransmitted") \
 	X(PUBLICATIONS_RECEIVED, "publications-received") \

@@ -9,6 +9,7 @@ control_core = declare_dependency(
             'nonce.c',
             'persist.c',
             'reply_builder.c',
+            'stream.c',
         ),
         dependencies: base,
     ),

@@ -10,6 +10,7 @@
 #include "control/core/core.h"
 #include "control/etr/database.h"
 #include "control/etr/database_reply.h"
+#include "control/etr/etr_session.h"
 #include "control/etr/map_register.h"
 #include "control/etr/smr.h"
 
@@ -45,6 +46,10 @@ struct etr {
 void etr_init(struct etr *etr, struct core *core, const struct etr_ops *ops,
 	      const struct etr_hooks *hooks);
 void etr_fini(struct etr *etr);
+
+/* mapping_notification.c. The caller has made sure that the record comes from that server. */
+void etr_take_mapping(struct etr *etr, const struct map_server *server,
+		      const struct record *record);
 
 /* status_bits.c */
 /* Tells the workers a database entry's status bits and version. */

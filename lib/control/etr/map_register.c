@@ -124,15 +124,35 @@ transmit(struct etr *etr, struct map_server *server, const struct writer *messag
 		complain_of_obstacle(etr, server);
 }
 
-static void
-draft_send(struct etr *etr, struct draft *draft, struct batch_sent *batch)
+static bool
+draft_sign(const struct etr *etr, struct draft *draft)
 {
 	size_t records_end = draft->writer.len;
 
 	draft->writer.size = sizeof(draft->buffer);
 	if (etr->core->identified)
 		xtr_identity_write(&draft->writer, &etr->core->identity);
-	if (auth_sign(&draft->writer, records_end, draft->key, draft->form))
+	return auth_sign(&draft->writer, records_end, draft->key, draft->form);
+}
+
+bool
+register_write(struct etr *etr, const struct map_server *server, const struct prefix *eid,
+	       struct writer *w)
+{
+	struct part part = {0};
+	struct draft draft;
+
+	if (!draft_begin(etr, server, &draft) || !draft_add(etr, &draft, &part, eid) ||
+	    !draft_sign(etr, &draft))
+		return false;
+	write_bytes(w, draft.buffer, draft.writer.len);
+	return true;
+}
+
+static void
+draft_send(struct etr *etr, struct draft *draft, struct batch_sent *batch)
+{
+	if (draft_sign(etr, draft))
 		transmit(etr, batch->server, &draft->writer);
 	batch->nonce = draft->nonce;
 	batch->sent_at = etr->core->now;
@@ -260,6 +280,10 @@ on_pump_timer(void *owner, struct timer *timer)
 	struct etr *etr = owner;
 	struct draft draft;
 
+	if (etr_session_is_up(server->session)) {
+		stream_wake(&server->session->stream);
+		return;
+	}
 	for (struct batch_sent *batch = server->window; batch < server->window + REGISTER_WINDOW;
 	     batch++) {
 		if (batch->part.count > 0)
@@ -367,6 +391,10 @@ on_round_timer(void *owner, struct timer *timer)
 	struct map_server *server = OWNER(timer, struct map_server, round_timer);
 	struct etr *etr = owner;
 
+	if (etr_session_is_up(server->session)) {
+		etr_session_send_all(server->session);
+		return;
+	}
 	timer_start(&etr->timers, timer,
 		    etr->core->now +
 			    (etr->core->now < server->quick_until ? QUICK_INTERVAL : INTERVAL),
@@ -397,8 +425,8 @@ abandon(struct etr *etr, struct map_server *server, const struct part *part)
 	}
 }
 
-static void
-restart(struct etr *etr, struct map_server *server)
+void
+register_restart_with(struct etr *etr, struct map_server *server)
 {
 	struct part part;
 
@@ -420,7 +448,7 @@ register_restart(struct etr *etr)
 	struct map_server *server;
 
 	TAILQ_FOREACH(server, &etr->map_servers, link)
-		restart(etr, server);
+		register_restart_with(etr, server);
 }
 
 /* What has backed off is sent again now. */
@@ -502,6 +530,7 @@ etr_take_notify(struct etr *etr, const struct message *notify, const struct addr
 	server->heard = true;
 	server->acknowledged++;
 	server->acknowledged_at = etr->core->now;
+	etr_session_invited(server->session);
 	pump(etr, server);
 	return true;
 }
@@ -509,6 +538,8 @@ etr_take_notify(struct etr *etr, const struct message *notify, const struct addr
 bool
 register_is_current(const struct etr *etr, const struct map_server *server)
 {
+	if (etr_session_is_up(server->session))
+		return true;
 	return server->acknowledged_at != 0 &&
 	       etr->core->now - server->acknowledged_at < LISP_REGISTRATION_TIMEOUT_S * SECOND;
 }
@@ -528,7 +559,7 @@ etr_add_map_server(struct etr *etr, const struct addr *addr, const char *key, ui
 		(struct map_server){.addr = *addr, .keys = keys, .flags = flags, .legacy = legacy};
 	STAILQ_INIT(&server->parts);
 	TAILQ_INSERT_TAIL(&etr->map_servers, server, link);
-	restart(etr, server);
+	register_restart_with(etr, server);
 	return 0;
 }
 
@@ -539,7 +570,8 @@ etr_del_map_server(struct etr *etr, const struct addr *addr)
 
 	while (!addr_equal(&server->addr, addr))
 		server = TAILQ_NEXT(server, link);
-	restart(etr, server);
+	register_restart_with(etr, server);
+	etr_session_free(server->session);
 	timer_stop(&etr->timers, &server->round_timer);
 	timer_stop(&etr->timers, &server->pump_timer);
 	prefix_tree_clear(&server->changed, free);

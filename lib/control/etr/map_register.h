@@ -39,6 +39,7 @@ struct batch_sent {
 struct held_back {
 	struct prefix_node node;
 	bool refused; /* otherwise it is in a part, to find that out */
+	uint8_t rejection; /* why, if the server has said so over TCP */
 };
 
 struct map_server {
@@ -47,6 +48,7 @@ struct map_server {
 	struct keychain *keys;
 	uint32_t flags; /* the Map-Register's P, S, T and merge bits */
 	bool legacy;
+	struct etr_session *session; /* NULL for one that has only UDP */
 
 	struct timer round_timer;
 	struct timer pump_timer;
@@ -81,6 +83,10 @@ bool register_is_current(const struct etr *etr, const struct map_server *server)
 void register_changed(struct etr *etr, const struct prefix *eid, bool deleted);
 /* All may have: a role, a key, the xTR-ID or a link. */
 void register_restart(struct etr *etr);
+void register_restart_with(struct etr *etr, struct map_server *server);
+/* A Map-Register for one prefix. It fails without a key, or until register_resume(). */
+bool register_write(struct etr *etr, const struct map_server *server, const struct prefix *eid,
+		    struct writer *w);
 /* A number that changes when the route to a server does. One that is silent is then tried at once.
  */
 void register_path_is(struct etr *etr, struct map_server *server, uint32_t path);
@@ -105,5 +111,7 @@ bool part_resume(struct map_server *server, struct part *part);
 void part_acknowledged(struct etr *etr, struct map_server *server, const struct part *part,
 		       struct record_list records);
 void refused_prefix_add(struct etr *etr, struct map_server *server, const struct prefix *eid);
+void refused_prefix_reject(struct etr *etr, struct map_server *server, const struct prefix *eid,
+			   uint8_t rejection);
 /* Lets a prefix into the rounds again. */
 void held_back_release(struct map_server *server, const struct prefix *eid);

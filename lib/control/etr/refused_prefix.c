@@ -30,18 +30,28 @@ held_back_release(struct map_server *server, const struct prefix *eid)
 }
 
 void
-refused_prefix_add(struct etr *etr, struct map_server *server, const struct prefix *eid)
+refused_prefix_reject(struct etr *etr, struct map_server *server, const struct prefix *eid,
+		      uint8_t rejection)
 {
 	struct held_back *held =
 		prefix_tree_find(&etr->database.tree, eid) != NULL ? hold_back(server, eid) : NULL;
 
-	if (held == NULL || held->refused)
+	if (held == NULL)
+		return;
+	held->rejection = rejection;
+	if (held->refused)
 		return;
 	held->refused = true;
 	server->refused_count++;
 	core_complain(etr->core, COUNTER_RECORDS_UNACKNOWLEDGED,
-		      "Map-Server %s does not register %s: check its site's prefixes",
-		      addr_text(&server->addr).s, prefix_text(eid).s);
+		      "Map-Server %s does not register %s: %s", addr_text(&server->addr).s,
+		      prefix_text(eid).s, rejection_name(rejection) ?: "check its site's prefixes");
+}
+
+void
+refused_prefix_add(struct etr *etr, struct map_server *server, const struct prefix *eid)
+{
+	refused_prefix_reject(etr, server, eid, REJECTION_NONE);
 }
 
 /* Moves the prefixes from an index on into the queue. Without memory they stay where they are. */

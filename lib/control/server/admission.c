@@ -21,6 +21,7 @@ struct claim {
 	const struct key *key;
 	struct auth_form form;
 	struct site_entry **sites; /* for each record, or NULL for one that is not taken */
+	const struct nonce_history *history;
 };
 
 struct pending_notify {
@@ -136,10 +137,8 @@ authenticate_by_records(const struct server *server, struct claim *claim, enum r
 	return count > 0 ? tried[0] : NULL;
 }
 
-/*
- * Only to show the refusal under the right site: whose key is it, if not that of the prefix's site?
- */
-static struct site_entry *
+/* Whose key is it, if not that of a prefix's site? A name is theirs, and so is a refusal. */
+static void
 search_signer(struct server *server, struct claim *claim)
 {
 	enum refusal why;
@@ -148,8 +147,7 @@ search_signer(struct server *server, struct claim *claim)
 	     site != NULL && rate_allow(&server->sites.search_rate, server->core->now, SEARCH_RATE);
 	     site = site_next(site))
 		if (authenticate(claim, site, &why))
-			return site;
-	return NULL;
+			return;
 }
 
 /* The site for which the message's key may register a prefix, or NULL. Sites may share a key. */
@@ -178,7 +176,8 @@ screen_records(const struct server *server, struct claim *claim, enum refusal *w
 
 	*why = REFUSAL_OLD_VERSION;
 	for (unsigned int i = 0; record_list_next(&records, &record); i++) {
-		claim->sites[i] = site_for(server, claim, &record.eid);
+		claim->sites[i] =
+			record.name != NULL ? claim->site : site_for(server, claim, &record.eid);
 		any |= claim->sites[i] != NULL;
 		/* RFC 9302 5 */
 		if (claim->sites[i] != NULL && registrations_has_newer(server, &record))
@@ -200,6 +199,18 @@ identify(const struct claim *claim)
 	return id;
 }
 
+/* The locators' names are kept, unless that leaves no room for the record. */
+static int
+put_record(struct server *server, const struct registering_etr *by, struct record *record)
+{
+	if (record->name != NULL)
+		return names_put(server, by, record);
+	if (registrations_put(server, by, record) == 0)
+		return 0;
+	record_drop_names(record);
+	return registrations_put(server, by, record);
+}
+
 /* Returns how many were taken. */
 static unsigned int
 take_records(struct server *server, const struct claim *claim)
@@ -218,7 +229,7 @@ take_records(struct server *server, const struct claim *claim)
 				      "refused %s from %s: it is not site %s's",
 				      prefix_text(&record.eid).s, addr_text(&by.source).s,
 				      claim->site->name);
-		} else if (registrations_put(server, &by, &record) != 0) {
+		} else if (put_record(server, &by, &record) != 0) {
 			claim->sites[i] = NULL;
 			core_complain(
 				server->core, COUNTER_MAPPINGS_NO_ROOM,
@@ -304,50 +315,69 @@ on_stored(void *owner, struct store_wait *wait, bool stored)
 	free(pending);
 }
 
-static void
-admit(struct server *server, const struct claim *claim)
+/* Returns false for a replay. A `legacy` site has no history. */
+static bool
+check_nonce(struct server *server, struct claim *claim, enum refusal *why)
 {
 	const struct message *message = claim->message;
-	const struct nonce_history *history = NULL;
-	struct pending_notify *pending;
+	struct nonce_history who;
 
-	if (!claim->site_key->legacy) {
-		struct nonce_history who = {.fingerprint = key_fingerprint(claim->key),
-					    .id = identify(claim),
-					    .site_id = message->identity.site_id};
-		enum refusal why;
+	if (claim->site_key->legacy)
+		return true;
+	who = (struct nonce_history){.fingerprint = key_fingerprint(claim->key),
+				     .id = identify(claim),
+				     .site_id = message->identity.site_id};
+	claim->history = replay_admit(server, &who, message->nonce,
+				      claim->site_key->own_nonces ||
+					      (message->identified && claim->form.covers_trailer),
+				      why);
+	return claim->history != NULL;
+}
 
-		history = replay_admit(server, &who, message->nonce,
-				       claim->site_key->own_nonces ||
-					       (message->identified && claim->form.covers_trailer),
-				       &why);
-		if (history == NULL) {
-			refuse(server, claim->site, &claim->datagram->src, why);
-			return;
-		}
-	}
-	pending = prepare_notify(claim, take_records(server, claim));
-	if (pending != NULL &&
-	    (history == NULL || !replay_store(server, history, &pending->wait, on_stored)))
-		on_stored(server, &pending->wait, history == NULL);
+/* Returns false if the whole message has been refused. */
+static bool
+admit(struct server *server, struct claim *claim, enum refusal *why)
+{
+	struct site_entry *owner;
+
+	*why = REFUSAL_OUTSIDE_PREFIXES;
+	owner = authenticate_by_records(server, claim, why);
+	if (claim->site == NULL)
+		search_signer(server, claim);
+	if (claim->site != NULL && screen_records(server, claim, why) &&
+	    check_nonce(server, claim, why))
+		return true;
+	refuse(server, claim->site != NULL ? claim->site : owner, &claim->datagram->src, *why);
+	return false;
 }
 
 void
 server_take_register(struct server *server, const struct message *message,
 		     const struct datagram *datagram)
 {
-	struct site_entry *sites[LISP_RECORDS_MAX], *owner, *signer;
+	struct site_entry *sites[LISP_RECORDS_MAX];
 	struct claim claim = {message, datagram, .sites = sites};
-	enum refusal why = REFUSAL_OUTSIDE_PREFIXES;
+	struct pending_notify *pending;
+	enum refusal why;
 
-	owner = authenticate_by_records(server, &claim, &why);
-	if (claim.site == NULL) {
-		signer = search_signer(server, &claim);
-		refuse(server, signer != NULL ? signer : owner, &datagram->src,
-		       signer != NULL ? REFUSAL_OUTSIDE_PREFIXES : why);
-	} else if (!screen_records(server, &claim, &why)) {
-		refuse(server, claim.site, &datagram->src, why);
-	} else {
-		admit(server, &claim);
-	}
+	if (!admit(server, &claim, &why))
+		return;
+	sessions_permit(server, &datagram->src);
+	pending = prepare_notify(&claim, take_records(server, &claim));
+	if (pending != NULL && (claim.history == NULL ||
+				!replay_store(server, claim.history, &pending->wait, on_stored)))
+		on_stored(server, &pending->wait, claim.history == NULL);
+}
+
+struct admission
+server_admit_record(struct server *server, const struct message *message, const struct addr *from)
+{
+	struct site_entry *site;
+	struct claim claim = {message, &(struct datagram){.src = *from}, .sites = &site};
+	enum refusal why;
+
+	if (!admit(server, &claim, &why))
+		return (struct admission){.refusal = why};
+	return (struct admission){take_records(server, &claim) > 0, REFUSAL_COUNT, claim.history,
+				  identify(&claim), key_fingerprint(claim.key)};
 }

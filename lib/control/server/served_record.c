@@ -235,6 +235,8 @@ registration_record(const struct server *server, const struct registration *regi
 			!(first->by.flags & LISP_REGISTER_PROXY_REPLY) ||
 				(first->by.flags & other->by.flags & LISP_REGISTER_MERGE));
 	sort_locators(record);
+	/* A named locator crashes Open Overlay Router. */
+	record_drop_names(record);
 	/* RFC 9301 5.4 */
 	record->authoritative = false;
 	for (unsigned int i = 0; i < record->locator_count; i++)

@@ -21,6 +21,8 @@ server_init(struct server *server, struct core *core, const struct server_hooks 
 void
 server_fini(struct server *server)
 {
+	sessions_fini(server);
+	names_clear(server);
 	subscriptions_fini(server);
 	persist_abandon(server->core, server);
 	subscribers_fini(server);
@@ -35,6 +37,8 @@ server_fini(struct server *server)
 void
 server_resign(struct server *server)
 {
+	sessions_end_all(server, "This is no Map-Server any more");
+	names_clear(server);
 	subscriptions_end_all(server, NULL);
 	registrations_clear(server, false);
 }

@@ -9,12 +9,15 @@
 #pragma once
 
 #include "control/core/core.h"
+#include "control/server/admission.h"
 #include "control/server/etr_choice.h"
 #include "control/server/lookup.h"
+#include "control/server/name_table.h"
 #include "control/server/pubsub.h"
 #include "control/server/replay.h"
 #include "control/server/saved_registrations.h"
 #include "control/server/served_record.h"
+#include "control/server/session/session.h"
 
 /* What the server needs of the ETR in the same router, whose prefixes need no registration. */
 struct server_hooks {
@@ -32,6 +35,8 @@ struct server {
 	struct site_table sites;
 	struct registration_table registrations;
 	struct saved_registrations saved;
+	struct name_table names;
+	struct session_table sessions;
 	struct etr_turns turns;
 	struct history_tree histories;
 	struct prefix_tree forward_rules;

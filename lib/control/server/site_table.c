@@ -108,6 +108,7 @@ tidy(struct server *server, struct site_entry *site, struct site_key *key)
 int
 site_add_line(struct server *server, const struct site_line *line)
 {
+	const struct site_prefix *outer = site_prefix_over(server, &line->prefix);
 	struct site_entry *site = open_site(server, line->name);
 	struct site_key *key = site != NULL ? open_key(server, site, line) : NULL;
 	struct site_prefix *allowed =
@@ -120,6 +121,8 @@ site_add_line(struct server *server, const struct site_line *line)
 			tidy(server, site, key);
 		return -1;
 	}
+	/* A prefix within another site's takes away what that has registered there. */
+	sessions_refresh(server, outer == NULL || outer->site == site);
 	key->lines++;
 	allowed->site = site;
 	allowed->lines++;
@@ -164,6 +167,7 @@ site_del_line(struct server *server, const struct site_line *line)
 		free(allowed);
 	}
 	review_soon(server, &line->prefix);
+	sessions_refresh(server, false);
 	key->lines--;
 	tidy(server, site, key);
 }

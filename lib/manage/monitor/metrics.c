@@ -87,6 +87,12 @@ static const struct source sources[] = {
 		{"map_server_registered", GAUGE, NULL, "state", "1 while it has our registration"},
 		{"map_server_registers", COUNTER, NULL, "registers", "Map-Registers sent to it"},
 		{"map_server_notifies", COUNTER, NULL, "notifies", "Those that it acknowledged"})},
+	{"show sessions", {{"peer", "peer"}, {"role", "role"}}, METRICS(
+		{"session_up", GAUGE, NULL, "state", "1 while registrations go over TCP"},
+		{"session_prefixes", GAUGE, NULL, "prefixes", "Prefixes that the session keeps registered"},
+		{"session_received_messages", COUNTER, NULL, "received", "Messages from the peer"},
+		{"session_sent_messages", COUNTER, NULL, "sent", "Messages to the peer"},
+		{"session_queued_bytes", GAUGE, NULL, "queued-bytes", "What waits to be sent"})},
 	{"show announcements", {{"table", "table"}, {"iid", "iid"}}, METRICS(
 		{"eid_space_announced", GAUGE, NULL, "announced", "1 while the eid-space is announced"},
 		{"announced_prefixes", GAUGE, NULL, "prefixes", "Routes in the table for the daemon"},

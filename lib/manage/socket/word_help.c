@@ -113,6 +113,7 @@ static const struct {
 	{"subscribe", "Asks to be told of each change."},
 	{"subscriber", "The subscriber's xTR-ID."},
 	{"table", "The number of a routing table of Linux."},
+	{"tcp", "Registers over TCP, and falls back to UDP.", "map-server"},
 	{"tcp", "TCP."},
 	{"third word", "Another word of the name."},
 	{"timeout", "How long to wait."},

@@ -1,13 +1,14 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* The parser against traffic of other implementations, where that is at hand. */
 #include <glob.h>
+#include <netinet/in.h>
 #include <unistd.h>
 
 #include <pcap/pcap.h>
 
 #include "test/support/check.h"
 #include "test/support/frames.h"
-#include "wire/message.h"
+#include "wire/reliable.h"
 
 #define CAPTURES SHARED_DIR "/captures/"
 
@@ -120,4 +121,53 @@ TEST(captured_oddities_read_as_meant)
 	/* A subscription with an xTR-ID and no Site-ID. */
 	read_capture(CAPTURES "lispers/pubsub.pcap", 7, &message);
 	CHECK(message.identified && message.request.queries[0].notify);
+}
+
+/* Each segment of this capture holds whole messages. */
+static void
+count_segment(struct reader segment, unsigned int counts[RELIABLE_NOTIFICATION + 1])
+{
+	static struct reliable_message message;
+	struct reader header = segment, frame;
+
+	read_skip(&header, 12);
+	read_skip(&segment, (size_t)(read_u8(&header) >> 4) * 4);
+	while (segment.left > 0) {
+		CHECK_EQ(reliable_split(&segment, &frame), WIRE_OK);
+		CHECK_EQ(reliable_read(&message, frame), WIRE_OK);
+		counts[message.type]++;
+	}
+}
+
+TEST(captured_tcp_sessions_parse)
+{
+	unsigned int counts[RELIABLE_NOTIFICATION + 1] = {0};
+	char reason[PCAP_ERRBUF_SIZE];
+	struct pcap_pkthdr header;
+	struct message message;
+	const uint8_t *data;
+	pcap_t *pcap;
+
+	if (!have_captures())
+		return;
+	pcap = pcap_open_offline(CAPTURES "cisco/registration.cap", reason);
+	CHECK(pcap != NULL);
+	while ((data = pcap_next(pcap, &header)) != NULL) {
+		struct reader r = reader_of(data + 14, header.caplen - 14), payload;
+		struct ip_header ip;
+
+		payload = ip_read(&r, &ip);
+		if (ip.protocol == IPPROTO_TCP) {
+			count_segment(payload, counts);
+			continue;
+		}
+		read_skip(&payload, UDP_HEADER_LEN);
+		CHECK_EQ(message_read(&message, payload.at, payload.left), WIRE_OK);
+		counts[message.type]++;
+	}
+	pcap_close(pcap);
+	CHECK(counts[LISP_MAP_REGISTER] == 8 && counts[LISP_MAP_NOTIFY] == 8);
+	CHECK(counts[RELIABLE_REFRESH] == 2 && counts[RELIABLE_REGISTRATION] == 10);
+	CHECK(counts[RELIABLE_ACK] == 8 && counts[RELIABLE_REJECTION] == 2);
+	CHECK_EQ(counts[RELIABLE_NOTIFICATION], 8);
 }
