@@ -37,8 +37,21 @@ def seconds_until_acknowledged(server):
     return time.monotonic() - start
 
 
+def restart(directory):
+    """The server is killed and comes back with an empty store. The ETR is paused meanwhile."""
+    with own_network(), contextlib.ExitStack() as stack:
+        subprocess.run("ip link set lo up".split(), check=True)
+        with contextlib.ExitStack() as first_life:
+            server = Pxtr(first_life, directory / "server", cpus=CPUS[-1:])
+            etr = Pxtr(stack, directory / "etr", cpus=CPUS[:1])
+            seconds_until_acknowledged(server)
+            etr.pause()
+        server = Pxtr(stack, directory / "server", cpus=CPUS[-1:])
+        etr.resume()
+        return seconds_until_acknowledged(server)
+
+
 def sessions(options, prefixes, directory):
-    """Each server begins with an empty store. The ETR is paused until it is there."""
     if os.geteuid() != 0:
         print("skipped: a network namespace needs root", file=sys.stderr)
         return
@@ -46,18 +59,8 @@ def sessions(options, prefixes, directory):
     (directory / "etr").write_text(ETR + "".join(
         f"database add {ipaddress.ip_address('10.0.0.1') + i}/32 rloc 192.0.2.7 priority 1 "
         "weight 1\n" for i in range(HOSTS)))
-    samples = []
-    with own_network(), contextlib.ExitStack() as stack:
-        subprocess.run("ip link set lo up".split(), check=True)
-        etr = Pxtr(stack, directory / "etr", cpus=CPUS[:1])
-        for _ in range(1 + min(options.rounds, 5)):
-            with contextlib.ExitStack() as life:
-                server = Pxtr(life, directory / "server", cpus=CPUS[-1:])
-                etr.resume()
-                samples.append(seconds_until_acknowledged(server))
-                etr.pause()
-    # The first server met an ETR that had had no session.
-    yield Result("100,000 hosts register after a restart, over TCP", "s", samples[1:], bound=2)
+    yield Result("100,000 hosts register after a restart, over TCP", "s",
+                 [restart(directory) for _ in range(min(options.rounds, 5))], bound=2)
 
 
 CASES = {"sessions": sessions}

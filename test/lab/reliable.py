@@ -68,14 +68,14 @@ class Session:
         """What tshark reads in each message that was received. It must find nothing wrong."""
         path, packets, sequence = self.lab.directory / "session.pcap", [], 0
         for message in self.received:
-            packets.append(IP(src="192.0.2.1", dst="192.0.2.2") /
-                           TCP(sport=lisp.CONTROL_PORT, flags="PA", seq=sequence, ack=1) / message)
+            header = TCP(sport=lisp.CONTROL_PORT, dport=50000, flags="PA", seq=sequence, ack=1)
+            packets.append(IP(src="192.0.2.1", dst="192.0.2.2") / header / message)
             sequence += len(message)
         wrpcap(str(path), packets)
         rows = [line.split("\t") for line in run(
             "tshark", "-r", path, "-T", "fields", "-e_ws.expert", "-e_ws.malformed",
             "-elisp-tcp.message.end_marker", *(f"-e{f}" for f in fields)).stdout.splitlines()]
-        assert [row[:3] for row in rows] == [["", "", "0x9facade9"]] * len(packets)
+        assert [row[:3] for row in rows] == [["", "", "0x9facade9"]] * len(packets), rows
         return [" ".join(filter(None, row[3:])) for row in rows]
 
 

@@ -282,7 +282,8 @@ static const struct command views[] = {
 		"Lists this site's EID-prefixes as it announces them, or with `refused` those that a Map-Server leaves out.",
 		{FLAG_PARAM("refused"), IID_PARAM(0), DETAIL_PARAM},
 		.run = show_database,
-		.columns = "iid prefix rloc | priority weight reachable ttl-s local",
+		.columns =
+			"iid prefix rloc map-server reason | priority weight reachable ttl-s local",
 	},
 	{
 		"show map-servers",

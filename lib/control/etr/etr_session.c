@@ -9,6 +9,8 @@
 #define SILENCE_MAX (20 * SECOND)
 /* A session that has lasted this long is no failure. */
 #define STABLE_TIME MINUTE
+/* A back-off that ends later than this after a Map-Notify waits for the next one. */
+#define INVITATION_TIME (10 * SECOND)
 #define BACKOFF_DOUBLINGS_MAX 8
 
 static struct etr_session *
@@ -190,7 +192,7 @@ ended(struct stream *stream)
 	bool was_up = session->up;
 
 	note_failure(session);
-	timer_stop(&etr->timers, &session->check);
+	timer_stop(&etr->timers, &session->timer);
 	PREFIX_TREE_FOREACH(node, &session->withdrawals)
 		prefix_tree_open(&session->server->changed, &node->prefix, sizeof(*node));
 	prefix_tree_clear(&session->withdrawals, free);
@@ -222,7 +224,7 @@ reason_to_end(const struct etr_session *session)
 static void
 on_check(void *owner, struct timer *timer)
 {
-	struct etr_session *session = OWNER(timer, struct etr_session, check);
+	struct etr_session *session = OWNER(timer, struct etr_session, timer);
 	const char *reason = reason_to_end(session);
 	struct etr *etr = owner;
 
@@ -244,21 +246,28 @@ etr_session_send_all(struct etr_session *session)
 }
 
 /* From the address of the Map-Register, since the server knows the ETR by that. */
+static void
+on_connect(void *owner, struct timer *timer)
+{
+	struct etr_session *session = OWNER(timer, struct etr_session, timer);
+	const struct addr *to = &session->server->addr;
+	struct etr *etr = owner;
+	struct core *core = etr->core;
+
+	session->source = core->ops->source(core->io, to);
+	session->waiting_since = core->now;
+	if (stream_connect(&session->stream, core, &handlers, &session->source, to))
+		timer_start(&etr->timers, timer, core->now + CHECK_INTERVAL, on_check);
+	else
+		note_failure(session);
+}
+
 void
 etr_session_invited(struct etr_session *session)
 {
-	struct core *core = session != NULL ? session->etr->core : NULL;
-
-	if (session == NULL || stream_is_open(&session->stream) || core->now < session->retry_at)
-		return;
-	session->source = core->ops->source(core->io, &session->server->addr);
-	session->waiting_since = core->now;
-	if (stream_connect(&session->stream, core, &handlers, &session->source,
-			   &session->server->addr))
-		timer_start(&session->etr->timers, &session->check, core->now + CHECK_INTERVAL,
-			    on_check);
-	else
-		note_failure(session);
+	if (session != NULL && !stream_is_open(&session->stream) &&
+	    session->retry_at <= session->etr->core->now + INVITATION_TIME)
+		timer_start(&session->etr->timers, &session->timer, session->retry_at, on_connect);
 }
 
 int
@@ -281,7 +290,7 @@ etr_session_free(struct etr_session *session)
 	if (session == NULL)
 		return;
 	stream_close(&session->stream);
-	timer_stop(&session->etr->timers, &session->check);
+	timer_stop(&session->etr->timers, &session->timer);
 	prefix_tree_clear(&session->withdrawals, free);
 	free(session);
 }

@@ -17,7 +17,7 @@ struct etr_session {
 	struct map_server *server;
 	struct addr source;
 	bool up;
-	struct timer check;
+	struct timer timer; /* connects, and then checks that the session is of use */
 	uint64_t waiting_since; /* for the first refresh, or for the next answer */
 	size_t unanswered;
 	struct prefix_tree withdrawals; /* those among the unanswered */

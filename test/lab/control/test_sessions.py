@@ -140,6 +140,27 @@ def test_etr_on_a_port_has_its_session_through_the_tap(lab):
     assert states(etr) == ["up"] and server.show("sessions")[0]["peer"] == ETR
 
 
+def test_session_over_ipv6_follows_a_reload(lab):
+    net = lab.namespace(kernel_ipv6=True)
+    net.ip("address add 2001:db8::1/128 dev lo nodad", "address add 2001:db8::7/128 dev lo nodad")
+    server = launch(net, SERVER_CONFIG, address="2001:db8::1")
+    without = server.config.read_text()
+    server.config.write_text(without + "set reliable-transport on\n")
+    server.do("reload")
+    etr = launch(net, ETR_CONFIG.replace(f"listen add {ETR}", "listen add 2001:db8::7") + f"""
+        map-server add 2001:db8::1 key site tcp
+        database add 172.16.0.0/24 rloc {ETR} priority 1 weight 1
+    """)
+    wait_for(lambda: "outside-prefixes" in etr.ctl("show database refused").stdout)
+    assert "2001:db8::7" in server.ctl("show sessions").stdout
+
+    server.config.write_text(without)
+    server.do("reload")
+    wait_for(lambda: states(etr) == ["down"])
+    etr.do(f"database add 10.2.0.0/16 rloc {ETR} priority 1 weight 1")
+    wait_for(lambda: len(server.show("registrations")) == 2)
+
+
 def test_names_are_kept(net):
     server, peer = launch(net, TCP_SERVER), Peer(net, ETR)
     names = lisp.pack_address(ETR) + b"\0\x11edge\x1b1\0"
@@ -148,7 +169,7 @@ def test_names_are_kept(net):
     session = open_session(net, peer, ETR, 1, border)
     session.send(REGISTRATION, registration(2, border))
     assert session.receive(ACK).data.endswith(b"\0\x11border\0")
-    assert "border" in session.dissected("_ws.col.Info")[1]
+    assert session.dissected(TYPE, "lisp.lcaf.iid.dn") == ["20", "18 border"]
     row, = server.show("names")
     assert (row["site"], row["name"], row["from"]) == ("west", "border", ETR)
 

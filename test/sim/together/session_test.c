@@ -222,6 +222,11 @@ TEST(session_comes_back_after_either_end_restarts)
 	sessions_enable(&server->control->server, true);
 	sim_run(sim, SECOND);
 	CHECK(is_up(etr) && registered() == 501);
+	sessions_end_all(&server->control->server, "Again");
+	sim_run(sim, SECOND);
+	CHECK(!is_up(etr));
+	sim_run(sim, 2 * SECOND);
+	CHECK(is_up(etr));
 
 	node_restart(etr);
 	node_own(etr, EID, ETR, 60);
