@@ -31,7 +31,7 @@ struct etr_session {
 };
 
 /* Has the ETR try TCP with a server that was just added. Fails for lack of memory. */
-int etr_session_add(struct etr *etr, const struct addr *server);
+int etr_session_add(struct etr *etr, const struct addr *addr);
 /* These take NULL, for a server that has only UDP. */
 void etr_session_free(struct etr_session *session);
 /* The server has acknowledged a Map-Register over UDP, and so will take a connection. */
