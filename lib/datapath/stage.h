@@ -67,6 +67,7 @@ struct packet {
 	struct rte_mbuf *mbuf;
 	const struct instance *instance;
 	enum origin origin;
+	uint32_t policy; /* that it had in its tunnel, as struct tunnel_header has it */
 };
 
 /* input.c */
@@ -101,6 +102,10 @@ rte_be64_t header_fields_write(const struct worker *w, const struct packet *p, u
 /* For a packet fresh out of a tunnel from that RLOC. Returns false if it dropped it. */
 bool header_fields_inspect(struct worker *w, const struct packet *p, const struct addr *rloc);
 
+/* mobility.c */
+/* For a packet fresh from a link. Returns false if it disposed of it. */
+bool mobility_inspect(struct worker *w, const struct packet *p);
+
 /* clamp.c */
 void clamp_mss(const struct worker *w, uint8_t *ip);
 
@@ -114,11 +119,11 @@ bool reassemble(struct worker *w, const struct packet *p);
 /* exception.c */
 #define FRAGMENTS_MAX 64
 /*
- * For a packet that a rewrite cannot take as it is. Returns the number of fragments that replace
- * it, or 0 if it was dropped or held.
+ * For a packet that a rewrite cannot take as it is, with a further header of inner_len bytes.
+ * Returns the number of fragments that replace it, or 0 if it was dropped or held.
  */
 unsigned int output_exception(struct worker *w, const struct packet *p,
-			      const struct rewrite *rewrite,
+			      const struct rewrite *rewrite, unsigned int inner_len,
 			      struct rte_mbuf *fragments[FRAGMENTS_MAX]);
 
 /* punt.c */

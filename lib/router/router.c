@@ -118,8 +118,7 @@ router_set_request_rate(struct router *r, uint32_t per_second)
 void
 router_set_feature(struct router *r, enum feature feature, bool on)
 {
-	TABLES_WRITE(r->tables->features,
-		     on ? r->tables->features | feature : r->tables->features & ~feature);
+	tables_set_feature(r->tables, feature, on);
 }
 
 /* One that is on no link is as good as any link of the underlay. */
@@ -140,11 +139,20 @@ rloc_has_link(const struct router *r, const struct addr *addr)
 void
 router_check_rlocs(struct router *r)
 {
+	uint64_t uplinks[RTE_DIM(r->tables->uplinks)] = {0};
+
 	for (unsigned int i = 0; i < r->control->core.local_rloc_count; i++) {
 		const struct addr *addr = &r->control->core.local_rlocs[i].addr;
+		const struct prefix host = prefix_host(0, addr);
+		const struct iface *iface = route_connected(r->host, &host);
 
 		control_set_rloc_up(r->control, addr, rloc_has_link(r, addr));
+		if (iface != NULL)
+			uplinks[iface->id / 64] |= RTE_BIT64(iface->id % 64);
 	}
+	for (size_t i = 0; i < RTE_DIM(uplinks); i++)
+		if (r->tables->uplinks[i] != uplinks[i])
+			TABLES_WRITE(r->tables->uplinks[i], uplinks[i]);
 }
 
 /* Providers filter sources that are not theirs: so an RLOC of the link, or else one of no link. */
@@ -239,6 +247,21 @@ router_del_decap_source(struct router *r, const struct prefix *prefix)
 	scope_del(r->host, prefix, SCOPE_DECAP_SOURCE);
 }
 
+/* Tells the workers of an entry, unless they know it. */
+static int
+admit_entry(struct router *r, struct database_entry *entry)
+{
+	const struct prefix *eid = &entry->node.prefix;
+
+	if (!(scope_of(r->host, eid) & SCOPE_DATABASE)) {
+		TABLES_WRITE(r->tables->database_prefixes[entry->number].len, eid->len);
+		if (scope_add(r->host, eid, SCOPE_DATABASE, entry->number) != 0)
+			return -1;
+	}
+	reachability_review(r, entry);
+	return 0;
+}
+
 int
 router_add_database(struct router *r, const struct prefix *eid,
 		    const struct database_locator *locator)
@@ -247,12 +270,9 @@ router_add_database(struct router *r, const struct prefix *eid,
 
 	if (entry == NULL)
 		return -1;
-	TABLES_WRITE(r->tables->database_prefixes[entry->number].len, eid->len);
-	if (scope_add(r->host, eid, SCOPE_DATABASE, entry->number) == 0) {
-		reachability_review(r, entry);
+	if (admit_entry(r, entry) == 0)
 		return 0;
-	}
-	database_del(&r->control->etr, eid, &locator->addr);
+	database_withdraw(&r->control->etr, eid, locator->owner);
 	return -1;
 }
 
@@ -260,5 +280,26 @@ void
 router_del_database(struct router *r, const struct prefix *eid, const struct addr *rloc)
 {
 	if (database_del(&r->control->etr, eid, rloc))
+		scope_del(r->host, eid, SCOPE_DATABASE);
+}
+
+int
+router_put_database(struct router *r, const struct prefix *eid,
+		    const struct database_locator *locators, unsigned int count)
+{
+	struct database_entry *entry = database_put(&r->control->etr, eid, locators, count);
+
+	if (entry == NULL)
+		return -1;
+	if (admit_entry(r, entry) == 0)
+		return 0;
+	database_withdraw(&r->control->etr, eid, locators[0].owner);
+	return -1;
+}
+
+void
+router_withdraw_database(struct router *r, const struct prefix *eid, enum database_owner owner)
+{
+	if (database_withdraw(&r->control->etr, eid, owner))
 		scope_del(r->host, eid, SCOPE_DATABASE);
 }

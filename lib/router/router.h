@@ -20,6 +20,14 @@
 
 struct router;
 
+enum encapsulation {
+	ENCAPSULATION_LISP,
+	ENCAPSULATION_LISP_GPE,
+	ENCAPSULATION_VXLAN,
+	ENCAPSULATION_VXLAN_GPE,
+	ENCAPSULATIONS,
+};
+
 struct lcore {
 	struct router *router;
 	unsigned int id;
@@ -70,6 +78,7 @@ struct router {
 	uint16_t tunnel_mtu; /* L of RFC 9300 7.1, or 0 for each link's own */
 	uint64_t path_mtu_age;
 	unsigned int decap_sources;
+	unsigned int encapsulations[ENCAPSULATIONS]; /* instances with each, but for LISP */
 	struct {
 		bool running;
 		bool release_neighbors;
@@ -115,6 +124,11 @@ void router_del_decap_source(struct router *r, const struct prefix *prefix);
 int router_add_database(struct router *r, const struct prefix *eid,
 			const struct database_locator *locator);
 void router_del_database(struct router *r, const struct prefix *eid, const struct addr *rloc);
+/* For an owner other than the configuration: see database_put() and database_withdraw(). */
+int router_put_database(struct router *r, const struct prefix *eid,
+			const struct database_locator *locators, unsigned int count);
+void router_withdraw_database(struct router *r, const struct prefix *eid,
+			      enum database_owner owner);
 
 /* lcore.c */
 uint64_t router_clock(void);

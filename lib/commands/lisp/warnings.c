@@ -25,6 +25,7 @@ static const struct {
 	{"eid-space", ROLE_PITR | ROLE_PETR | ROLE_RTR},
 	{"announce", ROLE_PITR | ROLE_PETR | ROLE_RTR},
 	{"database", ROLE_ITR | ROLE_ETR},
+	{"dynamic-eid", ROLE_ETR},
 	{"map-server", ROLE_ETR},
 	{"pitr", ROLE_ETR},
 	{"use-petr", ROLE_ITR},
@@ -46,7 +47,7 @@ static const struct {
 	const char *lack;
 } needs[] = {
 	{ROLE_PITR | ROLE_PETR, {"eid-space"}, "no `eid-space`, so no packet is for it"},
-	{ROLE_ITR | ROLE_ETR, {"database"}, "no `database`, so no packet is for it"},
+	{ROLE_ITR | ROLE_ETR, {"database", "dynamic-eid"}, "no `database`, so no packet is for it"},
 	{ENCAPSULATING,
 	 {"map-resolver", "map-cache", "publication"},
 	 "no `map-resolver` to ask and no mapping, so it can deliver nothing"},
@@ -171,11 +172,17 @@ static void
 warn_of_petrs(const struct review *review)
 {
 	struct statement_walk petr;
+	struct args own;
 
-	STATEMENT_FOREACH(petr, review->config, command_named("use-petr"), NULL)
+	STATEMENT_FOREACH(petr, review->config, command_named("use-petr"), NULL) {
 		if (has(review, "rloc") && !has_family(review, "rloc", &petr.args.values[0].addr))
 			warn(review, petr.args.line,
 			     "no `rloc` is of this PETR's family, so no tunnel to it can start");
+		if (!(review->roles & ROLE_PETR) &&
+		    config_find(review->config, "rloc", &petr.args.values[0], &own))
+			warn(review, petr.args.line,
+			     "this is the router's own RLOC: `use-petr` takes that of a proxy");
+	}
 }
 
 static void

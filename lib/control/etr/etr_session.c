@@ -73,14 +73,38 @@ take_answer(struct etr_session *session, const struct prefix *eid, uint8_t rejec
 	server->acknowledged_at = session->etr->core->now;
 }
 
+/* Each registration comes back as a notification, and its locators need not be this router's. */
+static bool
+has_registered_locator(const struct etr *etr, const struct record *record)
+{
+	const struct database_entry *entry =
+		database_entry_of(prefix_tree_find(&etr->database.tree, &record->eid));
+	struct record ours;
+
+	if (entry == NULL)
+		return false;
+	database_record(etr, entry, &ours);
+	for (unsigned int i = 0; i < ours.locator_count; i++) {
+		const struct locator *l = &ours.locators[i];
+		const struct addr *addr =
+			l->hop_count > 0 ? &ours.path.hops[l->first_hop].addr : &l->addr;
+
+		for (unsigned int k = 0; k < record->locator_count; k++)
+			if (addr_equal(addr, &record->locators[k].addr))
+				return true;
+	}
+	return false;
+}
+
 static void
 take_notification(struct etr_session *session, struct record_list records)
 {
+	struct record_list first = records;
 	struct record record;
 
 	session->etr->core->counters[COUNTER_NOTIFICATIONS_RECEIVED]++;
-	while (record_list_next(&records, &record))
-		etr_take_mapping(session->etr, session->server, &record);
+	if (record_list_next(&first, &record) && !has_registered_locator(session->etr, &record))
+		etr_take_foreign_records(session->etr, records, &session->server->addr);
 }
 
 static bool

@@ -10,6 +10,7 @@
 
 #include "control/core/core.h"
 #include "control/server/admission.h"
+#include "control/server/departure.h"
 #include "control/server/etr_choice.h"
 #include "control/server/lookup.h"
 #include "control/server/name_table.h"
@@ -37,6 +38,7 @@ struct server {
 	struct saved_registrations saved;
 	struct name_table names;
 	struct session_table sessions;
+	struct prefix_tree departures;
 	struct etr_turns turns;
 	struct history_tree histories;
 	struct prefix_tree forward_rules;

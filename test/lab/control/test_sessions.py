@@ -98,7 +98,7 @@ def test_etr_registers_on_a_session_and_falls_back(net):
     session.receive(REGISTRATION)
     session.send(ACK, reliable.pack_prefix("10.1.0.0/16"))
     session.send(NOTIFICATION, bytes(24) + lisp.record("10.1.0.0/16", lisp.locator(ITR)))
-    wait_for(lambda: etr.counter("prefixes-mapped-elsewhere") == 1)
+    wait_for(lambda: etr.counter("prefixes-taken-by-others") == 1)
     assert etr.show("map-servers")[0]["state"] == "registered" and states(etr) == ["up"]
     etr.do(f"database del 10.1.0.0/16 rloc {ETR}")
     session.receive(REGISTRATION)

@@ -144,7 +144,7 @@ TEST(session_keeps_registrations_with_no_further_message)
 	node_disown(etr, EID, ETR);
 	sim_run(sim, 100 * MILLISECOND);
 	CHECK(registered() == 3000 && sim->sent_count == datagrams);
-	CHECK_EQ(COUNT(etr, PREFIXES_MAPPED_ELSEWHERE), 0);
+	CHECK_EQ(COUNT(etr, PREFIXES_TAKEN), 0);
 	sim_free(sim);
 }
 
@@ -392,11 +392,27 @@ TEST(mapping_notification_reaches_the_etr)
 	struct record record;
 
 	start_both();
+	node_own(etr, "10.2.0.0/16", "192.0.2.99", 60);
+	sim_run(sim, SECOND);
+	CHECK(COUNT(etr, NOTIFICATIONS_RECEIVED) == 2 && COUNT(etr, PREFIXES_TAKEN) == 0);
 	parse_record(EID " 60 " SECOND_ETR, &record);
 	CHECK(!session_notify(&server->control->server, &stranger, &identity, &record));
 	CHECK(session_notify(&server->control->server, &etr->addr, &identity, &record));
 	sim_run(sim, SECOND);
-	CHECK_EQ(COUNT(etr, PREFIXES_MAPPED_ELSEWHERE), 1);
+	CHECK_EQ(COUNT(etr, PREFIXES_TAKEN), 1);
+	sim_free(sim);
+}
+
+TEST(etr_with_a_session_hears_that_its_prefix_was_taken)
+{
+	struct node *other;
+
+	start_both();
+	other = add_etr(sim, SECOND_ETR, EID, LISP_REGISTER_PROXY_REPLY);
+	use_tcp(other);
+	sim_run(sim, HOUR);
+	CHECK(is_up(etr) && is_up(other));
+	CHECK(COUNT(etr, PREFIXES_TAKEN) == 1 && COUNT(other, PREFIXES_TAKEN) == 0);
 	sim_free(sim);
 }
 
