@@ -21,6 +21,7 @@ test(
         'itr/probe_test.c',
         'itr/quirk_refresh_test.c',
         'itr/stale_test.c',
+        'pipe.c',
         'server/conformance_server_test.c',
         'server/departure_test.c',
         'server/served_record_test.c',
@@ -35,6 +36,7 @@ test(
         'together/quirk_request_test.c',
         'together/recovery_test.c',
         'together/security_test.c',
+        'together/session_test.c',
         dependencies: [control, cunit],
     ),
 )

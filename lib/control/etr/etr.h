@@ -10,6 +10,7 @@
 #include "control/core/core.h"
 #include "control/etr/database.h"
 #include "control/etr/database_reply.h"
+#include "control/etr/etr_session.h"
 #include "control/etr/map_register.h"
 #include "control/etr/smr.h"
 
