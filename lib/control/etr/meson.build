@@ -6,6 +6,7 @@ control_etr = declare_dependency(
             'database.c',
             'database_reply.c',
             'etr.c',
+            'etr_session.c',
             'map_register.c',
             'refused_prefix.c',
             'smr.c',

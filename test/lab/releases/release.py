@@ -52,7 +52,7 @@ set xtr-id {XTR_ID}
 key add k id 1 algorithm sha256 secret secret
 site add home prefix 10.9.0.0/16 key k
 database add 10.9.0.0/16 rloc 192.0.2.1 priority 1 weight 100
-map-server add 192.0.2.1 key k
+map-server add 192.0.2.1 key k tcp
 map-resolver add 192.0.2.1
 subscriber add {XTR_ID} site-id 0 key k
 subscription add 10.9.0.0/16 subscriber {XTR_ID} rloc {FAR_RLOC[4]} nonce 1
@@ -122,6 +122,10 @@ def names(lab):
     bed = build(lab, EVERYTHING, taps=True)
     router, found = bed.router, set()
     wait_for(lambda: router.show("registrations"))
+    name = struct.pack("!IBBHHH", 60, 1, 16, 0, 0, 17) + b"n\0" + lisp.locator(GATEWAY[4])
+    bed.core.send(lisp.control(GATEWAY[4], "192.0.2.1",
+                               secure.signed(secure.REGISTER, 1, [name], b"secret", algorithm=2)))
+    wait_for(lambda: router.show("names"))
     traced = trace(router, "1 protocol udp")
     bed.edge.send(to_eid())
     found.update(key_paths(traced(), "json trace "))
