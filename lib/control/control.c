@@ -13,7 +13,10 @@
 static bool
 is_own_eid(const struct itr *itr, const struct prefix *eid)
 {
-	return prefix_tree_match(&CONTROL_OF(itr)->etr.database.tree, eid) != NULL;
+	const struct database *database = &CONTROL_OF(itr)->etr.database;
+
+	return prefix_tree_match(&database->tree, eid) != NULL ||
+	       prefix_tree_match(&database->dynamic, eid) != NULL;
 }
 
 static void

@@ -344,6 +344,15 @@ neighbor_solicit(struct host *h, const struct prefix *dst)
 		set_state(h, n, n->state);
 }
 
+void
+neighbor_call(struct host *h, const struct next_hop *next_hop)
+{
+	struct neighbor *n = open_for_traffic(h, next_hop);
+
+	if (n != NULL && !neighbor_resolved(n))
+		restart(h, n, 0);
+}
+
 enum drop
 neighbor_send(struct host *h, const struct next_hop *next_hop, const uint8_t *packet, size_t len,
 	      unsigned int tag)

@@ -74,6 +74,8 @@ void neighbor_del_static(struct host *h, const struct next_hop *next_hop);
 
 /* A worker holds packets for an address on one of the links. */
 void neighbor_solicit(struct host *h, const struct prefix *dst);
+/* Solicits a station now, unless it is resolved. */
+void neighbor_call(struct host *h, const struct next_hop *next_hop);
 /* Sends an IP packet of the router's own, as host_send() does. */
 enum drop neighbor_send(struct host *h, const struct next_hop *next_hop, const uint8_t *packet,
 			size_t len, unsigned int tag);

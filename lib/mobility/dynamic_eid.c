@@ -11,7 +11,7 @@ dynamic_eid_over(const struct dynamic_link *link, const struct addr *addr)
 {
 	const struct prefix host = prefix_host(link->iface->iid, addr);
 	struct dynamic_eid *eid =
-		dynamic_eid_of(prefix_tree_match(&link->mobility->prefixes, &host));
+		dynamic_eid_of(prefix_tree_match(link->mobility->prefixes, &host));
 
 	return eid != NULL && eid->link == link ? eid : NULL;
 }
@@ -21,13 +21,12 @@ static bool
 check_stranger(struct station_watch *watch, const struct addr *addr)
 {
 	struct dynamic_link *link = OWNER(watch, struct dynamic_link, watch);
-	const struct prefix host = prefix_host(link->iface->iid, addr);
 	struct router *r = link->mobility->router;
 
 	if (dynamic_eid_over(link, addr) == NULL)
 		return false;
 	if (rate_take(&link->checks, r->now, SECOND / CHECKS_PER_SECOND, CHECKS_PER_SECOND))
-		neighbor_solicit(r->host, &host);
+		neighbor_call(r->host, &(struct next_hop){link->iface, *addr});
 	else
 		r->control->core.counters[COUNTER_HOSTS_REFUSED]++;
 	return true;
@@ -39,7 +38,7 @@ take_report(struct router *r, struct service *service, const struct report *repo
 {
 	struct mobility *mobility = OWNER(service, struct mobility, service);
 	const struct dynamic_eid *eid =
-		dynamic_eid_of(prefix_tree_match(&mobility->prefixes, &report->dst));
+		dynamic_eid_of(prefix_tree_match(mobility->prefixes, &report->dst));
 
 	if (eid == NULL)
 		return;
@@ -82,10 +81,10 @@ mobility_free(struct router *r, struct service *service)
 
 	PREFIX_TREE_FOREACH(node, &mobility->hosts)
 		timer_stop(&r->host->timers, &dynamic_host_of(node)->timer);
-	PREFIX_TREE_FOREACH(node, &mobility->prefixes)
+	PREFIX_TREE_FOREACH(node, mobility->prefixes)
 		link_put(dynamic_eid_of(node)->link);
 	prefix_tree_clear(&mobility->hosts, free);
-	prefix_tree_clear(&mobility->prefixes, free);
+	prefix_tree_clear(mobility->prefixes, free);
 	free(mobility);
 }
 
@@ -113,6 +112,7 @@ mobility_open(struct router *r)
 	if (mobility == NULL)
 		return NULL;
 	mobility->router = r;
+	mobility->prefixes = &r->control->etr.database.dynamic;
 	mobility->hosts_per_port = DYNAMIC_HOSTS_PER_PORT_DEFAULT;
 	service_add(r, &mobility->service, &mobility_ops);
 	return mobility;
@@ -165,13 +165,13 @@ tell_workers(struct router *r, const struct prefix *prefix)
 static void
 close_prefix(struct mobility *mobility, struct dynamic_eid *eid)
 {
-	prefix_tree_remove(&mobility->prefixes, &eid->node);
+	prefix_tree_remove(mobility->prefixes, &eid->node);
 	if (eid->link != NULL) {
 		dynamic_hosts_review(eid->link, &eid->node.prefix);
 		link_put(eid->link);
 	}
 	free(eid);
-	router_set_feature(mobility->router, FEATURE_DYNAMIC_EIDS, mobility->prefixes.count > 0);
+	router_set_feature(mobility->router, FEATURE_DYNAMIC_EIDS, mobility->prefixes->count > 0);
 }
 
 int
@@ -183,7 +183,7 @@ dynamic_eid_add(struct router *r, const struct prefix *prefix, struct iface *ifa
 
 	if (mobility == NULL)
 		return -1;
-	eid = dynamic_eid_of(prefix_tree_open(&mobility->prefixes, prefix, sizeof(*eid)));
+	eid = dynamic_eid_of(prefix_tree_open(mobility->prefixes, prefix, sizeof(*eid)));
 	if (eid == NULL)
 		return -1;
 	if (eid->count == 0 &&
@@ -201,7 +201,7 @@ void
 dynamic_eid_del(struct router *r, const struct prefix *prefix, const struct addr *rloc)
 {
 	struct mobility *mobility = mobility_of(r);
-	struct dynamic_eid *eid = dynamic_eid_of(prefix_tree_find(&mobility->prefixes, prefix));
+	struct dynamic_eid *eid = dynamic_eid_of(prefix_tree_find(mobility->prefixes, prefix));
 	unsigned int at = 0;
 
 	while (!addr_equal(&eid->locators[at].addr, rloc))
@@ -213,6 +213,8 @@ dynamic_eid_del(struct router *r, const struct prefix *prefix, const struct addr
 	}
 	close_prefix(mobility, eid);
 	route_release(r->host, prefix, CLAIM_DYNAMIC);
-	if (prefix_tree_find(&r->control->etr.database.tree, prefix) == NULL)
+	/* A prefix of one address has left the scope already if its host was here. */
+	if (prefix_tree_find(&r->control->etr.database.tree, prefix) == NULL &&
+	    (scope_of(r->host, prefix) & SCOPE_DATABASE))
 		scope_del(r->host, prefix, SCOPE_DATABASE);
 }

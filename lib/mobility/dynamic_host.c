@@ -7,9 +7,15 @@
 
 #include "mobility/mobility.h"
 
-/* A host that unplugs and plugs in elsewhere is then never without a mapping. */
-#define SILENCE_MAX (5 * SECOND)
+/* A silent host is called so many times. If it plugs in elsewhere, it is never without a mapping.
+ */
+#define CALLS_MAX 5
 #define RETRY_INTERVAL SECOND
+/*
+ * A Map-Server takes a record that it still has from us for a renewal, and not for the host's
+ * return. So each discovery has a TTL of its own, of between one and two hours.
+ */
+#define TTL_LEAST_MIN 60
 
 static void on_timer(void *owner, struct timer *timer);
 
@@ -34,7 +40,13 @@ forget_mapping(struct router *r, const struct prefix *eid)
 static void
 register_host(struct router *r, struct dynamic_host *host, const struct dynamic_eid *eid)
 {
-	if (router_put_database(r, &host->node.prefix, eid->locators, eid->count) != 0) {
+	struct database_locator locators[DYNAMIC_LOCATORS_MAX];
+
+	for (unsigned int i = 0; i < eid->count; i++) {
+		locators[i] = eid->locators[i];
+		locators[i].ttl = host->ttl;
+	}
+	if (router_put_database(r, &host->node.prefix, locators, eid->count) != 0) {
 		core_complain(&r->control->core, COUNTER_HOSTS_REFUSED,
 			      "no room in the database for %s", prefix_text(&host->node.prefix).s);
 		act_in(host, RETRY_INTERVAL);
@@ -59,10 +71,12 @@ withdraw_host(struct router *r, struct dynamic_host *host)
 static void
 follow_host(struct router *r, struct dynamic_host *host)
 {
-	const struct next_hop gone = {host->link->iface, host->node.prefix.addr};
+	const struct prefix eid = host->node.prefix;
+	const struct next_hop gone = {host->link->iface, eid.addr};
 
 	r->control->core.counters[COUNTER_HOSTS_MOVED]++;
 	withdraw_host(r, host);
+	itr_ask(&r->control->itr, &eid, ASK_SOLICITED);
 	neighbor_forget(r->host, &gone);
 	iface_announce(r->host, gone.iface, &gone.addr);
 	router_notify(r, &(struct notice){.kind = NOTICE_NEIGHBORS});
@@ -78,6 +92,10 @@ on_timer(void *owner __rte_unused, struct timer *timer)
 		register_host(r, host, dynamic_eid_over(host->link, &host->node.prefix.addr));
 	} else if (host->whereabouts == HOST_MOVED) {
 		follow_host(r, host);
+	} else if (host->calls++ < CALLS_MAX) {
+		neighbor_call(r->host,
+			      &(struct next_hop){host->link->iface, host->node.prefix.addr});
+		act_in(host, RETRY_INTERVAL);
 	} else {
 		r->control->core.counters[COUNTER_HOSTS_LOST]++;
 		forget_mapping(r, &host->node.prefix);
@@ -101,6 +119,7 @@ add_host(struct dynamic_link *link, const struct prefix *eid)
 	if (host != NULL) {
 		host->link = link;
 		host->whereabouts = HOST_SILENT;
+		host->ttl = TTL_LEAST_MIN + core_random(&r->control->core) % TTL_LEAST_MIN;
 		host->found_at = r->now;
 		link->hosts++;
 	}
@@ -121,7 +140,8 @@ dynamic_host_changed(struct station_watch *watch, const struct addr *addr, bool 
 	if (host == NULL || host->whereabouts != (resolved ? HOST_SILENT : HOST_HERE))
 		return;
 	host->whereabouts = resolved ? HOST_HERE : HOST_SILENT;
-	act_in(host, resolved ? 0 : SILENCE_MAX);
+	host->calls = 0;
+	act_in(host, 0);
 }
 
 void

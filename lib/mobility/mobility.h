@@ -51,6 +51,8 @@ struct dynamic_host {
 	struct timer timer;
 	enum whereabouts whereabouts;
 	bool registered;
+	uint8_t calls; /* while it is silent */
+	uint8_t ttl; /* minutes */
 	uint64_t found_at;
 };
 
@@ -66,7 +68,7 @@ struct question {
 struct mobility {
 	struct service service;
 	struct router *router;
-	struct prefix_tree prefixes;
+	struct prefix_tree *prefixes; /* the database's dynamic ones */
 	struct prefix_tree hosts;
 	unsigned int hosts_per_port;
 	unsigned int question_count;

@@ -312,6 +312,7 @@ router_put_database(struct router *r, const struct prefix *eid,
 void
 router_withdraw_database(struct router *r, const struct prefix *eid, enum database_owner owner)
 {
-	if (database_withdraw(&r->control->etr, eid, owner))
+	if (database_withdraw(&r->control->etr, eid, owner) &&
+	    prefix_tree_find(&r->control->etr.database.dynamic, eid) == NULL)
 		scope_del(r->host, eid, SCOPE_DATABASE);
 }

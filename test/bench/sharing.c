@@ -20,14 +20,14 @@ struct page {
 	uint8_t copy[PAGE];
 };
 
-struct watch {
+struct memory_watch {
 	size_t count;
 	struct page pages[PAGES_MAX];
 };
 
 /* The watch is a shared mapping with no file behind it, which keeps it out of its own list. */
 static void
-find_pages(struct watch *watch)
+find_pages(struct memory_watch *watch)
 {
 	FILE *maps = fopen("/proc/self/maps", "r");
 	char line[512];
@@ -53,7 +53,8 @@ find_pages(struct watch *watch)
 }
 
 static void
-watch_round(struct watch *watch, const struct rig *rig, struct worker *worker, unsigned int number)
+watch_round(struct memory_watch *watch, const struct rig *rig, struct worker *worker,
+	    unsigned int number)
 {
 	for (struct page *page = watch->pages; page < watch->pages + watch->count; page++)
 		memcpy(page->copy, page->at, PAGE);
@@ -68,7 +69,7 @@ watch_round(struct watch *watch, const struct rig *rig, struct worker *worker, u
 
 /* Worker n receives on port n. The second hands what it sends to a ring that nobody drains. */
 static void
-take_turns(struct watch *watch, struct rig *rig, struct trace *trace)
+take_turns(struct memory_watch *watch, struct rig *rig, struct trace *trace)
 {
 	struct router *r = rig->router;
 	struct worker *workers[2] = {r->workers[0].worker, worker_new(r->tables, r->jumbo_pool, 0)};
@@ -106,8 +107,8 @@ take_turns(struct watch *watch, struct rig *rig, struct trace *trace)
 void
 measure_sharing(struct rig *rig, struct trace *trace, double seconds __rte_unused)
 {
-	struct watch *watch = mmap(NULL, sizeof(*watch), PROT_READ | PROT_WRITE,
-				   MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+	struct memory_watch *watch = mmap(NULL, sizeof(*watch), PROT_READ | PROT_WRITE,
+					  MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
 	unsigned int first = 0, second = 0, both = 0;
 
 	if (watch == MAP_FAILED)

@@ -5,8 +5,6 @@
 #include "config/index.h"
 #include "mobility/mobility.h"
 
-#define HOST_TTL_MIN 60
-
 static int
 check_place(const struct config *config, const struct args *args, struct error *error)
 {
@@ -50,7 +48,6 @@ add_locator(struct router *r, const struct args *args, struct error *error)
 		.addr = arg(args, "rloc")->addr,
 		.priority = arg(args, "priority")->number,
 		.weight = arg(args, "weight")->number,
-		.ttl = HOST_TTL_MIN,
 	};
 
 	if (iface == NULL)

@@ -47,6 +47,9 @@ struct database_entry {
 
 struct database {
 	struct prefix_tree tree;
+	/* The prefixes whose hosts are discovered, and registered one by one. Their owner keeps it.
+	 */
+	struct prefix_tree dynamic;
 	TAILQ_HEAD(, database_entry) unreachable;
 	uint32_t last_number;
 	uint64_t numbers[DATABASE_ENTRIES_MAX / 64 + 1]; /* a bit for each that is in use */

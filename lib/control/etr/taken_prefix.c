@@ -27,10 +27,12 @@ etr_take_foreign_records(struct etr *etr, struct record_list records, const stru
 		const struct database_entry *entry =
 			database_entry_of(prefix_tree_find(&etr->database.tree, &record.eid));
 
-		if (entry == NULL || !is_foreign(etr, &record))
+		if (!is_foreign(etr, &record))
 			continue;
-		if (entry->locators[0].owner == DATABASE_DISCOVERED &&
-		    etr->ops->give_up(etr->core->io, &record.eid))
+		if (entry == NULL) /* The server has our record from before a restart. */
+			register_changed(etr, &record.eid, true);
+		else if (entry->locators[0].owner == DATABASE_DISCOVERED &&
+			 etr->ops->give_up(etr->core->io, &record.eid))
 			etr->hooks->follow_move(etr, &record, from);
 		else
 			core_complain(

@@ -254,6 +254,12 @@ map_cache_take_publication(struct itr *itr, const struct record *record, const s
 	    record->action == LISP_SEND_MAP_REQUEST && cached != NULL && cached->set->count > 0 &&
 	    itr_ask(itr, &record->eid, ASK_ADVISED))
 		return;
+	/* A host that we registered before a restart is to be looked for on its link. */
+	if (record->eid.len == addr_bits(&record->eid.addr) && is_own_record(itr, record)) {
+		record_init(&ask, &record->eid, record->ttl);
+		keep_in_site(itr, &ask, &record->eid);
+		record = &ask;
+	}
 	/* What was empty within it is now part of it, or else another site's that is away. */
 	if (record->locator_count > 0) {
 		PREFIX_TREE_FOREACH_WITHIN(node, &itr->map_cache.tree, &record->eid) {
@@ -309,12 +315,9 @@ map_cache_update(struct itr *itr, const struct learned *learned, const struct re
 void
 map_cache_take_hint(struct itr *itr, const struct record *record, const struct addr *source)
 {
-	if (mapping_shadowed(itr, &record->eid))
-		return;
-	if (!itr->core->lisp_sec_required)
+	if (!itr->core->lisp_sec_required && !mapping_shadowed(itr, &record->eid))
 		map_cache_install(itr, record, itr->core->now + MIN(lifetime(record), MINUTE),
 				  source);
-	itr_ask(itr, &record->eid, ASK_SOLICITED);
 }
 
 /* RFC 9300 9 */

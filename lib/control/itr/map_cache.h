@@ -112,7 +112,7 @@ bool map_cache_find_covering(struct record_list records, const struct prefix *ei
 struct learned *map_cache_learned(const struct itr *itr, const struct prefix *eid);
 /* True if the record would change nothing. */
 bool map_cache_agrees(struct itr *itr, const struct record *record);
-/* Uses a Map-Server's word, which may be a replay, until the mapping system has been asked. */
+/* Uses a Map-Server's word, which may be a replay, for a minute at most. */
 void map_cache_take_hint(struct itr *itr, const struct record *record, const struct addr *source);
 void map_cache_glean(struct itr *itr, const struct prefix *eid, const struct addr *rloc);
 /* A packet matched a watched mapping, or one with no usable locator. */

@@ -56,6 +56,21 @@ is_displaced(const struct etr_record *entry, const struct etr_record *by,
 	return true;
 }
 
+/* TCP needs no repeating. */
+static bool
+notify_by_session(struct server *server, const struct registering_etr *to, const struct etr_id *by,
+		  const struct record *record)
+{
+	struct xtr_identity identity = {0};
+
+	if (by->kind == FAMILY_NONE)
+		memcpy(identity.xtr_id, by->bytes, sizeof(identity.xtr_id));
+	if (!session_notify(server, &to->source, &identity, record))
+		return false;
+	server->core->counters[COUNTER_DEPARTURES_SENT]++;
+	return true;
+}
+
 /* Returns false if nobody is left to tell. */
 static bool
 tell_untold(struct server *server, const struct registration *registration,
@@ -64,12 +79,14 @@ tell_untold(struct server *server, const struct registration *registration,
 	const struct etr_record *first = LIST_FIRST(&registration->records);
 	bool any = false;
 
-	for (const struct etr_record *entry = LIST_NEXT(first, link); entry != NULL;
+	for (struct etr_record *entry = LIST_NEXT(first, link); entry != NULL;
 	     entry = LIST_NEXT(entry, link)) {
 		if (entry->told || !is_displaced(entry, first, record))
 			continue;
-		notify(server, &entry->by, record);
-		any = true;
+		entry->told = notify_by_session(server, &entry->by, &first->by.id, record);
+		if (!entry->told)
+			notify(server, &entry->by, record);
+		any |= !entry->told;
 	}
 	return any;
 }

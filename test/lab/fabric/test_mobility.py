@@ -3,6 +3,7 @@
 import os
 import socket
 import threading
+import time
 
 import pytest
 from scapy.layers.inet6 import ICMPv6ND_NA, ICMPv6ND_NS, ICMPv6NDOptSrcLLAddr
@@ -20,7 +21,9 @@ RLOCS = {"proxy": "192.0.2.1", "a": "192.0.2.2", "b": "192.0.2.3"}
 KEY = "key add k id 1 algorithm sha256-hkdf secret fabric\n"
 SERVER = KEY + "listen add 192.0.2.10\nrole add map-server\nrole add map-resolver\n" + "".join(
     f"site add s prefix {prefix} key k iid 7 more-specifics own-nonces\n"
-    for prefix in SUBNETS.values()) + f"subscriber add {1:032} site-id 0 key k\n"
+    for prefix in SUBNETS.values()) + "".join(
+    f"subscriber add {number:032} site-id 0 key k\n" for number in (1, 2, 3))
+ASKING = "map-resolver add 192.0.2.10\n"
 ROUTER = KEY + """
 instance add 7 encapsulation {encapsulation}
 port add core device net_af_packet0,iface=core mtu 1600
@@ -41,7 +44,6 @@ address add {GATEWAYS[0]}/24 port lan
 address add {GATEWAYS[1]}/64 port lan
 role add xtr
 map-server add 192.0.2.10 key k proxy-reply
-map-resolver add 192.0.2.10
 use-petr add {RLOCS["proxy"]} priority 1 weight 1
 """ + "".join(f"dynamic-eid add {prefix} port lan rloc {{rloc}} priority 1 weight 1 iid 7\n"
               for prefix in SUBNETS.values())
@@ -63,9 +65,10 @@ class Campus:
             self.air.ip(f"link add lan-{name} up type bridge mcast_snooping 0",
                         f"link set to-{name} master lan-{name}")
             config = (f"{PROXY}map-resolver add 192.0.2.10 {resolver}\n" if name == "proxy" else
-                      EDGE + edge)
+                      EDGE + edge + ASKING * ("map-resolver" not in edge))
             self.routers[name] = lab.router(
-                namespace, config.format(rloc=rloc, encapsulation=encapsulation), lcores=1)
+                namespace, config.format(rloc=rloc, encapsulation=encapsulation,
+                                         xtr_id=f"{rloc[-1]:0>32}"), lcores=1)
         self.outside = self.host("proxy", OUTSIDE, ["203.0.113.1", "2001:db8:1::1"])
 
     def host(self, place, addresses, gateways=GATEWAYS):
@@ -170,6 +173,34 @@ def test_silent_host_is_found_by_a_packet_and_withdrawn_when_it_goes(lab):
     assert campus.hosts_at("a") == set() and campus.routers["a"].counter("dynamic-eids-lost") >= 1
 
 
+@pytest.mark.parametrize("resolver", ["", "key k subscribe"])
+def test_idle_host_outlasts_a_restart_of_its_edge_and_a_flap(lab, resolver):
+    campus = Campus(lab, edge=f"set xtr-id {{xtr_id}}\nmap-resolver add 192.0.2.10 {resolver}\n")
+    host, edge = campus.member("a", 10), campus.routers["a"]
+    assert host.ping(OUTSIDE[0]) == 3
+    host.ip(f"neighbor replace {GATEWAYS[0]} lladdr {ROUTER_MAC} dev eth0")
+    edge.kill()
+    edge.start()
+    assert campus.outside.ping("198.51.100.10") == 3
+    edge.do("shutdown add lan")
+    wait_for(lambda: {row["state"] for row in edge.show("dynamic-eids")} == {"silent"})
+    edge.do("shutdown del lan")
+    wait_for(lambda: edge.show("dynamic-eids")[0]["state"] == "here", 4)
+
+
+def test_host_returns_to_an_edge_that_has_restarted(lab):
+    campus = Campus(lab, resolver="key k subscribe")
+    host, edge = campus.member("a", 10), campus.routers["a"]
+    assert host.ping(OUTSIDE[0]) == 3
+    edge.kill()
+    campus.move(host, "b")
+    assert host.ping(OUTSIDE[0]) >= 2
+    edge.start()
+    wait_for(lambda: edge.counter("map-notify-acks-sent"))
+    campus.move(host, "a")
+    wait_for(lambda: host.ping(OUTSIDE[0], "-W", "0.2", count=1), 5)
+
+
 DYNAMIC = LISP + """
 role add xtr
 dynamic-eid add 203.0.113.0/24 port edge rloc 192.0.2.1 priority 1 weight 1
@@ -203,6 +234,19 @@ def test_forged_sources_do_not_fill_the_database(lab):
     assert "dynamic-eid" in bed.router.refusal("address del 203.0.113.1/24 port edge")
     bed.router.do("dynamic-eid del 203.0.113.0/24")
     assert bed.router.show("database") == [] == bed.router.show("dynamic-eids")
+
+
+def test_single_address_is_asked_for_at_once_and_can_be_deleted(lab):
+    single = "dynamic-eid {} 203.0.113.50/32 port edge rloc 192.0.2.1 priority 1 weight 1"
+    bed = build(lab, DYNAMIC + single.format("add"), GATEWAY)
+    for _ in range(2):
+        bed.edge.send(udp("203.0.113.50", EID[4]))
+        bed.edge.frame(lambda f: ARP in f and f.pdst == "203.0.113.50", timeout=0.7)
+        time.sleep(0.06)
+    bed.edge.send(arp("203.0.113.50", "203.0.113.1", op=2))
+    wait_for(lambda: bed.router.show("database"))
+    bed.router.do("dynamic-eid del 203.0.113.0/24", single.format("del"))
+    assert bed.router.show("database") == []
 
 
 def test_checks_of_an_address_and_of_a_neighbor(lab):

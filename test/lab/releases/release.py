@@ -43,6 +43,7 @@ port add two device net_null1,no-rx=1
 bond add both members one,two mode active-backup
 vlan add tenant port edge id 7 iid 7
 kernel-table add 100
+dynamic-eid add 203.0.113.0/25 port edge rloc 192.0.2.1 priority 1 weight 100
 import add 100 rloc 192.0.2.1 priority 1 weight 100
 announce add 101
 role add etr

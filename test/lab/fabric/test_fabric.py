@@ -49,7 +49,7 @@ def plug(lab, namespace, name, into, port):
 
 
 def host_addresses(edge):
-    return [f"10.1.{edge}.10", f"2001:db8:e:{edge}::10"]
+    return [f"10.1.1.1{edge}", f"2001:db8:e:1::1{edge}"]
 
 
 class Tenant:
@@ -65,8 +65,7 @@ class Tenant:
             sessions += SESSION.format(f"2001:db8:{self.iid}::{number}", 6)
             host = lab.namespace(kernel_ipv6=True)
             lab.cable(edge, name, host, "eth0")
-            set_up_host(host, host_addresses(number), 24,
-                        [f"10.1.{number}.1", f"2001:db8:e:{number}::1"])
+            set_up_host(host, host_addresses(number), 24, ["10.1.1.1", "2001:db8:e:1::1"])
             self.hosts.append(host)
         self.bird = start_bird(self.firewall, FIREWALL + sessions)
 
