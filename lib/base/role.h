@@ -10,4 +10,5 @@ enum role {
 	ROLE_RTR = 1 << 4,
 	ROLE_MAP_SERVER = 1 << 5,
 	ROLE_MAP_RESOLVER = 1 << 6,
+	ROLE_DDT_NODE = 1 << 7,
 };

@@ -67,10 +67,52 @@ answer_from_database(struct server *server, struct reply *reply, const struct pr
 	smr_note_peer(etr, reply->incoming->reply_to, HOUR);
 }
 
+static bool
+has_ddt_roots(const struct server *server)
+{
+	return ddt_is_resolver(&CONTROL_OF(server)->ddt);
+}
+
+static void
+walk_ddt(struct server *server, const struct incoming_request *incoming, const struct query *query)
+{
+	walk_begin(&CONTROL_OF(server)->ddt, incoming, query);
+}
+
+static unsigned int
+ddt_clear_length(const struct server *server, const struct prefix *host)
+{
+	return delegations_clear_length(&CONTROL_OF(server)->ddt, host);
+}
+
+static bool
+locate(const struct ddt *ddt, const struct query *query, enum referral_action *action,
+       struct prefix *extent)
+{
+	return lookup_locate(&CONTROL_OF(ddt)->server, query, action, extent);
+}
+
+static void
+serve(struct ddt *ddt, const struct incoming_request *incoming, const struct query *query)
+{
+	lookup_one(&CONTROL_OF(ddt)->server, incoming, query);
+}
+
+static struct prefix
+unknown_around(const struct ddt *ddt, const struct prefix *eid)
+{
+	struct record negative;
+
+	lookup_negative(&CONTROL_OF(ddt)->server, eid, &negative);
+	return negative.eid;
+}
+
 /* These are the only calls that lead from one role into another. */
 static const struct itr_hooks itr_hooks = {is_own_eid, check_own_version};
 static const struct etr_hooks etr_hooks = {report_traffic, find_eid_behind, follow_move};
-static const struct server_hooks server_hooks = {database_of, answer_from_database};
+static const struct server_hooks server_hooks = {database_of, answer_from_database, has_ddt_roots,
+						 walk_ddt, ddt_clear_length};
+static const struct ddt_hooks ddt_hooks = {locate, serve, unknown_around};
 
 struct control *
 control_new(const struct control_ops *ops, void *io)
@@ -83,12 +125,14 @@ control_new(const struct control_ops *ops, void *io)
 	itr_init(&c->itr, &c->core, &ops->itr, &itr_hooks);
 	etr_init(&c->etr, &c->core, &ops->etr, &etr_hooks);
 	server_init(&c->server, &c->core, &server_hooks);
+	ddt_init(&c->ddt, &c->core, &ddt_hooks);
 	return c;
 }
 
 void
 control_free(struct control *c)
 {
+	ddt_fini(&c->ddt);
 	server_fini(&c->server);
 	itr_fini(&c->itr);
 	etr_fini(&c->etr);
@@ -106,6 +150,7 @@ control_advance(struct control *c, uint64_t now)
 	fired = timer_run(&c->core.timers, now, TIMERS_PER_SLICE, &c->core);
 	fired += timer_run(&c->etr.timers, now, TIMERS_PER_SLICE, &c->etr);
 	fired += timer_run(&c->server.timers, now, TIMERS_PER_SLICE, &c->server);
+	fired += timer_run(&c->ddt.timers, now, TIMERS_PER_SLICE, &c->ddt);
 	return fired + timer_run(&c->itr.timers, now, TIMERS_PER_SLICE, &c->itr);
 }
 
@@ -113,9 +158,10 @@ uint64_t
 control_next_due(struct control *c)
 {
 	uint64_t due[] = {timer_next_due(&c->core.timers), timer_next_due(&c->etr.timers),
-			  timer_next_due(&c->server.timers), timer_next_due(&c->itr.timers)};
+			  timer_next_due(&c->server.timers), timer_next_due(&c->itr.timers),
+			  timer_next_due(&c->ddt.timers)};
 
-	return MIN(MIN(due[0], due[1]), MIN(due[2], due[3]));
+	return MIN(MIN(MIN(due[0], due[1]), MIN(due[2], due[3])), due[4]);
 }
 
 void
@@ -130,6 +176,8 @@ control_set_roles(struct control *c, unsigned int roles)
 		subscribe_resume(&c->itr);
 	if (changed & ~roles & ROLE_MAP_SERVER)
 		server_resign(&c->server);
+	if (changed & ~roles & ROLE_MAP_RESOLVER)
+		walks_abandon(&c->ddt);
 }
 
 void
@@ -261,17 +309,25 @@ open_security(struct control *c, struct incoming_request *incoming, const struct
 	return etr_unwrap(&c->etr, incoming);
 }
 
-/* inner and security are those of the ECM around the request, or NULL. */
+/* A resolver answers it too, as not authoritative, for its own walk might lead back here. */
+static bool
+is_for_ddt(const struct control *c, uint32_t ecm_flags)
+{
+	return (ecm_flags & LISP_ECM_DDT) && (ddt_is_node(&c->ddt) || ddt_is_resolver(&c->ddt));
+}
+
+/* inner, security and ecm_flags are those of the ECM around the request, if there is one. */
 static void
 dispatch_request(struct control *c, const struct message *request, const struct datagram *outer,
-		 const struct datagram *inner, const struct reader *security)
+		 const struct datagram *inner, const struct reader *security, uint32_t ecm_flags)
 {
 	struct incoming_request incoming = {
 		request, outer, inner,
-		incoming_choose_rloc(&c->core, &request->request, &outer->src)};
+		incoming_choose_rloc(&c->core, &request->request, &outer->src),
+		.by_ddt = is_for_ddt(c, ecm_flags)};
 	/* RFC 9301 5.8: a probe never travels through the mapping system. */
 	bool misplaced = inner != NULL && (request->flags & LISP_REQUEST_PROBE);
-	bool for_etr;
+	bool opened, for_etr;
 
 	c->core.counters[COUNTER_REQUESTS_RECEIVED]++;
 	if (request->flags & LISP_REQUEST_SMR) {
@@ -286,7 +342,10 @@ dispatch_request(struct control *c, const struct message *request, const struct 
 		c->core.counters[COUNTER_REQUESTS_IGNORED]++;
 		return;
 	}
-	if (!open_security(c, &incoming, security, &for_etr))
+	opened = open_security(c, &incoming, security, &for_etr);
+	if (incoming.by_ddt)
+		ddt_take_request(&c->ddt, &incoming, opened && !for_etr);
+	else if (!opened)
 		core_complain(&c->core, COUNTER_SECURITY_REFUSED, "Map-Request from %s %s",
 			      addr_text(&outer->src).s,
 			      security != NULL ? "has a one-time key that no key of ours opens"
@@ -316,9 +375,12 @@ static void
 dispatch(struct control *c, const struct message *message, const struct datagram *datagram)
 {
 	if (message->type == LISP_MAP_REQUEST) {
-		dispatch_request(c, message, datagram, NULL, NULL);
+		dispatch_request(c, message, datagram, NULL, NULL, 0);
 	} else if (message->type == LISP_MAP_REPLY) {
-		itr_take_reply(&c->itr, message, &datagram->src);
+		if (!ddt_is_resolver(&c->ddt) || !walks_own_reply(&c->ddt, message->nonce))
+			itr_take_reply(&c->itr, message, &datagram->src);
+	} else if (message->type == LISP_MAP_REFERRAL) {
+		walks_take_referral(&c->ddt, message, &datagram->src);
 	} else if (message->type == LISP_MAP_NOTIFY) {
 		dispatch_notify(c, message, datagram);
 	} else if (!(c->core.roles & ROLE_MAP_SERVER)) {
@@ -336,13 +398,14 @@ dispatch(struct control *c, const struct message *message, const struct datagram
 static enum wire_error
 open_ecm(struct control *c, struct message *message, const struct datagram *outer)
 {
-	bool secured = (message->flags & LISP_ECM_SECURITY) != 0;
+	uint32_t flags = message->flags;
 	struct reader security = message->ecm.security;
 	struct datagram inner = message->ecm.inner;
 	enum wire_error error = message_read(message, inner.data, inner.len);
 
 	if (error == WIRE_OK && message->type == LISP_MAP_REQUEST)
-		dispatch_request(c, message, outer, &inner, secured ? &security : NULL);
+		dispatch_request(c, message, outer, &inner,
+				 flags & LISP_ECM_SECURITY ? &security : NULL, flags);
 	else if (error == WIRE_OK)
 		core_complain(&c->core, COUNTER_MESSAGES_UNEXPECTED, "encapsulated %s from %s",
 			      message_type_name(message->type), addr_text(&outer->src).s);

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /*
- * LISP's control plane (RFC 9301, 9302, 9303 and 9437).
+ * LISP's control plane (RFC 8111, 9301, 9302, 9303 and 9437).
  *
  * It does no I/O. Its caller advances the clock and hands it messages and events, and it answers
  * through struct control_ops with messages to send, records to store and updates for the forwarding
@@ -11,6 +11,7 @@
  */
 #pragma once
 
+#include "control/ddt/ddt.h"
 #include "control/etr/etr.h"
 #include "control/itr/itr.h"
 #include "control/server/server.h"
@@ -26,6 +27,7 @@ struct control {
 	struct itr itr;
 	struct etr etr;
 	struct server server;
+	struct ddt ddt;
 };
 
 struct control *control_new(const struct control_ops *ops, void *io);

@@ -4,8 +4,9 @@ subdir('core')
 subdir('itr')
 subdir('etr')
 subdir('server')
+subdir('ddt')
 
-control_roles = [control_etr, control_itr, control_server]
+control_roles = [control_ddt, control_etr, control_itr, control_server]
 control = declare_dependency(
     link_with: static_library('control', 'control.c', dependencies: control_roles),
     dependencies: control_roles,

@@ -162,8 +162,15 @@ give_up(void *io, const struct prefix *eid)
 	return services_give_up(io, eid);
 }
 
+static uint64_t
+get_date(void *io __rte_unused)
+{
+	return time(NULL);
+}
+
 const struct control_ops router_control_ops = {
 	.core.random = get_random,
+	.core.date = get_date,
 	.core.source = get_source,
 	.core.send = send_datagram,
 	.core.log = log_line,

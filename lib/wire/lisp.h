@@ -25,6 +25,7 @@ enum lisp_type {
 	LISP_MAP_REGISTER = 3,
 	LISP_MAP_NOTIFY = 4,
 	LISP_MAP_NOTIFY_ACK = 5,
+	LISP_MAP_REFERRAL = 6,
 	LISP_ECM = 8,
 };
 #define LISP_TYPE_SHIFT 28
@@ -105,6 +106,20 @@ enum lisp_action {
 #define LISP_PRIORITY_UNUSABLE 255
 #define LISP_TTL_LOCAL_CHOICE 0xffffffffU
 
+/* The records of a Map-Referral (RFC 8111 6) */
+enum referral_action {
+	REFERRAL_NODE,
+	REFERRAL_MAP_SERVER,
+	REFERRAL_ACK,
+	REFERRAL_NOT_REGISTERED,
+	REFERRAL_HOLE,
+	REFERRAL_NOT_AUTHORITATIVE,
+};
+#define LISP_REFERRAL_INCOMPLETE 0x0800
+#define LISP_REFERRAL_SIGNATURES_SHIFT 12
+#define LISP_RSA_SHA256 2
+#define LISP_TTL_REFERRAL_MIN 1440
+
 /* RFC 9302 6: versions are serial numbers of 12 bits, and 0 is none. */
 static inline bool
 lisp_version_newer(uint16_t a, uint16_t b)
@@ -137,8 +152,10 @@ enum lcaf_type {
 	LCAF_INSTANCE = 2,
 	LCAF_NAT_TRAVERSAL = 7,
 	LCAF_PATH = 10,
+	LCAF_SECURITY_KEY = 11,
 };
 #define LCAF_IID_MASK_LEN 32
 #define LCAF_HOP_LOOKUP 0x4
 #define LCAF_HOP_PROBE 0x2
 #define LCAF_HOP_STRICT 0x1
+#define LCAF_KEY_REVOKED 0x1

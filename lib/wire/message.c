@@ -129,6 +129,10 @@ message_read(struct message *message, const void *data, size_t len)
 	case LISP_MAP_NOTIFY_ACK:
 		read_register(&r, message, word);
 		break;
+	case LISP_MAP_REFERRAL:
+		message->nonce = read_u64(&r);
+		message->referrals = referral_list_read(&r, RECORD_COUNT(word));
+		break;
 	case LISP_ECM:
 		read_ecm(&r, message, word);
 		break;
@@ -152,6 +156,8 @@ message_type_name(enum lisp_type type)
 		return "Map-Notify";
 	case LISP_MAP_NOTIFY_ACK:
 		return "Map-Notify-Ack";
+	case LISP_MAP_REFERRAL:
+		return "Map-Referral";
 	case LISP_ECM:
 		return "Encapsulated Control Message";
 	default:
@@ -238,6 +244,23 @@ message_rewind(struct writer *w, struct message_mark mark)
 {
 	writer_rewind(w, mark.len);
 	writer_patch_u8(w, RECORD_COUNT_OFFSET, mark.records);
+}
+
+void
+map_referral_begin(struct writer *w, uint64_t nonce)
+{
+	write_first_word(w, LISP_MAP_REFERRAL, 0);
+	write_u64(w, nonce);
+}
+
+bool
+map_referral_add(struct writer *w, struct bytes record)
+{
+	if (w->overflow || record.len > w->size - w->len)
+		return false;
+	write_bytes(w, record.data, record.len);
+	w->start[RECORD_COUNT_OFFSET]++;
+	return true;
 }
 
 void

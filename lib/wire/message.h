@@ -9,7 +9,7 @@
 #pragma once
 
 #include "wire/ip.h"
-#include "wire/record.h"
+#include "wire/referral.h"
 
 struct xtr_identity {
 	uint8_t xtr_id[LISP_XTR_ID_LEN];
@@ -52,6 +52,7 @@ struct message {
 	union {
 		struct map_request request;
 		struct authentication auth;
+		struct record_list referrals; /* for referral_list_next() */
 		struct {
 			struct reader security; /* LISP-SEC data, if the S bit is set */
 			struct datagram inner;
@@ -82,6 +83,10 @@ bool message_add_best_of(struct writer *w, struct record *record);
 struct message_mark message_mark(const struct writer *w);
 /* Takes back the records that were added since a mark. */
 void message_rewind(struct writer *w, struct message_mark mark);
+void map_referral_begin(struct writer *w, uint64_t nonce);
+/* Adds a record that has been written, and perhaps signed. One that does not fit changes nothing.
+ */
+bool map_referral_add(struct writer *w, struct bytes record);
 void xtr_identity_write(struct writer *w, const struct xtr_identity *identity);
 /* security may be NULL. The S bit follows it. */
 void ecm_write(struct writer *w, uint32_t flags, const struct reader *security,

@@ -1,9 +1,11 @@
 # SPDX-License-Identifier: BSD-3-Clause
 """The control plane, through whole routers on ring ports. control/ has the methods."""
 import contextlib
+import json
+import subprocess
 import tempfile
 
-from programs import Tool
+from programs import BUILD, Tool
 from result import Result
 
 ALGORITHMS = ["sha256", "sha256-hkdf"]
@@ -77,10 +79,22 @@ def subscribers(options, prefixes, directory):
     yield Result("100,000 subscribers: a first request with no xTR-ID", "s", figures["unnamed"])
 
 
+def ddt(options, prefixes, directory):
+    figures = measure(options, directory, "referrals", "unsigned")
+    yield Result("Map-Referrals sent, 1M delegations", "k/s",
+                 [rate / 1000 for rate in figures["rate"]], bound=500)
+    yield Result("a delegation to two Map-Servers", "bytes", figures["bytes"])
+    for cache, figures in json.loads(subprocess.check_output(BUILD / "test/bench/ddt-tree")).items():
+        name = f"DDT tree of 1,000 nodes, {cache} cache"
+        yield Result(f"{name}: a lookup sends", "requests", figures["requests"])
+        yield Result(f"{name}: a lookup takes", "ms", figures["ms"])
+        yield Result(f"{name}: of 1,000 lookups, the root gets", "requests", [figures["root"]])
+
+
 def map_server(options, prefixes, directory):
     yield from requests(options, directory)
     yield from registers(options, directory)
 
 
-CASES = {"borders": borders, "failover": failover, "map-server": map_server, "moves": moves,
-         "scan": scan, "subscribers": subscribers}
+CASES = {"borders": borders, "ddt": ddt, "failover": failover, "map-server": map_server,
+         "moves": moves, "scan": scan, "subscribers": subscribers}

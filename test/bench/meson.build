@@ -6,4 +6,9 @@ executable(
 )
 executable('generator', files('generator.c', 'memif.c', 'trace.c'), dependencies: datapath)
 executable('lookups', 'lookups.c', dependencies: [table, wire])
+executable(
+    'ddt-tree',
+    files('../sim/ddt/tree.c', '../sim/pipe.c', '../sim/sim.c', '../sim/system.c', 'ddt_tree.c'),
+    dependencies: [control, jansson],
+)
 subdir('control')

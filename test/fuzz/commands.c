@@ -29,14 +29,15 @@ static const char prelude[] =
 
 /* These open no device, socket or file, unless by a parameter that stays_inside() looks for. */
 static const char *const harmless[] = {
-	"vlan",		"address",     "neighbor",   "route",	     "key",	  "role",
-	"rloc",		"eid-space",   "map-",	     "decap-source", "use-petr",  "database",
-	"pitr",		"site",	       "deny",	     "forward",	     "subscri",	  "publication",
-	"show",		"clear",       "help",	     "lig",	     "ping",	  "trace",
-	"set map-",	"set reg",     "set tunnel", "set hash",     "set miss",  "set xtr-id",
-	"set site-id",	"set probe",   "set path",   "set tcp",	     "set short", "set lisp-sec",
-	"set subscri",	"set publica", "set tempor", "set deploy",   "set loca",  "set echo",
-	"set gleaning", "set use-lsb", "set icmp",   "set neighbor", "set table", "shutdown",
+	"vlan",		"address",     "neighbor",     "route",	       "key",	    "role",
+	"rloc",		"eid-space",   "map-",	       "decap-source", "use-petr",  "database",
+	"pitr",		"site",	       "deny",	       "forward",      "subscri",   "publication",
+	"show",		"clear",       "help",	       "lig",	       "ping",	    "trace",
+	"set map-",	"set reg",     "set tunnel",   "set hash",     "set miss",  "set xtr-id",
+	"set site-id",	"set probe",   "set path",     "set tcp",      "set short", "set lisp-sec",
+	"set subscri",	"set publica", "set tempor",   "set deploy",   "set loca",  "set echo",
+	"set gleaning", "set use-lsb", "set icmp",     "set neighbor", "set table", "shutdown",
+	"ddt-",		"set ddt-",    "set referral",
 };
 
 static struct rig rig;
@@ -49,7 +50,8 @@ stays_inside(const struct args *args)
 
 	for (unsigned int i = 0; i < command_param_count(command); i++)
 		if (args->values[i].given && (strcmp(command->params[i].name, "linux") == 0 ||
-					      strcmp(command->params[i].name, "secret-file") == 0))
+					      strcmp(command->params[i].name, "secret-file") == 0 ||
+					      strstr(command->params[i].name, "-key") != NULL))
 			return false;
 	for (unsigned int i = 0; i < RTE_DIM(harmless); i++)
 		if (strncmp(command->words, harmless[i], strlen(harmless[i])) == 0)

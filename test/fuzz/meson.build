@@ -3,6 +3,7 @@ simulation = ['../sim/pipe.c', '../sim/sim.c', '../sim/system.c']
 fuzz_targets = {
     'wire': [['../support/samples.c'], wire],
     'control': [[simulation, '../support/samples.c'], control],
+    'ddt': [[simulation, '../sim/ddt/tree.c', '../support/samples.c'], control],
     'stream': [simulation, control],
     'packets': [[], support],
     'commands': [[], support],

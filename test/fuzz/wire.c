@@ -78,6 +78,28 @@ check_signed(const struct message *message)
 }
 
 static void
+check_referrals(struct record_list records)
+{
+	struct referral referral, again;
+
+	while (referral_list_next(&records, &referral)) {
+		struct writer first = writer_of(first_buffer, WRITTEN_MAX);
+		struct writer second = writer_of(second_buffer, WRITTEN_MAX);
+		struct reader r;
+
+		check_prefix(&referral.eid);
+		for (unsigned int i = 0; i < referral.locator_count; i++)
+			rsa_free(rsa_from_material(referral.locators[i].key));
+		referral_write(&first, &referral);
+		r = reader_of(first.start, first.len);
+		referral_read(&r, &again);
+		CHECK(r.error == WIRE_OK && r.left == 0);
+		referral_write(&second, &again);
+		check_same(&first, &second);
+	}
+}
+
+static void
 open_security(struct reader data)
 {
 	struct ecm_security security;
@@ -108,6 +130,8 @@ fuzz_one(struct reader input)
 	}
 	if (message.type == LISP_MAP_REQUEST)
 		check_request(&message);
+	else if (message.type == LISP_MAP_REFERRAL)
+		check_referrals(message.referrals);
 	else if (message.type != LISP_MAP_REPLY)
 		check_signed(&message);
 	else if (reply_verify(&message, &otk, &authorization))

@@ -15,6 +15,14 @@ get_random(void *io, void *buffer, size_t len)
 		((uint8_t *)buffer)[i] = random_next(&node->sim->seed);
 }
 
+static uint64_t
+get_date(void *io)
+{
+	const struct node *node = io;
+
+	return SIM_EPOCH + node->sim->now / SECOND + node->clock_error;
+}
+
 static void
 fill_packet(struct packet *packet, const struct sim *sim, const struct datagram *datagram)
 {
@@ -145,7 +153,9 @@ send_datagram(void *io, const struct datagram *datagram, enum counter counter)
 	unsigned int copies = 1 + (random_below(&sim->seed, 100) < sim->duplicate_percent);
 
 	CHECK(counter < COUNTER_COUNT);
-	CHECK(datagram->len <= message_size_limit(&datagram->dst));
+	CHECK(datagram->len <= (counter == COUNTER_REFERRALS_SENT
+					? REFERRAL_MESSAGE_MAX
+					: message_size_limit(&datagram->dst)));
 	fill_packet(&sim->sent[sim->sent_count++ % SIM_SENT_MAX], sim, datagram);
 	while (copies-- > 0) {
 		struct packet *packet;
@@ -302,6 +312,7 @@ static const struct control_ops ops = {
 	.core.source = source,
 	.core.store = store,
 	.core.random = get_random,
+	.core.date = get_date,
 	.core.send = send_datagram,
 	.core.log = log_line,
 	.core.stream = &pipe_ops,

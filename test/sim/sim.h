@@ -10,13 +10,14 @@
 
 #define SIM_NODES_MAX 1100
 #define SIM_SENT_MAX 256
+#define SIM_EPOCH 1800000000
 #define SIM_STORE_DELAY MILLISECOND
 
 struct packet {
 	struct timer timer;
 	uint64_t sent_at;
 	struct datagram datagram;
-	uint8_t data[LISP_PACKET_MAX_IPV6];
+	uint8_t data[REFERRAL_MESSAGE_MAX];
 };
 
 struct set_image {
@@ -54,6 +55,7 @@ struct node {
 	struct timer wake;
 	struct addr addr;
 	bool down; /* it hears nothing */
+	int64_t clock_error; /* of its date, in seconds */
 	struct prefix_tree table;
 	struct set_image **sets; /* by handle */
 	unsigned int set_count;

@@ -146,6 +146,55 @@ write_ecm6(struct writer *w)
 	write_ecm_between(w, "2001:db8:b::5", "2001:db8:a::7");
 }
 
+static void
+add_referral(struct writer *w, const struct referral *referral, uint16_t signature_len)
+{
+	uint8_t buffer[256];
+	struct writer record = writer_of(buffer, sizeof(buffer));
+
+	referral_write(&record, referral);
+	if (signature_len > 0) {
+		writer_patch_u16(&record, 8, 1 << LISP_REFERRAL_SIGNATURES_SHIFT);
+		write_u32(&record, referral->ttl);
+		write_u64(&record, (uint64_t)UINT32_MAX << 32);
+		write_u32(&record, signature_len);
+		write_u32(&record, LISP_RSA_SHA256 << 24);
+		write_bytes(&record, NULL, signature_len);
+	}
+	map_referral_add(w, (struct bytes){buffer, record.len});
+}
+
+static void
+write_referral(struct writer *w)
+{
+	struct prefix eid = PREFIX("198.51.100.0/24");
+	struct referral referral;
+
+	referral_init(&referral, &eid, REFERRAL_MAP_SERVER);
+	referral.locators[referral.locator_count++] =
+		(struct referral_locator){ADDR("192.0.2.100")};
+	referral.locators[referral.locator_count++] =
+		(struct referral_locator){ADDR("2001:db8::7")};
+	map_referral_begin(w, 1);
+	add_referral(w, &referral, 0);
+}
+
+/* The key and the signature have only the form of such, which keeps it short. */
+static void
+write_keyed_referral(struct writer *w)
+{
+	struct prefix eid = PREFIX_IN(7, "2001:db8:a::/48");
+	struct referral referral;
+
+	referral_init(&referral, &eid, REFERRAL_NODE);
+	referral.locators[referral.locator_count++] =
+		(struct referral_locator){ADDR("192.0.2.100"), .key = {"material", 8}};
+	map_referral_begin(w, 1);
+	add_referral(w, &referral, 16);
+	referral.locators[0].revoked = true;
+	add_referral(w, &referral, 16);
+}
+
 const struct sample samples[] = {
 	{"request", write_request},
 	{"piggyback", write_piggyback},
@@ -157,5 +206,7 @@ const struct sample samples[] = {
 	{"notify-ack", write_notify_ack},
 	{"ecm4", write_ecm4},
 	{"ecm6", write_ecm6},
+	{"referral", write_referral},
+	{"keyed-referral", write_keyed_referral},
 	{0},
 };

@@ -33,11 +33,17 @@ check_key(const struct config *config, const struct args *args, struct error *er
 
 /* A loopback address will do, for a peer on the same host behind `listen`. */
 int
-check_peer(const struct config *config, const struct args *args, struct error *error)
+check_peer_address(const struct args *args, struct error *error)
 {
 	const struct addr *addr = &arg(args, "address")->addr;
 
 	if (!addr_is_routable(addr) && !addr_is_loopback(addr))
 		return error_set(error, "%s is not a routable unicast address", addr_text(addr).s);
-	return check_key(config, args, error);
+	return 0;
+}
+
+int
+check_peer(const struct config *config, const struct args *args, struct error *error)
+{
+	return check_peer_address(args, error) ?: check_key(config, args, error);
 }

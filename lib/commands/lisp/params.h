@@ -20,7 +20,9 @@
 int outcome(int ret, struct error *error);
 /* Fails if a statement's `key` names none. */
 int check_key(const struct config *config, const struct args *args, struct error *error);
-/* The same, and if its `address` is none that a peer can have. */
+/* Fails if its `address` is none that a peer can have. */
+int check_peer_address(const struct args *args, struct error *error);
+/* Both of those. */
 int check_peer(const struct config *config, const struct args *args, struct error *error);
 /* The statement's `key`, or NULL. */
 const char *key_of(const struct args *args);

@@ -7,8 +7,9 @@
 #include "router/listen.h"
 
 /* In the order of the bits of enum role, and then of the shorthands. */
-static const char *const role_names[] = {"itr",	       "etr",	       "pitr", "petr", "rtr",
-					 "map-server", "map-resolver", "xtr",  "pxtr", NULL};
+static const char *const role_names[] = {"itr",	       "etr",	       "pitr",	   "petr", "rtr",
+					 "map-server", "map-resolver", "ddt-node", "xtr",  "pxtr",
+					 NULL};
 static const enum role shorthands[][PARTS_MAX] = {{ROLE_ITR, ROLE_ETR}, {ROLE_PITR, ROLE_PETR}};
 
 unsigned int

@@ -2,6 +2,7 @@
 #include "commands/lisp/warnings.h"
 
 #include "base/role.h"
+#include "commands/ddt/warnings.h"
 #include "commands/lisp/roles.h"
 #include "config/checks.h"
 
@@ -39,6 +40,12 @@ static const struct {
 	{"subscriber", SERVING},
 	{"deny", SERVING},
 	{"forward", ROLE_MAP_RESOLVER},
+	{"ddt-authority", ROLE_DDT_NODE | ROLE_MAP_SERVER},
+	{"ddt-delegation", ROLE_DDT_NODE | ROLE_MAP_SERVER},
+	{"ddt-key", ROLE_DDT_NODE | ROLE_MAP_SERVER},
+	{"ddt-peer", ROLE_MAP_SERVER},
+	{"ddt-root", ROLE_MAP_RESOLVER},
+	{"ddt-secret", ROLE_MAP_RESOLVER},
 };
 
 /* The commands of which a role needs at least one. */
@@ -56,8 +63,11 @@ static const struct {
 	 "no `map-resolver` to ask and no mapping, so it can deliver nothing"},
 	{TUNNELLING, {"rloc", "listen"}, "no `rloc`, where tunnels start and end"},
 	{TUNNELLING, {"port", "listen"}, "no `port`"},
-	{SERVING, {"listen", "address"}, "nowhere to listen: give it `listen add ADDR`"},
+	{SERVING | ROLE_DDT_NODE,
+	 {"listen", "address"},
+	 "nowhere to listen: give it `listen add ADDR`"},
 	{ROLE_MAP_SERVER, {"site", "database"}, "no `site`, so nothing can register"},
+	{ROLE_DDT_NODE, {"ddt-authority"}, "no `ddt-authority`, so it can only give hints"},
 };
 
 #define warn(review, line, ...)                                                      \
@@ -118,9 +128,11 @@ warn_of_needs(const struct review *review)
 		if (!met)
 			warn_of_lack(review, needs[i].roles, needs[i].lack);
 	}
-	if (!(review->roles & (ROLE_MAP_SERVER | ROLE_ETR)) && !has(review, "forward"))
-		warn_of_lack(review, ROLE_MAP_RESOLVER,
-			     "no mappings to answer from: add `role add map-server`, or `forward`");
+	if (!(review->roles & (ROLE_MAP_SERVER | ROLE_ETR)) && !has(review, "forward") &&
+	    !has(review, "ddt-root"))
+		warn_of_lack(
+			review, ROLE_MAP_RESOLVER,
+			"no mappings to answer from: add `role add map-server`, `forward` or `ddt-root`");
 }
 
 static bool
@@ -260,8 +272,10 @@ config_warn(const struct config *config, const char *path, FILE *out)
 	warn_of_unreachable(&review, "map-server");
 	warn_of_unreachable(&review, "map-resolver");
 	warn_of_unreachable(&review, "use-petr");
+	warn_of_unreachable(&review, "ddt-root");
 	warn_of_petrs(&review);
 	warn_of_settings(&review);
 	warn_of_kernel_tables(&review);
 	warn_of_announced_mappings(&review);
+	ddt_warn(config, path, out);
 }

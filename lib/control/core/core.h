@@ -27,6 +27,8 @@ enum trusted_feature {
 /* None of these may call back into the control plane. */
 struct core_ops {
 	void (*random)(void *io, void *buffer, size_t len);
+	/* Seconds since 1970. It may jump, so only signatures go by it. */
+	uint64_t (*date)(void *io);
 	/* The address that a message to there would come from. It has no family without a route. */
 	struct addr (*source)(void *io, const struct addr *to);
 	/*

@@ -70,6 +70,21 @@
 	X(PUBLICATIONS_RECEIVED, "publications-received") \
 	X(SUBSCRIPTIONS_REFUSED, "subscriptions-refused") \
 	X(SUBSCRIPTIONS_DROPPED, "subscriptions-dropped") \
+	X(DDT_REQUESTS_SENT, "ddt-requests-sent") \
+	X(DDT_REQUESTS_UNANSWERED, "ddt-requests-unanswered") \
+	X(WALKS_DELIVERED, "ddt-walks-delivered") \
+	X(WALKS_FAILED, "ddt-walks-failed") \
+	X(WALKS_SUPPRESSED, "ddt-walks-suppressed") \
+	X(DDT_KEYS_REVOKED, "ddt-keys-revoked") \
+	X(REFERRALS_SENT, "map-referrals-sent") \
+	X(REFERRALS_SIGNED, "map-referrals-signed") \
+	X(REFERRALS_UNSIGNED, "map-referrals-no-time-to-sign") \
+	X(REFERRALS_RECEIVED, "map-referrals-received") \
+	X(REFERRALS_UNEXPECTED, "map-referrals-unexpected") \
+	X(REFERRALS_BAD_SIGNATURE, "map-referrals-bad-signature") \
+	X(REFERRALS_LAME, "map-referrals-lame") \
+	X(REFERRAL_LOOPS, "referral-loops") \
+	X(REFERRALS_EVICTED, "referrals-evicted") \
 	X(REPLAYS, "replays") \
 	X(SECURITY_REFUSED, "lisp-sec-refusals") \
 	X(STORE_FAILURES, "store-failures") \

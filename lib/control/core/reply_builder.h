@@ -29,6 +29,8 @@ struct incoming_request {
 	bool secured;
 	struct ecm_security security;
 	struct otk otk;
+
+	bool by_ddt; /* a resolver has sent it down the tree, and wants a Map-Referral */
 };
 
 struct reply {

@@ -13,6 +13,7 @@ struct lookup_run {
 	struct reply reply;
 	struct addr forwarded[FORWARDS_MAX];
 	unsigned int forward_count;
+	unsigned int walk_count;
 };
 
 bool
@@ -20,7 +21,7 @@ lookup_unwrap(struct server *server, struct incoming_request *incoming)
 {
 	/* RFC 9303 6.5 and 6.6: only a Map-Resolver may pass the key on in the clear. */
 	if (incoming->security.wrap_id == LISP_SEC_WRAP_NULL)
-		return !(server->core->roles & ROLE_MAP_RESOLVER) &&
+		return (incoming->by_ddt || !(server->core->roles & ROLE_MAP_RESOLVER)) &&
 		       otk_unwrap(&incoming->security, &incoming->otk, incoming->message->nonce,
 				  NULL);
 	return subscriber_unwrap(server, incoming);
@@ -150,7 +151,9 @@ lookup_negative(const struct server *server, const struct prefix *eid, struct re
 	const struct prefix_tree *const known[] = {
 		&server->registrations.tree, &server->sites.prefixes,
 		server->hooks->database(server), &server->forward_rules};
-	struct prefix host = prefix_host(eid->iid, &eid->addr), widest = prefix_truncate(&host, 0);
+	struct prefix host = prefix_host(eid->iid, &eid->addr);
+	struct prefix widest =
+		prefix_truncate(&host, server->hooks->ddt_clear_length(server, &host));
 
 	for (size_t i = 0; i < ARRAY_SIZE(known); i++) {
 		struct prefix gap = prefix_tree_gap(known[i], &host);
@@ -257,6 +260,45 @@ must_ask_etr(const struct server *server, const struct prefix_node *registered,
 	       registration_is_partial(server, registration_of(registered));
 }
 
+/* Silence has the ITR keep what it has, and ask again or elsewhere. */
+static bool
+is_unsure(const struct server *server, const struct prefix_node *registered,
+	  const struct prefix *eid)
+{
+	return saved_is_unsure(server) && (registered == NULL || saved_is_restoring(server)) &&
+	       match(&server->sites.prefixes, eid) != NULL;
+}
+
+/* A subscription to a prefix stands whether or not anything in it is registered yet. */
+static bool
+subscribes_to_sites(const struct server *server, const struct query *query)
+{
+	return query->notify && query->eid.len < addr_bits(&query->eid.addr) &&
+	       has_sites_in(server, &query->eid);
+}
+
+/* RFC 8111 7.2. An MS-ACK is for the site's prefix, so that one signature serves all its hosts. */
+bool
+lookup_locate(const struct server *server, const struct query *query, enum referral_action *action,
+	      struct prefix *extent)
+{
+	const struct prefix *eid = &query->eid;
+	const struct prefix_node *site = match(&server->sites.prefixes, eid);
+	const struct prefix_node *own = match_own(server, eid);
+	const struct prefix_node *held = own ?: match_registered(server, eid);
+	struct record negative;
+
+	if (held != NULL || subscribes_to_sites(server, query)) {
+		*action = REFERRAL_ACK;
+		*extent = held == NULL ? *eid : (site ?: held)->prefix;
+	} else {
+		lookup_negative(server, eid, &negative);
+		*action = site != NULL ? REFERRAL_NOT_REGISTERED : REFERRAL_HOLE;
+		*extent = negative.eid;
+	}
+	return own != NULL || subscribes_to_sites(server, query) || !is_unsure(server, held, eid);
+}
+
 static void
 lookup_query(struct server *server, struct lookup_run *run, const struct query *query)
 {
@@ -277,12 +319,17 @@ lookup_query(struct server *server, struct lookup_run *run, const struct query *
 			forward_to_servers(server, run, forward_rule_of(forwarded), query->notify);
 		return;
 	}
+	if (registered == NULL && own == NULL && server->hooks->has_ddt_roots(server) &&
+	    match(&server->sites.prefixes, eid) == NULL && !subscribes_to_sites(server, query)) {
+		if (run->walk_count++ >= FORWARDS_MAX)
+			server->core->counters[COUNTER_REQUESTS_IGNORED]++;
+		else if (!query->notify || !subscription_request_screen(server, run->incoming, eid))
+			server->hooks->walk_ddt(server, run->incoming, query);
+		return;
+	}
 	if (is_longer(registered, own))
 		own = NULL;
-	/* Silence has the ITR keep what it has, and ask again or elsewhere. */
-	unsure = own == NULL && saved_is_unsure(server) &&
-		 (registered == NULL || saved_is_restoring(server)) &&
-		 match(&server->sites.prefixes, eid) != NULL;
+	unsure = own == NULL && is_unsure(server, registered, eid);
 	if (query->notify && own == NULL && !(unsure && eid->len == addr_bits(&eid->addr)) &&
 	    !must_ask_etr(server, registered, eid) &&
 	    subscription_request_take(server, run->incoming, eid))
@@ -293,22 +340,37 @@ lookup_query(struct server *server, struct lookup_run *run, const struct query *
 		answer_query(server, run, eid, registered, own);
 }
 
+static void
+lookup_queries(struct server *server, const struct incoming_request *incoming,
+	       const struct query *queries, unsigned int count)
+{
+	struct lookup_run run;
+
+	run.incoming = incoming;
+	run.forward_count = run.walk_count = 0;
+	if (incoming->reply_to != NULL)
+		reply_begin(server->core, &run.reply, incoming);
+	for (unsigned int i = 0; i < count; i++) {
+		if (queries[i].eid.addr.family == FAMILY_NONE)
+			server->core->counters[COUNTER_REQUESTS_IGNORED]++;
+		else
+			lookup_query(server, &run, &queries[i]);
+	}
+	if (incoming->reply_to != NULL && message_mark(&run.reply.writer).records > 0)
+		reply_send(server->core, &run.reply);
+}
+
 void
 lookup_request(struct server *server, const struct incoming_request *incoming)
 {
 	const struct map_request *request = &incoming->message->request;
-	struct lookup_run run;
 
-	run.incoming = incoming;
-	run.forward_count = 0;
-	if (incoming->reply_to != NULL)
-		reply_begin(server->core, &run.reply, incoming);
-	for (unsigned int i = 0; i < request->query_count; i++) {
-		if (request->queries[i].eid.addr.family == FAMILY_NONE)
-			server->core->counters[COUNTER_REQUESTS_IGNORED]++;
-		else
-			lookup_query(server, &run, &request->queries[i]);
-	}
-	if (incoming->reply_to != NULL && message_mark(&run.reply.writer).records > 0)
-		reply_send(server->core, &run.reply);
+	lookup_queries(server, incoming, request->queries, request->query_count);
+}
+
+void
+lookup_one(struct server *server, const struct incoming_request *incoming,
+	   const struct query *query)
+{
+	lookup_queries(server, incoming, query, 1);
 }

@@ -37,5 +37,11 @@ void forward_rules_fini(struct server *server);
 /* Finds the key that opens the ITR's one-time key. */
 bool lookup_unwrap(struct server *server, struct incoming_request *incoming);
 void lookup_request(struct server *server, const struct incoming_request *incoming);
+/* The same for one of its records. */
+void lookup_one(struct server *server, const struct incoming_request *incoming,
+		const struct query *query);
+/* What a DDT Map-Server says of a record, and for which prefix. False if it cannot tell yet. */
+bool lookup_locate(const struct server *server, const struct query *query,
+		   enum referral_action *action, struct prefix *extent);
 /* The negative record for an address with no mapping: as wide as hides nothing that is known. */
 void lookup_negative(const struct server *server, const struct prefix *eid, struct record *record);

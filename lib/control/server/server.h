@@ -20,12 +20,18 @@
 #include "control/server/served_record.h"
 #include "control/server/session/session.h"
 
-/* What the server needs of the ETR in the same router, whose prefixes need no registration. */
+/* What the server needs of DDT, and of the ETR in the same router, which need not register. */
 struct server_hooks {
 	/* Only the prefixes are looked at. With no ETR the tree is empty. */
 	const struct prefix_tree *(*database)(const struct server *server);
 	void (*answer_from_database)(struct server *server, struct reply *reply,
 				     const struct prefix *eid);
+	bool (*has_ddt_roots)(const struct server *server);
+	/* Takes over a request that nothing here answers. */
+	void (*walk_ddt)(struct server *server, const struct incoming_request *incoming,
+			 const struct query *query);
+	/* How long a negative prefix must be, to stay within what is delegated to this server. */
+	unsigned int (*ddt_clear_length)(const struct server *server, const struct prefix *host);
 };
 
 struct server {

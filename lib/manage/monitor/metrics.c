@@ -103,6 +103,17 @@ static const struct source sources[] = {
 	{"show subscriptions summary", .metrics = METRICS(
 		{"subscriptions", GAUGE, NULL, "subscriptions", "Subscriptions that a Map-Server holds"},
 		{"subscriptions_limit", GAUGE, NULL, "limit", "The most that it may hold"})},
+	{"show ddt", .metrics = METRICS(
+		{"ddt_delegations", GAUGE, NULL, "delegations", "Prefixes that a DDT node delegates"},
+		{"ddt_signed_records", GAUGE, NULL, "signed-records", "Those kept to be sent again"},
+		{"ddt_pending_requests", GAUGE, NULL, "pending-requests", "Walks of the tree under way"},
+		{"referral_cache_entries", GAUGE, NULL, "cached", "Map-Referrals that a resolver keeps"},
+		{"referral_cache_negative_entries", GAUGE, NULL, "cached-negative", "The negative ones"},
+		{"referral_cache_limit_entries", GAUGE, NULL, "cache-limit", "The most that it keeps"})},
+	{"show ddt-roots", {{"root", "address"}}, METRICS(
+		{"ddt_root_up", GAUGE, NULL, "state", "1 once it has answered, unless it is silent"},
+		{"ddt_root_requests", COUNTER, NULL, "requests", "DDT Map-Requests to a root"},
+		{"ddt_root_referrals", COUNTER, NULL, "referrals", "Those that were answered"})},
 	{"show kernel-tables", {{"table", "table"}, {"iid", "iid"}}, METRICS(
 		{"kernel_table_up_to_date", GAUGE, NULL, "in-step", "1 while all its routes are known"},
 		{"kernel_table_routes", GAUGE, NULL, "routes", "Routes taken from it"})},

@@ -14,13 +14,10 @@ static const struct {
 	const char *name;
 	void (*run)(const char *variant, unsigned int rounds);
 } measurements[] = {
-	{"borders", measure_borders},
-	{"failover", measure_failover},
-	{"moves", measure_moves},
-	{"registers", measure_registers},
-	{"requests", measure_requests},
-	{"scan", measure_scan},
-	{"subscribers", measure_subscribers},
+	{"borders", measure_borders},	  {"failover", measure_failover},
+	{"moves", measure_moves},	  {"referrals", measure_referrals},
+	{"registers", measure_registers}, {"requests", measure_requests},
+	{"scan", measure_scan},		  {"subscribers", measure_subscribers},
 };
 
 static json_t *figures;

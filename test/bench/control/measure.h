@@ -15,6 +15,7 @@ size_t heap_in_use(void);
 void measure_borders(const char *algorithm, unsigned int rounds);
 void measure_failover(const char *locators, unsigned int rounds);
 void measure_moves(const char *algorithm, unsigned int rounds);
+void measure_referrals(const char *variant, unsigned int rounds);
 void measure_registers(const char *algorithm, unsigned int rounds);
 void measure_requests(const char *algorithm, unsigned int rounds);
 void measure_scan(const char *sources, unsigned int rounds);

@@ -7,6 +7,7 @@ executable(
         'main.c',
         'moves.c',
         'node.c',
+        'referrals.c',
         'registers.c',
         'requests.c',
         'scan.c',

@@ -80,6 +80,25 @@ node_put_datagram(struct node *node, const struct datagram *datagram)
 	node_put(node, frame.data, frame.len);
 }
 
+void
+node_put_request(struct node *node, struct addr itr, struct addr eid, uint64_t nonce,
+		 uint32_t ecm_flags)
+{
+	static struct map_request request = {.itr_rloc_count = 1, .query_count = 1};
+	uint8_t inner_buffer[64], buffer[128];
+	struct writer inner = writer_of(inner_buffer, sizeof(inner_buffer));
+	struct writer w = writer_of(buffer, sizeof(buffer));
+
+	request.itr_rlocs[0] = itr;
+	request.queries[0].eid = prefix_host(0, &eid);
+	map_request_write(&inner, 0, nonce, &request);
+	ecm_write(&w, ecm_flags, NULL,
+		  &(struct datagram){itr, eid, LISP_CONTROL_PORT, LISP_CONTROL_PORT, inner_buffer,
+				     inner.len});
+	node_put_datagram(node, &(struct datagram){itr, node->addr, LISP_CONTROL_PORT,
+						   LISP_CONTROL_PORT, buffer, w.len});
+}
+
 bool
 node_take(struct node *node, struct output *output)
 {

@@ -30,6 +30,9 @@ uint64_t node_counter(const struct node *node, enum counter counter);
 
 void node_put(struct node *node, const void *frame, size_t len);
 void node_put_datagram(struct node *node, const struct datagram *datagram);
+/* An Encapsulated Map-Request. */
+void node_put_request(struct node *node, struct addr itr, struct addr eid, uint64_t nonce,
+		      uint32_t ecm_flags);
 /* Passes over all but UDP. */
 bool node_take(struct node *node, struct output *output);
 

@@ -20,20 +20,7 @@ index_of(uint64_t nonce)
 static void
 put_request(struct node *server, uint64_t nonce)
 {
-	static struct map_request request = {.itr_rloc_count = 1, .query_count = 1};
-	struct addr itr = itr_of(nonce), eid = site_host(index_of(nonce));
-	uint8_t inner_buffer[64], buffer[128];
-	struct writer inner = writer_of(inner_buffer, sizeof(inner_buffer));
-	struct writer w = writer_of(buffer, sizeof(buffer));
-
-	request.itr_rlocs[0] = itr;
-	request.queries[0].eid = prefix_host(0, &eid);
-	map_request_write(&inner, 0, nonce, &request);
-	ecm_write(&w, 0, NULL,
-		  &(struct datagram){itr, eid, LISP_CONTROL_PORT, LISP_CONTROL_PORT, inner_buffer,
-				     inner.len});
-	node_put_datagram(server, &(struct datagram){itr, server->addr, LISP_CONTROL_PORT,
-						     LISP_CONTROL_PORT, buffer, w.len});
+	node_put_request(server, itr_of(nonce), site_host(index_of(nonce)), nonce, 0);
 }
 
 static void

@@ -25,6 +25,20 @@ no_database(const struct server *server)
 	return &empty;
 }
 
+static bool
+no_ddt_roots(const struct server *server)
+{
+	(void)server;
+	return false;
+}
+
+static unsigned int
+no_delegations(const struct server *server, const struct prefix *host)
+{
+	(void)server, (void)host;
+	return 0;
+}
+
 static struct datagram
 received(const struct writer *w, struct message *message)
 {
@@ -75,7 +89,8 @@ ask(struct server *server, struct prefix eid)
 TEST(server_needs_no_other_role)
 {
 	static const struct core_ops ops = {.send = keep_sent};
-	static const struct server_hooks hooks = {no_database};
+	static const struct server_hooks hooks = {no_database, .has_ddt_roots = no_ddt_roots,
+						  .ddt_clear_length = no_delegations};
 	static struct server server;
 	static struct core core;
 	struct record record;

@@ -1,0 +1,94 @@
+# SPDX-License-Identifier: BSD-3-Clause
+"""A DDT tree in which pxtr and Open Overlay Router each take every place."""
+import pytest
+
+import lisp
+import secure
+from mapping_system import Peer
+from peers import Oor
+from two_sites import Network
+
+ROOT, NODE, SERVER, RESOLVER, CLIENT = 1, 2, 3, 4, 5
+SECRET = "site-secret"
+SITES = "198.51.100.0/26", "198.51.100.64/26"
+# Each node's authority, and what it delegates to whom.
+TREE = {ROOT: ("0.0.0.0/0", "198.51.0.0/16", NODE),
+        NODE: ("198.51.0.0/16", "198.51.100.0/24", SERVER)}
+
+
+def oor_config(network, place, iid):
+    if place == RESOLVER:
+        return f"DDT-MR\nddt-root-addresses = {{ {network.rloc(ROOT)} }}"
+    if place == SERVER:
+        return "MS" + "".join(f"""
+            lisp-site {{
+                eid-prefix = {prefix}
+                iid = {iid}
+                key-type = 1
+                key = {SECRET}
+            }}""" for prefix in SITES)
+    authority, delegated, child = TREE[place]
+    return f"""DDT
+        ddt-auth-site {{
+            eid-prefix = {authority}
+            iid = {iid}
+        }}
+        ddt-deleg-site {{
+            eid-prefix = {delegated}
+            iid = {iid}
+            delegation-type = {"MAP_SERVER_DDT_NODE" if child == SERVER else "CHILD_DDT_NODE"}
+            deleg-nodes = {{ {network.rloc(child)} }}
+        }}"""
+
+
+def pxtr_config(network, place, iid):
+    if place == RESOLVER:
+        return ["role add map-resolver", f"ddt-root add {network.rloc(ROOT)}"]
+    if place == SERVER:
+        return ["role add map-server", f"ddt-authority add 198.51.100.0/24 iid {iid} complete",
+                f"key add site id 0 algorithm sha1 secret {SECRET}",
+                *(f"site add s prefix {prefix} key site iid {iid} legacy" for prefix in SITES)]
+    authority, delegated, child = TREE[place]
+    return ["role add ddt-node", f"ddt-authority add {authority} iid {iid}",
+            f"ddt-delegation add {delegated} {'map-server' if child == SERVER else 'node'} "
+            f"{network.rloc(child)} iid {iid}"]
+
+
+def resolve(network, client, eid, iid):
+    """The prefix of the Map-Reply, and how many locators it has."""
+    nonce, rloc = int(eid.replace(".", "")), network.rloc(CLIENT)
+    request = secure.map_request(nonce, rloc, eid)[:-6] + lisp.pack_address(eid, iid)
+    client.send(secure.ecm(request, rloc, eid), network.rloc(RESOLVER))
+    while secure.nonce_of(reply := client.receive(2)) != nonce:
+        continue
+    return f"{lisp.unpack_address(reply[22:])[1]}/{reply[17]}", reply[16]
+
+
+@pytest.mark.parametrize("iid", [0, 100])
+@pytest.mark.parametrize("theirs", [(ROOT, NODE, SERVER), (RESOLVER,), (ROOT, SERVER, RESOLVER)],
+                         ids=["our-resolver", "our-tree", "our-middle"])
+def test_a_ddt_tree_with_oor(oor, lab, theirs, iid):
+    network, ours = Network(lab, 4, iid), []
+    for place in ROOT, NODE, SERVER, RESOLVER:
+        namespace = network.node(place, linux=True)
+        if place in theirs:
+            Oor(namespace, oor,
+                f"control-iface = wan\noperating-mode = {oor_config(network, place, iid)}\n")
+        else:
+            ours.append(lab.router(namespace, "\n".join(
+                [f"listen add {network.rloc(place)}", *pxtr_config(network, place, iid)]), lcores=1))
+    client = Peer(network.node(CLIENT, linux=True), network.rloc(CLIENT))
+    client.send(secure.signed(
+        secure.REGISTER, 1, [lisp.record(SITES[0], lisp.locator(network.rloc(CLIENT)), iid=iid)],
+        SECRET.encode(), secure.PROXY_REPLY | secure.WANT_NOTIFY, algorithm=1, length=20, key_id=0),
+        network.rloc(SERVER))
+    client.receive(secure.NOTIFY)
+
+    assert resolve(network, client, "198.51.100.7", iid) == (SITES[0], 1)
+    assert resolve(network, client, "198.51.100.8", iid) == (SITES[0], 1)
+    assert resolve(network, client, "198.51.100.70", iid) == (SITES[1], 0)
+    assert resolve(network, client, "198.51.200.1", iid) == ("198.51.128.0/17", 0)
+    # Its Map-Server says NOT-AUTHORITATIVE of all that is in no site.
+    assert resolve(network, client, "198.51.100.200", iid) == (
+        "198.51.100.200/32" if SERVER in theirs else "198.51.100.128/25", 0)
+    assert [router.counter("messages-malformed") for router in ours] == [0] * len(ours)
