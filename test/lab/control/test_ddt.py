@@ -50,7 +50,7 @@ def sign_tree(root, server, keys):
 
 def lig(net, eid):
     answer = net.run(BUILD / "app/pxtr-lig", "--json", "-m", RESOLVER, eid).stdout
-    record, = json.loads(answer)["records"]
+    record, = json.loads(answer)
     return record["prefix"], [locator["rloc"] for locator in record["locators"]]
 
 

@@ -87,7 +87,8 @@ def test_a_ddt_tree_with_oor(oor, lab, theirs, iid):
     assert resolve(network, client, "198.51.100.7", iid) == (SITES[0], 1)
     assert resolve(network, client, "198.51.100.8", iid) == (SITES[0], 1)
     assert resolve(network, client, "198.51.100.70", iid) == (SITES[1], 0)
-    assert resolve(network, client, "198.51.200.1", iid) == ("198.51.128.0/17", 0)
+    # Where a hole lies above its neighbor, its node names a prefix that does not hold the EID.
+    assert resolve(network, client, "198.51.1.1", iid) == ("198.51.0.0/18", 0)
     # Its Map-Server says NOT-AUTHORITATIVE of all that is in no site.
     assert resolve(network, client, "198.51.100.200", iid) == (
         "198.51.100.200/32" if SERVER in theirs else "198.51.100.128/25", 0)

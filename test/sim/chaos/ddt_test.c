@@ -14,15 +14,16 @@
 /* One seed in so many has a signed tree, which is far slower. */
 #define SIGNED_EVERY 30
 /* The resolver doubts a branch after ten seconds, and the walk may then meet dead nodes. */
-#define FOUND_WITHIN 16
+#define FOUND_WITHIN (16 * SECOND)
 /* A denial of a minute may be cached at the resolver just before an ETR registers. */
-#define DENIAL_ENDS_WITHIN (61 + FOUND_WITHIN)
+#define DENIAL_TIME MINUTE
 
 struct chaos {
 	struct tree tree;
 	bool is_signed;
 	struct node *servers[2]; /* both can hold the west, and the tree names one */
 	unsigned int current;
+	uint64_t registered_by; /* a Map-Server that was dead may have lost the site */
 };
 
 static unsigned int
@@ -69,6 +70,7 @@ move_delegation(struct chaos *c)
 	struct prefix west = PREFIX("10.1.0.0/16");
 
 	new->down = false;
+	c->registered_by = c->tree.sim->now + LISP_REGISTER_BACKOFF_MAX_S * SECOND + DENIAL_TIME;
 	CHECK_EQ(authority_add(&new->control->ddt, &west, true), 0);
 	for (unsigned int i = 0; i < 2; i++) {
 		node_undelegate(c->tree.middles[i], "10.1.0.0/16", addr_text(&old->addr).s);
@@ -99,8 +101,7 @@ storm(const struct chaos *c)
 	sim->loss_percent = sim->duplicate_percent = sim->jitter = 0;
 }
 
-/* Returns the seconds within which the sites must be found. */
-static unsigned int
+static void
 strike(struct chaos *c)
 {
 	switch (roll(c, 6)) {
@@ -119,18 +120,17 @@ strike(struct chaos *c)
 		break;
 	case 4:
 		move_delegation(c);
-		return DENIAL_ENDS_WITHIN + LISP_REGISTER_INTERVAL_S;
+		break;
 	default:
 		storm(c);
 	}
-	return FOUND_WITHIN;
 }
 
 static void
 expect_found(const struct chaos *c, uint64_t seed, const char *eid, const char *mapping,
-	     unsigned int seconds)
+	     uint64_t excused_until)
 {
-	const uint64_t deadline = c->tree.sim->now + seconds * SECOND;
+	const uint64_t deadline = MAX(c->tree.sim->now, excused_until) + FOUND_WITHIN;
 	const char *answer;
 
 	while (strcmp(answer = tree_answer(&c->tree, eid), mapping) != 0) {
@@ -153,10 +153,9 @@ run_seed(uint64_t seed)
 	start_server(&c, c.servers[1]);
 	node_register(c.tree.west_etr, SPARE, 0);
 	for (unsigned int i = 0; i < FAULTS_PER_SEED; i++) {
-		unsigned int bound = strike(&c);
-
-		expect_found(&c, seed, "10.1.1.1", "10.1.1.0/24 60 " ETR, bound);
-		expect_found(&c, seed, "10.2.1.1", "10.2.1.0/24 60 " SECOND_ETR, FOUND_WITHIN);
+		strike(&c);
+		expect_found(&c, seed, "10.1.1.1", "10.1.1.0/24 60 " ETR, c.registered_by);
+		expect_found(&c, seed, "10.2.1.1", "10.2.1.0/24 60 " SECOND_ETR, 0);
 		sim_run(c.tree.sim, roll(&c, 2) * roll(&c, 300) * SECOND);
 	}
 	sim_free(c.tree.sim);
