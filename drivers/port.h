@@ -84,7 +84,8 @@ bool port_may_resume(const struct port_config *config);
 /* Opens an absent port again, with the same number and MAC address. */
 int port_resume(struct port *port, const struct port_config *config, struct error *error);
 
-/* These three fail with a negative errno. */
+/* These four fail with a negative errno. The first makes it promiscuous until it is closed. */
+int port_take_all(const struct port *port);
 int port_set_unicast(const struct port *port, const struct rte_ether_addr *mac, bool on);
 int port_set_vlan(const struct port *port, uint16_t vlan, bool on);
 int port_set_groups(struct port *port, const struct port_groups *groups);

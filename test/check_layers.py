@@ -22,8 +22,9 @@ USES = {
     "router": ["control", "datapath", "drivers", "host", "store"],
     "linux": ["router"],
     "mobility": ["router"],
+    "bridge": ["router"],
     "config": ["base"],
-    "commands": ["config", "linux", "mobility"],
+    "commands": ["bridge", "config", "linux", "mobility"],
     "manage": ["commands"],
 }
 

@@ -60,6 +60,15 @@ port_set_unicast(const struct port *port, const struct rte_ether_addr *mac, bool
 	return rte_eth_promiscuous_enable(port->id);
 }
 
+/* A virtual driver that has no such mode has no filter either. */
+int
+port_take_all(const struct port *port)
+{
+	int ret = port->absent ? 0 : rte_eth_promiscuous_enable(port->id);
+
+	return ret == -ENOTSUP ? 0 : ret;
+}
+
 int
 port_set_vlan(const struct port *port, uint16_t vlan, bool on)
 {

@@ -37,6 +37,9 @@
 	X(DECAP_SOURCE, "decap-source", "the outer source is not a listed `decap-source`") \
 	X(BAD_VERSION, "bad-map-version", "a Map-Version in the LISP header is impossible or old") \
 	X(ECN_CONFLICT, "ecn-conflict", "congestion was marked around a packet without ECN") \
+	X(SAME_LINK, "same-link", "a bridged frame is for a station or a protocol of the link that it came from") \
+	X(NOWHERE_TO_FLOOD, "nowhere-to-flood", "a frame is to be flooded, and its instance has no other link or router") \
+	X(FLOOD_POLICED, "flood-policed", "too many frames from its link, or from its instance's tunnels, are flooded") \
 	X(LOCAL_FRAGMENT, "local-fragment", "a fragment for the router is not from the underlay") \
 	X(REASSEMBLY, "reassembly", "a fragment's packet is incomplete, or in too many parts") \
 	X(NO_SERVICE, "no-service", "the router does not serve this protocol or port") \

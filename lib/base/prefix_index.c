@@ -23,7 +23,7 @@ struct prefix_index {
 	struct {
 		uint32_t count[LEN_MAX + 1];
 		unsigned int commonest;
-	} lengths[FAMILY_IPV6 + 1];
+	} lengths[FAMILY_MAC + 1];
 };
 
 /* Others choose the prefixes, and must not be able to make them collide. They lack our address. */

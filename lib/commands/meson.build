@@ -33,6 +33,7 @@ commands = declare_dependency(
             'lisp/roles.c',
             'etr/database.c',
             'mobility/dynamic_eids.c',
+            'bridge/bridges.c',
             'lisp/keys.c',
             'itr/eid_space.c',
             'itr/lig.c',
@@ -66,7 +67,7 @@ commands = declare_dependency(
             'system/views.c',
             'system/warm_restart.c',
         ),
-        dependencies: [command_json, config, linux, mobility],
+        dependencies: [bridge, command_json, config, linux, mobility],
     ),
-    dependencies: [command_json, config, linux, mobility],
+    dependencies: [bridge, command_json, config, linux, mobility],
 )

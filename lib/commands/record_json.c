@@ -61,7 +61,9 @@ json_record(const struct record *record)
 	return json_pack("{si ss sI ss so}", "iid", record->eid.iid, "prefix",
 			 prefix_text(&record->eid).s, "ttl-s", (json_int_t)record->ttl * 60,
 			 "action",
-			 record->locator_count > 0 ? "encapsulate" : action_name(record->action),
+			 record_is_binding(record)   ? "answer"
+			 : record->locator_count > 0 ? "encapsulate"
+						     : action_name(record->action),
 			 "locators", locators);
 }
 

@@ -147,7 +147,8 @@ read_prefix(const struct param *param, const char *word, struct prefix *prefix, 
 	struct addr netmask;
 	uint32_t host_bits;
 
-	if (prefix_parse(prefix, word))
+	if (prefix_parse(prefix, word) ||
+	    ((param->flags & MAY_BE_MAC) && prefix_parse_mac(prefix, word)))
 		return 0;
 	if (slash != NULL && addr_parse(&netmask, slash + 1) && !addr_is_ipv6(&netmask)) {
 		struct reader bytes = reader_of(netmask.bytes, addr_size(&netmask));
@@ -195,6 +196,8 @@ parse_prefix(const struct param *param, const char *word, struct prefix *prefix,
 int
 value_parse(const struct param *param, const char *word, struct value *value, struct error *error)
 {
+	struct prefix mac;
+
 	*value = (struct value){.given = true};
 	switch (param->type) {
 	case TYPE_FLAG:
@@ -226,6 +229,11 @@ value_parse(const struct param *param, const char *word, struct value *value, st
 	case TYPE_ADDR:
 	case TYPE_ANY_ADDR:
 	case TYPE_UNICAST:
+		if ((param->flags & MAY_BE_MAC) && prefix_parse_mac(&mac, word) &&
+		    mac.len == addr_bits(&mac.addr)) {
+			value->addr = mac.addr;
+			return 0;
+		}
 		if (!addr_parse(&value->addr, word))
 			return error_set(error, "'%s' is not an IPv4 or IPv6 address", word);
 		if (param->type != TYPE_ANY_ADDR && !addr_is_routable(&value->addr) &&

@@ -38,6 +38,7 @@ enum param_flag {
 	SECRET = 1 << 4, /* not printed unless that is asked for */
 	MAY_BE_OFF = 1 << 5, /* a duration for which `off` stands for 0 */
 	MAY_BE_DEFAULT = 1 << 6, /* a prefix for which `default` stands for all addresses */
+	MAY_BE_MAC = 1 << 7, /* an address or a prefix that may be a MAC one */
 };
 
 struct param {

@@ -18,6 +18,7 @@ enum origin {
 	ORIGIN_RELAY, /* out of a tunnel at an RTR, and bound to leave in another */
 	ORIGIN_ROUTER,
 	ORIGIN_ANSWER, /* the router's ICMP error about a packet out of a tunnel */
+	ORIGIN_BRIDGE, /* a whole frame of an `ethernet` instance */
 };
 
 static inline bool
@@ -43,7 +44,8 @@ enum punt_class {
 
 /*
  * A packet for the control lcore. Its IP header starts after room for an Ethernet header, which
- * is filled in only for ORIGIN_WIRE. mbuf->port is the interface that received it.
+ * is filled in only for ORIGIN_WIRE and ORIGIN_BRIDGE. mbuf->port is the interface that received
+ * it.
  */
 struct punt {
 	struct rte_mbuf *mbuf;
@@ -60,7 +62,8 @@ enum report_kind {
 	REPORT_STRAY, /* a packet came out of a tunnel, and is for none of our prefixes */
 	REPORT_HEADER_FIELDS, /* a packet came out of a tunnel, while its header's optional fields
 				 are read */
-	REPORT_STRANGER, /* dst is an unknown source within a dynamic EID-prefix */
+	REPORT_STRANGER, /* dst is an unknown source within a dynamic EID-prefix, or a MAC address
+			  */
 	REPORT_KINDS,
 };
 
@@ -89,6 +92,7 @@ struct order {
 	uint16_t port;
 	bool framed; /* send it on port as it is; otherwise forward it within the instance */
 	bool answers_tunnel;
+	bool bridged; /* a frame that came in by the interface in port, and is to go on */
 };
 
 struct channel {

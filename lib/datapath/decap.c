@@ -165,6 +165,13 @@ read_tunnel(const struct worker *w, struct reader *r, uint16_t port, struct pack
 		tunnel_header_read(r, port, true, &header);
 	}
 	inner->policy = header.policy;
+	if (format.ethernet) {
+		inner->origin = ORIGIN_BRIDGE;
+		read_skip(r, RTE_ETHER_HDR_LEN);
+		return header.payload == PAYLOAD_ETHERNET && r->error == WIRE_OK
+			       ? DROP_NONE
+			       : DROP_BAD_TUNNEL_HEADER;
+	}
 	return tunnel_find_ip(r, header.payload) ? DROP_NONE : DROP_BAD_TUNNEL_HEADER;
 }
 
@@ -208,8 +215,10 @@ decap_packet(struct worker *w, const struct packet *outer)
 		return;
 	}
 	reason = open_tunnel(w, outer, udp, &inner);
-	if (reason == DROP_NONE)
-		take_inner(w, &inner, outer_ip);
-	else
+	if (reason != DROP_NONE)
 		drop(w, outer->mbuf, reason);
+	else if (inner.origin == ORIGIN_BRIDGE)
+		bridge_from_tunnel(w, &inner, outer_ip);
+	else
+		take_inner(w, &inner, outer_ip);
 }

@@ -8,34 +8,6 @@
 #define USE_EPOCH (8 * MILLISECOND)
 #define STRANDED_EPOCH (250 * MILLISECOND)
 
-static __rte_always_inline void
-write_outer_ipv4(struct rte_mbuf *mbuf, uint8_t *outer, const struct rewrite *rewrite,
-		 uint32_t payload_len, uint8_t tos, uint8_t ttl, uint16_t id)
-{
-	uint32_t total_len = IPV4_HEADER_LEN + payload_len;
-
-	store32(outer, rte_cpu_to_be_32(RTE_IPV4_VHL_DEF << 24 | tos << 16 | total_len));
-	store16(outer + IPV4_FIELD(packet_id), rte_cpu_to_be_16(id));
-	outer[IPV4_FIELD(time_to_live)] = ttl;
-	if (rewrite->offload_checksum) {
-		request_outer_checksum(mbuf, rewrite);
-	} else {
-		uint16_t sum =
-			checksum_fold(rewrite->header_sum + total_len + id + tos + (ttl << 8));
-
-		store16(outer + IPV4_FIELD(hdr_checksum), rte_cpu_to_be_16(~sum));
-	}
-}
-
-static __rte_always_inline void
-write_outer_ipv6(uint8_t *outer, uint32_t payload_len, uint8_t tos, uint8_t ttl, uint32_t hash)
-{
-	store32(outer, rte_cpu_to_be_32(6U << 28 | tos << 20 | FLOW_LABEL_BASE |
-					(hash & FLOW_LABEL_MASK)));
-	store32(outer + IPV6_FIELD(payload_len),
-		rte_cpu_to_be_32(payload_len << 16 | IPPROTO_UDP << 8 | ttl));
-}
-
 /* What a packet's fragments have in common. They keep its hash, and so stay on its flow's path. */
 struct departure {
 	const struct instance *instance;
@@ -45,7 +17,7 @@ struct departure {
 	rte_be64_t header;
 };
 
-/* The TTL, DSCP and ECN go outward (RFC 9300 5.3, RFC 6040 4.1). The UDP checksum stays zero. */
+/* The TTL, DSCP and ECN go outward (RFC 9300 5.3, RFC 6040 4.1). */
 static __rte_always_inline void
 encapsulate(struct worker *w, struct rte_mbuf *mbuf, bool ipv6, const struct departure *how)
 {
@@ -53,29 +25,19 @@ encapsulate(struct worker *w, struct rte_mbuf *mbuf, bool ipv6, const struct dep
 	struct path_stats *stats = &w->path_stats[rewrite->path];
 	uint8_t *ip = packet_ip(&(struct packet){.mbuf = mbuf});
 	const unsigned int inner_len = format_inner_len(how->format);
-	const uint32_t udp_len = TUNNEL_TAIL + inner_len + ip_length(ip, ipv6);
-	const uint8_t ttl = ip_ttl(ip, ipv6) - 1;
-	const uint8_t tos = ip_tos(ip, ipv6);
-	uint8_t *udp = ip - inner_len - TUNNEL_TAIL;
-	uint16_t id = 0;
+	const uint32_t len = inner_len + ip_length(ip, ipv6);
+	struct tunnel_fields fields = {how->hash, ip_tos(ip, ipv6), ip_ttl(ip, ipv6) - 1,
+				       .port = how->format.port, .header = how->header};
 
 	ip_decrement_ttl(ip, ipv6);
-	if (unlikely(ttl < TRACED_TTL_MAX) && !rewrite->outer_ipv6)
-		id = traced_keep(&w->traced, how->instance->iid, rewrite->path, ip,
-				 ip_length(ip, ipv6));
+	if (unlikely(fields.ttl < TRACED_TTL_MAX) && !rewrite->outer_ipv6)
+		fields.id = traced_keep(&w->traced, how->instance->iid, rewrite->path, ip,
+					ip_length(ip, ipv6));
 	if (inner_len != 0)
 		write_inner_ethernet(ip, how->instance, -(uint32_t)ipv6);
-	rewrite_frame(rewrite, mbuf, udp, udp_len);
-	if (rewrite->outer_ipv6)
-		write_outer_ipv6(udp - IPV6_HEADER_LEN, udp_len, tos, ttl, how->hash);
-	else
-		write_outer_ipv4(mbuf, udp - IPV4_HEADER_LEN, rewrite, udp_len, tos, ttl, id);
-	store16(udp + UDP_FIELD(src_port), rte_cpu_to_be_16(SOURCE_PORT_BASE | how->hash));
-	store16(udp + UDP_FIELD(dst_port), how->format.port);
-	store32(udp + UDP_FIELD(dgram_len), rte_cpu_to_be_32(udp_len << 16));
-	store64(udp + UDP_HEADER_LEN, how->header);
+	write_tunnel_headers(mbuf, ip - inner_len, len, rewrite, &fields);
 	stats->packets++;
-	stats->bytes += udp_len - TUNNEL_TAIL;
+	stats->bytes += len;
 	transmit(w, rewrite->port, mbuf);
 }
 

@@ -110,28 +110,17 @@ input_flatten(struct worker *w, struct packet *p, struct rte_mempool *pool)
 	return true;
 }
 
-static __rte_always_inline bool
-is_flat(const struct rte_mbuf *mbuf)
-{
-	return mbuf->data_len == mbuf->pkt_len && mbuf->data_off >= TUNNEL_HEADROOM;
-}
-
-/* Takes the tags off, and gives the frame to their VLAN's interface. */
 static enum drop
 untag(const struct worker *w, struct rte_mbuf *mbuf)
 {
-	uint8_t *frame = rte_pktmbuf_mtod(mbuf, uint8_t *);
-	const struct tagged tagged =
-		tables_follow_tags(w->tables, mbuf->port, frame, mbuf->data_len);
-	uint8_t addresses[ETHER_ADDRS_LEN];
+	const struct tagged tagged = tables_follow_tags(
+		w->tables, mbuf->port, rte_pktmbuf_mtod(mbuf, const uint8_t *), mbuf->data_len);
 
 	if (tagged.unknown)
 		return DROP_UNKNOWN_VLAN;
 	if (tagged.tags_len == 0)
 		return DROP_TRUNCATED;
-	memcpy(addresses, frame, sizeof(addresses));
-	memcpy(rte_pktmbuf_adj(mbuf, tagged.tags_len), addresses, sizeof(addresses));
-	mbuf->port = tagged.iface;
+	mbuf_untag(mbuf, tagged);
 	return DROP_NONE;
 }
 
@@ -195,7 +184,7 @@ input_packet(struct worker *w, uint16_t port, struct rte_mbuf *mbuf)
 	const struct ingress *ingress;
 	enum drop reason = DROP_NONE;
 
-	if (unlikely(!is_flat(mbuf)) && !input_flatten(w, &p, mbuf->pool))
+	if (unlikely(!mbuf_is_flat(mbuf)) && !input_flatten(w, &p, mbuf->pool))
 		return;
 	p.mbuf->port = port;
 	if (TABLES_READ(w->tables->ingress[port].instance) == NULL) /* its VLANs too */
@@ -211,6 +200,8 @@ input_packet(struct worker *w, uint16_t port, struct rte_mbuf *mbuf)
 		drop(w, p.mbuf, reason);
 	else if (p.instance == NULL) /* shut down, or just being deleted */
 		drop(w, p.mbuf, DROP_LINK_DOWN);
+	else if (instance_is_ethernet(p.instance))
+		bridge_from_link(w, &p);
 	else
 		input_frame(w, ingress, &p);
 }
@@ -218,6 +209,8 @@ input_packet(struct worker *w, uint16_t port, struct rte_mbuf *mbuf)
 void
 input_burst(struct worker *w, uint16_t port, struct rte_mbuf **mbufs, unsigned int count)
 {
+	if (unlikely(TABLES_READ(w->tables->features) & FEATURE_BRIDGING))
+		count = bridge_burst(w, port, mbufs, count);
 	if (w->vector != NULL && count >= VECTOR_BURST_MIN) {
 		w->vector->input(w, port, mbufs, count);
 		return;

@@ -14,6 +14,9 @@ datapath = declare_dependency(
     link_with: static_library(
         'datapath',
         files(
+            'bridge/burst.c',
+            'bridge/flood.c',
+            'bridge/switch.c',
             'channel.c',
             'clamp.c',
             'decap.c',

@@ -73,6 +73,15 @@ punt(struct worker *w, const struct packet *p, enum punt_class kind)
 		drop(w, p->mbuf, reason);
 }
 
+bool
+punt_if_room(struct worker *w, const struct packet *p, enum punt_class kind)
+{
+	const bool taken = enqueue(w, p, kind, ICMP_ERROR_NONE, 0) == DROP_NONE;
+
+	w->stats.slow[SLOW_LOCAL] += taken;
+	return taken;
+}
+
 /* first and second are the transport header's first two 16-bit words. */
 static enum punt_class
 classify(uint8_t protocol, uint16_t first, uint16_t second)
@@ -132,10 +141,24 @@ report(struct worker *w, struct report *report, enum report_kind kind)
 	return rte_ring_sp_enqueue_elem(w->channel.reports[kind], report, sizeof(*report)) == 0;
 }
 
+static uint32_t
+hash_report(const struct worker *w, const struct report *news, uint64_t interval)
+{
+	return rte_hash_crc(news, sizeof(*news), w->now / interval);
+}
+
+bool
+report_is_recent(const struct worker *w, const struct report *news, uint64_t interval)
+{
+	const uint32_t hash = hash_report(w, news, interval);
+
+	return w->reported[hash % REPORT_FILTER_SIZE] == hash;
+}
+
 void
 report_seldom(struct worker *w, struct report *news, enum report_kind kind, uint64_t interval)
 {
-	uint32_t hash = rte_hash_crc(news, sizeof(*news), w->now / interval);
+	uint32_t hash = hash_report(w, news, interval);
 	uint32_t *seen = &w->reported[hash % REPORT_FILTER_SIZE];
 
 	if (*seen != hash && report(w, news, kind))

@@ -28,6 +28,7 @@
 
 #define ETHER_ADDRS_LEN offsetof(struct rte_ether_hdr, ether_type)
 #define REPORT_FILTER_SIZE 1024
+#define FLOOD_RATES 512
 
 struct tx_buffer {
 	unsigned int count;
@@ -56,6 +57,8 @@ struct worker {
 	uint32_t reported[REPORT_FILTER_SIZE]; /* hashes of recent reports */
 	struct tx_buffer tx[RTE_MAX_ETHPORTS];
 	struct traced_packets traced;
+	struct rate flood_rates[FLOOD_RATES]; /* by where the frames come from */
+	struct rate frame_misses;
 
 	/* What the control lcore writes, or reads all the time. */
 	const struct worker_plan *next_plan __rte_cache_aligned;
@@ -106,6 +109,16 @@ bool header_fields_inspect(struct worker *w, const struct packet *p, const struc
 /* For a packet fresh from a link. Returns false if it disposed of it. */
 bool mobility_inspect(struct worker *w, const struct packet *p);
 
+/* bridge/, for the frames of `ethernet` instances. mbuf->port is a frame's link. */
+void bridge_from_link(struct worker *w, const struct packet *p);
+/* The same for one that the control lcore has looked at. */
+void bridge_forward(struct worker *w, const struct packet *p);
+/* The outer IP header is still there, before the mbuf's start. */
+void bridge_from_tunnel(struct worker *w, const struct packet *p, const uint8_t *outer);
+/* Takes the bridged frames out of a burst. Returns how many others are left at its front. */
+unsigned int bridge_burst(struct worker *w, uint16_t port, struct rte_mbuf **mbufs,
+			  unsigned int count);
+
 /* clamp.c */
 void clamp_mss(const struct worker *w, uint8_t *ip);
 
@@ -128,6 +141,8 @@ unsigned int output_exception(struct worker *w, const struct packet *p,
 
 /* punt.c */
 void punt(struct worker *w, const struct packet *p, enum punt_class kind);
+/* With false, the packet is still the caller's. */
+bool punt_if_room(struct worker *w, const struct packet *p, enum punt_class kind);
 void punt_local(struct worker *w, const struct packet *p);
 /* A frame that is neither IP nor ARP, for a tap. */
 void punt_other_protocol(struct worker *w, const struct packet *p);
@@ -138,6 +153,8 @@ void reject(struct worker *w, const struct packet *p, enum drop reason, enum icm
 bool report(struct worker *w, struct report *report, enum report_kind kind);
 /* For what each packet of a flow would repeat: it goes about once in an interval. */
 void report_seldom(struct worker *w, struct report *news, enum report_kind kind, uint64_t interval);
+/* True if report_seldom() would hold it back. */
+bool report_is_recent(const struct worker *w, const struct report *news, uint64_t interval);
 
 /* transmit.c */
 void transmit_bulk(struct worker *w, uint16_t port, struct rte_mbuf **mbufs, unsigned int count);
@@ -153,6 +170,19 @@ transmit(struct worker *w, uint16_t port, struct rte_mbuf *mbuf)
 	tx->mbufs[tx->count++] = mbuf;
 	if (unlikely(tx->count == BURST))
 		transmit_flush(w, port);
+}
+
+/* Takes the tags off, and gives the frame to their VLAN's interface. */
+static __rte_always_inline void
+mbuf_untag(struct rte_mbuf *mbuf, struct tagged tagged)
+{
+	uint8_t addresses[ETHER_ADDRS_LEN];
+
+	mbuf->port = tagged.iface;
+	if (tagged.tags_len == 0)
+		return;
+	memcpy(addresses, rte_pktmbuf_mtod(mbuf, const void *), sizeof(addresses));
+	memcpy(rte_pktmbuf_adj(mbuf, tagged.tags_len), addresses, sizeof(addresses));
 }
 
 static inline uint8_t *

@@ -24,7 +24,8 @@
 	X(WATCHED, "watched-mapping") \
 	X(MISS, "held-for-mapping") \
 	X(NEIGHBOR, "held-for-neighbor") \
-	X(LOCAL, "for-the-router")
+	X(LOCAL, "for-the-router") \
+	X(FLOODED, "flooded")
 /* clang-format on */
 
 enum slow {
@@ -37,12 +38,13 @@ enum slow {
 /* Nothing but uint64_t, so that it can be summed as an array. */
 struct stats {
 	uint64_t received;
-	uint64_t generated; /* fragments, and the router's own packets */
+	uint64_t generated; /* fragments, flooded copies, and the router's own packets */
 	uint64_t sent;
-	uint64_t consumed; /* for the router itself, or replaced by fragments */
+	uint64_t consumed; /* for the router itself, or replaced by fragments or copies */
 	uint64_t encapsulated;
 	uint64_t decapsulated;
 	uint64_t routed;
+	uint64_t bridged; /* onto a link */
 	uint64_t busy_time; /* nanoseconds in rounds that had work */
 	uint64_t drops[DROP_COUNT];
 	uint64_t slow[SLOW_COUNT];

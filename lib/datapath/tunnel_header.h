@@ -79,3 +79,69 @@ request_outer_checksum(struct rte_mbuf *mbuf, const struct rewrite *rewrite)
 	mbuf->tx_offload = rte_mbuf_tx_offload(rewrite->header_len - IPV4_HEADER_LEN,
 					       IPV4_HEADER_LEN, 0, 0, 0, 0, 0);
 }
+
+static __rte_always_inline void
+write_outer_ipv4(struct rte_mbuf *mbuf, uint8_t *outer, const struct rewrite *rewrite,
+		 uint32_t payload_len, uint8_t tos, uint8_t ttl, uint16_t id)
+{
+	uint32_t total_len = IPV4_HEADER_LEN + payload_len;
+
+	store32(outer, rte_cpu_to_be_32(RTE_IPV4_VHL_DEF << 24 | tos << 16 | total_len));
+	store16(outer + IPV4_FIELD(packet_id), rte_cpu_to_be_16(id));
+	outer[IPV4_FIELD(time_to_live)] = ttl;
+	if (rewrite->offload_checksum) {
+		request_outer_checksum(mbuf, rewrite);
+	} else {
+		uint16_t sum =
+			checksum_fold(rewrite->header_sum + total_len + id + tos + (ttl << 8));
+
+		store16(outer + IPV4_FIELD(hdr_checksum), rte_cpu_to_be_16(~sum));
+	}
+}
+
+static __rte_always_inline void
+write_outer_ipv6(uint8_t *outer, uint32_t payload_len, uint8_t tos, uint8_t ttl, uint32_t hash)
+{
+	store32(outer, rte_cpu_to_be_32(6U << 28 | tos << 20 | FLOW_LABEL_BASE |
+					(hash & FLOW_LABEL_MASK)));
+	store32(outer + IPV6_FIELD(payload_len),
+		rte_cpu_to_be_32(payload_len << 16 | IPPROTO_UDP << 8 | ttl));
+}
+
+/* What a rewrite leaves open. */
+struct tunnel_fields {
+	uint32_t hash;
+	uint8_t tos;
+	uint8_t ttl;
+	uint16_t id;
+	rte_be16_t port;
+	rte_be64_t header;
+};
+
+/* Makes the mbuf a tunnel's packet with len bytes at payload. The UDP checksum stays zero. */
+static __rte_always_inline void
+write_tunnel_headers(struct rte_mbuf *mbuf, uint8_t *payload, uint32_t len,
+		     const struct rewrite *rewrite, const struct tunnel_fields *fields)
+{
+	const uint32_t udp_len = TUNNEL_TAIL + len;
+	uint8_t *udp = payload - TUNNEL_TAIL;
+
+	rewrite_frame(rewrite, mbuf, udp, udp_len);
+	if (rewrite->outer_ipv6)
+		write_outer_ipv6(udp - IPV6_HEADER_LEN, udp_len, fields->tos, fields->ttl,
+				 fields->hash);
+	else
+		write_outer_ipv4(mbuf, udp - IPV4_HEADER_LEN, rewrite, udp_len, fields->tos,
+				 fields->ttl, fields->id);
+	store16(udp + UDP_FIELD(src_port), rte_cpu_to_be_16(SOURCE_PORT_BASE | fields->hash));
+	store16(udp + UDP_FIELD(dst_port), fields->port);
+	store32(udp + UDP_FIELD(dgram_len), rte_cpu_to_be_32(udp_len << 16));
+	store64(udp + UDP_HEADER_LEN, fields->header);
+}
+
+/* In one segment, with room for any tunnel before it. */
+static __rte_always_inline bool
+mbuf_is_flat(const struct rte_mbuf *mbuf)
+{
+	return mbuf->data_len == mbuf->pkt_len && mbuf->data_off >= TUNNEL_HEADROOM;
+}

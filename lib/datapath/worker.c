@@ -74,6 +74,15 @@ originate(struct worker *w, const struct order *order)
 	route_packet(w, &p);
 }
 
+static void
+return_to_bridge(struct worker *w, const struct order *order)
+{
+	const struct packet p = {order->mbuf, tables_instance(w->tables, order->iid)};
+
+	p.mbuf->port = order->port;
+	bridge_forward(w, &p);
+}
+
 static unsigned int
 take_orders(struct worker *w)
 {
@@ -84,6 +93,8 @@ take_orders(struct worker *w)
 	for (unsigned int i = 0; i < count; i++) {
 		if (orders[i].framed)
 			transmit(w, orders[i].port, orders[i].mbuf);
+		else if (orders[i].bridged)
+			return_to_bridge(w, &orders[i]);
 		else
 			originate(w, &orders[i]);
 	}

@@ -42,31 +42,40 @@ arp_solicit(struct host *h, const struct iface *iface, const struct addr *target
 	send_arp(h, iface, RTE_ARP_OP_REQUEST, &sender, target, to);
 }
 
+void
+arp_answer(struct host *h, const struct iface *iface, const struct arp_message *request)
+{
+	send_arp(h, iface, RTE_ARP_OP_REPLY, &request->target, &request->sender, &request->mac);
+}
+
+bool
+arp_read(struct reader r, struct arp_message *arp)
+{
+	bool valid = read_u16(&r) == RTE_ARP_HRD_ETHER && read_u16(&r) == RTE_ETHER_TYPE_IPV4 &&
+		     read_u8(&r) == RTE_ETHER_ADDR_LEN && read_u8(&r) == 4;
+
+	*arp = (struct arp_message){read_u16(&r), .sender.family = FAMILY_IPV4,
+				    .target.family = FAMILY_IPV4};
+	read_bytes(&r, &arp->mac, sizeof(arp->mac));
+	read_bytes(&r, arp->sender.bytes, 4);
+	read_skip(&r, sizeof(arp->mac));
+	read_bytes(&r, arp->target.bytes, 4);
+	return valid && r.error == WIRE_OK && rte_is_valid_assigned_ether_addr(&arp->mac);
+}
+
 enum drop
 arp_input(struct host *h, const struct arrival *arrival, struct reader message)
 {
-	struct iface *iface = arrival->iface;
-	struct next_hop sender = {iface, {.family = FAMILY_IPV4}};
-	struct addr target = {.family = FAMILY_IPV4};
-	bool valid = read_u16(&message) == RTE_ARP_HRD_ETHER &&
-		     read_u16(&message) == RTE_ETHER_TYPE_IPV4 &&
-		     read_u8(&message) == RTE_ETHER_ADDR_LEN && read_u8(&message) == 4;
-	uint16_t operation = read_u16(&message);
-	struct rte_ether_addr mac;
+	struct arp_message arp;
 	bool asked;
 
-	read_bytes(&message, &mac, sizeof(mac));
-	read_bytes(&message, sender.addr.bytes, 4);
-	read_skip(&message, sizeof(mac));
-	read_bytes(&message, target.bytes, 4);
-	if (!valid || message.error != WIRE_OK || !rte_is_valid_assigned_ether_addr(&mac))
+	if (!arp_read(message, &arp))
 		return DROP_BAD_LOCAL_PACKET;
-
-	asked = operation == RTE_ARP_OP_REQUEST && !addr_equal(&target, &sender.addr) &&
-		neighbor_is_ours_to_answer(h, arrival, &sender.addr, &target);
+	asked = arp.operation == RTE_ARP_OP_REQUEST && !addr_equal(&arp.target, &arp.sender) &&
+		neighbor_is_ours_to_answer(h, arrival, &arp.sender, &arp.target);
 	if (asked)
-		send_arp(h, iface, RTE_ARP_OP_REPLY, &target, &sender.addr, &mac);
-	neighbor_heard(h, &sender, &mac, asked);
+		arp_answer(h, arrival->iface, &arp);
+	neighbor_heard(h, &(struct next_hop){arrival->iface, arp.sender}, &arp.mac, asked);
 	/* A tap has its own cache, so it hears all but what has been answered for it. */
 	if (!asked)
 		host_hand_over(arrival, DROP_NONE);

@@ -51,6 +51,7 @@ struct host {
 	LIST_HEAD(, iface) prefix_watchers; /* those whose netdev has prefix_changed() */
 	struct iface *ifaces[IFACES_MAX];
 	unsigned int ifaces_with_group;
+	uint32_t iface_changes; /* one has come or gone, or its link has */
 	struct neighbors neighbors;
 	struct prefix_tree routes;
 	struct { /* a walk that brings every route in line with the links */
@@ -117,6 +118,8 @@ void icmp_send_error(struct host *h, const struct arrival *about, enum icmp_erro
  */
 void icmp_relay_expiry(struct host *h, const struct arrival *about, size_t known,
 		       const struct addr *hop);
+/* Tells the source of a bridged frame that its IP packet is too big. */
+void icmp_refuse_frame(struct host *h, const struct arrival *about, uint16_t mtu);
 enum drop icmp_input(struct host *h, const struct arrival *arrival, const struct ip_header *ip,
 		     struct reader message);
 /* Writes an IP header, and a message whose checksum field is zero. */

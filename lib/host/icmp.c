@@ -121,6 +121,23 @@ struct complaint {
 };
 
 static void
+write_error(struct writer *w, struct ip_header *ip, const struct complaint *complaint,
+	    const uint8_t *packet, size_t len)
+{
+	const bool ipv6 = addr_is_ipv6(&ip->dst);
+	const size_t room = (ipv6 ? IPV6_MIN_MTU : ERROR_LEN_MAX_IPV4) - ip_header_len(ipv6);
+	uint8_t buffer[IPV6_MIN_MTU];
+	struct writer body = writer_of(buffer, room);
+
+	write_u8(&body, error_codes[complaint->error][ipv6].type);
+	write_u8(&body, error_codes[complaint->error][ipv6].code);
+	write_u16(&body, 0);
+	write_u32(&body, complaint->mtu);
+	write_bytes(&body, packet, RTE_MIN(len, room - ICMP_HEADER_LEN));
+	icmp_write(w, ip, &body);
+}
+
+static void
 complain(struct host *h, const struct arrival *about, const struct complaint *complaint)
 {
 	const enum icmp_error error = complaint->error;
@@ -128,12 +145,9 @@ complain(struct host *h, const struct arrival *about, const struct complaint *co
 	struct reader r = reader_of(packet, about->len - RTE_ETHER_HDR_LEN);
 	struct ip_header offender, ip = {.ttl = IP_DEFAULT_TTL, .tos = IP_TOS_CONTROL};
 	struct reader payload = ip_read(&r, &offender);
-	bool ipv6 = addr_is_ipv6(&offender.dst);
-	size_t room = (ipv6 ? IPV6_MIN_MTU : ERROR_LEN_MAX_IPV4) - ip_header_len(ipv6);
 	size_t quoted = RTE_MIN((size_t)(r.at - packet), complaint->known);
 	const struct addr *hop = complaint->hop;
-	uint8_t body_buffer[IPV6_MIN_MTU], buffer[IPV6_MIN_MTU];
-	struct writer body = writer_of(body_buffer, room);
+	uint8_t buffer[IPV6_MIN_MTU];
 	struct writer w = writer_of(buffer, sizeof(buffer));
 
 	/* The router's own traceroute hears of the hops too. */
@@ -152,12 +166,7 @@ complain(struct host *h, const struct arrival *about, const struct complaint *co
 	if (!addr_is_routable(&ip.src))
 		return;
 
-	write_u8(&body, error_codes[error][ipv6].type);
-	write_u8(&body, error_codes[error][ipv6].code);
-	write_u16(&body, 0);
-	write_u32(&body, complaint->mtu);
-	write_bytes(&body, packet, RTE_MIN(quoted, room - ICMP_HEADER_LEN));
-	icmp_write(&w, &ip, &body);
+	write_error(&w, &ip, complaint, packet, quoted);
 	(about->tunnelled ? h->ops->answer_tunnel : h->ops->forward)(h->io, about->iid, w.start,
 								     w.len);
 }
@@ -172,6 +181,33 @@ void
 icmp_relay_expiry(struct host *h, const struct arrival *about, size_t known, const struct addr *hop)
 {
 	complain(h, about, &(struct complaint){ICMP_ERROR_TIME_EXCEEDED, 0, known, hop});
+}
+
+/* A bridge has no address, so it speaks in the name of the frame's destination, as Linux's does. */
+void
+icmp_refuse_frame(struct host *h, const struct arrival *about, uint16_t mtu)
+{
+	const struct rte_ether_hdr *ether = (const struct rte_ether_hdr *)about->frame;
+	struct reader r = reader_of(ether + 1, about->len - sizeof(*ether));
+	struct ip_header offender, ip = {.ttl = IP_DEFAULT_TTL, .tos = IP_TOS_CONTROL};
+	struct reader payload = ip_read(&r, &offender);
+	const uint16_t type =
+		addr_is_ipv6(&offender.dst) ? RTE_ETHER_TYPE_IPV6 : RTE_ETHER_TYPE_IPV4;
+	struct iface in_its_name = *about->iface;
+	uint8_t buffer[IPV6_MIN_MTU];
+	struct writer w = writer_of(buffer, sizeof(buffer));
+
+	if (r.error != WIRE_OK || ether->ether_type != rte_cpu_to_be_16(type) ||
+	    rte_is_multicast_ether_addr(&ether->dst_addr) || !addr_is_routable(&offender.src) ||
+	    !deserves_error(&offender, payload) ||
+	    !rate_allow(&h->too_big_rate, h->now, h->icmp_per_second))
+		return;
+	ip.src = offender.dst;
+	ip.dst = offender.src;
+	in_its_name.mac = ether->dst_addr;
+	write_error(&w, &ip, &(struct complaint){ICMP_ERROR_TOO_BIG, mtu},
+		    (const uint8_t *)(ether + 1), about->len - sizeof(*ether));
+	iface_send(h, &in_its_name, &ether->src_addr, type, w.start, w.len);
 }
 
 /* With the request's identification and DF, a worker may fragment a reply as the request was. */

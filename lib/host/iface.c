@@ -34,6 +34,18 @@ count_group(struct host *h, const struct iface *iface, int change)
 	tables_set_feature(h->tables, FEATURE_GROUPS, h->ifaces_with_group > 0);
 }
 
+static void
+write_egress(struct host *h, const struct iface *iface)
+{
+	struct egress *egress = &h->tables->egress[iface->id];
+	uint8_t tags[sizeof(egress->tags)];
+	struct writer w = writer_of(tags, sizeof(tags));
+
+	iface_write_tags(h, iface, &w);
+	*egress = (struct egress){iface->port, iface->mtu, w.len};
+	memcpy(egress->tags + sizeof(tags) - w.len, tags, w.len);
+}
+
 struct iface *
 iface_add(struct host *h, const struct iface *settings)
 {
@@ -57,6 +69,8 @@ iface_add(struct host *h, const struct iface *settings)
 	TABLES_WRITE(h->tables->policies[iface->id],
 		     rte_cpu_to_be_32(vxlan_policy_of(iface->group)));
 	count_group(h, iface, 1);
+	write_egress(h, iface);
+	h->iface_changes++;
 	TABLES_WRITE(ingress->instance, instance);
 	if (iface->vlan != 0)
 		TABLES_WRITE(h->tables->vlans[iface->parent][iface->vlan], iface->id);
@@ -80,6 +94,7 @@ iface_del(struct host *h, struct iface *iface)
 	}
 	TABLES_WRITE(h->tables->ingress[iface->id].instance, NULL);
 	count_group(h, iface, -1);
+	h->iface_changes++;
 	h->ifaces[iface->id] = NULL;
 	TAILQ_REMOVE(&h->iface_list, iface, link);
 	RB_REMOVE(iface_tree, &h->ifaces_by_name, iface);
@@ -176,6 +191,7 @@ iface_set_link(struct host *h, struct iface *iface, bool carrier)
 	if (iface->up == up)
 		return;
 	iface->up = up;
+	h->iface_changes++;
 	if (iface->netdev != NULL && iface->netdev->ops->set_link != NULL)
 		iface->netdev->ops->set_link(iface->netdev, up);
 	TAILQ_FOREACH(address, &iface->addresses, link) {

@@ -5,18 +5,7 @@
 #include "host/host.h"
 
 #define ND_HOP_LIMIT 255
-#define ADVERT_ROUTER 0x80000000U
-#define ADVERT_SOLICITED 0x40000000U
-#define ADVERT_OVERRIDE 0x20000000U
 #define OPTION_UNIT 8
-
-struct nd_message {
-	uint8_t type;
-	uint32_t flags;
-	struct addr target;
-	bool has_mac;
-	struct rte_ether_addr mac;
-};
 
 static const struct addr all_nodes = {FAMILY_IPV6, {0xff, 0x02, [15] = 1}};
 
@@ -87,9 +76,18 @@ nd_announce(struct host *h, const struct iface *iface, const struct addr *target
 	send_nd(h, iface, &advert, source_for(h, iface, target), &all_nodes, NULL);
 }
 
+/* RFC 4861 7.2.8: what the owner itself has said is not overridden. */
+void
+nd_answer_as_host(struct host *h, const struct iface *iface, const struct addr *target,
+		  const struct addr *asker, const struct rte_ether_addr *to)
+{
+	send_nd(h, iface, &(struct nd_message){ND_NEIGHBOR_ADVERT, ADVERT_SOLICITED, *target},
+		target, asker, to);
+}
+
 /* RFC 4861 7.1.1 and 7.1.2 */
-static bool
-read_nd(struct reader *r, const struct ip_header *ip, struct nd_message *nd)
+bool
+nd_read(struct reader *r, const struct ip_header *ip, struct nd_message *nd)
 {
 	*nd = (struct nd_message){.type = read_u8(r), .target.family = FAMILY_IPV6};
 	if (read_u8(r) != 0 || ip->ttl != ND_HOP_LIMIT)
@@ -171,7 +169,7 @@ nd_input(struct host *h, const struct arrival *arrival, const struct ip_header *
 {
 	struct nd_message nd;
 
-	if (arrival->iface == NULL || !read_nd(&message, ip, &nd))
+	if (arrival->iface == NULL || !nd_read(&message, ip, &nd))
 		return DROP_BAD_LOCAL_PACKET;
 	if (nd.type == ND_NEIGHBOR_SOLICIT) {
 		on_solicitation(h, arrival, ip, &nd);

@@ -98,11 +98,38 @@ bool neighbor_is_ours_to_answer(const struct host *h, const struct arrival *ques
 				const struct addr *asker, const struct addr *target);
 
 /* A solicitation is broadcast unless `to` is given. */
+struct arp_message {
+	uint16_t operation;
+	struct rte_ether_addr mac; /* the sender's */
+	struct addr sender;
+	struct addr target;
+};
+
+bool arp_read(struct reader r, struct arp_message *arp);
+/* With the interface's MAC address. */
+void arp_answer(struct host *h, const struct iface *iface, const struct arp_message *request);
 void arp_solicit(struct host *h, const struct iface *iface, const struct addr *target,
 		 const struct rte_ether_addr *to);
 void arp_announce(struct host *h, const struct iface *iface, const struct addr *target);
 enum drop arp_input(struct host *h, const struct arrival *arrival, struct reader message);
 
+#define ADVERT_ROUTER 0x80000000U
+#define ADVERT_SOLICITED 0x40000000U
+#define ADVERT_OVERRIDE 0x20000000U
+
+/* A solicitation or an advertisement. */
+struct nd_message {
+	uint8_t type;
+	uint32_t flags;
+	struct addr target;
+	bool has_mac;
+	struct rte_ether_addr mac;
+};
+
+bool nd_read(struct reader *r, const struct ip_header *ip, struct nd_message *nd);
+/* Says that the target is no router, and has the interface's MAC address. */
+void nd_answer_as_host(struct host *h, const struct iface *iface, const struct addr *target,
+		       const struct addr *asker, const struct rte_ether_addr *to);
 void nd_solicit(struct host *h, const struct iface *iface, const struct addr *target,
 		const struct rte_ether_addr *to);
 void nd_announce(struct host *h, const struct iface *iface, const struct addr *target);

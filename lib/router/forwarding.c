@@ -116,6 +116,8 @@ prefix_write(void *io, const struct prefix *prefix, const struct forwarding *how
 	struct router *r = io;
 
 	watches_tell(r, &r->mapping_watches, prefix);
+	if (addr_is_mac(&prefix->addr))
+		return tables_set_mac_mapping(r->tables, prefix, leaf_of(how));
 	return tables_insert(r->tables, TRIE_MAPPINGS, prefix->iid, addr_is_ipv6(&prefix->addr),
 			     prefix->addr.bytes, leaf_of(how));
 }
@@ -126,8 +128,11 @@ prefix_erase(void *io, const struct prefix *prefix, const struct forwarding *cov
 	struct router *r = io;
 
 	watches_tell(r, &r->mapping_watches, prefix);
-	tables_remove(r->tables, TRIE_MAPPINGS, prefix->iid, addr_is_ipv6(&prefix->addr),
-		      prefix->addr.bytes, prefix->len, leaf_of(cover));
+	if (addr_is_mac(&prefix->addr))
+		tables_set_mac_mapping(r->tables, prefix, LEAF_NONE);
+	else
+		tables_remove(r->tables, TRIE_MAPPINGS, prefix->iid, addr_is_ipv6(&prefix->addr),
+			      prefix->addr.bytes, prefix->len, leaf_of(cover));
 }
 
 static void

@@ -12,13 +12,18 @@ take_punt(struct router *r, const struct punt *punt, enum punt_class kind)
 	struct rte_mbuf *mbuf = punt->mbuf;
 	struct arrival arrival = {
 		.iid = punt->iid,
-		.iface = punt->origin == ORIGIN_WIRE ? r->host->ifaces[mbuf->port] : NULL,
+		.iface = punt->origin == ORIGIN_WIRE || punt->origin == ORIGIN_BRIDGE
+				 ? r->host->ifaces[mbuf->port]
+				 : NULL,
 		.frame = rte_pktmbuf_mtod(mbuf, const uint8_t *),
 		.len = mbuf->data_len,
 		.tunnelled = origin_is_tunnel(punt->origin),
 	};
 
-	if (kind >= PUNT_ERROR) {
+	if (punt->origin == ORIGIN_BRIDGE) {
+		services_take_frame(r, &arrival, punt->mtu);
+		r->stats.consumed += kind < PUNT_ERROR;
+	} else if (kind >= PUNT_ERROR) {
 		icmp_send_error(r->host, &arrival, punt->icmp_error, punt->mtu);
 	} else {
 		enum drop reason = host_input(r->host, &arrival);

@@ -29,12 +29,13 @@ instance_encapsulation(const struct instance *instance)
 }
 
 int
-router_set_encapsulation(struct router *r, uint32_t iid, enum encapsulation kind,
+router_set_encapsulation(struct router *r, uint32_t iid, enum encapsulation kind, bool ethernet,
 			 const struct rte_ether_addr *router_mac)
 {
 	struct instance *instance = tables_open_instance(r->tables, iid);
 	const union tunnel_format format = {
 		.flags = kinds[kind].flags | (iid != 0 ? LISP_DATA_INSTANCE : 0),
+		.ethernet = ethernet,
 		.port = rte_cpu_to_be_16(kinds[kind].port),
 	};
 	enum encapsulation old;

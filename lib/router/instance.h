@@ -8,6 +8,7 @@
 extern const char *const encapsulation_names[];
 
 enum encapsulation instance_encapsulation(const struct instance *instance);
-/* An instance begins with LISP. Only VXLAN uses the MAC address. Fails for lack of memory. */
-int router_set_encapsulation(struct router *r, uint32_t iid, enum encapsulation kind,
+/* An instance begins with LISP. Only routed VXLAN uses the MAC address. Fails for lack of memory.
+ */
+int router_set_encapsulation(struct router *r, uint32_t iid, enum encapsulation kind, bool ethernet,
 			     const struct rte_ether_addr *router_mac);

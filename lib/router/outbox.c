@@ -69,6 +69,13 @@ answer_tunnel(void *io, uint32_t iid, const uint8_t *packet, size_t len)
 			  packet, len);
 }
 
+void
+router_bridge_frame(struct router *r, const struct iface *from, const uint8_t *frame, size_t len)
+{
+	give_order(r, (struct order){.iid = from->iid, .port = from->id, .bridged = true}, 0, frame,
+		   len);
+}
+
 static void
 sent_late(void *io, const struct addr *to, unsigned int counter)
 {

@@ -158,6 +158,9 @@ extern const struct host_ops router_host_ops;
 unsigned int router_outbox_room(const struct router *r);
 /* Why a packet of the router's own could not be given to a worker now, if so. */
 enum drop router_outbox_obstacle(const struct router *r);
+/* Has a worker send on a frame that came in by an interface of an `ethernet` instance. */
+void router_bridge_frame(struct router *r, const struct iface *from, const uint8_t *frame,
+			 size_t len);
 
 /* messages.c */
 void router_notify(struct router *r, const struct notice *notice);

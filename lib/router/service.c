@@ -59,6 +59,16 @@ services_take_report(struct router *r, const struct report *report, enum report_
 			s->ops->report(r, s, report, kind);
 }
 
+void
+services_take_frame(struct router *r, const struct arrival *arrival, uint16_t mtu)
+{
+	struct service *s;
+
+	LIST_FOREACH(s, &r->services, link)
+		if (s->ops->frame != NULL)
+			s->ops->frame(r, s, arrival, mtu);
+}
+
 bool
 services_give_up(struct router *r, const struct prefix *eid)
 {

@@ -22,6 +22,9 @@ struct service_ops {
 	/* A worker's report about a host that is not on its link, or not known there. */
 	void (*report)(struct router *r, struct service *service, const struct report *report,
 		       enum report_kind kind);
+	/* A bridged frame: ARP or ND, or with an MTU one that was too big for its tunnel. */
+	void (*frame)(struct router *r, struct service *service, const struct arrival *arrival,
+		      uint16_t mtu);
 	/* As etr_ops.give_up. True if the prefix is the service's. */
 	bool (*give_up)(struct router *r, struct service *service, const struct prefix *eid);
 	/* When the router ends: after the workers, and before all else. */
@@ -43,5 +46,6 @@ unsigned int services_poll(struct router *r);
 bool services_take_icmp(struct router *r, const struct arrival *arrival, const struct ip_header *ip,
 			struct reader message);
 void services_take_report(struct router *r, const struct report *report, enum report_kind kind);
+void services_take_frame(struct router *r, const struct arrival *arrival, uint16_t mtu);
 bool services_give_up(struct router *r, const struct prefix *eid);
 void services_free(struct router *r);

@@ -28,7 +28,16 @@ endforeach
 table = declare_dependency(
     link_with: static_library(
         'table',
-        files('arena.c', 'buckets.c', 'choice.c', 'reclaim.c', 'simd.c', 'tables.c', 'trie.c'),
+        files(
+            'arena.c',
+            'buckets.c',
+            'choice.c',
+            'mac_table.c',
+            'reclaim.c',
+            'simd.c',
+            'tables.c',
+            'trie.c',
+        ),
         link_whole: trie_walks,
         include_directories: includes,
         dependencies: dpdk,

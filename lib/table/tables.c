@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "table/tables.h"
 
+#include <stdlib.h>
 #include <sys/mman.h>
 
 #include <rte_malloc.h>
@@ -18,6 +19,8 @@ struct sparse_arrays {
 	struct database_prefix database_prefixes[DATABASE_NUMBERS_MAX];
 	uint64_t virtual_macs[IFACES_MAX][VIRTUAL_MACS_MAX];
 	rte_be32_t policies[IFACES_MAX];
+	struct egress egress[IFACES_MAX];
+	struct flood_list *flood_lists[MAC_INSTANCES_MAX];
 	uint16_t vlans[IFACES_MAX][RTE_ETHER_MAX_VLAN_ID + 1];
 };
 
@@ -35,6 +38,8 @@ map_sparse_arrays(struct tables *t)
 	t->database_prefixes = arrays->database_prefixes;
 	t->virtual_macs = arrays->virtual_macs;
 	t->policies = arrays->policies;
+	t->egress = arrays->egress;
+	t->flood_lists = arrays->flood_lists;
 	t->vlans = arrays->vlans;
 	return 0;
 }
@@ -58,7 +63,8 @@ tables_new(void)
 		goto free_arena;
 	if (choice_pool_init(&t->paths, &t->arena, sizeof(struct rewrite), 1, PATHS_MAX) != 0)
 		goto free_groups;
-	if (tables_set_path(t, &t->no_path, &nowhere, 1) != 0)
+	if (tables_set_path(t, &t->no_path, &nowhere, 1) != 0 ||
+	    (t->macs = mac_table_new(0)) == NULL)
 		goto free_paths;
 
 	t->misses_per_source = MISSES_PER_SOURCE_DEFAULT;
@@ -85,6 +91,7 @@ free_tables:
 void
 tables_free(struct tables *t)
 {
+	free(t->macs);
 	choice_pool_fini(&t->paths);
 	choice_pool_fini(&t->groups);
 	arena_fini(&t->arena);
@@ -147,6 +154,67 @@ tables_remove(struct tables *t, enum trie_kind kind, uint32_t iid, bool ipv6, co
 
 	if (instance != NULL)
 		trie_remove(trie_of(t, instance, kind, ipv6), &t->arena, key, len, cover);
+}
+
+/* 0 if no frame can have it. */
+static uint64_t
+key_of(const struct tables *t, const struct prefix *mac)
+{
+	const struct instance *instance = tables_instance(t, mac->iid);
+
+	if (instance == NULL || tables_number_of(t, instance) >= MAC_INSTANCES_MAX ||
+	    mac->len != addr_bits(&mac->addr))
+		return 0;
+	return mac_key(tables_number_of(t, instance), mac->addr.bytes);
+}
+
+union mac_entry
+tables_find_mac(const struct tables *t, const struct prefix *mac)
+{
+	const uint64_t key = key_of(t, mac);
+
+	return key != 0 ? mac_table_lookup(TABLES_READ(t->macs), key) : (union mac_entry){0};
+}
+
+static int
+set_mac(struct tables *t, const struct prefix *mac, union mac_entry entry)
+{
+	if (entry.word != 0 && tables_open_instance(t, mac->iid) == NULL)
+		return -1;
+	return key_of(t, mac) != 0 ? mac_table_set(&t->macs, &t->reclaim, key_of(t, mac), entry)
+				   : 0;
+}
+
+int
+tables_set_mac_mapping(struct tables *t, const struct prefix *mac, uint32_t leaf)
+{
+	return set_mac(
+		t, mac,
+		(union mac_entry){.mapping = leaf, .station = tables_find_mac(t, mac).station});
+}
+
+int
+tables_set_station(struct tables *t, const struct prefix *mac, uint32_t station)
+{
+	return set_mac(
+		t, mac,
+		(union mac_entry){.mapping = tables_find_mac(t, mac).mapping, .station = station});
+}
+
+static void
+release(void *list, uint64_t unused __rte_unused)
+{
+	free(list);
+}
+
+void
+tables_set_flood_list(struct tables *t, const struct instance *instance, struct flood_list *list)
+{
+	struct flood_list *old = t->flood_lists[tables_number_of(t, instance)];
+
+	TABLES_WRITE(t->flood_lists[tables_number_of(t, instance)], list);
+	if (old != NULL)
+		reclaim_defer(&t->reclaim, release, old, 0);
 }
 
 int

@@ -14,7 +14,9 @@
 
 #include "table/buckets.h"
 #include "table/choice.h"
+#include "table/mac_table.h"
 #include "table/trie.h"
+#include "wire/addr.h"
 
 #define IFACES_MAX 4096
 #define MISSES_PER_SOURCE_DEFAULT 1000
@@ -57,6 +59,14 @@ enum mapping_verdict {
 
 #define GROUP_FIRST 16
 
+/* A bridged frame is flooded unless its mapping has locators or says to drop. */
+static inline bool
+mapping_decides_frame(uint32_t verdict)
+{
+	return verdict >= GROUP_FIRST || verdict == MAPPING_DROP ||
+	       verdict == MAPPING_POLICY_DENIED || verdict == MAPPING_AUTH_FAILURE;
+}
+
 /* Leaf values in the scope tries: these bits, and above them the number of the database entry. */
 enum scope {
 	SCOPE_EID_SPACE = 1 << 0,
@@ -93,6 +103,7 @@ enum feature {
 	FEATURE_VXLAN_GPE = 1 << 10,
 	FEATURE_GROUPS = 1 << 11,
 	FEATURE_DYNAMIC_EIDS = 1 << 12,
+	FEATURE_BRIDGING = 1 << 13,
 };
 #define FEATURES_ENCAPSULATIONS (FEATURE_LISP_GPE | FEATURE_VXLAN | FEATURE_VXLAN_GPE)
 #define FEATURES_SENDING_FIELDS (FEATURE_STATUS_BITS | FEATURE_ECHO_NONCE | FEATURE_VERSIONS)
@@ -159,7 +170,7 @@ union tunnel_format {
 	uint32_t word;
 	struct {
 		uint8_t flags;
-		uint8_t unused;
+		bool ethernet; /* the instance is bridged, and its tunnels carry whole frames */
 		rte_be16_t port;
 	};
 };
@@ -177,6 +188,21 @@ struct ingress {
 	struct rte_ether_addr mac;
 	bool has_tap; /* the kernel is on it too, and wants what the router has no use for */
 	bool service_tag; /* a VLAN of 802.1ad */
+};
+
+/* An interface, as the bridged frames that it sends need it. */
+struct egress {
+	uint16_t port;
+	uint16_t mtu;
+	uint8_t tags_len;
+	uint8_t tags[VLAN_TAGS_MAX * RTE_VLAN_HLEN]; /* at the end */
+};
+
+/* Where an `ethernet` instance floods to: so many interfaces, and then so many paths. */
+struct flood_list {
+	uint16_t ifaces;
+	uint16_t paths;
+	uint32_t members[];
 };
 
 struct tables {
@@ -202,6 +228,9 @@ struct tables {
 	struct trie (*hidden_routes)[2]; /* by instance */
 	struct instance *instances; /* the first is none, and has empty tries */
 	struct trie instance_numbers; /* by IID */
+	struct mac_table *macs;
+	struct flood_list **flood_lists; /* by instance */
+	struct egress *egress; /* by interface */
 	struct ingress ingress[IFACES_MAX];
 	uint64_t uplinks[IFACES_MAX / 64]; /* a bit for each interface that an RLOC is on */
 
@@ -243,6 +272,14 @@ int tables_insert(struct tables *tables, enum trie_kind kind, uint32_t iid, bool
 void tables_remove(struct tables *tables, enum trie_kind kind, uint32_t iid, bool ipv6,
 		   const uint8_t *key, unsigned int len, uint32_t cover);
 
+/* These set one half of a MAC address's entry, and fail for lack of memory. Clearing never does. */
+int tables_set_mac_mapping(struct tables *tables, const struct prefix *mac, uint32_t leaf);
+int tables_set_station(struct tables *tables, const struct prefix *mac, uint32_t station);
+union mac_entry tables_find_mac(const struct tables *tables, const struct prefix *mac);
+/* Takes over a list from malloc(), or NULL. */
+void tables_set_flood_list(struct tables *tables, const struct instance *instance,
+			   struct flood_list *list);
+
 /* Fails if the interface has all that it can take. */
 int tables_set_virtual_mac(struct tables *tables, uint16_t iface, const struct rte_ether_addr *mac,
 			   bool present);
@@ -260,6 +297,18 @@ tables_instance(const struct tables *tables, uint32_t iid)
 	uint32_t number = leaf_value(trie_lookup(&tables->instance_numbers, tables->base, key));
 
 	return number != 0 ? &tables->instances[number] : NULL;
+}
+
+static __rte_always_inline uint32_t
+tables_number_of(const struct tables *tables, const struct instance *instance)
+{
+	return instance - tables->instances;
+}
+
+static __rte_always_inline bool
+instance_is_ethernet(const struct instance *instance)
+{
+	return (union tunnel_format){TABLES_READ(instance->format.word)}.ethernet;
 }
 
 /* Where a frame's tags lead. */
@@ -330,13 +379,18 @@ tables_hidden_route(const struct tables *tables, const struct instance *instance
 			   key);
 }
 
+static __rte_always_inline const struct rewrite *
+tables_pick_in_path(const struct tables *tables, uint32_t path, uint32_t hash)
+{
+	return (const struct rewrite *)(tables->base + choice_pick(tables->path_cells, path, hash,
+								   sizeof(struct rewrite)));
+}
+
 /* The two choices use different halves of the hash, so that one does not bias the other. */
 static __rte_always_inline const struct rewrite *
 tables_pick(const struct tables *tables, uint32_t group, uint32_t hash)
 {
 	uint32_t bucket = choice_pick(tables->group_cells, group, hash >> 16, sizeof(uint32_t));
-	uint32_t path = *(const uint32_t *)(tables->base + bucket);
 
-	return (const struct rewrite *)(tables->base + choice_pick(tables->path_cells, path, hash,
-								   sizeof(struct rewrite)));
+	return tables_pick_in_path(tables, *(const uint32_t *)(tables->base + bucket), hash);
 }

@@ -4,6 +4,9 @@
 #include <arpa/inet.h>
 #include <endian.h>
 #include <stdio.h>
+#include <stdlib.h>
+
+#define HEX_DIGITS "0123456789abcdefABCDEF"
 
 bool
 addr_parse(struct addr *addr, const char *text)
@@ -18,8 +21,12 @@ struct addr_text
 addr_text(const struct addr *addr)
 {
 	struct addr_text text = {"none"};
+	const uint8_t *b = addr->bytes;
 
-	if (addr->family != FAMILY_NONE)
+	if (addr_is_mac(addr))
+		snprintf(text.s, sizeof(text.s), "%02x:%02x:%02x:%02x:%02x:%02x", b[0], b[1], b[2],
+			 b[3], b[4], b[5]);
+	else if (addr->family != FAMILY_NONE)
 		inet_ntop(addr_is_ipv6(addr) ? AF_INET6 : AF_INET, addr->bytes, text.s,
 			  sizeof(text.s));
 	return text;
@@ -56,7 +63,8 @@ addr_is_routable(const struct addr *addr)
 {
 	static const uint8_t zeros[10];
 
-	if (addr->family == FAMILY_NONE || addr_is_multicast(addr) || addr_is_link_local(addr))
+	if (addr->family == FAMILY_NONE || addr_is_mac(addr) || addr_is_multicast(addr) ||
+	    addr_is_link_local(addr))
 		return false;
 	/* ::/80 holds the unspecified, loopback and IPv4-mapped addresses. */
 	if (addr_is_ipv6(addr))
@@ -78,22 +86,12 @@ addr_may_answer(const struct addr *addr, const struct addr *from)
 	return addr_is_routable(addr) || (addr_is_loopback(addr) && addr_is_loopback(from));
 }
 
-bool
-prefix_parse(struct prefix *prefix, const char *text)
+static bool
+parse_length(struct prefix *prefix, const char *text)
 {
-	const char *slash = strchr(text, '/');
-	char addr[INET6_ADDRSTRLEN];
 	unsigned int len = 0;
 
-	if (slash == NULL || (size_t)(slash - text) >= sizeof(addr) || slash[1] == '\0')
-		return false;
-	memcpy(addr, text, slash - text);
-	addr[slash - text] = '\0';
-
-	*prefix = (struct prefix){0};
-	if (!addr_parse(&prefix->addr, addr))
-		return false;
-	for (const char *digit = slash + 1; *digit != '\0'; digit++) {
+	for (const char *digit = text; *digit != '\0'; digit++) {
 		if (*digit < '0' || *digit > '9')
 			return false;
 		len = 10 * len + (*digit - '0');
@@ -101,7 +99,41 @@ prefix_parse(struct prefix *prefix, const char *text)
 			return false;
 	}
 	prefix->len = len;
-	return true;
+	return text[0] != '\0';
+}
+
+bool
+prefix_parse(struct prefix *prefix, const char *text)
+{
+	const char *slash = strchr(text, '/');
+	char addr[INET6_ADDRSTRLEN];
+
+	if (slash == NULL || (size_t)(slash - text) >= sizeof(addr))
+		return false;
+	memcpy(addr, text, slash - text);
+	addr[slash - text] = '\0';
+
+	*prefix = (struct prefix){0};
+	return addr_parse(&prefix->addr, addr) && parse_length(prefix, slash + 1);
+}
+
+/* Six pairs of digits, or three fours as Cisco has them. */
+bool
+prefix_parse_mac(struct prefix *prefix, const char *text)
+{
+	const size_t group = strspn(text, HEX_DIGITS);
+	const char separator = text[group];
+
+	if (group == 2 ? separator != ':' && separator != '-' : group != 4 || separator != '.')
+		return false;
+	*prefix = prefix_host(0, &(struct addr){FAMILY_MAC});
+	for (size_t i = 0; i < addr_size(&prefix->addr); i++, text += 2) {
+		if ((i > 0 && 2 * i % group == 0 && *text++ != separator) ||
+		    strspn(text, HEX_DIGITS) < 2)
+			return false;
+		prefix->addr.bytes[i] = strtoul((char[]){text[0], text[1], '\0'}, NULL, 16);
+	}
+	return *text == '\0' || (*text == '/' && parse_length(prefix, text + 1));
 }
 
 struct addr_text

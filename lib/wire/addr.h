@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* IP addresses, and prefixes within an instance. */
+/* IP and MAC addresses, and prefixes within an instance. */
 #pragma once
 
 #include <stdbool.h>
@@ -12,6 +12,7 @@ enum family {
 	FAMILY_NONE = 0,
 	FAMILY_IPV4 = 1,
 	FAMILY_IPV6 = 2,
+	FAMILY_MAC = 6, /* only in an `ethernet` instance, and never where a packet goes to */
 };
 
 /* Unused bytes are zero, so both structures compare and hash as plain bytes. */
@@ -38,10 +39,18 @@ addr_is_ipv6(const struct addr *addr)
 	return addr->family == FAMILY_IPV6;
 }
 
+static inline bool
+addr_is_mac(const struct addr *addr)
+{
+	return addr->family == FAMILY_MAC;
+}
+
 static inline unsigned int
 addr_size(const struct addr *addr)
 {
-	return addr->family == FAMILY_NONE ? 0 : addr_is_ipv6(addr) ? 16 : 4;
+	if (addr->family == FAMILY_IPV4)
+		return 4;
+	return addr_is_ipv6(addr) ? 16 : addr_is_mac(addr) ? 6 : 0;
 }
 
 static inline unsigned int
@@ -56,6 +65,15 @@ addr_from_bytes(bool ipv6, const void *bytes)
 	struct addr addr = {.family = ipv6 ? FAMILY_IPV6 : FAMILY_IPV4};
 
 	memcpy(addr.bytes, bytes, ipv6 ? 16 : 4);
+	return addr;
+}
+
+static inline struct addr
+addr_from_mac(const void *bytes)
+{
+	struct addr addr = {.family = FAMILY_MAC};
+
+	memcpy(addr.bytes, bytes, addr_size(&addr));
 	return addr;
 }
 
@@ -84,6 +102,22 @@ prefix_equal(const struct prefix *a, const struct prefix *b)
 	return memcmp(a, b, sizeof(*a)) == 0;
 }
 
+/* The EID whose locators are the routers of an `ethernet` instance, one for each. */
+static inline struct prefix
+prefix_broadcast(uint32_t iid)
+{
+	return (struct prefix){iid, {FAMILY_MAC, {0xff, 0xff, 0xff, 0xff, 0xff, 0xff}}, 48};
+}
+
+static inline bool
+prefix_is_broadcast(const struct prefix *prefix)
+{
+	const struct prefix broadcast = prefix_broadcast(prefix->iid);
+
+	return addr_is_mac(&prefix->addr) && prefix_equal(prefix, &broadcast);
+}
+
+/* It takes no MAC address. */
 bool addr_parse(struct addr *addr, const char *text);
 struct addr_text addr_text(const struct addr *addr);
 bool addr_is_unspecified(const struct addr *addr);
@@ -99,6 +133,8 @@ bool addr_may_answer(const struct addr *addr, const struct addr *from);
 
 /* Reads ADDR/LEN. Host bits are kept, for the caller to accept or refuse. */
 bool prefix_parse(struct prefix *prefix, const char *text);
+/* Reads MAC/LEN, or a MAC address as a host prefix. */
+bool prefix_parse_mac(struct prefix *prefix, const char *text);
 struct addr_text prefix_text(const struct prefix *prefix);
 /* The first len bits of a prefix. */
 struct prefix prefix_truncate(const struct prefix *prefix, unsigned int len);

@@ -6,6 +6,7 @@
 /* What one address field comes to, however it is nested. */
 struct field {
 	struct prefix prefix; /* the first IP address in it */
+	struct addr mac;
 	struct hop_list *hops;
 	bool skipped; /* something that is not understood */
 	const char *name;
@@ -100,7 +101,8 @@ read_field(struct reader *r, struct field *field, unsigned int depth)
 		break;
 	case LISP_AFI_MAC:
 	case LISP_AFI_MAC48:
-		read_skip(r, 6);
+		field->mac.family = FAMILY_MAC;
+		read_bytes(r, field->mac.bytes, addr_size(&field->mac));
 		field->skipped = true;
 		break;
 	case LISP_AFI_NAME:
@@ -123,12 +125,17 @@ lcaf_read_eid(struct reader *r, struct prefix *eid)
 
 	read_field(r, &field, 0);
 	*eid = field.prefix;
+	if (eid->addr.family == FAMILY_NONE)
+		*eid = prefix_host(eid->iid, &field.mac);
 }
 
 void
 lcaf_read_prefix(struct reader *r, struct prefix *eid, unsigned int len)
 {
 	lcaf_read_eid(r, eid);
+	/* VPP gives every MAC address a length of 0. */
+	if (addr_is_mac(&eid->addr) && len == 0 && !addr_is_unspecified(&eid->addr))
+		return;
 	if (len <= addr_bits(&eid->addr))
 		*eid = prefix_truncate(eid, len);
 	else if (eid->addr.family != FAMILY_NONE)
@@ -145,6 +152,35 @@ lcaf_read_rloc(struct reader *r, struct addr *rloc, struct hop_list *hops)
 	return !field.skipped && !(field.name != NULL && rloc->family == FAMILY_NONE);
 }
 
+struct addr
+lcaf_find_mac(struct reader r)
+{
+	struct field field = {0};
+
+	read_field(&r, &field, 0);
+	return r.error == WIRE_OK ? field.mac : (struct addr){0};
+}
+
+bool
+lcaf_find_replicas(struct reader r, struct reader *entries)
+{
+	bool is_list = read_u16(&r) == LISP_AFI_LCAF;
+
+	read_skip(&r, 2);
+	is_list &= read_u8(&r) == LCAF_REPLICATION;
+	read_skip(&r, 1);
+	*entries = read_sub(&r, read_u16(&r));
+	return is_list && r.error == WIRE_OK;
+}
+
+/* The level is of no use without RTRs that replicate. */
+void
+lcaf_read_replica(struct reader *entries, struct addr *rloc)
+{
+	read_skip(entries, 4);
+	lcaf_read_rloc(entries, rloc, NULL);
+}
+
 const char *
 lcaf_find_name(struct reader r)
 {
@@ -154,7 +190,7 @@ lcaf_find_name(struct reader r)
 	return r.error == WIRE_OK ? field.name : NULL;
 }
 
-/* Returns where the body starts, for end_lcaf(). */
+/* Returns where the body starts, for lcaf_end(). */
 static size_t
 begin_lcaf(struct writer *w, enum lcaf_type type, uint8_t type_specific)
 {
@@ -166,17 +202,18 @@ begin_lcaf(struct writer *w, enum lcaf_type type, uint8_t type_specific)
 	return w->len;
 }
 
-static void
-end_lcaf(struct writer *w, size_t body)
+void
+lcaf_end(struct writer *w, size_t body)
 {
 	if (!w->overflow)
 		writer_patch_u16(w, body - 2, w->len - body);
 }
 
+/* The mobility draft has AFI 6 for a MAC address, but VPP takes only the other. */
 void
 lcaf_write_addr(struct writer *w, const struct addr *addr)
 {
-	write_u16(w, addr->family);
+	write_u16(w, addr_is_mac(addr) ? LISP_AFI_MAC48 : addr->family);
 	write_bytes(w, addr->bytes, addr_size(addr));
 }
 
@@ -194,7 +231,7 @@ lcaf_write_named_addr(struct writer *w, const struct addr *addr, const char *nam
 
 	lcaf_write_addr(w, addr);
 	write_name(w, name);
-	end_lcaf(w, body);
+	lcaf_end(w, body);
 }
 
 void
@@ -207,7 +244,7 @@ lcaf_write_in_instance(struct writer *w, const struct prefix *eid, const char *n
 		write_name(w, name);
 	else
 		lcaf_write_addr(w, &eid->addr);
-	end_lcaf(w, body);
+	lcaf_end(w, body);
 }
 
 void
@@ -221,6 +258,28 @@ lcaf_write_eid(struct writer *w, const struct prefix *eid)
 }
 
 void
+lcaf_write_mac_rloc(struct writer *w, const struct addr *mac)
+{
+	size_t body = begin_lcaf(w, LCAF_AFI_LIST, 0);
+
+	lcaf_write_addr(w, mac);
+	lcaf_end(w, body);
+}
+
+size_t
+lcaf_begin_replicas(struct writer *w)
+{
+	return begin_lcaf(w, LCAF_REPLICATION, 0);
+}
+
+void
+lcaf_write_replica(struct writer *w, const struct addr *rloc)
+{
+	write_u32(w, LCAF_LEVEL_RECEIVER);
+	lcaf_write_addr(w, rloc);
+}
+
+void
 lcaf_write_path(struct writer *w, const struct hop *hops, unsigned int count)
 {
 	size_t body = begin_lcaf(w, LCAF_PATH, 0);
@@ -229,5 +288,5 @@ lcaf_write_path(struct writer *w, const struct hop *hops, unsigned int count)
 		write_u16(w, hops[i].flags);
 		lcaf_write_addr(w, &hops[i].addr);
 	}
-	end_lcaf(w, body);
+	lcaf_end(w, body);
 }

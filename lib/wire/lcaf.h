@@ -32,6 +32,11 @@ void lcaf_read_prefix(struct reader *r, struct prefix *eid, unsigned int len);
  * Returns false if the field says more than that, but for a name beside an address.
  */
 bool lcaf_read_rloc(struct reader *r, struct addr *rloc, struct hop_list *hops);
+/* The MAC address in an RLOC that has no other (draft-ietf-lisp-eid-mobility 5.3.2). */
+struct addr lcaf_find_mac(struct reader r);
+/* A reader over the entries of an RLOC that is a replication list (RFC 8060 4.9), or else false. */
+bool lcaf_find_replicas(struct reader r, struct reader *entries);
+void lcaf_read_replica(struct reader *entries, struct addr *rloc);
 /* The distinguished name (RFC 9735) in an EID or RLOC, as it lies in what is read. Or NULL. */
 const char *lcaf_find_name(struct reader r);
 
@@ -40,4 +45,10 @@ void lcaf_write_eid(struct writer *w, const struct prefix *eid);
 /* With its instance even if that is 0. A name that is not NULL takes the address's place. */
 void lcaf_write_in_instance(struct writer *w, const struct prefix *eid, const char *name);
 void lcaf_write_named_addr(struct writer *w, const struct addr *addr, const char *name);
+/* In an AFI list, which routers that know no MAC addresses can pass over. */
+void lcaf_write_mac_rloc(struct writer *w, const struct addr *mac);
+/* Returns what lcaf_end() needs, after the entries. */
+size_t lcaf_begin_replicas(struct writer *w);
+void lcaf_write_replica(struct writer *w, const struct addr *rloc);
+void lcaf_end(struct writer *w, size_t body);
 void lcaf_write_path(struct writer *w, const struct hop *hops, unsigned int count);

@@ -137,8 +137,11 @@ enum lcaf_type {
 	LCAF_INSTANCE = 2,
 	LCAF_NAT_TRAVERSAL = 7,
 	LCAF_PATH = 10,
+	LCAF_REPLICATION = 13,
 };
 #define LCAF_IID_MASK_LEN 32
+/* Of an ETR in a replication list (RFC 8378 5.1.2). */
+#define LCAF_LEVEL_RECEIVER 128
 #define LCAF_HOP_LOOKUP 0x4
 #define LCAF_HOP_PROBE 0x2
 #define LCAF_HOP_STRICT 0x1

@@ -202,6 +202,15 @@ map_register_begin(struct writer *w, enum lisp_type type, uint32_t flags, uint64
 	write_bytes(w, auth->data, auth->len);
 }
 
+void
+message_add_flags(struct writer *w, uint32_t flags)
+{
+	struct reader r = reader_of(w->start, w->len);
+	struct writer word = writer_of(w->start, w->len);
+
+	write_u32(&word, read_u32(&r) | flags);
+}
+
 bool
 message_add_record(struct writer *w, const struct record *record)
 {

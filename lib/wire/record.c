@@ -31,6 +31,31 @@ read_locator(struct reader *r, struct locator *locator, struct hop_list *path)
 	locator->name = field.left - r->left > sizeof(uint16_t) + addr_size(&locator->addr)
 				? lcaf_find_name(field)
 				: NULL;
+	if (locator->opaque != NULL && locator->addr.family == FAMILY_NONE)
+		locator->addr = lcaf_find_mac(field);
+}
+
+/* Each entry of a replication list becomes a locator, with the list's priorities and flags. */
+static void
+read_replicas(struct reader *r, struct record *record)
+{
+	unsigned int lists = record->locator_count;
+
+	for (record->locator_count = 0; lists > 0; lists--) {
+		struct reader entries;
+		struct locator list;
+
+		read_locator(r, &list, &record->path);
+		if (!lcaf_find_replicas(reader_of(list.opaque, list.opaque_len), &entries))
+			continue;
+		list.opaque = NULL;
+		list.opaque_len = 0;
+		while (entries.left > 0 && record->locator_count < LISP_LOCATORS_MAX) {
+			lcaf_read_replica(&entries, &list.addr);
+			record->locators[record->locator_count++] = list;
+		}
+		reader_fail(r, entries.error);
+	}
 }
 
 static void
@@ -59,24 +84,48 @@ record_read(struct reader *r, struct record *record)
 	read_eid(r, record, len);
 
 	record->path.count = 0;
+	if (prefix_is_broadcast(&record->eid)) {
+		read_replicas(r, record);
+		return;
+	}
 	for (unsigned int i = 0; i < record->locator_count; i++)
 		read_locator(r, &record->locators[i], &record->path);
 }
 
 static void
-write_locator(struct writer *w, const struct locator *locator, const struct hop_list *path)
+write_preferences(struct writer *w, const struct locator *locator)
 {
 	write_u8(w, locator->priority);
 	write_u8(w, locator->weight);
 	write_u8(w, locator->multicast_priority);
 	write_u8(w, locator->multicast_weight);
 	write_u16(w, locator->flags);
+}
+
+static void
+write_replicas(struct writer *w, const struct record *record)
+{
+	size_t body;
+
+	write_preferences(w, &record->locators[0]);
+	body = lcaf_begin_replicas(w);
+	for (unsigned int i = 0; i < record->locator_count; i++)
+		lcaf_write_replica(w, &record->locators[i].addr);
+	lcaf_end(w, body);
+}
+
+static void
+write_locator(struct writer *w, const struct locator *locator, const struct hop_list *path)
+{
+	write_preferences(w, locator);
 	if (locator->opaque != NULL)
 		write_bytes(w, locator->opaque, locator->opaque_len);
 	else if (locator->hop_count > 0)
 		lcaf_write_path(w, &path->hops[locator->first_hop], locator->hop_count);
 	else if (locator->name != NULL)
 		lcaf_write_named_addr(w, &locator->addr, locator->name);
+	else if (addr_is_mac(&locator->addr))
+		lcaf_write_mac_rloc(w, &locator->addr);
 	else
 		lcaf_write_addr(w, &locator->addr);
 }
@@ -90,8 +139,10 @@ record_mask_len(const struct record *record)
 void
 record_write(struct writer *w, const struct record *record)
 {
+	const bool replicates = prefix_is_broadcast(&record->eid) && record->locator_count > 0;
+
 	write_u32(w, record->ttl);
-	write_u8(w, record->locator_count);
+	write_u8(w, replicates ? 1 : record->locator_count);
 	write_u8(w, record_mask_len(record));
 	write_u16(w, record->action << LISP_RECORD_ACTION_SHIFT |
 			     (record->authoritative ? LISP_RECORD_AUTHORITATIVE : 0));
@@ -100,8 +151,19 @@ record_write(struct writer *w, const struct record *record)
 		lcaf_write_in_instance(w, &record->eid, record->name);
 	else
 		lcaf_write_eid(w, &record->eid);
-	for (unsigned int i = 0; i < record->locator_count; i++)
+	if (replicates)
+		write_replicas(w, record);
+	for (unsigned int i = 0; i < record->locator_count && !replicates; i++)
 		write_locator(w, &record->locators[i], &record->path);
+}
+
+/* draft-ietf-lisp-eid-mobility 5.2.5 and 5.3.2. No ETR could answer for either of these. */
+uint32_t
+record_register_flags(const struct record *record)
+{
+	if (prefix_is_broadcast(&record->eid))
+		return LISP_REGISTER_PROXY_REPLY | LISP_REGISTER_MERGE;
+	return record_is_binding(record) ? LISP_REGISTER_PROXY_REPLY : 0;
 }
 
 void

@@ -39,12 +39,22 @@ struct record_list {
 	unsigned int count;
 };
 
+/* An IP address whose locator is its host's MAC address (draft-ietf-lisp-eid-mobility 5.3.2). */
+static inline bool
+record_is_binding(const struct record *record)
+{
+	return record->locator_count > 0 && addr_is_mac(&record->locators[0].addr);
+}
+
 /* Starts a record with no locators, at less cost than clearing the whole structure. */
 void record_init(struct record *record, const struct prefix *eid, uint32_t ttl);
 void record_read(struct reader *r, struct record *record);
 void record_write(struct writer *w, const struct record *record);
 /* The EID's mask length, as on the wire. */
 uint8_t record_mask_len(const struct record *record);
+
+/* Those that a Map-Register must have for this record. */
+uint32_t record_register_flags(const struct record *record);
 
 void record_drop_names(struct record *record);
 /* Takes out the locator that would be missed least. False if there is only one. */

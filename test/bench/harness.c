@@ -14,13 +14,33 @@
 
 #define TRACES_MAX 16
 
+/* A bridge learns its stations from these frames, on whichever port has their VLAN. */
+static void
+learn(struct rig *rig, struct trace *trace, double seconds __rte_unused)
+{
+	for (unsigned int port = 0; port < RIG_PORTS; port++) {
+		for (size_t done = 0; done < trace->count; done += BURST) {
+			struct rte_mbuf *mbufs[BURST];
+
+			if (rte_pktmbuf_alloc_bulk(rig->router->ports[port]->port.pool, mbufs,
+						   BURST) != 0)
+				errx(1, "no buffers");
+			trace_fill(trace, mbufs, BURST);
+			for (unsigned int i = 0; i < BURST; i++)
+				rig_put_mbuf(port, mbufs[i]);
+			rig_run(rig, 0);
+		}
+	}
+	printf("%" PRIu64 "\n", rig->router->control->core.counters[COUNTER_STATIONS_LEARNED]);
+}
+
 static const struct {
 	const char *name;
 	void (*run)(struct rig *rig, struct trace *trace, double seconds);
 } measurements[] = {
 	{"churn", measure_churn},     {"cycles", measure_cycles},
 	{"outputs", print_outputs},   {"resolutions", measure_resolutions},
-	{"sharing", measure_sharing},
+	{"sharing", measure_sharing}, {"learn", learn},
 };
 
 static void

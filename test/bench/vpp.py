@@ -36,7 +36,8 @@ class Vpp(Process):
             buffers {{ page-size {page} }}
             cpu {{ main-core {CPUS[-1]} }}
             plugins {{ path {plugins} plugin default {{ disable }}
-                       plugin lisp_plugin.so {{ enable }} plugin memif_plugin.so {{ enable }} }}
+                       plugin lisp_plugin.so {{ enable }} plugin memif_plugin.so {{ enable }}
+                       plugin vxlan_plugin.so {{ enable }} }}
         """)
         # Its own /dev/shm goes with it, however it ends.
         self.start(["unshare", "--net", "--mount", *(["--map-root-user"] if os.getuid() else []),

@@ -13,6 +13,7 @@
 
 #define FRAMES_MAX 24
 #define FRAME_LEN_MAX 1600
+#define BRIDGED_VLAN 9
 #define TUNNEL_LEN (UDP_HEADER_LEN + LISP_DATA_HEADER_LEN)
 
 /* The byte before each frame. */
@@ -38,6 +39,10 @@ static const char configuration[] =
 	"neighbor add 2001:db8:ffff::2 mac 02:00:00:00:00:02 port p1\n"
 	"route add 8.0.0.0/8 via 192.0.2.2\nroute add 8.0.0.0/8 via 192.0.2.3\n"
 	"route add 9.0.0.0/8 blackhole\n"
+	"instance add 9 encapsulation vxlan ethernet\n"
+	"vlan add v9 port p0 id 9 iid 9\nvlan add v10 port p0 id 10 iid 9\n"
+	"map-cache add ff:ff:ff:ff:ff:ff rloc 192.0.2.2 priority 1 weight 1 iid 9\n"
+	"map-cache add 02:00:00:00:00:01 rloc 2001:db8:ffff::2 priority 1 weight 1 iid 9\n"
 	"set deployment trusted\nset log-level error\n"
 	"role add pitr\nrole add petr\n"
 	"rloc add 192.0.2.1\nrloc add 2001:db8:ffff::1\n"
@@ -155,8 +160,10 @@ check_sent(void)
 	bool ipv6 = ip[0] >> 4 == 6;
 	struct addr dst = addr_from_bytes(ipv6, ip + ip_dst_offset(ipv6));
 
-	CHECK(frame.len > skip && frame.len <= skip + RTE_ETHER_MTU);
-	if (load16(ip - 2) == RTE_BE16(RTE_ETHER_TYPE_ARP))
+	CHECK(frame.len >= skip && frame.len <= skip + RTE_ETHER_MTU);
+	/* A bridged frame may be anything. */
+	if (load16(ip - 2) == RTE_BE16(RTE_ETHER_TYPE_ARP) ||
+	    (skip > RTE_ETHER_HDR_LEN && ip[-3] >= BRIDGED_VLAN))
 		return;
 	CHECK_EQ(rte_be_to_cpu_16(load16(ip - 2)),
 		 ipv6 ? RTE_ETHER_TYPE_IPV6 : RTE_ETHER_TYPE_IPV4);
@@ -253,6 +260,20 @@ insert_bytes(struct frame *into, size_t offset, const uint8_t *bytes, size_t len
 	into->len += len;
 }
 
+static void
+seed_bridged(void)
+{
+	static struct frame tagged;
+
+	tagged = frame;
+	memcpy(tagged.data + RTE_ETHER_ADDR_LEN, &rig_mac, sizeof(rig_mac));
+	insert_bytes(&tagged, ETHER_ADDRS_LEN, (uint8_t[]){0x81, 0, 0, BRIDGED_VLAN},
+		     RTE_VLAN_HLEN);
+	seed_frames(&tagged, 1);
+	tagged.data[ETHER_ADDRS_LEN - 1]++;
+	seed_frames(&tagged, 1);
+}
+
 /* The frame in two fragments. Their lengths are left for mend_ip(). */
 static void
 seed_fragments(bool ipv6)
@@ -297,6 +318,8 @@ seed_encapsulations(bool outer_ipv6, bool ipv6)
 	store16(udp + TUNNEL_LEN + ETHER_ADDRS_LEN,
 		rte_cpu_to_be_16(ipv6 ? RTE_ETHER_TYPE_IPV6 : RTE_ETHER_TYPE_IPV4));
 	seed_frames(&frame, 1);
+	header[6] = 9;
+	seed_frames(&frame, 1);
 }
 
 static void
@@ -310,6 +333,7 @@ seed_packet(const struct addr *src, const struct addr *dst)
 
 	frame_udp(&frame, src, dst, 1000, 0, 32);
 	seed_frames(&frame, 1);
+	seed_bridged();
 	for (unsigned int i = 0; i < 2; i++) {
 		struct addr far = ADDR(ends[i][0]), near = ADDR(ends[i][1]);
 
@@ -346,6 +370,7 @@ seed_solicitations(void)
 		rig_run(&rig, 0);
 		CHECK(rig_take(0, &frame));
 		seed_frames(&frame, 1);
+		seed_bridged();
 	}
 	rig_close(&rig);
 	rig.router = NULL;

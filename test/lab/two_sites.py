@@ -10,6 +10,7 @@ from hosts import set_up_host, transfer
 
 # The last part of each address on the link.
 PEER, PXTR, GATEWAY = 11, 12, 254
+STRETCHED_MACS = {PEER: "02:aa:00:00:00:11", PXTR: "02:aa:00:00:00:12"}
 FORWARDING = ["sysctl", "-qw", "net.ipv4.ip_forward=1", "net.ipv6.conf.all.forwarding=1",
               "net.ipv4.conf.all.rp_filter=0", "net.ipv4.conf.default.rp_filter=0"]
 
@@ -80,6 +81,27 @@ class Network:
     def database(self, verb, number):
         return [f"database {verb} {prefix} rloc {self.rloc(number)} priority 1 weight 100 "
                 f"iid {self.iid}" for prefix in PXTR_LAN.prefixes]
+
+
+def stretch(network, peer, encapsulation, lan=""):
+    """One Ethernet between pxtr and a peer's `lan`. Returns the peer's host and pxtr's."""
+    namespace, hosts = network.node(PXTR, linux=False), []
+    for number, router in (PEER, peer), (PXTR, namespace):
+        host = network.lab.namespace(kernel_ipv6=True)
+        host.addresses = PXTR_LAN.addresses(number)
+        network.lab.cable(router, "lan", host, "eth0")
+        host.ip(f"link set eth0 address {STRETCHED_MACS[number]}")
+        set_up_host(host, host.addresses, 24, [])
+        hosts.append(host)
+    network.lab.router(namespace, "\n".join([
+        "port add wan device net_af_packet0,iface=wan mtu 1600",
+        f"port add lan device net_af_packet1,iface=lan iid {network.iid} {lan}",
+        f"address add {network.on_link(PXTR)} port wan", f"rloc add {network.rloc(PXTR)}",
+        f"instance add {network.iid} encapsulation {encapsulation} ethernet",
+        "role add xtr", "set probe-interval off",
+        *(f"map-cache add {mac} rloc {network.rloc(PEER)} priority 1 weight 1 iid {network.iid}"
+          for mac in ("ff:ff:ff:ff:ff:ff", STRETCHED_MACS[PEER]))]))
+    return hosts
 
 
 def reach(host, lan):

@@ -2,6 +2,7 @@
 """The far end of a router's link: it sends and receives frames that Scapy builds and reads."""
 import select
 import socket
+import struct
 import time
 
 from scapy.layers.inet import IP
@@ -13,6 +14,7 @@ PEER_MAC = "02:00:00:00:00:02"
 ETH_P_ALL = 3
 SO_RCVBUFFORCE = 33
 SOL_PACKET = 263
+PACKET_AUXDATA = 8
 PACKET_IGNORE_OUTGOING = 23
 
 
@@ -47,6 +49,18 @@ def checksums_right(header):
 
 def is_neighbor_traffic(frame):
     return ARP in frame or ICMPv6ND_NS in frame or ICMPv6ND_NA in frame
+
+
+def next_tagged(wire, wanted, tag_type=0x8100):
+    """Returns a frame's VLAN and the frame. Linux takes the tag off, and reports it aside."""
+    wire.socket.setsockopt(SOL_PACKET, PACKET_AUXDATA, 1)
+    while True:
+        assert select.select([wire.socket], [], [], 5)[0], "nothing arrived"
+        data, ((_, _, aside),), _, _ = wire.socket.recvmsg(65536, socket.CMSG_SPACE(20))
+        if wanted(Ether(data)):
+            vlan, found_type = struct.unpack_from("HH", aside, 16)
+            assert found_type == tag_type
+            return vlan, Ether(data)
 
 
 class Wire:

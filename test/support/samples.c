@@ -94,6 +94,25 @@ write_path(struct writer *w)
 	message_add_record(w, &record);
 }
 
+/* A station, its address, and the routers that get its broadcasts. */
+static void
+write_bridged(struct writer *w)
+{
+	const struct addr mac = addr_from_mac((uint8_t[]){2, 0xaa, 0, 0, 0, 1});
+	struct record record;
+
+	map_reply_begin(w, 0, NONCE);
+	make_record(&record, 100, "198.51.100.7/32");
+	record.locators[0] = (struct locator){mac, LISP_PRIORITY_UNUSABLE};
+	record.locator_count = 1;
+	message_add_record(w, &record);
+	make_record(&record, 100, "0.0.0.0/0");
+	record.eid = prefix_host(100, &mac);
+	message_add_record(w, &record);
+	record.eid = prefix_broadcast(100);
+	message_add_record(w, &record);
+}
+
 static void
 write_signed(struct writer *w, enum lisp_type type, uint32_t flags)
 {
@@ -152,6 +171,7 @@ const struct sample samples[] = {
 	{"reply", write_reply},
 	{"negative", write_negative},
 	{"path", write_path},
+	{"bridged", write_bridged},
 	{"register", write_register},
 	{"notify", write_notify},
 	{"notify-ack", write_notify_ack},

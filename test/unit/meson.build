@@ -9,6 +9,7 @@ unit_sources = files(
     'commands/map_cache_file_test.c',
     'config/text_file_test.c',
     'config/text_test.c',
+    'datapath/bridge_test.c',
     'datapath/datapath_test.c',
     'datapath/vector_test.c',
     'router/faults_test.c',

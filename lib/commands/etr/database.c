@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* An ETR's own prefixes, and whom it tells of them. */
 #include "commands/lisp/params.h"
+#include "commands/network/instances.h"
 #include "commands/network/interfaces.h"
 #include "config/index.h"
 #include "config/table_limit.h"
@@ -48,6 +49,7 @@ own_prefix_check(const struct config *config, const struct args *args, struct er
 	size_t size;
 
 	if (read_locator(args, &locator, error) != 0 ||
+	    check_routed(config, arg(args, "iid")->number, error) != 0 ||
 	    check_no_broadcast(config, &locator.addr, error) != 0)
 		return -1;
 	STATEMENT_FOREACH(other, config, command_named("dynamic-eid"), arg(args, "prefix"))

@@ -141,6 +141,25 @@ explain_native_route(json_t *steps, const struct lookup *lookup)
 	explain_lookup(steps, &by_route);
 }
 
+void
+explain_frame(json_t *steps, const struct router *r, const struct prefix *dst,
+	      union mac_entry entry)
+{
+	const uint32_t verdict = leaf_value(entry.mapping);
+	const struct addr_text mac = addr_text(&dst->addr);
+
+	if (rte_is_multicast_ether_addr((const void *)dst->addr.bytes))
+		explain(steps, "bridge", "iid %u: %s is a group", dst->iid, mac.s);
+	else if (station_is_here(entry.station))
+		explain(steps, "bridge", "iid %u: %s is on %s", dst->iid, mac.s,
+			explain_port(r, STATION_IFACE(entry.station)));
+	else
+		explain(steps, "bridge", "iid %u: %s %s", dst->iid, mac.s,
+			verdict >= GROUP_FIRST	  ? "is at another router"
+			: verdict == MAPPING_MISS ? "has no mapping"
+						  : "has a negative mapping");
+}
+
 const char *
 explain_port(const struct router *r, uint16_t id)
 {

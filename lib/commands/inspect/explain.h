@@ -37,6 +37,9 @@ void explain(json_t *steps, const char *stage, const char *format, ...)
 void explain_lookup(json_t *steps, const struct lookup *lookup);
 /* An ITR's packet whose mapping says Natively-Forward goes to a PETR, or else by this. */
 void explain_native_route(json_t *steps, const struct lookup *lookup);
+/* What the table of MAC addresses says of a bridged frame's destination. */
+void explain_frame(json_t *steps, const struct router *r, const struct prefix *dst,
+		   union mac_entry entry);
 /* An interface's name. */
 const char *explain_port(const struct router *r, uint16_t id);
 

@@ -81,9 +81,15 @@ follow_group(struct walk *walk, uint32_t group, bool tunnel)
 	bool ipv6 = rewrite->outer_ipv6;
 	const uint8_t *outer = rewrite_tail(rewrite, ip_header_len(ipv6));
 	const struct instance *instance = tables_instance(walk->router->tables, walk->lookup.iid);
-	const unsigned int mtu = rewrite->mtu - (tunnel ? format_inner_len(instance->format) : 0);
+	const unsigned int inner_len =
+		instance->format.ethernet ? RTE_ETHER_HDR_LEN : format_inner_len(instance->format);
+	const unsigned int mtu = rewrite->mtu - (tunnel ? inner_len : 0);
 	const char *port;
 
+	if (rewrite->state == REWRITE_WAITING && instance->format.ethernet) {
+		end_in_drop(walk, DROP_NO_NEIGHBOR);
+		return;
+	}
 	if (rewrite->state == REWRITE_WAITING) {
 		await_neighbor(walk);
 		return;
@@ -183,17 +189,49 @@ follow_mapping(struct walk *walk)
 }
 
 static void
+follow_frame(struct walk *walk, const struct prefix *src, const struct prefix *dst)
+{
+	const struct tables *tables = walk->router->tables;
+	const uint32_t from = tables_find_mac(tables, src).station;
+	const union mac_entry to = tables_find_mac(tables, dst);
+	const uint32_t verdict = leaf_value(to.mapping);
+
+	explain_frame(walk->steps, walk->router, dst, to);
+	walk->lookup.mapping = to.mapping;
+	if (station_is_here(to.station) && STATION_IFACE(to.station) == STATION_IFACE(from)) {
+		end_in_drop(walk, DROP_SAME_LINK);
+	} else if (station_is_here(to.station)) {
+		conclude(walk, "result", "bridged");
+		conclude(walk, "port", explain_port(walk->router, STATION_IFACE(to.station)));
+	} else if (!rte_is_multicast_ether_addr((const void *)dst->addr.bytes) &&
+		   (tables->roles & ROLE_ITR) && mapping_decides_frame(verdict)) {
+		follow_mapping(walk);
+	} else {
+		conclude(walk, "result", "flooded");
+		explain(walk->steps, "flood",
+			"to the other links, and the routers of `show bridges`");
+	}
+}
+
+static void
 follow(struct walk *walk, uint32_t iid, const struct ip_header *ip)
 {
-	walk->lookup = lookup_tables(walk->router->tables, iid, &ip->src, &ip->dst);
+	const struct prefix src = prefix_host(iid, &ip->src), dst = prefix_host(iid, &ip->dst);
+	const bool bridged = addr_is_mac(&ip->dst);
+
+	walk->lookup = bridged ? (struct lookup){iid, true, ip->src, ip->dst}
+			       : lookup_tables(walk->router->tables, iid, &ip->src, &ip->dst);
 	walk->result = json_object();
 	walk->steps = json_array();
 
-	explain_lookup(walk->steps, &walk->lookup);
+	if (!bridged)
+		explain_lookup(walk->steps, &walk->lookup);
 	if (rx_hook_is_stopped(walk->router))
 		end_in_drop(walk, DROP_STOPPED);
 	else if (!walk->lookup.known)
 		end_in_drop(walk, DROP_UNKNOWN_INSTANCE);
+	else if (bridged)
+		follow_frame(walk, &src, &dst);
 	else if (walk->lookup.resolves)
 		follow_mapping(walk);
 	else
@@ -218,13 +256,21 @@ show_path(struct call *call)
 	struct ip_header ip = {arg(args, "source")->addr, arg(args, "destination")->addr};
 	const uint8_t protocols[] = {IPPROTO_UDP, IPPROTO_TCP,
 				     addr_is_ipv6(&ip.dst) ? IPPROTO_ICMPV6 : IPPROTO_ICMP};
+	const struct instance *instance =
+		tables_instance(call->router->tables, arg(args, "iid")->number);
+	const bool bridged = instance != NULL && instance_is_ethernet(instance);
 	struct walk walk = {call->router};
 
+	if (addr_is_mac(&ip.src) != bridged || addr_is_mac(&ip.dst) != bridged)
+		return error_set(&call->error,
+				 "give MAC addresses for an `ethernet` instance, and IP "
+				 "addresses for any other");
 	if (ip.src.family != ip.dst.family)
 		return error_set(&call->error, "the two addresses must be of one IP version");
 	ip.protocol = protocols[arg(args, "protocol")->number];
-	walk.hash =
-		hash_of(call->router, &ip, arg(args, "sport")->number, arg(args, "dport")->number);
+	if (!bridged)
+		walk.hash = hash_of(call->router, &ip, arg(args, "sport")->number,
+				    arg(args, "dport")->number);
 	follow(&walk, arg(args, "iid")->number, &ip);
 	call->result = walk.result;
 	return 0;
@@ -235,10 +281,11 @@ static const struct command commands[] = {
 		"show path",
 		COMMAND_ACTION,
 		"Explains where a packet would go, and sends nothing. The protocol and ports choose "
-		"among equal RLOCs and gateways.",
+		"among equal RLOCs and gateways. In an `ethernet` instance it takes MAC addresses, and "
+		"names the first of equal RLOCs.",
 		{
-			{"source", TYPE_UNICAST, BARE, .placeholder = "SRC"},
-			{"destination", TYPE_UNICAST, BARE, .placeholder = "DST"},
+			{"source", TYPE_UNICAST, BARE | MAY_BE_MAC, .placeholder = "SRC"},
+			{"destination", TYPE_UNICAST, BARE | MAY_BE_MAC, .placeholder = "DST"},
 			{"protocol", TYPE_CHOICE, DEFAULTED, .choices = protocol_names},
 			{"sport", TYPE_NUMBER, DEFAULTED, .max = UINT16_MAX},
 			{"dport", TYPE_NUMBER, DEFAULTED, .max = UINT16_MAX},

@@ -31,6 +31,7 @@ frame_headers_read(struct frame_headers *frame, const struct tables *tables, uin
 {
 	struct reader r = reader_of(rte_pktmbuf_mtod(mbuf, const uint8_t *), mbuf->data_len);
 	const uint32_t features = TABLES_READ(tables->features);
+	const struct instance *instance;
 	struct tunnel_header header;
 
 	*frame = (struct frame_headers){port, tables_follow_tags(tables, port, r.at, r.left),
@@ -49,6 +50,13 @@ frame_headers_read(struct frame_headers *frame, const struct tables *tables, uin
 	tunnel_header_read(&r, frame->outer.dst_port, false, &header);
 	frame->inner_iid = header.iid;
 	frame->group = header.policy;
+	instance = tables_instance(tables, header.iid);
+	if (instance != NULL && instance_is_ethernet(instance) && r.left >= RTE_ETHER_HDR_LEN) {
+		const struct addr to = addr_from_mac(r.at);
+
+		frame->bridged = prefix_host(header.iid, &to);
+		header.payload = PAYLOAD_ETHERNET;
+	}
 	if (tunnel_find_ip(&r, header.payload))
 		flow_read(&frame->inner, &r);
 }
@@ -64,6 +72,7 @@ look_up(struct trace_record *record, const struct tables *tables)
 {
 	const struct frame_headers *in = &record->in;
 	const struct instance *instance = TABLES_READ(tables->ingress[in->tagged.iface].instance);
+	const struct addr to = addr_from_mac(&in->to);
 
 	record->outer = record->inner = (struct lookup){0};
 	if (is_ip(&in->outer) && instance != NULL && !in->tagged.unknown)
@@ -72,6 +81,11 @@ look_up(struct trace_record *record, const struct tables *tables)
 	if (is_ip(&in->inner))
 		record->inner = lookup_decapsulated(tables, in->inner_iid, &in->inner.ip.src,
 						    &in->inner.ip.dst);
+	record->bridged =
+		leaf_value(record->outer.route) == ROUTE_RLOC ? in->bridged : (struct prefix){0};
+	if (instance != NULL && !in->tagged.unknown && instance_is_ethernet(instance))
+		record->bridged = prefix_host(instance->iid, &to);
+	record->mac_entry = tables_find_mac(tables, &record->bridged);
 }
 
 void
@@ -158,6 +172,12 @@ is_tunnelled_here(const struct trace_record *record)
 	       trace_record_drop(record) != DROP_DECAP_SOURCE;
 }
 
+static bool
+is_bridged(const struct trace_record *record)
+{
+	return addr_is_mac(&record->bridged.addr);
+}
+
 static void
 explain_arrival(const struct trace_record *record, const struct router *r, json_t *steps)
 {
@@ -170,7 +190,7 @@ explain_arrival(const struct trace_record *record, const struct router *r, json_
 		return;
 	}
 	explain(steps, "input", "%s, %u bytes: %s", port, in->len, flow_text(&in->outer).s);
-	if (ends_at_input(record))
+	if (ends_at_input(record) || is_bridged(record))
 		return;
 	explain_lookup(steps, &record->outer);
 	if (is_tunnelled_here(record))
@@ -244,6 +264,37 @@ explain_departure(const struct trace_record *record, const struct router *r, jso
 	return "held";
 }
 
+/* The same for a bridged frame. One of its copies may have been dropped while others left. */
+static const char *
+explain_bridging(const struct trace_record *record, const struct router *r, json_t *steps)
+{
+	const struct stats *counted = &record->counted;
+	const enum drop reason = trace_record_drop(record);
+	const bool flooded = counted->slow[SLOW_FLOODED] > 0;
+
+	if (counted->decapsulated > 0)
+		explain(steps, "decapsulate", "iid %u%s: a frame", record->in.inner_iid,
+			group_text(&record->in).s);
+	explain_frame(steps, r, &record->bridged, record->mac_entry);
+	if (flooded)
+		explain(steps, "flood", "to %" PRIu64 " links and %" PRIu64 " routers",
+			counted->bridged, counted->encapsulated);
+	else if (counted->encapsulated > 0)
+		explain(steps, "encapsulate", "%s%s", flow_text(&record->out.outer).s,
+			group_text(&record->out).s);
+	if (reason != DROP_NONE)
+		explain(steps, "drop", "%s: %s", drop_name(reason), drop_meaning(reason));
+	if (record->sent == 0 && reason == DROP_NONE) {
+		explain(steps, "local", "the control lcore reads it, and answers or sends it on");
+		return "local";
+	}
+	if (record->sent == 0 || flooded)
+		return record->sent == 0 ? "dropped" : "flooded";
+	explain(steps, "output", "%s, to %s, %u bytes", explain_port(r, record->out.tagged.iface),
+		mac_text(&record->out.to).s, record->out.len);
+	return counted->encapsulated > 0 ? "encapsulated" : "bridged";
+}
+
 void
 trace_record_explain(const struct trace_record *record, const struct router *r, json_t *row)
 {
@@ -251,6 +302,8 @@ trace_record_explain(const struct trace_record *record, const struct router *r, 
 
 	explain_arrival(record, r, steps);
 	json_object_set_new(row, "lcore", json_integer(record->lcore));
-	json_object_set_new(row, "result", json_string(explain_departure(record, r, steps)));
+	json_object_set_new(row, "result",
+			    json_string((is_bridged(record) ? explain_bridging : explain_departure)(
+				    record, r, steps)));
 	json_object_set_new(row, "steps", steps);
 }

@@ -24,6 +24,7 @@ struct frame_headers {
 	struct flow outer;
 	struct flow inner; /* in a LISP data packet */
 	uint32_t inner_iid;
+	struct prefix bridged; /* the destination of a frame in the tunnel, or with no family */
 	uint16_t group; /* VXLAN's, or 0 */
 };
 
@@ -34,6 +35,8 @@ struct trace_record {
 	unsigned int sent;
 	struct lookup outer;
 	struct lookup inner;
+	struct prefix bridged; /* a bridged frame's destination, or with no family */
+	union mac_entry mac_entry;
 	struct stats counted;
 };
 

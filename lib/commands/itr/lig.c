@@ -52,7 +52,7 @@ static const struct command commands[] = {
 		"lig",
 		COMMAND_ACTION,
 		"Asks a Map-Resolver, and prints the mapping, who answered and the round trip. It caches nothing.",
-		{{"eid", TYPE_EID, .flags = BARE}, IID_PARAM(0), DETAIL_PARAM},
+		{{"eid", TYPE_EID, .flags = BARE | MAY_BE_MAC}, IID_PARAM(0), DETAIL_PARAM},
 		.run = run_lig,
 		.columns = ANSWER_COLUMNS,
 	},

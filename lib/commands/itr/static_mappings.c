@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Static mappings, the Map-Cache's limit, and the PETRs for what has no mapping. */
 #include "commands/lisp/params.h"
+#include "commands/network/instances.h"
 #include "config/index.h"
 #include "config/table_limit.h"
 
@@ -20,11 +21,20 @@ locator_of(const struct args *args)
 static int
 mapping_check(const struct config *config, const struct args *args, struct error *error)
 {
+	const struct prefix *eid = &arg(args, "prefix")->prefix;
 	bool negative = arg(args, "action")->given;
 	uint64_t iid = arg(args, "iid")->number;
 	struct statement_walk other;
 	unsigned int earlier = 0;
 
+	if (addr_is_mac(&eid->addr) && eid->len != addr_bits(&eid->addr))
+		return error_set(error,
+				 "a mapping is for one MAC address, not for a prefix of them");
+	if (addr_is_mac(&eid->addr) && !config_is_ethernet(config, iid))
+		return error_set(
+			error,
+			"instance %u is not `ethernet`: give the mapping the `iid` of one that is",
+			(unsigned int)iid);
 	if (arg(args, "rloc")->given == negative || arg(args, "priority")->given == negative ||
 	    arg(args, "weight")->given == negative)
 		return error_set(error, "a mapping needs either `rloc ADDR priority N weight N` or "
@@ -100,9 +110,11 @@ static const struct command commands[] = {
 		"map-cache",
 		COMMAND_OBJECT,
 		"Adds a static mapping: `rloc` with `priority` and `weight`, repeated for each RLOC, "
-		"or an `action`. No Map-Reply overrides it, unless its action is `request`.",
+		"or an `action`. No Map-Reply overrides it, unless its action is `request`. In an "
+		"`ethernet` instance the prefix is a MAC address, and each RLOC of ff:ff:ff:ff:ff:ff gets "
+		"the broadcasts.",
 		{
-			{"prefix", TYPE_PREFIX, .flags = BARE | KEY},
+			{"prefix", TYPE_PREFIX, .flags = BARE | KEY | MAY_BE_MAC},
 			{"rloc", TYPE_UNICAST, .flags = KEY | OPTIONAL},
 			LOCATOR_PARAMS(OPTIONAL),
 			{"action", TYPE_CHOICE, OPTIONAL, .choices = action_names},
@@ -110,6 +122,7 @@ static const struct command commands[] = {
 		},
 		.check = mapping_check,
 		.check_all = mapping_check_all,
+		.needs = "instance ",
 		.add = mapping_add,
 		.del = mapping_del,
 	},

@@ -57,22 +57,23 @@ visit_mapping(struct call *call, struct prefix_node *node)
 	const struct locator_set *set = mapping_set(mapping_of(node));
 	const struct learned *learned = mapping_of(node)->learned;
 	uint64_t now = call->router->now;
-	json_t *locators = json_array();
+	json_t *locators = json_array(), *row;
 
 	for (unsigned int i = 0; i < set->count; i++)
 		json_array_append_new(locators, locator_row(call->router, &set->members[i]));
-	json_array_append_new(
-		call->result,
-		json_pack("{si so ss so so so ss so}", "iid", node->prefix.iid, "prefix",
-			  json_prefix(&node->prefix), "origin",
-			  learned ? origins[learned->origin] : "static", "from",
-			  learned ? json_addr(&learned->source) : json_null(), "age-s",
-			  learned ? json_seconds(learned->learned_at, now) : json_null(),
-			  "expires-s",
-			  learned ? json_seconds(now, learned->expires_at) : json_null(), "action",
-			  set->action == ACTION_ENCAPSULATE ? "encapsulate"
-							    : action_name(set->action),
-			  "locators", locators));
+	row = json_pack(
+		"{si so ss so so so ss so}", "iid", node->prefix.iid, "prefix",
+		json_prefix(&node->prefix), "origin", learned ? origins[learned->origin] : "static",
+		"from", learned ? json_addr(&learned->source) : json_null(), "age-s",
+		learned ? json_seconds(learned->learned_at, now) : json_null(), "expires-s",
+		learned ? json_seconds(now, learned->expires_at) : json_null(), "action",
+		set->action == ACTION_ENCAPSULATE ? "encapsulate" : action_name(set->action),
+		"locators", locators);
+	if (addr_is_mac(&set->station)) {
+		json_object_set_new(row, "action", json_string("answer"));
+		json_object_set_new(row, "mac", json_addr(&set->station));
+	}
+	json_array_append_new(call->result, row);
 }
 
 static int
@@ -217,9 +218,11 @@ static const struct command commands[] = {
 		"show map-cache",
 		COMMAND_ACTION,
 		"Lists the mappings of one instance, or of all. With an EID, its longest match.",
-		{{"eid", TYPE_EID, .flags = BARE | OPTIONAL}, IID_PARAM(0), DETAIL_PARAM},
+		{{"eid", TYPE_EID, .flags = BARE | OPTIONAL | MAY_BE_MAC},
+		 IID_PARAM(0),
+		 DETAIL_PARAM},
 		.run = show_map_cache,
-		.columns = "iid prefix action rloc state | origin priority weight expires-s",
+		.columns = "iid prefix action rloc state | mac origin priority weight expires-s",
 	},
 	{
 		"show map-cache summary",
@@ -246,7 +249,8 @@ static const struct command commands[] = {
 		"clear map-cache",
 		COMMAND_ACTION,
 		"Forgets the learned mappings within a prefix, of one instance, or of all.",
-		{{"prefix", TYPE_EID, BARE | OPTIONAL, .placeholder = "PREFIX"}, IID_PARAM(0)},
+		{{"prefix", TYPE_EID, BARE | OPTIONAL | MAY_BE_MAC, .placeholder = "PREFIX"},
+		 IID_PARAM(0)},
 		.run = clear_map_cache,
 		.changes = true,
 	},

@@ -44,12 +44,12 @@ static const struct {
 /* The commands of which a role needs at least one. */
 static const struct {
 	unsigned int roles;
-	const char *any_of[3];
+	const char *any_of[4];
 	const char *lack;
 } needs[] = {
 	{ROLE_PITR | ROLE_PETR, {"eid-space"}, "no `eid-space`, so no packet is for it"},
 	{ROLE_ITR | ROLE_ETR,
-	 {"database", "dynamic-eid", "import"},
+	 {"database", "dynamic-eid", "import", "ethernet"},
 	 "no `database`, so no packet is for it"},
 	{ENCAPSULATING,
 	 {"map-resolver", "map-cache", "publication"},
@@ -69,10 +69,25 @@ static const struct {
 	} while (0)
 
 static bool
+find_bridge(const struct review *review, struct args *found)
+{
+	struct statement_walk instance;
+
+	STATEMENT_FOREACH(instance, review->config, command_named("instance"), NULL) {
+		*found = instance.args;
+		if (arg(found, "ethernet")->given)
+			return true;
+	}
+	return false;
+}
+
+static bool
 has(const struct review *review, const char *words)
 {
 	struct args found;
 
+	if (words != NULL && strcmp(words, "ethernet") == 0)
+		return find_bridge(review, &found);
 	return words != NULL && config_find(review->config, words, NULL, &found);
 }
 
@@ -248,6 +263,16 @@ warn_of_announced_mappings(const struct review *review)
 			     "no `map-resolver` has `subscribe`, so the router does not hear what is registered");
 }
 
+static void
+warn_of_bridges(const struct review *review)
+{
+	struct args bridge;
+
+	if ((~review->roles & (ROLE_ITR | ROLE_ETR)) && find_bridge(review, &bridge))
+		warn(review, bridge.line,
+		     "an `ethernet` instance reaches other routers only with `role add xtr`");
+}
+
 void
 config_warn(const struct config *config, const char *path, FILE *out)
 {
@@ -261,6 +286,7 @@ config_warn(const struct config *config, const char *path, FILE *out)
 	warn_of_unreachable(&review, "map-resolver");
 	warn_of_unreachable(&review, "use-petr");
 	warn_of_petrs(&review);
+	warn_of_bridges(&review);
 	warn_of_settings(&review);
 	warn_of_kernel_tables(&review);
 	warn_of_announced_mappings(&review);

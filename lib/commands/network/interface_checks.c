@@ -5,6 +5,7 @@
 
 #include <rte_ethdev.h>
 
+#include "commands/network/instances.h"
 #include "commands/network/interfaces.h"
 #include "config/index.h"
 #include "config/unparsed.h"
@@ -188,7 +189,8 @@ check_names(const struct config *config, const struct args *args, struct error *
 
 	if (strcasecmp(name, "all") == 0)
 		return error_set(error, "`all` stands for every port: choose another name");
-	if (tap->given && check_linux_name(tap->text, error) != 0)
+	if (tap->given && (check_linux_name(tap->text, error) != 0 ||
+			   check_routed(config, arg(args, "iid")->number, error) != 0))
 		return -1;
 	for (unsigned int i = 0; i < RTE_DIM(kinds); i++) {
 		if (find_named(config, kinds[i], name, &other.args) && other.args.line < args->line)
@@ -274,6 +276,9 @@ port_check(const struct config *config, const struct args *args, struct error *e
 	    (!is_af_xdp(args) || arg(args, "mac")->given || arg(args, "linux")->given))
 		return error_set(error, "`shared` is for a net_af_xdp device, with no `mac` and no "
 					"`linux`: the kernel keeps the NIC");
+	if (arg(args, "shared")->given &&
+	    check_routed(config, arg(args, "iid")->number, error) != 0)
+		return -1;
 	STATEMENT_FOREACH_EARLIER(other, config, args, NULL) {
 		const struct value_text taken = port_devargs(&other.args);
 

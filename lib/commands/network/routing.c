@@ -2,6 +2,7 @@
 /* Addresses, routes and neighbors. */
 #include <limits.h>
 
+#include "commands/network/instances.h"
 #include "commands/network/interfaces.h"
 #include "config/index.h"
 #include "config/unparsed.h"
@@ -230,7 +231,8 @@ address_check(const struct config *config, const struct args *args, struct error
 				 addr_text(&address->addr).s);
 	if (arg(args, "peer")->given && check_peer(address, &arg(args, "peer")->addr, error) != 0)
 		return -1;
-	if (subnet_of(config, args, &subnet, error) != 0)
+	if (subnet_of(config, args, &subnet, error) != 0 ||
+	    check_routed(config, subnet.iid, error) != 0)
 		return -1;
 	if (subnet_broadcast(&subnet, &broadcast) && addr_equal(&broadcast.addr, &address->addr))
 		return error_set(error, "%s is its subnet's broadcast address",
@@ -376,6 +378,8 @@ route_check(const struct config *config, const struct args *args, struct error *
 		return error_set(
 			error,
 			"a route needs either `via ADDR`, `port NAME`, `blackhole` or `unreachable`");
+	if (check_routed(config, arg(args, "iid")->number, error) != 0)
+		return -1;
 	if (config_count_earlier(config, args, true) >= ROUTE_NEXT_HOPS_MAX)
 		return error_set(error, "a route has at most %u gateways", ROUTE_NEXT_HOPS_MAX);
 	STATEMENT_FOREACH_SAME_PREFIX(other, config, args)
@@ -428,7 +432,9 @@ neighbor_check(const struct config *config, const struct args *args, struct erro
 {
 	uint32_t iid;
 
-	return interface_instance(config, arg(args, "port"), &iid, error);
+	if (interface_instance(config, arg(args, "port"), &iid, error) != 0)
+		return -1;
+	return check_routed(config, iid, error);
 }
 
 static int

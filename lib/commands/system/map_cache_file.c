@@ -32,9 +32,10 @@ write_learned(struct writer *w, const struct control *c, const struct mapping *m
 	const struct locator_set *set = learned->set;
 	struct record record;
 
-	/* A set whose locators were all refused would come back as a negative mapping. */
+	/* A binding, or a set whose locators were all refused, would come back as a negative
+	 * mapping. */
 	if (learned->origin == LEARNED_BY_GLEANING || learned->expires_at <= c->core.now ||
-	    (set->action == ACTION_ENCAPSULATE && set->count == 0))
+	    addr_is_mac(&set->station) || (set->action == ACTION_ENCAPSULATE && set->count == 0))
 		return;
 	record_init(&record, &mapping->node.prefix, 0);
 	record.action = set->count == 0 ? set->action : LISP_NO_ACTION;

@@ -54,6 +54,7 @@ show_stats(struct call *call)
 	put_count(forwarding, "encapsulated", stats.encapsulated);
 	put_count(forwarding, "decapsulated", stats.decapsulated);
 	put_count(forwarding, "routed", stats.routed);
+	put_count(forwarding, "bridged", stats.bridged);
 
 	call->result = json_pack(
 		"{so so so so so}", "packets", packets, "forwarding", forwarding, "drops",

@@ -48,6 +48,12 @@
 	X(HOSTS_MOVED, "dynamic-eids-moved-away") \
 	X(HOSTS_LOST, "dynamic-eids-lost") \
 	X(HOSTS_REFUSED, "dynamic-eids-refused") \
+	X(STATIONS_LEARNED, "macs-learned") \
+	X(STATIONS_MOVED, "macs-moved-away") \
+	X(STATIONS_AGED, "macs-aged-out") \
+	X(STATIONS_REFUSED, "macs-refused") \
+	X(QUERIES_ANSWERED, "arp-nd-answered") \
+	X(QUERIES_FLOODED, "arp-nd-flooded") \
 	X(DEPARTURES_SENT, "move-notifies-sent") \
 	X(PREFIXES_TAKEN, "prefixes-taken-by-others") \
 	X(NOTIFIES_SENT, "map-notifies-sent") \

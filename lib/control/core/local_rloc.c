@@ -11,6 +11,15 @@ local_rloc_find(const struct core *core, const struct addr *addr)
 }
 
 bool
+local_rloc_in(const struct core *core, const struct record *record)
+{
+	for (unsigned int i = 0; i < record->locator_count; i++)
+		if (local_rloc_find(core, &record->locators[i].addr) != NULL)
+			return true;
+	return false;
+}
+
+bool
 local_rloc_has_family(const struct core *core, enum family family)
 {
 	for (unsigned int i = 0; i < core->local_rloc_count; i++)

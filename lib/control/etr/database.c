@@ -241,9 +241,9 @@ add_locator(const struct etr *etr, const struct database_locator *from, bool rea
 		.first_hop = path->count,
 	};
 	/* Of the site's other routers nothing is known, so they count as up. */
-	if (own == NULL || (own->up && reachable))
+	if (own != NULL ? own->up && reachable : !addr_is_mac(&from->addr))
 		to->flags |= LISP_LOCATOR_REACHABLE;
-	if (own != NULL && record->authoritative)
+	if ((own != NULL || addr_is_mac(&from->addr)) && record->authoritative)
 		to->flags |= LISP_LOCATOR_LOCAL;
 	for (unsigned int i = 0; from->hop_count > 0 && i <= from->hop_count; i++, to->hop_count++)
 		path->hops[path->count++] =

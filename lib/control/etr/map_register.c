@@ -38,6 +38,7 @@ struct draft {
 	const struct key *key;
 	struct auth_form form;
 	uint64_t nonce;
+	uint32_t demanded; /* by its records, which all demand the same */
 };
 
 static bool
@@ -82,9 +83,12 @@ draft_add(struct etr *etr, struct draft *draft, struct part *part, const struct 
 		database_record(etr, entry, &record);
 	else
 		record_init(&record, eid, 0);
-	if (part->count == 0)
+	if (part->count == 0) {
 		part->withdraws = entry == NULL;
+		draft->demanded = record_register_flags(&record);
+	}
 	if (part->withdraws != (entry == NULL) || part->count == BATCH_RECORDS_MAX ||
+	    draft->demanded != record_register_flags(&record) ||
 	    !message_add_record(&draft->writer, &record))
 		return false;
 	part->prefixes[part->count++] = *eid;
@@ -129,6 +133,7 @@ draft_sign(const struct etr *etr, struct draft *draft)
 {
 	size_t records_end = draft->writer.len;
 
+	message_add_flags(&draft->writer, draft->demanded);
 	draft->writer.size = sizeof(draft->buffer);
 	if (etr->core->identified)
 		xtr_identity_write(&draft->writer, &etr->core->identity);

@@ -33,6 +33,7 @@ struct peer {
 	uint64_t until;
 	bool configured;
 	struct rate rate;
+	struct rate stray_rate; /* its own, so that many changes delay no repair of a live flow */
 	uint64_t reminded_at;
 	unsigned int reminders;
 	uint64_t prober_told_at;
@@ -117,7 +118,7 @@ has_legacy_server(const struct etr *etr)
 
 /* Routers of RFC 6830's time want one of their own prefixes in the record. */
 static bool
-solicit(struct etr *etr, struct peer *peer, const struct prefix *eid)
+solicit_within(struct etr *etr, struct peer *peer, struct rate *rate, const struct prefix *eid)
 {
 	const struct addr *to = &peer->node.prefix.addr;
 	struct prefix named = *eid;
@@ -127,7 +128,7 @@ solicit(struct etr *etr, struct peer *peer, const struct prefix *eid)
 
 	if (has_legacy_server(etr))
 		etr->hooks->find_eid_behind(etr, to, &named);
-	if (!rate_take(&peer->rate, etr->core->now, PER_PEER_INTERVAL, PER_PEER_BURST))
+	if (!rate_take(rate, etr->core->now, PER_PEER_INTERVAL, PER_PEER_BURST))
 		return false;
 	if (core_begin_request(etr->core, &request, to, &named)) {
 		request.source_eid = *eid;
@@ -136,6 +137,12 @@ solicit(struct etr *etr, struct peer *peer, const struct prefix *eid)
 		core_send(etr->core, NULL, to, LISP_CONTROL_PORT, &w, COUNTER_SMRS_SENT);
 	}
 	return true;
+}
+
+static bool
+solicit(struct etr *etr, struct peer *peer, const struct prefix *eid)
+{
+	return solicit_within(etr, peer, &peer->rate, eid);
 }
 
 static void
@@ -205,7 +212,7 @@ smr_tell_sender(struct etr *etr, const struct addr *rloc, const struct prefix *e
 		return;
 	peer = open_peer(etr, rloc, false);
 	if (peer != NULL)
-		solicit(etr, peer, eid);
+		solicit_within(etr, peer, &peer->stray_rate, eid);
 }
 
 void

@@ -12,10 +12,15 @@
 static bool
 is_foreign(const struct etr *etr, const struct record *record)
 {
-	for (unsigned int i = 0; i < record->locator_count; i++)
-		if (local_rloc_find(etr->core, &record->locators[i].addr) != NULL)
-			return false;
-	return record->ttl > 0 && record->locator_count > 0;
+	const struct database_entry *entry =
+		record_is_binding(record)
+			? database_entry_of(prefix_tree_find(&etr->database.tree, &record->eid))
+			: NULL;
+
+	if (entry != NULL && addr_equal(&entry->locators[0].addr, &record->locators[0].addr))
+		return false;
+	return record->ttl > 0 && record->locator_count > 0 && !local_rloc_in(etr->core, record) &&
+	       !prefix_is_broadcast(&record->eid);
 }
 
 void

@@ -167,6 +167,7 @@ map_cache_install(struct itr *itr, const struct record *record, uint64_t expires
 		.expires_at = expires_at,
 		.source = *source,
 		.authoritative = record->authoritative,
+		.lists_us = prefix_is_broadcast(&record->eid) && local_rloc_in(itr->core, record),
 	};
 	if (learned->set == NULL)
 		goto free_learned;

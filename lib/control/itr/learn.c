@@ -165,6 +165,8 @@ narrow(const struct itr *itr, const struct prefix *claimed, const struct prefix 
 	struct prefix host = prefix_host(eid->iid, &eid->addr);
 	unsigned int len = MAX(claimed->len, itr->map_cache.shortest[addr_is_ipv6(&eid->addr)]);
 
+	if (addr_is_mac(&eid->addr)) /* the workers match all of it, or nothing */
+		return host;
 	return prefix_truncate(&host,
 			       configured != NULL ? MAX(len, configured->node.prefix.len) : len);
 }
@@ -172,13 +174,11 @@ narrow(const struct itr *itr, const struct prefix *claimed, const struct prefix 
 static bool
 is_own_record(const struct itr *itr, const struct record *record)
 {
-	if ((itr->core->roles & (ROLE_ITR | ROLE_RTR)) != ROLE_ITR ||
-	    !itr->hooks->is_own_eid(itr, &record->eid))
-		return false;
-	for (unsigned int i = 0; i < record->locator_count; i++)
-		if (local_rloc_find(itr->core, &record->locators[i].addr) != NULL)
-			return true;
-	return false;
+	/* A station that we registered before a restart is not in the database until it speaks. */
+	if (addr_is_mac(&record->eid.addr))
+		return !prefix_is_broadcast(&record->eid) && local_rloc_in(itr->core, record);
+	return (itr->core->roles & (ROLE_ITR | ROLE_RTR)) == ROLE_ITR &&
+	       itr->hooks->is_own_eid(itr, &record->eid) && local_rloc_in(itr->core, record);
 }
 
 /*

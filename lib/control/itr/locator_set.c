@@ -28,6 +28,8 @@ compare_sets(const struct locator_set *a, const struct locator_set *b)
 	if (order == 0)
 		order = COMPARE(a->version << 16 | a->action << 8 | a->count,
 				b->version << 16 | b->action << 8 | b->count);
+	if (order == 0 && a->count == 0)
+		order = addr_compare(&a->station, &b->station);
 	for (unsigned int i = 0; order == 0 && i < a->count; i++)
 		order = memcmp(&a->members[i].locator, &b->members[i].locator,
 			       sizeof(struct set_locator));
@@ -319,12 +321,18 @@ static unsigned int
 draft_record(const struct itr *itr, struct locator_set *draft, const struct record *record,
 	     const struct locator_set *earlier)
 {
+	const bool replicates = prefix_is_broadcast(&record->eid);
 	unsigned int refused = 0;
 
 	if (record->locator_count == 0) {
 		*draft = (struct locator_set){.action = record->action <= LISP_DROP_AUTH_FAILURE
 								? record->action
 								: LISP_DROP_NO_REASON};
+		return 0;
+	}
+	if (record_is_binding(record)) {
+		*draft = (struct locator_set){.action = LISP_NO_ACTION,
+					      .station = record->locators[0].addr};
 		return 0;
 	}
 	*draft = (struct locator_set){
@@ -334,6 +342,8 @@ draft_record(const struct itr *itr, struct locator_set *draft, const struct reco
 		struct set_locator locator = next_hop(itr, record, &record->locators[i]);
 		const struct set_member *known = locator_set_find(earlier, &locator.addr);
 
+		if (replicates && local_rloc_find(itr->core, &locator.addr) != NULL)
+			continue;
 		if (known != NULL && !locator.relay)
 			locator.disowned = known->locator.disowned;
 		if (addr_is_routable(&locator.addr))

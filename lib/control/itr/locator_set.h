@@ -63,6 +63,7 @@ struct locator_set {
 	uint16_t version;
 	uint8_t action;
 	uint8_t count;
+	struct addr station; /* of a binding, which has no members: its MAC address */
 	bool stranded; /* it has locators, and none is usable */
 	struct set_member members[]; /* by address */
 };

@@ -39,6 +39,7 @@ struct learned {
 	uint8_t origin;
 	bool authoritative; /* from the ETR itself, not from a Map-Server that may know more */
 	bool clipped; /* from a publication that was wider than the subscription */
+	bool lists_us; /* a replication list, whose set leaves our own RLOC out */
 	bool watched;
 	bool used; /* in the second half of its life */
 };

@@ -90,9 +90,11 @@ send_encapsulated(struct itr *itr, struct map_resolver *resolver, const struct a
 	struct writer ecm = writer_of(buffer, sizeof(buffer));
 	/* The xTR-ID also tells the resolver which key to try. */
 	bool identified = itr->core->identified && (attempt->subscribing || attempt->secured);
+	/* The inner header cannot be addressed to a MAC address. */
+	bool is_mac = addr_is_mac(&request->queries[0].eid.addr);
 	struct datagram inner = {
-		.src = request->source_eid.addr,
-		.dst = request->queries[0].eid.addr,
+		.src = is_mac ? (struct addr){0} : request->source_eid.addr,
+		.dst = is_mac ? resolver->addr : request->queries[0].eid.addr,
 		.src_port = LISP_CONTROL_PORT,
 		.dst_port = LISP_CONTROL_PORT,
 		.data = plain_buffer,

@@ -150,7 +150,8 @@ lookup_negative(const struct server *server, const struct prefix *eid, struct re
 	const struct prefix_tree *const known[] = {
 		&server->registrations.tree, &server->sites.prefixes,
 		server->hooks->database(server), &server->forward_rules};
-	struct prefix host = prefix_host(eid->iid, &eid->addr), widest = prefix_truncate(&host, 0);
+	struct prefix host = prefix_host(eid->iid, &eid->addr);
+	struct prefix widest = addr_is_mac(&eid->addr) ? host : prefix_truncate(&host, 0);
 
 	for (size_t i = 0; i < ARRAY_SIZE(known); i++) {
 		struct prefix gap = prefix_tree_gap(known[i], &host);
@@ -208,7 +209,10 @@ match_own(const struct server *server, const struct prefix *eid)
 {
 	const struct prefix_node *own = match(server->hooks->database(server), eid);
 
-	return own != NULL && !is_longer(match(&server->sites.prefixes, eid), own) ? own : NULL;
+	/* Of a replication list it has only its own entry. */
+	if (own == NULL || prefix_is_broadcast(eid))
+		return NULL;
+	return !is_longer(match(&server->sites.prefixes, eid), own) ? own : NULL;
 }
 
 /* How long a prefix around the EID must be, to hide none of a tree's entries. */

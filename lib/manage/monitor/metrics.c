@@ -110,6 +110,10 @@ static const struct source sources[] = {
 		{"import_routes", GAUGE, NULL, "imported", "A table's routes that are in the database"},
 		{"import_eid_space_routes", GAUGE, NULL, "in-eid-space", "Those left out as eid-space"},
 		{"import_no_room_routes", GAUGE, NULL, "no-room", "Those left out for lack of room"})},
+	{"show bridges", {{"iid", "iid"}}, METRICS(
+		{"bridge_joined", GAUGE, NULL, "joined", "1 while the other routers flood to this one"},
+		{"bridge_routers", GAUGE, NULL, "routers", "The routers that it floods to"},
+		{"bridge_macs", GAUGE, NULL, "macs", "The MAC addresses on its own links"})},
 	{"show sites", {{"site", "name"}}, METRICS(
 		{"site_registered_prefixes", GAUGE, NULL, "prefixes", "A site's prefixes"},
 		{"site_accepted_registers", COUNTER, NULL, "accepted", "Its good Map-Registers"},

@@ -44,6 +44,7 @@ static const struct {
 	{"emergency", "Only that the system is unusable."},
 	{"encapsulation", "The kind of header that its tunnels have."},
 	{"error", "Also errors."},
+	{"ethernet", "Bridges frames, in place of routing packets."},
 	{"etr", "Egress Tunnel Router: takes packets out of tunnels for its site."},
 	{"file", "Another file than the router's own."},
 	{"force", "Goes ahead though every port, listener or role would go.", "reload"},

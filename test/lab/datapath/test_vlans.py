@@ -1,9 +1,5 @@
 # SPDX-License-Identifier: BSD-3-Clause
 """802.1Q and 802.1ad, with tagged frames from Scapy."""
-import select
-import socket
-import struct
-
 import pytest
 from scapy.layers.inet import ICMP, IP, TCP
 from scapy.layers.l2 import ARP, Dot1AD, Dot1Q, Ether
@@ -12,9 +8,8 @@ import lisp
 from lab import wait_for
 from testbed import (EID, EID_PREFIX, FAR_RLOC, GATEWAY, PROXY, build, from_tunnel, icmp_error,
                      mapping, udp)
-from wire import PEER_MAC, ROUTER_MAC, SOL_PACKET
+from wire import PEER_MAC, ROUTER_MAC, next_tagged
 
-PACKET_AUXDATA = 8
 HOST = "172.16.0.10"
 # Two instances with the same addresses.
 TENANTS = "".join(f"""
@@ -28,18 +23,6 @@ eid-space add 10.0.0.0/8 iid {n}
 
 def tagged(vlan, payload, dst=ROUTER_MAC):
     return Ether(src=PEER_MAC, dst=dst) / Dot1Q(vlan=vlan) / payload
-
-
-def next_tagged(wire, wanted, tag_type=0x8100):
-    """Returns a frame's VLAN and the frame. Linux takes the tag off, and reports it aside."""
-    wire.socket.setsockopt(SOL_PACKET, PACKET_AUXDATA, 1)
-    while True:
-        assert select.select([wire.socket], [], [], 5)[0], "nothing arrived"
-        data, ((_, _, aside),), _, _ = wire.socket.recvmsg(65536, socket.CMSG_SPACE(20))
-        if wanted(Ether(data)):
-            vlan, found_type = struct.unpack_from("HH", aside, 16)
-            assert found_type == tag_type
-            return vlan, Ether(data)
 
 
 def is_ip(frame):

@@ -2,8 +2,10 @@
 """Linux hosts talking through pxtr and a live FD.io VPP, with static mappings at both ends."""
 import pytest
 
+from hosts import transfer
+from lab import wait_for
 from peers import Vpp
-from two_sites import PEER, PEER_LAN, PXTR, PXTR_LAN, Network, talk
+from two_sites import PEER, PEER_LAN, PXTR, PXTR_LAN, Network, stretch, talk
 
 
 def lisp_commands(network):
@@ -63,3 +65,20 @@ def test_data_packets_cross_to_vpp_and_back(vpp, lab, version, iid, kind):
     talk(lab, their_host, our_host)
     forwarding = ours.show("stats")["forwarding"]
     assert forwarding["encapsulated"] > 100 and forwarding["decapsulated"] > 100
+
+
+def test_one_ethernet_stretches_to_vpp(vpp, lab, version):
+    network = Network(lab, version, 100)
+    namespace = network.node(PEER, linux=False)
+    theirs, ours = stretch(network, namespace, "vxlan")
+    Vpp(namespace, vpp, [
+        *(line for link in ("wan", "lan") for line in (
+            f"create host-interface name {link} cksum-gso-disable",
+            f"set interface state host-{link} up")),
+        f"set interface ip address host-wan {network.on_link(PEER)}",
+        f"create vxlan tunnel src {network.rloc(PEER)} dst {network.rloc(PXTR)} vni 100",
+        "set interface l2 bridge vxlan_tunnel0 1", "set interface l2 bridge host-lan 1"])
+    for family in 0, 1:
+        wait_for(lambda: ours.ping(theirs.addresses[family], "-W", "0.3", count=1), 30)
+        transfer(lab, ours, theirs, theirs.addresses[family], 200_000)
+        transfer(lab, theirs, ours, ours.addresses[family], 200_000)

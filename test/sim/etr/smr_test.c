@@ -123,3 +123,23 @@ TEST(coarse_reply_is_cut_to_the_shortest_accepted_prefix)
 	CHECK_TEXT(node_forwarding(itr, "10.2.0.1"), "miss");
 	sim_free(sim);
 }
+
+TEST(stray_packets_sender_is_told_while_many_prefixes_change)
+{
+	struct sim *sim = sim_new(1);
+	struct etr *etr = &add_etr(sim, ETR, "10.1.0.0/16", 0)->control->etr;
+	struct prefix gone = PREFIX("10.9.0.1"), changed = PREFIX("10.1.0.0");
+	struct addr sender = ADDR(ITR);
+	uint64_t sent;
+
+	smr_note_peer(etr, &sender, HOUR);
+	for (unsigned int i = 0; i < 200; i++) {
+		changed.addr.bytes[3] = i;
+		smr_changed(etr, &changed);
+	}
+	sim_run(sim, 150 * MILLISECOND);
+	sent = etr->core->counters[COUNTER_SMRS_SENT];
+	smr_take_stray(etr, &sender, &gone);
+	CHECK_EQ(etr->core->counters[COUNTER_SMRS_SENT], sent + 1);
+	sim_free(sim);
+}

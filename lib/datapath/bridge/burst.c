@@ -1,0 +1,231 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/*
+ * A first pass picks a burst's bridged frames out and fetches their buckets, so that the cache
+ * misses overlap. The second sends those that are between known stations. Any other goes through
+ * input_packet(), unchanged and in its turn.
+ */
+#include "datapath/bridge/bridge.h"
+
+enum way {
+	WAY_NOT_BRIDGED,
+	WAY_ODD,
+	WAY_FROM_LINK,
+	WAY_FROM_TUNNEL,
+};
+
+struct arrival {
+	struct rte_mbuf *mbuf;
+	const struct instance *instance;
+	enum way way;
+	uint16_t iface;
+	uint16_t offset; /* of the tags' end on a link, or of the frame in a tunnel */
+	uint16_t len; /* of the frame in a tunnel */
+	uint64_t dst;
+	uint64_t src;
+	const struct mac_bucket *dst_bucket;
+	const struct mac_bucket *src_bucket;
+};
+
+/* What holds for the whole burst, and the answers that most of its tunnels share. */
+struct sorter {
+	const struct tables *tables;
+	const struct mac_table *macs;
+	uint32_t features;
+	uint32_t roles;
+	uint32_t iid;
+	const struct instance *instance;
+	const struct instance *rloc_instance;
+	uint32_t rloc;
+};
+
+static __rte_always_inline const struct mac_bucket *
+fetch_bucket(const struct sorter *s, uint64_t key)
+{
+	const struct mac_bucket *bucket = mac_table_bucket(s->macs, key);
+
+	rte_prefetch0(bucket);
+	return bucket;
+}
+
+static __rte_always_inline enum way
+sort_from_link(const struct sorter *s, struct arrival *a, const uint8_t *start)
+{
+	const uint32_t number = tables_number_of(s->tables, a->instance);
+	const uint8_t *payload = start + RTE_ETHER_HDR_LEN + a->offset;
+
+	if (!mbuf_is_flat(a->mbuf) || type_is_tag(load16(payload - RTE_ETHER_TYPE_LEN)) ||
+	    payload_is_about_neighbors(payload, a->mbuf->data_len - (int)(payload - start)))
+		return WAY_ODD;
+	a->dst = mac_key(number, start);
+	a->src = mac_key(number, start + RTE_ETHER_ADDR_LEN);
+	a->dst_bucket = fetch_bucket(s, a->dst);
+	a->src_bucket = fetch_bucket(s, a->src);
+	return WAY_FROM_LINK;
+}
+
+static __rte_always_inline bool
+is_to_rloc(struct sorter *s, const struct instance *instance, const uint8_t *ip, bool ipv6)
+{
+	const uint8_t *dst = ip + ip_dst_offset(ipv6);
+
+	if (!ipv6 && load32(dst) == s->rloc && instance == s->rloc_instance)
+		return true;
+	if (leaf_value(trie_lookup(&instance->tries[TRIE_ROUTES][ipv6], s->tables->base, dst)) !=
+	    ROUTE_RLOC)
+		return false;
+	if (!ipv6) {
+		s->rloc = load32(dst);
+		s->rloc_instance = instance;
+	}
+	return true;
+}
+
+static __rte_always_inline bool
+has_usual_header(const uint8_t *udp, union tunnel_format format)
+{
+	const uint32_t first = rte_be_to_cpu_32(load32(udp + UDP_HEADER_LEN));
+
+	return load16(udp + UDP_FIELD(dst_port)) == format.port &&
+	       (format.flags & GPE_NEXT_PROTOCOL
+			? first == ((uint32_t)format.flags << 24 | PAYLOAD_ETHERNET)
+			: first >> 24 & LISP_DATA_INSTANCE);
+}
+
+/* It takes all that the vector path might take for a routed tunnel of such an instance. */
+static __rte_always_inline enum way
+sort_from_tunnel(struct sorter *s, struct arrival *a, const uint8_t *start, bool ipv6)
+{
+	const uint8_t *ip = start + RTE_ETHER_HDR_LEN + a->offset, *udp = ip + ip_header_len(ipv6);
+	const uint8_t *frame = udp + TUNNEL_TAIL;
+	const int available = a->mbuf->data_len - (int)(ip - start);
+	const struct instance *underlay = a->instance;
+	uint32_t iid, udp_len;
+
+	if (available < (int)(frame - ip) + IPV4_HEADER_LEN ||
+	    ip_protocol(ip, ipv6) != IPPROTO_UDP ||
+	    !is_tunnel_port(rte_be_to_cpu_16(load16(udp + UDP_FIELD(dst_port)))))
+		return WAY_NOT_BRIDGED;
+	iid = rte_be_to_cpu_32(load32(frame - sizeof(iid))) >> 8;
+	if (iid != s->iid) {
+		s->iid = iid;
+		s->instance = tables_instance(s->tables, iid);
+	}
+	if (s->instance == NULL || !instance_is_ethernet(s->instance) ||
+	    !is_to_rloc(s, underlay, ip, ipv6))
+		return WAY_NOT_BRIDGED;
+
+	udp_len = rte_be_to_cpu_16(load16(udp + UDP_FIELD(dgram_len)));
+	if ((s->features & FEATURE_DECAP_SOURCES) || !(s->roles & ROLE_ETR) ||
+	    !mbuf_is_flat(a->mbuf) ||
+	    !rte_is_same_ether_addr((const void *)start, &s->tables->ingress[a->iface].mac) ||
+	    !ip_is_plain(ip, ipv6, available, false) || (!ipv6 && ipv4_is_fragment(ip)) ||
+	    (ip_tos(ip, ipv6) & ECN_MASK) == CONGESTED || udp_len < TUNNEL_TAIL + IPV4_HEADER_LEN ||
+	    udp_len + ip_header_len(ipv6) > ip_length(ip, ipv6) ||
+	    !has_usual_header(udp, (union tunnel_format){TABLES_READ(s->instance->format.word)}) ||
+	    !rte_is_valid_assigned_ether_addr((const void *)(frame + RTE_ETHER_ADDR_LEN)) ||
+	    type_is_tag(load16(frame + ETHER_ADDRS_LEN)))
+		return WAY_ODD;
+	a->instance = s->instance;
+	a->offset = frame - start;
+	a->len = udp_len - TUNNEL_TAIL;
+	a->dst = mac_key(tables_number_of(s->tables, s->instance), frame);
+	a->dst_bucket = fetch_bucket(s, a->dst);
+	return WAY_FROM_TUNNEL;
+}
+
+static __rte_always_inline enum way
+sort(struct sorter *s, struct arrival *a, uint16_t port)
+{
+	const uint8_t *start = rte_pktmbuf_mtod(a->mbuf, const uint8_t *);
+	struct tagged tagged = {port};
+	rte_be16_t type;
+
+	if (unlikely(a->mbuf->data_len < RTE_ETHER_HDR_LEN))
+		return WAY_ODD;
+	if (type_is_tag(load16(start + ETHER_ADDRS_LEN)))
+		tagged = tables_follow_tags(s->tables, port, start, a->mbuf->data_len);
+	a->instance = TABLES_READ(s->tables->ingress[tagged.iface].instance);
+	a->iface = tagged.iface;
+	a->offset = tagged.tags_len;
+	if (unlikely(tagged.unknown || a->instance == NULL))
+		return WAY_ODD;
+	if (instance_is_ethernet(a->instance))
+		return sort_from_link(s, a, start);
+	type = load16(start + ETHER_ADDRS_LEN + tagged.tags_len);
+	if (type == RTE_BE16(RTE_ETHER_TYPE_IPV4))
+		return sort_from_tunnel(s, a, start, false);
+	return type == RTE_BE16(RTE_ETHER_TYPE_IPV6) ? sort_from_tunnel(s, a, start, true)
+						     : WAY_NOT_BRIDGED;
+}
+
+/* No group is a station. The broadcast address has a mapping, and so may any other. */
+static __rte_always_inline bool
+send_from_link(struct worker *w, const struct sorter *s, const struct arrival *a)
+{
+	const union mac_entry to = mac_table_lookup_from(s->macs, a->dst_bucket, a->dst);
+	const struct frame f = {a->mbuf, a->instance, a->iface, FRAME_TUNNEL_TTL,
+				TABLES_READ(s->tables->policies[a->iface])};
+	const bool here = station_is_here(to.station);
+	struct frame_flow flow;
+
+	if (unlikely(mac_table_lookup_from(s->macs, a->src_bucket, a->src).station !=
+		     STATION_ON(a->iface)))
+		return false;
+	if (unlikely(here ? STATION_IFACE(to.station) == a->iface
+			  : leaf_value(to.mapping) < GROUP_FIRST ||
+				     (to.mapping & MAPPING_WATCHED) ||
+				     (frame_start(&f)[0] & RTE_ETHER_GROUP_ADDR) ||
+				     !(s->roles & ROLE_ITR)))
+		return false;
+	mbuf_untag(a->mbuf, (struct tagged){a->iface, a->offset});
+	if (here) {
+		frame_deliver(w, &f, STATION_IFACE(to.station));
+		return true;
+	}
+	flow = frame_flow(&f, TABLES_READ(s->tables->hash_seed));
+	frame_encapsulate(w, &f, tables_pick(s->tables, leaf_value(to.mapping), flow.hash), flow);
+	return true;
+}
+
+static __rte_always_inline bool
+send_from_tunnel(struct worker *w, const struct sorter *s, const struct arrival *a)
+{
+	const union mac_entry to = mac_table_lookup_from(s->macs, a->dst_bucket, a->dst);
+
+	if (unlikely(!station_is_here(to.station)))
+		return false;
+	a->mbuf->data_off += a->offset;
+	a->mbuf->pkt_len = a->mbuf->data_len = a->len;
+	w->stats.decapsulated++;
+	frame_deliver(w, &(struct frame){a->mbuf, a->instance, FROM_TUNNEL},
+		      STATION_IFACE(to.station));
+	return true;
+}
+
+unsigned int
+bridge_burst(struct worker *w, uint16_t port, struct rte_mbuf **mbufs, unsigned int count)
+{
+	struct sorter s = {w->tables, TABLES_READ(w->tables->macs),
+			   TABLES_READ(w->tables->features), TABLES_READ(w->tables->roles)};
+	struct arrival arrivals[BURST], *end = arrivals;
+	unsigned int left = 0;
+
+	if (TABLES_READ(w->tables->ingress[port].instance) == NULL)
+		return count;
+	for (unsigned int i = 0; i < count; i++)
+		rte_prefetch0(rte_pktmbuf_mtod(mbufs[i], void *));
+	for (unsigned int i = 0; i < count; i++) {
+		end->mbuf = mbufs[i];
+		end->way = sort(&s, end, port);
+		if (end->way == WAY_NOT_BRIDGED)
+			mbufs[left++] = mbufs[i];
+		else
+			end++;
+	}
+	for (const struct arrival *a = arrivals; a < end; a++)
+		if (unlikely(a->way == WAY_ODD ||
+			     !(a->way == WAY_FROM_LINK ? send_from_link(w, &s, a)
+						       : send_from_tunnel(w, &s, a))))
+			input_packet(w, port, a->mbuf);
+	return left;
+}
