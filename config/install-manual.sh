@@ -8,6 +8,7 @@ source=$1 to=${DESTDIR:-}$2
 install -D -m 644 -t "$to" "$source"/docs/*
 install -D -m 644 -t "$to/examples" "$source"/config/*.conf
 install -D -m 644 -t "$to/examples/bgp" "$source"/config/bgp/*
+install -D -m 644 -t "$to/examples/bridge" "$source"/config/bridge/*
 install -D -m 644 -t "$to/examples/fabric" "$source"/config/fabric/*
 install -D -m 644 -t "$to/examples/pktgen-scripts" "$source"/pktgen-scripts/*.*
 ln -sfn ../../../pxtr "$to/examples/monitoring"

@@ -38,6 +38,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} is not told of changes in {{ $labels.prefix }}"
+      - alert: PxtrBridgeNotJoined
+        expr: pxtr_bridge_joined == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} gets no broadcasts of instance {{ $labels.iid }}"
       - alert: PxtrResolverSilent
         expr: pxtr_resolver_timeouts_since_reply > 10
         for: 2m

@@ -92,6 +92,7 @@ mac_table_search(const struct mac_table *table, const struct mac_bucket *bucket,
 	for (;; bucket = &table->buckets[(bucket - table->buckets + 1) & table->mask]) {
 		size_t slot = 0;
 
+#pragma GCC unroll 4
 		for (size_t i = 1; i < MAC_BUCKET_SLOTS; i++)
 			slot += i * (mac_bucket_key(bucket, i) == key);
 		if (likely(mac_bucket_key(bucket, slot) == key))

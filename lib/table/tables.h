@@ -387,10 +387,16 @@ tables_pick_in_path(const struct tables *tables, uint32_t path, uint32_t hash)
 }
 
 /* The two choices use different halves of the hash, so that one does not bias the other. */
-static __rte_always_inline const struct rewrite *
-tables_pick(const struct tables *tables, uint32_t group, uint32_t hash)
+static __rte_always_inline uint32_t
+tables_pick_path(const struct tables *tables, uint32_t group, uint32_t hash)
 {
 	uint32_t bucket = choice_pick(tables->group_cells, group, hash >> 16, sizeof(uint32_t));
 
-	return tables_pick_in_path(tables, *(const uint32_t *)(tables->base + bucket), hash);
+	return *(const uint32_t *)(tables->base + bucket);
+}
+
+static __rte_always_inline const struct rewrite *
+tables_pick(const struct tables *tables, uint32_t group, uint32_t hash)
+{
+	return tables_pick_in_path(tables, tables_pick_path(tables, group, hash), hash);
 }

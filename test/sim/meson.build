@@ -22,6 +22,7 @@ test(
         'itr/quirk_refresh_test.c',
         'itr/stale_test.c',
         'pipe.c',
+        'server/bridged_record_test.c',
         'server/conformance_server_test.c',
         'server/departure_test.c',
         'server/served_record_test.c',

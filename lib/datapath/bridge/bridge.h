@@ -70,11 +70,10 @@ struct frame_flow {
 	uint8_t tos;
 };
 
+/* Tags may lie between the frame's start and its payload. */
 static __rte_always_inline struct frame_flow
-frame_flow(const struct frame *f, uint64_t seed)
+flow_of(const uint8_t *start, const uint8_t *ip, int len, uint64_t seed)
 {
-	const uint8_t *start = frame_start(f), *ip = start + RTE_ETHER_HDR_LEN;
-	const int len = f->mbuf->data_len - RTE_ETHER_HDR_LEN;
 	uint32_t hash = seed;
 
 	if (payload_is_ip(ip, len, false))
@@ -85,6 +84,13 @@ frame_flow(const struct frame *f, uint64_t seed)
 		FLOW_MIX(hash, rte_le_to_cpu_32(load32(start + at)));
 	FLOW_MIX(hash, (uint32_t)(seed >> 32));
 	return (struct frame_flow){hash};
+}
+
+static inline struct frame_flow
+frame_flow(const struct worker *w, const struct frame *f)
+{
+	return flow_of(frame_start(f), frame_start(f) + RTE_ETHER_HDR_LEN,
+		       f->mbuf->data_len - RTE_ETHER_HDR_LEN, TABLES_READ(w->tables->hash_seed));
 }
 
 static __rte_always_inline void

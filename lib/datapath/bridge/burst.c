@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /*
- * A first pass picks a burst's bridged frames out and fetches their buckets, so that the cache
- * misses overlap. The second sends those that are between known stations. Any other goes through
- * input_packet(), unchanged and in its turn.
+ * The frames of a burst go through four passes, so that their cache misses overlap: one picks them
+ * out and fetches their buckets, one looks them up, one finds their rewrites, and one sends them. A
+ * frame that is not between known stations goes through input_packet(), unchanged and in its turn.
  */
 #include "datapath/bridge/bridge.h"
 
@@ -11,6 +11,7 @@ enum way {
 	WAY_ODD,
 	WAY_FROM_LINK,
 	WAY_FROM_TUNNEL,
+	WAY_INTO_TUNNEL, /* from a link, once that is known */
 };
 
 struct arrival {
@@ -24,6 +25,9 @@ struct arrival {
 	uint64_t src;
 	const struct mac_bucket *dst_bucket;
 	const struct mac_bucket *src_bucket;
+	uint32_t to; /* an interface, or for a tunnel a locator set */
+	struct frame_flow flow;
+	const struct rewrite *rewrite;
 };
 
 /* What holds for the whole burst, and the answers that most of its tunnels share. */
@@ -32,6 +36,7 @@ struct sorter {
 	const struct mac_table *macs;
 	uint32_t features;
 	uint32_t roles;
+	uint64_t seed;
 	uint32_t iid;
 	const struct instance *instance;
 	const struct instance *rloc_instance;
@@ -52,14 +57,16 @@ sort_from_link(const struct sorter *s, struct arrival *a, const uint8_t *start)
 {
 	const uint32_t number = tables_number_of(s->tables, a->instance);
 	const uint8_t *payload = start + RTE_ETHER_HDR_LEN + a->offset;
+	const int len = a->mbuf->data_len - (int)(payload - start);
 
 	if (!mbuf_is_flat(a->mbuf) || type_is_tag(load16(payload - RTE_ETHER_TYPE_LEN)) ||
-	    payload_is_about_neighbors(payload, a->mbuf->data_len - (int)(payload - start)))
+	    payload_is_about_neighbors(payload, len))
 		return WAY_ODD;
 	a->dst = mac_key(number, start);
 	a->src = mac_key(number, start + RTE_ETHER_ADDR_LEN);
 	a->dst_bucket = fetch_bucket(s, a->dst);
 	a->src_bucket = fetch_bucket(s, a->src);
+	a->flow = flow_of(start, payload, len, s->seed);
 	return WAY_FROM_LINK;
 }
 
@@ -159,54 +166,67 @@ sort(struct sorter *s, struct arrival *a, uint16_t port)
 }
 
 /* No group is a station. The broadcast address has a mapping, and so may any other. */
-static __rte_always_inline bool
-send_from_link(struct worker *w, const struct sorter *s, const struct arrival *a)
+static __rte_always_inline enum way
+look_up(const struct sorter *s, struct arrival *a)
 {
 	const union mac_entry to = mac_table_lookup_from(s->macs, a->dst_bucket, a->dst);
-	const struct frame f = {a->mbuf, a->instance, a->iface, FRAME_TUNNEL_TTL,
-				TABLES_READ(s->tables->policies[a->iface])};
-	const bool here = station_is_here(to.station);
-	struct frame_flow flow;
+	const uint8_t *start = rte_pktmbuf_mtod(a->mbuf, const uint8_t *);
 
+	a->to = STATION_IFACE(to.station);
+	if (a->way == WAY_FROM_TUNNEL)
+		return station_is_here(to.station) ? WAY_FROM_TUNNEL : WAY_ODD;
 	if (unlikely(mac_table_lookup_from(s->macs, a->src_bucket, a->src).station !=
 		     STATION_ON(a->iface)))
-		return false;
-	if (unlikely(here ? STATION_IFACE(to.station) == a->iface
-			  : leaf_value(to.mapping) < GROUP_FIRST ||
-				     (to.mapping & MAPPING_WATCHED) ||
-				     (frame_start(&f)[0] & RTE_ETHER_GROUP_ADDR) ||
-				     !(s->roles & ROLE_ITR)))
-		return false;
+		return WAY_ODD;
+	if (station_is_here(to.station))
+		return a->to != a->iface ? WAY_FROM_LINK : WAY_ODD;
+	a->to = leaf_value(to.mapping);
+	if (unlikely(a->to < GROUP_FIRST || (to.mapping & MAPPING_WATCHED) ||
+		     (start[0] & RTE_ETHER_GROUP_ADDR) || !(s->roles & ROLE_ITR)))
+		return WAY_ODD;
+	rte_prefetch0(&s->tables->group_cells[a->to]);
 	mbuf_untag(a->mbuf, (struct tagged){a->iface, a->offset});
-	if (here) {
-		frame_deliver(w, &f, STATION_IFACE(to.station));
-		return true;
-	}
-	flow = frame_flow(&f, TABLES_READ(s->tables->hash_seed));
-	frame_encapsulate(w, &f, tables_pick(s->tables, leaf_value(to.mapping), flow.hash), flow);
-	return true;
+	return WAY_INTO_TUNNEL;
 }
 
-static __rte_always_inline bool
-send_from_tunnel(struct worker *w, const struct sorter *s, const struct arrival *a)
+static __rte_always_inline void
+find_rewrite(const struct worker *w, struct arrival *a)
 {
-	const union mac_entry to = mac_table_lookup_from(s->macs, a->dst_bucket, a->dst);
+	const uint32_t path = tables_pick_path(w->tables, a->to, a->flow.hash);
 
-	if (unlikely(!station_is_here(to.station)))
-		return false;
-	a->mbuf->data_off += a->offset;
-	a->mbuf->pkt_len = a->mbuf->data_len = a->len;
-	w->stats.decapsulated++;
-	frame_deliver(w, &(struct frame){a->mbuf, a->instance, FROM_TUNNEL},
-		      STATION_IFACE(to.station));
-	return true;
+	a->rewrite = tables_pick_in_path(w->tables, path, a->flow.hash);
+	rte_prefetch0(&w->path_stats[path]);
+	rte_prefetch0(&a->rewrite->mtu);
+	rte_prefetch0(rewrite_tail(a->rewrite, REWRITE_COPY_MAX));
+}
+
+static __rte_always_inline void
+send_frame(struct worker *w, const struct arrival *a, uint16_t port)
+{
+	const struct frame f = {a->mbuf, a->instance, a->iface, FRAME_TUNNEL_TTL,
+				TABLES_READ(w->tables->policies[a->iface])};
+
+	if (a->way == WAY_INTO_TUNNEL) {
+		frame_encapsulate(w, &f, a->rewrite, a->flow);
+	} else if (a->way == WAY_FROM_TUNNEL) {
+		a->mbuf->data_off += a->offset;
+		a->mbuf->pkt_len = a->mbuf->data_len = a->len;
+		w->stats.decapsulated++;
+		frame_deliver(w, &f, a->to);
+	} else if (a->way == WAY_FROM_LINK) {
+		mbuf_untag(a->mbuf, (struct tagged){a->iface, a->offset});
+		frame_deliver(w, &f, a->to);
+	} else {
+		input_packet(w, port, a->mbuf);
+	}
 }
 
 unsigned int
 bridge_burst(struct worker *w, uint16_t port, struct rte_mbuf **mbufs, unsigned int count)
 {
 	struct sorter s = {w->tables, TABLES_READ(w->tables->macs),
-			   TABLES_READ(w->tables->features), TABLES_READ(w->tables->roles)};
+			   TABLES_READ(w->tables->features), TABLES_READ(w->tables->roles),
+			   TABLES_READ(w->tables->hash_seed)};
 	struct arrival arrivals[BURST], *end = arrivals;
 	unsigned int left = 0;
 
@@ -222,10 +242,13 @@ bridge_burst(struct worker *w, uint16_t port, struct rte_mbuf **mbufs, unsigned 
 		else
 			end++;
 	}
+	for (struct arrival *a = arrivals; a < end; a++)
+		if (a->way != WAY_ODD)
+			a->way = look_up(&s, a);
+	for (struct arrival *a = arrivals; a < end; a++)
+		if (a->way == WAY_INTO_TUNNEL)
+			find_rewrite(w, a);
 	for (const struct arrival *a = arrivals; a < end; a++)
-		if (unlikely(a->way == WAY_ODD ||
-			     !(a->way == WAY_FROM_LINK ? send_from_link(w, &s, a)
-						       : send_from_tunnel(w, &s, a))))
-			input_packet(w, port, a->mbuf);
+		send_frame(w, a, port);
 	return left;
 }

@@ -30,7 +30,7 @@ copy_frame(struct worker *w, const struct frame *f, struct frame *copy)
 static void
 flood_tunnels(struct worker *w, const struct frame *f, const uint32_t *paths, unsigned int count)
 {
-	const struct frame_flow flow = frame_flow(f, TABLES_READ(w->tables->hash_seed));
+	const struct frame_flow flow = frame_flow(w, f);
 	struct frame copy;
 
 	for (unsigned int i = 0; i < count; i++)

@@ -45,7 +45,7 @@ may_fragment(const struct frame *f)
 static void
 send_fragments(struct worker *w, const struct frame *f, const struct rewrite *rewrite)
 {
-	const struct frame_flow flow = frame_flow(f, TABLES_READ(w->tables->hash_seed));
+	const struct frame_flow flow = frame_flow(w, f);
 	const struct rte_ether_hdr ether = *(const struct rte_ether_hdr *)frame_start(f);
 	struct rte_mbuf *fragments[FRAGMENTS_MAX];
 	const unsigned int count = output_exception(w, &(struct packet){f->mbuf, f->instance},
@@ -107,7 +107,7 @@ follow_mapping(struct worker *w, const struct frame *f, uint32_t mapping)
 	if (mapping & MAPPING_WATCHED)
 		report_use(w, f);
 	if (verdict >= GROUP_FIRST) {
-		const struct frame_flow flow = frame_flow(f, TABLES_READ(w->tables->hash_seed));
+		const struct frame_flow flow = frame_flow(w, f);
 
 		frame_encapsulate(w, f, tables_pick(w->tables, verdict, flow.hash), flow);
 	} else if (mapping_decides_frame(verdict)) {
