@@ -119,7 +119,7 @@ static const struct command commands[] = {
 		COMMAND_OBJECT,
 		"For a DDT node or a Map-Server, a prefix that the tree delegates to it. With `complete`, "
 		"no Map-Server has it but this one and its `ddt-peer`s, so resolvers may cache all that it says.",
-		{{"prefix", TYPE_PREFIX, .flags = BARE | KEY},
+		{{"prefix", TYPE_PREFIX, .flags = BARE | KEY | MAY_BE_MAC},
 		 IID_PARAM(KEY),
 		 FLAG_PARAM("complete")},
 		.add = ddt_authority_add,
@@ -131,7 +131,7 @@ static const struct command commands[] = {
 		"Refers requests for a prefix to another DDT node, or to a Map-Server. Repeat it for each of "
 		"them. A node that signs needs each one's `public-key`.",
 		{
-			{"prefix", TYPE_PREFIX, .flags = BARE | KEY},
+			{"prefix", TYPE_PREFIX, .flags = BARE | KEY | MAY_BE_MAC},
 			{"kind", TYPE_CHOICE, BARE, .choices = kind_names},
 			{"address", TYPE_ANY_ADDR, .flags = BARE | KEY},
 			IID_PARAM(KEY),
@@ -147,7 +147,7 @@ static const struct command commands[] = {
 		COMMAND_OBJECT,
 		"For a Map-Server, another one that has the same `ddt-authority`.",
 		{
-			{"prefix", TYPE_PREFIX, .flags = BARE | KEY},
+			{"prefix", TYPE_PREFIX, .flags = BARE | KEY | MAY_BE_MAC},
 			{"address", TYPE_ANY_ADDR, .flags = KEY},
 			IID_PARAM(KEY),
 		},

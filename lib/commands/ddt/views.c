@@ -178,7 +178,7 @@ clear_cache(struct call *call)
 }
 
 /* clang-format off */
-#define WITHIN_PARAMS {"prefix", TYPE_PREFIX, .flags = BARE | OPTIONAL}, IID_PARAM(0)
+#define WITHIN_PARAMS {"prefix", TYPE_PREFIX, .flags = BARE | OPTIONAL | MAY_BE_MAC}, IID_PARAM(0)
 /* clang-format on */
 
 static const struct command views[] = {

@@ -153,7 +153,9 @@ lookup_negative(const struct server *server, const struct prefix *eid, struct re
 		server->hooks->database(server), &server->forward_rules};
 	struct prefix host = prefix_host(eid->iid, &eid->addr);
 	struct prefix widest =
-		prefix_truncate(&host, server->hooks->ddt_clear_length(server, &host));
+		addr_is_mac(&eid->addr)
+			? host
+			: prefix_truncate(&host, server->hooks->ddt_clear_length(server, &host));
 
 	for (size_t i = 0; i < ARRAY_SIZE(known); i++) {
 		struct prefix gap = prefix_tree_gap(known[i], &host);
@@ -211,7 +213,10 @@ match_own(const struct server *server, const struct prefix *eid)
 {
 	const struct prefix_node *own = match(server->hooks->database(server), eid);
 
-	return own != NULL && !is_longer(match(&server->sites.prefixes, eid), own) ? own : NULL;
+	/* Of a replication list it has only its own entry. */
+	if (own == NULL || prefix_is_broadcast(eid))
+		return NULL;
+	return !is_longer(match(&server->sites.prefixes, eid), own) ? own : NULL;
 }
 
 /* How long a prefix around the EID must be, to hide none of a tree's entries. */

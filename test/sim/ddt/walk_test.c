@@ -298,6 +298,27 @@ TEST(instances_and_families_have_their_own_branches)
 	sim_free(t.sim);
 }
 
+TEST(mac_addresses_are_delegated_as_any_other)
+{
+	struct tree t = tree_new(1, LISP_REGISTER_PROXY_REPLY, false);
+	struct node *itr = add_itr(t.sim, ROLE_PITR, 0);
+	struct prefix all, station;
+	struct record record;
+
+	CHECK(prefix_parse_mac(&station, "02:00:00:00:00:07"));
+	station.iid = 7;
+	all = prefix_truncate(&station, 0);
+	node_delegate(t.roots[0], all, EAST, true, NO_KEY);
+	node_delegate(t.roots[1], all, EAST, true, NO_KEY);
+	configure_ddt_server(t.east, all, all);
+	itr_ask(&itr->control->itr, &station, ASK_ADVISED);
+	sim_run(t.sim, SECOND / 2);
+	sim_read_record(t.sim, &record);
+	CHECK(prefix_equal(&record.eid, &station) && record.ttl == 1);
+	CHECK_EQ(COUNT(t.east, REFERRALS_SENT), 2);
+	sim_free(t.sim);
+}
+
 TEST(each_record_of_a_request_takes_its_own_way)
 {
 	struct tree t = tree_new(1, 0, false);
