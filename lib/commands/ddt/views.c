@@ -192,8 +192,9 @@ static const struct command views[] = {
 		"show ddt-authorities",
 		COMMAND_ACTION,
 		"Lists the prefixes that the DDT tree delegates to this router.",
-		{WITHIN_PARAMS},
+		{WITHIN_PARAMS, DETAIL_PARAM},
 		.run = show_authorities,
+		.columns = "iid prefix complete | peers",
 	},
 	{
 		"show ddt-delegations",

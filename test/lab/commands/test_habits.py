@@ -161,6 +161,9 @@ def crowded(lab):
         map-resolver add {LONG}01 key k subscribe
         subscriber add {XTR_ID} site-id 0 key k
         {mapping("2001:db8:e:2222::/64", LONG + "02")}
+        ddt-authority add {LONG_EID}5500/120 iid 16000000
+        ddt-peer add {LONG_EID}5500/120 address {LONG}02 iid 16000000
+        ddt-delegation add {LONG_EID}5580/124 map-server {LONG}02 iid 16000000
         route add {LONG_EID}9999/128 via {LONG}02
         eid-space add {LONG_EID}5500/120 iid 16000000
         site add a-customers-site prefix {LONG_EID}5555/128 key k iid 16000000

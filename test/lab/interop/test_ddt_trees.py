@@ -1,11 +1,11 @@
 # SPDX-License-Identifier: BSD-3-Clause
-"""A DDT tree in which pxtr and Open Overlay Router each take every place."""
+"""A DDT tree in which pxtr and another router each take every place."""
 import pytest
 
 import lisp
 import secure
 from mapping_system import Peer
-from peers import Oor
+from peers import Lispers, Oor, clause
 from two_sites import Network
 
 ROOT, NODE, SERVER, RESOLVER, CLIENT = 1, 2, 3, 4, 5
@@ -41,6 +41,31 @@ def oor_config(network, place, iid):
         }}"""
 
 
+def start_oor(network, namespace, program, place):
+    Oor(namespace, program,
+        f"control-iface = wan\noperating-mode = {oor_config(network, place, network.iid)}\n")
+
+
+def start_lispers(network, namespace, source, place):
+    def prefix(text):
+        return f"instance-id = {network.iid}", f"eid-prefix = {text}"
+
+    if place == RESOLVER:
+        role, config = "mr", clause("lisp ddt-root", f"address = {network.rloc(ROOT)}")
+    elif place == SERVER:
+        role, config = "ms", clause("lisp ms-authoritative-prefix", *prefix("198.51.100.0/24"))
+        config += clause("lisp site", "site-name = all", f"authentication-key = {SECRET}",
+                         *(("allowed-prefix", *prefix(site)) for site in SITES))
+    else:
+        authority, delegated, child = TREE[place]
+        role, config = "ddt", clause("lisp ddt-authoritative-prefix", *prefix(authority))
+        config += clause(
+            "lisp delegation", ("prefix", *prefix(delegated)),
+            ("delegate", f"address = {network.rloc(child)}",
+             f"node-type = {'map-server-child' if child == SERVER else 'ddt-child'}"))
+    Lispers(namespace, source, [role], config)
+
+
 def pxtr_config(network, place, iid):
     if place == RESOLVER:
         return ["role add map-resolver", f"ddt-root add {network.rloc(ROOT)}"]
@@ -67,16 +92,18 @@ def resolve(network, client, eid, iid):
 @pytest.mark.parametrize("iid", [0, 100])
 @pytest.mark.parametrize("theirs", [(ROOT, NODE, SERVER), (RESOLVER,), (ROOT, SERVER, RESOLVER)],
                          ids=["our-resolver", "our-tree", "our-middle"])
-def test_a_ddt_tree_with_oor(oor, lab, theirs, iid):
+@pytest.mark.parametrize("peer, start", [("oor", start_oor), ("lispers", start_lispers)],
+                         ids=["oor", "lispers"])
+def test_a_mixed_ddt_tree(request, lab, peer, start, theirs, iid):
+    path = request.getfixturevalue(peer)
     network, ours = Network(lab, 4, iid), []
     for place in ROOT, NODE, SERVER, RESOLVER:
         namespace = network.node(place, linux=True)
         if place in theirs:
-            Oor(namespace, oor,
-                f"control-iface = wan\noperating-mode = {oor_config(network, place, iid)}\n")
+            start(network, namespace, path, place)
         else:
-            ours.append(lab.router(namespace, "\n".join(
-                [f"listen add {network.rloc(place)}", *pxtr_config(network, place, iid)]), lcores=1))
+            lines = f"listen add {network.rloc(place)}", *pxtr_config(network, place, iid)
+            ours.append(lab.router(namespace, "\n".join(lines), lcores=1))
     client = Peer(network.node(CLIENT, linux=True), network.rloc(CLIENT))
     client.send(secure.signed(
         secure.REGISTER, 1, [lisp.record(SITES[0], lisp.locator(network.rloc(CLIENT)), iid=iid)],
@@ -87,9 +114,9 @@ def test_a_ddt_tree_with_oor(oor, lab, theirs, iid):
     assert resolve(network, client, "198.51.100.7", iid) == (SITES[0], 1)
     assert resolve(network, client, "198.51.100.8", iid) == (SITES[0], 1)
     assert resolve(network, client, "198.51.100.70", iid) == (SITES[1], 0)
-    # Where a hole lies above its neighbor, its node names a prefix that does not hold the EID.
+    # Where a hole lies above its neighbor, OOR names a prefix that does not hold the EID.
     assert resolve(network, client, "198.51.1.1", iid) == ("198.51.0.0/18", 0)
-    # Its Map-Server says NOT-AUTHORITATIVE of all that is in no site.
+    # OOR's Map-Server says NOT-AUTHORITATIVE of all that is in no site.
     assert resolve(network, client, "198.51.100.200", iid) == (
-        "198.51.100.200/32" if SERVER in theirs else "198.51.100.128/25", 0)
+        "198.51.100.200/32" if SERVER in theirs and peer == "oor" else "198.51.100.128/25", 0)
     assert [router.counter("messages-malformed") for router in ours] == [0] * len(ours)
