@@ -11,6 +11,8 @@
 
 #define STEPS_MAX 32
 #define NONCE_OFFSET 4
+/* Only this first byte makes a signed tree, which is far slower. */
+#define SIGNED 0xf8
 
 enum step {
 	STEP_WAIT,
@@ -41,13 +43,12 @@ check_destination(struct packet *packet)
 static struct rsa_key *
 key_at(const struct addr *node)
 {
-	static struct rsa_key *keys[OTHER_KEY];
 	uint8_t last = node->bytes[3];
 	enum test_key key = last <= ADDR(SECOND_ROOT).bytes[3]	   ? ROOT_KEY
 			    : last <= ADDR(SECOND_MIDDLE).bytes[3] ? MIDDLE_KEY
 								   : SERVER_KEY;
 
-	return keys[key] = keys[key] ?: test_key(key);
+	return test_key(key);
 }
 
 static struct bytes
@@ -143,7 +144,7 @@ void
 fuzz_one(struct reader input)
 {
 	uint8_t options = read_u8(&input);
-	struct tree t = tree_new(1, LISP_REGISTER_SECURITY, options >= 0xf8);
+	struct tree t = tree_new(1, LISP_REGISTER_SECURITY, options == SIGNED);
 	struct node *itr = add_itr(t.sim, ROLE_PITR, options & (SUBSCRIBE | LISP_SEC));
 	const struct referral_cache *cache = &t.resolver->control->ddt.cache;
 
@@ -180,7 +181,8 @@ fuzz_make_seeds(void)
 
 			sample->write(&body);
 			write_bytes(&seed,
-				    (uint8_t[]){action % 2 ? 0xf8 : 0, STEP_ASK, 10, STEP_FORGE},
+				    (uint8_t[]){action == REFERRAL_MAP_SERVER ? SIGNED : 0,
+						STEP_ASK, 10, STEP_FORGE},
 				    4);
 			write_chunk(&seed, body.start, body.len);
 			write_bytes(&seed,

@@ -90,6 +90,19 @@ take_not_registered(struct ddt *ddt, struct ddt_walk *walk, delegate_set node,
 	walk_ask_next(ddt, walk);
 }
 
+/* One deployed Map-Server names its whole authority as the hole, with its sites in it. */
+static void
+take_hole(struct ddt *ddt, struct ddt_walk *walk, const struct referral *referral)
+{
+	if (walk->at->action == REFERRAL_MAP_SERVER &&
+	    referral->eid.len == walk->at->node.prefix.len) {
+		walk_deny(ddt, walk, addr_bits(&walk->eid.addr), referral->ttl);
+		return;
+	}
+	branch_put(ddt, walk_learn(ddt, walk, referral));
+	walk_deny(ddt, walk, referral->eid.len, referral->ttl);
+}
+
 static void
 take_scouts_answer(struct ddt *ddt, struct ddt_walk *walk, delegate_set node,
 		   const struct referral *referral)
@@ -111,8 +124,7 @@ take_scouts_answer(struct ddt *ddt, struct ddt_walk *walk, delegate_set node,
 	} else if (referral->action == REFERRAL_NOT_REGISTERED) {
 		take_not_registered(ddt, walk, node, referral);
 	} else {
-		branch_put(ddt, walk_learn(ddt, walk, referral));
-		walk_deny(ddt, walk, referral->eid.len, referral->ttl);
+		take_hole(ddt, walk, referral);
 	}
 }
 

@@ -105,9 +105,11 @@ def test_a_mixed_ddt_tree(request, lab, peer, start, theirs, iid):
             lines = f"listen add {network.rloc(place)}", *pxtr_config(network, place, iid)
             ours.append(lab.router(namespace, "\n".join(lines), lcores=1))
     client = Peer(network.node(CLIENT, linux=True), network.rloc(CLIENT))
+    # On Python 3, lispers.net stops at a Map-Register with SHA-1.
+    algorithm, length = (2, 32) if SERVER in theirs and peer == "lispers" else (1, 20)
     client.send(secure.signed(
         secure.REGISTER, 1, [lisp.record(SITES[0], lisp.locator(network.rloc(CLIENT)), iid=iid)],
-        SECRET.encode(), secure.PROXY_REPLY | secure.WANT_NOTIFY, algorithm=1, length=20, key_id=0),
+        SECRET.encode(), secure.PROXY_REPLY | secure.WANT_NOTIFY, algorithm, length, key_id=0),
         network.rloc(SERVER))
     client.receive(secure.NOTIFY)
 
@@ -115,8 +117,11 @@ def test_a_mixed_ddt_tree(request, lab, peer, start, theirs, iid):
     assert resolve(network, client, "198.51.100.8", iid) == (SITES[0], 1)
     assert resolve(network, client, "198.51.100.70", iid) == (SITES[1], 0)
     # Where a hole lies above its neighbor, OOR names a prefix that does not hold the EID.
-    assert resolve(network, client, "198.51.1.1", iid) == ("198.51.0.0/18", 0)
-    # OOR's Map-Server says NOT-AUTHORITATIVE of all that is in no site.
+    assert resolve(network, client, "198.51.1.1", iid) == (
+        "198.51.0.0/23" if NODE in theirs and peer == "lispers" else "198.51.0.0/18", 0)
+    # Neither peer's Map-Server says how far a hole reaches.
     assert resolve(network, client, "198.51.100.200", iid) == (
-        "198.51.100.200/32" if SERVER in theirs and peer == "oor" else "198.51.100.128/25", 0)
+        "198.51.100.200/32" if SERVER in theirs else "198.51.100.128/25", 0)
+    if RESOLVER not in theirs:
+        assert resolve(network, client, "198.51.100.9", iid) == (SITES[0], 1)
     assert [router.counter("messages-malformed") for router in ours] == [0] * len(ours)

@@ -94,8 +94,7 @@ TEST(a_signature_counts_only_between_its_dates)
 TEST(every_byte_of_a_record_is_signed_but_its_ttl)
 {
 	struct tree t = tree_new(1, 0, true);
-	struct rsa_key *rsa = test_key(ROOT_KEY);
-	struct node_key *key = node_key_of(&t.resolver->control->ddt, rsa);
+	struct node_key *key = node_key_of(&t.resolver->control->ddt, test_key(ROOT_KEY));
 	struct packet sent;
 
 	node_ask(t.roots[0], PREFIX("10.1.1.1"), 1, LISP_ECM_DDT);
@@ -114,7 +113,6 @@ TEST(every_byte_of_a_record_is_signed_but_its_ttl)
 		sent.data[i] ^= 1;
 	}
 	node_key_put(&t.resolver->control->ddt, key);
-	rsa_free(rsa);
 	sim_free(t.sim);
 }
 

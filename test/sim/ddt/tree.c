@@ -6,13 +6,11 @@
 
 #define WALK_TIME (5 * SECOND)
 
-struct rsa_key *
-test_key(enum test_key key)
+static struct rsa_key *
+new_copy(enum test_key key)
 {
 	static char pems[NO_KEY][4096];
 
-	if (key == NO_KEY)
-		return NULL;
 	if (pems[key][0] == '\0') {
 		EVP_PKEY *pkey = EVP_RSA_gen(RSA_BITS_MIN);
 		FILE *out = fmemopen(pems[key], sizeof(pems[key]), "w");
@@ -24,11 +22,21 @@ test_key(enum test_key key)
 	return rsa_from_pem((struct bytes){pems[key], strlen(pems[key])}, true);
 }
 
+struct rsa_key *
+test_key(enum test_key key)
+{
+	static struct rsa_key *keys[NO_KEY + 1];
+
+	if (keys[key] == NULL && key != NO_KEY)
+		keys[key] = new_copy(key);
+	return keys[key];
+}
+
 void
 node_sign_with(struct node *node, enum test_key key, bool revoked)
 {
 	if (key != NO_KEY)
-		signer_add_key(&node->control->ddt, (char[]){'a' + key, 0}, test_key(key), revoked);
+		signer_add_key(&node->control->ddt, (char[]){'a' + key, 0}, new_copy(key), revoked);
 }
 
 void
@@ -41,11 +49,9 @@ void
 node_delegate(struct node *node, struct prefix prefix, const char *to, bool map_server,
 	      enum test_key key)
 {
-	struct rsa_key *rsa = test_key(key);
 	struct addr addr = ADDR(to);
 
-	CHECK_EQ(delegation_add(&node->control->ddt, &prefix, &addr, map_server, rsa), 0);
-	rsa_free(rsa);
+	CHECK_EQ(delegation_add(&node->control->ddt, &prefix, &addr, map_server, test_key(key)), 0);
 }
 
 void
@@ -60,11 +66,9 @@ node_undelegate(struct node *node, const char *prefix, const char *to)
 void
 node_add_root(struct node *node, const char *root, enum test_key key)
 {
-	struct rsa_key *rsa = test_key(key);
 	struct addr addr = ADDR(root);
 
-	CHECK_EQ(root_add(&node->control->ddt, &addr, rsa), 0);
-	rsa_free(rsa);
+	CHECK_EQ(root_add(&node->control->ddt, &addr, test_key(key)), 0);
 }
 
 struct node *

@@ -45,7 +45,7 @@ struct node *add_ddt_server(struct sim *sim, const char *rloc, const char *autho
 			    const char *site);
 void configure_ddt_server(struct node *server, struct prefix authority, struct prefix site);
 
-/* A new copy of a key that is made once, or NULL for NO_KEY. */
+/* Each is made once, and stays. NULL for NO_KEY. */
 struct rsa_key *test_key(enum test_key key);
 void node_sign_with(struct node *node, enum test_key key, bool revoked);
 void node_drop_key(struct node *node, enum test_key key);

@@ -219,6 +219,16 @@ TEST(a_node_cannot_deny_more_than_it_was_given)
 	sim_free(t.sim);
 }
 
+TEST(a_map_servers_hole_for_all_its_prefix_counts_for_the_eid_alone)
+{
+	struct tree t = tree_new(1, 0, false);
+
+	control_set_roles(t.west->control, ROLE_DDT_NODE);
+	CHECK_TEXT(tree_answer(&t, "10.1.200.1"), "10.1.200.1/32 15 negative");
+	CHECK_TEXT(node_cached(t.resolver, "10.1.1.1"), "ms-referral 10.1.0.0/16");
+	sim_free(t.sim);
+}
+
 static void
 forge_hole(struct node *resolver, const char *from, uint64_t nonce, const char *prefix)
 {
