@@ -84,7 +84,8 @@ def ddt(options, prefixes, directory):
     yield Result("Map-Referrals sent, 1M delegations", "k/s",
                  [rate / 1000 for rate in figures["rate"]], bound=500)
     yield Result("a delegation to two Map-Servers", "bytes", figures["bytes"])
-    for cache, figures in json.loads(subprocess.check_output(BUILD / "test/bench/ddt-tree")).items():
+    passes = json.loads(subprocess.check_output(BUILD / "test/bench/ddt-tree"))
+    for cache, figures in passes.items():
         name = f"DDT tree of 1,000 nodes, {cache} cache"
         yield Result(f"{name}: a lookup sends", "requests", figures["requests"])
         yield Result(f"{name}: a lookup takes", "ms", figures["ms"])

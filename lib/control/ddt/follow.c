@@ -22,11 +22,17 @@ take_revocation(struct ddt *ddt, const struct ddt_walk *walk, const struct addr 
 {
 	delegate_set node = walk_awaits(walk, from);
 
-	for (unsigned int i = 0; i < walk->at->count; i++)
-		if ((node >> i & 1) && node_key_revoke(ddt, walk->at->delegates[i].key, record))
-			core_complain(ddt->core, COUNTER_DDT_KEYS_REVOKED,
-				      "DDT node %s has revoked its key with tag %u",
-				      addr_text(from).s, walk->at->delegates[i].key->tag);
+	for (unsigned int i = 0; i < walk->at->count; i++) {
+		struct node_key *key = walk->at->delegates[i].key;
+
+		if (!(node >> i & 1) || !node_key_revoke(ddt, key, record))
+			continue;
+		core_complain(ddt->core, COUNTER_DDT_KEYS_REVOKED,
+			      "DDT node %s has revoked its key with tag %u", addr_text(from).s,
+			      key->tag);
+		/* Whoever stole the key may have signed any of it. */
+		referral_cache_clear_below(ddt, walk->at);
+	}
 }
 
 static bool

@@ -158,6 +158,18 @@ referral_cache_clear(struct ddt *ddt)
 		referral_cache_remove(ddt, branch_of(node));
 }
 
+void
+referral_cache_clear_below(struct ddt *ddt, const struct branch *above)
+{
+	if (above->is_root) {
+		referral_cache_clear(ddt);
+		return;
+	}
+	PREFIX_TREE_FOREACH_WITHIN(node, &ddt->cache.tree, &above->node.prefix)
+		if (node->prefix.len > above->node.prefix.len)
+			referral_cache_remove(ddt, branch_of(node));
+}
+
 static void
 roots_changed(struct ddt *ddt)
 {

@@ -70,6 +70,7 @@ void referral_cache_add(struct ddt *ddt, struct branch *branch, uint32_t ttl);
 void referral_cache_remove(struct ddt *ddt, struct branch *branch);
 /* Removes the branches around an EID that lie below this one. */
 void referral_cache_prune(struct ddt *ddt, const struct branch *above, const struct prefix *eid);
+void referral_cache_clear_below(struct ddt *ddt, const struct branch *above);
 void referral_cache_clear(struct ddt *ddt);
 
 /*

@@ -95,6 +95,12 @@ def test_a_resolver_walks_the_sample_tree(net, keys):
     assert [row["signed"] for row in resolver.show("referral-cache")] == [True, True]
     assert resolver.show("ddt-roots")[0]["key-tag"] == root.show("ddt-keys")[0]["key-tag"]
     assert root.show("ddt-delegations")[0]["key-tag"] == server.show("ddt-keys")[0]["key-tag"]
+    root.ctl("save")
+    root.config.write_text(root.config.read_text().replace("map-server", "node"))
+    root.ctl("reload")
+    resolver.do("clear referral-cache")
+    assert lig(net, "198.51.100.7") == ("198.51.100.0/26", [ETR])
+    assert [row["action"] for row in resolver.show("referral-cache")] == ["node-referral", "ms-ack"]
     assert "private RSA key" in root.refusal(f"ddt-key add bad private-key {keys}/root.pub")
     assert "2048 to 4096" in resolver.refusal(f"ddt-root add {ETR} public-key {keys}/short.pub")
 

@@ -136,12 +136,13 @@ TEST(a_revoked_key_is_never_trusted_again)
 {
 	struct tree t = tree_new(1, 0, true);
 
-	CHECK_TEXT(tree_answer(&t, "10.1.1.1"), WEST_MAPPING);
+	CHECK_TEXT(tree_answer(&t, "10.1.2.1"), "10.1.2.0/23 1 negative");
 	node_drop_key(t.west, SERVER_KEY);
 	node_sign_with(t.west, SERVER_KEY, true);
 	node_sign_with(t.west, OTHER_KEY, false);
 	expect_refusal(&t, "10.1.200.1", "ms-referral 10.1.0.0/16");
 	CHECK_EQ(COUNT(t.resolver, DDT_KEYS_REVOKED), 1);
+	CHECK_TEXT(node_cached(t.resolver, "10.1.2.1"), "ms-referral 10.1.0.0/16");
 
 	/* Whoever has stolen it gets nowhere, though the parent still names it. */
 	referral_cache_clear(&t.resolver->control->ddt);
