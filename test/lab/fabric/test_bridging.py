@@ -226,3 +226,32 @@ def test_edges_find_each_other_again_after_the_server_has_lost_its_state(lab):
     time.sleep(0.5)
     campus.settle()
     assert near.ping(far.addresses[0]) == 3
+
+
+def test_edge_may_be_the_map_server(lab):
+    serving = "".join(line for line in (SAMPLES / "server.conf").read_text().splitlines(True)
+                      if line.startswith(("role", "site")))
+    campus = Campus(lab, "", lambda config: config.replace(SERVER, "192.0.2.12") + serving)
+    campus.add_edge("b")
+    campus.edit = lambda config: config.replace(SERVER, "192.0.2.12")
+    campus.add_edge("a")
+    campus.settle()
+    host, other = campus.host("a", 10), campus.host("a", 11)
+    for old, new in "ab", "ba":
+        campus.move(host, new)
+        wait_for(lambda: host.ping(other.addresses[0], "-W", "0.2", count=1))
+        wait_for(lambda: host.mac in campus.macs_at(new).keys() - campus.macs_at(old).keys())
+        assert other.ping(host.addresses[0]) == 3
+
+
+def test_reload_changes_the_encapsulation_and_the_rloc(lab):
+    campus = Campus(lab, "ab")
+    near, far = campus.host("a", 10), campus.host("b", 20)
+    assert near.ping(far.addresses[0]) == 3
+    for router in campus.routers.values():
+        router.config.write_text(router.config.read_text().replace(
+            "encapsulation vxlan", "encapsulation vxlan-gpe").replace(RLOCS["b"], RLOCS["c"]))
+        router.do("reload")
+    campus.routers["c"] = campus.routers.pop("b")
+    wait_for(lambda: near.ping(far.addresses[0], "-W", "0.2", count=1))
+    wait_for(lambda: RLOCS["c"] in campus.routers["a"].show("bridges")[0]["floods-to"])

@@ -33,9 +33,10 @@ announce add 101
 MANY = "".join(mapping(f"10.200.{n // 4}.{n % 4 * 64}/26", f"198.18.{1 + n // 250}.{1 + n % 250}")
                for n in range(600))
 
+BRIDGED = "instance add 9 encapsulation vxlan ethernet\n"
 WATCHED = ("PxtrNotAnnounced", "PxtrLeftDrained", "PxtrNotSubscribed", "PxtrUnsavedChanges",
            "PxtrPortDown", "PxtrSubscriptionsDropped", "PxtrSubscriptionsNearlyFull",
-           "PxtrKernelTableBehind")
+           "PxtrKernelTableBehind", "PxtrBridgeNotJoined")
 
 
 def as_telemetry(value):
@@ -180,7 +181,7 @@ def test_metrics_move_to_a_wildcard_and_stay_if_they_cannot(lab):
 
 
 def test_dashboard_and_alerts_use_metrics_that_exist(lab):
-    router = build(lab, PROXY + METRICS + REGISTERED + SUBSCRIBED +
+    router = build(lab, PROXY + METRICS + REGISTERED + SUBSCRIBED + BRIDGED +
                    mapping("10.1.0.0/16", FAR_RLOC[4])).router
     served = {name.split("{")[0] for name in samples(scrape(router))}
     alerts = ROOT / "config/monitoring/alerts.yml"
@@ -230,6 +231,8 @@ def test_alerts_follow_announcements_subscriptions_and_changes(lab):
     router.do("shutdown del core", "map-resolver del 192.0.2.1",
               f"map-resolver add {RESOLVER} key k subscribe", "announce del 101", "save")
     wait_for(lambda: fire("PxtrNotSubscribed"), 30)
+    router.do(BRIDGED, "save")
+    assert fire("PxtrNotSubscribed", "PxtrBridgeNotJoined")
 
 
 def test_alerts_tell_of_a_full_map_server_and_a_silent_subscriber(net):

@@ -42,6 +42,8 @@ port add one device net_null0,no-rx=1
 port add two device net_null1,no-rx=1
 bond add both members one,two mode active-backup
 vlan add tenant port edge id 7 iid 7
+instance add 9 encapsulation vxlan ethernet
+vlan add bridged port edge id 9 iid 9
 kernel-table add 100
 dynamic-eid add 203.0.113.0/25 port edge rloc 192.0.2.1 priority 1 weight 100
 import add 100 rloc 192.0.2.1 priority 1 weight 100
@@ -127,6 +129,8 @@ def names(lab):
     bed.core.send(lisp.control(GATEWAY[4], "192.0.2.1",
                                secure.signed(secure.REGISTER, 1, [name], b"secret", algorithm=2)))
     wait_for(lambda: router.show("names"))
+    bed.edge.send(bytes.fromhex("ffffffffffff 02aa00000001 8100 0009 88b5") + bytes(46))
+    wait_for(lambda: router.show("macs"))
     traced = trace(router, "1 protocol udp")
     bed.edge.send(to_eid())
     found.update(key_paths(traced(), "json trace "))
