@@ -262,6 +262,9 @@ queue_release(struct worker *w, struct hold_queue *queue)
 	struct packet packets[HOLD_QUEUE_LEN];
 	unsigned int count = queue->count;
 
+	/* However late this is, what has gone on to wait for a neighbor does not begin again. */
+	if (count > 0 && queue->routed_until != 0 && queue->wait != WAIT_MAPPING)
+		queue->routed_until = w->now + HOLD_TIME;
 	queue->review_at = w->now + REVIEW_INTERVAL;
 	TAILQ_REMOVE(&w->hold.queues, queue, link);
 	TAILQ_INSERT_TAIL(&w->hold.queues, queue, link);

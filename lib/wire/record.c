@@ -46,7 +46,8 @@ read_replicas(struct reader *r, struct record *record)
 		struct locator list;
 
 		read_locator(r, &list, &record->path);
-		if (!lcaf_find_replicas(reader_of(list.opaque, list.opaque_len), &entries))
+		if (list.opaque == NULL ||
+		    !lcaf_find_replicas(reader_of(list.opaque, list.opaque_len), &entries))
 			continue;
 		list.opaque = NULL;
 		list.opaque_len = 0;
