@@ -121,6 +121,14 @@ def command_names(syntax):
         yield f"command {words}: {word}"
 
 
+def grow_tree(router):
+    """The router becomes its own DDT root, and caches a hole."""
+    key = router.directory / "ddt.key"
+    run("openssl", "genrsa", "-out", key, 2048)
+    router.do("ddt-authority add 172.16.0.0/12", "ddt-delegation add 172.17.0.0/16 node 192.0.2.9",
+              f"ddt-key add k private-key {key}", "ddt-root add 192.0.2.1", "lig 172.18.0.1")
+
+
 def names(lab):
     bed = build(lab, EVERYTHING, taps=True)
     router, found = bed.router, set()
@@ -131,6 +139,7 @@ def names(lab):
     wait_for(lambda: router.show("names"))
     bed.edge.send(bytes.fromhex("ffffffffffff 02aa00000001 8100 0009 88b5") + bytes(46))
     wait_for(lambda: router.show("macs"))
+    grow_tree(router)
     traced = trace(router, "1 protocol udp")
     bed.edge.send(to_eid())
     found.update(key_paths(traced(), "json trace "))

@@ -452,7 +452,7 @@ TEST(an_itr_subscribes_to_what_it_resolves_through_the_tree)
 	node_move(t.west_etr, "10.1.1.0/24", ETR, "192.0.2.9");
 	sim_run(t.sim, 2 * SECOND);
 	CHECK_TEXT(node_forwarding(itr, "10.1.1.1"), "192.0.2.9*100");
-	CHECK_EQ(COUNT(itr, REQUESTS_SENT), 1);
+	CHECK(COUNT(itr, PUBLICATIONS_RECEIVED) > 0 && COUNT(itr, REQUESTS_RETRANSMITTED) == 0);
 	sim_free(t.sim);
 }
 
