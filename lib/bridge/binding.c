@@ -45,7 +45,8 @@ static struct binding *
 binding_new(struct station *station, const struct prefix *eid)
 {
 	const struct database_locator mac = {station->node.prefix.addr, LISP_PRIORITY_UNUSABLE,
-					     .ttl = TTL_MIN, .owner = DATABASE_DISCOVERED};
+					     .ttl = TTL_MIN, .owner = DATABASE_DISCOVERED,
+					     .silent = true};
 	struct bridging *bridging = station->bridging;
 	struct control *c = bridging->router->control;
 	struct binding *binding =
@@ -74,8 +75,7 @@ binding_heard(struct station *station, const struct addr *addr)
 		binding = NULL;
 	}
 	if (binding == NULL && station->binding_count < STATION_BINDINGS_MAX &&
-	    (addr_is_routable(addr) || addr_is_link_local(addr)) &&
-	    !(station->is_router && addr_is_ipv6(addr)))
+	    (addr_is_routable(addr) || addr_is_link_local(addr)))
 		binding = binding_new(station, &eid);
 	if (binding != NULL)
 		keep_for(binding, LIFETIME);

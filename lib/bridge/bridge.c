@@ -394,8 +394,12 @@ void
 bridge_del(struct router *r, uint32_t iid)
 {
 	struct bridging *bridging = bridging_of(r);
+	struct bridge *bridge = bridge_find(bridging, iid);
+	const struct learned *routers = map_cache_learned(&r->control->itr, &bridge->node.prefix);
 
-	bridge_remove(bridge_find(bridging, iid));
+	bridge_remove(bridge);
+	if (routers != NULL)
+		map_cache_forget(&r->control->itr, routers->mapping);
 	review_stations(bridging);
 	router_set_feature(r, FEATURE_BRIDGING, bridging->bridges.count > 0);
 }

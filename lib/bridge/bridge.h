@@ -49,7 +49,6 @@ struct station {
 	uint8_t state;
 	uint8_t ttl; /* minutes */
 	uint8_t binding_count;
-	bool is_router; /* of IPv6 */
 };
 
 struct binding {

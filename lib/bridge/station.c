@@ -31,6 +31,7 @@ enter(struct station *station, enum station_state state, uint64_t duration)
 				  state == STATION_LEFT ? STATION_MOVED : here);
 }
 
+/* Whoever has an old mapping or none sends strays, and is solicited for those. */
 static void
 register_station(struct station *station)
 {
@@ -41,8 +42,11 @@ register_station(struct station *station)
 	for (unsigned int i = 0; i < c->core.local_rloc_count && count < RTE_DIM(locators); i++)
 		if (!c->core.local_rlocs[i].anycast)
 			locators[count++] = (struct database_locator){c->core.local_rlocs[i].addr,
-								      1, 1, station->ttl,
-								      .owner = DATABASE_DISCOVERED};
+								      1,
+								      1,
+								      station->ttl,
+								      .owner = DATABASE_DISCOVERED,
+								      .silent = true};
 	if (count == 0)
 		database_withdraw(&c->etr, &station->node.prefix, DATABASE_DISCOVERED);
 	else if (database_put(&c->etr, &station->node.prefix, locators, count) == NULL)
@@ -136,8 +140,11 @@ station_heard(struct bridging *bridging, const struct prefix *mac, uint16_t ifac
 	const uint64_t random = core_random(&bridging->router->control->core);
 	const bool arrives = station == NULL || station->state >= STATION_LEAVING;
 
-	if ((station == NULL || station->iface != iface) && !has_room(bridging, mac, iface))
+	if ((station == NULL || station->iface != iface) && !has_room(bridging, mac, iface)) {
+		if (station != NULL)
+			station_remove(station);
 		return NULL;
+	}
 	if (station != NULL) {
 		bridging->station_counts[station->iface]--;
 	} else {

@@ -4,8 +4,8 @@
  * goes on as it came: probes, announcements and unicast checks are for the owner itself to hear.
  *
  * A binding does not say whether its owner is a router, and an advertisement that denied it would
- * take the asker's default route away (RFC 4861 7.2.5). So a router's IPv6 addresses get no
- * binding.
+ * take the asker's default route away (RFC 4861 7.2.5). So an IPv6 address gets a binding only from
+ * an advertisement that says that it is a host's.
  */
 #include <netinet/icmp6.h>
 
@@ -14,6 +14,8 @@
 #include "bridge/bridge.h"
 
 #define WAIT_MAX (100 * MILLISECOND)
+/* Nobody is told when a binding changes, so an older one is used only if the resolver is silent. */
+#define FRESH_TIME (3 * SECOND)
 
 /* What a frame says. An address that it does not have has no family. */
 struct neighbor_message {
@@ -48,7 +50,6 @@ read_icmp(struct reader r, const struct rte_ether_hdr *ether, struct neighbor_me
 	if (r.error != WIRE_OK || icmp.left == 0 ||
 	    ip_transport_checksum(&message->ip, icmp.at, icmp.left) != 0)
 		return;
-	message->from_router = icmp.at[0] == ND_ROUTER_ADVERT;
 	if ((icmp.at[0] != ND_NEIGHBOR_SOLICIT && icmp.at[0] != ND_NEIGHBOR_ADVERT) ||
 	    !nd_read(&icmp, &message->ip, &nd) || addr_is_unspecified(&message->ip.src) ||
 	    (nd.has_mac && !rte_is_same_ether_addr(&nd.mac, &ether->src_addr)))
@@ -57,7 +58,6 @@ read_icmp(struct reader r, const struct rte_ether_hdr *ether, struct neighbor_me
 		message->own = nd.target;
 		message->from_router = (nd.flags & ADVERT_ROUTER) != 0;
 	} else {
-		message->own = message->ip.src;
 		message->wanted = nd.target;
 	}
 }
@@ -85,29 +85,29 @@ learn(struct bridging *bridging, const struct arrival *arrival,
 	const struct addr source = addr_from_mac(arrival->frame + RTE_ETHER_ADDR_LEN);
 	const struct prefix mac = prefix_host(arrival->iid, &source);
 	struct station *station = station_heard(bridging, &mac, arrival->iface->id);
-	struct binding *binding;
+	const struct prefix own = prefix_host(arrival->iid, &message->own);
+	struct binding *binding = binding_of(prefix_tree_find(&bridging->bindings, &own));
 
-	if (station == NULL)
-		return;
-	station->is_router |= message->from_router;
-	LIST_FOREACH(binding, &station->bindings, link)
-		if (station->is_router && addr_is_ipv6(&binding->node.prefix.addr))
-			binding_give_up(binding);
-	if (message->own.family != FAMILY_NONE)
-		binding_heard(station, &message->own);
+	if (station != NULL && own.addr.family != FAMILY_NONE && !message->from_router)
+		binding_heard(station, &own.addr);
+	else if (binding != NULL)
+		binding_remove(binding);
 }
 
-/* The owner's MAC address may have no family. */
+/*
+ * The owner's MAC address may have no family. The answer comes from the port's own, or a switch
+ * that has the owner after all would send its frames here.
+ */
 static void
 answer_or_pass(struct router *r, const struct arrival *arrival,
 	       const struct neighbor_message *message, const struct addr *owner)
 {
 	const struct rte_ether_hdr *ether = (const struct rte_ether_hdr *)arrival->frame;
-	struct iface in_its_name = *arrival->iface;
+	struct rte_ether_addr mac;
 
-	memcpy(&in_its_name.mac, owner->bytes, sizeof(in_its_name.mac));
-	if (!rte_is_valid_assigned_ether_addr(&in_its_name.mac) ||
-	    rte_is_same_ether_addr(&in_its_name.mac, &ether->src_addr)) {
+	memcpy(&mac, owner->bytes, sizeof(mac));
+	if (!rte_is_valid_assigned_ether_addr(&mac) ||
+	    rte_is_same_ether_addr(&mac, &ether->src_addr)) {
 		r->control->core.counters[COUNTER_QUERIES_FLOODED] +=
 			message->wanted.family != FAMILY_NONE;
 		router_bridge_frame(r, arrival->iface, arrival->frame, arrival->len);
@@ -115,10 +115,10 @@ answer_or_pass(struct router *r, const struct arrival *arrival,
 	}
 	r->control->core.counters[COUNTER_QUERIES_ANSWERED]++;
 	if (addr_is_ipv6(&message->wanted))
-		nd_answer_as_host(r->host, &in_its_name, &message->wanted, &message->ip.src,
+		nd_answer_as_host(r->host, arrival->iface, &message->wanted, &mac, &message->ip.src,
 				  &ether->src_addr);
 	else
-		arp_answer(r->host, &in_its_name, &message->arp);
+		arp_answer(r->host, arrival->iface, &message->arp, &mac);
 }
 
 static const struct learned *
@@ -138,7 +138,16 @@ cached_owner(const struct router *r, const struct prefix *target)
 	return learned != NULL ? learned->set->station : (struct addr){0};
 }
 
-/* A negative answer in the cache may be from before the owner was heard, so it is asked again. */
+/* A negative answer may be from before the owner was heard, and so is never fresh. */
+static bool
+is_fresh(const struct router *r, const struct prefix *target)
+{
+	const struct learned *learned = map_cache_learned(&r->control->itr, target);
+
+	return learned != NULL && addr_is_mac(&learned->set->station) &&
+	       r->now < learned->learned_at + FRESH_TIME;
+}
+
 static bool
 wait_for_reply(struct bridging *bridging, const struct arrival *arrival,
 	       const struct prefix *target)
@@ -169,8 +178,8 @@ suppression_take(struct bridging *bridging, const struct arrival *arrival)
 		return; /* The owner has heard it too. */
 	owner = local != NULL ? local->station->node.prefix.addr
 			      : cached_owner(bridging->router, &target);
-	if (message.wanted.family == FAMILY_NONE || owner.family != FAMILY_NONE ||
-	    !wait_for_reply(bridging, arrival, &target))
+	if (message.wanted.family == FAMILY_NONE || local != NULL ||
+	    is_fresh(bridging->router, &target) || !wait_for_reply(bridging, arrival, &target))
 		answer_or_pass(bridging->router, arrival, &message, &owner);
 }
 

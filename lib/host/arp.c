@@ -5,8 +5,8 @@
 #include "host/host.h"
 
 static void
-send_arp(struct host *h, const struct iface *iface, uint16_t operation, const struct addr *sender,
-	 const struct addr *target, const struct rte_ether_addr *to)
+send_arp(struct host *h, const struct iface *iface, const struct arp_message *arp,
+	 const struct rte_ether_addr *to)
 {
 	static const struct rte_ether_addr broadcast = {{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}};
 	uint8_t buffer[sizeof(struct rte_arp_hdr)];
@@ -15,19 +15,20 @@ send_arp(struct host *h, const struct iface *iface, uint16_t operation, const st
 	write_u16(&w, RTE_ARP_HRD_ETHER);
 	write_u16(&w, RTE_ETHER_TYPE_IPV4);
 	write_u8(&w, RTE_ETHER_ADDR_LEN);
-	write_u8(&w, addr_size(target));
-	write_u16(&w, operation);
-	write_bytes(&w, &iface->mac, RTE_ETHER_ADDR_LEN);
-	write_bytes(&w, sender->bytes, addr_size(target));
-	write_bytes(&w, operation == RTE_ARP_OP_REPLY ? to : NULL, RTE_ETHER_ADDR_LEN);
-	write_bytes(&w, target->bytes, addr_size(target));
+	write_u8(&w, addr_size(&arp->target));
+	write_u16(&w, arp->operation);
+	write_bytes(&w, &arp->mac, RTE_ETHER_ADDR_LEN);
+	write_bytes(&w, arp->sender.bytes, addr_size(&arp->target));
+	write_bytes(&w, arp->operation == RTE_ARP_OP_REPLY ? to : NULL, RTE_ETHER_ADDR_LEN);
+	write_bytes(&w, arp->target.bytes, addr_size(&arp->target));
 	iface_send(h, iface, to != NULL ? to : &broadcast, RTE_ETHER_TYPE_ARP, w.start, w.len);
 }
 
 void
 arp_announce(struct host *h, const struct iface *iface, const struct addr *target)
 {
-	send_arp(h, iface, RTE_ARP_OP_REQUEST, target, target, NULL);
+	send_arp(h, iface, &(struct arp_message){RTE_ARP_OP_REQUEST, iface->mac, *target, *target},
+		 NULL);
 }
 
 void
@@ -39,13 +40,17 @@ arp_solicit(struct host *h, const struct iface *iface, const struct addr *target
 	/* Some routers do not answer a request from no address. */
 	if (addr_is_unspecified(&sender))
 		sender = host_borrow_address(h, iface->iid, FAMILY_IPV4);
-	send_arp(h, iface, RTE_ARP_OP_REQUEST, &sender, target, to);
+	send_arp(h, iface, &(struct arp_message){RTE_ARP_OP_REQUEST, iface->mac, sender, *target},
+		 to);
 }
 
 void
-arp_answer(struct host *h, const struct iface *iface, const struct arp_message *request)
+arp_answer(struct host *h, const struct iface *iface, const struct arp_message *request,
+	   const struct rte_ether_addr *owner)
 {
-	send_arp(h, iface, RTE_ARP_OP_REPLY, &request->target, &request->sender, &request->mac);
+	send_arp(h, iface,
+		 &(struct arp_message){RTE_ARP_OP_REPLY, *owner, request->target, request->sender},
+		 &request->mac);
 }
 
 bool
@@ -74,7 +79,7 @@ arp_input(struct host *h, const struct arrival *arrival, struct reader message)
 	asked = arp.operation == RTE_ARP_OP_REQUEST && !addr_equal(&arp.target, &arp.sender) &&
 		neighbor_is_ours_to_answer(h, arrival, &arp.sender, &arp.target);
 	if (asked)
-		arp_answer(h, arrival->iface, &arp);
+		arp_answer(h, arrival->iface, &arp, &arrival->iface->mac);
 	neighbor_heard(h, &(struct next_hop){arrival->iface, arp.sender}, &arp.mac, asked);
 	/* A tap has its own cache, so it hears all but what has been answered for it. */
 	if (!asked)

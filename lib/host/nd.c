@@ -40,7 +40,7 @@ send_nd(struct host *h, const struct iface *iface, const struct nd_message *nd,
 	write_bytes(&body, nd->target.bytes, sizeof(nd->target.bytes));
 	write_u8(&body, mac_option(nd->type));
 	write_u8(&body, 1);
-	write_bytes(&body, &iface->mac, sizeof(iface->mac));
+	write_bytes(&body, nd->has_mac ? &nd->mac : &iface->mac, sizeof(iface->mac));
 	icmp_write(&w, &ip, &body);
 	iface_send(h, iface, to != NULL ? to : &multicast, RTE_ETHER_TYPE_IPV6, w.start, w.len);
 }
@@ -79,9 +79,11 @@ nd_announce(struct host *h, const struct iface *iface, const struct addr *target
 /* RFC 4861 7.2.8: what the owner itself has said is not overridden. */
 void
 nd_answer_as_host(struct host *h, const struct iface *iface, const struct addr *target,
-		  const struct addr *asker, const struct rte_ether_addr *to)
+		  const struct rte_ether_addr *owner, const struct addr *asker,
+		  const struct rte_ether_addr *to)
 {
-	send_nd(h, iface, &(struct nd_message){ND_NEIGHBOR_ADVERT, ADVERT_SOLICITED, *target},
+	send_nd(h, iface,
+		&(struct nd_message){ND_NEIGHBOR_ADVERT, ADVERT_SOLICITED, *target, true, *owner},
 		target, asker, to);
 }
 

@@ -106,8 +106,8 @@ struct arp_message {
 };
 
 bool arp_read(struct reader r, struct arp_message *arp);
-/* With the interface's MAC address. */
-void arp_answer(struct host *h, const struct iface *iface, const struct arp_message *request);
+void arp_answer(struct host *h, const struct iface *iface, const struct arp_message *request,
+		const struct rte_ether_addr *owner);
 void arp_solicit(struct host *h, const struct iface *iface, const struct addr *target,
 		 const struct rte_ether_addr *to);
 void arp_announce(struct host *h, const struct iface *iface, const struct addr *target);
@@ -127,9 +127,10 @@ struct nd_message {
 };
 
 bool nd_read(struct reader *r, const struct ip_header *ip, struct nd_message *nd);
-/* Says that the target is no router, and has the interface's MAC address. */
+/* Says that the target is no router. */
 void nd_answer_as_host(struct host *h, const struct iface *iface, const struct addr *target,
-		       const struct addr *asker, const struct rte_ether_addr *to);
+		       const struct rte_ether_addr *owner, const struct addr *asker,
+		       const struct rte_ether_addr *to);
 void nd_solicit(struct host *h, const struct iface *iface, const struct addr *target,
 		const struct rte_ether_addr *to);
 void nd_announce(struct host *h, const struct iface *iface, const struct addr *target);

@@ -203,12 +203,11 @@ map_register_begin(struct writer *w, enum lisp_type type, uint32_t flags, uint64
 }
 
 void
-message_add_flags(struct writer *w, uint32_t flags)
+map_register_set_flags(struct writer *w, uint32_t flags)
 {
-	struct reader r = reader_of(w->start, w->len);
 	struct writer word = writer_of(w->start, w->len);
 
-	write_u32(&word, read_u32(&r) | flags);
+	write_first_word(&word, LISP_MAP_REGISTER, flags | message_mark(w).records);
 }
 
 bool

@@ -75,8 +75,8 @@ void map_reply_begin(struct writer *w, uint32_t flags, uint64_t nonce);
 /* Map-Register, Map-Notify and Map-Notify-Ack have one layout. */
 void map_register_begin(struct writer *w, enum lisp_type type, uint32_t flags, uint64_t nonce,
 			const struct authentication *auth);
-/* Sets more bits of the first word. */
-void message_add_flags(struct writer *w, uint32_t flags);
+/* In place of those that it was begun with. */
+void map_register_set_flags(struct writer *w, uint32_t flags);
 /* Adds a record to the message that w starts with. One that does not fit changes nothing. */
 bool message_add_record(struct writer *w, const struct record *record);
 /* The same for the first record of a message, which loses locators until it fits. */

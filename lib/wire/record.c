@@ -158,13 +158,18 @@ record_write(struct writer *w, const struct record *record)
 		write_locator(w, &record->locators[i], &record->path);
 }
 
-/* draft-ietf-lisp-eid-mobility 5.2.5 and 5.3.2. No ETR could answer for either of these. */
+/*
+ * draft-ietf-lisp-eid-mobility 5.2.5 and 5.3.2: no ETR could answer for a list or for a binding. A
+ * station or a binding that was merged could never move.
+ */
 uint32_t
-record_register_flags(const struct record *record)
+record_register_flags(const struct record *record, uint32_t usual)
 {
 	if (prefix_is_broadcast(&record->eid))
-		return LISP_REGISTER_PROXY_REPLY | LISP_REGISTER_MERGE;
-	return record_is_binding(record) ? LISP_REGISTER_PROXY_REPLY : 0;
+		return usual | LISP_REGISTER_PROXY_REPLY | LISP_REGISTER_MERGE;
+	if (record_is_binding(record))
+		return (usual & ~LISP_REGISTER_MERGE) | LISP_REGISTER_PROXY_REPLY;
+	return addr_is_mac(&record->eid.addr) ? usual & ~LISP_REGISTER_MERGE : usual;
 }
 
 void

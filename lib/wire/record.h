@@ -53,8 +53,8 @@ void record_write(struct writer *w, const struct record *record);
 /* The EID's mask length, as on the wire. */
 uint8_t record_mask_len(const struct record *record);
 
-/* Those that a Map-Register must have for this record. */
-uint32_t record_register_flags(const struct record *record);
+/* Those of a Map-Register that has this record. */
+uint32_t record_register_flags(const struct record *record, uint32_t usual);
 
 void record_drop_names(struct record *record);
 /* Takes out the locator that would be missed least. False if there is only one. */

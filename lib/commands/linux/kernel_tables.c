@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Routes from the kernel, and to it. */
 #include "commands/inspect/rx_hook.h"
+#include "commands/network/instances.h"
 #include "commands/view.h"
 #include "linux/announce.h"
 #include "linux/kernel_table.h"
@@ -32,7 +33,7 @@ check_one_table(const struct config *config, const struct args *args, struct err
 		if (arg(&other.args, "iid")->number == iid)
 			return error_set(error, "instance %u already has `%s add %" PRIu64 "`", iid,
 					 args->command->words, arg(&other.args, "table")->number);
-	return 0;
+	return check_routed(config, iid, error);
 }
 
 static int

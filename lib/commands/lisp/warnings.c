@@ -268,9 +268,14 @@ warn_of_bridges(const struct review *review)
 {
 	struct args bridge;
 
-	if ((~review->roles & (ROLE_ITR | ROLE_ETR)) && find_bridge(review, &bridge))
+	if (!find_bridge(review, &bridge))
+		return;
+	if (~review->roles & (ROLE_ITR | ROLE_ETR))
 		warn(review, bridge.line,
 		     "an `ethernet` instance reaches other routers only with `role add xtr`");
+	if (has(review, "map-server") && !has(review, "set xtr-id"))
+		warn(review, bridge.line,
+		     "without `set xtr-id`, a change of RLOC doubles this router's broadcasts for three minutes");
 }
 
 void

@@ -121,7 +121,8 @@ static const struct command commands[] = {
 			{"ethernet", TYPE_FLAG, .flags = OPTIONAL},
 		},
 		.check = instance_check,
-		.may_break = "port bond vlan address neighbor route database ",
+		.may_break =
+			"port bond vlan address neighbor route database kernel-table announce ",
 		.add = instance_add,
 		.del = instance_del,
 	},

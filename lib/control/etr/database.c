@@ -40,7 +40,8 @@ locators_changed(struct etr *etr, struct database_entry *entry, enum database_ow
 		status_bits_suspend(etr, entry);
 	status_bits_write(etr, entry);
 	register_changed(etr, &entry->node.prefix, entry->count == 0);
-	smr_changed(etr, &entry->node.prefix);
+	if (!entry->silent)
+		smr_changed(etr, &entry->node.prefix);
 }
 
 /* Finds or adds an entry, with room for so many more locators. */
@@ -86,6 +87,7 @@ insert_locator(struct database_entry *entry, const struct database_locator *loca
 	for (at = entry->count++; at > 0 && compare_locators(&locators[at - 1], locator) > 0; at--)
 		locators[at] = locators[at - 1];
 	locators[at] = *locator;
+	entry->silent = locator->silent;
 }
 
 /* With an rloc of NULL, all of that owner's. Returns false if there was none. */

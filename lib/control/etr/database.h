@@ -28,6 +28,7 @@ struct database_locator {
 	uint32_t ttl; /* minutes; the prefix has the least of its locators' */
 	uint16_t version; /* the prefix has the newest that any locator has had */
 	uint8_t owner;
+	bool silent; /* its coming and going needs no SMRs */
 	uint8_t hop_count;
 	struct addr hops[DATABASE_HOPS_MAX]; /* the RTRs on the way to addr */
 };
@@ -36,6 +37,7 @@ struct database_entry {
 	struct prefix_node node;
 	uint32_t number; /* by which the workers know it; not 0 */
 	uint16_t version;
+	bool silent; /* as its latest locator */
 	bool unreachable; /* this router has no way into it */
 	bool has_had_route; /* for the caller of database_set_reachable() */
 	TAILQ_ENTRY(database_entry) unreachable_link;

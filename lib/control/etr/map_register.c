@@ -38,7 +38,8 @@ struct draft {
 	const struct key *key;
 	struct auth_form form;
 	uint64_t nonce;
-	uint32_t demanded; /* by its records, which all demand the same */
+	uint32_t usual_flags;
+	uint32_t flags; /* that all its records want */
 };
 
 static bool
@@ -51,6 +52,7 @@ draft_begin(struct etr *etr, const struct map_server *server, struct draft *draf
 	/* RFC 9303 6.3. Otherwise the Map-Server would pass on only the requests that we refuse. */
 	if (etr->core->lisp_sec_required)
 		flags |= LISP_REGISTER_SECURITY;
+	draft->flags = draft->usual_flags = flags;
 	draft->key = keychain_current(server->keys);
 	if (!(etr->core->roles & ROLE_ETR) || draft->key == NULL ||
 	    !nonce_for_register(etr->core, &draft->nonce))
@@ -85,10 +87,10 @@ draft_add(struct etr *etr, struct draft *draft, struct part *part, const struct 
 		record_init(&record, eid, 0);
 	if (part->count == 0) {
 		part->withdraws = entry == NULL;
-		draft->demanded = record_register_flags(&record);
+		draft->flags = record_register_flags(&record, draft->usual_flags);
 	}
 	if (part->withdraws != (entry == NULL) || part->count == BATCH_RECORDS_MAX ||
-	    draft->demanded != record_register_flags(&record) ||
+	    draft->flags != record_register_flags(&record, draft->usual_flags) ||
 	    !message_add_record(&draft->writer, &record))
 		return false;
 	part->prefixes[part->count++] = *eid;
@@ -133,7 +135,7 @@ draft_sign(const struct etr *etr, struct draft *draft)
 {
 	size_t records_end = draft->writer.len;
 
-	message_add_flags(&draft->writer, draft->demanded);
+	map_register_set_flags(&draft->writer, draft->flags);
 	draft->writer.size = sizeof(draft->buffer);
 	if (etr->core->identified)
 		xtr_identity_write(&draft->writer, &etr->core->identity);

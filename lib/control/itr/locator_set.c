@@ -331,7 +331,7 @@ draft_record(const struct itr *itr, struct locator_set *draft, const struct reco
 		return 0;
 	}
 	if (record_is_binding(record)) {
-		*draft = (struct locator_set){.action = LISP_NO_ACTION,
+		*draft = (struct locator_set){.action = LISP_SEND_MAP_REQUEST,
 					      .station = record->locators[0].addr};
 		return 0;
 	}

@@ -5,8 +5,8 @@ import pytest
 from lab import PXTR, ROOT, run
 
 KEY = "key add k id 1 algorithm sha256 secret "
-PROXY, SITE, SERVER = ((ROOT / f"config/{name}.conf").read_text()
-                       for name in ("proxy", "site", "map-server"))
+PROXY, SITE, SERVER, EDGE = ((ROOT / f"config/{name}.conf").read_text()
+                             for name in ("proxy", "site", "map-server", "bridge/edge"))
 
 
 def warnings(text, encoding="utf-8"):
@@ -46,6 +46,8 @@ def test_a_secret_file_with_more_than_its_secret(tmp_path, content, doubtful):
 
 @pytest.mark.parametrize("sample, left_out, added, blamed, cause", [
     (PROXY, "role add", "", "eid-space add", "no role uses `eid-space`: it needs `role add pitr|"),
+    (EDGE, "role add", "", "instance add", "only with `role add xtr`"),
+    (EDGE, "set xtr-id", "", "instance add", "doubles this router's broadcasts"),
     (SITE, "role add", "", "database add", "no role uses `database`"),
     (SITE, "role add etr", "", "map-server add", "no role uses `map-server`"),
     (SITE, "role add itr", "", "use-petr add", "no role uses `use-petr`"),

@@ -25,7 +25,7 @@ OWN_TYPE = 0x88b5
 
 
 class Campus:
-    """The samples as they are, but for each edge's RLOC. A host moves without losing its link."""
+    """The samples as they are, but for each edge's RLOC and xTR-ID. A host moves without losing its link."""
 
     def __init__(self, lab, places="abc", edit=str, core_mtu=1600):
         self.lab, self.core, self.air = lab, lab.namespace(), lab.namespace()
@@ -50,7 +50,7 @@ class Campus:
         config = self.edit((SAMPLES / "edge.conf").read_text().replace(
             "mtu 1600", f"mtu {self.core_mtu}")).replace(RLOCS["a"], RLOCS[place])
         self.routers[place] = self.lab.router(
-            namespace, f"{config}set xtr-id {RLOCS[place][-2:]:0>32}\n", lcores=1)
+            namespace, config.replace(f"{11:032}", f"{RLOCS[place][-2:]:0>32}"), lcores=1)
 
     def settle(self, timeout=10):
         for place, router in self.routers.items():
@@ -77,6 +77,10 @@ class Campus:
 
     def is_registered(self, eid):
         return any(row["prefix"].startswith(eid + "/") for row in self.server.show("registrations"))
+
+
+def merging(config):
+    return config.replace("proxy-reply", "proxy-reply merge")
 
 
 def subscribing(config):
@@ -137,7 +141,8 @@ def test_arp_and_nd_are_answered_without_a_flood(lab):
     owner, helper, asker = campus.host("a", 10), campus.host("b", 20), campus.host("c", 30)
     gateway = campus.host("a", 11)
     gateway.run("sysctl", "-qw", "net.ipv6.conf.all.forwarding=1")
-    for address in *owner.addresses, gateway.addresses[1]:
+    assert gateway.ping(helper.addresses[1]) == 3
+    for address in owner.addresses:
         assert helper.ping(address) == 3
     wait_for(lambda: all(map(campus.is_registered, owner.addresses)))
     heard, answers = Wire(owner, "eth0"), Wire(asker, "eth0")
@@ -146,13 +151,13 @@ def test_arp_and_nd_are_answered_without_a_flood(lab):
     assert campus.routers["c"].counter("arp-nd-answered") == 2
     assert heard.all_frames(lambda f: f.src == asker.mac and f.dst != owner.mac and (
         ARP in f or ICMPv6ND_NS in f)) == []
-    assert {f.src for f in answers.all_frames(lambda f: ARP in f and f.op == 2)} == {owner.mac}
+    assert {f.hwsrc for f in answers.all_frames(lambda f: ARP in f and f.op == 2)} == {owner.mac}
     binding, = campus.routers["c"].show(f"map-cache {owner.addresses[0]} iid 100")
     assert (binding["action"], binding["mac"]) == ("answer", owner.mac)
 
     # A router must say itself that it is one, or the asker would drop its routes through it.
     assert asker.ping(gateway.addresses[1]) == 3
-    assert answers.frame(lambda f: ICMPv6ND_NA in f and f.src == gateway.mac)[ICMPv6ND_NA].R == 1
+    assert answers.frame(lambda f: ICMPv6ND_NA in f and f.tgt == gateway.addresses[1]).R == 1
 
     # Another host takes the address over, and announces it.
     owner.ip(f"address del {owner.addresses[0]}/24 dev eth0")
@@ -164,7 +169,7 @@ def test_arp_and_nd_are_answered_without_a_flood(lab):
                                                                  count=1))[1])
 
 
-@pytest.mark.parametrize("edit", [str, subscribing], ids=["asking", "subscribing"])
+@pytest.mark.parametrize("edit", [merging, subscribing])
 def test_moving_host_keeps_its_connection(lab, edit):
     campus, data = Campus(lab, edit=edit), os.urandom(1 << 20)
     host, server = campus.host("a", 10), campus.host("c", 30)
@@ -255,3 +260,31 @@ def test_reload_changes_the_encapsulation_and_the_rloc(lab):
     campus.routers["c"] = campus.routers.pop("b")
     wait_for(lambda: near.ping(far.addresses[0], "-W", "0.2", count=1))
     wait_for(lambda: RLOCS["c"] in campus.routers["a"].show("bridges")[0]["floods-to"])
+
+
+def test_answer_does_not_draw_a_switch_away_from_its_own_host(lab):
+    campus = Campus(lab, "ab")
+    owner, asker, far = campus.host("a", 10), campus.host("a", 11), campus.host("b", 20)
+    owner.run("sysctl", "-qw", "net.ipv6.conf.eth0.disable_ipv6=1")
+    assert far.ping(owner.addresses[0]) == 3
+    campus.routers["a"].kill()
+    campus.routers["a"].start()
+    campus.settle()
+    assert asker.ping(owner.addresses[0], "-W", "0.3", count=6) == 6
+
+
+def test_address_of_a_dead_edge_is_taken_over_amid_many_new_hosts(lab):
+    campus = Campus(lab)
+    owner, heir, asker = campus.host("a", 10), campus.host("b", 20), campus.host("c", 30)
+    assert heir.ping(owner.addresses[0]) == 3 and asker.ping(owner.addresses[0]) == 3
+    campus.routers["a"].kill()
+    before = campus.routers["b"].counter("smrs-sent")
+    Wire(campus.air, "to-b").send(*(
+        bytes([2, 0xbb, 0, 0, n >> 8, n & 255]) * 2 + b"\x88\xb5" + bytes(46) for n in range(300)))
+    heir.ip(f"address add {owner.addresses[0]}/24 dev eth0")
+    Wire(heir, "eth0").send(Ether(src=heir.mac, dst=BROADCAST) / ARP(
+        hwsrc=heir.mac, psrc=owner.addresses[0], pdst=owner.addresses[0]))
+    wait_for(lambda: (asker.ip("neighbor flush all"), asker.ping(owner.addresses[0], "-W", "0.2",
+                                                                 count=1))[1])
+    time.sleep(0.3)
+    assert campus.routers["b"].counter("smrs-sent") - before < 10

@@ -41,7 +41,7 @@ TEST(bridged_records_are_read_as_others_write_them)
 	read_whole(binding, sizeof(binding), &record);
 	CHECK(record_is_binding(&record));
 	CHECK_TEXT(addr_text(&record.locators[0].addr).s, "02:aa:00:00:00:01");
-	CHECK_EQ(record_register_flags(&record), LISP_REGISTER_PROXY_REPLY);
+	CHECK_EQ(record_register_flags(&record, LISP_REGISTER_MERGE), LISP_REGISTER_PROXY_REPLY);
 }
 
 static void
