@@ -5,7 +5,6 @@ import struct
 
 import pytest
 from scapy.layers.inet import IP, UDP
-from scapy.layers.l2 import Ether
 from scapy.utils import wrpcap
 
 import lisp
@@ -62,7 +61,7 @@ def referral_from(client, node, eid):
 
 def dissect(lab, messages, *fields):
     wrpcap(str(lab.directory / "ddt.pcap"),
-           [Ether() / IP(src=TOP, dst=CLIENT) / UDP(sport=4342, dport=4342) / message
+           [IP(src=TOP, dst=CLIENT) / UDP(sport=4342, dport=4342) / message
             for message in messages])
     lines = run("tshark", "-r", lab.directory / "ddt.pcap", "-T", "fields", "-e_ws.malformed",
                 *(f"-e{field}" for field in fields)).stdout.splitlines()

@@ -166,7 +166,7 @@ def test_tshark_reads_what_the_library_writes(tmp_path):
         assert row["_ws.expert.message"] == row["_ws.malformed"] == "", name
         assert row["lisp.nonce"] == "0x0102030405060708"
         assert set(row["udp.checksum.status"].split(",")) == {"1"}
-    assert [row["lisp.type"] for row in rows.values()] == "1 1 2 2 2 3 4 8,1 8,1 6".split()
+    assert [row["lisp.type"] for row in rows.values()] == "1 1 2 2 2 2 3 4 8,1 8,1 6".split()
     assert rows["reply"]["lisp.loc.locator"] == "192.0.2.1,2001:db8::1,192.0.2.1,2001:db8::1"
     assert rows["reply"]["lisp.lcaf.iid"] == "100"
     assert rows["negative"]["lisp.mapping.act"] == "1"

@@ -448,11 +448,12 @@ TEST(an_itr_subscribes_to_what_it_resolves_through_the_tree)
 	struct tree t = tree_new(1, LISP_REGISTER_PROXY_REPLY, true);
 	struct node *itr = add_itr(t.sim, ROLE_ITR, SUBSCRIBE | LISP_SEC);
 
+	sim_run(t.sim, SECOND);
 	CHECK_TEXT(node_resolve(itr, "10.1.1.1"), TO_WEST);
 	node_move(t.west_etr, "10.1.1.0/24", ETR, "192.0.2.9");
 	sim_run(t.sim, 2 * SECOND);
 	CHECK_TEXT(node_forwarding(itr, "10.1.1.1"), "192.0.2.9*100");
-	CHECK(COUNT(itr, PUBLICATIONS_RECEIVED) > 0 && COUNT(itr, REQUESTS_RETRANSMITTED) == 0);
+	CHECK(COUNT(itr, PUBLICATIONS_RECEIVED) > 0 && COUNT(itr, REQUESTS_SENT) == 1);
 	sim_free(t.sim);
 }
 
