@@ -116,7 +116,7 @@ int bridge_add(struct router *r, uint32_t iid);
 void bridge_del(struct router *r, uint32_t iid);
 struct bridge *bridge_find(const struct bridging *bridging, uint32_t iid);
 /* The interface, if it is up and in that bridged instance. */
-struct iface *bridge_port(const struct bridging *bridging, uint32_t iid, uint16_t iface);
+struct iface *bridge_port(const struct bridging *bridging, uint32_t iid, uint16_t id);
 
 /* station.c */
 /* A frame from this address has come in by a port of the bridge. NULL if there is no room. */

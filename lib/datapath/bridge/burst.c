@@ -147,14 +147,13 @@ sort(struct sorter *s, struct arrival *a, uint16_t port)
 	struct tagged tagged = {port};
 	rte_be16_t type;
 
-	if (unlikely(a->mbuf->data_len < RTE_ETHER_HDR_LEN))
-		return WAY_ODD;
 	if (type_is_tag(load16(start + ETHER_ADDRS_LEN)))
 		tagged = tables_follow_tags(s->tables, port, start, a->mbuf->data_len);
 	a->instance = TABLES_READ(s->tables->ingress[tagged.iface].instance);
 	a->iface = tagged.iface;
 	a->offset = tagged.tags_len;
-	if (unlikely(tagged.unknown || a->instance == NULL))
+	if (unlikely(tagged.unknown || a->instance == NULL ||
+		     a->mbuf->data_len < RTE_ETHER_HDR_LEN))
 		return WAY_ODD;
 	if (instance_is_ethernet(a->instance))
 		return sort_from_link(s, a, start);
