@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: BSD-3-Clause
-simulation = ['../sim/pipe.c', '../sim/sim.c', '../sim/system.c']
+simulation = ['../sim/edge.c', '../sim/pipe.c', '../sim/reply.c', '../sim/sim.c', '../sim/system.c']
 fuzz_targets = {
     'wire': [['../support/samples.c'], wire],
     'control': [[simulation, '../support/samples.c'], control],

@@ -4,10 +4,10 @@
 #include <errno.h>
 #include <sys/param.h>
 
-#define PIPES_MAX 64
+#define PIPES_MAX 128
 
 /* A stream's handle is its place here. The end that connects is first in each pair. */
-static struct pipe pipes[PIPES_MAX];
+static struct pipe pipes[PIPES_MAX], *never_used = pipes;
 
 static struct pipe *
 pipe_new(struct sim *sim, const struct addr *from, const struct addr *to)
@@ -19,6 +19,7 @@ pipe_new(struct sim *sim, const struct addr *from, const struct addr *to)
 		pair += 2;
 		CHECK(pair < pipes + PIPES_MAX);
 	}
+	never_used = MAX(never_used, pair + 2);
 	pair[0] = (struct pipe){.sim = sim, .addr = *from, .other = &pair[1], .open = true};
 	pair[1] = (struct pipe){.sim = sim, .addr = *to, .other = &pair[0], .open = true};
 	return pair;
@@ -141,7 +142,9 @@ read_stream(void *io, const struct stream *stream, void *buffer, size_t len)
 {
 	struct pipe *pipe = &pipes[stream->handle];
 
-	if (((struct node *)io)->down)
+	if (pipe->severed_for == PIPE_TIMEOUT_S)
+		return -ETIMEDOUT;
+	if (((struct node *)io)->down || pipe->stalled)
 		return 0;
 	if (pipe->len == 0 && !pipe->other->open)
 		return -EPIPE;
@@ -184,7 +187,7 @@ write_stream(void *io, const struct stream *stream, const void *data, size_t len
 	struct pipe *pipe = &pipes[stream->handle];
 
 	CHECK(pipe->node == io);
-	return pipe->other->open ? (ssize_t)pipe_write(pipe, data, len) : -EPIPE;
+	return pipe->other->open || pipe->stalled ? (ssize_t)pipe_write(pipe, data, len) : -EPIPE;
 }
 
 static void
@@ -192,6 +195,23 @@ close_stream(void *io, const struct stream *stream)
 {
 	CHECK(pipes[stream->handle].node == io);
 	pipe_close(&pipes[stream->handle]);
+}
+
+void
+pipes_weather(struct sim *sim, bool (*joined)(const struct addr *a, const struct addr *b))
+{
+	for (struct pipe *pipe = pipes; pipe < never_used; pipe++) {
+		bool was_stalled = pipe->stalled;
+
+		if (!pipe->open || pipe->severed_for == PIPE_TIMEOUT_S)
+			continue;
+		pipe->severed_for =
+			joined(&pipe->addr, &pipe->other->addr) ? 0 : pipe->severed_for + 1;
+		pipe->stalled =
+			pipe->severed_for > 0 || random_below(&sim->seed, 100) < sim->loss_percent;
+		if (pipe->severed_for == PIPE_TIMEOUT_S || (was_stalled && !pipe->stalled))
+			tell(pipe);
+	}
 }
 
 const struct stream_ops pipe_ops = {connect_stream, read_stream, write_stream, close_stream};

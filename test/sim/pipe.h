@@ -6,6 +6,8 @@
 
 /* No multiple of a message's length, so messages arrive in pieces. */
 #define PIPE_SIZE 16001
+/* What lib/router/streams.c asks of the kernel. */
+#define PIPE_TIMEOUT_S 60
 
 /* One end of a connection. */
 struct pipe {
@@ -16,6 +18,8 @@ struct pipe {
 	struct addr addr;
 	struct pipe *other;
 	bool open;
+	bool stalled; /* nothing reaches it */
+	uint8_t severed_for; /* seconds */
 	size_t len;
 	uint8_t input[PIPE_SIZE];
 };
@@ -31,3 +35,8 @@ size_t pipe_write(struct pipe *pipe, const void *data, size_t len);
 /* Takes the next message, if a whole one has come. It lasts until the next call. */
 bool pipe_read(struct pipe *pipe, struct reader *frame);
 void pipe_close(struct pipe *pipe);
+/*
+ * Subjects all connections to the network for the next second. One whose ends are not joined
+ * stalls, and times out after PIPE_TIMEOUT_S. Any other stalls as often as a datagram is lost.
+ */
+void pipes_weather(struct sim *sim, bool (*joined)(const struct addr *a, const struct addr *b));

@@ -4,6 +4,7 @@
 #include <search.h>
 #include <sys/param.h>
 
+#include "test/sim/edge.h"
 #include "test/sim/pipe.h"
 
 static void
@@ -46,6 +47,7 @@ wake(void *owner, struct timer *timer)
 void
 node_schedule(struct node *node)
 {
+	edge_follow_hosts(node);
 	timer_start(&node->sim->events, &node->wake, control_next_due(node->control), wake);
 }
 
@@ -316,6 +318,7 @@ static const struct control_ops ops = {
 	.itr.prefix_erase = prefix_erase,
 	.itr.petrs_write = petrs_write,
 	.etr.database_write = database_write,
+	.etr.give_up = edge_give_up,
 };
 
 struct sim *
@@ -329,6 +332,13 @@ sim_new(uint64_t seed)
 	return sim;
 }
 
+static void
+shut_down(struct node *node)
+{
+	prefix_tree_clear(&node->control->etr.database.dynamic, free);
+	control_free(node->control);
+}
+
 void
 sim_free(struct sim *sim)
 {
@@ -336,7 +346,7 @@ sim_free(struct sim *sim)
 	for (unsigned int i = 0; i < sim->node_count; i++) {
 		struct node *node = sim->nodes[i];
 
-		control_free(node->control);
+		shut_down(node);
 		node_lose_disk(node);
 		CHECK(node->table.count == 0 && node->tunnels == 0);
 		for (unsigned int handle = 1; handle <= node->set_count; handle++)
@@ -352,6 +362,7 @@ static void
 boot(struct node *node, unsigned int roles)
 {
 	node->control = control_new(&ops, node);
+	node->moved_count = 0;
 	control_advance(node->control, node->sim->now);
 	probe_set_interval(&node->control->itr, 0);
 	control_add_rloc(node->control, &(struct local_rloc){node->addr, .up = true});
@@ -373,7 +384,7 @@ node_restart(struct node *node)
 {
 	unsigned int roles = node->control->core.roles;
 
-	control_free(node->control);
+	shut_down(node);
 	boot(node, roles);
 }
 
@@ -529,69 +540,4 @@ node_forwarding(const struct node *node, const char *dst)
 			len += snprintf(text + len, sizeof(text) - len, " %s*%u",
 					addr_text(&set->shares[i].addr).s, set->shares[i].weight);
 	return len > 0 ? text + 1 : "nowhere";
-}
-
-void
-parse_record(const char *whole, struct record *record)
-{
-	char copy[1024], *text = copy;
-	struct prefix eid;
-
-	snprintf(copy, sizeof(copy), "%s", whole);
-	eid = PREFIX(strsep(&text, " "));
-	record_init(record, &eid, strtoul(strsep(&text, " "), NULL, 0));
-	while (text != NULL) {
-		struct locator *locator = &record->locators[record->locator_count];
-		char *word = strsep(&text, " ");
-
-		if (strncmp(word, "action=", 7) == 0) {
-			record->action = word[7] - '0';
-			continue;
-		}
-		if (strncmp(word, "version=", 8) == 0) {
-			record->version = strtoul(word + 8, NULL, 10);
-			continue;
-		}
-		*locator = (struct locator){
-			.addr = ADDR(strsep(&word, ",")), .priority = 1, .weight = 1};
-		if (word != NULL) {
-			locator->priority = strtoul(strsep(&word, ","), NULL, 0);
-			locator->weight = strtoul(strsep(&word, ","), NULL, 0);
-		}
-		locator->flags = word == NULL ? LISP_LOCATOR_REACHABLE : 0;
-		record->locator_count++;
-	}
-}
-
-void
-node_reply_with(struct node *node, uint64_t nonce, const char *records)
-{
-	uint8_t buffer[LISP_PACKET_MAX_IPV6];
-	struct writer w = writer_of(buffer, sizeof(buffer));
-	char copy[1024], *rest = copy;
-	struct record record;
-
-	snprintf(copy, sizeof(copy), "%s", records);
-	map_reply_begin(&w, 0, nonce);
-	while (rest != NULL) {
-		parse_record(strsep(&rest, ";"), &record);
-		CHECK(message_add_record(&w, &record));
-	}
-	sim_deliver(node, "192.0.2.200", LISP_CONTROL_PORT, &w);
-}
-
-void
-node_reply(struct node *node, const char *records)
-{
-	struct message request;
-
-	sim_read_sent(node->sim, 0, &request);
-	node_reply_with(node, request.nonce, records);
-}
-
-void
-node_learn(struct node *node, const char *dst, const char *records)
-{
-	CHECK(node_packet(node, PREFIX(dst)) == NULL);
-	node_reply(node, records);
 }

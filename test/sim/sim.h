@@ -10,6 +10,7 @@
 
 #define SIM_NODES_MAX 1100
 #define SIM_SENT_MAX 256
+#define SIM_MOVED_MAX 16
 #define SIM_STORE_DELAY MILLISECOND
 
 struct packet {
@@ -63,6 +64,9 @@ struct node {
 	uint64_t packets; /* that every tunnel is said to have carried */
 	uint32_t nonce_word; /* the last written */
 	uint64_t database_word; /* the same: the version, a flag for status bits, and those */
+	struct prefix
+		moved[SIM_MOVED_MAX]; /* hosts that it has given up, and is about to withdraw */
+	unsigned int moved_count;
 
 	TAILQ_HEAD(, stored) disk;
 	void *written; /* a tsearch() tree of its records */

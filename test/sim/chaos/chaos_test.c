@@ -13,6 +13,8 @@
 #include <sys/param.h>
 
 #include "test/sim/chaos/faults.h"
+#include "test/sim/edge.h"
+#include "test/sim/pipe.h"
 
 #define SEEDS 300
 #define FAULTS_PER_SEED 2
@@ -66,7 +68,8 @@ send_packets(const struct world_router *sender, const struct world_site *site,
 	     const struct prefix *eid, unsigned int second)
 {
 	struct prefix host = prefix_host(0, &eid->addr);
-	const struct forwarding *how = node_packet(sender->node, host);
+	const struct forwarding *how = sender->site == site ? edge_packet(sender->node, &host)
+							    : node_packet(sender->node, host);
 	const struct set_image *set =
 		how != NULL && how->set != 0 ? sender->node->sets[how->set] : NULL;
 	uint8_t *missed =
@@ -75,7 +78,7 @@ send_packets(const struct world_router *sender, const struct world_site *site,
 
 	*missed = how == NULL ? MIN(*missed + 1, HELD_FOR) : 0;
 	if (how == NULL)
-		return *missed < HELD_FOR;
+		return *missed < HELD_FOR && !edge_has_host(sender->node, &host);
 	for (unsigned int i = 0; set != NULL && i < set->count; i++) {
 		uint8_t number = set->shares[i].addr.bytes[3];
 		const struct world_router *etr = world->owners[number];
@@ -87,22 +90,32 @@ send_packets(const struct world_router *sender, const struct world_site *site,
 		used++;
 		if (etr == NULL || etr->dead || etr->cut_off != sender->cut_off)
 			continue;
-		arrived += world_delivers(etr, site);
-		if (etr->retired)
+		arrived += world_delivers_to(etr, site, eid);
+		if (etr->retired || site->campus)
 			smr_take_stray(&etr->node->control->etr, &sender->node->addr, &host);
 	}
 	return used > 0 && arrived == used;
 }
 
 static bool
-has_way_in(const struct record *record, const struct world_site *site)
+has_way_in(const struct record *record, const struct world_site *site, const struct prefix *eid)
 {
 	for (const struct locator *l = record->locators;
 	     l < record->locators + record->locator_count; l++)
 		if ((l->flags & LISP_LOCATOR_REACHABLE) &&
-		    world_delivers(world->owners[l->addr.bytes[3]], site))
+		    world_delivers_to(world->owners[l->addr.bytes[3]], site, eid))
 			return true;
 	return false;
+}
+
+/* A registration's timeout begins only when its session has timed out. */
+static unsigned int
+forgotten_by(const struct world_site *site)
+{
+	WORLD_FOREACH(router, world)
+		if (router->site == site && router->tcp)
+			return PIPE_TIMEOUT_S + FORGOTTEN_BY;
+	return FORGOTTEN_BY;
 }
 
 /* By when the server must know a way to the prefix, or 0 if it does. */
@@ -119,13 +132,13 @@ learns_by(const struct server *server, const struct world_site *site, const stru
 		return REGISTERED_BY;
 	LIST_FOREACH(entry, &registration->records, link) {
 		etr_record_read(entry, &record);
-		heard |= world_delivers(world->owners[entry->by.source.bytes[3]], site) &&
-			 has_way_in(&record, site);
+		heard |= world_delivers_to(world->owners[entry->by.source.bytes[3]], site, eid) &&
+			 has_way_in(&record, site, eid);
 	}
 	if (!heard)
 		return REGISTERED_BY;
 	registration_record(server, registration, &record);
-	return has_way_in(&record, site) ? 0 : FORGOTTEN_BY;
+	return has_way_in(&record, site, eid) ? 0 : forgotten_by(site);
 }
 
 /* Returns true if any server still waits for a registration. */
@@ -178,12 +191,13 @@ is_denied_rightly(const struct world_router *sender, const struct prefix *eid, u
 
 /* A record names a dead ETR until that times out, and probes take a few seconds to tell. */
 static bool
-is_trying_dead_etr(const struct world_router *sender, const struct prefix *eid, unsigned int second)
+is_trying_dead_etr(const struct world_router *sender, const struct world_site *site,
+		   const struct prefix *eid, unsigned int second)
 {
 	const struct mapping *mapping = mapping_for(sender, eid);
 
-	return second <= FORGOTTEN_BY + DENIED_FOR && mapping != NULL && mapping->learned != NULL &&
-	       mapping->learned->set->count > 1 &&
+	return second <= forgotten_by(site) + DENIED_FOR && mapping != NULL &&
+	       mapping->learned != NULL && mapping->learned->set->count > 1 &&
 	       world->sim->now - mapping->learned->learned_at <= (PROBE_MISSES + 2) * SECOND;
 }
 
@@ -209,7 +223,13 @@ is_late(const struct world_router *sender, const struct world_site *site, const 
 		       (sender->options & SUBSCRIBE ? fault->subscribed_bound : fault->plain_bound);
 	return second >= excused + STORM_BOUND &&
 	       !is_denied_rightly(sender, eid, second, excused) &&
-	       !is_trying_dead_etr(sender, eid, second);
+	       !is_trying_dead_etr(sender, site, eid, second);
+}
+
+static bool
+is_local(const struct world_router *sender, const struct world_site *site, unsigned int prefix)
+{
+	return site->campus ? site->places[prefix] == sender : site == sender->site;
 }
 
 /* A second of traffic. With an outage to record, it holds each pair to its bound. */
@@ -218,6 +238,7 @@ run_second(unsigned int second, const struct fault *fault, struct outage *outage
 {
 	bool all_arrive = true;
 
+	world_tick(world);
 	WORLD_FOREACH(sender, world) {
 		bool subscribed = sender->options & SUBSCRIBE;
 
@@ -226,13 +247,13 @@ run_second(unsigned int second, const struct fault *fault, struct outage *outage
 		for (unsigned int s = 0; s < world->site_count; s++) {
 			const struct world_site *site = &world->sites[s];
 
-			for (unsigned int p = 0; p < site->prefix_count && site != sender->site;
-			     p++) {
-				if (send_packets(sender, site, &site->prefixes[p], second) ||
+			for (unsigned int p = 0; p < site->prefix_count; p++) {
+				if (is_local(sender, site, p) ||
+				    send_packets(sender, site, &site->prefixes[p], second) ||
 				    outage == NULL)
 					continue;
 				all_arrive = false;
-				if (second <= FORGOTTEN_BY &&
+				if (second <= forgotten_by(site) &&
 				    is_probing_old_etr(sender, &site->prefixes[p]))
 					continue;
 				outage->longest[subscribed] =
@@ -307,6 +328,16 @@ is_whole(void)
 	return !world->wiped;
 }
 
+/* A server that has lost its state may hear first from the ETR that has lost its LAN. */
+static bool
+is_half_known(void)
+{
+	WORLD_FOREACH(router, world)
+		if (router->lan_down && world->wiped)
+			return true;
+	return false;
+}
+
 static void
 run_seed(bool traced)
 {
@@ -325,6 +356,7 @@ run_seed(bool traced)
 
 		routers_before = world->router_count;
 		fault = strike();
+		alone = alone && !is_half_known();
 		watch(alone ? fault : NULL, &outages[alone ? fault - faults : SEVERAL]);
 	}
 	storm();

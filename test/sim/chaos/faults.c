@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "test/sim/chaos/faults.h"
 
+#include "test/sim/edge.h"
+
 #define NEWS 5
 #define SILENCE 35
 
@@ -19,10 +21,23 @@ pick(struct world *world, router_filter *fits)
 }
 
 static bool
+is_working(struct world *world, const struct world_router *router)
+{
+	(void)world;
+	return router->site != NULL && world_delivers(router, router->site);
+}
+
+static bool
 is_working_etr(struct world *world, const struct world_router *router)
 {
-	return world->router_count < ROUTERS_MAX && router->site != NULL &&
-	       world_delivers(router, router->site);
+	return world->router_count < ROUTERS_MAX && is_working(world, router) &&
+	       !router->site->campus;
+}
+
+static bool
+is_edge(struct world *world, const struct world_router *router)
+{
+	return is_working(world, router) && router->site->campus;
 }
 
 static bool
@@ -80,7 +95,7 @@ restart(struct world *world, struct world_router *router, bool with_state)
 static bool
 renumber(struct world *world)
 {
-	struct world_router *router = pick(world, is_working_etr);
+	struct world_router *router = pick(world, is_working);
 	struct addr old;
 
 	if (router == NULL)
@@ -133,6 +148,79 @@ static bool
 move_in_silence(struct world *world)
 {
 	return move(world, OLD_DIES);
+}
+
+/* NULL if only one edge is alive. */
+static struct world_router *
+pick_other_edge(struct world *world, const struct world_router *old)
+{
+	struct world_router *chosen = NULL;
+	unsigned int seen = 0;
+
+	WORLD_FOREACH(edge, world)
+		if (edge != old && is_edge(world, edge) && world_roll(world, ++seen) == 0)
+			chosen = edge;
+	return chosen;
+}
+
+/* Its first packet comes at once. The old edge knows nothing of it. */
+static void
+plug_in(struct world *world, struct world_site *campus, unsigned int host)
+{
+	campus->places[host] = pick_other_edge(world, campus->places[host]);
+	edge_discover(campus->places[host]->node, &campus->prefixes[host]);
+}
+
+/* NULL if there is none, or if its hosts have nowhere to go. */
+static struct world_site *
+find_campus(struct world *world)
+{
+	const struct world_router *edge = pick(world, is_edge);
+
+	return edge != NULL && pick_other_edge(world, edge) != NULL ? edge->site : NULL;
+}
+
+static bool
+move_host(struct world *world)
+{
+	struct world_site *campus = find_campus(world);
+
+	if (campus != NULL)
+		plug_in(world, campus, world_roll(world, campus->prefix_count));
+	return campus != NULL;
+}
+
+/* Often while the news of the first move is on its way, and often back to where it was. */
+static bool
+move_host_twice(struct world *world)
+{
+	struct world_site *campus = find_campus(world);
+	unsigned int host;
+
+	if (campus == NULL)
+		return false;
+	host = world_roll(world, campus->prefix_count);
+	plug_in(world, campus, host);
+	sim_run(world->sim,
+		(1 + world_roll(world, world_roll(world, 2) ? 50 : 1000)) * MILLISECOND);
+	plug_in(world, campus, host);
+	return true;
+}
+
+static bool
+kill_edge(struct world *world)
+{
+	struct world_site *campus = find_campus(world);
+	struct world_router *old;
+
+	if (campus == NULL)
+		return false;
+	old = campus->places[world_roll(world, campus->prefix_count)];
+	kill(old);
+	for (unsigned int host = 0; host < campus->prefix_count; host++)
+		if (campus->places[host] == old)
+			plug_in(world, campus, host);
+	return true;
 }
 
 static bool
@@ -252,9 +340,7 @@ reload(struct world *world)
 		CHECK_EQ(map_resolver_add(&c->itr, &resolver, "itr"), 0);
 	} else {
 		etr_del_map_server(&c->etr, &resolver.addr);
-		CHECK_EQ(etr_add_map_server(&c->etr, &resolver.addr, client->site->name,
-					    client->site->flags, false),
-			 0);
+		world_add_map_server(client, &resolver.addr);
 	}
 	return true;
 }
@@ -265,6 +351,9 @@ const struct fault faults[] = {
 	{"a site moves, and the old ETR restarts without it", move_and_restart, NEWS, NEWS},
 	{"a site moves, and the old ETR is gone", move_in_silence, NEWS, SILENCE},
 	{"a server dies, and a site moves", kill_server_and_move, NEWS, SILENCE},
+	{"a host moves", move_host, NEWS, NEWS},
+	{"a host moves twice within a second", move_host_twice, NEWS, NEWS},
+	{"an edge dies, and its hosts move", kill_edge, NEWS, SILENCE},
 	{"one of two ETRs dies", kill_etr, SILENCE, SILENCE},
 	{"one of two ETRs loses its LAN", cut_lan, NEWS, NEWS},
 	{"a server dies", kill_server, NEWS, NEWS},

@@ -2,6 +2,11 @@
 #include "test/sim/chaos/world.h"
 
 #include "test/sim/chaos/trace.h"
+#include "test/sim/edge.h"
+#include "test/sim/pipe.h"
+
+/* An edge withdraws a host that has been silent for so many seconds. */
+#define ABSENCE_MAX 38
 
 static struct world the_world;
 
@@ -16,6 +21,14 @@ world_delivers(const struct world_router *router, const struct world_site *site)
 {
 	return router != NULL && router->site == site && !router->dead && !router->retired &&
 	       !router->lan_down;
+}
+
+bool
+world_delivers_to(const struct world_router *router, const struct world_site *site,
+		  const struct prefix *eid)
+{
+	return world_delivers(router, site) &&
+	       (!site->campus || site->places[eid - site->prefixes] == router);
 }
 
 struct addr
@@ -39,6 +52,7 @@ add_router(struct world *world, unsigned int roles, struct world_site *site, uns
 	router->priority = 1 + (world_roll(world, 4) == 0);
 	router->first_server = world_roll(world, SERVERS);
 	router->identified = (options & SUBSCRIBE) || world_roll(world, 2);
+	router->tcp = site != NULL && world_roll(world, 3) == 0;
 	addr = world_new_address(world, router);
 	router->node = sim_add(world->sim, addr_text(&addr).s, roles);
 	return router;
@@ -79,7 +93,8 @@ world_set_keys(const struct world *world, const struct world_router *router, uin
 struct site_line
 world_site_line(const struct world_site *site)
 {
-	return (struct site_line){site->name, site->name, site->allowed, .more_specifics = true};
+	return (struct site_line){site->name, site->name, site->allowed, .more_specifics = true,
+				  .own_nonces = site->campus};
 }
 
 struct map_resolver
@@ -133,8 +148,15 @@ update_prefix(struct world *world, const struct world_router *router, const stru
 static void
 update_database(struct world *world, const struct world_router *router)
 {
-	for (unsigned int i = 0; i < router->site->prefix_count; i++)
-		update_prefix(world, router, &router->site->prefixes[i]);
+	const struct world_site *site = router->site;
+
+	for (unsigned int i = 0; i < site->prefix_count; i++) {
+		if (!site->campus)
+			update_prefix(world, router, &site->prefixes[i]);
+		else if (site->places[i] == router ||
+			 edge_has_host(router->node, &site->prefixes[i]))
+			edge_discover(router->node, &site->prefixes[i]);
+	}
 }
 
 void
@@ -148,6 +170,7 @@ world_update_site(struct world *world, const struct world_site *site)
 static void
 configure_map_server(const struct world *world, struct server *server)
 {
+	sessions_enable(server, true);
 	for (unsigned int i = 0; i < world->site_count; i++) {
 		struct site_line line = world_site_line(&world->sites[i]);
 
@@ -158,6 +181,17 @@ configure_map_server(const struct world *world, struct server *server)
 
 		CHECK_EQ(subscriber_add(server, &identity, "itr"), 0);
 	}
+}
+
+void
+world_add_map_server(const struct world_router *router, const struct addr *server)
+{
+	struct etr *etr = &router->node->control->etr;
+
+	CHECK_EQ(etr_add_map_server(etr, server, router->site->name, router->site->flags, false),
+		 0);
+	if (router->tcp)
+		CHECK_EQ(etr_session_add(etr, server), 0);
 }
 
 void
@@ -181,22 +215,41 @@ world_configure(struct world *world, struct world_router *router)
 
 		CHECK_EQ(map_resolver_add(&c->itr, &resolver, "itr"), 0);
 		if (router->site != NULL)
-			CHECK_EQ(etr_add_map_server(&c->etr, &resolver.addr, router->site->name,
-						    router->site->flags, false),
-				 0);
+			world_add_map_server(router, &resolver.addr);
 	}
 	for (size_t i = 0; i < ARRAY_SIZE(spaces) && router->site == NULL; i++) {
 		struct prefix space = PREFIX(spaces[i]);
 
 		CHECK_EQ(subscribe_add_eid_space(&c->itr, &space), 0);
 	}
+	if (router->site != NULL && router->site->campus)
+		edge_add_subnet(router->node, &router->site->allowed);
 	if (router->site != NULL)
 		update_database(world, router);
 }
 
+static void
+make_campus(struct world *world, struct world_site *site)
+{
+	struct world_router *edges = &world->routers[world->router_count];
+	unsigned int count = 2 + world_roll(world, 2);
+
+	site->campus = true;
+	site->flags |= world_roll(world, 4) > 0 ? LISP_REGISTER_PROXY_REPLY : 0;
+	for (unsigned int i = 0; i < count; i++)
+		world_add_xtr(world, site);
+	for (unsigned int i = 0; i < site->prefix_count; i++) {
+		struct prefix *host = &site->prefixes[i];
+
+		*host = prefix_host(0, &site->allowed.addr);
+		host->addr.bytes[host->len / 8 - 1] = 10 + i;
+		site->places[i] = &edges[world_roll(world, count)];
+	}
+}
+
 /* The second site may lie within a prefix of the first. */
 static void
-add_site(struct world *world)
+add_site(struct world *world, bool campus)
 {
 	static const char *const spaces[SITES_MAX] = {"10.1.0.0/16", "10.2.0.0/16",
 						      "2001:db8:300::/40", "10.4.0.0/16"};
@@ -207,6 +260,11 @@ add_site(struct world *world)
 	site->allowed =
 		PREFIX(number == 1 && world_roll(world, 2) ? "10.1.16.0/20" : spaces[number]);
 	site->prefix_count = 1 + world_roll(world, SITE_PREFIXES_MAX);
+	site->flags = world_roll(world, 2) ? LISP_REGISTER_SECURITY : 0;
+	if (campus) {
+		make_campus(world, site);
+		return;
+	}
 	for (unsigned int i = 0; i < site->prefix_count; i++) {
 		struct prefix *prefix = &site->prefixes[i];
 
@@ -215,7 +273,6 @@ add_site(struct world *world)
 		prefix->addr.bytes[(prefix->len - 1) / 8] |= i << (7 - (prefix->len - 1) % 8);
 	}
 	site->listing = world_roll(world, LISTINGS);
-	site->flags = world_roll(world, 2) ? LISP_REGISTER_SECURITY : 0;
 	if (site->listing == LISTS_OWN_MERGED)
 		site->flags |= LISP_REGISTER_PROXY_REPLY | LISP_REGISTER_MERGE;
 	else if (site->listing == LISTS_ALL && world_roll(world, 2))
@@ -237,6 +294,41 @@ crosses_no_partition(struct packet *packet)
 	return arrives;
 }
 
+/* A router that dies has lost power, so nothing tells the far end of its connections. */
+static bool
+are_joined(const struct addr *first, const struct addr *second)
+{
+	const struct world_router *a = the_world.owners[first->bytes[3]];
+	const struct world_router *b = the_world.owners[second->bytes[3]];
+
+	return a != NULL && b != NULL && !a->dead && !b->dead && a->cut_off == b->cut_off;
+}
+
+static void
+listen_for_hosts(struct world_router *edge)
+{
+	for (unsigned int i = 0; i < edge->site->prefix_count; i++) {
+		const struct prefix *host = &edge->site->prefixes[i];
+		bool here = edge->site->places[i] == edge;
+
+		if (here)
+			edge_discover(edge->node, host);
+		if (here || !edge_has_host(edge->node, host))
+			edge->absent_for[i] = 0;
+		else if (++edge->absent_for[i] >= ABSENCE_MAX)
+			edge_lose(edge->node, host);
+	}
+}
+
+void
+world_tick(struct world *world)
+{
+	pipes_weather(world->sim, are_joined);
+	WORLD_FOREACH(router, world)
+		if (router->site != NULL && router->site->campus && !router->dead)
+			listen_for_hosts(router);
+}
+
 struct world *
 world_new(uint64_t seed)
 {
@@ -249,7 +341,7 @@ world_new(uint64_t seed)
 	add_router(world, ROLE_PITR, NULL, SUBSCRIBE | world_roll(world, 2) * LISP_SEC);
 	add_router(world, ROLE_PITR, NULL, world_roll(world, 2) * LISP_SEC);
 	for (unsigned int count = 2 + world_roll(world, SITES_MAX - 1); count > 0; count--)
-		add_site(world);
+		add_site(world, count == 1 && world_roll(world, 2));
 	WORLD_FOREACH(router, world)
 		world_configure(world, router);
 	return world;

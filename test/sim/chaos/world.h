@@ -25,6 +25,9 @@ struct world_site {
 	enum listing listing;
 	uint32_t flags; /* of its Map-Registers */
 	uint32_t ttl;
+	/* Its routers are edges, and its prefixes are hosts that move between them. */
+	bool campus;
+	struct world_router *places[SITE_PREFIXES_MAX];
 };
 
 /* An xTR, a PITR or a server. No two ever have one address. */
@@ -36,6 +39,8 @@ struct world_router {
 	unsigned int options; /* enum itr_option */
 	unsigned int first_server;
 	bool identified;
+	bool tcp; /* it registers on a session */
+	uint8_t absent_for[SITE_PREFIXES_MAX]; /* the seconds for which an edge has missed a host */
 	bool dead;
 	bool retired; /* its site has moved on, and it has no database any more */
 	bool lan_down;
@@ -79,5 +84,11 @@ void world_set_keys(const struct world *world, const struct world_router *router
 struct site_line world_site_line(const struct world_site *site);
 struct map_resolver world_resolver(const struct world *world, const struct world_router *router,
 				   unsigned int server);
-/* True if a packet that reaches it gets to the site's hosts. */
+void world_add_map_server(const struct world_router *router, const struct addr *server);
+/* True if a packet that reaches it gets to the site's hosts: at an edge, to those that it has. */
 bool world_delivers(const struct world_router *router, const struct world_site *site);
+/* The same for one of the site's own prefixes[]. */
+bool world_delivers_to(const struct world_router *router, const struct world_site *site,
+		       const struct prefix *eid);
+/* Each second. Every host sends a packet, and the TCP connections feel the weather. */
+void world_tick(struct world *world);
