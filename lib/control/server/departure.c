@@ -131,6 +131,23 @@ departure_announce(struct server *server, const struct registration *registratio
 		    on_timer);
 }
 
+/* A host may have come back to it. If so it gives that up, finds it again, and registers it anew.
+ */
+void
+departure_remind(struct server *server, const struct etr_record *entry)
+{
+	const struct etr_record *first = LIST_FIRST(&entry->registration->records);
+	const struct prefix *eid = &entry->registration->node.prefix;
+	struct record record;
+
+	if (entry == first || entry->told || eid->len < addr_bits(&eid->addr) ||
+	    (entry->by.flags & first->by.flags & LISP_REGISTER_MERGE))
+		return;
+	etr_record_read(first, &record);
+	if (is_displaced(entry, first, &record))
+		departure_announce(server, entry->registration, &record);
+}
+
 bool
 departure_acknowledged(struct server *server, const struct message *ack, const struct addr *from)
 {

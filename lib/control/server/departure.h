@@ -14,6 +14,8 @@
 /* The first of a registration's records has just changed. */
 void departure_announce(struct server *server, const struct registration *registration,
 			const struct record *record);
+/* An ETR has renewed its record. If it has missed that a host has left, it is told again. */
+void departure_remind(struct server *server, const struct etr_record *entry);
 /* Returns false if the Map-Notify-Ack is about no departure. */
 bool departure_acknowledged(struct server *server, const struct message *ack,
 			    const struct addr *from);

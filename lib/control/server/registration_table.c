@@ -224,6 +224,7 @@ only_renews(struct server *server, struct etr_record *entry, const struct regist
 		publish_change(server, &record->eid);
 	renew(server, entry, by, record->ttl);
 	repeat_if_due(server, entry->registration, record->ttl);
+	departure_remind(server, entry);
 	return true;
 }
 

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* The Map-Notify for an ETR whose prefix another has registered. */
+#include "test/sim/edge.h"
 #include "test/sim/system.h"
 
 #define HOST "10.1.0.5/32"
@@ -32,11 +33,40 @@ TEST(displaced_etr_is_told_once)
 TEST(departure_is_repeated_three_times_at_most)
 {
 	start(0);
+	node_restart(first);
 	first->down = true;
 	node_own(second, HOST, SECOND_ETR, 60);
 	sim_run(sim, MINUTE);
 	CHECK_EQ(COUNT(server, DEPARTURES_SENT), 1 + LISP_NOTIFY_RETRANSMITS);
 	CHECK_EQ(server->control->server.departures.count, 0);
+	sim_free(sim);
+}
+
+/* By chance it has the record of before, which the server would take for a renewal. */
+TEST(host_returns_to_an_edge_that_has_missed_its_departure)
+{
+	const struct prefix host = PREFIX("10.3.0.5/32");
+	const struct database_locator locator = {ADDR(ETR), 1, 100, 1,
+						 .owner = DATABASE_DISCOVERED};
+	struct node *itr;
+
+	start(LISP_REGISTER_PROXY_REPLY);
+	itr = add_itr(sim, ROLE_ITR, 0);
+	CHECK(database_put(&first->control->etr, &host, &locator, 1) != NULL);
+	sim_run(sim, SECOND);
+	node_restart(first);
+	first->down = true;
+	edge_discover(second, &host);
+	sim_run(sim, 30 * SECOND);
+
+	first->down = false;
+	node_register(first, SERVER, LISP_REGISTER_PROXY_REPLY);
+	CHECK(database_put(&first->control->etr, &host, &locator, 1) != NULL);
+	sim_run(sim, SECOND);
+	edge_discover(first, &host); /* by its next packet */
+	sim_run(sim, SECOND);
+	CHECK_TEXT(node_resolve(itr, "10.3.0.5"), ETR "*100");
+	CHECK(edge_has_host(first, &host) && !edge_has_host(second, &host));
 	sim_free(sim);
 }
 
