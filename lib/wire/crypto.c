@@ -4,51 +4,91 @@
 #include <string.h>
 #include <sys/param.h>
 
-#include <openssl/core_names.h>
 #include <openssl/crypto.h>
 #include <openssl/evp.h>
 
-static char digest_names[][8] = {[DIGEST_SHA1] = "SHA1", [DIGEST_SHA256] = "SHA256"};
+#define BLOCK_LEN 64 /* of both digests */
+#define INNER_PAD 0x36
+#define OUTER_PAD 0x5c
 
-/* Looking an algorithm up costs OpenSSL more than running it, so each thread keeps its contexts. */
-static EVP_MAC_CTX *
-hmac_context(enum digest digest)
+static const uint8_t zeros[DIGEST_MAX];
+
+/*
+ * Looking an algorithm up costs OpenSSL more than running it, so each thread keeps its contexts.
+ * Between uses each is ready for a new message, and so holds nothing of the last key.
+ */
+static _Thread_local EVP_MD_CTX *contexts[2];
+
+static void
+drop_context(enum digest digest)
 {
-	static _Thread_local EVP_MAC_CTX *contexts[2];
-	OSSL_PARAM params[] = {
-		OSSL_PARAM_utf8_string(OSSL_MAC_PARAM_DIGEST, digest_names[digest], 0),
-		OSSL_PARAM_END,
-	};
+	EVP_MD_CTX_free(contexts[digest]);
+	contexts[digest] = NULL;
+}
 
+static EVP_MD_CTX *
+context_for(enum digest digest)
+{
 	if (contexts[digest] == NULL) {
-		EVP_MAC *mac = EVP_MAC_fetch(NULL, "HMAC", NULL);
+		EVP_MD *md = EVP_MD_fetch(NULL, digest == DIGEST_SHA1 ? "SHA1" : "SHA256", NULL);
 
-		contexts[digest] = mac != NULL ? EVP_MAC_CTX_new(mac) : NULL;
-		EVP_MAC_free(mac);
-		if (contexts[digest] != NULL)
-			EVP_MAC_CTX_set_params(contexts[digest], params);
+		contexts[digest] = md != NULL ? EVP_MD_CTX_new() : NULL;
+		if (contexts[digest] != NULL && !EVP_DigestInit_ex2(contexts[digest], md, NULL))
+			drop_context(digest);
+		EVP_MD_free(md);
 	}
 	return contexts[digest];
 }
 
-/* A kept context would otherwise hold the last key, after that has been deleted. */
-static const uint8_t zeros[DIGEST_MAX];
+static bool
+hash(enum digest digest, const struct bytes *parts, size_t count, uint8_t *out)
+{
+	EVP_MD_CTX *context = context_for(digest);
+	bool ok = context != NULL;
 
+	for (size_t i = 0; ok && i < count; i++)
+		ok = EVP_DigestUpdate(context, parts[i].data, parts[i].len);
+	ok = ok && EVP_DigestFinal_ex(context, out, NULL) &&
+	     EVP_DigestInit_ex2(context, NULL, NULL);
+	if (!ok)
+		drop_context(digest);
+	return ok;
+}
+
+static void
+mask_block(uint8_t block[BLOCK_LEN], uint8_t mask)
+{
+	for (size_t i = 0; i < BLOCK_LEN; i++)
+		block[i] ^= mask;
+}
+
+/*
+ * RFC 2104. OpenSSL's own HMAC pays off for a key that is used many times. With HKDF each message
+ * has its own, and setting that up and wiping it takes several times as long as the hashing.
+ */
 bool
 crypto_hmac(enum digest digest, struct bytes key, struct bytes data, size_t hole, size_t hole_len,
 	    uint8_t mac[DIGEST_MAX])
 {
-	EVP_MAC_CTX *context = hmac_context(digest);
 	const uint8_t *start = data.data;
-	size_t len;
-	bool ok = context != NULL && hole_len <= sizeof(zeros) &&
-		  EVP_MAC_init(context, key.data, key.len, NULL) &&
-		  EVP_MAC_update(context, start, hole) &&
-		  EVP_MAC_update(context, zeros, hole_len) &&
-		  EVP_MAC_update(context, start + hole + hole_len, data.len - hole - hole_len) &&
-		  EVP_MAC_final(context, mac, &len, DIGEST_MAX);
+	uint8_t block[BLOCK_LEN + DIGEST_MAX] = {0}; /* the key, and then the inner digest */
+	const struct bytes inner[] = {{block, BLOCK_LEN},
+				      {start, hole},
+				      {zeros, hole_len},
+				      {start + hole + hole_len, data.len - hole - hole_len}};
+	const struct bytes outer = {block, BLOCK_LEN + digest_len(digest)};
+	bool ok = hole_len <= sizeof(zeros);
 
-	return context != NULL && EVP_MAC_init(context, zeros, 1, NULL) && ok;
+	if (key.len > BLOCK_LEN)
+		ok = ok && hash(digest, &key, 1, block);
+	else if (key.len > 0)
+		memcpy(block, key.data, key.len);
+	mask_block(block, INNER_PAD);
+	ok = ok && hash(digest, inner, sizeof(inner) / sizeof(inner[0]), block + BLOCK_LEN);
+	mask_block(block, INNER_PAD ^ OUTER_PAD);
+	ok = ok && hash(digest, &outer, 1, mac);
+	explicit_bzero(block, sizeof(block));
+	return ok;
 }
 
 /* RFC 5869 2.2 and 2.3. OpenSSL 3.0's own looks HMAC up anew for each step, at twice the cost. */

@@ -1,5 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* The primitives, on their RFCs' test vectors. */
+#include <openssl/hmac.h>
+
 #include "test/support/check.h"
 #include "wire/crypto.h"
 
@@ -36,6 +38,25 @@ TEST(hmac_matches_the_rfc_vectors)
 			  mac));
 	CHECK_TEXT(hex(mac, 32),
 		   "60e431591ee0b67f0d8a26aacbf5b77f8e0bc6213728c5140546040f0ee37f54");
+}
+
+TEST(hmac_agrees_with_openssl_around_the_block_size)
+{
+	uint8_t bytes[400], ours[DIGEST_MAX], theirs[DIGEST_MAX];
+
+	for (size_t i = 0; i < sizeof(bytes); i++)
+		bytes[i] = i * 37;
+	for (enum digest digest = DIGEST_SHA1; digest <= DIGEST_SHA256; digest++) {
+		for (size_t key_len = 0; key_len <= 130; key_len++) {
+			struct bytes data = {bytes + key_len, 2 * key_len};
+
+			CHECK(crypto_hmac(digest, (struct bytes){bytes, key_len}, data, 0, 0,
+					  ours));
+			CHECK(HMAC(digest == DIGEST_SHA1 ? EVP_sha1() : EVP_sha256(), bytes,
+				   (int)key_len, data.data, data.len, theirs, NULL) != NULL);
+			CHECK(crypto_equal(ours, theirs, digest_len(digest)));
+		}
+	}
 }
 
 TEST(hmac_takes_a_hole_for_zeros)
