@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /*
  * Ten borders subscribe to the hosts of a fabric, which then move from edge to edge. In a move the
- * new edge registers the host and the old one withdraws it, each with a Map-Register of its own.
+ * new edge registers the host. The old one acknowledges the news of that, and withdraws the host.
  * One thread polls the Map-Server and all borders in turn, on the real clock. The edges sign before
  * the time that is measured, and the borders' Map-Caches are checked after it.
  */
@@ -9,6 +9,7 @@
 
 #define BORDERS 10
 #define EDGES 100U
+#define NOWHERE EDGES
 #define HOSTS 100000U
 #define MOVES_PER_ROUND 40000U
 /* Has no factor in common with HOSTS, so no host moves twice in a round. */
@@ -32,10 +33,10 @@ static uint64_t server_time, borders_time; /* of this thread, in their polls */
 static struct slot {
 	uint8_t len;
 	uint8_t frame[UINT8_MAX];
-} registers[HOSTS];
-static unsigned int register_count, notify_count;
+} messages[3 * MOVES_PER_ROUND];
+static unsigned int message_count, register_count, notify_count;
 
-_Static_assert(2 * MOVES_PER_ROUND <= HOSTS, "a round's Map-Registers must fit");
+_Static_assert(3 * MOVES_PER_ROUND >= HOSTS, "the first Map-Registers must fit");
 
 static struct prefix
 host_prefix(unsigned int host)
@@ -45,23 +46,27 @@ host_prefix(unsigned int host)
 	return prefix_host(0, &addr);
 }
 
+/* The message from an edge that has the host at some place. */
 static void
-prepare_register(unsigned int host, unsigned int edge, bool withdraws)
+prepare(enum lisp_type type, unsigned int edge, unsigned int host, unsigned int place)
 {
 	struct authentication auth = auth_fields(&key, (struct auth_form){0});
-	struct slot *slot = &registers[register_count++];
+	struct slot *slot = &messages[message_count++];
 	struct prefix eid = host_prefix(host);
 	uint8_t buffer[LISP_PACKET_MAX_IPV4];
 	struct writer w = writer_of(buffer, sizeof(buffer));
 	struct record record;
 	struct frame frame;
 
-	record_init(&record, &eid, withdraws ? 0 : TTL_MINUTES);
-	if (!withdraws)
-		site_record_add(&record, edge);
-	map_register_begin(&w, LISP_MAP_REGISTER,
-			   LISP_REGISTER_PROXY_REPLY | LISP_REGISTER_WANT_NOTIFY, ++nonces[edge],
-			   &auth);
+	record_init(&record, &eid, place == NOWHERE ? 0 : TTL_MINUTES);
+	if (place != NOWHERE)
+		site_record_add(&record, place);
+	if (type == LISP_MAP_REGISTER)
+		map_register_begin(&w, type, LISP_REGISTER_PROXY_REPLY | LISP_REGISTER_WANT_NOTIFY,
+				   ++nonces[edge], &auth);
+	else
+		map_register_begin(&w, type, 0, 0, &auth);
+	register_count += type == LISP_MAP_REGISTER;
 	message_add_record(&w, &record);
 	auth_sign(&w, w.len, &key, (struct auth_form){0});
 	frame_datagram(&frame, &(struct datagram){site_rloc(edge), server.addr, LISP_CONTROL_PORT,
@@ -83,7 +88,7 @@ deliver(const struct datagram *udp)
 		}
 	}
 	expect_message(&notify, udp, LISP_MAP_NOTIFY);
-	notify_count++;
+	notify_count += notify.nonce != 0;
 }
 
 /* One round of each router. Waiting for the disk counts as one piece of work. */
@@ -131,20 +136,23 @@ exchange(void)
 	uint64_t start = router_clock();
 
 	for (unsigned int sent = 0; notify_count < register_count || backlog() > 0; step(start)) {
+		unsigned int answered = (uint64_t)notify_count * message_count / register_count;
 		unsigned int end =
-			RTE_MIN(RTE_MIN(sent + PER_STEP, notify_count + IN_FLIGHT), register_count);
+			RTE_MIN(RTE_MIN(sent + PER_STEP, answered + IN_FLIGHT), message_count);
 
 		if (backlog() > BACKLOG_MAX)
 			continue;
 		for (; sent < end; sent++)
-			node_put(&server, registers[sent].frame, registers[sent].len);
+			node_put(&server, messages[sent].frame, messages[sent].len);
 	}
-	register_count = notify_count = 0;
+	message_count = register_count = notify_count = 0;
 }
 
 static void
 check(void)
 {
+	if (server.rig.router->control->core.counters[COUNTER_NOTIFIES_UNEXPECTED] > 0)
+		errx(1, "the server has not understood an acknowledgement");
 	for (struct node *border = borders; border < borders + BORDERS; border++) {
 		for (unsigned int host = 0; host < HOSTS; host++) {
 			struct prefix eid = host_prefix(host);
@@ -195,7 +203,7 @@ open_fabric(const char *algorithm)
 		open_border(number, algorithm);
 	for (unsigned int host = 0; host < HOSTS; host++) {
 		edge_of[host] = host % EDGES;
-		prepare_register(host, edge_of[host], false);
+		prepare(LISP_MAP_REGISTER, edge_of[host], host, edge_of[host]);
 	}
 	exchange();
 }
@@ -228,8 +236,9 @@ measure_borders(const char *algorithm, unsigned int rounds)
 			unsigned int from = edge_of[host];
 
 			edge_of[host] = (from + 1 + random_below(&seed, EDGES - 1)) % EDGES;
-			prepare_register(host, edge_of[host], false);
-			prepare_register(host, from, true);
+			prepare(LISP_MAP_REGISTER, edge_of[host], host, edge_of[host]);
+			prepare(LISP_MAP_NOTIFY_ACK, from, host, edge_of[host]);
+			prepare(LISP_MAP_REGISTER, from, host, NOWHERE);
 		}
 		server_time = borders_time = 0;
 		wall = clock_read(CLOCK_MONOTONIC);
