@@ -92,6 +92,14 @@ tell_untold(struct server *server, const struct registration *registration,
 }
 
 static void
+departure_free(struct server *server, struct departure *departure)
+{
+	timer_stop(&server->timers, &departure->timer);
+	prefix_tree_remove(&server->departures, &departure->node);
+	free(departure);
+}
+
+static void
 on_timer(void *owner, struct timer *timer)
 {
 	struct departure *departure = OWNER(timer, struct departure, timer);
@@ -109,8 +117,7 @@ on_timer(void *owner, struct timer *timer)
 			return;
 		}
 	}
-	prefix_tree_remove(&server->departures, &departure->node);
-	free(departure);
+	departure_free(server, departure);
 }
 
 void
@@ -148,6 +155,19 @@ departure_remind(struct server *server, const struct etr_record *entry)
 		departure_announce(server, entry->registration, &record);
 }
 
+void
+departure_review(struct server *server, const struct registration *registration)
+{
+	const struct etr_record *first = LIST_FIRST(&registration->records);
+	struct prefix_node *node =
+		first == NULL || LIST_NEXT(first, link) == NULL
+			? prefix_tree_find(&server->departures, &registration->node.prefix)
+			: NULL;
+
+	if (node != NULL)
+		departure_free(server, OWNER(node, struct departure, node));
+}
+
 bool
 departure_acknowledged(struct server *server, const struct message *ack, const struct addr *from)
 {
@@ -174,6 +194,5 @@ void
 departures_fini(struct server *server)
 {
 	PREFIX_TREE_FOREACH(node, &server->departures)
-		timer_stop(&server->timers, &OWNER(node, struct departure, node)->timer);
-	prefix_tree_clear(&server->departures, free);
+		departure_free(server, OWNER(node, struct departure, node));
 }

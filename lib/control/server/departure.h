@@ -16,6 +16,8 @@ void departure_announce(struct server *server, const struct registration *regist
 			const struct record *record);
 /* An ETR has renewed its record. If it has missed that a host has left, it is told again. */
 void departure_remind(struct server *server, const struct etr_record *entry);
+/* One of a registration's records has gone, so there may be nobody left to tell. */
+void departure_review(struct server *server, const struct registration *registration);
 /* Returns false if the Map-Notify-Ack is about no departure. */
 bool departure_acknowledged(struct server *server, const struct message *ack,
 			    const struct addr *from);

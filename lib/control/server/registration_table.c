@@ -82,6 +82,7 @@ withdraw(struct server *server, struct etr_record *entry)
 
 	take_snapshot(server, registration, &before);
 	etr_record_free(server, entry);
+	departure_review(server, registration);
 	conclude(server, registration, &before);
 }
 

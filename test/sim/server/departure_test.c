@@ -42,6 +42,18 @@ TEST(departure_is_repeated_three_times_at_most)
 	sim_free(sim);
 }
 
+TEST(departure_ends_with_the_withdrawal)
+{
+	start(0);
+	node_own(second, HOST, SECOND_ETR, 60);
+	sim_run(sim, SECOND);
+	CHECK_EQ(server->control->server.departures.count, 1);
+	node_disown(first, HOST, ETR);
+	sim_run(sim, SECOND / 10);
+	CHECK_EQ(server->control->server.departures.count, 0);
+	sim_free(sim);
+}
+
 /* By chance it has the record of before, which the server would take for a renewal. */
 TEST(host_returns_to_an_edge_that_has_missed_its_departure)
 {
