@@ -35,6 +35,7 @@ host_free(struct host *h)
 		iface_del(h, TAILQ_FIRST(&h->iface_list));
 	prefix_tree_clear(&h->routes, free);
 	prefix_tree_clear(&h->scopes, free);
+	prefix_tree_clear(&h->other_scopes, free);
 	free(h);
 }
 

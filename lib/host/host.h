@@ -63,6 +63,7 @@ struct host {
 	uint32_t netdev_changes;
 	unsigned int on_link_sets; /* of gateways */
 	struct prefix_tree scopes;
+	struct prefix_tree other_scopes; /* those of them that have any but SCOPE_DATABASE */
 	struct addr rlocs[2]; /* one of each family, to speak from where a link has no address */
 	bool proxy_itr; /* the eid-space competes with the routes */
 

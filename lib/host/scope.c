@@ -32,11 +32,29 @@ leaf_of(const struct prefix_node *node)
 }
 
 static int
-write_within(struct host *h, const struct prefix *prefix)
+write_leaf(struct host *h, const struct prefix_node *node)
 {
-	PREFIX_TREE_FOREACH_WITHIN(node, &h->scopes, prefix)
-		if (tables_insert(h->tables, TRIE_SCOPE, prefix->iid, addr_is_ipv6(&prefix->addr),
-				  node->prefix.addr.bytes, leaf_of(node)) != 0)
+	const struct prefix *prefix = &node->prefix;
+
+	return tables_insert(h->tables, TRIE_SCOPE, prefix->iid, addr_is_ipv6(&prefix->addr),
+			     prefix->addr.bytes, leaf_of(node));
+}
+
+/*
+ * A database prefix inherits nothing from another. So an imported default route does not have to
+ * visit all the other routes.
+ */
+static int
+write_within(struct host *h, const struct prefix *prefix, enum scope changed)
+{
+	const struct prefix_tree *heirs = changed == SCOPE_DATABASE ? &h->other_scopes : &h->scopes;
+	const struct prefix_node *own = prefix_tree_find(&h->scopes, prefix);
+
+	if (own != NULL && write_leaf(h, own) != 0)
+		return -1;
+	PREFIX_TREE_FOREACH_WITHIN(node, heirs, prefix)
+		if (node->prefix.len > prefix->len &&
+		    write_leaf(h, prefix_tree_find(&h->scopes, &node->prefix)) != 0)
 			return -1;
 	return 0;
 }
@@ -52,7 +70,9 @@ scope_add(struct host *h, const struct prefix *prefix, enum scope scope, uint32_
 	if (scope == SCOPE_DATABASE)
 		entry->number = number;
 	iface_tell_netdevs(h, prefix);
-	if (write_within(h, prefix) == 0)
+	if ((scope == SCOPE_DATABASE ||
+	     prefix_tree_open(&h->other_scopes, prefix, sizeof(struct prefix_node)) != NULL) &&
+	    write_within(h, prefix, scope) == 0)
 		return 0;
 	scope_del(h, prefix, scope);
 	return -1;
@@ -62,8 +82,13 @@ void
 scope_del(struct host *h, const struct prefix *prefix, enum scope scope)
 {
 	struct scope_entry *entry = entry_of(prefix_tree_find(&h->scopes, prefix));
+	struct prefix_node *other = prefix_tree_find(&h->other_scopes, prefix);
 
 	entry->scopes &= ~scope;
+	if (other != NULL && !(entry->scopes & ~SCOPE_DATABASE)) {
+		prefix_tree_remove(&h->other_scopes, other);
+		free(other);
+	}
 	if (entry->scopes == 0) {
 		tables_remove(h->tables, TRIE_SCOPE, prefix->iid, addr_is_ipv6(&prefix->addr),
 			      prefix->addr.bytes, prefix->len,
@@ -71,7 +96,7 @@ scope_del(struct host *h, const struct prefix *prefix, enum scope scope)
 		prefix_tree_remove(&h->scopes, &entry->node);
 		free(entry);
 	}
-	write_within(h, prefix);
+	write_within(h, prefix, scope);
 	iface_tell_netdevs(h, prefix);
 }
 

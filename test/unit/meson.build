@@ -13,6 +13,7 @@ unit_sources = files(
     'datapath/vector_test.c',
     'router/faults_test.c',
     'router/floods_test.c',
+    'router/scope_test.c',
     'simd_forms.c',
     'store/store_test.c',
     'table/buckets_test.c',
