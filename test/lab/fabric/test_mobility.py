@@ -19,10 +19,11 @@ GATEWAYS = ["198.51.100.1", "2001:db8:e::1"]
 OUTSIDE = ["203.0.113.10", "2001:db8:1::10"]
 RLOCS = {"proxy": "192.0.2.1", "a": "192.0.2.2", "b": "192.0.2.3"}
 KEY = "key add k id 1 algorithm sha256-hkdf secret fabric\n"
-SERVER = KEY + "listen add 192.0.2.10\nrole add map-server\nrole add map-resolver\n" + "".join(
+SERVING = "role add map-server\nrole add map-resolver\n" + "".join(
     f"site add s prefix {prefix} key k iid 7 more-specifics own-nonces\n"
     for prefix in SUBNETS.values()) + "".join(
     f"subscriber add {number:032} site-id 0 key k\n" for number in (1, 2, 3))
+SERVER = KEY + SERVING + "listen add 192.0.2.10\nset reliable-transport on\n"
 ASKING = "map-resolver add 192.0.2.10\n"
 ROUTER = KEY + """
 instance add 7 encapsulation {encapsulation}
@@ -52,10 +53,11 @@ use-petr add {RLOCS["proxy"]} priority 1 weight 1
 class Campus:
     """Each edge's LAN is a bridge in one namespace, so a host moves without losing its link."""
 
-    def __init__(self, lab, encapsulation="vxlan", resolver="", edge=""):
+    def __init__(self, lab, encapsulation="vxlan", resolver="", edge="", tcp=False, server=None):
+        """`server` names an edge that is also the Map-Server."""
         self.lab, self.core, self.air = lab, lab.namespace(), lab.namespace()
         self.core.ip("link add core up type bridge", "address add 192.0.2.10/24 dev core")
-        self.server = lab.router(self.core, SERVER, lcores=1)
+        self.server = None if server else lab.router(self.core, SERVER, lcores=1)
         self.routers = {}
         for name, rloc in RLOCS.items():
             namespace = lab.namespace()
@@ -66,6 +68,11 @@ class Campus:
                         f"link set to-{name} master lan-{name}")
             config = (f"{PROXY}map-resolver add 192.0.2.10 {resolver}\n" if name == "proxy" else
                       EDGE + edge + ASKING * ("map-resolver" not in edge))
+            if tcp:
+                config = config.replace("proxy-reply", "proxy-reply tcp")
+                config = config.replace("iface=core", "iface=core linux core0")
+            if server:
+                config = config.replace("192.0.2.10", RLOCS[server]) + SERVING * (name == server)
             self.routers[name] = lab.router(
                 namespace, config.format(rloc=rloc, encapsulation=encapsulation,
                                          xtr_id=f"{rloc[-1]:0>32}"), lcores=1)
@@ -124,6 +131,35 @@ def test_moving_host_keeps_its_connection(lab, encapsulation, resolver, family):
     assert campus.routers["a"].counter("dynamic-eids-moved-away") >= 1
     wait_for(lambda: RLOCS["a"] in str(campus.routers["proxy"].show(
         f"map-cache {host.addresses[family]} iid 7")))
+
+
+def move_back_and_forth(campus):
+    """Only the Map-Server's news can make the old edge give the host up so soon."""
+    host = campus.member("a", 10)
+    wait_for(lambda: host.ping(OUTSIDE[0], "-W", "0.2", count=1))
+    for old, new in "ab", "ba":
+        campus.move(host, new)
+        host.ping(OUTSIDE[0], "-W", "0.1", count=1)
+        wait_for(lambda: "198.51.100.10" in campus.hosts_at(new) - campus.hosts_at(old), 3)
+        wait_for(lambda: RLOCS[new] in str(
+            campus.routers["proxy"].show("map-cache 198.51.100.10 iid 7")), 3)
+        assert campus.outside.ping("198.51.100.10") == 3
+        assert campus.routers[old].counter("dynamic-eids-moved-away") >= 1
+
+
+def test_host_moves_between_edges_that_register_over_tcp(lab):
+    campus = Campus(lab, resolver="key k subscribe", tcp=True)
+    # An edge has nothing to register, and so no session, until it has a host.
+    for number, place in enumerate("ab", 20):
+        campus.member(place, number).ping(GATEWAYS[0], count=1)
+    wait_for(lambda: [row["state"] for row in campus.server.show("sessions")] == ["up"] * 2)
+    move_back_and_forth(campus)
+    assert campus.server.counter("sessions-opened") == 2
+    assert [campus.routers[place].counter("map-notify-acks-sent") for place in "ab"] == [0, 0]
+
+
+def test_host_moves_to_and_from_the_edge_that_is_the_map_server(lab):
+    move_back_and_forth(Campus(lab, resolver="key k subscribe", server="a"))
 
 
 def test_old_router_sends_strays_on_and_solicits_their_source(lab):

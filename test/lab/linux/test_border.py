@@ -93,6 +93,39 @@ def test_routes_are_registered_and_withdrawn(lab):
     assert router.show("imports") == router.show("database") == []
 
 
+def test_routes_are_registered_and_withdrawn_over_tcp(lab):
+    inside, outside = lab.namespace(), lab.namespace()
+    lab.cable(inside, "core", outside, "eth0")
+    outside.ip(f"address add {GATEWAY[4]}/24 dev eth0")
+    key = "key add k id 1 algorithm sha256 secret border\n"
+    server = lab.router(outside, key + f"""
+        listen add {GATEWAY[4]}
+        set reliable-transport on
+        role add map-server
+        site add all prefix 0.0.0.0/0 key k more-specifics
+    """, lcores=1)
+    router = lab.router(inside, key + IMPORT + f"""
+        port add core device net_af_packet0,iface=core linux core0
+        address add {RLOC[4]}/24 port core
+        rloc add {RLOC[4]}
+        role add etr
+        kernel-table add 100
+        map-server add {GATEWAY[4]} key k proxy-reply tcp
+    """, lcores=1)
+    prefixes = [f"100.64.{n >> 8}.{n & 255}/32" for n in range(2000)]
+
+    def session_has(count):
+        wait_for(lambda: [row["prefixes"] for row in server.show("sessions")] == [count])
+
+    routes(router, "add", "0.0.0.0/0")
+    session_has(1)
+    routes(router, "add", *prefixes)
+    session_has(2001)
+    routes(router, "del", "0.0.0.0/0", *prefixes[1:])
+    session_has(1)
+    assert registered(server) == {prefixes[0]: OWN} and server.counter("sessions-opened") == 1
+
+
 def test_lines_change_and_are_saved_without_the_routes(lab):
     router = build(lab, BORDER + IMPORT, taps=True).router
     prefix, second = "100.64.0.0/24", IMPORT.replace(RLOC[4], OTHER)
