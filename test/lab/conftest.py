@@ -13,6 +13,7 @@ MAIN_TESTS = {"test_decapsulation", "test_encapsulation", "test_resolution", "te
 # Other people's programs, each given by the option of its name.
 PEERS = {
     "oor": "Open Overlay Router's program",
+    "lispers": "the folder of lispers.net's lisp-core.py",
     "vpp": "the prefix of a VPP installation",
     "pktgen": "Pktgen-DPDK's program, built with Lua",
 }
@@ -68,6 +69,11 @@ def peer_path(request, name):
 @pytest.fixture
 def oor(request):
     return peer_path(request, "oor")
+
+
+@pytest.fixture
+def lispers(request):
+    return peer_path(request, "lispers")
 
 
 @pytest.fixture

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: BSD-3-Clause
 """Other implementations' programs, each confined to a namespace and a directory of the lab."""
+import os
 import re
+import sys
 
 from lab import serial, wait_for
 
@@ -13,12 +15,13 @@ class Peer:
         self.directory = namespace.lab.directory / f"p{next(serial)}"
         self.directory.mkdir()
         self.process = None
+        (self.directory / "log").touch()
+        # pytest shows this only if the test fails.
+        namespace.lab.cleanup.callback(lambda: print(self.log()[-LOG_SHOWN:]))
 
     def start(self, *command, **options):
-        with open(self.directory / "log", "w") as log:
+        with open(self.directory / "log", "a") as log:
             self.process = self.namespace.start(*command, stdout=log, stderr=log, **options)
-        # pytest shows this only if the test fails.
-        self.namespace.lab.cleanup.callback(lambda: print(self.log()[-LOG_SHOWN:]))
 
     def log(self):
         return (self.directory / "log").read_text(errors="replace")
@@ -26,6 +29,9 @@ class Peer:
     def wait_until(self, condition, timeout=30):
         wait_for(lambda: self.process.poll() is not None or condition(), timeout)
         assert self.process.poll() is None, "the peer has ended"
+
+    def expect(self, pattern, count=1):
+        self.wait_until(lambda: len(re.findall(pattern, self.log())) >= count)
 
 
 class Oor(Peer):
@@ -39,8 +45,36 @@ class Oor(Peer):
                    cwd=program.parent)
         self.expect(": started")
 
-    def expect(self, pattern, count=1):
-        self.wait_until(lambda: len(re.findall(pattern, self.log())) >= count)
+
+def clause(name, *members):
+    """A member is a line, or a tuple with the arguments for a clause within this one."""
+    lines = [line for member in members for line in
+             (clause(*member) if isinstance(member, tuple) else member).splitlines()]
+    return "".join([f"{name} {{\n", *(f"    {line}\n" for line in lines), "}\n"])
+
+
+class Lispers(Peer):
+    """lispers.net. Each role is a process, which the core finds by a socket in its directory."""
+
+    def __init__(self, namespace, source, roles, config):
+        super().__init__(namespace)
+        names = [{"ms": "map-server", "mr": "map-resolver"}.get(role, role) for role in roles]
+        (self.directory / "logs").mkdir()
+        (self.directory / "lisp-version.txt").write_text("test\n")
+        (self.directory / "lisp.config").write_text(
+            "# lispers.net lisp.config file\n" +
+            clause("lisp debug", *(f"{name} = yes" for name in names)) + config)
+        environment = {**os.environ, "LISP_ADDR_SELECT": "wan", "LISP_NO_IPTABLES": "1"}
+        for role in *roles, "core":
+            self.start(sys.executable, "-uOB", source / f"lisp-{role}.py", "-8080",
+                       cwd=self.directory, env=environment)
+            self.wait_until((self.directory / f"lisp-{role}").exists)
+        self.wait_until((self.directory / "lisp.config.bak").exists)
+        assert "#>>>" not in (self.directory / "lisp.config").read_text(), "it refuses a line"
+
+    def log(self):
+        logs = [path.read_text(errors="replace") for path in self.directory.glob("logs/*.log")]
+        return re.sub(r"\033\[\d*m", "", "".join(logs) + super().log())
 
 
 class Vpp(Peer):
