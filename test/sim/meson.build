@@ -24,6 +24,7 @@ test(
         'itr/stale_test.c',
         'pipe.c',
         'reply.c',
+        'server/bridged_record_test.c',
         'server/conformance_server_test.c',
         'server/departure_test.c',
         'server/served_record_test.c',
