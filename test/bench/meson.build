@@ -8,7 +8,8 @@ executable('generator', files('generator.c', 'memif.c', 'trace.c'), dependencies
 executable('lookups', 'lookups.c', dependencies: [table, wire])
 executable(
     'ddt-tree',
-    files('../sim/ddt/tree.c', '../sim/pipe.c', '../sim/sim.c', '../sim/system.c', 'ddt_tree.c'),
+    files('../sim/ddt/tree.c', '../sim/edge.c', '../sim/pipe.c', '../sim/reply.c'),
+    files('../sim/sim.c', '../sim/system.c', 'ddt_tree.c'),
     dependencies: [control, jansson],
 )
 subdir('control')

@@ -92,6 +92,14 @@ tell_untold(struct server *server, const struct registration *registration,
 }
 
 static void
+departure_free(struct server *server, struct departure *departure)
+{
+	timer_stop(&server->timers, &departure->timer);
+	prefix_tree_remove(&server->departures, &departure->node);
+	free(departure);
+}
+
+static void
 on_timer(void *owner, struct timer *timer)
 {
 	struct departure *departure = OWNER(timer, struct departure, timer);
@@ -109,8 +117,7 @@ on_timer(void *owner, struct timer *timer)
 			return;
 		}
 	}
-	prefix_tree_remove(&server->departures, &departure->node);
-	free(departure);
+	departure_free(server, departure);
 }
 
 void
@@ -129,6 +136,36 @@ departure_announce(struct server *server, const struct registration *registratio
 	departure->retransmits = 0;
 	timer_start(&server->timers, &departure->timer, server->core->now + RETRY_INTERVAL,
 		    on_timer);
+}
+
+/* A host may have come back to it. If so it gives that up, finds it again, and registers it anew.
+ */
+void
+departure_remind(struct server *server, const struct etr_record *entry)
+{
+	const struct etr_record *first = LIST_FIRST(&entry->registration->records);
+	const struct prefix *eid = &entry->registration->node.prefix;
+	struct record record;
+
+	if (entry == first || entry->told || eid->len < addr_bits(&eid->addr) ||
+	    (entry->by.flags & first->by.flags & LISP_REGISTER_MERGE))
+		return;
+	etr_record_read(first, &record);
+	if (is_displaced(entry, first, &record))
+		departure_announce(server, entry->registration, &record);
+}
+
+void
+departure_review(struct server *server, const struct registration *registration)
+{
+	const struct etr_record *first = LIST_FIRST(&registration->records);
+	struct prefix_node *node =
+		first == NULL || LIST_NEXT(first, link) == NULL
+			? prefix_tree_find(&server->departures, &registration->node.prefix)
+			: NULL;
+
+	if (node != NULL)
+		departure_free(server, OWNER(node, struct departure, node));
 }
 
 bool
@@ -157,6 +194,5 @@ void
 departures_fini(struct server *server)
 {
 	PREFIX_TREE_FOREACH(node, &server->departures)
-		timer_stop(&server->timers, &OWNER(node, struct departure, node)->timer);
-	prefix_tree_clear(&server->departures, free);
+		departure_free(server, OWNER(node, struct departure, node));
 }

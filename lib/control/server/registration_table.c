@@ -82,6 +82,7 @@ withdraw(struct server *server, struct etr_record *entry)
 
 	take_snapshot(server, registration, &before);
 	etr_record_free(server, entry);
+	departure_review(server, registration);
 	conclude(server, registration, &before);
 }
 
@@ -224,6 +225,7 @@ only_renews(struct server *server, struct etr_record *entry, const struct regist
 		publish_change(server, &record->eid);
 	renew(server, entry, by, record->ttl);
 	repeat_if_due(server, entry->registration, record->ttl);
+	departure_remind(server, entry);
 	return true;
 }
 
