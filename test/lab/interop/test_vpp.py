@@ -5,7 +5,7 @@ import pytest
 from hosts import transfer
 from lab import wait_for
 from peers import Vpp
-from two_sites import PEER, PEER_LAN, PXTR, PXTR_LAN, Network, stretch, talk
+from two_sites import PEER, PEER_LAN, PXTR, PXTR_LAN, STRETCHED_MACS, Network, stretch, talk
 
 
 def lisp_commands(network):
@@ -67,17 +67,28 @@ def test_data_packets_cross_to_vpp_and_back(vpp, lab, version, iid, kind):
     assert forwarding["encapsulated"] > 100 and forwarding["decapsulated"] > 100
 
 
-def test_one_ethernet_stretches_to_vpp(vpp, lab, version):
+def bridging_commands(network, kind):
+    theirs, ours = network.rloc(PEER), network.rloc(PXTR)
+    if kind == "vxlan":
+        return [f"create vxlan tunnel src {theirs} dst {ours} vni 100",
+                "set interface l2 bridge vxlan_tunnel0 1"]
+    return ["gpe enable", "gpe iface add vni 100 bd 1",
+            *(f"gpe entry add vni 100 bd 1 leid {STRETCHED_MACS[PEER]} reid {mac} "
+              f"loc-pair {theirs} {ours} w 1"
+              for mac in (STRETCHED_MACS[PXTR], "ff:ff:ff:ff:ff:ff"))]
+
+
+@pytest.mark.parametrize("kind", ["vxlan", "lisp-gpe"])
+def test_one_ethernet_stretches_to_vpp(vpp, lab, version, kind):
     network = Network(lab, version, 100)
     namespace = network.node(PEER, linux=False)
-    theirs, ours = stretch(network, namespace, "vxlan")
+    theirs, ours = stretch(network, namespace, kind)
     Vpp(namespace, vpp, [
         *(line for link in ("wan", "lan") for line in (
             f"create host-interface name {link} cksum-gso-disable",
             f"set interface state host-{link} up")),
         f"set interface ip address host-wan {network.on_link(PEER)}",
-        f"create vxlan tunnel src {network.rloc(PEER)} dst {network.rloc(PXTR)} vni 100",
-        "set interface l2 bridge vxlan_tunnel0 1", "set interface l2 bridge host-lan 1"])
+        "set interface l2 bridge host-lan 1", *bridging_commands(network, kind)])
     for family in 0, 1:
         wait_for(lambda: ours.ping(theirs.addresses[family], "-W", "0.3", count=1), 30)
         transfer(lab, ours, theirs, theirs.addresses[family], 200_000)
