@@ -25,7 +25,7 @@ OWN_TYPE = 0x88b5
 
 
 class Campus:
-    """The samples as they are, but for each edge's RLOC and xTR-ID. A host moves without losing its link."""
+    """The samples, with an RLOC and an xTR-ID for each edge. A moving host keeps its link."""
 
     def __init__(self, lab, places="abc", edit=str, core_mtu=1600):
         self.lab, self.core, self.air = lab, lab.namespace(), lab.namespace()
