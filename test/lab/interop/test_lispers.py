@@ -115,6 +115,16 @@ def test_names_of_lispers_are_kept(lispers, lab):
     understood_all(server)
 
 
+def test_lispers_registers_a_mac_address_with_swapped_bytes(lispers, lab):
+    network = LispersNetwork(lab, lispers, 100)
+    server = network.pxtr_server()
+    server.do("site add all prefix 00:00:00:00:00:00/0 key site iid 100 legacy more-specifics")
+    network.lispers_xtr(network.mapping("0200-0000-0110/48"))
+    row, = wait_for(lambda: server.show("registrations"), 30)
+    assert row["prefix"] == "00:02:00:00:10:01/48"
+    assert row["locators"][0]["rloc"] == network.rloc(PEER)
+
+
 class Move:
     """A host on lispers.net's LAN, whose twin on the LAN of pxtr's edge is the same host, moved."""
 
