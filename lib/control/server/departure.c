@@ -138,8 +138,7 @@ departure_announce(struct server *server, const struct registration *registratio
 		    on_timer);
 }
 
-/* A host may have come back to it. If so it gives that up, finds it again, and registers it anew.
- */
+/* If the host is back there, the ETR gives it up, finds it again, and registers it anew. */
 void
 departure_remind(struct server *server, const struct etr_record *entry)
 {

@@ -213,8 +213,7 @@ kill_edge(struct world *world)
 	struct world_site *campus = find_campus(world);
 	struct world_router *old;
 
-	/* Without the P bit, a host that has two records is resolved and cannot be subscribed to.
-	 */
+	/* Without the P bit, a host that has two records cannot be subscribed to. */
 	if (campus == NULL || !(campus->flags & LISP_REGISTER_PROXY_REPLY))
 		return false;
 	old = campus->places[world_roll(world, campus->prefix_count)];
