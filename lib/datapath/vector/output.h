@@ -105,7 +105,8 @@ compute_tunnels(const struct burst *b, struct fields *fields, bool by_format,
 			iid = lanes_gather(iids, b->instance + i);
 		port = by_format ? lanes_load(b->format + i) & 0xffff0000
 				 : lanes_of(RTE_BE32(LISP_DATA_PORT));
-		word = by_format ? lanes_load(b->tunnel_word + i) : (lanes)(iid != 0) & LISP_DATA_INSTANCE;
+		word = by_format ? lanes_load(b->tunnel_word + i)
+				 : (lanes)(iid != 0) & LISP_DATA_INSTANCE;
 		lanes_store(fields->outer_first + i, lanes_swap(first));
 		lanes_store(fields->outer_hop + i, lanes_swap(hop));
 		lanes_to_rows(fields->tail + i,
