@@ -6,7 +6,7 @@
 #include "control/server/registration_table.h"
 
 #define ETR_TURNS 4096
-#define ETRS_PER_RETRY 3U
+#define ETRS_PER_RETRY 4U
 
 /* The requests of late, by a hash of who asked for what, so that a retry goes elsewhere. */
 struct etr_turns {

@@ -24,6 +24,7 @@ take_mbufs(struct burst *b, struct rte_mbuf **mbufs, unsigned int count)
 	FOREACH_LANES(i, b->count) {
 #pragma GCC unroll 16
 		for (size_t lane = i; lane < i + LANES; lane++) {
+			/* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): no burst is empty */
 			const size_t offset = b->mbufs[lane]->data_off + (size_t)RTE_ETHER_HDR_LEN;
 
 			b->ip[lane] = (uint8_t *)b->mbufs[lane]->buf_addr + offset;
