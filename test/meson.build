@@ -6,7 +6,7 @@ net_ring = meson.get_compiler('c').find_library('rte_net_ring', dirs: dpdk_libdi
 support = declare_dependency(
     link_with: static_library(
         'support',
-        files('support/frames.c', 'support/rig.c', 'support/samples.c'),
+        files('support/frames.c', 'support/nat_site.c', 'support/rig.c', 'support/samples.c'),
         dependencies: [manage, net_ring],
     ),
     dependencies: [manage, net_ring],

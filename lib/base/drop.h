@@ -35,6 +35,7 @@
 	X(UNKNOWN_INSTANCE, "unknown-instance", "the instance ID is not configured") \
 	X(DECAP_REFUSED, "decap-refused", "no role of this router serves the inner packet's addresses") \
 	X(DECAP_SOURCE, "decap-source", "the outer source is not a listed `decap-source`") \
+	X(NOT_BOUND, "not-bound", "an RTR for sites behind NATs has a binding for neither inner address") \
 	X(BAD_VERSION, "bad-map-version", "a Map-Version in the LISP header is impossible or old") \
 	X(ECN_CONFLICT, "ecn-conflict", "congestion was marked around a packet without ECN") \
 	X(SAME_LINK, "same-link", "a bridged frame is for a station or a protocol of the link that it came from") \

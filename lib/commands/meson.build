@@ -50,6 +50,8 @@ commands = declare_dependency(
             'ddt/resolver.c',
             'ddt/views.c',
             'ddt/warnings.c',
+            'nat/traversal.c',
+            'nat/views.c',
             'lisp/trusted.c',
             'lisp/warnings.c',
             'itr/views.c',

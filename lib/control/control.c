@@ -5,6 +5,8 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
+#include "control/nat_hooks.h"
+
 /* For each role, so that one with a backlog delays no other. */
 #define TIMERS_PER_SLICE 64
 
@@ -107,11 +109,13 @@ unknown_around(const struct ddt *ddt, const struct prefix *eid)
 	return negative.eid;
 }
 
-/* These are the only calls that lead from one role into another. */
-static const struct itr_hooks itr_hooks = {is_own_eid, check_own_version};
-static const struct etr_hooks etr_hooks = {report_traffic, find_eid_behind, follow_move};
-static const struct server_hooks server_hooks = {database_of, answer_from_database, has_ddt_roots,
-						 walk_ddt, ddt_clear_length};
+/* With those of nat_hooks.c, these are the only calls that lead from one role into another. */
+static const struct itr_hooks itr_hooks = {is_own_eid, check_own_version, nat_review_binding};
+static const struct etr_hooks etr_hooks = {report_traffic, find_eid_behind, follow_move,
+					   nat_name_rtr,   nat_send_by_rtr, nat_rtr_answered};
+static const struct server_hooks server_hooks = {
+	database_of,	  answer_from_database, has_ddt_roots,	walk_ddt,
+	ddt_clear_length, nat_notify_by_rtr,	nat_note_asker, nat_note_change};
 static const struct ddt_hooks ddt_hooks = {locate, serve, unknown_around};
 
 struct control *
@@ -126,12 +130,14 @@ control_new(const struct control_ops *ops, void *io)
 	etr_init(&c->etr, &c->core, &ops->etr, &etr_hooks);
 	server_init(&c->server, &c->core, &server_hooks);
 	ddt_init(&c->ddt, &c->core, &ddt_hooks);
+	nat_init(&c->nat, &c->core, &ops->nat, &control_nat_hooks);
 	return c;
 }
 
 void
 control_free(struct control *c)
 {
+	nat_fini(&c->nat);
 	ddt_fini(&c->ddt);
 	server_fini(&c->server);
 	itr_fini(&c->itr);
@@ -151,17 +157,18 @@ control_advance(struct control *c, uint64_t now)
 	fired += timer_run(&c->etr.timers, now, TIMERS_PER_SLICE, &c->etr);
 	fired += timer_run(&c->server.timers, now, TIMERS_PER_SLICE, &c->server);
 	fired += timer_run(&c->ddt.timers, now, TIMERS_PER_SLICE, &c->ddt);
+	fired += timer_run(&c->nat.timers, now, TIMERS_PER_SLICE, &c->nat);
 	return fired + timer_run(&c->itr.timers, now, TIMERS_PER_SLICE, &c->itr);
 }
 
 uint64_t
 control_next_due(struct control *c)
 {
-	uint64_t due[] = {timer_next_due(&c->core.timers), timer_next_due(&c->etr.timers),
+	uint64_t due[] = {timer_next_due(&c->core.timers),   timer_next_due(&c->etr.timers),
 			  timer_next_due(&c->server.timers), timer_next_due(&c->itr.timers),
-			  timer_next_due(&c->ddt.timers)};
+			  timer_next_due(&c->ddt.timers),    timer_next_due(&c->nat.timers)};
 
-	return MIN(MIN(MIN(due[0], due[1]), MIN(due[2], due[3])), due[4]);
+	return MIN(MIN(MIN(due[0], due[1]), MIN(due[2], due[3])), MIN(due[4], due[5]));
 }
 
 void
@@ -178,6 +185,7 @@ control_set_roles(struct control *c, unsigned int roles)
 		server_resign(&c->server);
 	if (changed & ~roles & ROLE_MAP_RESOLVER)
 		walks_abandon(&c->ddt);
+	nat_review(&c->nat);
 }
 
 void
@@ -197,6 +205,7 @@ control_keys_changed(struct control *c)
 	register_restart(&c->etr);
 	sessions_refresh(&c->server, false);
 	map_resolvers_forgive(&c->itr);
+	nat_review(&c->nat);
 }
 
 void
@@ -215,6 +224,7 @@ rlocs_changed(struct control *c)
 {
 	database_announce_all(&c->etr);
 	subscribe_rlocs_changed(&c->itr);
+	nat_review(&c->nat);
 }
 
 void
@@ -332,6 +342,7 @@ dispatch_request(struct control *c, const struct message *request, const struct 
 	c->core.counters[COUNTER_REQUESTS_RECEIVED]++;
 	if (request->flags & LISP_REQUEST_SMR) {
 		itr_take_smr(&c->itr, &request->request);
+		bindings_take_smr(&c->nat, &request->request);
 		if (!(request->flags & LISP_REQUEST_PROBE))
 			return;
 	}
@@ -352,10 +363,10 @@ dispatch_request(struct control *c, const struct message *request, const struct 
 					       : "lacks LISP-SEC");
 	else if (!for_etr)
 		lookup_request(&c->server, &incoming);
-	else if (incoming.reply_to != NULL)
-		etr_answer_request(&c->etr, &incoming);
-	else
+	else if (incoming.reply_to == NULL)
 		c->core.counters[COUNTER_REQUESTS_IGNORED]++;
+	else if (!bindings_answer_probe(&c->nat, &incoming))
+		etr_answer_request(&c->etr, &incoming);
 	explicit_bzero(&incoming.otk, sizeof(incoming.otk));
 }
 
@@ -366,7 +377,8 @@ dispatch_notify(struct control *c, const struct message *notify, const struct da
 	if (etr_take_notify(&c->etr, notify, &datagram->src) ||
 	    (notify->nonce == 0 && etr_take_departure(&c->etr, notify, datagram)) ||
 	    itr_take_notify(&c->itr, notify, datagram) ||
-	    (notify->nonce != 0 && etr_take_departure(&c->etr, notify, datagram)))
+	    (notify->nonce != 0 && etr_take_departure(&c->etr, notify, datagram)) ||
+	    relays_take_bare_notify(&c->nat, notify, datagram))
 		return;
 	c->core.counters[COUNTER_NOTIFIES_UNEXPECTED]++;
 }
@@ -383,18 +395,20 @@ dispatch(struct control *c, const struct message *message, const struct datagram
 		walks_take_referral(&c->ddt, message, &datagram->src);
 	} else if (message->type == LISP_MAP_NOTIFY) {
 		dispatch_notify(c, message, datagram);
+	} else if (message->type == LISP_INFO) {
+		nat_take_info(&c->nat, message, datagram);
 	} else if (!(c->core.roles & ROLE_MAP_SERVER)) {
 		core_complain(&c->core, COUNTER_MESSAGES_UNEXPECTED,
 			      "%s from %s, but this is no Map-Server",
 			      message_type_name(message->type), addr_text(&datagram->src).s);
 	} else if (message->type == LISP_MAP_REGISTER) {
-		server_take_register(&c->server, message, datagram);
+		server_take_register(&c->server, message, datagram, NULL);
 	} else if (!departure_acknowledged(&c->server, message, &datagram->src)) {
 		publish_acknowledged(&c->server, message, &datagram->src);
 	}
 }
 
-/* Reads the message inside an ECM in its place. Only a Map-Request may be there. */
+/* Reads the message inside an ECM in its place. That is a Map-Request, or NAT traversal's. */
 static enum wire_error
 open_ecm(struct control *c, struct message *message, const struct datagram *outer)
 {
@@ -406,7 +420,9 @@ open_ecm(struct control *c, struct message *message, const struct datagram *oute
 	if (error == WIRE_OK && message->type == LISP_MAP_REQUEST)
 		dispatch_request(c, message, outer, &inner,
 				 flags & LISP_ECM_SECURITY ? &security : NULL, flags);
-	else if (error == WIRE_OK)
+	else if (error == WIRE_OK &&
+		 !nat_take_encapsulated(&c->nat, message,
+					&(struct envelope){outer, &inner, flags, security}))
 		core_complain(&c->core, COUNTER_MESSAGES_UNEXPECTED, "encapsulated %s from %s",
 			      message_type_name(message->type), addr_text(&outer->src).s);
 	return error;
@@ -416,8 +432,11 @@ enum wire_error
 control_receive(struct control *c, const struct datagram *datagram)
 {
 	struct message message;
-	enum wire_error error = message_read(&message, datagram->data, datagram->len);
+	enum wire_error error;
 
+	if (datagram->dst_port == LISP_DATA_PORT)
+		return rtr_take_data(&c->nat, datagram);
+	error = message_read(&message, datagram->data, datagram->len);
 	if (error == WIRE_OK && message.type == LISP_ECM)
 		error = open_ecm(c, &message, datagram);
 	else if (error == WIRE_OK)

@@ -14,12 +14,14 @@
 #include "control/ddt/ddt.h"
 #include "control/etr/etr.h"
 #include "control/itr/itr.h"
+#include "control/nat/nat.h"
 #include "control/server/server.h"
 
 struct control_ops {
 	struct core_ops core;
 	struct itr_ops itr;
 	struct etr_ops etr;
+	struct nat_ops nat;
 };
 
 struct control {
@@ -28,6 +30,7 @@ struct control {
 	struct etr etr;
 	struct server server;
 	struct ddt ddt;
+	struct nat nat;
 };
 
 struct control *control_new(const struct control_ops *ops, void *io);

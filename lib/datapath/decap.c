@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* The ETR and the PETR: decapsulation (RFC 9300 5.3, RFC 6040 4.2, RFC 6832 6.1). */
 #include "base/role.h"
+#include "datapath/nat.h"
 #include "datapath/stage.h"
 #include "datapath/tunnel_header.h"
 
@@ -105,6 +106,10 @@ take_inner(struct worker *w, struct packet *p, const uint8_t *outer)
 	if (!is_accepted(w, p)) {
 		report_stray(w, p, outer);
 		drop(w, p->mbuf, DROP_DECAP_REFUSED);
+		return;
+	}
+	if ((features & FEATURE_NAT_ONLY) && nat_refuses(w, p)) {
+		drop(w, p->mbuf, DROP_NOT_BOUND);
 		return;
 	}
 	if ((features & FEATURE_DYNAMIC_EIDS) &&
@@ -215,7 +220,9 @@ decap_packet(struct worker *w, const struct packet *outer)
 		return;
 	}
 	reason = open_tunnel(w, outer, udp, &inner);
-	if (reason != DROP_NONE)
+	if (reason == DROP_UNKNOWN_INSTANCE && nat_is_control(w, outer, udp))
+		punt(w, outer, PUNT_LISP);
+	else if (reason != DROP_NONE)
 		drop(w, outer->mbuf, reason);
 	else if (inner.origin == ORIGIN_BRIDGE)
 		bridge_from_tunnel(w, &inner, outer_ip);

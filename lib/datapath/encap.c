@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* The ITR and the PITR: Map-Cache lookup and encapsulation (RFC 9300 5.3, 9, 12). */
 #include "datapath/flow_hash.h"
+#include "datapath/nat.h"
 #include "datapath/site.h"
 #include "datapath/stage.h"
 #include "datapath/tunnel_header.h"
@@ -36,6 +37,7 @@ encapsulate(struct worker *w, struct rte_mbuf *mbuf, bool ipv6, const struct dep
 	if (inner_len != 0)
 		write_inner_ethernet(ip, how->instance, -(uint32_t)ipv6);
 	write_tunnel_headers(mbuf, ip - inner_len, len, rewrite, &fields);
+	nat_write_ports(w, mbuf, rewrite);
 	stats->packets++;
 	stats->bytes += len;
 	transmit(w, rewrite->port, mbuf);
@@ -105,7 +107,7 @@ forward_natively(struct worker *w, const struct packet *p, uint32_t mapping, uin
 {
 	const uint32_t petrs = TABLES_READ(w->tables->petr_group), route = native_route(w, p);
 
-	w->stats.slow[SLOW_NATIVE]++;
+	w->stats.slow[SLOW_NATIVE] += p->origin != ORIGIN_RELAY;
 	if (petrs != 0 && packet_is_from_site(w, p) && packet_is_from_database(w, p) &&
 	    !route_outranks_petr(route, mapping))
 		encap_to_group(w, p, petrs, hash);
@@ -113,11 +115,14 @@ forward_natively(struct worker *w, const struct packet *p, uint32_t mapping, uin
 		forward_packet(w, p, route);
 }
 
-/* What a PITR has attracted would come back to it, and an RTR is no way out of LISP. */
+/* What a PITR has attracted would come back to it, and only a bound site's RTR leads out of LISP.
+ */
 static bool
 may_go_natively(const struct worker *w, const struct packet *p)
 {
-	return p->origin == ORIGIN_WIRE ? packet_is_from_site(w, p) : p->origin != ORIGIN_RELAY;
+	if (p->origin == ORIGIN_RELAY)
+		return nat_is_from_bound_site(w, p);
+	return p->origin != ORIGIN_WIRE || packet_is_from_site(w, p);
 }
 
 /* RFC 9301 5.4 */

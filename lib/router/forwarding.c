@@ -63,20 +63,33 @@ settled(void *io, const struct prefix *eid)
 		router_notify(io, &(struct notice){NOTICE_MAPPING, *eid});
 }
 
+/* Reading first keeps the pages unused while there are no bindings. */
+static void
+mark_bound(struct tables *tables, uint32_t group, bool bound)
+{
+	uint32_t *word = &tables->bound_groups[group / 32];
+
+	if ((*word >> group % 32 & 1) != bound)
+		TABLES_WRITE(*word, *word ^ RTE_BIT32(group % 32));
+}
+
 static int
 set_write(void *io, uint32_t *handle, const struct share *shares, unsigned int count,
 	  uint16_t version)
 {
 	struct bucket_member members[LISP_LOCATORS_MAX];
 	struct router *r = io;
+	bool bound = false;
 
 	for (unsigned int i = 0; i < count; i++) {
 		const struct tunnel *tunnel = shares[i].rloc->tunnel;
 
 		members[i] = (struct bucket_member){tunnel->path, shares[i].weight, shares[i].up};
+		bound |= pinhole_leads_to_site(&shares[i].rloc->pinhole);
 	}
 	if (tables_set_group(r->tables, handle, members, count) != 0)
 		return -1;
+	mark_bound(r->tables, *handle, bound);
 	/* Reading first keeps the pages unused while there are no versions. */
 	if (r->tables->fields->versions[*handle] != version)
 		TABLES_WRITE(r->tables->fields->versions[*handle], version);
@@ -167,6 +180,13 @@ give_up(void *io, const struct prefix *eid)
 	return services_give_up(io, eid);
 }
 
+static void
+nat_mode_write(void *io, bool in_use, bool closed)
+{
+	router_set_feature(io, FEATURE_NAT, in_use);
+	router_set_feature(io, FEATURE_NAT_ONLY, closed);
+}
+
 static uint64_t
 get_date(void *io __rte_unused)
 {
@@ -193,4 +213,5 @@ const struct control_ops router_control_ops = {
 	.itr.nonce_write = nonce_write,
 	.etr.database_write = database_write,
 	.etr.give_up = give_up,
+	.nat.mode_write = nat_mode_write,
 };

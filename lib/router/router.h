@@ -88,6 +88,7 @@ struct router {
 		bool release_neighbors;
 		bool rewrite_sets;
 		struct addr next;
+		struct pinhole next_pinhole;
 	} tunnel_scan;
 	struct {
 		bool due;

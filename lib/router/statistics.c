@@ -65,6 +65,10 @@ clear_peers(struct control *c)
 		c->itr.pending.resolvers[i].requests = c->itr.pending.resolvers[i].replies = 0;
 	TAILQ_FOREACH(server, &c->etr.map_servers, link)
 		server->sent = server->acknowledged = 0;
+	PREFIX_TREE_FOREACH(node, &c->nat.offers.rtrs)
+		nat_peer_of(node)->registers = 0;
+	PREFIX_TREE_FOREACH(node, &c->nat.relays.servers)
+		nat_peer_of(node)->registers = 0;
 }
 
 void
@@ -76,8 +80,9 @@ router_clear_stats(struct router *r)
 	memset(r->control->core.counters, 0, sizeof(r->control->core.counters));
 	clear_peers(r->control);
 
-	for (struct rloc *rloc = rloc_seek(&r->control->itr, &(struct addr){0}); rloc != NULL;
-	     rloc = rloc_next(rloc)) {
+	for (struct rloc *rloc =
+		     rloc_seek_any(&r->control->itr, &(struct addr){0}, &(struct pinhole){0});
+	     rloc != NULL; rloc = rloc_next_any(rloc)) {
 		struct tunnel *tunnel = rloc->tunnel;
 		struct path_stats stats = tunnel_stats(r, tunnel);
 

@@ -12,8 +12,11 @@ build_rewrite(const struct router *r, const struct neighbor *n, const struct tun
 	      struct rewrite *rewrite)
 {
 	const struct addr *rloc = &tunnel->rloc->addr;
+	const struct pinhole *pinhole = &tunnel->rloc->pinhole;
 	const struct ip_header ip = {
-		.src = router_choose_rloc(r, n->next_hop.iface, rloc->family, true),
+		.src = pinhole_leads_to_site(pinhole)
+			       ? pinhole->local
+			       : router_choose_rloc(r, n->next_hop.iface, rloc->family, true),
 		.dst = *rloc,
 		.protocol = IPPROTO_UDP,
 	};
@@ -44,6 +47,11 @@ build_rewrite(const struct router *r, const struct neighbor *n, const struct tun
 	}
 	memcpy(rewrite->header + REWRITE_HEADER_MAX - sizeof(type), &type, sizeof(type));
 	rewrite_append(rewrite, &header, w.len);
+	if (pinhole->remote_port != 0) {
+		w = writer_of(rewrite->header + REWRITE_PORTS_OFFSET, sizeof(uint32_t));
+		write_u16(&w, pinhole->local_port);
+		write_u16(&w, pinhole->remote_port);
+	}
 }
 
 static void
@@ -173,22 +181,26 @@ tunnel_scan(struct router *r)
 		r->tunnel_scan.release_neighbors = r->host->neighbor_resolved;
 		r->tunnel_scan.rewrite_sets = r->sets_behind;
 		r->tunnel_scan.next = (struct addr){0};
+		r->tunnel_scan.next_pinhole = (struct pinhole){0};
 		r->sets_behind = false;
 		r->host->next_hops_changed = r->host->neighbor_resolved = false;
 	}
 	if (r->tunnel_scan.running)
-		rloc = rloc_seek(&r->control->itr, &r->tunnel_scan.next);
-	for (; rloc != NULL && count < SCAN_SLICE; rloc = rloc_next(rloc), count++) {
+		rloc = rloc_seek_any(&r->control->itr, &r->tunnel_scan.next,
+				     &r->tunnel_scan.next_pinhole);
+	for (; rloc != NULL && count < SCAN_SLICE; rloc = rloc_next_any(rloc), count++) {
 		tunnel_refresh(rloc->tunnel);
 		if (r->tunnel_scan.rewrite_sets)
 			rloc_changed(&r->control->itr, rloc);
 	}
 
 	r->tunnel_scan.running = rloc != NULL;
-	if (rloc != NULL)
+	if (rloc != NULL) {
 		r->tunnel_scan.next = rloc->addr;
-	else if (r->tunnel_scan.release_neighbors)
+		r->tunnel_scan.next_pinhole = rloc->pinhole;
+	} else if (r->tunnel_scan.release_neighbors) {
 		router_notify(r, &(struct notice){.kind = NOTICE_NEIGHBORS});
+	}
 	return count;
 }
 

@@ -175,6 +175,19 @@ relay_expiry(struct router *r, const struct tunnel *tunnel, const struct quote *
 	return true;
 }
 
+/* An RTR's tunnel to a site behind a NAT is from one RLOC, and that site's to the RTR from any. */
+static struct rloc *
+find_pinned(struct router *r, const struct quote *quote)
+{
+	struct pinhole pinhole = {quote->dst, quote->src, quote->dst_port, quote->src_port};
+
+	if (!(r->tables->features & FEATURE_NAT) || quote->dst_port == 0)
+		return NULL;
+	if (quote->src_port != LISP_CONTROL_PORT)
+		pinhole.local = (struct addr){0};
+	return rloc_find_pinned(&r->control->itr, &pinhole);
+}
+
 static bool
 take_error(struct router *r, struct service *service __rte_unused, const struct arrival *arrival,
 	   const struct ip_header *ip, struct reader message)
@@ -190,10 +203,11 @@ take_error(struct router *r, struct service *service __rte_unused, const struct 
 	if (arrival->iface == NULL || arrival->iid != 0 || !read_quote(&message, ipv6, &quote) ||
 	    !addr_equal(&quote.src, &ip->dst))
 		return false;
-	rloc = rloc_find(&r->control->itr, &quote.dst);
-	is_data = features_take_port(r->tables->features, quote.dst_port) &&
-		  quote.src_port >= DYNAMIC_PORTS &&
+	rloc = find_pinned(r, &quote);
+	is_data = (rloc != NULL || (features_take_port(r->tables->features, quote.dst_port) &&
+				    quote.src_port >= DYNAMIC_PORTS)) &&
 		  local_rloc_find(&r->control->core, &quote.src) != NULL;
+	rloc = rloc ?: rloc_find(&r->control->itr, &quote.dst);
 	is_probe = quote.dst_port == LISP_CONTROL_PORT && quote.src_port == LISP_CONTROL_PORT;
 	if (rloc == NULL || !(is_data || is_probe))
 		return false;
@@ -208,7 +222,7 @@ take_error(struct router *r, struct service *service __rte_unused, const struct 
 	if (type != (ipv6 ? ICMP6_DST_UNREACH : ICMP_DEST_UNREACH))
 		return false;
 	/* The probes of an RLOC that is down already would otherwise hurry each other for ever. */
-	if (!rloc->probing.down)
+	if (!rloc->probing.down && rloc->pinhole.remote_port == 0)
 		probe_hurry(&r->control->itr, rloc);
 	return true;
 }

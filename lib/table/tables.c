@@ -20,6 +20,7 @@ struct sparse_arrays {
 	uint64_t virtual_macs[IFACES_MAX][VIRTUAL_MACS_MAX];
 	rte_be32_t policies[IFACES_MAX];
 	struct egress egress[IFACES_MAX];
+	uint32_t bound_groups[(TRIE_VALUE_MAX + 1) / 32];
 	struct flood_list *flood_lists[MAC_INSTANCES_MAX];
 	uint16_t vlans[IFACES_MAX][RTE_ETHER_MAX_VLAN_ID + 1];
 };
@@ -39,6 +40,7 @@ map_sparse_arrays(struct tables *t)
 	t->virtual_macs = arrays->virtual_macs;
 	t->policies = arrays->policies;
 	t->egress = arrays->egress;
+	t->bound_groups = arrays->bound_groups;
 	t->flood_lists = arrays->flood_lists;
 	t->vlans = arrays->vlans;
 	return 0;

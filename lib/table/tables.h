@@ -104,6 +104,8 @@ enum feature {
 	FEATURE_GROUPS = 1 << 11,
 	FEATURE_DYNAMIC_EIDS = 1 << 12,
 	FEATURE_BRIDGING = 1 << 13,
+	FEATURE_NAT = 1 << 16, /* some tunnels have fixed ports */
+	FEATURE_NAT_ONLY = 1 << 17, /* an RTR relays only from and to the sites that are bound */
 };
 #define FEATURES_ENCAPSULATIONS (FEATURE_LISP_GPE | FEATURE_VXLAN | FEATURE_VXLAN_GPE)
 #define FEATURES_SENDING_FIELDS (FEATURE_STATUS_BITS | FEATURE_ECHO_NONCE | FEATURE_VERSIONS)
@@ -151,6 +153,21 @@ static __rte_always_inline const uint8_t *
 rewrite_tail(const struct rewrite *rewrite, size_t len)
 {
 	return rewrite->header + REWRITE_HEADER_MAX - len;
+}
+
+/*
+ * A tunnel through a NAT has fixed UDP ports. They lie before the longest header of an IPv4 tunnel,
+ * in the same cache line, and are zero in any other.
+ */
+#define REWRITE_PORTS_OFFSET 64
+
+static __rte_always_inline rte_be32_t
+rewrite_ipv4_ports(const struct rewrite *rewrite)
+{
+	rte_be32_t ports;
+
+	memcpy(&ports, rewrite->header + REWRITE_PORTS_OFFSET, sizeof(ports));
+	return ports;
 }
 
 /* Adds a header behind those that it has. */
@@ -231,6 +248,7 @@ struct tables {
 	struct mac_table *macs;
 	struct flood_list **flood_lists; /* by instance */
 	struct egress *egress; /* by interface */
+	uint32_t *bound_groups; /* a bit for each locator set that leads to a site behind a NAT */
 	struct ingress ingress[IFACES_MAX];
 	uint64_t uplinks[IFACES_MAX / 64]; /* a bit for each interface that an RLOC is on */
 
@@ -369,6 +387,15 @@ tables_has_virtual_mac(const struct tables *tables, uint16_t iface,
 		if (TABLES_READ(tables->virtual_macs[iface][i]) == word)
 			return word != 0;
 	return false;
+}
+
+/* Of a leaf in the mapping tries. */
+static inline bool
+tables_is_bound(const struct tables *tables, uint32_t mapping)
+{
+	const uint32_t group = leaf_value(mapping);
+
+	return TABLES_READ(tables->bound_groups[group / 32]) >> group % 32 & 1;
 }
 
 static inline uint32_t

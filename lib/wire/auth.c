@@ -30,6 +30,7 @@ derive_message_key(const uint8_t *message, const struct key *key, uint8_t derive
 		[LISP_MAP_REGISTER] = "Map-Register Authentication",
 		[LISP_MAP_NOTIFY] = "Map-Notify Authentication",
 		[LISP_MAP_NOTIFY_ACK] = "Map-Notify-Ack Authentication",
+		[LISP_INFO] = "Info Authentication",
 	};
 	const char *salt = salts[message[0] >> 4];
 	uint8_t input[NONCE_LEN + KEY_SECRET_MAX];
@@ -70,6 +71,12 @@ auth_sign(struct writer *w, size_t records_end, const struct key *key, struct au
 		return false;
 	memcpy(w->start + MAC_OFFSET, mac, mac_len);
 	return true;
+}
+
+bool
+auth_mac_of(struct bytes message, const struct key *key, uint8_t mac[DIGEST_MAX])
+{
+	return message.len >= MAC_OFFSET && compute(message.data, message.len, key, 0, mac);
 }
 
 static bool

@@ -26,6 +26,7 @@ enum lisp_type {
 	LISP_MAP_NOTIFY = 4,
 	LISP_MAP_NOTIFY_ACK = 5,
 	LISP_MAP_REFERRAL = 6,
+	LISP_INFO = 7,
 	LISP_ECM = 8,
 };
 #define LISP_TYPE_SHIFT 28
@@ -76,7 +77,7 @@ enum lisp_algorithm {
 /* RFC 9301 5.8, RFC 9303 6.1 */
 #define LISP_ECM_SECURITY 0x08000000U
 #define LISP_ECM_DDT 0x04000000U
-#define LISP_ECM_FLAGS 0x0c000000U
+#define LISP_ECM_FLAGS 0x0e600000U
 #define LISP_ECM_HEADER_LEN 4
 #define LISP_SEC_AD_TYPE 1
 /* RFC 9303 8: as HMAC ID and as KDF ID, then as OTK Wrapping ID. */
@@ -84,6 +85,20 @@ enum lisp_algorithm {
 #define LISP_SEC_SHA256 2
 #define LISP_SEC_WRAP_NULL 1
 #define LISP_SEC_WRAP_AES 2
+
+/* draft-ermagan-lisp-nat-traversal 4 */
+#define LISP_INFO_REPLY 0x08000000U
+/*
+ * The R and N bits are an ECM's "6th" and "7th". Open Overlay Router counts from the end of the
+ * type, and so do we. Counted from the start, R would be DDT's bit. Either form is understood.
+ */
+#define LISP_ECM_FOR_RTR 0x00400000U
+#define LISP_ECM_RELAYED 0x00200000U
+#define LISP_ECM_ANY_FOR_RTR (LISP_ECM_FOR_RTR | 0x04000000U)
+#define LISP_ECM_ANY_RELAYED (LISP_ECM_RELAYED | 0x02000000U)
+#define LISP_RTR_AD_TYPE 2
+/* Of a data header that has a control message behind it. */
+#define LISP_IID_CONTROL LISP_IID_MAX
 
 /* Records and locators (RFC 9301 5.4) */
 enum lisp_action {

@@ -8,6 +8,7 @@ wire = declare_dependency(
             'crypto.c',
             'cursor.c',
             'encapsulation.c',
+            'info.c',
             'ip.c',
             'lcaf.c',
             'message.c',

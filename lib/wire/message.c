@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "wire/message.h"
 
+#include "wire/info.h"
+
 #define RECORD_COUNT_OFFSET 3
 #define RECORD_COUNT(word) ((word)&0xff)
 #define ITR_RLOC_COUNT(word) (((word) >> 8 & 0x1f) + 1)
@@ -50,6 +52,15 @@ read_reply(struct reader *r, struct message *message, uint32_t word)
 	message->trailer = *r;
 }
 
+void
+authentication_read(struct reader *r, struct authentication *auth)
+{
+	auth->key_id = read_u8(r);
+	auth->algorithm = read_u8(r);
+	auth->len = read_u16(r);
+	auth->data = read_sub(r, auth->len).at;
+}
+
 /* RFC 9301 5.6 and 5.7 */
 static void
 read_register(struct reader *r, struct message *message, uint32_t word)
@@ -58,10 +69,7 @@ read_register(struct reader *r, struct message *message, uint32_t word)
 
 	message->flags = word & (is_register ? LISP_REGISTER_FLAGS : LISP_NOTIFY_XTR_ID);
 	message->nonce = read_u64(r);
-	message->auth.key_id = read_u8(r);
-	message->auth.algorithm = read_u8(r);
-	message->auth.len = read_u16(r);
-	message->auth.data = read_sub(r, message->auth.len).at;
+	authentication_read(r, &message->auth);
 	message->records = record_list_read(r, RECORD_COUNT(word));
 	message->trailer = *r;
 
@@ -94,16 +102,22 @@ read_ecm_security(struct reader *r)
 static void
 read_ecm(struct reader *r, struct message *message, uint32_t word)
 {
+	const bool for_rtr = (word & LISP_ECM_SECURITY) && rtr_security_is(*r);
 	struct datagram *inner = &message->ecm.inner;
 	struct ip_header ip;
 	struct reader udp;
 
 	message->flags = word & LISP_ECM_FLAGS;
-	message->ecm.security = word & LISP_ECM_SECURITY ? read_ecm_security(r) : read_sub(r, 0);
+	message->ecm.security = read_sub(r, 0);
+	if (word & LISP_ECM_SECURITY)
+		message->ecm.security = for_rtr ? rtr_security_skip(r) : read_ecm_security(r);
 	udp = ip_read(r, &ip);
 	/* The RFC forbids a zero checksum here, but deployed routers send it. */
 	udp_read(&udp, &ip, true, inner);
 	reader_fail(r, udp.error);
+	if (for_rtr && r->error == WIRE_OK &&
+	    (inner->len == 0 || inner->data[0] >> 4 != LISP_MAP_NOTIFY))
+		reader_fail(r, WIRE_UNSUPPORTED);
 	if (inner->src_port == LISP_DATA_PORT || inner->dst_port == LISP_DATA_PORT)
 		reader_fail(r, WIRE_MALFORMED);
 }
@@ -133,6 +147,9 @@ message_read(struct message *message, const void *data, size_t len)
 		message->nonce = read_u64(&r);
 		message->referrals = referral_list_read(&r, RECORD_COUNT(word));
 		break;
+	case LISP_INFO:
+		info_check(&r, message, word);
+		break;
 	case LISP_ECM:
 		read_ecm(&r, message, word);
 		break;
@@ -158,6 +175,8 @@ message_type_name(enum lisp_type type)
 		return "Map-Notify-Ack";
 	case LISP_MAP_REFERRAL:
 		return "Map-Referral";
+	case LISP_INFO:
+		return "NAT Info message";
 	case LISP_ECM:
 		return "Encapsulated Control Message";
 	default:

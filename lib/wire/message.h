@@ -30,7 +30,7 @@ struct map_request {
 	struct query queries[LISP_RECORDS_MAX];
 };
 
-/* Of a Map-Register, Map-Notify or Map-Notify-Ack. */
+/* Of a Map-Register, Map-Notify, Map-Notify-Ack or Info message. */
 struct authentication {
 	uint8_t key_id;
 	uint8_t algorithm;
@@ -68,6 +68,7 @@ struct message_mark {
 
 enum wire_error message_read(struct message *message, const void *data, size_t len);
 const char *message_type_name(enum lisp_type type);
+void authentication_read(struct reader *r, struct authentication *auth);
 
 /* With LISP_REQUEST_MAP_DATA in flags, follow it with record_write(). */
 void map_request_write(struct writer *w, uint32_t flags, uint64_t nonce,

@@ -11,6 +11,7 @@
 #include <stdlib.h>
 
 #include "router/tunnel.h"
+#include "test/support/nat_site.h"
 
 #define TRACES_MAX 16
 
@@ -34,6 +35,26 @@ learn(struct rig *rig, struct trace *trace, double seconds __rte_unused)
 	printf("%" PRIu64 "\n", rig->router->control->core.counters[COUNTER_STATIONS_LEARNED]);
 }
 
+/* A line of the configuration like `bind PREFIX ADDR PORT RTR SERVER`: a site behind a NAT. */
+static void
+bind_site(struct rig *rig, char *words)
+{
+	struct pinhole pinhole = {0};
+	struct addr server;
+	struct prefix eid;
+	char *rest;
+
+	if (!prefix_parse(&eid, strtok_r(words, " ", &rest) ?: "") ||
+	    !addr_parse(&pinhole.remote, strtok_r(NULL, " ", &rest) ?: "") ||
+	    (pinhole.remote_port = strtoul(rest, &rest, 10)) == 0 ||
+	    !addr_parse(&pinhole.local, strtok_r(NULL, " ", &rest) ?: "") ||
+	    !addr_parse(&server, strtok_r(NULL, "\n", &rest) ?: ""))
+		errx(1, "usage: bind PREFIX ADDR PORT RTR SERVER");
+	rig_bind(rig, &eid, &pinhole, &server);
+	rig_run(rig, 0);
+	rig_drain(PORT_OUT);
+}
+
 static const struct {
 	const char *name;
 	void (*run)(struct rig *rig, struct trace *trace, double seconds);
@@ -53,7 +74,9 @@ configure(struct rig *rig, const char *path)
 		err(1, "%s", path);
 	rig_open(rig, "");
 	while (fgets(line, sizeof(line), file) != NULL)
-		if (rig_command(rig, line) != 0)
+		if (strncmp(line, "bind ", strlen("bind ")) == 0)
+			bind_site(rig, line + strlen("bind "));
+		else if (rig_command(rig, line) != 0)
 			errx(1, "%s: %s", rig->error.text, line);
 	fclose(file);
 	tunnel_settle(rig->router);

@@ -37,7 +37,7 @@ static const char *const harmless[] = {
 	"set site-id",	"set probe",   "set path",     "set tcp",      "set short", "set lisp-sec",
 	"set subscri",	"set publica", "set tempor",   "set deploy",   "set loca",  "set echo",
 	"set gleaning", "set use-lsb", "set icmp",     "set neighbor", "set table", "shutdown",
-	"ddt-",		"set ddt-",    "set referral",
+	"ddt-",		"set ddt-",    "set referral", "rtr",	       "set nat-",  "set rtr-",
 };
 
 static struct rig rig;

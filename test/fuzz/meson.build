@@ -4,6 +4,7 @@ fuzz_targets = {
     'wire': [['../support/samples.c'], wire],
     'control': [[simulation, '../support/samples.c'], control],
     'ddt': [[simulation, '../sim/ddt/tree.c', '../support/samples.c'], control],
+    'nat': [[simulation, '../sim/nat/gateway.c'], control],
     'stream': [simulation, control],
     'packets': [[], support],
     'commands': [[], support],

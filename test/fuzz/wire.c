@@ -2,6 +2,7 @@
 /* The parser. An input is one control message, and what reads must write and read back the same. */
 #include "test/fuzz/fuzz.h"
 #include "test/support/samples.h"
+#include "wire/info.h"
 #include "wire/security.h"
 
 #define WRITTEN_MAX 65536
@@ -100,6 +101,26 @@ check_referrals(struct record_list records)
 }
 
 static void
+check_info(const struct message *message)
+{
+	struct writer first = writer_of(first_buffer, WRITTEN_MAX);
+	struct writer second = writer_of(second_buffer, WRITTEN_MAX);
+	struct auth_form form = {0};
+	struct message again;
+	struct info info;
+
+	info_read(message, &info);
+	check_prefix(&info.eid);
+	CHECK(info_write(&first, message->flags, message->nonce, &info, &key, form));
+	CHECK_EQ(message_read(&again, first.start, first.len), WIRE_OK);
+	info_read(&again, &info);
+	CHECK(info_write(&second, again.flags, again.nonce, &info, &key, form));
+	check_same(&first, &second);
+	CHECK(auth_verify(&again, &key, &form));
+	auth_verify(message, &key, &form);
+}
+
+static void
 open_security(struct reader data)
 {
 	struct ecm_security security;
@@ -123,7 +144,9 @@ fuzz_one(struct reader input)
 	if (message_read(&message, input.at, input.left) != WIRE_OK)
 		return;
 	if (message.type == LISP_ECM) {
-		if (message.flags & LISP_ECM_SECURITY)
+		if (rtr_security_is(message.ecm.security))
+			rtr_security_verify(message.ecm.security, &message.ecm.inner, &key);
+		else if (message.flags & LISP_ECM_SECURITY)
 			open_security(message.ecm.security);
 		fuzz_one(reader_of(message.ecm.inner.data, message.ecm.inner.len));
 		return;
@@ -132,6 +155,8 @@ fuzz_one(struct reader input)
 		check_request(&message);
 	else if (message.type == LISP_MAP_REFERRAL)
 		check_referrals(message.referrals);
+	else if (message.type == LISP_INFO)
+		check_info(&message);
 	else if (message.type != LISP_MAP_REPLY)
 		check_signed(&message);
 	else if (reply_verify(&message, &otk, &authorization))

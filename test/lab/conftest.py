@@ -6,8 +6,8 @@ import tempfile
 
 import pytest
 
-pytest.register_assert_rewrite("daemons", "hosts", "lab", "lisp", "mapping_system", "peers",
-                               "testbed", "tools", "two_sites", "wire")
+pytest.register_assert_rewrite("behind_nat", "daemons", "hosts", "lab", "lisp", "mapping_system",
+                               "peers", "testbed", "tools", "two_sites", "wire")
 
 MAIN_TESTS = {"test_decapsulation", "test_encapsulation", "test_resolution", "test_routing"}
 # Other people's programs, each given by the option of its name.

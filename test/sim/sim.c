@@ -221,6 +221,7 @@ set_write(void *io, uint32_t *handle, const struct share *shares, unsigned int c
 	image->version = version;
 	for (unsigned int i = 0; i < count; i++) {
 		image->shares[i].addr = shares[i].rloc->addr;
+		image->shares[i].pinhole = shares[i].rloc->pinhole;
 		image->shares[i].weight = shares[i].weight;
 		image->shares[i].up = shares[i].up;
 	}
@@ -310,6 +311,13 @@ database_write(void *io, uint32_t number, uint16_t version, bool has_status, uin
 		(uint64_t)version << 36 | (uint64_t)has_status << 32 | status;
 }
 
+static void
+nat_mode_write(void *io, bool in_use, bool closed)
+{
+	CHECK(in_use || !closed);
+	((struct node *)io)->bound_only = closed;
+}
+
 static const struct control_ops ops = {
 	.core.source = source,
 	.core.store = store,
@@ -330,6 +338,7 @@ static const struct control_ops ops = {
 	.itr.petrs_write = petrs_write,
 	.etr.database_write = database_write,
 	.etr.give_up = edge_give_up,
+	.nat.mode_write = nat_mode_write,
 };
 
 struct sim *

@@ -27,6 +27,7 @@ struct set_image {
 	unsigned int count;
 	struct {
 		struct addr addr;
+		struct pinhole pinhole;
 		uint8_t weight;
 		bool up;
 	} shares[64];
@@ -61,6 +62,7 @@ struct node {
 	struct set_image **sets; /* by handle */
 	unsigned int set_count;
 	unsigned int tunnels;
+	bool bound_only; /* as an RTR */
 	unsigned int settled;
 	unsigned int logged;
 	uint64_t packets; /* that every tunnel is said to have carried */

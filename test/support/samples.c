@@ -2,6 +2,7 @@
 #include "test/support/samples.h"
 
 #include "test/support/literals.h"
+#include "wire/info.h"
 
 #define NONCE UINT64_C(0x0102030405060708)
 
@@ -214,6 +215,48 @@ write_keyed_referral(struct writer *w)
 	add_referral(w, &referral, 16);
 }
 
+static void
+write_info_with(struct writer *w, uint32_t flags)
+{
+	const struct info info = {1,
+				  PREFIX_IN(7, "198.51.100.0/24"),
+				  ADDR("192.0.2.30"),
+				  40000,
+				  ADDR("192.0.2.100"),
+				  LISP_CONTROL_PORT,
+				  2,
+				  {ADDR("192.0.2.20"), ADDR("2001:db8::20")}};
+
+	info_write(w, flags, NONCE, &info, &(struct key){1, LISP_HMAC_SHA256, 1},
+		   (struct auth_form){0});
+}
+
+static void
+write_info_request(struct writer *w)
+{
+	write_info_with(w, 0);
+}
+
+static void
+write_info_reply(struct writer *w)
+{
+	write_info_with(w, LISP_INFO_REPLY);
+}
+
+static void
+write_rtr_notify(struct writer *w)
+{
+	uint8_t buffer[512];
+	struct writer inner = writer_of(buffer, sizeof(buffer));
+
+	write_notify(&inner);
+	rtr_notify_write(w,
+			 &(struct datagram){ADDR("192.0.2.100"), ADDR("192.168.1.2"),
+					    LISP_CONTROL_PORT, LISP_CONTROL_PORT, buffer,
+					    inner.len},
+			 &(struct key){1, LISP_HMAC_SHA1, 1});
+}
+
 const struct sample samples[] = {
 	{"request", write_request},
 	{"piggyback", write_piggyback},
@@ -228,5 +271,8 @@ const struct sample samples[] = {
 	{"ecm6", write_ecm6},
 	{"referral", write_referral},
 	{"keyed-referral", write_keyed_referral},
+	{"info-request", write_info_request},
+	{"info-reply", write_info_reply},
+	{"rtr-notify", write_rtr_notify},
 	{0},
 };

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* An ETR's own prefixes, and whom it tells of them. */
 #include "commands/lisp/params.h"
+#include "commands/nat/traversal.h"
 #include "commands/network/instances.h"
 #include "commands/network/interfaces.h"
 #include "config/index.h"
@@ -106,7 +107,7 @@ own_prefix_del(struct router *r, const struct args *args, struct error *error __
 static int
 server_check(const struct config *config, const struct args *args, struct error *error)
 {
-	if (check_peer(config, args, error) != 0)
+	if (check_peer(config, args, error) != 0 || traversal_check(args, error) != 0)
 		return -1;
 	return check_count(config, args, MAP_SERVERS_MAX, error);
 }
@@ -125,7 +126,7 @@ server_add(struct router *r, const struct args *args, struct error *error)
 		return -1;
 	if (etr_add_map_server(etr, addr, key_of(args), flags, arg(args, "legacy")->given) != 0)
 		return error_no_memory(error);
-	if (!arg(args, "tcp")->given || etr_session_add(etr, addr) == 0)
+	if (arg(args, "tcp")->given ? etr_session_add(etr, addr) == 0 : traversal_add(r, args) == 0)
 		return 0;
 	etr_del_map_server(etr, addr);
 	return error_no_memory(error);
@@ -134,6 +135,7 @@ server_add(struct router *r, const struct args *args, struct error *error)
 static int
 server_del(struct router *r, const struct args *args, struct error *error __rte_unused)
 {
+	discovery_del_server(&r->control->nat, &arg(args, "address")->addr);
 	etr_del_map_server(&r->control->etr, &arg(args, "address")->addr);
 	return 0;
 }
@@ -177,7 +179,8 @@ static const struct command commands[] = {
 		COMMAND_OBJECT,
 		"For an ETR, a Map-Server to register the database with. `proxy-reply` has it answer for us, "
 		"`merge` join our locators to other ETRs', and `use-ttl` keep them for their TTL. `lisp-sec` "
-		"offers to sign replies. `legacy` speaks RFC 6830. `tcp` registers over TCP if the server allows it.",
+		"offers to sign replies. `legacy` speaks RFC 6830. `tcp` registers over TCP if the server allows it. "
+		"`nat-traversal` asks the server whether we are behind a NAT, and then registers through an RTR.",
 		{
 			{"address", TYPE_ANY_ADDR, .flags = BARE | KEY},
 			KEY_PARAM(0),
@@ -187,6 +190,7 @@ static const struct command commands[] = {
 			FLAG_PARAM("merge"),
 			FLAG_PARAM("use-ttl"),
 			FLAG_PARAM("tcp"),
+			FLAG_PARAM("nat-traversal"),
 		},
 		.check = server_check,
 		.needs = "key ",
@@ -259,7 +263,7 @@ json_reason(const struct router *r, const struct map_server *server)
 		return json_string("no-database");
 	if (obstacle != DROP_NONE || register_is_current(etr, server))
 		return json_drop(obstacle);
-	return json_string("no-answer");
+	return json_string(server->way == REGISTER_NOT_YET ? "nat-traversal" : "no-answer");
 }
 
 static int

@@ -223,11 +223,12 @@ explain_departure(const struct trace_record *record, const struct router *r, jso
 	struct error cause =
 		find_cause(r, lookup, counted->slow[SLOW_MISS] > 0 ? DROP_UNRESOLVED : reason);
 
-	if (counted->slow[SLOW_NATIVE] > 0)
-		explain(steps, "native", "%s",
-			lookup->uses_petr ? "to a `use-petr`" : "by the routes");
-	if (counted->slow[SLOW_NATIVE] > 0 && !lookup->uses_petr)
+	if (counted->slow[SLOW_NATIVE] > 0 && lookup->uses_petr) {
+		explain(steps, "native", "to a `use-petr`");
+	} else if (counted->slow[SLOW_NATIVE] > 0 || (lookup->relayed && counted->routed > 0)) {
+		explain(steps, "native", "by the routes");
 		explain_native_route(steps, lookup);
+	}
 	if (has_given_up(lookup, counted, reason)) {
 		explain(steps, "native", "no Map-Reply has come, so by the routes");
 		explain_native_route(steps, lookup);

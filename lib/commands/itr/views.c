@@ -61,14 +61,17 @@ visit_mapping(struct call *call, struct prefix_node *node)
 
 	for (unsigned int i = 0; i < set->count; i++)
 		json_array_append_new(locators, locator_row(call->router, &set->members[i]));
-	row = json_pack(
-		"{si so ss so so so ss so}", "iid", node->prefix.iid, "prefix",
-		json_prefix(&node->prefix), "origin", learned ? origins[learned->origin] : "static",
-		"from", learned ? json_addr(&learned->source) : json_null(), "age-s",
-		learned ? json_seconds(learned->learned_at, now) : json_null(), "expires-s",
-		learned ? json_seconds(now, learned->expires_at) : json_null(), "action",
-		set->action == ACTION_ENCAPSULATE ? "encapsulate" : action_name(set->action),
-		"locators", locators);
+	row = json_pack("{si so ss so so so ss so}", "iid", node->prefix.iid, "prefix",
+			json_prefix(&node->prefix), "origin",
+			learned	      ? origins[learned->origin]
+			: set->pinned ? "nat"
+				      : "static",
+			"from", learned ? json_addr(&learned->source) : json_null(), "age-s",
+			learned ? json_seconds(learned->learned_at, now) : json_null(), "expires-s",
+			learned ? json_seconds(now, learned->expires_at) : json_null(), "action",
+			set->action == ACTION_ENCAPSULATE ? "encapsulate"
+							  : action_name(set->action),
+			"locators", locators);
 	if (addr_is_mac(&set->station)) {
 		json_object_set_new(row, "action", json_string("answer"));
 		json_object_set_new(row, "mac", json_addr(&set->station));

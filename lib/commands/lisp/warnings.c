@@ -4,6 +4,7 @@
 #include "base/role.h"
 #include "commands/ddt/warnings.h"
 #include "commands/lisp/roles.h"
+#include "commands/nat/traversal.h"
 #include "config/checks.h"
 
 #define ENCAPSULATING (ROLE_ITR | ROLE_PITR | ROLE_RTR)
@@ -46,6 +47,8 @@ static const struct {
 	{"ddt-peer", ROLE_MAP_SERVER},
 	{"ddt-root", ROLE_MAP_RESOLVER},
 	{"ddt-secret", ROLE_MAP_RESOLVER},
+	{"rtr", ROLE_MAP_SERVER},
+	{"rtr-map-server", ROLE_RTR},
 };
 
 /* The commands of which a role needs at least one. */
@@ -303,10 +306,12 @@ config_warn(const struct config *config, const char *path, FILE *out)
 	warn_of_unreachable(&review, "map-resolver");
 	warn_of_unreachable(&review, "use-petr");
 	warn_of_unreachable(&review, "ddt-root");
+	warn_of_unreachable(&review, "rtr-map-server");
 	warn_of_petrs(&review);
 	warn_of_bridges(&review);
 	warn_of_settings(&review);
 	warn_of_kernel_tables(&review);
 	warn_of_announced_mappings(&review);
 	ddt_warn(config, path, out);
+	traversal_warn(config, path, out);
 }

@@ -91,6 +91,24 @@
 	X(REFERRALS_LAME, "map-referrals-lame") \
 	X(REFERRAL_LOOPS, "referral-loops") \
 	X(REFERRALS_EVICTED, "referrals-evicted") \
+	X(INFO_REQUESTS_SENT, "info-requests-sent") \
+	X(INFO_REQUESTS_UNANSWERED, "info-requests-unanswered") \
+	X(INFO_REQUESTS_REFUSED, "info-requests-refused") \
+	X(INFO_REPLIES_SENT, "info-replies-sent") \
+	X(INFO_REPLIES_RECEIVED, "info-replies-received") \
+	X(INFO_REPLIES_IGNORED, "info-replies-ignored") \
+	X(NATS_FOUND, "nat-translations-found") \
+	X(RTRS_MISSING, "rtrs-missing") \
+	X(RTRS_SILENT, "rtrs-gone-silent") \
+	X(REGISTERS_RELAYED, "map-registers-relayed") \
+	X(REGISTERS_NOT_RELAYED, "map-registers-not-relayed") \
+	X(NOTIFIES_RELAYED, "map-notifies-relayed") \
+	X(NOTIFIES_NOT_RELAYED, "map-notifies-not-relayed") \
+	X(BINDINGS_MADE, "nat-bindings-made") \
+	X(BINDINGS_MOVED, "nat-bindings-moved") \
+	X(BINDINGS_EXPIRED, "nat-bindings-expired") \
+	X(BINDINGS_REFUSED, "nat-bindings-refused") \
+	X(ASKERS_FORGOTTEN, "nat-askers-forgotten") \
 	X(REPLAYS, "replays") \
 	X(SECURITY_REFUSED, "lisp-sec-refusals") \
 	X(STORE_FAILURES, "store-failures") \

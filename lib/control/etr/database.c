@@ -270,4 +270,6 @@ database_record(const struct etr *etr, const struct database_entry *entry, struc
 				add_locator(etr, &entry->locators[i], !entry->unreachable, record);
 		}
 	}
+	if (etr->relay.in_use)
+		etr->hooks->name_rtr(etr, record);
 }

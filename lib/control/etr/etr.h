@@ -26,7 +26,7 @@ struct etr_ops {
 	bool (*give_up)(void *io, const struct prefix *eid);
 };
 
-/* What the ETR needs of the ITR in the same router. */
+/* What the ETR needs of the ITR and of NAT traversal in the same router. */
 struct etr_hooks {
 	/* Calls smr_note_traffic() for each RLOC that was sent packets since the last time. */
 	void (*report_traffic)(struct etr *etr);
@@ -34,6 +34,11 @@ struct etr_hooks {
 	void (*find_eid_behind)(struct etr *etr, const struct addr *rloc, struct prefix *eid);
 	/* A Map-Server has said where a host of ours is now. */
 	void (*follow_move)(struct etr *etr, const struct record *record, const struct addr *from);
+	/* These three are called only while a relay is in use. */
+	void (*name_rtr)(const struct etr *etr, struct record *record);
+	enum drop (*send_by_rtr)(struct etr *etr, const struct addr *server,
+				 const struct writer *message);
+	void (*rtr_answered)(struct etr *etr);
 };
 
 struct etr {
@@ -45,6 +50,7 @@ struct etr {
 	struct database database;
 	struct map_server_list map_servers;
 	struct smr smr;
+	struct relay relay;
 	uint64_t use_lsb_delay;
 };
 

@@ -17,6 +17,7 @@
 #include <sys/param.h>
 
 #include "control/etr/etr.h"
+#include "wire/info.h"
 
 #define INTERVAL (LISP_REGISTER_INTERVAL_S * SECOND)
 #define QUICK_INTERVAL (LISP_REGISTER_QUICK_INTERVAL_S * SECOND)
@@ -42,11 +43,30 @@ struct draft {
 	uint32_t flags; /* that all its records want */
 };
 
+static const struct xtr_identity *
+identity_of(const struct etr *etr)
+{
+	if (etr->core->identified)
+		return &etr->core->identity;
+	return etr->relay.in_use ? &etr->relay.identity : NULL;
+}
+
+/* Through an RTR the messages also keep the NAT's binding alive. */
+static uint64_t
+pause_within(const struct etr *etr, const struct map_server *server, uint64_t pause)
+{
+	return server->way == REGISTER_BY_RTR ? MIN(pause, etr->relay.keepalive) : pause;
+}
+
 static bool
 draft_begin(struct etr *etr, const struct map_server *server, struct draft *draft)
 {
 	uint32_t flags = server->flags | LISP_REGISTER_WANT_NOTIFY |
-			 (etr->core->identified ? LISP_REGISTER_XTR_ID : 0);
+			 (identity_of(etr) != NULL ? LISP_REGISTER_XTR_ID : 0) |
+			 (etr->relay.in_use ? LISP_REGISTER_PROXY_REPLY : 0);
+	size_t room = message_size_limit(&server->addr) -
+		      (identity_of(etr) != NULL ? LISP_XTR_ID_LEN + LISP_SITE_ID_LEN : 0) -
+		      (server->way == REGISTER_BY_RTR ? RELAY_OVERHEAD : 0);
 	struct authentication fields;
 
 	/* RFC 9303 6.3. Otherwise the Map-Server would pass on only the requests that we refuse. */
@@ -55,14 +75,11 @@ draft_begin(struct etr *etr, const struct map_server *server, struct draft *draf
 	draft->flags = draft->usual_flags = flags;
 	draft->key = keychain_current(server->keys);
 	if (!(etr->core->roles & ROLE_ETR) || draft->key == NULL ||
-	    !nonce_for_register(etr->core, &draft->nonce))
+	    server->way == REGISTER_NOT_YET || !nonce_for_register(etr->core, &draft->nonce))
 		return false;
 	draft->form = (struct auth_form){server->legacy, server->legacy};
 	fields = auth_fields(draft->key, draft->form);
-	draft->writer =
-		writer_of(draft->buffer,
-			  message_size_limit(&server->addr) -
-				  (etr->core->identified ? LISP_XTR_ID_LEN + LISP_SITE_ID_LEN : 0));
+	draft->writer = writer_of(draft->buffer, room);
 	map_register_begin(&draft->writer, LISP_MAP_REGISTER, flags, draft->nonce, &fields);
 	return true;
 }
@@ -122,8 +139,10 @@ transmit(struct etr *etr, struct map_server *server, const struct writer *messag
 {
 	enum drop before = server->obstacle;
 
-	server->obstacle = core_send(etr->core, NULL, &server->addr, LISP_CONTROL_PORT, message,
-				     COUNTER_REGISTERS_SENT);
+	server->obstacle = server->way == REGISTER_BY_RTR
+				   ? etr->hooks->send_by_rtr(etr, &server->addr, message)
+				   : core_send(etr->core, NULL, &server->addr, LISP_CONTROL_PORT,
+					       message, COUNTER_REGISTERS_SENT);
 	if (server->obstacle == DROP_NONE)
 		server->sent++;
 	else if (server->obstacle != before && server->obstacle != DROP_NO_NEIGHBOR)
@@ -137,8 +156,8 @@ draft_sign(const struct etr *etr, struct draft *draft)
 
 	map_register_set_flags(&draft->writer, draft->flags);
 	draft->writer.size = sizeof(draft->buffer);
-	if (etr->core->identified)
-		xtr_identity_write(&draft->writer, &etr->core->identity);
+	if (identity_of(etr) != NULL)
+		xtr_identity_write(&draft->writer, identity_of(etr));
 	return auth_sign(&draft->writer, records_end, draft->key, draft->form);
 }
 
@@ -164,7 +183,9 @@ draft_send(struct etr *etr, struct draft *draft, struct batch_sent *batch)
 	batch->nonce = draft->nonce;
 	batch->sent_at = etr->core->now;
 	batch->part.sends++;
-	start_batch_timer(etr, batch, MIN(SECOND << MIN(batch->backoff, 6), BACKOFF_MAX));
+	start_batch_timer(etr, batch,
+			  pause_within(etr, batch->server,
+				       MIN(SECOND << MIN(batch->backoff, 6), BACKOFF_MAX)));
 }
 
 static void
@@ -403,8 +424,10 @@ on_round_timer(void *owner, struct timer *timer)
 		return;
 	}
 	timer_start(&etr->timers, timer,
-		    etr->core->now +
-			    (etr->core->now < server->quick_until ? QUICK_INTERVAL : INTERVAL),
+		    etr->core->now + pause_within(etr, server,
+						  etr->core->now < server->quick_until
+							  ? QUICK_INTERVAL
+							  : INTERVAL),
 		    on_round_timer);
 	server->round_owed = !server->heard && has_outstanding(server);
 	if (server->round_owed)
@@ -538,62 +561,8 @@ etr_take_notify(struct etr *etr, const struct message *notify, const struct addr
 	server->acknowledged++;
 	server->acknowledged_at = etr->core->now;
 	etr_session_invited(server->session);
+	if (server->way == REGISTER_BY_RTR)
+		etr->hooks->rtr_answered(etr);
 	pump(etr, server);
 	return true;
-}
-
-bool
-register_is_current(const struct etr *etr, const struct map_server *server)
-{
-	if (etr_session_is_up(server->session))
-		return true;
-	return server->acknowledged_at != 0 &&
-	       etr->core->now - server->acknowledged_at < LISP_REGISTRATION_TIMEOUT_S * SECOND;
-}
-
-int
-etr_add_map_server(struct etr *etr, const struct addr *addr, const char *key, uint32_t flags,
-		   bool legacy)
-{
-	struct map_server *server = malloc(sizeof(*server));
-	struct keychain *keys = server != NULL ? keychain_get(etr->core, key) : NULL;
-
-	if (keys == NULL) {
-		free(server);
-		return -1;
-	}
-	*server =
-		(struct map_server){.addr = *addr, .keys = keys, .flags = flags, .legacy = legacy};
-	STAILQ_INIT(&server->parts);
-	TAILQ_INSERT_TAIL(&etr->map_servers, server, link);
-	register_restart_with(etr, server);
-	return 0;
-}
-
-void
-etr_del_map_server(struct etr *etr, const struct addr *addr)
-{
-	struct map_server *server = TAILQ_FIRST(&etr->map_servers);
-
-	while (!addr_equal(&server->addr, addr))
-		server = TAILQ_NEXT(server, link);
-	register_restart_with(etr, server);
-	etr_session_free(server->session);
-	timer_stop(&etr->timers, &server->round_timer);
-	timer_stop(&etr->timers, &server->pump_timer);
-	prefix_tree_clear(&server->changed, free);
-	prefix_tree_clear(&server->held_back, free);
-	keychain_put(etr->core, server->keys);
-	TAILQ_REMOVE(&etr->map_servers, server, link);
-	free(server);
-}
-
-void
-register_fini(struct etr *etr)
-{
-	for (struct map_server *server = TAILQ_FIRST(&etr->map_servers), *next; server != NULL;
-	     server = next) {
-		next = TAILQ_NEXT(server, link);
-		etr_del_map_server(etr, &server->addr);
-	}
 }

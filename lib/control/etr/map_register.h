@@ -5,6 +5,7 @@
 #include "base/prefix_tree.h"
 #include "base/timer.h"
 #include "control/core/keychain.h"
+#include "control/core/relay.h"
 
 #define MAP_SERVERS_MAX 16
 #define REGISTER_WINDOW 16
@@ -48,6 +49,7 @@ struct map_server {
 	struct keychain *keys;
 	uint32_t flags; /* the Map-Register's P, S, T and merge bits */
 	bool legacy;
+	enum register_way way;
 	struct etr_session *session; /* NULL for one that has only UDP */
 
 	struct timer round_timer;
@@ -73,12 +75,15 @@ struct map_server {
 };
 TAILQ_HEAD(map_server_list, map_server);
 
+/* map_server.c */
 int etr_add_map_server(struct etr *etr, const struct addr *addr, const char *key, uint32_t flags,
 		       bool legacy);
 void etr_del_map_server(struct etr *etr, const struct addr *addr);
 void register_fini(struct etr *etr);
+void register_set_way(struct etr *etr, const struct addr *addr, enum register_way way);
 bool register_is_current(const struct etr *etr, const struct map_server *server);
 
+/* map_register.c */
 /* One prefix of the database has changed, or has gone. */
 void register_changed(struct etr *etr, const struct prefix *eid, bool deleted);
 /* All may have: a role, a key, the xTR-ID or a link. */

@@ -8,6 +8,7 @@ control_etr = declare_dependency(
             'etr.c',
             'etr_session.c',
             'map_register.c',
+            'map_server.c',
             'refused_prefix.c',
             'smr.c',
             'status_bits.c',

@@ -53,12 +53,14 @@ struct itr_ops {
 	void (*nonce_write)(void *io, const struct rloc *rloc, uint32_t word);
 };
 
-/* What the ITR needs of the ETR in the same router. */
+/* What the ITR needs of the ETR and of NAT traversal in the same router. */
 struct itr_hooks {
 	bool (*is_own_eid)(const struct itr *itr, const struct prefix *eid);
 	/* A packet from an RLOC to an EID of ours was sent by this version of its mapping. */
 	void (*check_own_version)(struct itr *itr, const struct prefix *eid,
 				  const struct addr *rloc, uint16_t version);
+	/* The mapping system has answered with this record. That may unpin its prefix. */
+	void (*review_binding)(struct itr *itr, const struct record *record);
 };
 
 struct itr {

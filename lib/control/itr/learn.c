@@ -63,6 +63,8 @@ take_record(struct itr *itr, const struct record *record, const struct prefix *a
 {
 	struct learned *learned;
 
+	if (itr->core->roles & ROLE_RTR)
+		itr->hooks->review_binding(itr, record);
 	if (mapping_shadowed(itr, &record->eid) ||
 	    (itr->subscribed.count > 0 &&
 	     is_newer_than_reply(map_cache_learned(itr, &record->eid), sender))) {

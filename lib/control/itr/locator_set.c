@@ -17,6 +17,8 @@ union draft {
 static int
 compare_rlocs(const struct rloc *a, const struct rloc *b)
 {
+	if ((a->pinhole.remote_port | b->pinhole.remote_port) != 0)
+		return memcmp(&a->pinhole, &b->pinhole, sizeof(a->pinhole));
 	return addr_compare(&a->addr, &b->addr);
 }
 
@@ -40,15 +42,40 @@ TREE_FUNCTIONS(rloc_tree, rloc, link, compare_rlocs)
 TREE_FUNCTIONS(set_tree, locator_set, link, compare_sets)
 
 struct rloc *
+rloc_seek_any(struct itr *itr, const struct addr *addr, const struct pinhole *pinhole)
+{
+	return RB_NFIND(rloc_tree, &itr->locators.rlocs,
+			(&(struct rloc){.addr = *addr, .pinhole = *pinhole}));
+}
+
+struct rloc *
+rloc_next_any(struct rloc *rloc)
+{
+	return RB_NEXT(rloc_tree, NULL, rloc);
+}
+
+struct rloc *
+rloc_find_pinned(struct itr *itr, const struct pinhole *pinhole)
+{
+	return RB_FIND(rloc_tree, &itr->locators.rlocs, &(struct rloc){.pinhole = *pinhole});
+}
+
+static struct rloc *
+unless_pinned(struct rloc *rloc)
+{
+	return rloc != NULL && rloc->pinhole.remote_port == 0 ? rloc : NULL;
+}
+
+struct rloc *
 rloc_seek(struct itr *itr, const struct addr *addr)
 {
-	return RB_NFIND(rloc_tree, &itr->locators.rlocs, &(struct rloc){.addr = *addr});
+	return unless_pinned(rloc_seek_any(itr, addr, &(struct pinhole){0}));
 }
 
 struct rloc *
 rloc_next(struct rloc *rloc)
 {
-	return RB_NEXT(rloc_tree, NULL, rloc);
+	return unless_pinned(rloc_next_any(rloc));
 }
 
 struct rloc *
@@ -94,16 +121,20 @@ rloc_next_eid(struct rloc *rloc)
 	return prefix_host(0, &rloc->addr);
 }
 
+/* pinhole is NULL, unless the set is pinned. Such an RLOC could not be probed. */
 static int
-member_join(struct itr *itr, struct set_member *member)
+member_join(struct itr *itr, struct set_member *member, const struct pinhole *pinhole)
 {
-	struct rloc *rloc = rloc_find(itr, &member->locator.addr);
+	struct rloc *rloc = pinhole != NULL ? rloc_find_pinned(itr, pinhole)
+					    : rloc_find(itr, &member->locator.addr);
 
 	if (rloc == NULL) {
 		rloc = calloc(1, sizeof(*rloc));
 		if (rloc == NULL)
 			return -1;
 		rloc->addr = member->locator.addr;
+		if (pinhole != NULL)
+			rloc->pinhole = *pinhole;
 		TAILQ_INIT(&rloc->members);
 		if (itr->ops->tunnel_open(itr->core->io, rloc) != 0) {
 			free(rloc);
@@ -111,7 +142,8 @@ member_join(struct itr *itr, struct set_member *member)
 		}
 		RB_INSERT(rloc_tree, &itr->locators.rlocs, rloc);
 		itr->locators.rloc_count++;
-		probe_start(itr, rloc);
+		if (pinhole == NULL)
+			probe_start(itr, rloc);
 	}
 	member->rloc = rloc;
 	TAILQ_INSERT_TAIL(&rloc->members, member, link);
@@ -206,7 +238,7 @@ set_destroy(struct itr *itr, struct locator_set *set, unsigned int joined)
 }
 
 static struct locator_set *
-set_create(struct itr *itr, const struct locator_set *draft)
+set_create(struct itr *itr, const struct locator_set *draft, const struct pinned_locator *pinned)
 {
 	size_t size = sizeof(*draft) + draft->count * sizeof(draft->members[0]);
 	struct locator_set *set = malloc(size);
@@ -218,7 +250,8 @@ set_create(struct itr *itr, const struct locator_set *draft)
 	TAILQ_INIT(&set->mappings);
 	for (joined = 0; joined < set->count; joined++) {
 		set->members[joined].set = set;
-		if (member_join(itr, &set->members[joined]) != 0)
+		if (member_join(itr, &set->members[joined],
+				set->pinned ? &pinned[joined].pinhole : NULL) != 0)
 			break;
 	}
 	if (joined < set->count ||
@@ -226,7 +259,8 @@ set_create(struct itr *itr, const struct locator_set *draft)
 		set_destroy(itr, set, joined);
 		return NULL;
 	}
-	RB_INSERT(set_tree, &itr->locators.sets, set);
+	if (!set->pinned)
+		RB_INSERT(set_tree, &itr->locators.sets, set);
 	itr->locators.set_count++;
 	return set;
 }
@@ -250,7 +284,7 @@ set_intern(struct itr *itr, struct locator_set *draft)
 	if (set == NULL || compare_sets(set, draft) != 0)
 		set = RB_FIND(set_tree, &itr->locators.sets, draft);
 	if (set == NULL)
-		set = set_create(itr, draft);
+		set = set_create(itr, draft, NULL);
 	if (set != NULL)
 		set->references++;
 	itr->locators.recent[draft->hash % SETS_RECENT] = set;
@@ -263,7 +297,8 @@ locator_set_put(struct itr *itr, struct locator_set *set)
 	if (set == NULL || --set->references > 0)
 		return;
 	itr->locators.recent[set->hash % SETS_RECENT] = NULL;
-	RB_REMOVE(set_tree, &itr->locators.sets, set);
+	if (!set->pinned)
+		RB_REMOVE(set_tree, &itr->locators.sets, set);
 	itr->locators.set_count--;
 	set_destroy(itr, set, set->count);
 }
@@ -290,6 +325,20 @@ locator_set_of_action(struct itr *itr, enum lisp_action action)
 
 	draft.set = (struct locator_set){.action = action};
 	return set_intern(itr, &draft.set);
+}
+
+struct locator_set *
+locator_set_pinned(struct itr *itr, const struct pinned_locator *locators, unsigned int count)
+{
+	union draft draft;
+
+	draft.set = (struct locator_set){
+		.references = 1, .action = ACTION_ENCAPSULATE, .count = count, .pinned = true};
+	for (unsigned int i = 0; i < count; i++)
+		draft.set.members[i] = (struct set_member){
+			.locator = {locators[i].pinhole.remote, locators[i].priority,
+				    locators[i].weight, .reachable = true, .unprobed = true}};
+	return set_create(itr, &draft.set, locators);
 }
 
 /*

@@ -9,6 +9,7 @@
  */
 #pragma once
 
+#include "control/core/pinhole.h"
 #include "control/itr/header_fields.h"
 #include "control/itr/probe.h"
 
@@ -23,6 +24,7 @@ struct rloc {
 	TAILQ_HEAD(, set_member) members;
 	struct addr addr;
 	bool routable; /* there is a route, a link and a local RLOC to send from */
+	struct pinhole pinhole; /* all zeros, unless it is in pinned sets */
 	void *tunnel; /* the caller's */
 	struct probing probing;
 	struct rloc_fields fields;
@@ -65,6 +67,7 @@ struct locator_set {
 	uint8_t count;
 	struct addr station; /* of a binding, which has no members: its MAC address */
 	bool stranded; /* it has locators, and none is usable */
+	bool pinned; /* its tunnels are through NATs, and no other mapping shares it */
 	struct set_member members[]; /* by address */
 };
 
@@ -86,6 +89,8 @@ struct locator_set *locator_set_with(struct itr *itr, const struct locator_set *
 				     const struct set_locator *locator);
 struct locator_set *locator_set_without(struct itr *itr, const struct locator_set *set,
 					const struct addr *addr);
+struct locator_set *locator_set_pinned(struct itr *itr, const struct pinned_locator *locators,
+				       unsigned int count);
 void locator_set_put(struct itr *itr, struct locator_set *set);
 
 /* True if the record would give this set. */
@@ -93,10 +98,14 @@ bool locator_set_matches(struct itr *itr, const struct locator_set *set,
 			 const struct record *record);
 const struct set_member *locator_set_find(const struct locator_set *set, const struct addr *addr);
 
-/* The first RLOC at or after an address. */
+/* The first RLOC at or after an address. These three pass over the pinned ones. */
 struct rloc *rloc_seek(struct itr *itr, const struct addr *addr);
 struct rloc *rloc_next(struct rloc *rloc);
 struct rloc *rloc_find(struct itr *itr, const struct addr *addr);
+/* The same over all, where the pinned ones come last. */
+struct rloc *rloc_seek_any(struct itr *itr, const struct addr *addr, const struct pinhole *pinhole);
+struct rloc *rloc_next_any(struct rloc *rloc);
+struct rloc *rloc_find_pinned(struct itr *itr, const struct pinhole *pinhole);
 bool rloc_is_up(const struct rloc *rloc);
 void rloc_set_routable(struct itr *itr, struct rloc *rloc, bool routable);
 /* After anything that rloc_is_up() looks at has changed. */

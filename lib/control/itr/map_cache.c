@@ -147,6 +147,50 @@ configure_new(struct itr *itr, struct mapping *mapping, struct locator_set *set)
 	return -ENOMEM;
 }
 
+static bool
+is_pinned(const struct mapping *mapping)
+{
+	return mapping != NULL && mapping->configured != NULL && mapping->configured->pinned;
+}
+
+static bool
+has_just(const struct locator_set *set, const struct pinned_locator *locators, unsigned int count)
+{
+	for (unsigned int i = 0; i < count && set->count == count; i++) {
+		const struct set_member *m = &set->members[i];
+
+		if (memcmp(&m->rloc->pinhole, &locators[i].pinhole, sizeof(struct pinhole)) != 0 ||
+		    m->locator.priority != locators[i].priority ||
+		    m->locator.weight != locators[i].weight)
+			return false;
+	}
+	return set->count == count;
+}
+
+int
+map_cache_pin(struct itr *itr, const struct prefix *eid, const struct pinned_locator *locators,
+	      unsigned int count)
+{
+	struct mapping *mapping = mapping_open(itr, eid);
+
+	if (mapping == NULL)
+		return -errno;
+	if (is_pinned(mapping) && has_just(mapping->configured, locators, count))
+		return 0;
+	if (mapping->configured != NULL && !is_pinned(mapping))
+		return -EEXIST;
+	return configure_new(itr, mapping, locator_set_pinned(itr, locators, count));
+}
+
+void
+map_cache_unpin(struct itr *itr, const struct prefix *eid)
+{
+	struct mapping *mapping = mapping_of(prefix_tree_find(&itr->map_cache.tree, eid));
+
+	if (is_pinned(mapping))
+		configure(itr, mapping, NULL);
+}
+
 int
 map_cache_add_locator(struct itr *itr, const struct prefix *eid, const struct set_locator *locator)
 {
@@ -154,7 +198,9 @@ map_cache_add_locator(struct itr *itr, const struct prefix *eid, const struct se
 
 	if (mapping == NULL)
 		return -errno;
-	return configure_new(itr, mapping, locator_set_with(itr, mapping->configured, locator));
+	return configure_new(
+		itr, mapping,
+		locator_set_with(itr, is_pinned(mapping) ? NULL : mapping->configured, locator));
 }
 
 int

@@ -94,6 +94,10 @@ int map_cache_add_action(struct itr *itr, const struct prefix *eid, enum lisp_ac
 void map_cache_del_action(struct itr *itr, const struct prefix *eid);
 int map_cache_add_petr(struct itr *itr, const struct set_locator *locator);
 int map_cache_del_petr(struct itr *itr, const struct addr *rloc);
+/* For NAT traversal. It counts as configured, but gives way to the operator's, with -EEXIST. */
+int map_cache_pin(struct itr *itr, const struct prefix *eid, const struct pinned_locator *locators,
+		  unsigned int count);
+void map_cache_unpin(struct itr *itr, const struct prefix *eid);
 
 /* Takes in the records of a reply to a request for eid. False if none covers it. */
 bool map_cache_learn(struct itr *itr, const struct prefix *eid, struct record_list records,

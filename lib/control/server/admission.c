@@ -22,6 +22,8 @@ struct claim {
 	struct auth_form form;
 	struct site_entry **sites; /* for each record, or NULL for one that is not taken */
 	const struct nonce_history *history;
+	const struct addr
+		*behind; /* the RLOC of an ETR whose message an RTR has relayed, or NULL */
 };
 
 struct pending_notify {
@@ -30,6 +32,7 @@ struct pending_notify {
 	struct addr from;
 	struct addr to;
 	uint16_t port;
+	struct addr behind; /* as in the claim, or with no family */
 	struct writer writer; /* empty if none was asked for */
 	uint8_t buffer[];
 };
@@ -254,7 +257,7 @@ write_notify(struct writer *w, const struct claim *claim, unsigned int taken)
 {
 	const struct message *message = claim->message;
 	struct authentication fields = auth_fields(claim->key, claim->form);
-	bool flagged = message->identified && claim->site_key->legacy;
+	bool flagged = message->identified && (claim->site_key->legacy || claim->behind != NULL);
 	struct record_list records = message->records;
 	struct record record;
 	size_t records_end;
@@ -289,6 +292,8 @@ prepare_notify(const struct claim *claim, unsigned int taken)
 		return NULL;
 	*pending = (struct pending_notify){
 		.from = datagram->dst, .to = datagram->src, .port = datagram->src_port};
+	if (claim->behind != NULL)
+		pending->behind = *claim->behind;
 	memcpy(pending->site, claim->site->name, sizeof(pending->site));
 	pending->writer = writer_of(pending->buffer, size);
 	if (wanted && !write_notify(&pending->writer, claim, taken))
@@ -308,6 +313,9 @@ on_stored(void *owner, struct store_wait *wait, bool stored)
 
 		refuse(server, site != NULL && strcmp(site->name, pending->site) == 0 ? site : NULL,
 		       &pending->to, REFUSAL_NOT_STORED);
+	} else if (wanted && pending->behind.family != FAMILY_NONE) {
+		server->hooks->notify_by_rtr(server, &pending->from, &pending->to, &pending->behind,
+					     &pending->writer);
 	} else if (wanted) {
 		core_send(server->core, &pending->from, &pending->to, pending->port,
 			  &pending->writer, COUNTER_NOTIFIES_SENT);
@@ -351,18 +359,33 @@ admit(struct server *server, struct claim *claim, enum refusal *why)
 	return false;
 }
 
+const struct key *
+server_find_signer(const struct server *server, const struct message *message,
+		   const struct prefix *eid, struct auth_form *form)
+{
+	const struct site_prefix *allowed = site_prefix_over(server, eid);
+	struct claim claim = {message};
+	enum refusal why;
+
+	if (allowed != NULL && authenticate(&claim, allowed->site, &why))
+		*form = claim.form;
+	return claim.key;
+}
+
 void
 server_take_register(struct server *server, const struct message *message,
-		     const struct datagram *datagram)
+		     const struct datagram *datagram, const struct addr *behind)
 {
 	struct site_entry *sites[LISP_RECORDS_MAX];
-	struct claim claim = {message, datagram, .sites = sites};
+	struct claim claim = {message, datagram, .sites = sites, .behind = behind};
 	struct pending_notify *pending;
 	enum refusal why;
 
 	if (!admit(server, &claim, &why))
 		return;
-	sessions_permit(server, &datagram->src);
+	if (behind == NULL)
+		sessions_permit(server, &datagram->src);
+	server->has_relayed_sites |= behind != NULL;
 	pending = prepare_notify(&claim, take_records(server, &claim));
 	if (pending != NULL && (claim.history == NULL ||
 				!replay_store(server, claim.history, &pending->wait, on_stored)))

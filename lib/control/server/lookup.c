@@ -251,6 +251,9 @@ answer_query(struct server *server, struct lookup_run *run, const struct prefix 
 			&run->reply,
 			&(struct mapping_source){&server->registrations.tree, proxy_record, server},
 			eid);
+		if (server->has_relayed_sites)
+			server->hooks->note_asker(server, registration, run->incoming,
+						  run->reply.longest_ttl);
 	} else {
 		forward_to_etr(server, run, registration, eid);
 	}

@@ -58,6 +58,8 @@ conclude(struct server *server, struct registration *registration, const struct 
 		prefix_tree_remove(&server->registrations.tree, &registration->node);
 		free(registration);
 	}
+	if (server->has_relayed_sites)
+		server->hooks->note_change(server, &prefix);
 	if (after.cut_short || after.len != before->len ||
 	    memcmp(after.bytes, before->bytes, after.len) != 0)
 		publish_change(server, &prefix);

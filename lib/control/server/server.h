@@ -32,6 +32,14 @@ struct server_hooks {
 			 const struct query *query);
 	/* How long a negative prefix must be, to stay within what is delegated to this server. */
 	unsigned int (*ddt_clear_length)(const struct server *server, const struct prefix *host);
+
+	/* For NAT traversal. None is called before an RTR has relayed a registration. */
+	void (*notify_by_rtr)(struct server *server, const struct addr *from,
+			      const struct addr *rtr, const struct addr *etr,
+			      const struct writer *notify);
+	void (*note_asker)(struct server *server, const struct registration *registration,
+			   const struct incoming_request *incoming, uint32_t ttl);
+	void (*note_change)(struct server *server, const struct prefix *registered);
 };
 
 struct server {
@@ -49,6 +57,7 @@ struct server {
 	struct history_tree histories;
 	struct prefix_tree forward_rules;
 	struct pubsub pubsub;
+	bool has_relayed_sites;
 };
 
 void server_init(struct server *server, struct core *core, const struct server_hooks *hooks);

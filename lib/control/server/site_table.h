@@ -81,8 +81,12 @@ bool site_may_register(const struct server *server, const struct site_entry *sit
 		       const struct prefix *eid);
 
 /* admission.c */
+/* behind is NULL, unless an RTR has relayed the message from an ETR with that RLOC. */
 void server_take_register(struct server *server, const struct message *message,
-			  const struct datagram *datagram);
+			  const struct datagram *datagram, const struct addr *behind);
+/* The key with which the site of an EID has signed a message, or NULL. */
+const struct key *server_find_signer(const struct server *server, const struct message *message,
+				     const struct prefix *eid, struct auth_form *form);
 const char *refusal_name(enum refusal refusal);
 /* What to do about it, or NULL. */
 const char *refusal_advice(enum refusal refusal);

@@ -33,6 +33,8 @@ write_burst(struct worker *w, struct burst *b, uint64_t real, uint32_t features)
 	if (tunnels != 0) {
 		count_by_path(w->path_stats, b, &fields, tunnels, one_rewrite);
 		output_compute_tunnels(b, &fields, features & FEATURES_ENCAPSULATIONS);
+		if (unlikely(features & FEATURE_NAT))
+			fix_ports(b, &fields, tunnels);
 	}
 	output_write(b, &fields, set);
 	w->stats.decapsulated += __builtin_popcountll(set & b->decapsulated);

@@ -5,6 +5,7 @@
 #include "base/role.h"
 #include "datapath/site.h"
 #include "datapath/vector/mobility.h"
+#include "datapath/vector/nat.h"
 
 /* The packets of a set that are for the database, and the leaves that say so. */
 static __rte_always_inline uint64_t
@@ -166,7 +167,7 @@ route_burst(struct burst *b, struct early_lookup *early, uint32_t features)
 	const uint32_t roles = TABLES_READ(b->tables->roles);
 	struct lookup by_route, *by_mapping = &early->lookup;
 	const uint32_t *routes;
-	uint64_t resolved = 0;
+	uint64_t resolved = 0, relayed = 0;
 
 	lookup_begin(&by_route, b, TRIE_ROUTES, &b->dst, b->all);
 	route_advance(early);
@@ -180,7 +181,8 @@ route_burst(struct burst *b, struct early_lookup *early, uint32_t features)
 		resolved |= lanes_to_set(group == ROUTE_RESOLVE) << i;
 	}
 	if (b->decapsulated != 0)
-		resolved |= accept_inner(b, routes, roles);
+		relayed = accept_inner(b, routes, roles);
+	resolved |= relayed;
 	if (roles & ROLE_ITR)
 		resolved |= find_leaving_site(b, routes);
 	if (unlikely(features & FEATURE_DYNAMIC_EIDS))
@@ -193,4 +195,6 @@ route_burst(struct burst *b, struct early_lookup *early, uint32_t features)
 		lookup_begin(by_mapping, b, TRIE_MAPPINGS, &b->dst, resolved & ~early->set);
 		take_mappings(b, lookup_finish(by_mapping), resolved & ~early->set);
 	}
+	if (unlikely(features & FEATURE_NAT) && relayed != 0)
+		relay_for_bound_sites(b, routes, relayed, features);
 }

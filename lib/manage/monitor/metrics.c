@@ -114,6 +114,15 @@ static const struct source sources[] = {
 		{"ddt_root_up", GAUGE, NULL, "state", "1 once it has answered, unless it is silent"},
 		{"ddt_root_requests", COUNTER, NULL, "requests", "DDT Map-Requests to a root"},
 		{"ddt_root_referrals", COUNTER, NULL, "referrals", "Those that were answered"})},
+	{"show nat", .metrics = METRICS(
+		{"nat_detected", GAUGE, NULL, "behind-nat", "1 while a Map-Server sees this site behind a NAT"},
+		{"nat_relayed", GAUGE, NULL, "relayed", "1 while its RTR answers"},
+		{"nat_askers", GAUGE, NULL, "askers", "Routers that a Map-Server tells of a change of RTR"},
+		{"nat_bindings", GAUGE, NULL, "bindings", "Bindings that an RTR keeps"},
+		{"nat_bindings_limit", GAUGE, NULL, "binding-limit", "The most that it keeps"},
+		{"nat_pending_registers", GAUGE, NULL, "pending-registers", "Relayed, and not yet answered"})},
+	{"show rtrs", {{"rtr", "address"}}, METRICS(
+		{"rtr_registers", COUNTER, NULL, "registers", "Map-Registers that an RTR has relayed to us"})},
 	{"show kernel-tables", {{"table", "table"}, {"iid", "iid"}}, METRICS(
 		{"kernel_table_up_to_date", GAUGE, NULL, "in-step", "1 while all its routes are known"},
 		{"kernel_table_routes", GAUGE, NULL, "routes", "Routes taken from it"})},

@@ -66,7 +66,7 @@ register_prefix(struct server *server, struct prefix eid)
 	CHECK(message_add_record(&w, &record));
 	CHECK(auth_sign(&w, w.len, &site_key, (struct auth_form){0}));
 	datagram = received(&w, &message);
-	server_take_register(server, &message, &datagram);
+	server_take_register(server, &message, &datagram, NULL);
 }
 
 static void

@@ -8,6 +8,7 @@
 
 #include "test/support/check.h"
 #include "test/support/frames.h"
+#include "wire/info.h"
 #include "wire/reliable.h"
 
 #define CAPTURES SHARED_DIR "/captures/"
@@ -50,6 +51,10 @@ read_capture(const char *path, unsigned int last, struct message *message)
 		CHECK(frame_read(&frame, &ip, &udp));
 		if (udp.src_port != LISP_CONTROL_PORT && udp.dst_port != LISP_CONTROL_PORT)
 			continue;
+		/* What an RTR sends through a NAT has a data header, and may be data. */
+		if (udp.len > 0 && udp.data[0] >> 4 == 0 &&
+		    data_control_read((struct datagram[]){udp}, &udp) != WIRE_OK)
+			continue;
 		if (read_innermost(message, &udp) == WIRE_OK)
 			tally.accepted++;
 		else
@@ -69,7 +74,7 @@ have_captures(void)
 	return present;
 }
 
-TEST(all_captured_messages_parse_but_nat_traversal)
+TEST(all_captured_messages_parse_but_a_wrong_info_reply)
 {
 	struct message message;
 	unsigned int accepted = 0;
@@ -81,7 +86,7 @@ TEST(all_captured_messages_parse_but_nat_traversal)
 	for (size_t i = 0; i < files.gl_pathc; i++) {
 		struct tally tally = read_capture(files.gl_pathv[i], 0, &message);
 
-		if ((tally.refused > 0) != (strstr(files.gl_pathv[i], "nat_traversal") != NULL))
+		if ((tally.refused > 0) != (strstr(files.gl_pathv[i], "lispers/nat_") != NULL))
 			check_fail(__FILE__, __LINE__, "%s: %u refused", files.gl_pathv[i],
 				   tally.refused);
 		accepted += tally.accepted;
