@@ -125,8 +125,8 @@ binding_row(const struct call *call, const struct nat_binding *binding)
 			 json_xtr_id(origin->xtr_id), "map-server", json_addr(&origin->server),
 			 "priority", binding->priority, "weight", binding->weight, "renewed-s",
 			 json_seconds(binding->renewed_at, call->router->now), "expires-s",
-			 json_seconds(call->router->now, binding->expiry.due), "packets",
-			 (json_int_t)stats.packets, "bytes", (json_int_t)stats.bytes);
+			 json_seconds(call->router->now, binding->renewed_at + BINDING_LIFETIME),
+			 "packets", (json_int_t)stats.packets, "bytes", (json_int_t)stats.bytes);
 }
 
 static void

@@ -13,5 +13,8 @@ enum register_way {
 struct relay {
 	bool in_use; /* the site's records name an RTR, and the Map-Servers answer for it */
 	uint64_t keepalive;
-	struct xtr_identity identity; /* for a router that was given none */
+	/* For a router that was given none. It keeps that, so that its records replace each other.
+	 */
+	bool identified;
+	struct xtr_identity identity;
 };

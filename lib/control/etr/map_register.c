@@ -48,7 +48,7 @@ identity_of(const struct etr *etr)
 {
 	if (etr->core->identified)
 		return &etr->core->identity;
-	return etr->relay.in_use ? &etr->relay.identity : NULL;
+	return etr->relay.identified ? &etr->relay.identity : NULL;
 }
 
 /* Through an RTR the messages also keep the NAT's binding alive. */

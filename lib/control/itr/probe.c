@@ -345,13 +345,24 @@ is_authoritative(struct record_list records)
 	return true;
 }
 
+/* Open Overlay Router's RTR says that it has no record with one that is empty. */
+static bool
+says_nothing(struct record_list records)
+{
+	struct record record;
+
+	return records.count == 1 && record_list_next(&records, &record) && !record.authoritative &&
+	       record.ttl == 0 && record.locator_count == 0 && record.action == LISP_NO_ACTION;
+}
+
 /* The nonce says which RLOC was probed, so neither the source nor the p bit is needed. */
 void
 probe_reply(struct itr *itr, const struct message *reply, const struct addr *from)
 {
 	struct probe_sent *sent = RB_FIND(probe_tree, &itr->probes.outstanding,
 					  &(struct probe_sent){.nonce = reply->nonce});
-	struct record_list records = reply->records;
+	struct record_list records =
+		says_nothing(reply->records) ? (struct record_list){0} : reply->records;
 	struct prefix_probe *extra;
 	struct rloc *rloc;
 	struct prefix eid;

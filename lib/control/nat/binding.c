@@ -9,15 +9,17 @@
 
 #include "control/nat/nat.h"
 
-/* Of two routers that have one prefix, one that has missed a keepalive gets no more packets. */
+/* It has missed a keepalive. If another router has the prefix too, that gets all its packets. */
 #define OVERDUE (KEEPALIVE_DEFAULT * 3 / 2)
 /* An answer that was on its way while the site came back is from before. */
 #define FRESH (2 * SECOND)
+/* When a Map-Server dies all bindings are overdue, and their requests must not crowd others out. */
+#define DOUBTS_PER_SECOND 1000
 
 static void
 binding_free(struct nat *nat, struct nat_binding *binding)
 {
-	timer_stop(&nat->timers, &binding->expiry);
+	timer_stop(&nat->timers, &binding->timer);
 	LIST_REMOVE(binding, link);
 	binding->bound->count--;
 	nat->bindings.count--;
@@ -60,13 +62,22 @@ conclude(struct nat *nat, struct bound_prefix *bound)
 	return ret;
 }
 
+/* A site that has fallen silent may be at another RTR, and the Map-Server's SMRs may be lost. */
 static void
-on_expiry(void *owner, struct timer *timer)
+on_timer(void *owner, struct timer *timer)
 {
-	struct nat_binding *binding = OWNER(timer, struct nat_binding, expiry);
+	struct nat_binding *binding = OWNER(timer, struct nat_binding, timer);
+	const uint64_t expires_at = binding->renewed_at + BINDING_LIFETIME;
 	struct bound_prefix *bound = binding->bound;
 	struct nat *nat = owner;
 
+	if (nat->core->now < expires_at) {
+		timer_start(&nat->timers, timer, MIN(nat->core->now + OVERDUE, expires_at),
+			    on_timer);
+		if (rate_allow(&nat->bindings.doubt_rate, nat->core->now, DOUBTS_PER_SECOND))
+			nat->hooks->ask(nat, &bound->node.prefix);
+		return;
+	}
 	nat->core->counters[COUNTER_BINDINGS_EXPIRED]++;
 	binding_free(nat, binding);
 	conclude(nat, bound);
@@ -168,7 +179,7 @@ renew(struct nat *nat, struct nat_binding *binding, const struct record *record,
 	binding->renewed_at = now;
 	binding->standby = false;
 	take_preferences(binding, find_hidden(record, &origin->behind));
-	timer_start(&nat->timers, &binding->expiry, now + BINDING_LIFETIME, on_expiry);
+	timer_start(&nat->timers, &binding->timer, now + OVERDUE, on_timer);
 	LIST_FOREACH(other, &binding->bound->bindings, link)
 		other->standby |= now - other->renewed_at > OVERDUE;
 	keep_record(binding->bound, record);

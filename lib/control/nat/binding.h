@@ -22,7 +22,7 @@ struct registrant {
 /* One prefix at one RLOC of one router. */
 struct nat_binding {
 	LIST_ENTRY(nat_binding) link;
-	struct timer expiry;
+	struct timer timer;
 	struct bound_prefix *bound;
 	struct registrant origin;
 	uint8_t priority;
@@ -43,6 +43,7 @@ struct bindings {
 	struct prefix_tree tree;
 	size_t count;
 	size_t limit;
+	struct rate doubt_rate;
 	bool ever; /* since the router became an RTR */
 };
 

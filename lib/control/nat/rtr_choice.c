@@ -16,6 +16,8 @@
 	(LISP_PACKET_MAX_IPV4 - IPV4_HEADER_LEN - UDP_HEADER_LEN - RELAY_OVERHEAD - 16 - \
 	 DIGEST_MAX - LISP_XTR_ID_LEN - LISP_SITE_ID_LEN)
 #define FAILURES_PER_LEAP 4
+/* A Map-Server that restarts forgets whom to tell of a new RTR, until they ask again. */
+#define TTL_MAX_MIN (BINDING_LIFETIME / MINUTE)
 
 static bool
 offers(const struct nat_server *server, const struct addr *rtr)
@@ -48,6 +50,7 @@ derive_identity(struct nat *nat, const struct addr *local)
 	crypto_hmac(DIGEST_SHA256, (struct bytes){local, sizeof(*local)},
 		    (struct bytes){&eid, sizeof(eid)}, 0, 0, digest);
 	memcpy(nat->site.relay.identity.xtr_id, digest, LISP_XTR_ID_LEN);
+	nat->site.relay.identified = true;
 }
 
 /* Each site has its own order, so those of a dead RTR spread over the others. */
@@ -201,7 +204,7 @@ rtr_choice_review(struct nat *nat)
 	struct nat_server *server;
 	struct addr rtr = {0};
 
-	if (witness != NULL && site->port == 0) {
+	if (witness != NULL && !site->relay.identified) {
 		site->port = DYNAMIC_PORTS | core_random(nat->core);
 		derive_identity(nat, &witness->local);
 	}
@@ -308,6 +311,7 @@ rtr_name_in(const struct nat *nat, struct record *record)
 		reachable |= l->flags & LISP_LOCATOR_REACHABLE;
 	}
 	if (best.addr.family != FAMILY_NONE) {
+		record->ttl = MIN(record->ttl, TTL_MAX_MIN);
 		best.hop_count = 0;
 		best.addr = nat->site.rtr;
 		best.flags = reachable;

@@ -135,8 +135,8 @@ def test_tshark_reads_the_messages_of_nat_traversal(lab):
     assert dissect(lab, inside(), "lisp.type", "lisp.info.r", "lisp.lcaf.natt.rloc.ipv4",
                    "lisp-data.iid", "lisp.loc.locator", "lisp.loc.flags.reach", "lisp.xtrid",
                    "icmp.type") == {
-        "7 0", f"7 1 {nat_rloc},{net.rloc(SERVER)},{rtr_rloc}", f"8,3 {locators} {3:032}",
-        f"4 16777215 {locators} {3:032}", "8", "0"}
+        "7 0", f"7 1 {nat_rloc},{net.rloc(SERVER)},{rtr_rloc}", f"8,3 {locators} {2:032}",
+        f"4 16777215 {locators} {2:032}", "8", "0"}
 
     # Outside the NAT it must be told that the RTR's control port sends data.
     data = [frame for frame in public() if UDP in frame and frame[IP].src == rtr_rloc]

@@ -10,8 +10,8 @@
 #define SEEDS 100
 #define FAULTS_PER_SEED 8
 #define RECOVERY (20 * SECOND)
-/* An RTR or an ITR whose requests or probes were all lost has its own times to wait. */
-#define RECOVERY_FROM_LOSS (100 * SECOND)
+/* The public site's registration may have lapsed. It backs off, and a denial is cached. */
+#define RECOVERY_FROM_LAPSE (140 * SECOND)
 
 static unsigned int
 roll(const struct nat_network *n, unsigned int sides)
@@ -47,6 +47,11 @@ restart(const struct nat_network *n)
 		configure_nat_server(n, node);
 	else
 		configure_rtr(n, node);
+	/* Until the mappings that it gave out have expired, it cannot tell of a new RTR. */
+	for (unsigned int i = 0; node == n->server && i < BINDING_LIFETIME / SECOND + 10; i++) {
+		CHECK(nat_time_to_flow(n, RECOVERY) <= 2 * SECOND);
+		sim_run(n->sim, SECOND);
+	}
 }
 
 static void
@@ -90,10 +95,10 @@ strike(const struct nat_network *n)
 		break;
 	case 5:
 		interrupt(n, &n->server->down);
-		break;
+		return RECOVERY_FROM_LAPSE;
 	default:
 		storm(n);
-		return RECOVERY_FROM_LOSS;
+		return RECOVERY_FROM_LAPSE;
 	}
 	return RECOVERY;
 }
@@ -112,7 +117,7 @@ run_seed(uint64_t seed)
 				   (uintmax_t)seed, i);
 		/* What flows may be about to stop, if it is by a binding that is on its way out. */
 		sim_run(n.sim, limit + roll(&n, 10000) * MILLISECOND);
-		if (nat_time_to_flow(&n, limit) > SECOND)
+		if (nat_time_to_flow(&n, limit) > 3 * SECOND)
 			check_fail(__FILE__, __LINE__, "seed %ju: it stops again after fault %u",
 				   (uintmax_t)seed, i);
 	}

@@ -82,7 +82,10 @@ peer_add(struct node *node, struct prefix_tree *peers, const char *addr, const c
 void
 configure_nat_server(const struct nat_network *n, struct node *server)
 {
-	configure_server(server);
+	const struct site_line line = {"west", "site", PREFIX(SPACE), true, .own_nonces = true};
+
+	node_add_key(server, "site", SITE_KEY);
+	CHECK_EQ(site_add_line(&server->control->server, &line), 0);
 	node_add_key(server, "rtr", RTR_KEY);
 	peer_add(server, &server->control->nat.offers.rtrs, RTR, n->keyed ? "rtr" : NULL);
 	peer_add(server, &server->control->nat.offers.rtrs, SECOND_RTR, n->keyed ? "rtr" : NULL);

@@ -231,7 +231,7 @@ TEST(rtr_shares_flows_among_the_rlocs_and_routers_of_a_site)
 TEST(rtr_drops_a_binding_only_on_the_word_of_the_mapping_system)
 {
 	struct nat_network n = start(false);
-	const char *elsewhere = "10.5.0.0/16 60 " SECOND_ETR ",1,100";
+	const char *elsewhere = "10.5.0.0/16 60 " SECOND_RTR ",1,100";
 	struct node *rtr = n.rtrs[0];
 	struct message request;
 
@@ -245,9 +245,19 @@ TEST(rtr_drops_a_binding_only_on_the_word_of_the_mapping_system)
 	sim_run(n.sim, 5 * SECOND);
 	CHECK_TEXT(node_forwarding(rtr, HOST), STRANGER "*100");
 
-	server_hear(n.server, SITE_KEY, 1000, LISP_REGISTER_PROXY_REPLY, elsewhere);
+	send_register(n.rtrs[1], (struct request){elsewhere, 2, 1});
 	sim_run(n.sim, SECOND);
-	CHECK_TEXT(node_forwarding(rtr, HOST), SECOND_ETR "*100");
+	CHECK_TEXT(node_forwarding(rtr, HOST), SECOND_RTR "*100");
+	CHECK_EQ(BINDINGS(n), 0);
+
+	/* It hears no SMR of the next move, and asks because the binding is overdue. */
+	enrol(&n, (struct request){SITE, 3, 1});
+	rtr->down = true;
+	send_register(n.rtrs[1], (struct request){elsewhere, 4, 1});
+	sim_run(n.sim, KEEPALIVE_DEFAULT);
+	rtr->down = false;
+	CHECK_EQ(BINDINGS(n), 1);
+	sim_run(n.sim, KEEPALIVE_DEFAULT);
 	CHECK_EQ(BINDINGS(n), 0);
 	sim_free(n.sim);
 }
@@ -275,10 +285,10 @@ TEST(map_server_remembers_a_bounded_number_of_askers_for_their_ttl)
 	}
 	CHECK_EQ(offers->asker_count, ASKERS_PER_PREFIX);
 	enrol(&n, (struct request){SITE, 2, 1});
-	sim_run(n.sim, MINUTE);
+	sim_run(n.sim, 10 * SECOND);
 	CHECK_EQ(COUNT(n.server, SMRS_SENT), 0);
 	enrol(&n, (struct request){"10.5.0.0/16 60 " RTR ",2,100", 3, 1});
-	sim_run(n.sim, MINUTE);
+	sim_run(n.sim, 10 * SECOND);
 	CHECK_EQ(COUNT(n.server, SMRS_SENT), 3 * ASKERS_PER_PREFIX);
 	sim_run(n.sim, 2 * HOUR);
 	CHECK(offers->asker_count == 0 && offers->asked.count == 0);

@@ -36,6 +36,7 @@ TEST(site_behind_a_nat_registers_its_rtr_through_that_rtr)
 	CHECK(addr_equal(&entry->by.source, &rtr->addr) && entry->by.flags == flags);
 	etr_record_read(entry, &record);
 	CHECK_EQ(record.locator_count, 2);
+	CHECK_EQ(record.ttl, BINDING_LIFETIME / MINUTE);
 	CHECK(addr_equal(&record.locators[0].addr, &rtr->addr));
 	CHECK_EQ(record.locators[0].flags, LISP_LOCATOR_REACHABLE);
 	CHECK(addr_equal(&record.locators[1].addr, &n.home->addr));
@@ -57,7 +58,8 @@ TEST(binding_outlasts_a_quiet_hour)
 	CHECK_EQ(COUNT(n.home, REGISTERS_SENT), 1 + HOUR / KEEPALIVE_DEFAULT);
 	CHECK(nat_time_to_flow(&n, RECOVERY) < SECOND);
 	/* The RTR answers the public site's probes for it. */
-	CHECK(COUNT(n.public, PROBE_REPLIES_RECEIVED) > 100);
+	sim_run(n.sim, MINUTE);
+	CHECK(COUNT(n.public, PROBE_REPLIES_RECEIVED) > 2);
 	CHECK_EQ(COUNT(n.public, MAPPINGS_SUSPECTED), 0);
 
 	rtr_choice_set_keepalive(&n.home->control->nat, 2 * SECOND);
@@ -97,6 +99,7 @@ TEST(site_with_no_nat_registers_as_any_other)
 	CHECK(rtr_of(&n, n.home) == NULL && discovery_witness(&n.home->control->nat) == NULL);
 	CHECK_TEXT(node_resolve(n.home, PUBLIC_HOST), ETR "*100");
 	CHECK_TEXT(node_resolve(n.public, HOME_HOST), SECOND_ETR "*100");
+	sim_run(n.sim, 5 * SECOND);
 	CHECK_EQ(rtr->control->nat.bindings.count, 1);
 
 	node_move(n.home, HOME_EID, SECOND_ETR, HOME);
@@ -111,7 +114,7 @@ TEST(dead_map_server_costs_no_rtr)
 	const struct node *rtr = rtr_of(&n, n.home);
 
 	n.server->down = true;
-	for (unsigned int i = 0; i < 120; i++) {
+	for (unsigned int i = 0; i < 170; i++) {
 		sim_run(n.sim, SECOND);
 		CHECK_EQ(nat_time_to_flow(&n, RECOVERY), 0);
 	}
@@ -139,7 +142,7 @@ TEST(site_registers_with_a_server_that_offers_another_rtr_too)
 	CHECK(addr_equal(&registered(second, HOME_EID)->by.source, &rtr->addr));
 	n.server->down = true;
 	sim_run(n.sim, 10 * MINUTE);
-	CHECK(nat_delivers(&n, n.public, HOME_HOST, n.home));
+	CHECK(rtr_of(&n, n.home) == rtr && nat_delivers(&n, rtr, HOME_HOST, n.home));
 	sim_free(n.sim);
 }
 

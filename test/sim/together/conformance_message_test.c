@@ -184,6 +184,28 @@ TEST(probe_reply_needs_the_a_bit_and_is_matched_by_its_nonce)
 	sim_free(sim);
 }
 
+TEST(probe_reply_with_an_empty_record_counts_as_one_with_none)
+{
+	struct addr probed = ADDR("192.0.2.8");
+	struct message probe;
+	struct record record;
+
+	start();
+	node_learn(xtr, "10.1.0.1", "10.1.0.0/16 60 192.0.2.8");
+	probe_set_interval(&xtr->control->itr, HOUR);
+	probe_hurry(&xtr->control->itr, rloc_find(&xtr->control->itr, &probed));
+	sim_run(sim, MILLISECOND);
+	sim_find_sent(sim, LISP_MAP_REQUEST, &probe);
+	record_init(&record, &probe.request.queries[0].eid, 0);
+	w = writer_of(buffer, sizeof(buffer));
+	map_reply_begin(&w, LISP_REPLY_PROBE, probe.nonce);
+	CHECK(message_add_record(&w, &record));
+	sim_deliver(xtr, "192.0.2.8", LISP_CONTROL_PORT, &w);
+	sim_run(sim, MINUTE);
+	CHECK_TEXT(node_forwarding(xtr, "10.1.0.1"), "192.0.2.8*1");
+	sim_free(sim);
+}
+
 static void
 hear_header(uint32_t first_word)
 {
