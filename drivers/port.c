@@ -89,6 +89,9 @@ choose_offloads(struct port *port, const struct port_config *config,
 	port->rx_checksum = (conf->rxmode.offloads & RTE_ETH_RX_OFFLOAD_IPV4_CKSUM) != 0;
 	port->filters_vlans = (conf->rxmode.offloads & RTE_ETH_RX_OFFLOAD_VLAN_FILTER) != 0;
 	port->tx_checksum = conf->txmode.offloads != 0;
+	if (config->chains || (port->quirks & QUIRK_FREE_CHAINS))
+		conf->txmode.offloads |= info->tx_offload_capa & RTE_ETH_TX_OFFLOAD_MULTI_SEGS;
+	port->tx_chains = (conf->txmode.offloads & RTE_ETH_TX_OFFLOAD_MULTI_SEGS) != 0;
 }
 
 /* A driver that leaves max_mtu alone has only told its longest frame. */

@@ -29,6 +29,7 @@ struct port_config {
 	uint16_t mtu;
 	uint16_t queues; /* 0 for as many as there are workers, if the device has them */
 	bool offloads;
+	bool chains; /* it is to send frames in several segments, even if that slows it */
 	unsigned int workers;
 	struct rte_rcu_qsbr *qsbr; /* theirs */
 	unsigned int mbufs_in_flight; /* the most that the router holds outside any queue */
@@ -53,6 +54,7 @@ struct port {
 	bool rss;
 	bool rx_checksum;
 	bool tx_checksum;
+	bool tx_chains;
 	bool filters_vlans;
 	bool lists_groups; /* it takes only the multicast that port_set_groups() names */
 	struct port_groups groups;

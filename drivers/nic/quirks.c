@@ -11,7 +11,7 @@ static const struct {
 	unsigned int quirks;
 } drivers[] = {
 	{"mlx5_", QUIRK_LINK_INTERRUPT},
-	{"net_af_packet", QUIRK_COPIES},
+	{"net_af_packet", QUIRK_COPIES | QUIRK_FREE_CHAINS},
 	{"net_af_xdp", QUIRK_COPIES},
 	{"net_bnxt", QUIRK_PLAIN_TRANSMIT | QUIRK_NO_SCATTER | QUIRK_LINK_INTERRUPT},
 	{"net_e1000_em", QUIRK_ONE_QUEUE},
@@ -22,11 +22,12 @@ static const struct {
 	{"net_ice", QUIRK_PLAIN_TRANSMIT | QUIRK_LINK_INTERRUPT},
 	{"net_ixgbe_vf", QUIRK_PLAIN_TRANSMIT | QUIRK_VLAN_FILTER | QUIRK_UNTRUSTED},
 	{"net_ixgbe", QUIRK_PLAIN_TRANSMIT},
-	{"net_null", QUIRK_COPIES},
-	{"net_pcap", QUIRK_COPIES},
-	{"net_ring", QUIRK_COPIES},
-	{"net_tap", QUIRK_COPIES},
-	{"net_vhost", QUIRK_COPIES},
+	{"net_memif", QUIRK_FREE_CHAINS},
+	{"net_null", QUIRK_COPIES | QUIRK_FREE_CHAINS},
+	{"net_pcap", QUIRK_COPIES | QUIRK_FREE_CHAINS},
+	{"net_ring", QUIRK_COPIES | QUIRK_FREE_CHAINS},
+	{"net_tap", QUIRK_COPIES | QUIRK_FREE_CHAINS},
+	{"net_vhost", QUIRK_COPIES | QUIRK_FREE_CHAINS},
 	{"net_virtio", QUIRK_VLAN_FILTER | QUIRK_STALE_BUFFERS},
 	{"net_vmxnet3", QUIRK_POWER_OF_TWO_QUEUES},
 };
@@ -43,5 +44,5 @@ quirks_of(const char *name)
 unsigned int
 quirks_join(unsigned int a, unsigned int b)
 {
-	return ((a | b) & ~QUIRK_COPIES) | (a & b);
+	return ((a | b) & ~(QUIRK_COPIES | QUIRK_FREE_CHAINS)) | (a & b);
 }

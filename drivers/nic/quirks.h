@@ -22,6 +22,8 @@ enum quirk {
 	QUIRK_SET_MTU = 1 << 8,
 	/* A stopped queue keeps its buffers, which may be too small for the next MTU. */
 	QUIRK_STALE_BUFFERS = 1 << 9,
+	/* It sends frames in several segments with the same code as any other, so at no cost. */
+	QUIRK_FREE_CHAINS = 1 << 10,
 };
 
 /* Takes a driver's name, or the devargs of a virtual device. */

@@ -12,7 +12,9 @@
 	X(BAD_HEADER, "bad-header", "an IP header has a wrong version or length") \
 	X(BAD_CHECKSUM, "bad-checksum", "an IPv4 header checksum is wrong") \
 	X(MARTIAN, "martian", "an address is loopback, link-local, reserved or broadcast") \
-	X(MULTICAST, "multicast", "multicast is not forwarded") \
+	X(MULTICAST, "multicast", "the group stays on its link, or is in no `multicast` prefix") \
+	X(WRONG_INCOMING, "wrong-incoming", "a multicast packet did not come by the incoming port or tunnel of its route") \
+	X(NO_RECEIVER, "no-receiver", "no port and no other site has joined the multicast packet's group") \
 	X(TTL_EXPIRED, "ttl-expired", "the TTL or hop limit ran out") \
 	X(TOO_BIG, "too-big", "the packet exceeds the MTU and may not be fragmented") \
 	X(NO_ROUTE, "no-route", "no usable route matches the destination") \

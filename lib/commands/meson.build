@@ -50,6 +50,8 @@ commands = declare_dependency(
             'ddt/resolver.c',
             'ddt/views.c',
             'ddt/warnings.c',
+            'multicast/groups.c',
+            'multicast/views.c',
             'lisp/trusted.c',
             'lisp/warnings.c',
             'itr/views.c',
@@ -72,7 +74,7 @@ commands = declare_dependency(
             'system/views.c',
             'system/warm_restart.c',
         ),
-        dependencies: [bridge, command_json, config, linux, mobility],
+        dependencies: [bridge, command_json, config, linux, mobility, multicast],
     ),
-    dependencies: [bridge, command_json, config, linux, mobility],
+    dependencies: [bridge, command_json, config, linux, mobility, multicast],
 )

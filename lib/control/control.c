@@ -5,10 +5,10 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
+#include "control/multicast_hooks.h"
+
 /* For each role, so that one with a backlog delays no other. */
 #define TIMERS_PER_SLICE 64
-
-#define CONTROL_OF(role) OWNER(role, struct control, role)
 
 static bool
 is_own_eid(const struct itr *itr, const struct prefix *eid)
@@ -107,11 +107,12 @@ unknown_around(const struct ddt *ddt, const struct prefix *eid)
 	return negative.eid;
 }
 
-/* These are the only calls that lead from one role into another. */
+/* These and multicast's are the only calls that lead from one role into another. */
 static const struct itr_hooks itr_hooks = {is_own_eid, check_own_version};
 static const struct etr_hooks etr_hooks = {report_traffic, find_eid_behind, follow_move};
-static const struct server_hooks server_hooks = {database_of, answer_from_database, has_ddt_roots,
-						 walk_ddt, ddt_clear_length};
+static const struct server_hooks server_hooks = {
+	database_of,	  answer_from_database, has_ddt_roots, walk_ddt,
+	ddt_clear_length, register_receiver,	list_receivers};
 static const struct ddt_hooks ddt_hooks = {locate, serve, unknown_around};
 
 struct control *
@@ -126,12 +127,14 @@ control_new(const struct control_ops *ops, void *io)
 	etr_init(&c->etr, &c->core, &ops->etr, &etr_hooks);
 	server_init(&c->server, &c->core, &server_hooks);
 	ddt_init(&c->ddt, &c->core, &ddt_hooks);
+	multicast_init(&c->multicast, &c->core, &multicast_hooks);
 	return c;
 }
 
 void
 control_free(struct control *c)
 {
+	multicast_fini(&c->multicast);
 	ddt_fini(&c->ddt);
 	server_fini(&c->server);
 	itr_fini(&c->itr);
@@ -151,17 +154,21 @@ control_advance(struct control *c, uint64_t now)
 	fired += timer_run(&c->etr.timers, now, TIMERS_PER_SLICE, &c->etr);
 	fired += timer_run(&c->server.timers, now, TIMERS_PER_SLICE, &c->server);
 	fired += timer_run(&c->ddt.timers, now, TIMERS_PER_SLICE, &c->ddt);
+	fired += timer_run(&c->multicast.timers, now, TIMERS_PER_SLICE, &c->multicast);
 	return fired + timer_run(&c->itr.timers, now, TIMERS_PER_SLICE, &c->itr);
 }
 
 uint64_t
 control_next_due(struct control *c)
 {
-	uint64_t due[] = {timer_next_due(&c->core.timers), timer_next_due(&c->etr.timers),
+	uint64_t due[] = {timer_next_due(&c->core.timers),   timer_next_due(&c->etr.timers),
 			  timer_next_due(&c->server.timers), timer_next_due(&c->itr.timers),
-			  timer_next_due(&c->ddt.timers)};
+			  timer_next_due(&c->ddt.timers),    timer_next_due(&c->multicast.timers)};
+	uint64_t first = NEVER;
 
-	return MIN(MIN(MIN(due[0], due[1]), MIN(due[2], due[3])), due[4]);
+	for (size_t i = 0; i < ARRAY_SIZE(due); i++)
+		first = MIN(first, due[i]);
+	return first;
 }
 
 void
@@ -174,8 +181,10 @@ control_set_roles(struct control *c, unsigned int roles)
 		database_announce_all(&c->etr);
 	if (changed & ROLE_PITR)
 		subscribe_resume(&c->itr);
-	if (changed & ~roles & ROLE_MAP_SERVER)
+	if (changed & ~roles & ROLE_MAP_SERVER) {
 		server_resign(&c->server);
+		multicast_resign(&c->multicast);
+	}
 	if (changed & ~roles & ROLE_MAP_RESOLVER)
 		walks_abandon(&c->ddt);
 }
@@ -215,6 +224,7 @@ rlocs_changed(struct control *c)
 {
 	database_announce_all(&c->etr);
 	subscribe_rlocs_changed(&c->itr);
+	receiver_site_review(&c->multicast);
 }
 
 void
@@ -274,6 +284,8 @@ void
 control_start(struct control *c, uint64_t unix_seconds)
 {
 	nonces_start(&c->core, unix_seconds);
+	if (saved_is_restoring(&c->server) || !RB_EMPTY(&c->server.histories))
+		merged_lists_were_lost(&c->multicast);
 	saved_start(&c->server);
 }
 
@@ -364,6 +376,7 @@ static void
 dispatch_notify(struct control *c, const struct message *notify, const struct datagram *datagram)
 {
 	if (etr_take_notify(&c->etr, notify, &datagram->src) ||
+	    list_cache_take_notify(&c->multicast, notify, datagram) ||
 	    (notify->nonce == 0 && etr_take_departure(&c->etr, notify, datagram)) ||
 	    itr_take_notify(&c->itr, notify, datagram) ||
 	    (notify->nonce != 0 && etr_take_departure(&c->etr, notify, datagram)))
@@ -377,7 +390,8 @@ dispatch(struct control *c, const struct message *message, const struct datagram
 	if (message->type == LISP_MAP_REQUEST) {
 		dispatch_request(c, message, datagram, NULL, NULL, 0);
 	} else if (message->type == LISP_MAP_REPLY) {
-		if (!ddt_is_resolver(&c->ddt) || !walks_own_reply(&c->ddt, message->nonce))
+		if (!list_cache_take_reply(&c->multicast, message, &datagram->src) &&
+		    (!ddt_is_resolver(&c->ddt) || !walks_own_reply(&c->ddt, message->nonce)))
 			itr_take_reply(&c->itr, message, &datagram->src);
 	} else if (message->type == LISP_MAP_REFERRAL) {
 		walks_take_referral(&c->ddt, message, &datagram->src);
@@ -389,7 +403,8 @@ dispatch(struct control *c, const struct message *message, const struct datagram
 			      message_type_name(message->type), addr_text(&datagram->src).s);
 	} else if (message->type == LISP_MAP_REGISTER) {
 		server_take_register(&c->server, message, datagram);
-	} else if (!departure_acknowledged(&c->server, message, &datagram->src)) {
+	} else if (!source_itr_acknowledged(&c->multicast, message, &datagram->src) &&
+		   !departure_acknowledged(&c->server, message, &datagram->src)) {
 		publish_acknowledged(&c->server, message, &datagram->src);
 	}
 }

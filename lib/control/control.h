@@ -14,6 +14,7 @@
 #include "control/ddt/ddt.h"
 #include "control/etr/etr.h"
 #include "control/itr/itr.h"
+#include "control/multicast/multicast.h"
 #include "control/server/server.h"
 
 struct control_ops {
@@ -28,7 +29,10 @@ struct control {
 	struct etr etr;
 	struct server server;
 	struct ddt ddt;
+	struct multicast multicast;
 };
+
+#define CONTROL_OF(role) OWNER(role, struct control, role)
 
 struct control *control_new(const struct control_ops *ops, void *io);
 void control_free(struct control *c);

@@ -5,9 +5,10 @@ subdir('itr')
 subdir('etr')
 subdir('server')
 subdir('ddt')
+subdir('multicast')
 
-control_roles = [control_ddt, control_etr, control_itr, control_server]
+control_roles = [control_ddt, control_etr, control_itr, control_multicast, control_server]
 control = declare_dependency(
-    link_with: static_library('control', 'control.c', dependencies: control_roles),
+    link_with: static_library('control', files('control.c', 'multicast_hooks.c'), dependencies: control_roles),
     dependencies: control_roles,
 )

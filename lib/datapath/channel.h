@@ -64,6 +64,7 @@ enum report_kind {
 				 are read */
 	REPORT_STRANGER, /* dst is an unknown source within a dynamic EID-prefix, or a MAC address
 			  */
+	REPORT_MULTICAST, /* a packet has no route, came the wrong way, or matched a watched one */
 	REPORT_KINDS,
 };
 
@@ -71,7 +72,7 @@ struct report {
 	struct prefix dst;
 	struct addr src;
 	struct addr rloc; /* of a packet out of a tunnel: the outer source, and the LISP header */
-	uint8_t header[8];
+	uint8_t header[8]; /* for multicast, where it came from */
 	uint16_t iface; /* that a stranger's packet came in by */
 };
 

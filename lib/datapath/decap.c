@@ -102,6 +102,10 @@ take_inner(struct worker *w, struct packet *p, const uint8_t *outer)
 		drop(w, p->mbuf, DROP_ECN_CONFLICT);
 		return;
 	}
+	if (ip_is_to_group(packet_ip(p), ipv6)) {
+		multicast_from_tunnel(w, p, outer);
+		return;
+	}
 	if (!is_accepted(w, p)) {
 		report_stray(w, p, outer);
 		drop(w, p->mbuf, DROP_DECAP_REFUSED);

@@ -72,6 +72,22 @@ check_header(struct worker *w, const struct packet *p, bool ipv6)
 	return DROP_NONE;
 }
 
+static bool
+admit_multicast(struct worker *w, const struct packet *p, const struct addr *src,
+		const struct addr *dst)
+{
+	if (is_for_this_link(w, p, src, dst) ||
+	    (p->origin == ORIGIN_WIRE && multicast_is_membership(p)))
+		punt_local(w, p);
+	else if (!addr_is_routable(src) || !multicast_is_carried(w, p, dst))
+		drop(w, p->mbuf, DROP_MULTICAST);
+	else if (p->origin == ORIGIN_WIRE)
+		multicast_from_link(w, p);
+	else
+		return true;
+	return false;
+}
+
 bool
 input_admit(struct worker *w, const struct packet *p, bool ipv6)
 {
@@ -86,6 +102,8 @@ input_admit(struct worker *w, const struct packet *p, bool ipv6)
 	dst = packet_dst(p);
 	if (addr_is_routable(&src) && addr_is_routable(&dst))
 		return true;
+	if ((TABLES_READ(w->tables->features) & FEATURE_MULTICAST) && addr_is_multicast(&dst))
+		return admit_multicast(w, p, &src, &dst);
 
 	if (is_for_this_link(w, p, &src, &dst))
 		punt_local(w, p);

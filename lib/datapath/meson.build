@@ -28,6 +28,8 @@ datapath = declare_dependency(
             'hold.c',
             'input.c',
             'mobility.c',
+            'multicast/intake.c',
+            'multicast/replicate.c',
             'punt.c',
             'reassemble.c',
             'route.c',

@@ -102,6 +102,12 @@ ip_tos(const uint8_t *ip, bool ipv6)
 }
 
 static __rte_always_inline bool
+ip_is_to_group(const uint8_t *ip, bool ipv6)
+{
+	return ipv6 ? ip[ip_dst_offset(true)] == 0xff : ip[ip_dst_offset(false)] >> 4 == 0xe;
+}
+
+static __rte_always_inline bool
 ipv4_is_fragment(const uint8_t *ip)
 {
 	return load16(ip + IPV4_FIELD(fragment_offset)) &

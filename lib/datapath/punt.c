@@ -99,6 +99,7 @@ classify(uint8_t protocol, uint16_t first, uint16_t second)
 		if (first >> 8 == ND_NEIGHBOR_SOLICIT || first >> 8 == ND_NEIGHBOR_ADVERT)
 			return PUNT_NEIGHBOR;
 		return PUNT_LOCAL;
+	case IPPROTO_IGMP:
 	case PROTOCOL_OSPF:
 	case PROTOCOL_VRRP:
 		return PUNT_ROUTING;

@@ -22,6 +22,7 @@
 #include "base/rate.h"
 #include "base/role.h"
 #include "datapath/hold.h"
+#include "datapath/multicast/queue.h"
 #include "datapath/packet.h"
 #include "datapath/traced.h"
 #include "datapath/vector.h"
@@ -59,6 +60,7 @@ struct worker {
 	struct traced_packets traced;
 	struct rate flood_rates[FLOOD_RATES]; /* by where the frames come from */
 	struct rate frame_misses;
+	struct multicast_queue multicast;
 
 	/* What the control lcore writes, or reads all the time. */
 	const struct worker_plan *next_plan __rte_cache_aligned;
@@ -76,7 +78,10 @@ struct packet {
 /* input.c */
 void input_burst(struct worker *w, uint16_t port, struct rte_mbuf **mbufs, unsigned int count);
 void input_packet(struct worker *w, uint16_t port, struct rte_mbuf *mbuf);
-/* Checks an IP header that the quick test refused. Returns false if it disposed of the packet. */
+/*
+ * Checks an IP header that the quick test refused. Returns false if it disposed of the packet. Of
+ * multicast it admits only what came out of a tunnel.
+ */
 bool input_admit(struct worker *w, const struct packet *p, bool ipv6);
 /* Replaces the mbuf by a single one from a pool. Returns false if it dropped the packet. */
 bool input_flatten(struct worker *w, struct packet *p, struct rte_mempool *pool);
@@ -118,6 +123,18 @@ void bridge_from_tunnel(struct worker *w, const struct packet *p, const uint8_t 
 /* Takes the bridged frames out of a burst. Returns how many others are left at its front. */
 unsigned int bridge_burst(struct worker *w, uint16_t port, struct rte_mbuf **mbufs,
 			  unsigned int count);
+
+/* multicast/ */
+bool multicast_is_carried(const struct worker *w, const struct packet *p, const struct addr *group);
+/* IGMP, or what may be MLD. */
+bool multicast_is_membership(const struct packet *p);
+/* These two keep the packet until multicast_flush(), so that a burst's lookups overlap. */
+void multicast_from_link(struct worker *w, const struct packet *p);
+void multicast_from_tunnel(struct worker *w, const struct packet *p, const uint8_t *outer);
+void multicast_flush(struct worker *w);
+/* Flushes, and takes up the packets that wait for a route. */
+void multicast_poll(struct worker *w);
+void multicast_drop_waiting(struct worker *w);
 
 /* clamp.c */
 void clamp_mss(const struct worker *w, uint8_t *ip);

@@ -25,7 +25,8 @@
 	X(MISS, "held-for-mapping") \
 	X(NEIGHBOR, "held-for-neighbor") \
 	X(LOCAL, "for-the-router") \
-	X(FLOODED, "flooded")
+	X(FLOODED, "flooded") \
+	X(REPLICATED, "multicast")
 /* clang-format on */
 
 enum slow {
@@ -38,7 +39,7 @@ enum slow {
 /* Nothing but uint64_t, so that it can be summed as an array. */
 struct stats {
 	uint64_t received;
-	uint64_t generated; /* fragments, flooded copies, and the router's own packets */
+	uint64_t generated; /* fragments, copies, and the router's own packets */
 	uint64_t sent;
 	uint64_t consumed; /* for the router itself, or replaced by fragments or copies */
 	uint64_t encapsulated;

@@ -42,6 +42,7 @@ worker_new(const struct tables *tables, struct rte_mempool *jumbo_pool, unsigned
 void
 worker_free(struct worker *w)
 {
+	multicast_drop_waiting(w);
 	channel_fini(&w->channel);
 	reassembly_fini(&w->reassembly);
 	hold_fini(&w->hold);
@@ -129,6 +130,8 @@ worker_poll(struct worker *w, uint64_t now)
 			input_burst(w, plan->rx[i].port, mbufs, count);
 		work += count;
 	}
+	if (unlikely(w->multicast.count + w->multicast.waiting_count > 0))
+		multicast_poll(w);
 	transmit_flush_all(w);
 	w->busy = work > 0;
 	return work;
@@ -188,5 +191,6 @@ unsigned int
 worker_held(const struct worker *w)
 {
 	return __atomic_load_n(&w->hold.packets, __ATOMIC_RELAXED) +
+	       __atomic_load_n(&w->multicast.waiting_count, __ATOMIC_RELAXED) +
 	       __atomic_load_n(&w->reassembly.fragments, __ATOMIC_RELAXED);
 }

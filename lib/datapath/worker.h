@@ -13,6 +13,7 @@
 #define BURST 64
 #define WORKER_RX_QUEUES_MAX 256
 #define WORKER_HELD_MAX 2048
+#define WORKER_GROUP_HELD_MAX 256
 #define WORKER_FRAGMENTS_MAX 1024
 #define WORKER_HANDOFF_SIZE 1024
 
@@ -20,6 +21,7 @@
 struct tx_plan {
 	bool has_queue;
 	bool keep_alive; /* call the driver on every round, as LACP needs */
+	bool takes_chains; /* frames in two segments */
 	uint16_t queue;
 	/*
 	 * For a port with fewer queues than there are workers. A worker with no queue of its own

@@ -124,6 +124,8 @@ serve(struct host *h, const struct arrival *arrival)
 		return icmp_input(h, arrival, &ip, payload);
 	if (ip.protocol == IPPROTO_UDP)
 		return udp_input(h, arrival, &ip, payload);
+	if (ip.protocol == IPPROTO_IGMP && h->ops->icmp(h->io, arrival, &ip, payload))
+		return DROP_NONE;
 	return DROP_NO_SERVICE;
 }
 

@@ -34,7 +34,7 @@ struct host_ops {
 	void (*sent_late)(void *io, const struct addr *to, unsigned int tag);
 	/* Takes a datagram to or from LISP's control port. */
 	enum drop (*deliver)(void *io, const struct datagram *datagram);
-	/* Takes an ICMP message that the host has no use for. Returns true if it was of use. */
+	/* Takes IGMP, and ICMP that the host has no use for. Returns true if it was of use. */
 	bool (*icmp)(void *io, const struct arrival *arrival, const struct ip_header *ip,
 		     struct reader message);
 };

@@ -61,11 +61,12 @@ may_answer(const struct host *h, uint32_t iid, const struct addr *to)
 
 /* RFC 1812 4.3.2.7 and RFC 4443 2.4 (e) */
 static bool
-deserves_error(const struct ip_header *ip, struct reader payload)
+deserves_error(const struct ip_header *ip, struct reader payload, enum icmp_error error)
 {
 	uint8_t type = read_u8(&payload);
 
-	if (!addr_is_routable(&ip->dst))
+	if (!addr_is_routable(&ip->dst) &&
+	    !(error == ICMP_ERROR_TOO_BIG && addr_is_ipv6(&ip->dst) && addr_is_multicast(&ip->dst)))
 		return false;
 	if (addr_is_ipv6(&ip->dst))
 		return ip->protocol != IPPROTO_ICMPV6 || ip->later_fragment ||
@@ -151,7 +152,7 @@ complain(struct host *h, const struct arrival *about, const struct complaint *co
 	struct writer w = writer_of(buffer, sizeof(buffer));
 
 	/* The router's own traceroute hears of the hops too. */
-	if (r.error != WIRE_OK || !deserves_error(&offender, payload) ||
+	if (r.error != WIRE_OK || !deserves_error(&offender, payload, error) ||
 	    !(may_answer(h, about->iid, &offender.src) ||
 	      (hop != NULL && host_is_local(h, about->iid, &offender.src))) ||
 	    !rate_allow(error == ICMP_ERROR_TOO_BIG ? &h->too_big_rate : &h->error_rate, h->now,
@@ -199,7 +200,7 @@ icmp_refuse_frame(struct host *h, const struct arrival *about, uint16_t mtu)
 
 	if (r.error != WIRE_OK || ether->ether_type != rte_cpu_to_be_16(type) ||
 	    rte_is_multicast_ether_addr(&ether->dst_addr) || !addr_is_routable(&offender.src) ||
-	    !deserves_error(&offender, payload) ||
+	    !deserves_error(&offender, payload, ICMP_ERROR_NONE) ||
 	    !rate_allow(&h->too_big_rate, h->now, h->icmp_per_second))
 		return;
 	ip.src = offender.dst;

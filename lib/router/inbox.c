@@ -59,7 +59,8 @@ take_report(struct router *r, const struct report *report, enum report_kind kind
 		smr_take_stray(&r->control->etr, &report->rloc, &report->dst);
 	else if (kind == REPORT_HEADER_FIELDS)
 		take_header_fields(r, report);
-	if (kind == REPORT_SOLICIT || kind == REPORT_STRAY || kind == REPORT_STRANGER)
+	if (kind == REPORT_SOLICIT || kind == REPORT_STRAY || kind == REPORT_STRANGER ||
+	    kind == REPORT_MULTICAST)
 		services_take_report(r, report, kind);
 }
 

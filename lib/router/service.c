@@ -43,9 +43,13 @@ services_take_icmp(struct router *r, const struct arrival *arrival, const struct
 {
 	struct service *s;
 
-	LIST_FOREACH(s, &r->services, link)
-		if (s->ops->icmp != NULL && s->ops->icmp(r, s, arrival, ip, message))
+	LIST_FOREACH(s, &r->services, link) {
+		const typeof(s->ops->icmp) take =
+			ip->protocol == IPPROTO_IGMP ? s->ops->igmp : s->ops->icmp;
+
+		if (take != NULL && take(r, s, arrival, ip, message))
 			return true;
+	}
 	return false;
 }
 

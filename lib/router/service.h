@@ -19,7 +19,10 @@ struct service_ops {
 	 */
 	bool (*icmp)(struct router *r, struct service *service, const struct arrival *arrival,
 		     const struct ip_header *ip, struct reader message);
-	/* A worker's report about a host that is not on its link, or not known there. */
+	/* The same for IGMP. */
+	bool (*igmp)(struct router *r, struct service *service, const struct arrival *arrival,
+		     const struct ip_header *ip, struct reader message);
+	/* A worker's report about multicast, or a host that is not known to be on its link. */
 	void (*report)(struct router *r, struct service *service, const struct report *report,
 		       enum report_kind kind);
 	/* A bridged frame: ARP or ND, or with an MTU one that was too big for its tunnel. */
@@ -43,6 +46,7 @@ void service_remove(struct service *service);
 struct service *service_find(const struct router *r, const struct service_ops *ops);
 
 unsigned int services_poll(struct router *r);
+/* IGMP too. */
 bool services_take_icmp(struct router *r, const struct arrival *arrival, const struct ip_header *ip,
 			struct reader message);
 void services_take_report(struct router *r, const struct report *report, enum report_kind kind);

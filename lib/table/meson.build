@@ -33,6 +33,7 @@ table = declare_dependency(
             'buckets.c',
             'choice.c',
             'mac_table.c',
+            'multicast_table.c',
             'reclaim.c',
             'simd.c',
             'tables.c',

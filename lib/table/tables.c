@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 
+#include <rte_hash.h>
 #include <rte_malloc.h>
 
 #include "wire/lisp.h"
@@ -15,6 +16,7 @@ _Static_assert(sizeof(struct rewrite) == 128, "a rewrite is found by shifting");
 struct sparse_arrays {
 	struct instance instances[INSTANCE_NUMBERS_MAX];
 	struct trie hidden_routes[INSTANCE_NUMBERS_MAX][2];
+	struct trie group_ranges[INSTANCE_NUMBERS_MAX][2];
 	struct header_fields fields;
 	struct database_prefix database_prefixes[DATABASE_NUMBERS_MAX];
 	uint64_t virtual_macs[IFACES_MAX][VIRTUAL_MACS_MAX];
@@ -34,6 +36,7 @@ map_sparse_arrays(struct tables *t)
 		return -1;
 	t->instances = arrays->instances;
 	t->hidden_routes = arrays->hidden_routes;
+	t->group_ranges = arrays->group_ranges;
 	t->fields = &arrays->fields;
 	t->database_prefixes = arrays->database_prefixes;
 	t->virtual_macs = arrays->virtual_macs;
@@ -96,6 +99,7 @@ tables_free(struct tables *t)
 	choice_pool_fini(&t->groups);
 	arena_fini(&t->arena);
 	reclaim_fini(&t->reclaim);
+	rte_hash_free(t->multicast_routes);
 	munmap(t->instances, sizeof(struct sparse_arrays));
 	rte_free(t);
 }
@@ -132,6 +136,8 @@ trie_of(struct tables *t, struct instance *instance, enum trie_kind kind, bool i
 {
 	if (kind == TRIE_HIDDEN_ROUTES)
 		return &t->hidden_routes[instance - t->instances][ipv6];
+	if (kind == TRIE_GROUP_RANGES)
+		return &t->group_ranges[instance - t->instances][ipv6];
 	return &instance->tries[kind][ipv6];
 }
 

@@ -104,6 +104,7 @@ enum feature {
 	FEATURE_GROUPS = 1 << 11,
 	FEATURE_DYNAMIC_EIDS = 1 << 12,
 	FEATURE_BRIDGING = 1 << 13,
+	FEATURE_MULTICAST = 1 << 15,
 };
 #define FEATURES_ENCAPSULATIONS (FEATURE_LISP_GPE | FEATURE_VXLAN | FEATURE_VXLAN_GPE)
 #define FEATURES_SENDING_FIELDS (FEATURE_STATUS_BITS | FEATURE_ECHO_NONCE | FEATURE_VERSIONS)
@@ -163,6 +164,7 @@ enum trie_kind {
 	TRIE_KINDS,
 	/* The routes that an eid-space hides. Few packets need them, so they lie apart. */
 	TRIE_HIDDEN_ROUTES = TRIE_KINDS,
+	TRIE_GROUP_RANGES, /* likewise: the multicast that is carried */
 };
 
 /* What the tunnel headers of an instance's packets have in common. */
@@ -190,7 +192,7 @@ struct ingress {
 	bool service_tag; /* a VLAN of 802.1ad */
 };
 
-/* An interface, as the bridged frames that it sends need it. */
+/* An interface, as the bridged frames and the multicast that it sends need it. */
 struct egress {
 	uint16_t port;
 	uint16_t mtu;
@@ -231,6 +233,8 @@ struct tables {
 	struct mac_table *macs;
 	struct flood_list **flood_lists; /* by instance */
 	struct egress *egress; /* by interface */
+	struct trie (*group_ranges)[2]; /* by instance */
+	struct rte_hash *multicast_routes; /* NULL until there is a range */
 	struct ingress ingress[IFACES_MAX];
 	uint64_t uplinks[IFACES_MAX / 64]; /* a bit for each interface that an RLOC is on */
 

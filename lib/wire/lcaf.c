@@ -161,24 +161,52 @@ lcaf_find_mac(struct reader r)
 	return r.error == WIRE_OK ? field.mac : (struct addr){0};
 }
 
+static bool
+find_body(struct reader r, enum lcaf_type type, struct reader *body)
+{
+	bool found = read_u16(&r) == LISP_AFI_LCAF;
+
+	read_skip(&r, 2);
+	found &= read_u8(&r) == type;
+	read_skip(&r, 1);
+	*body = read_sub(&r, read_u16(&r));
+	return found && r.error == WIRE_OK;
+}
+
 bool
 lcaf_find_replicas(struct reader r, struct reader *entries)
 {
-	bool is_list = read_u16(&r) == LISP_AFI_LCAF;
-
-	read_skip(&r, 2);
-	is_list &= read_u8(&r) == LCAF_REPLICATION;
-	read_skip(&r, 1);
-	*entries = read_sub(&r, read_u16(&r));
-	return is_list && r.error == WIRE_OK;
+	return find_body(r, LCAF_REPLICATION, entries);
 }
 
-/* The level is of no use without RTRs that replicate. */
-void
+uint8_t
 lcaf_read_replica(struct reader *entries, struct addr *rloc)
 {
-	read_skip(entries, 4);
+	const uint8_t level = read_u32(entries);
+
 	lcaf_read_rloc(entries, rloc, NULL);
+	return level;
+}
+
+bool
+lcaf_find_multicast(struct reader r, struct source_group *sg)
+{
+	struct prefix source, group;
+	struct reader body;
+	uint32_t iid, lengths;
+
+	if (!find_body(r, LCAF_MULTICAST, &body))
+		return false;
+	iid = read_u32(&body);
+	lengths = read_u32(&body);
+	lcaf_read_prefix(&body, &source, lengths >> 8 & UINT8_MAX);
+	lcaf_read_prefix(&body, &group, lengths & UINT8_MAX);
+	if (body.error != WIRE_OK || !prefix_is_multicast(&group) ||
+	    source.addr.family != group.addr.family)
+		return false;
+	group.iid = iid;
+	*sg = sg_of(&source, &group);
+	return true;
 }
 
 const char *
@@ -258,6 +286,18 @@ lcaf_write_eid(struct writer *w, const struct prefix *eid)
 }
 
 void
+lcaf_write_multicast(struct writer *w, const struct source_group *sg)
+{
+	size_t body = begin_lcaf(w, LCAF_MULTICAST, 0);
+
+	write_u32(w, sg->iid);
+	write_u32(w, sg->source_len << 8 | sg->group_len);
+	lcaf_write_addr(w, &sg->source);
+	lcaf_write_addr(w, &sg->group);
+	lcaf_end(w, body);
+}
+
+void
 lcaf_write_mac_rloc(struct writer *w, const struct addr *mac)
 {
 	size_t body = begin_lcaf(w, LCAF_AFI_LIST, 0);
@@ -273,9 +313,9 @@ lcaf_begin_replicas(struct writer *w)
 }
 
 void
-lcaf_write_replica(struct writer *w, const struct addr *rloc)
+lcaf_write_replica(struct writer *w, const struct addr *rloc, uint8_t level)
 {
-	write_u32(w, LCAF_LEVEL_RECEIVER);
+	write_u32(w, level);
 	lcaf_write_addr(w, rloc);
 }
 

@@ -2,8 +2,8 @@
 /* AFI-encoded addresses, plain or in the LISP Canonical Address Format (RFC 8060). */
 #pragma once
 
-#include "wire/addr.h"
 #include "wire/cursor.h"
+#include "wire/source_group.h"
 
 /* Our limits. The protocol has none but the size of a datagram. */
 #define LCAF_DEPTH_MAX 4
@@ -36,12 +36,16 @@ bool lcaf_read_rloc(struct reader *r, struct addr *rloc, struct hop_list *hops);
 struct addr lcaf_find_mac(struct reader r);
 /* A reader over the entries of an RLOC that is a replication list (RFC 8060 4.9), or else false. */
 bool lcaf_find_replicas(struct reader r, struct reader *entries);
-void lcaf_read_replica(struct reader *entries, struct addr *rloc);
+/* Returns its level. */
+uint8_t lcaf_read_replica(struct reader *entries, struct addr *rloc);
+/* The (S,G) that an EID is (RFC 8060 4.5), if it is one of IP groups. */
+bool lcaf_find_multicast(struct reader r, struct source_group *sg);
 /* The distinguished name (RFC 9735) in an EID or RLOC, as it lies in what is read. Or NULL. */
 const char *lcaf_find_name(struct reader r);
 
 void lcaf_write_addr(struct writer *w, const struct addr *addr);
 void lcaf_write_eid(struct writer *w, const struct prefix *eid);
+void lcaf_write_multicast(struct writer *w, const struct source_group *sg);
 /* With its instance even if that is 0. A name that is not NULL takes the address's place. */
 void lcaf_write_in_instance(struct writer *w, const struct prefix *eid, const char *name);
 void lcaf_write_named_addr(struct writer *w, const struct addr *addr, const char *name);
@@ -49,6 +53,6 @@ void lcaf_write_named_addr(struct writer *w, const struct addr *addr, const char
 void lcaf_write_mac_rloc(struct writer *w, const struct addr *mac);
 /* Returns what lcaf_end() needs, after the entries. */
 size_t lcaf_begin_replicas(struct writer *w);
-void lcaf_write_replica(struct writer *w, const struct addr *rloc);
+void lcaf_write_replica(struct writer *w, const struct addr *rloc, uint8_t level);
 void lcaf_end(struct writer *w, size_t body);
 void lcaf_write_path(struct writer *w, const struct hop *hops, unsigned int count);

@@ -14,6 +14,24 @@ read_identity(struct reader *r, struct message *message, bool need_site_id)
 	message->identity.site_id = need_site_id || r->left > 0 ? read_u64(r) : 0;
 }
 
+static void
+read_query(struct reader *r, struct query *query)
+{
+	struct source_group sg;
+	struct reader field;
+	unsigned int len;
+
+	query->notify = (read_u8(r) & LISP_QUERY_NOTIFY) != 0;
+	len = read_u8(r);
+	field = *r;
+	lcaf_read_prefix(r, &query->eid, len);
+	query->multicast = query->eid.addr.family == FAMILY_NONE && lcaf_find_multicast(field, &sg);
+	if (query->multicast) {
+		query->eid = sg_group(&sg);
+		query->source = sg_source(&sg);
+	}
+}
+
 /* RFC 9301 5.2 */
 static void
 read_request(struct reader *r, struct message *message, uint32_t word)
@@ -29,10 +47,8 @@ read_request(struct reader *r, struct message *message, uint32_t word)
 		lcaf_read_rloc(r, &request->itr_rlocs[i], NULL);
 
 	request->query_count = RECORD_COUNT(word);
-	for (unsigned int i = 0; i < request->query_count; i++) {
-		request->queries[i].notify = (read_u8(r) & LISP_QUERY_NOTIFY) != 0;
-		lcaf_read_prefix(r, &request->queries[i].eid, read_u8(r));
-	}
+	for (unsigned int i = 0; i < request->query_count; i++)
+		read_query(r, &request->queries[i]);
 
 	message->records = record_list_read(r, (word & LISP_REQUEST_MAP_DATA) != 0);
 	message->trailer = *r;
@@ -171,6 +187,21 @@ write_first_word(struct writer *w, enum lisp_type type, uint32_t rest)
 	write_u32(w, (uint32_t)type << LISP_TYPE_SHIFT | rest);
 }
 
+static void
+write_query(struct writer *w, const struct query *query)
+{
+	write_u8(w, query->notify ? LISP_QUERY_NOTIFY : 0);
+	if (query->multicast) {
+		const struct source_group sg = sg_of(&query->source, &query->eid);
+
+		write_u8(w, sg.source_len);
+		lcaf_write_multicast(w, &sg);
+	} else {
+		write_u8(w, query->eid.len);
+		lcaf_write_eid(w, &query->eid);
+	}
+}
+
 void
 map_request_write(struct writer *w, uint32_t flags, uint64_t nonce,
 		  const struct map_request *request)
@@ -182,11 +213,8 @@ map_request_write(struct writer *w, uint32_t flags, uint64_t nonce,
 	lcaf_write_eid(w, &request->source_eid);
 	for (unsigned int i = 0; i < request->itr_rloc_count; i++)
 		lcaf_write_addr(w, &request->itr_rlocs[i]);
-	for (unsigned int i = 0; i < request->query_count; i++) {
-		write_u8(w, request->queries[i].notify ? LISP_QUERY_NOTIFY : 0);
-		write_u8(w, request->queries[i].eid.len);
-		lcaf_write_eid(w, &request->queries[i].eid);
-	}
+	for (unsigned int i = 0; i < request->query_count; i++)
+		write_query(w, &request->queries[i]);
 }
 
 void

@@ -20,6 +20,9 @@ struct xtr_identity {
 struct query {
 	struct prefix eid;
 	bool notify; /* RFC 9437 4 */
+	/* For an (S,G), eid is the group. The mapping system is divided by that. */
+	bool multicast;
+	struct prefix source;
 };
 
 struct map_request {

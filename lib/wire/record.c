@@ -65,7 +65,11 @@ read_eid(struct reader *r, struct record *record, unsigned int len)
 	struct reader field = *r;
 
 	lcaf_read_prefix(r, &record->eid, len);
-	record->name = record->eid.addr.family == FAMILY_NONE ? lcaf_find_name(field) : NULL;
+	record->name = NULL;
+	record->multicast.group.family = FAMILY_NONE;
+	if (record->eid.addr.family == FAMILY_NONE &&
+	    !lcaf_find_multicast(field, &record->multicast))
+		record->name = lcaf_find_name(field);
 	if (record->name != NULL && strlen(record->name) > LCAF_EID_NAME_MAX)
 		record->name = NULL;
 }
@@ -111,7 +115,7 @@ write_replicas(struct writer *w, const struct record *record)
 	write_preferences(w, &record->locators[0]);
 	body = lcaf_begin_replicas(w);
 	for (unsigned int i = 0; i < record->locator_count; i++)
-		lcaf_write_replica(w, &record->locators[i].addr);
+		lcaf_write_replica(w, &record->locators[i].addr, LCAF_LEVEL_RECEIVER);
 	lcaf_end(w, body);
 }
 
@@ -134,6 +138,8 @@ write_locator(struct writer *w, const struct locator *locator, const struct hop_
 uint8_t
 record_mask_len(const struct record *record)
 {
+	if (record_is_multicast(record))
+		return record->multicast.source_len;
 	return record->name != NULL ? 8 * (strlen(record->name) + 1) : record->eid.len;
 }
 
@@ -150,6 +156,8 @@ record_write(struct writer *w, const struct record *record)
 	write_u16(w, record->version & LISP_RECORD_VERSION_MASK);
 	if (record->name != NULL)
 		lcaf_write_in_instance(w, &record->eid, record->name);
+	else if (record_is_multicast(record))
+		lcaf_write_multicast(w, &record->multicast);
 	else
 		lcaf_write_eid(w, &record->eid);
 	if (replicates)

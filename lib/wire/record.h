@@ -24,6 +24,7 @@ struct locator {
 struct record {
 	struct prefix eid;
 	const char *name; /* of an EID that has no family, as it lies in what was read; or NULL */
+	struct source_group multicast; /* of another such EID */
 	uint32_t ttl; /* minutes */
 	uint16_t version;
 	uint8_t action; /* counts only without locators */
@@ -38,6 +39,12 @@ struct record_list {
 	struct reader reader;
 	unsigned int count;
 };
+
+static inline bool
+record_is_multicast(const struct record *record)
+{
+	return record->multicast.group.family != FAMILY_NONE;
+}
 
 /* An IP address whose locator is its host's MAC address (draft-ietf-lisp-eid-mobility 5.3.2). */
 static inline bool

@@ -41,6 +41,7 @@ static const struct {
 	{"churn", measure_churn},     {"cycles", measure_cycles},
 	{"outputs", print_outputs},   {"resolutions", measure_resolutions},
 	{"sharing", measure_sharing}, {"learn", learn},
+	{"groups", resolve_groups},   {"copies", measure_copies},
 };
 
 static void

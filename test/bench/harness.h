@@ -24,5 +24,9 @@ void measure_churn(struct rig *rig, struct trace *trace, double seconds);
 /* resolutions.c. For IPv4, with each packet to a /24 of its own. */
 void measure_resolutions(struct rig *rig, struct trace *trace, double seconds);
 
+/* replication.c. The first answers the Map-Requests that each packet of a trace causes. */
+void resolve_groups(struct rig *rig, struct trace *trace, double seconds);
+void measure_copies(struct rig *rig, struct trace *trace, double seconds);
+
 /* sharing.c */
 void measure_sharing(struct rig *rig, struct trace *trace, double seconds);

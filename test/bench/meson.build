@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: BSD-3-Clause
 executable(
     'harness',
-    files('churn.c', 'cycles.c', 'harness.c', 'resolutions.c', 'sharing.c', 'trace.c'),
+    files('churn.c', 'cycles.c', 'harness.c', 'replication.c', 'resolutions.c'),
+    files('sharing.c', 'trace.c'),
     dependencies: support,
 )
 executable('generator', files('generator.c', 'memif.c', 'trace.c'), dependencies: datapath)

@@ -169,9 +169,13 @@ rig_take(unsigned int port, struct frame *frame)
 
 	if (mbuf == NULL)
 		return false;
-	RTE_VERIFY(mbuf->nb_segs == 1 && mbuf->pkt_len == mbuf->data_len);
-	frame->len = mbuf->data_len;
-	memcpy(frame->data, rte_pktmbuf_mtod(mbuf, void *), frame->len);
+	frame->len = 0;
+	for (const struct rte_mbuf *segment = mbuf; segment != NULL; segment = segment->next) {
+		memcpy(frame->data + frame->len, rte_pktmbuf_mtod(segment, void *),
+		       segment->data_len);
+		frame->len += segment->data_len;
+	}
+	RTE_VERIFY(frame->len == mbuf->pkt_len && mbuf->nb_segs == 1 + (mbuf->next != NULL));
 	rte_pktmbuf_free(mbuf);
 	return true;
 }

@@ -23,6 +23,7 @@ rx_hook_pass(const struct rx_hook *hook, struct worker *w, uint16_t port, struct
 			drop(w, mbufs[i], DROP_STOPPED);
 	else if (count > 0)
 		input_burst(w, port, mbufs, count);
+	multicast_flush(w);
 }
 
 static void

@@ -198,7 +198,7 @@ explain_arrival(const struct trace_record *record, const struct router *r, json_
 			flow_text(&in->inner).s);
 	if (record->counted.decapsulated > 1)
 		explain(steps, "decapsulate", "a second tunnel inside, which is not followed here");
-	else if (record->counted.decapsulated > 0)
+	else if (record->counted.decapsulated > 0 && !addr_is_multicast(&in->inner.ip.dst))
 		explain_lookup(steps, &record->inner);
 }
 
@@ -295,6 +295,26 @@ explain_bridging(const struct trace_record *record, const struct router *r, json
 	return counted->encapsulated > 0 ? "encapsulated" : "bridged";
 }
 
+static const char *
+explain_replication(const struct trace_record *record, json_t *steps)
+{
+	const enum drop reason = trace_record_drop(record);
+
+	explain(steps, "multicast", "to %" PRIu64 " ports and %" PRIu64 " RLOCs",
+		record->counted.routed, record->counted.encapsulated);
+	if (reason != DROP_NONE)
+		explain(steps, "drop", "%s: %s", drop_name(reason), drop_meaning(reason));
+	return record->counted.routed + record->counted.encapsulated > 0 ? "replicated" : "dropped";
+}
+
+static const char *
+explain_fate(const struct trace_record *record, const struct router *r, json_t *steps)
+{
+	if (record->counted.slow[SLOW_REPLICATED] > 0)
+		return explain_replication(record, steps);
+	return (is_bridged(record) ? explain_bridging : explain_departure)(record, r, steps);
+}
+
 void
 trace_record_explain(const struct trace_record *record, const struct router *r, json_t *row)
 {
@@ -302,8 +322,6 @@ trace_record_explain(const struct trace_record *record, const struct router *r, 
 
 	explain_arrival(record, r, steps);
 	json_object_set_new(row, "lcore", json_integer(record->lcore));
-	json_object_set_new(row, "result",
-			    json_string((is_bridged(record) ? explain_bridging : explain_departure)(
-				    record, r, steps)));
+	json_object_set_new(row, "result", json_string(explain_fate(record, r, steps)));
 	json_object_set_new(row, "steps", steps);
 }

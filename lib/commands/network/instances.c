@@ -122,7 +122,7 @@ static const struct command commands[] = {
 		},
 		.check = instance_check,
 		.may_break =
-			"port bond vlan address neighbor route database kernel-table announce ",
+			"port bond vlan address neighbor route database kernel-table announce multicast ",
 		.add = instance_add,
 		.del = instance_del,
 	},

@@ -15,7 +15,13 @@ enum bond_mode {
 	MODE_ACTIVE_BACKUP
 };
 
-static const char *const off_on[] = {"off", "on", NULL};
+enum offloads {
+	OFFLOADS_OFF,
+	OFFLOADS_ON,
+	OFFLOADS_MULTI_SEG,
+};
+
+static const char *const offloads[] = {"off", "on", "multi-seg", NULL};
 static const char *const bond_modes[] = {"lacp", "active-backup", NULL};
 
 static struct iface
@@ -34,7 +40,8 @@ config_of(const struct args *args)
 	return (struct port_config){
 		.mac = arg(args, "mac")->given ? &arg(args, "mac")->mac : NULL,
 		.queues = arg(args, "queues")->number,
-		.offloads = arg(args, "offloads")->number,
+		.offloads = arg(args, "offloads")->number != OFFLOADS_OFF,
+		.chains = arg(args, "offloads")->number == OFFLOADS_MULTI_SEG,
 	};
 }
 
@@ -175,7 +182,7 @@ interface_open(const struct router *r, const char *name, struct error *error)
 	{"mac", TYPE_MAC, .flags = OPTIONAL}, \
 	{"mtu", TYPE_NUMBER, DEFAULTED, HOST_MTU_MIN, HOST_MTU_MAX, .fallback = RTE_ETHER_MTU}, \
 	{"queues", TYPE_NUMBER, OPTIONAL, .min = 1, .max = RTE_MAX_LCORE}, \
-	{"offloads", TYPE_CHOICE, DEFAULTED, .fallback = true, .choices = off_on}
+	{"offloads", TYPE_CHOICE, DEFAULTED, .fallback = OFFLOADS_ON, .choices = offloads}
 #define GROUP_PARAM {"group", TYPE_NUMBER, OPTIONAL, .min = 1, .max = UINT16_MAX}
 #define LINUX_PARAM {"linux", TYPE_TEXT, OPTIONAL, .placeholder = "IFNAME"}
 /* clang-format on */

@@ -45,14 +45,14 @@ port_row(const struct router_port *rp)
 		json_array_append_new(offloads, json_string("tx-checksum"));
 	rte_eth_stats_get(rp->port.id, &stats);
 
-	return json_pack("{ss ss ss so si si si si so sI sI sI ss? so so*}", "name", iface->name,
+	return json_pack("{ss ss ss so si si si si so sI sI sI ss? so so* sb}", "name", iface->name,
 			 "link", link_state(iface), "driver", rp->port.driver, "mac",
 			 json_mac(&iface->mac), "mtu", iface->mtu, "iid", iface->iid, "rx-queues",
 			 rp->port.rx_queues, "tx-queues", rp->port.tx_queues, "offloads", offloads,
 			 "received", (json_int_t)stats.ipackets, "sent", (json_int_t)stats.opackets,
 			 "missed", (json_int_t)stats.imissed + (json_int_t)stats.rx_nombuf, "linux",
 			 port_tap_name(iface), "addresses", addresses_of(iface), "group",
-			 group_of(iface));
+			 group_of(iface), "multi-seg", rp->port.tx_chains);
 }
 
 static int

@@ -51,7 +51,8 @@ site_check_all(const struct config *config, struct problems *problems)
 		const struct holder *holder =
 			OWNER(prefix_tree_find(&holders, &line.prefix), struct holder, node);
 
-		if (holder != NULL && strcmp(holder->site, line.name) != 0) {
+		if (holder != NULL && strcmp(holder->site, line.name) != 0 &&
+		    !prefix_is_multicast(&line.prefix)) {
 			prefix_taken(&line.prefix, holder->site, &error);
 			problems_note(problems, walk.args.line, &error);
 		}
@@ -129,7 +130,7 @@ static const struct command commands[] = {
 		"site",
 		COMMAND_OBJECT,
 		"For a Map-Server, lets a site register a prefix, and with `more-specifics` any within it. "
-		"Repeat it for each prefix or key. `legacy` takes RFC 6830's nonces, and so replays too. "
+		"Repeat it for each prefix or key. A multicast prefix lets it join those groups, and sites may share that. `legacy` takes RFC 6830's nonces, and so replays too. "
 		"With `own-nonces`, each ETR that has the key counts its nonces by itself.",
 		{
 			{"name", TYPE_NAME, .flags = BARE | KEY},

@@ -91,6 +91,15 @@
 	X(REFERRALS_LAME, "map-referrals-lame") \
 	X(REFERRAL_LOOPS, "referral-loops") \
 	X(REFERRALS_EVICTED, "referrals-evicted") \
+	X(MULTICAST_REGISTERS_SENT, "multicast-registers-sent") \
+	X(LIST_NOTIFIES_SENT, "replication-list-notifies-sent") \
+	X(LIST_NOTIFIES_RECEIVED, "replication-list-notifies-received") \
+	X(LISTS_CUT_SHORT, "replication-lists-cut-short") \
+	X(JOINS_LEARNED, "joins-learned") \
+	X(JOINS_REFUSED, "joins-refused") \
+	X(MEMBERSHIP_QUERIES_SENT, "igmp-mld-queries-sent") \
+	X(MULTICAST_ROUTES_REFUSED, "multicast-routes-no-room") \
+	X(INCOMING_CHANGES, "multicast-incoming-changes") \
 	X(REPLAYS, "replays") \
 	X(SECURITY_REFUSED, "lisp-sec-refusals") \
 	X(STORE_FAILURES, "store-failures") \

@@ -153,6 +153,22 @@ reply_add_match(struct reply *reply, const struct mapping_source *source, const 
 }
 
 void
+reply_widen(struct reply *reply)
+{
+	reply->writer.size =
+		message_size_limit(&(struct addr){FAMILY_IPV6}) - signature_size(reply->incoming);
+}
+
+bool
+reply_add_record(struct reply *reply, const struct record *record, const struct prefix *prefix)
+{
+	if (!message_add_record(&reply->writer, record))
+		return false;
+	authorize(reply, prefix);
+	return true;
+}
+
+void
 reply_add_negative(struct reply *reply, const struct prefix *eid, enum lisp_action action,
 		   uint32_t ttl)
 {
@@ -160,8 +176,7 @@ reply_add_negative(struct reply *reply, const struct prefix *eid, enum lisp_acti
 
 	record_init(&record, eid, ttl);
 	record.action = action;
-	if (message_add_record(&reply->writer, &record))
-		authorize(reply, eid);
+	reply_add_record(reply, &record, eid);
 }
 
 /*
@@ -191,7 +206,7 @@ sign(struct reply *reply)
 	struct otk ms_otk;
 	bool ok;
 
-	reply->writer.size = message_size_limit(incoming->reply_to);
+	reply->writer.size += signature_size(incoming);
 	if (security->eid_ad.len > 0)
 		return reply_sign(&reply->writer, security->eid_ad, security->hmac_id,
 				  &incoming->otk);

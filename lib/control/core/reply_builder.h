@@ -60,6 +60,11 @@ void reply_begin(const struct core *core, struct reply *reply,
 /* Adds the best match for an EID with its more-specifics. False if there is no match. */
 bool reply_add_match(struct reply *reply, const struct mapping_source *source,
 		     const struct prefix *eid);
+/* Lets it have the 1280 bytes of IPv6, whatever its family. */
+void reply_widen(struct reply *reply);
+/* LISP-SEC vouches for the prefix. False if the record does not fit. */
+bool reply_add_record(struct reply *reply, const struct record *record,
+		      const struct prefix *prefix);
 void reply_add_negative(struct reply *reply, const struct prefix *eid, enum lisp_action action,
 			uint32_t ttl);
 /* Signs it if the request asks for that. Returns false if it was not sent. */

@@ -41,7 +41,8 @@ etr_answer_request(struct etr *etr, const struct incoming_request *incoming)
 
 	reply_begin(etr->core, &reply, incoming);
 	for (unsigned int i = 0; i < request->query_count && (etr->core->roles & ROLE_ETR); i++)
-		any |= database_reply_add(etr, &reply, &request->queries[i].eid);
+		any |= !request->queries[i].multicast &&
+		       database_reply_add(etr, &reply, &request->queries[i].eid);
 	if (!any && probe && (etr->core->roles & ROLE_PETR) && request->query_count > 0 &&
 	    request->queries[0].eid.addr.family != FAMILY_NONE && request->queries[0].eid.len == 0)
 		answer_as_petr(&reply, &request->queries[0].eid);

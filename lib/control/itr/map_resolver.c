@@ -142,16 +142,26 @@ bool
 map_resolver_send(struct itr *itr, struct map_resolver *resolver, const struct attempt *attempt,
 		  const struct prefix *eid, const struct addr *source, uint32_t flags)
 {
+	return map_resolver_send_query(itr, resolver, attempt, &(struct query){*eid}, source,
+				       flags);
+}
+
+bool
+map_resolver_send_query(struct itr *itr, struct map_resolver *resolver,
+			const struct attempt *attempt, const struct query *query,
+			const struct addr *source, uint32_t flags)
+{
 	struct map_request request;
 
-	if (!core_begin_request(itr->core, &request, &resolver->addr, eid)) {
+	if (!core_begin_request(itr->core, &request, &resolver->addr, &query->eid)) {
 		core_complain(itr->core, COUNTER_REQUESTS_IMPOSSIBLE,
 			      "no request can leave for Map-Resolver %s: `show resolvers` says why",
 			      addr_text(&resolver->addr).s);
 		return false;
 	}
 	rotate_itr_rlocs(&request, attempt->turn);
-	request.source_eid = prefix_host(eid->iid, source);
+	request.queries[0] = *query;
+	request.source_eid = prefix_host(query->eid.iid, source);
 	send_encapsulated(itr, resolver, attempt, &request, flags);
 	return true;
 }

@@ -96,6 +96,10 @@ bool map_resolver_takes_subscriptions(const struct itr *itr, const struct map_re
 bool map_resolver_send(struct itr *itr, struct map_resolver *resolver,
 		       const struct attempt *attempt, const struct prefix *eid,
 		       const struct addr *source, uint32_t flags);
+/* The same for any record. */
+bool map_resolver_send_query(struct itr *itr, struct map_resolver *resolver,
+			     const struct attempt *attempt, const struct query *query,
+			     const struct addr *source, uint32_t flags);
 /* The same with no ITR-RLOC, which ends a subscription (RFC 9437 5). */
 void map_resolver_unsubscribe(struct itr *itr, struct map_resolver *resolver,
 			      const struct attempt *attempt, const struct prefix *eid);

@@ -21,6 +21,7 @@ struct claim {
 	const struct key *key;
 	struct auth_form form;
 	struct site_entry **sites; /* for each record, or NULL for one that is not taken */
+	bool multicast; /* one of them is */
 	const struct nonce_history *history;
 };
 
@@ -137,12 +138,15 @@ authenticate_by_records(const struct server *server, struct claim *claim, enum r
 	return count > 0 ? tried[0] : NULL;
 }
 
-/* Whose key is it, if not that of a prefix's site? A name is theirs, and so is a refusal. */
+/* Whose key is it, if not that of a prefix's site? A name, an (S,G) or a refusal is theirs. */
 static void
 search_signer(struct server *server, struct claim *claim)
 {
+	struct site_entry *likely = group_ranges_likely_signer(server, &claim->datagram->src);
 	enum refusal why;
 
+	if (likely != NULL && authenticate(claim, likely, &why))
+		return;
 	for (struct site_entry *site = site_seek(server, "");
 	     site != NULL && rate_allow(&server->sites.search_rate, server->core->now, SEARCH_RATE);
 	     site = site_next(site))
@@ -150,18 +154,25 @@ search_signer(struct server *server, struct claim *claim)
 			return;
 }
 
-/* The site for which the message's key may register a prefix, or NULL. Sites may share a key. */
+/* The site for which the message's key may register a record, or NULL. */
 static struct site_entry *
-site_for(const struct server *server, const struct claim *claim, const struct prefix *eid)
+site_for(const struct server *server, const struct claim *claim, const struct record *record)
 {
-	const struct site_prefix *allowed = site_prefix_over(server, eid);
+	const struct site_prefix *allowed;
 	const struct site_key *key;
 
-	if (allowed == NULL || !site_may_register(server, allowed->site, eid))
+	if (record->name != NULL)
+		return claim->site;
+	if (record_is_multicast(record)) {
+		const struct prefix groups = sg_group(&record->multicast);
+
+		return group_range_site(server, claim->site_key, &groups);
+	}
+	allowed = site_prefix_over(server, &record->eid);
+	if (allowed == NULL || !site_may_register(server, allowed->site, &record->eid))
 		return NULL;
 	LIST_FOREACH(key, &allowed->site->keys, link)
-		if (key->keys == claim->site_key->keys && key->legacy == claim->site_key->legacy &&
-		    key->own_nonces == claim->site_key->own_nonces)
+		if (site_keys_alike(key, claim->site_key))
 			return allowed->site;
 	return NULL;
 }
@@ -176,8 +187,8 @@ screen_records(const struct server *server, struct claim *claim, enum refusal *w
 
 	*why = REFUSAL_OLD_VERSION;
 	for (unsigned int i = 0; record_list_next(&records, &record); i++) {
-		claim->sites[i] =
-			record.name != NULL ? claim->site : site_for(server, claim, &record.eid);
+		claim->sites[i] = site_for(server, claim, &record);
+		claim->multicast |= record_is_multicast(&record);
 		any |= claim->sites[i] != NULL;
 		/* RFC 9302 5 */
 		if (claim->sites[i] != NULL && registrations_has_newer(server, &record))
@@ -205,10 +216,23 @@ put_record(struct server *server, const struct registering_etr *by, struct recor
 {
 	if (record->name != NULL)
 		return names_put(server, by, record);
+	if (record_is_multicast(record))
+		return server->hooks->register_receiver(server, by, record);
 	if (registrations_put(server, by, record) == 0)
 		return 0;
 	record_drop_names(record);
 	return registrations_put(server, by, record);
+}
+
+static struct source_group_text
+eid_text(const struct record *record)
+{
+	struct source_group_text text;
+
+	if (record_is_multicast(record))
+		return sg_text(&record->multicast);
+	memcpy(text.s, prefix_text(&record->eid).s, sizeof(struct addr_text));
+	return text;
 }
 
 /* Returns how many were taken. */
@@ -227,14 +251,16 @@ take_records(struct server *server, const struct claim *claim)
 			foreign++;
 			core_complain(server->core, COUNTER_RECORDS_REFUSED,
 				      "refused %s from %s: it is not site %s's",
-				      prefix_text(&record.eid).s, addr_text(&by.source).s,
+				      eid_text(&record).s, addr_text(&by.source).s,
 				      claim->site->name);
 		} else if (put_record(server, &by, &record) != 0) {
 			claim->sites[i] = NULL;
 			core_complain(
 				server->core, COUNTER_MAPPINGS_NO_ROOM,
-				"no room for %s of site %s: raise `set registration-limit`, or give it fewer locators",
-				prefix_text(&record.eid).s, by.site->name);
+				"no room for %s of site %s: %s", eid_text(&record).s, by.site->name,
+				record_is_multicast(&record)
+					? "its replication list is full"
+					: "raise `set registration-limit`, or give it fewer locators");
 		} else {
 			taken++;
 			by.site->accepted_at = server->core->now;
@@ -244,6 +270,7 @@ take_records(struct server *server, const struct claim *claim)
 	if (foreign > 0)
 		note_refusal(server, claim->site, &by.source, REFUSAL_OUTSIDE_PREFIXES);
 	claim->site->accepted++;
+	group_ranges_note_signer(server, &by.source, claim->site);
 	server->core->counters[COUNTER_REGISTERS_ACCEPTED]++;
 	return taken;
 }
@@ -315,7 +342,10 @@ on_stored(void *owner, struct store_wait *wait, bool stored)
 	free(pending);
 }
 
-/* Returns false for a replay. A `legacy` site has no history. */
+/*
+ * Returns false for a replay. A `legacy` site has no history. Multicast has one of its own, since
+ * its messages overtake those that an ETR sends over TCP.
+ */
 static bool
 check_nonce(struct server *server, struct claim *claim, enum refusal *why)
 {
@@ -324,7 +354,7 @@ check_nonce(struct server *server, struct claim *claim, enum refusal *why)
 
 	if (claim->site_key->legacy)
 		return true;
-	who = (struct nonce_history){.fingerprint = key_fingerprint(claim->key),
+	who = (struct nonce_history){.fingerprint = key_fingerprint(claim->key) ^ claim->multicast,
 				     .id = identify(claim),
 				     .site_id = message->identity.site_id};
 	claim->history = replay_admit(server, &who, message->nonce,

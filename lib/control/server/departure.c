@@ -11,17 +11,6 @@ struct departure {
 	unsigned int retransmits;
 };
 
-static struct auth_form
-form_of(const struct registering_etr *by)
-{
-	const struct site_key *key;
-
-	LIST_FOREACH(key, &by->site->keys, link)
-		if (key->keys == by->keys)
-			return (struct auth_form){key->legacy, key->legacy};
-	return (struct auth_form){0};
-}
-
 static void
 notify(struct server *server, const struct registering_etr *to, const struct record *record)
 {
@@ -32,9 +21,9 @@ notify(struct server *server, const struct registering_etr *to, const struct rec
 
 	if (key == NULL)
 		return;
-	fields = auth_fields(key, form_of(to));
+	fields = auth_fields(key, registering_etr_form(to));
 	map_register_begin(&w, LISP_MAP_NOTIFY, 0, 0, &fields);
-	if (message_add_record(&w, record) && auth_sign(&w, w.len, key, form_of(to)))
+	if (message_add_record(&w, record) && auth_sign(&w, w.len, key, registering_etr_form(to)))
 		core_send(server->core, NULL, &to->source, LISP_CONTROL_PORT, &w,
 			  COUNTER_DEPARTURES_SENT);
 }

@@ -150,7 +150,8 @@ lookup_negative(const struct server *server, const struct prefix *eid, struct re
 {
 	const struct prefix_tree *const known[] = {
 		&server->registrations.tree, &server->sites.prefixes,
-		server->hooks->database(server), &server->forward_rules};
+		server->hooks->database(server), &server->forward_rules,
+		&server->group_ranges.tree};
 	struct prefix host = prefix_host(eid->iid, &eid->addr);
 	struct prefix widest =
 		addr_is_mac(&eid->addr)
@@ -293,6 +294,10 @@ lookup_locate(const struct server *server, const struct query *query, enum refer
 	const struct prefix_node *held = own ?: match_registered(server, eid);
 	struct record negative;
 
+	if (query->multicast) {
+		held = site = prefix_tree_match(&server->group_ranges.tree, eid);
+		own = NULL;
+	}
 	if (held != NULL || subscribes_to_sites(server, query)) {
 		*action = REFERRAL_ACK;
 		*extent = held == NULL ? *eid : (site ?: held)->prefix;
@@ -345,6 +350,23 @@ lookup_query(struct server *server, struct lookup_run *run, const struct query *
 		answer_query(server, run, eid, registered, own);
 }
 
+/* An (S,G) goes where its group leads, and is no subscription. */
+static void
+lookup_multicast(struct server *server, struct lookup_run *run, const struct query *query)
+{
+	const bool held = prefix_tree_match(&server->group_ranges.tree, &query->eid) != NULL;
+	const struct prefix_node *forwarded = server->core->roles & ROLE_MAP_RESOLVER
+						      ? match(&server->forward_rules, &query->eid)
+						      : NULL;
+
+	if (!held && forwarded != NULL)
+		forward_to_servers(server, run, forward_rule_of(forwarded), false);
+	else if (!held && server->hooks->has_ddt_roots(server) && run->walk_count++ < FORWARDS_MAX)
+		server->hooks->walk_ddt(server, run->incoming, query);
+	else if (run->incoming->reply_to != NULL)
+		server->hooks->list_receivers(server, &run->reply, query, held);
+}
+
 static void
 lookup_queries(struct server *server, const struct incoming_request *incoming,
 	       const struct query *queries, unsigned int count)
@@ -358,6 +380,8 @@ lookup_queries(struct server *server, const struct incoming_request *incoming,
 	for (unsigned int i = 0; i < count; i++) {
 		if (queries[i].eid.addr.family == FAMILY_NONE)
 			server->core->counters[COUNTER_REQUESTS_IGNORED]++;
+		else if (queries[i].multicast)
+			lookup_multicast(server, &run, &queries[i]);
 		else
 			lookup_query(server, &run, &queries[i]);
 	}

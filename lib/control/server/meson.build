@@ -7,6 +7,7 @@ control_server = declare_dependency(
             'departure.c',
             'etr_choice.c',
             'forward_rule.c',
+            'group_range.c',
             'lookup.c',
             'name_table.c',
             'publish.c',

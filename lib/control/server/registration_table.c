@@ -8,6 +8,17 @@
 #define OVERDUE_TIME (LISP_REGISTER_INTERVAL_S * SECOND + 20 * SECOND)
 #define TTL_TIMEOUT_MAX_MIN (7 * 24 * 60)
 
+struct auth_form
+registering_etr_form(const struct registering_etr *by)
+{
+	const struct site_key *key;
+
+	LIST_FOREACH(key, &by->site->keys, link)
+		if (key->keys == by->keys)
+			return (struct auth_form){key->legacy, key->legacy};
+	return (struct auth_form){0};
+}
+
 void
 etr_record_read(const struct etr_record *entry, struct record *record)
 {

@@ -76,4 +76,6 @@ int registrations_add_denial(struct server *server, const struct prefix *prefix)
 void registrations_del_denial(struct server *server, const struct prefix *prefix);
 void registrations_clear(struct server *server, bool configured_too);
 
+/* The form of MAC that the ETR understands. */
+struct auth_form registering_etr_form(const struct registering_etr *by);
 void etr_record_read(const struct etr_record *entry, struct record *record);

@@ -29,6 +29,7 @@ server_fini(struct server *server)
 	used_keys_fini(server);
 	departures_fini(server);
 	registrations_clear(server, true);
+	group_ranges_fini(server);
 	sites_fini(server);
 	saved_fini(server);
 	replay_fini(server);

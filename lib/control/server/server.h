@@ -12,6 +12,7 @@
 #include "control/server/admission.h"
 #include "control/server/departure.h"
 #include "control/server/etr_choice.h"
+#include "control/server/group_range.h"
 #include "control/server/lookup.h"
 #include "control/server/name_table.h"
 #include "control/server/pubsub.h"
@@ -20,7 +21,7 @@
 #include "control/server/served_record.h"
 #include "control/server/session/session.h"
 
-/* What the server needs of DDT, and of the ETR in the same router, which need not register. */
+/* What the server needs of DDT, of multicast, and of its router's ETR, which need not register. */
 struct server_hooks {
 	/* Only the prefixes are looked at. With no ETR the tree is empty. */
 	const struct prefix_tree *(*database)(const struct server *server);
@@ -32,6 +33,12 @@ struct server_hooks {
 			 const struct query *query);
 	/* How long a negative prefix must be, to stay within what is delegated to this server. */
 	unsigned int (*ddt_clear_length)(const struct server *server, const struct prefix *host);
+	/* Takes the record of an (S,G). Fails if there is no room. */
+	int (*register_receiver)(struct server *server, const struct registering_etr *by,
+				 const struct record *record);
+	/* With `held`, the group is in a range of this server's sites. */
+	void (*list_receivers)(struct server *server, struct reply *reply,
+			       const struct query *query, bool held);
 };
 
 struct server {
@@ -40,6 +47,7 @@ struct server {
 	struct timer_queue timers; /* their handlers get the server */
 
 	struct site_table sites;
+	struct group_ranges group_ranges;
 	struct registration_table registrations;
 	struct saved_registrations saved;
 	struct name_table names;

@@ -105,8 +105,34 @@ tidy(struct server *server, struct site_entry *site, struct site_key *key)
 	}
 }
 
-int
-site_add_line(struct server *server, const struct site_line *line)
+static int
+add_range(struct server *server, const struct site_line *line)
+{
+	struct site_entry *site = open_site(server, line->name);
+	struct site_key *key = site != NULL ? open_key(server, site, line) : NULL;
+	const int ret = key != NULL ? group_range_permit(server, &line->prefix, site, key) : -1;
+
+	if (ret == 0)
+		key->lines++;
+	else if (site != NULL)
+		tidy(server, site, key);
+	return ret;
+}
+
+/* What has been registered stays until it times out. */
+static void
+del_range(struct server *server, const struct site_line *line)
+{
+	struct site_entry *site = site_seek(server, line->name);
+	struct site_key *key = open_key(server, site, line);
+
+	group_range_forbid(server, &line->prefix, key);
+	key->lines--;
+	tidy(server, site, key);
+}
+
+static int
+add_prefix(struct server *server, const struct site_line *line)
 {
 	const struct site_prefix *outer = site_prefix_over(server, &line->prefix);
 	struct site_entry *site = open_site(server, line->name);
@@ -153,8 +179,8 @@ review_soon(struct server *server, const struct prefix *prefix)
 	timer_start(&server->timers, &server->sites.review, server->core->now, on_review);
 }
 
-void
-site_del_line(struct server *server, const struct site_line *line)
+static void
+del_prefix(struct server *server, const struct site_line *line)
 {
 	struct site_prefix *allowed =
 		site_prefix_of(prefix_tree_find(&server->sites.prefixes, &line->prefix));
@@ -170,6 +196,18 @@ site_del_line(struct server *server, const struct site_line *line)
 	sessions_refresh(server, false);
 	key->lines--;
 	tidy(server, site, key);
+}
+
+int
+site_add_line(struct server *server, const struct site_line *line)
+{
+	return (prefix_is_multicast(&line->prefix) ? add_range : add_prefix)(server, line);
+}
+
+void
+site_del_line(struct server *server, const struct site_line *line)
+{
+	(prefix_is_multicast(&line->prefix) ? del_range : del_prefix)(server, line);
 }
 
 void

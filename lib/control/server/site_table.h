@@ -27,6 +27,13 @@ struct site_key {
 	unsigned int lines;
 };
 
+/* Sites may share a key. */
+static inline bool
+site_keys_alike(const struct site_key *a, const struct site_key *b)
+{
+	return a->keys == b->keys && a->legacy == b->legacy && a->own_nonces == b->own_nonces;
+}
+
 /* Any of its keys may register any of its prefixes. */
 struct site_entry {
 	RB_ENTRY(site_entry) link;
@@ -58,7 +65,7 @@ struct site_table {
 	struct rate search_rate; /* of keys tried only to name a refusal's site */
 };
 
-/* One `site add`. */
+/* One `site add`. A multicast prefix is a range of groups. */
 struct site_line {
 	const char *name;
 	const char *key;

@@ -125,6 +125,14 @@ static const struct source sources[] = {
 		{"bridge_joined", GAUGE, NULL, "joined", "1 while the other routers flood to this one"},
 		{"bridge_routers", GAUGE, NULL, "routers", "The routers that it floods to"},
 		{"bridge_macs", GAUGE, NULL, "macs", "The MAC addresses on its own links"})},
+	{"show multicast", .metrics = METRICS(
+		{"multicast_joins", GAUGE, NULL, "joins", "Groups and sources that the links have joined"},
+		{"multicast_routes", GAUGE, NULL, "routes", "Sources and groups that have packets"},
+		{"multicast_routes_limit", GAUGE, NULL, "route-limit", "The most of them"},
+		{"replication_lists", GAUGE, NULL, "replication-lists", "Those that a Map-Server holds"},
+		{"replication_list_entries", GAUGE, NULL, "list-entries", "The RLOCs in all of them"})},
+	{"show queriers", {{"port", "port"}, {"protocol", "protocol"}}, METRICS(
+		{"querier_elected", GAUGE, NULL, "elected", "1 while this router queries the link"})},
 	{"show sites", {{"site", "name"}}, METRICS(
 		{"site_registered_prefixes", GAUGE, NULL, "prefixes", "A site's prefixes"},
 		{"site_accepted_registers", COUNTER, NULL, "accepted", "Its good Map-Registers"},

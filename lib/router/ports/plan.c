@@ -87,6 +87,7 @@ plan_transmit(const struct router *r, struct router_port *rp, struct worker_plan
 		plans[(first + i) % r->worker_count]->tx[port->id] = (struct tx_plan){
 			.has_queue = i < port->tx_queues,
 			.keep_alive = port->keep_alive && i == 0,
+			.takes_chains = port->tx_chains,
 			.queue = i,
 			.handoff = rp->handoffs[i % port->tx_queues],
 		};

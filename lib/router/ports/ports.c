@@ -62,8 +62,9 @@ router_add_port(struct router *r, const struct iface *settings, struct port_conf
 	config->mtu = settings->mtu;
 	config->workers = r->worker_count;
 	config->qsbr = r->tables->reclaim.qsbr;
-	config->mbufs_in_flight = r->worker_count * (WORKER_HELD_MAX + WORKER_FRAGMENTS_MAX +
-						     CHANNEL_MBUFS + WORKER_HANDOFF_SIZE);
+	config->mbufs_in_flight =
+		r->worker_count * (WORKER_HELD_MAX + WORKER_GROUP_HELD_MAX + WORKER_FRAGMENTS_MAX +
+				   CHANNEL_MBUFS + WORKER_HANDOFF_SIZE);
 	config->mbufs_in_others = router_mbufs_in_others(r, config);
 	if (port_open(&rp->port, config, error) != 0) {
 		free(rp);

@@ -29,7 +29,7 @@ class Campus:
 
     def __init__(self, lab, places="abc", edit=str, core_mtu=1600):
         self.lab, self.core, self.air = lab, lab.namespace(), lab.namespace()
-        self.core.ip("link add core up type bridge ageing_time 0",
+        self.core.ip("link add core up address 02:00:00:00:00:10 type bridge ageing_time 0",
                      f"address add {SERVER}/24 dev core", "link set core promisc on")
         self.underlay = Wire(self.core, "core")
         self.server = lab.router(self.core, (SAMPLES / "server.conf").read_text() + "".join(

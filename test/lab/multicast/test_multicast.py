@@ -1,0 +1,215 @@
+# SPDX-License-Identifier: BSD-3-Clause
+"""Linux hosts that send and receive multicast, at the sites of the sample configurations."""
+import time
+
+import pytest
+from scapy.layers.inet import UDP
+from scapy.utils import wrpcap
+
+import tools
+from groups import PORT, Receiver, Sender
+from hosts import set_up_host
+from lab import ROOT, run, wait_for
+from wire import Wire
+
+SAMPLES = ROOT / "config/multicast"
+SSM, ASM = ["232.1.1.1", "ff3e::8000:1"], ["239.1.1.1", "ff18::1:1"]
+RTR = "192.0.2.20"
+
+
+class Sites:
+    """Site n has the RLOC 192.0.2.1n. Each router's LAN is a bridge, in a namespace of them."""
+
+    def __init__(self, lab, numbers, edit=str):
+        self.lab, self.edit, self.core, self.lans = lab, edit, lab.namespace(), lab.namespace()
+        self.core.ip("link add core up address 02:00:00:00:00:10 type bridge ageing_time 0",
+                     "address add 192.0.2.10/24 dev core", "link set core promisc on")
+        self.underlay = Wire(self.core, "core")
+        self.server = lab.router(self.core, edit((SAMPLES / "server.conf").read_text()), lcores=1)
+        self.routers, self.hosts = {}, 0
+        for number in numbers:
+            self.lans.ip(f"link add lan{number} up type bridge mcast_snooping 0")
+            self.routers[number] = self.add_router(number, 10 + number)
+
+    def attach(self, number):
+        namespace = self.lab.namespace()
+        self.lab.cable(namespace, "eth1", self.core, f"to{number}", 1600)
+        self.core.ip(f"link set to{number} master core")
+        return namespace
+
+    def add_router(self, site, number, place=1):
+        namespace, base = self.attach(number), 64 * (site - 1)
+        self.lab.cable(namespace, "eth2", self.lans, f"to{number}")
+        self.lans.ip(f"link set to{number} master lan{site}")
+        config = (SAMPLES / "site.conf").read_text()
+        for old, new in (("192.0.2.11", f"192.0.2.{number}"), (".0/26", f".{base}/26"),
+                         (".1/26", f".{base + place}/26"), ("::1/64", f"::{place}/64"),
+                         ("e:11:", f"e:{10 + site}:"),
+                         ("eth2", f"eth2 mac 02:00:00:00:{site:02}:{place:02}")):
+            config = config.replace(old, new)
+        return self.lab.router(namespace, self.edit(config), lcores=1)
+
+    def host(self, site, version=0):
+        """With a version it speaks IGMPv2 and MLDv1."""
+        host, base = self.lab.namespace(kernel_ipv6=True), 64 * (site - 1)
+        self.hosts += 1
+        host.addresses = [f"198.51.100.{base + 10 + self.hosts}",
+                          f"2001:db8:e:{10 + site}::{10 + self.hosts}"]
+        self.lab.cable(host, "eth0", self.lans, f"h{self.hosts}")
+        self.lans.ip(f"link set h{self.hosts} master lan{site}")
+        host.run("sysctl", "-qw", f"net.ipv4.conf.eth0.force_igmp_version={2 * version}",
+                 f"net.ipv6.conf.eth0.force_mld_version={version}")
+        set_up_host(host, host.addresses, 26,
+                    [f"198.51.100.{base + 1}", f"2001:db8:e:{10 + site}::1"])
+        return host
+
+    def await_lists(self, count):
+        wait_for(lambda: len(self.server.show("replication-lists")) == count)
+
+    def copies(self):
+        """The tunnels' ends, by the last parts of their addresses, of each packet since last time."""
+        return sorted(tuple(int(end.split(".")[3]) for end in (frame.payload.src, frame.payload.dst))
+                      for frame in self.underlay.all_frames(
+                          lambda frame: UDP in frame and frame[UDP].dport == 4341, 0.1))
+
+
+def test_joins_and_leaves_of_every_version(lab):
+    sites = Sites(lab, [1, 2, 3])
+    source, other, new, old = sites.host(1), sites.host(1), sites.host(2), sites.host(3, version=1)
+    specific = [Receiver(new, group, address) for group, address in zip(SSM, source.addresses)]
+    general = [[Receiver(host, group) for host in (new, old, other)] for group in ASM]
+    sites.await_lists(8)
+    # The first packets wait for their lists, and none is lost.
+    for family in 0, 1:
+        Sender(source, SSM[family]).serves(specific[family])
+        Sender(source, ASM[family]).serves(*general[family], size=1400)
+        Sender(old, ASM[family]).serves(*general[family])
+    assert {(row["group"], row["incoming"], *row["ports"])
+            for row in sites.routers[2].show("multicast-routes 232.0.0.0/8")} == {
+                (SSM[0], "192.0.2.11", "lan")}
+
+    frames = sites.underlay.all_frames(lambda frame: UDP in frame, 0.1)
+    tools.protocols(lab, frames)
+    wrpcap(str(lab.directory / "control.pcap"), [f for f in frames if f[UDP].dport == 4342])
+    text = run("tshark", "-Vr", lab.directory / "control.pcap").stdout
+    assert "Replication List" in text and "Multicast Info" in text and SSM[1] in text
+    Sender(other, SSM[0]).send(3)
+    Sender(source, ASM[0], ttl=1).send()
+    Sender(source, "239.2.1.1").send()
+    wait_for(lambda: sites.routers[1].drops().get("no-receiver") == 3)
+    assert sites.copies() == []
+
+    lan = Wire(sites.lans, "to13")
+    for receiver in *specific, general[0][1], general[1][1]:
+        receiver.leave()
+    sites.await_lists(4)
+    queries = lan.all_frames(lambda frame: frame.src == "02:00:00:00:03:01", 0.1)
+    assert sorted(line.split(":")[-1] for line in tools.protocols(lab, queries)
+                  if "arp" not in line)[:4] == ["icmpv6", "icmpv6", "igmp", "igmp"]
+    for family in 0, 1:
+        general[family][0].take(0, 0), general[family][2].take(0, 0)
+        Sender(source, SSM[family]).send()
+        Sender(source, ASM[family]).serves(general[family][0])
+    assert sites.copies() == [(11, 12)] * 40
+
+    sender, late = Sender(source, ASM[0]), Receiver(old, ASM[0])
+    sender.reach(late)
+    finish = tools.trace(sites.routers[1], f"1 dst {ASM[0]}/32")
+    sender.send()
+    assert finish()[0]["result"] == "replicated"
+    assert all(router.counter("messages-malformed") == router.counter("map-notifies-unexpected") == 0
+               for router in (sites.server, *sites.routers.values()))
+
+
+@pytest.mark.parametrize("kind", ["vxlan", "lisp-gpe"])
+def test_a_tenant_with_another_encapsulation_and_a_narrow_underlay(lab, kind):
+    def edit(config):
+        lines = [f"{line} iid 7" if line.startswith(("database", "multicast", "site", "port add lan"))
+                 else line.replace("mtu 1600", "") for line in config.splitlines()]
+        return "\n".join(lines) + f"\ninstance add 7 encapsulation {kind}" * ("xtr" in config)
+
+    sites = Sites(lab, [1, 2, 3], edit)
+    source, hosts = sites.host(1), [sites.host(2), sites.host(3)]
+    receivers = [[Receiver(host, group) for host in hosts] for group in ASM]
+    sites.await_lists(4)
+    sender = Sender(source, ASM[0])
+    sender.serves(*receivers[0])
+    sender.allow_fragments()
+    sender.serves(*receivers[0], size=1472)
+    # IPv6 learns the path's MTU from its first packet.
+    sender = Sender(source, ASM[1])
+    sender.send(1, 1452)
+    wait_for(lambda: "mtu 14" in source.ip(f"route get {ASM[1]} oif eth0"))
+    sender.serves(*receivers[1], size=1452)
+    tools.protocols(lab, sites.underlay.all_frames(lambda frame: UDP in frame, 0.1))
+
+
+def test_of_two_routers_on_a_lan_one_forwards(lab):
+    sites = Sites(lab, [1, 2])
+    spares = [sites.add_router(site, 20 + site, place=2) for site in (1, 2)]
+    for spare in spares:
+        wait_for(lambda: [row["elected"] for row in spare.show("queriers")] == [False, False])
+    source, host = sites.host(1), sites.host(2)
+    receivers = [Receiver(host, group, address) for group, address in zip(SSM, source.addresses)]
+    sites.await_lists(2)
+    for group, receiver in zip(SSM, receivers):
+        Sender(source, group).serves(receiver)
+    assert sites.copies() == [(11, 12)] * 40
+    assert [row["active"] for row in spares[1].show("joins")] == [False, False]
+
+
+def test_an_rtr_replicates_until_it_dies(lab):
+    sites = Sites(lab, [1, 2, 3], lambda config: config + "set probe-interval 1s\n")
+    rtr = lab.router(sites.attach(20), (SAMPLES / "rtr.conf").read_text(), lcores=1)
+    source, hosts = sites.host(1), [sites.host(2), sites.host(3)]
+    receivers = [Receiver(host, SSM[0], source.addresses[0]) for host in hosts]
+    sites.await_lists(3)
+    sender = Sender(source, SSM[0])
+    sender.serves(*receivers)
+    assert sites.copies() == sorted([(11, 20), (20, 12), (20, 13)] * 20)
+    rtr.kill()
+    sender.reach(*receivers)
+    sites.copies()
+    sender.serves(*receivers)
+    assert sites.copies() == sorted([(11, 12), (11, 13)] * 20)
+
+
+def test_two_pitrs_send_a_stream_that_arrives_once(lab):
+    sites, internet = Sites(lab, [2]), lab.namespace()
+    sites.lans.ip("link add outside up type bridge mcast_snooping 0")
+    lab.cable(internet, "eth0", sites.lans, "internet")
+    sites.lans.ip("link set internet master outside")
+    internet.ip("address add 203.0.113.10/24 dev eth0", "address add 198.18.0.1/32 dev eth0")
+    pitrs = {}
+    for number in 31, 32:
+        namespace = sites.attach(number)
+        lab.cable(namespace, "eth2", sites.lans, f"to{number}")
+        sites.lans.ip(f"link set to{number} master outside")
+        pitrs[f"192.0.2.{number}"] = lab.router(namespace, "\n".join([
+            "port add wan device eth1 mtu 1600", "port add out device eth2",
+            f"address add 192.0.2.{number}/24 port wan", f"address add 203.0.113.{number}/24 port out",
+            f"rloc add 192.0.2.{number}", "role add pitr", "eid-space add 198.51.100.0/24",
+            "route add 198.18.0.0/24 via 203.0.113.10", "map-resolver add 192.0.2.10",
+            "multicast add 232.0.0.0/8"]), lcores=1)
+    host, etr = sites.host(2), sites.routers[2]
+    etr.do(f"join add {SSM[0]} source 198.18.0.1 port lan")
+    sites.await_lists(1)
+    lan = Wire(host, "eth0")
+    sender = Sender(internet, SSM[0])
+    sender.socket.bind(("198.18.0.1", 0))
+
+    def arrivals():
+        return [bytes(frame[UDP].payload) for frame in lan.all_frames(
+            lambda frame: UDP in frame and frame[UDP].dport == PORT, 0.1)]
+
+    sent = sender.send(20)
+    wait_for(lambda: etr.drops().get("wrong-incoming") == 20)
+    assert arrivals() == sent
+    # Its rival may have taken over in the meantime, since the stream has paused.
+    time.sleep(0.3)
+    pitrs[etr.show("multicast-routes")[0]["incoming"]].kill()
+    wait_for(lambda: sender.send() and arrivals())
+    sent = sender.send(20)
+    assert arrivals() == sent
+    etr.do(f"join del {SSM[0]} source 198.18.0.1 port lan")
+    sites.await_lists(0)
