@@ -50,6 +50,8 @@ commands = declare_dependency(
             'ddt/resolver.c',
             'ddt/views.c',
             'ddt/warnings.c',
+            'multicast/groups.c',
+            'multicast/views.c',
             'nat/traversal.c',
             'nat/views.c',
             'lisp/trusted.c',
@@ -74,7 +76,7 @@ commands = declare_dependency(
             'system/views.c',
             'system/warm_restart.c',
         ),
-        dependencies: [bridge, command_json, config, linux, mobility],
+        dependencies: [bridge, command_json, config, linux, mobility, multicast],
     ),
-    dependencies: [bridge, command_json, config, linux, mobility],
+    dependencies: [bridge, command_json, config, linux, mobility, multicast],
 )

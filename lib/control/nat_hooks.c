@@ -5,8 +5,6 @@
 
 #define ASKER_TIME_MAX_MIN (24 * 60)
 
-#define CONTROL_OF(role) OWNER(role, struct control, role)
-
 static const struct prefix_tree *
 database(const struct nat *nat)
 {
