@@ -64,7 +64,7 @@ static const struct {
 	 {"database", "dynamic-eid", "import", "ethernet"},
 	 "no `database`, so no packet is for it"},
 	{ENCAPSULATING,
-	 {"map-resolver", "map-cache", "publication"},
+	 {"map-resolver", "map-cache", "publication", "nat-traversal"},
 	 "no `map-resolver` to ask and no mapping, so it can deliver nothing"},
 	{TUNNELLING, {"rloc", "listen"}, "no `rloc`, where tunnels start and end"},
 	{TUNNELLING, {"port", "listen"}, "no `port`"},
@@ -103,6 +103,8 @@ has(const struct review *review, const char *words)
 
 	if (words != NULL && strcmp(words, "ethernet") == 0)
 		return find_bridge(review, &found);
+	if (words != NULL && strcmp(words, "nat-traversal") == 0)
+		return traversal_is_used(review->config);
 	return words != NULL && config_find(review->config, words, NULL, &found);
 }
 

@@ -187,17 +187,28 @@ warn(FILE *out, const char *path, const struct args *args, const char *fault)
 	config_print_warning(out, path, args->line, &warning);
 }
 
+bool
+traversal_is_used(const struct config *config)
+{
+	struct statement_walk walk;
+
+	STATEMENT_FOREACH(walk, config, command_named("map-server"), NULL)
+		if (arg(&walk.args, "nat-traversal")->given)
+			return true;
+	return false;
+}
+
 void
 traversal_warn(const struct config *config, const char *path, FILE *out)
 {
 	static const char *const with_instances[] = {"database", "dynamic-eid"};
 	struct statement_walk walk;
-	bool traverses = false;
+	struct args groups;
 
-	STATEMENT_FOREACH(walk, config, command_named("map-server"), NULL)
-		traverses |= arg(&walk.args, "nat-traversal")->given;
-	if (!traverses)
+	if (!traversal_is_used(config))
 		return;
+	if (config_find(config, "multicast", NULL, &groups))
+		warn(out, path, &groups, "NAT traversal carries no multicast");
 	STATEMENT_FOREACH(walk, config, command_named("instance"), NULL)
 		warn(out, path, &walk.args, unfit_instance(&walk.args));
 	for (size_t i = 0; i < RTE_DIM(with_instances); i++)

@@ -8,4 +8,5 @@
 int traversal_check(const struct args *args, struct error *error);
 int traversal_add(struct router *r, const struct args *args);
 
+bool traversal_is_used(const struct config *config);
 void traversal_warn(const struct config *config, const char *path, FILE *out);

@@ -111,7 +111,7 @@ show_rtr_servers(struct call *call)
 static json_t *
 binding_row(const struct call *call, const struct nat_binding *binding)
 {
-	const struct registrant *origin = &binding->origin;
+	const struct nat_origin *origin = &binding->origin;
 	const struct rloc *rloc = rloc_find_pinned(&call->router->control->itr, &origin->pinhole);
 	const struct prefix *eid = &binding->bound->node.prefix;
 	const struct path_stats stats =

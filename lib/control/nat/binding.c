@@ -104,7 +104,7 @@ take_preferences(struct nat_binding *binding, const struct locator *listed)
 /* A record, or NULL for none, is all that its router says now. Returns the sender's binding. */
 static struct nat_binding *
 revise(struct nat *nat, struct bound_prefix *bound, const struct record *record,
-       const struct registrant *origin)
+       const struct nat_origin *origin)
 {
 	struct nat_binding *own = NULL;
 
@@ -127,7 +127,7 @@ revise(struct nat *nat, struct bound_prefix *bound, const struct record *record,
 
 /* It may be the successor of the others, so they stand by until they are heard again. */
 static struct nat_binding *
-binding_new(struct nat *nat, struct bound_prefix *bound, const struct registrant *origin)
+binding_new(struct nat *nat, struct bound_prefix *bound, const struct nat_origin *origin)
 {
 	struct nat_binding *binding, *oldest = NULL, *b;
 
@@ -168,7 +168,7 @@ keep_record(struct bound_prefix *bound, const struct record *record)
 
 static void
 renew(struct nat *nat, struct nat_binding *binding, const struct record *record,
-      const struct registrant *origin)
+      const struct nat_origin *origin)
 {
 	const uint64_t now = nat->core->now;
 	struct nat_binding *other;
@@ -187,7 +187,7 @@ renew(struct nat *nat, struct nat_binding *binding, const struct record *record,
 
 /* Returns 0, or the negative error that kept it out. */
 static int
-bind_record(struct nat *nat, const struct record *record, const struct registrant *origin)
+bind_record(struct nat *nat, const struct record *record, const struct nat_origin *origin)
 {
 	struct bound_prefix *bound = bound_prefix_of(
 		prefix_tree_open(&nat->bindings.tree, &record->eid, sizeof(*bound)));
@@ -211,7 +211,7 @@ bind_record(struct nat *nat, const struct record *record, const struct registran
 }
 
 bool
-bindings_take(struct nat *nat, struct record_list records, const struct registrant *origin)
+bindings_take(struct nat *nat, struct record_list records, const struct nat_origin *origin)
 {
 	struct record record;
 	bool all = true;
@@ -242,7 +242,7 @@ find_bound(const struct nat *nat, const struct prefix *eid)
 }
 
 bool
-bindings_know(const struct nat *nat, struct record_list records, const struct registrant *origin)
+bindings_know(const struct nat *nat, struct record_list records, const struct nat_origin *origin)
 {
 	const struct bound_prefix *bound;
 	const struct nat_binding *binding;

@@ -12,7 +12,7 @@
 #define BINDING_LIFETIME (LISP_REGISTRATION_TIMEOUT_S * SECOND)
 
 /* Who sent a Map-Register, and to whom. It has no padding. */
-struct registrant {
+struct nat_origin {
 	struct pinhole pinhole;
 	struct addr behind; /* its RLOC behind the NAT */
 	struct addr server;
@@ -24,7 +24,7 @@ struct nat_binding {
 	LIST_ENTRY(nat_binding) link;
 	struct timer timer;
 	struct bound_prefix *bound;
-	struct registrant origin;
+	struct nat_origin origin;
 	uint8_t priority;
 	uint8_t weight;
 	bool standby; /* another has been heard since, and this one may be gone */
@@ -54,10 +54,10 @@ bound_prefix_of(const struct prefix_node *node)
 }
 
 /* The records of a Map-Notify. Returns false if one of them found no room. */
-bool bindings_take(struct nat *nat, struct record_list records, const struct registrant *origin);
+bool bindings_take(struct nat *nat, struct record_list records, const struct nat_origin *origin);
 /* True if the first record is bound to just that place. */
 bool bindings_know(const struct nat *nat, struct record_list records,
-		   const struct registrant *origin);
+		   const struct nat_origin *origin);
 /* What the mapping system says of a prefix. */
 void bindings_review(struct nat *nat, const struct record *record);
 void bindings_take_smr(struct nat *nat, const struct map_request *smr);

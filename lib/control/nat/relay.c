@@ -14,7 +14,7 @@ struct relayed {
 	RB_ENTRY(relayed) link;
 	struct timer timer;
 	uint64_t nonce;
-	struct registrant origin;
+	struct nat_origin origin;
 	bool contested;
 };
 
@@ -68,7 +68,7 @@ is_trusted(struct nat *nat, const struct addr *server)
  * two places neither is bound, or a stranger who foresees a nonce could have the site's packets.
  */
 static const char *
-remember(struct nat *nat, const struct message *message, const struct registrant *origin)
+remember(struct nat *nat, const struct message *message, const struct nat_origin *origin)
 {
 	struct relayed key = {.nonce = message->nonce, .origin = *origin};
 	struct relayed *relayed = RB_FIND(relayed_tree, &nat->relays.waiting, &key);
@@ -96,7 +96,7 @@ static const char *
 admit(struct nat *nat, const struct message *message, const struct envelope *ecm)
 {
 	const struct datagram *outer = ecm->outer;
-	struct registrant origin = {
+	struct nat_origin origin = {
 		{outer->src, outer->dst, outer->src_port, LISP_CONTROL_PORT},
 		ecm->inner->src,
 		ecm->inner->dst,
@@ -138,7 +138,7 @@ relays_take_register(struct nat *nat, const struct message *message, const struc
 }
 
 static void
-send_to_site(struct nat *nat, const struct registrant *site, const struct datagram *notify)
+send_to_site(struct nat *nat, const struct nat_origin *site, const struct datagram *notify)
 {
 	uint8_t buffer[LISP_PACKET_MAX_IPV6];
 	struct writer w = writer_of(buffer, sizeof(buffer));

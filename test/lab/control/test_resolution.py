@@ -162,11 +162,13 @@ def test_tshark_reads_what_the_library_writes(tmp_path):
     assert rows.pop("notify-ack")["lisp.type"] == "5"
     # Nor does it know DDT's keys and signatures, so it cannot find a record that follows them.
     assert rows.pop("keyed-referral")["lisp.lcaf.iid"] == "7"
+    # It reads an ECM no further than its S bit.
+    assert rows.pop("rtr-notify")["lisp.type"] == "8"
     for name, row in rows.items():
         assert row["_ws.expert.message"] == row["_ws.malformed"] == "", name
         assert row["lisp.nonce"] == "0x0102030405060708"
         assert set(row["udp.checksum.status"].split(",")) == {"1"}
-    assert [row["lisp.type"] for row in rows.values()] == "1 1 2 2 2 2 3 4 8,1 8,1 6".split()
+    assert [row["lisp.type"] for row in rows.values()] == "1 1 2 2 2 2 3 4 8,1 8,1 6 7 7".split()
     assert rows["reply"]["lisp.loc.locator"] == "192.0.2.1,2001:db8::1,192.0.2.1,2001:db8::1"
     assert rows["reply"]["lisp.lcaf.iid"] == "100"
     assert rows["negative"]["lisp.mapping.act"] == "1"

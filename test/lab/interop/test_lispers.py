@@ -188,3 +188,22 @@ def test_lispers_reads_our_vxlan(lispers, lab):
         f"map-cache add {THEIR_PREFIX} rloc {network.rloc(PEER)} priority 1 weight 100 iid 100")
     our_host.ping(THEIR_HOST, "-W", "0.1")
     theirs.expect(r"Bridge packet for EIDs \[100\]0270-7874-7200 -> \[100\]0200-0000-0110")
+
+
+def test_nat_traversal_of_lispers_is_refused_as_a_site(lispers, lab):
+    network = LispersNetwork(lab, lispers)
+    server = network.pxtr_server()
+    network.lispers_xtr(network.mapping(THEIR_PREFIX) +
+                        clause("lisp xtr-parameters", "nat-traversal = yes"))
+    wait_for(lambda: server.counter("info-requests-refused"), 30)
+    assert server.counter("info-replies-sent") == 0
+
+
+def test_nat_traversal_of_lispers_is_refused_as_a_map_server(lispers, lab):
+    network = LispersNetwork(lab, lispers)
+    network.lispers_server()
+    *lines, registration = network.registering
+    xtr, _ = network.pxtr(*lines, registration + " nat-traversal", network.database("add", PXTR)[0])
+    wait_for(lambda: xtr.counter("info-requests-unanswered"))
+    print({name: count for name, count in xtr.show("stats")["control"].items() if count}, xtr.log())
+    assert xtr.show("nat")["state"] == "discovering" and xtr.counter("map-registers-sent") == 0

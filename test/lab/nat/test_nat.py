@@ -159,12 +159,13 @@ def test_tshark_reads_the_messages_of_nat_traversal(lab):
     ("site", "instance add 7 encapsulation vxlan", "warning: NAT traversal carries only"),
     ("site", "database add 10.0.0.0/8 rloc 192.168.1.2 priority 1 weight 1 iid 16777215",
      "warning: NAT traversal keeps"),
+    ("site", "multicast add 232.0.0.0/8", "warning: NAT traversal carries no multicast"),
     ("site", "map-server add 192.0.2.11 key site tcp nat-traversal", "relays only UDP"),
     ("site", "map-server add 2001:db8::1 key site nat-traversal", "give an IPv4 address"),
     ("server", "rtr add 2001:db8::1", "give an IPv4 address"),
     ("server", "rtr add 192.0.2.21 key other", "there is no key other"),
     ("server", "".join(f"rtr add 198.18.0.{n}\n" for n in range(1, 17)), "at most 16"),
-], ids=range(11))
+], ids=range(12))
 def test_check_finds_what_cannot_traverse_a_nat(sample, added, cause):
     lines = [*SAMPLE[sample].splitlines(), *added.splitlines()]
     done = run(PXTR, "--check", "-", input="\n".join(reversed(lines)), check=False)

@@ -129,6 +129,19 @@ def grow_tree(router):
               f"ddt-key add k private-key {key}", "ddt-root add 192.0.2.1", "lig 172.18.0.1")
 
 
+def bind_site(bed):
+    """The router becomes an RTR, and a Map-Server that offers it. The gateway is a site's NAT."""
+    bed.router.do("role add rtr", "rtr add 192.0.2.1", "rtr-map-server add 192.0.2.1",
+                  "site add home prefix 10.8.0.0/16 key k",
+                  f"map-server add {GATEWAY[4]} key k nat-traversal")
+    record = lisp.record("10.8.0.0/16", lisp.locator("192.0.2.1"))
+    register = secure.signed(secure.REGISTER, 2, [record], b"secret",
+                             secure.HAS_XTR_ID | secure.WANT_NOTIFY, algorithm=2) + bytes(range(24))
+    inner = lisp.control("192.168.1.2", "192.0.2.1", register)
+    bed.core.send(lisp.control(GATEWAY[4], "192.0.2.1", b"\x80\x40\0\0" + bytes(inner)))
+    wait_for(lambda: bed.router.show("nat-bindings"))
+
+
 def names(lab):
     bed = build(lab, EVERYTHING, taps=True)
     router, found = bed.router, set()
@@ -140,6 +153,7 @@ def names(lab):
     bed.edge.send(bytes.fromhex("ffffffffffff 02aa00000001 8100 0009 88b5") + bytes(46))
     wait_for(lambda: router.show("macs"))
     grow_tree(router)
+    bind_site(bed)
     traced = trace(router, "1 protocol udp")
     bed.edge.send(to_eid())
     found.update(key_paths(traced(), "json trace "))

@@ -262,6 +262,29 @@ TEST(rtr_drops_a_binding_only_on_the_word_of_the_mapping_system)
 	sim_free(n.sim);
 }
 
+TEST(site_takes_a_data_map_notify_only_from_its_rtr_and_for_its_xtr_id)
+{
+	struct nat_network n = nat_network_new(1, false);
+	const struct datagram inner = write_inner(LISP_MAP_NOTIFY, &(struct request){SITE, 1, 1});
+	struct writer w = writer_of(buffer, sizeof(buffer));
+	struct datagram outer = {ADDR(STRANGER), n.home->addr, LISP_CONTROL_PORT, LISP_DATA_PORT,
+				 buffer};
+	unsigned int logged;
+
+	sim_run(n.sim, SECOND);
+	data_control_write(&w, &inner);
+	outer.len = w.len;
+	CHECK_EQ(control_receive(n.home->control, &outer), WIRE_OK);
+	CHECK_EQ(COUNT(n.home, MESSAGES_UNEXPECTED), 1);
+	outer.src = rtr_of(&n, n.home)->addr;
+	logged = n.home->logged;
+	CHECK_EQ(control_receive(n.home->control, &outer), WIRE_OK);
+	CHECK(COUNT(n.home, NOTIFIES_UNEXPECTED) == 1 && n.home->logged == logged + 1);
+	outer.len--;
+	CHECK_EQ(control_receive(n.home->control, &outer), WIRE_TRUNCATED);
+	sim_free(n.sim);
+}
+
 TEST(map_server_remembers_a_bounded_number_of_askers_for_their_ttl)
 {
 	struct nat_network n = start(false);
