@@ -29,7 +29,7 @@ read_nat_lcaf(struct reader *r, struct info *info)
 	reader_fail(r, body.error);
 }
 
-/* A request ends with an empty address, which lispers.net leaves out. */
+/* A request ends with an empty address, where lispers.net has its host's name. */
 static void
 read_body(struct reader *r, uint32_t flags, struct info *info)
 {
@@ -38,8 +38,8 @@ read_body(struct reader *r, uint32_t flags, struct info *info)
 	lcaf_read_prefix(r, &info->eid, read_u8(r));
 	if (flags & LISP_INFO_REPLY)
 		read_nat_lcaf(r, info);
-	else if (r->left > 0 && read_u16(r) != FAMILY_NONE)
-		reader_fail(r, WIRE_MALFORMED);
+	else
+		lcaf_read_rloc(r, &(struct addr){0}, NULL);
 }
 
 void

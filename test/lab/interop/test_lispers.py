@@ -205,5 +205,4 @@ def test_nat_traversal_of_lispers_is_refused_as_a_map_server(lispers, lab):
     *lines, registration = network.registering
     xtr, _ = network.pxtr(*lines, registration + " nat-traversal", network.database("add", PXTR)[0])
     wait_for(lambda: xtr.counter("info-requests-unanswered"))
-    print({name: count for name, count in xtr.show("stats")["control"].items() if count}, xtr.log())
     assert xtr.show("nat")["state"] == "discovering" and xtr.counter("map-registers-sent") == 0

@@ -152,7 +152,7 @@ TEST(unknown_type_and_family_are_refused)
 
 	w.start[23] = 99;
 	CHECK_EQ(message_read(&message, w.start, w.len), WIRE_UNKNOWN_AFI);
-	w.start[0] = 0x70;
+	w.start[0] = 0x90;
 	CHECK_EQ(message_read(&message, w.start, w.len), WIRE_UNKNOWN_TYPE);
 }
 
