@@ -76,7 +76,9 @@ auth_sign(struct writer *w, size_t records_end, const struct key *key, struct au
 bool
 auth_mac_of(struct bytes message, const struct key *key, uint8_t mac[DIGEST_MAX])
 {
-	return message.len >= MAC_OFFSET && compute(message.data, message.len, key, 0, mac);
+	return message.len >= MAC_OFFSET &&
+	       *(const uint8_t *)message.data >> 4 == LISP_MAP_NOTIFY &&
+	       compute(message.data, message.len, key, 0, mac);
 }
 
 static bool

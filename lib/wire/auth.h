@@ -24,7 +24,7 @@ struct auth_form {
 struct authentication auth_fields(const struct key *key, struct auth_form form);
 /* Fills in the MAC of the message in w, whose last record ends at records_end. */
 bool auth_sign(struct writer *w, size_t records_end, const struct key *key, struct auth_form form);
-/* The MAC of a whole message that is already signed, under a second key. */
+/* The MAC of a whole Map-Notify that is already signed, under a second key. */
 bool auth_mac_of(struct bytes message, const struct key *key, uint8_t mac[DIGEST_MAX]);
 /* Accepts either form, and says which it was. A key of NULL verifies nothing. */
 bool auth_verify(const struct message *message, const struct key *key, struct auth_form *form);

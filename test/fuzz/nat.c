@@ -28,7 +28,7 @@ static bool
 check_destination(struct packet *packet)
 {
 	CHECK(addr_is_routable(&packet->datagram.dst));
-	return gateway_pass(packet);
+	return packet->datagram.src.family != FAMILY_NONE && gateway_pass(packet);
 }
 
 /* With a buffer of just its length, for the sanitizer's sake. */
@@ -37,10 +37,11 @@ deliver(const struct nat_network *n, struct datagram datagram)
 {
 	struct packet packet = {.timer.due = n->sim->now, .datagram = datagram};
 	uint8_t *exact = memcpy(malloc(datagram.len + 1), datagram.data, datagram.len);
+	bool arrives;
 
 	packet.datagram.data = exact;
-	gateway_pass(&packet);
-	for (unsigned int i = 0; i < n->sim->node_count; i++)
+	arrives = check_destination(&packet);
+	for (unsigned int i = 0; arrives && i < n->sim->node_count; i++)
 		if (addr_equal(&n->sim->nodes[i]->addr, &packet.datagram.dst))
 			control_receive(n->sim->nodes[i]->control, &packet.datagram);
 	free(exact);

@@ -13,7 +13,7 @@ status_bits_write(struct etr *etr, const struct database_entry *entry)
 
 	database_record(etr, entry, &record);
 	for (unsigned int i = 0; i < record.locator_count; i++)
-		bits |= (record.locators[i].flags & LISP_LOCATOR_REACHABLE) << i;
+		bits |= (uint32_t)(record.locators[i].flags & LISP_LOCATOR_REACHABLE) << i;
 	etr->ops->database_write(etr->core->io, entry->number, record.version,
 				 !timer_running(&entry->use_lsb), bits);
 }

@@ -90,7 +90,9 @@ find_place(struct nat *nat, struct asked *asked, const struct addr *rloc)
 {
 	struct asker *first = asked->askers, *more = NULL;
 
-	for (struct asker *a = asked->askers; a < asked->askers + asked->count; a++) {
+	for (unsigned int i = 0; i < asked->count; i++) {
+		struct asker *a = &asked->askers[i];
+
 		if (addr_equal(&a->rloc, rloc))
 			return a;
 		first = a->until < first->until ? a : first;

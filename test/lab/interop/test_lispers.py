@@ -193,7 +193,7 @@ def test_lispers_reads_our_vxlan(lispers, lab):
 def test_nat_traversal_of_lispers_is_refused_as_a_site(lispers, lab):
     network = LispersNetwork(lab, lispers)
     server = network.pxtr_server()
-    network.lispers_xtr(network.mapping(THEIR_PREFIX) +
+    network.lispers_xtr(network.mapping(THEIR_PREFIX, rloc=["interface = wan"]) +
                         clause("lisp xtr-parameters", "nat-traversal = yes"))
     wait_for(lambda: server.counter("info-requests-refused"), 30)
     assert server.counter("info-replies-sent") == 0
