@@ -3,6 +3,8 @@
 
 #include "wire/lisp.h"
 
+#define MULTICAST_PADDING 2
+
 /* What one address field comes to, however it is nested. */
 struct field {
 	struct prefix prefix; /* the first IP address in it */
@@ -10,6 +12,7 @@ struct field {
 	struct hop_list *hops;
 	bool skipped; /* something that is not understood */
 	const char *name;
+	struct reader replicas;
 };
 
 static void read_field(struct reader *r, struct field *field, unsigned int depth);
@@ -50,6 +53,21 @@ read_path(struct reader *r, struct field *field, unsigned int depth)
 	}
 }
 
+/* Where the source's AFI belongs, lispers.net still has the two mask lengths. */
+static bool
+is_padded(struct reader body)
+{
+	const size_t len = body.left;
+	uint16_t first, second;
+
+	read_skip(&body, 8);
+	first = read_u16(&body);
+	second = read_u16(&body);
+	return first != FAMILY_IPV4 && first != FAMILY_IPV6 &&
+	       (second == FAMILY_IPV4 || second == FAMILY_IPV6) &&
+	       len == 12 + 2 * addr_size(&(struct addr){second});
+}
+
 static void
 read_lcaf(struct reader *r, struct field *field, unsigned int depth)
 {
@@ -76,11 +94,19 @@ read_lcaf(struct reader *r, struct field *field, unsigned int depth)
 	case LCAF_PATH:
 		read_path(&body, field, depth);
 		break;
+	case LCAF_MULTICAST:
+		read_skip(r, is_padded(body) ? MULTICAST_PADDING : 0);
+		field->skipped = true;
+		break;
+	case LCAF_REPLICATION:
+		field->replicas = body;
+		field->skipped = true;
+		break;
 	case LCAF_NAT_TRAVERSAL:
 		reader_fail(&body, WIRE_UNSUPPORTED);
 		break;
 	default:
-		/* Such as a multicast (S,G). Its length is known, so the rest still counts. */
+		/* Its length is known, so the rest still counts. */
 		field->skipped = true;
 		break;
 	}
@@ -161,42 +187,44 @@ lcaf_find_mac(struct reader r)
 	return r.error == WIRE_OK ? field.mac : (struct addr){0};
 }
 
-static bool
-find_body(struct reader r, enum lcaf_type type, struct reader *body)
-{
-	bool found = read_u16(&r) == LISP_AFI_LCAF;
-
-	read_skip(&r, 2);
-	found &= read_u8(&r) == type;
-	read_skip(&r, 1);
-	*body = read_sub(&r, read_u16(&r));
-	return found && r.error == WIRE_OK;
-}
-
 bool
 lcaf_find_replicas(struct reader r, struct reader *entries)
 {
-	return find_body(r, LCAF_REPLICATION, entries);
+	struct field field = {0};
+
+	read_field(&r, &field, 0);
+	*entries = field.replicas;
+	return r.error == WIRE_OK && entries->at != NULL;
 }
 
+/* lispers.net may put a name behind the address, where the next entry would begin with zeros. */
 uint8_t
 lcaf_read_replica(struct reader *entries, struct addr *rloc)
 {
 	const uint8_t level = read_u32(entries);
+	struct reader ahead;
 
 	lcaf_read_rloc(entries, rloc, NULL);
+	ahead = *entries;
+	if (read_u16(&ahead) == LISP_AFI_NAME)
+		read_field(entries, &(struct field){0}, 0);
 	return level;
 }
 
 bool
-lcaf_find_multicast(struct reader r, struct source_group *sg)
+lcaf_find_multicast(struct reader r, struct source_group *sg, bool *padded)
 {
 	struct prefix source, group;
 	struct reader body;
 	uint32_t iid, lengths;
+	size_t len;
 
-	if (!find_body(r, LCAF_MULTICAST, &body))
+	if (read_u16(&r) != LISP_AFI_LCAF || (read_u32(&r) >> 8 & UINT8_MAX) != LCAF_MULTICAST)
 		return false;
+	len = read_u16(&r);
+	*padded = len <= r.left && is_padded(reader_of(r.at, len));
+	body = read_sub(&r, len + *padded * MULTICAST_PADDING);
+	read_skip(&body, *padded ? MULTICAST_PADDING : 0);
 	iid = read_u32(&body);
 	lengths = read_u32(&body);
 	lcaf_read_prefix(&body, &source, lengths >> 8 & UINT8_MAX);
@@ -286,15 +314,18 @@ lcaf_write_eid(struct writer *w, const struct prefix *eid)
 }
 
 void
-lcaf_write_multicast(struct writer *w, const struct source_group *sg)
+lcaf_write_multicast(struct writer *w, const struct source_group *sg, bool padded)
 {
+	const size_t padding = padded ? MULTICAST_PADDING : 0;
 	size_t body = begin_lcaf(w, LCAF_MULTICAST, 0);
 
+	write_bytes(w, NULL, padding);
 	write_u32(w, sg->iid);
 	write_u32(w, sg->source_len << 8 | sg->group_len);
 	lcaf_write_addr(w, &sg->source);
 	lcaf_write_addr(w, &sg->group);
-	lcaf_end(w, body);
+	if (!w->overflow)
+		writer_patch_u16(w, body - 2, w->len - body - padding);
 }
 
 void

@@ -34,18 +34,21 @@ void lcaf_read_prefix(struct reader *r, struct prefix *eid, unsigned int len);
 bool lcaf_read_rloc(struct reader *r, struct addr *rloc, struct hop_list *hops);
 /* The MAC address in an RLOC that has no other (draft-ietf-lisp-eid-mobility 5.3.2). */
 struct addr lcaf_find_mac(struct reader r);
-/* A reader over the entries of an RLOC that is a replication list (RFC 8060 4.9), or else false. */
+/* A reader over the entries of the replication list in an RLOC (RFC 8060 4.9), or else false. */
 bool lcaf_find_replicas(struct reader r, struct reader *entries);
 /* Returns its level. */
 uint8_t lcaf_read_replica(struct reader *entries, struct addr *rloc);
-/* The (S,G) that an EID is (RFC 8060 4.5), if it is one of IP groups. */
-bool lcaf_find_multicast(struct reader r, struct source_group *sg);
+/*
+ * The (S,G) that an EID is (RFC 8060 4.5), if it is one of IP groups. lispers.net pads it with two
+ * bytes that its length does not count, and reads no other form, so it is answered in kind.
+ */
+bool lcaf_find_multicast(struct reader r, struct source_group *sg, bool *padded);
 /* The distinguished name (RFC 9735) in an EID or RLOC, as it lies in what is read. Or NULL. */
 const char *lcaf_find_name(struct reader r);
 
 void lcaf_write_addr(struct writer *w, const struct addr *addr);
 void lcaf_write_eid(struct writer *w, const struct prefix *eid);
-void lcaf_write_multicast(struct writer *w, const struct source_group *sg);
+void lcaf_write_multicast(struct writer *w, const struct source_group *sg, bool padded);
 /* With its instance even if that is 0. A name that is not NULL takes the address's place. */
 void lcaf_write_in_instance(struct writer *w, const struct prefix *eid, const char *name);
 void lcaf_write_named_addr(struct writer *w, const struct addr *addr, const char *name);

@@ -25,7 +25,8 @@ read_query(struct reader *r, struct query *query)
 	len = read_u8(r);
 	field = *r;
 	lcaf_read_prefix(r, &query->eid, len);
-	query->multicast = query->eid.addr.family == FAMILY_NONE && lcaf_find_multicast(field, &sg);
+	query->multicast = query->eid.addr.family == FAMILY_NONE &&
+			   lcaf_find_multicast(field, &sg, &query->padded);
 	if (query->multicast) {
 		query->eid = sg_group(&sg);
 		query->source = sg_source(&sg);
@@ -195,7 +196,7 @@ write_query(struct writer *w, const struct query *query)
 		const struct source_group sg = sg_of(&query->source, &query->eid);
 
 		write_u8(w, sg.source_len);
-		lcaf_write_multicast(w, &sg);
+		lcaf_write_multicast(w, &sg, query->padded);
 	} else {
 		write_u8(w, query->eid.len);
 		lcaf_write_eid(w, &query->eid);

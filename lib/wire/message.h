@@ -22,6 +22,7 @@ struct query {
 	bool notify; /* RFC 9437 4 */
 	/* For an (S,G), eid is the group. The mapping system is divided by that. */
 	bool multicast;
+	bool padded; /* see lcaf_find_multicast() */
 	struct prefix source;
 };
 

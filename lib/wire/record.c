@@ -68,7 +68,7 @@ read_eid(struct reader *r, struct record *record, unsigned int len)
 	record->name = NULL;
 	record->multicast.group.family = FAMILY_NONE;
 	if (record->eid.addr.family == FAMILY_NONE &&
-	    !lcaf_find_multicast(field, &record->multicast))
+	    !lcaf_find_multicast(field, &record->multicast, &record->padded))
 		record->name = lcaf_find_name(field);
 	if (record->name != NULL && strlen(record->name) > LCAF_EID_NAME_MAX)
 		record->name = NULL;
@@ -157,7 +157,7 @@ record_write(struct writer *w, const struct record *record)
 	if (record->name != NULL)
 		lcaf_write_in_instance(w, &record->eid, record->name);
 	else if (record_is_multicast(record))
-		lcaf_write_multicast(w, &record->multicast);
+		lcaf_write_multicast(w, &record->multicast, record->padded);
 	else
 		lcaf_write_eid(w, &record->eid);
 	if (replicates)

@@ -29,6 +29,7 @@ struct record {
 	uint16_t version;
 	uint8_t action; /* counts only without locators */
 	bool authoritative;
+	bool padded; /* see lcaf_find_multicast() */
 	unsigned int locator_count;
 	struct locator locators[LISP_LOCATORS_MAX];
 	struct hop_list path;

@@ -37,7 +37,7 @@ static const char *const harmless[] = {
 	"set site-id",	"set probe",   "set path",     "set tcp",      "set short", "set lisp-sec",
 	"set subscri",	"set publica", "set tempor",   "set deploy",   "set loca",  "set echo",
 	"set gleaning", "set use-lsb", "set icmp",     "set neighbor", "set table", "shutdown",
-	"ddt-",		"set ddt-",    "set referral",
+	"ddt-",		"set ddt-",    "set referral", "multicast",    "join",	    "set join",
 };
 
 static struct rig rig;
@@ -273,6 +273,8 @@ fuzz_make_seeds(void)
 		"eid-space add 203.0.113.0/255.255.255.0\n"
 		"neighbor add 192.0.2.3 mac 0200.0000.0003 port p0\n"
 		"key add k id 1 algorithm sha1 secret 'a'#b\n"
+		"multicast add 232.0.0.0/8\njoin add 232.1.1.1 source 10.0.0.1 port p0\n"
+		"site add s prefix 232.0.0.0/8 key p0\nshow joins 232.1.1.1\n"
 		"show routes | include a |exclude other | count\n sh ro | i a\n";
 	uint8_t buffer[SEED_MAX];
 	struct writer seed = writer_of(buffer, sizeof(buffer));

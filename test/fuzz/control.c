@@ -7,7 +7,7 @@
 #include <sys/param.h>
 
 #include "test/fuzz/fuzz.h"
-#include "test/sim/system.h"
+#include "test/sim/multicast/groups.h"
 #include "test/support/samples.h"
 
 #define STEPS_MAX 48
@@ -54,11 +54,14 @@ enum toggle {
 	TOGGLE_RESOLVER,
 	TOGGLE_STATIC,
 	TOGGLE_PITR,
+	TOGGLE_JOIN,
+	TOGGLE_STREAM,
 	TOGGLES,
 };
 #define SERVER_TOGGLES ((1U << TOGGLE_RESOLVER) - 1)
 
 static unsigned int toggled;
+static struct cached_list stream;
 static const struct site_line old_site = {
 	"old", "site", {.addr = {FAMILY_IPV4, {198, 51, 100}}, .len = 24}, true, true};
 static const char *const eids[] = {
@@ -98,6 +101,7 @@ configure_mapping_system(struct node *server)
 
 	server_allow_subscriber(server, 1);
 	CHECK_EQ(site_add_line(&server->control->server, &old_site), 0);
+	server_allow_groups(server, "west", "site", GROUPS);
 	toggled &= ~SERVER_TOGGLES;
 	CHECK_EQ(forward_rule_add(&server->control->server, &forwarded, &delegate, "itr"), 0);
 }
@@ -339,6 +343,12 @@ configure(const struct sim *sim, enum toggle toggle)
 			   << toggle;
 	else if (toggle == TOGGLE_STATIC)
 		map_cache_del_action(proxy, &eid);
+	else if (toggle == TOGGLE_JOIN)
+		(first ? node_join : node_leave)(sim->nodes[NODE_ETR], SOURCE, GROUP);
+	else if (toggle == TOGGLE_STREAM && first)
+		node_send(sim->nodes[NODE_PROXY], &stream, SOURCE, GROUP);
+	else if (toggle == TOGGLE_STREAM)
+		cached_list_close(&sim->nodes[NODE_PROXY]->control->multicast, &stream);
 	else if (first)
 		smr_add_pitr(etr, &itr);
 	else
@@ -373,6 +383,7 @@ fuzz_one(struct reader input)
 		check_locators(sim->nodes[NODE_PROXY]);
 	}
 	sim_run(sim, 2 * SECOND);
+	cached_list_close(&sim->nodes[NODE_PROXY]->control->multicast, &stream);
 	sim_free(sim);
 }
 
@@ -380,6 +391,8 @@ fuzz_one(struct reader input)
 void
 fuzz_make_seeds(void)
 {
+	static const uint8_t multicast[] = {STEP_CONFIGURE, TOGGLE_JOIN,   STEP_WAIT, 3,
+					    STEP_CONFIGURE, TOGGLE_STREAM, STEP_WAIT, 0};
 	static const uint8_t life[] = {
 		STEP_PACKET, 0, 0, STEP_WAIT, 3, STEP_DATABASE, 1, 0, STEP_WAIT, 5, STEP_FORGE, 0,
 		0,	     0, 2, 20,	      1, STEP_WAIT,	6,
@@ -397,8 +410,10 @@ fuzz_make_seeds(void)
 				how |= FORGE_PUBSUB_KEY;
 			if (!(options & 4))
 				how |= FORGE_ANSWER;
-			write_bytes(&seed,
-				    (uint8_t[]){options, STEP_PACKET, 6, 0, STEP_FORGE, 0, how}, 7);
+			write_bytes(&seed, (uint8_t[]){options, STEP_PACKET, 6, 0}, 4);
+			if (strstr(sample->name, "list") != NULL)
+				write_bytes(&seed, multicast, sizeof(multicast));
+			write_bytes(&seed, (uint8_t[]){STEP_FORGE, 0, how}, 3);
 			write_chunk(&seed, body.start, body.len);
 			write_bytes(&seed, life, sizeof(life));
 			fuzz_seed(&seed);

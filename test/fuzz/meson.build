@@ -2,7 +2,7 @@
 simulation = ['../sim/edge.c', '../sim/pipe.c', '../sim/reply.c', '../sim/sim.c', '../sim/system.c']
 fuzz_targets = {
     'wire': [['../support/samples.c'], wire],
-    'control': [[simulation, '../support/samples.c'], control],
+    'control': [[simulation, '../sim/multicast/groups.c', '../support/samples.c'], control],
     'ddt': [[simulation, '../sim/ddt/tree.c', '../support/samples.c'], control],
     'stream': [simulation, control],
     'packets': [[], support],

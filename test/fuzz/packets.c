@@ -10,6 +10,7 @@
 #include "test/support/rig.h"
 #include "test/support/samples.h"
 #include "wire/encapsulation.h"
+#include "wire/membership.h"
 
 #define FRAMES_MAX 24
 #define FRAME_LEN_MAX 1600
@@ -74,6 +75,10 @@ static const char *const switches[][2] = {
 	{"dynamic-eid del 203.0.113.64/26\ndynamic-eid del 2001:db8:1::/64\n",
 	 "dynamic-eid add 203.0.113.64/26 port p0 rloc 192.0.2.1 priority 1 weight 1\n"
 	 "dynamic-eid add 2001:db8:1::/64 port p0 rloc 192.0.2.1 priority 1 weight 1\n"},
+	{"join del 239.1.1.1 port p1\njoin del ff3e::1 port p0\n"
+	 "multicast del 224.0.0.0/4\nmulticast del ff00::/8\n",
+	 "multicast add 224.0.0.0/4\nmulticast add ff00::/8\n"
+	 "join add 239.1.1.1 port p1\njoin add ff3e::1 port p0\n"},
 };
 
 static struct rig rig;
@@ -117,9 +122,10 @@ mend_transport(const struct ip_header *header, uint8_t *data, size_t len)
 		put_checksum(data + UDP_FIELD(dgram_cksum), 0);
 		put_checksum(data + UDP_FIELD(dgram_cksum),
 			     ip_transport_checksum(header, data, len));
-	} else if (header->protocol == IPPROTO_ICMP || header->protocol == IPPROTO_ICMPV6) {
+	} else if (header->protocol == IPPROTO_ICMP || header->protocol == IPPROTO_IGMP ||
+		   header->protocol == IPPROTO_ICMPV6) {
 		put_checksum(data + 2, 0);
-		put_checksum(data + 2, header->protocol == IPPROTO_ICMP
+		put_checksum(data + 2, header->protocol != IPPROTO_ICMPV6
 					       ? ip_checksum(data, len)
 					       : ip_transport_checksum(header, data, len));
 	}
@@ -169,8 +175,10 @@ check_sent(void)
 		 ipv6 ? RTE_ETHER_TYPE_IPV6 : RTE_ETHER_TYPE_IPV4);
 	CHECK(ip_length(ip, ipv6) <= frame.len - skip && ip_ttl(ip, ipv6) > 0);
 	CHECK(ipv6 || ip_checksum(ip, 4UL * (ip[0] & 15)) == 0);
-	/* Only Neighbor Discovery and echoes stay on the link. */
-	CHECK(addr_is_routable(&dst) || (ipv6 && ip_protocol(ip, true) == IPPROTO_ICMPV6));
+	/* Only Neighbor Discovery, echoes and a querier's messages stay on the link. */
+	CHECK(addr_is_routable(&dst) || group_is_routable(&dst) ||
+	      (addr_is_multicast(&dst) && ip_ttl(ip, ipv6) == 1) ||
+	      (ipv6 && ip_protocol(ip, true) == IPPROTO_ICMPV6));
 }
 
 static void
@@ -243,7 +251,7 @@ seed_frames(const struct frame *frames, unsigned int count)
 		uint8_t buffer[SEED_MAX];
 		struct writer seed = writer_of(buffer, sizeof(buffer));
 
-		write_u16(&seed, i == 2 ? 0x47ff : i == 3 ? 0x7803 : 0);
+		write_u16(&seed, i == 2 ? 0xc7ff : i == 3 ? 0xf803 : i == 1 ? 0x8002 : 0);
 		for (unsigned int n = 0; n < count; n++) {
 			write_u8(&seed, handlings[i]);
 			write_chunk(&seed, frames[n].data, frames[n].len);
@@ -395,12 +403,42 @@ seed_too_big(void)
 	seed_frames(frames, 2);
 }
 
+/* A query, and the same turned into a report with one source, and a packet for that. */
+static void
+seed_membership(const char *from, const char *group_text, const char *source_text)
+{
+	const struct addr host = ADDR(from), group = ADDR(group_text), source = ADDR(source_text);
+	const bool ipv6 = addr_is_ipv6(&group);
+	static struct frame frames[2];
+	struct writer w;
+
+	frame_udp(&frames[0], &host, &group, 1000, 0, 32);
+	w = writer_of(frames[0].data, sizeof(frames[0].data));
+	w.len = RTE_ETHER_HDR_LEN;
+	membership_write_query(&w, &host, &group, &source,
+			       &(struct membership_query){1000, 125, 2});
+	frames[0].len = w.len;
+	seed_frames(frames, 1);
+
+	writer_rewind(&w, RTE_ETHER_HDR_LEN + ip_header_len(ipv6) + (ipv6 ? 8 : 4));
+	write_u64(&w, (uint64_t)(ipv6 ? 143 : 0x22) << 56 | 1);
+	write_u32(&w, ALLOW_NEW_SOURCES << 24 | 1);
+	write_bytes(&w, group.bytes, addr_size(&group));
+	write_bytes(&w, source.bytes, addr_size(&source));
+	frames[0].len = w.len;
+	frame_udp(&frames[1], &source, &group, 1000, 0, 32);
+	frame_encapsulate(&frames[1], (struct addr[]){ADDR("192.0.2.2")},
+			  (struct addr[]){ADDR("192.0.2.1")}, 0);
+	seed_frames(frames, 2);
+}
+
 void
 fuzz_make_seeds(void)
 {
 	static const char *const targets[] = {
-		"10.1.0.1", "10.2.0.1",	     "10.4.0.1",	"203.0.113.1",	 "203.0.113.77",
-		"8.8.8.8",  "2001:db8:e::1", "2001:db8:e:1::1", "2001:db8:1::1",
+		"10.1.0.1",	 "10.2.0.1",  "10.4.0.1",      "203.0.113.1",
+		"203.0.113.77",	 "8.8.8.8",   "2001:db8:e::1", "2001:db8:e:1::1",
+		"2001:db8:1::1", "239.1.1.1", "ff3e::1",
 	};
 
 	for (unsigned int i = 0; i < RTE_DIM(targets); i++) {
@@ -419,6 +457,8 @@ fuzz_make_seeds(void)
 							  buffer, w.len});
 		seed_frames(&frame, 1);
 	}
+	seed_membership("203.0.113.10", "239.1.1.1", "10.1.0.5");
+	seed_membership("fe80::1", "ff3e::1", "2001:db8:e::5");
 	seed_too_big();
 	seed_solicitations();
 }

@@ -2,6 +2,7 @@
 /* The parser. An input is one control message, and what reads must write and read back the same. */
 #include "test/fuzz/fuzz.h"
 #include "test/support/samples.h"
+#include "wire/replication.h"
 #include "wire/security.h"
 
 #define WRITTEN_MAX 65536
@@ -30,6 +31,20 @@ check_same(const struct writer *first, const struct writer *second)
 }
 
 static void
+check_list(const struct record *record)
+{
+	static struct replication_record made;
+	struct replication_list list, again;
+
+	replication_list_init(&list);
+	replication_list_init(&again);
+	replication_list_read(&list, record, LISP_MAP_REPLY);
+	replication_record_make(&made, &record->multicast, record->ttl, &list);
+	CHECK(replication_list_read(&again, &made.record, LISP_MAP_REPLY));
+	CHECK(again.relay_count == list.relay_count && again.receiver_bytes == list.receiver_bytes);
+}
+
+static void
 check_record(struct record *record)
 {
 	struct writer first = writer_of(first_buffer, WRITTEN_MAX);
@@ -37,6 +52,8 @@ check_record(struct record *record)
 	struct reader r;
 
 	check_prefix(&record->eid);
+	if (record_is_multicast(record))
+		check_list(record);
 	for (unsigned int i = 0; i < record->locator_count; i++)
 		CHECK(record->locators[i].hop_count == 0 ||
 		      record->locators[i].first_hop + record->locators[i].hop_count <=

@@ -148,6 +148,16 @@ store(void *io, const void *key, size_t key_len, const void *value, size_t len)
 	return record->ticket;
 }
 
+static size_t
+longest_message(const struct node *from, const struct datagram *datagram, enum counter counter)
+{
+	if (counter == COUNTER_REFERRALS_SENT)
+		return REFERRAL_MESSAGE_MAX;
+	return message_size_limit(from->control->multicast.lists.count > 0
+					  ? &(struct addr){FAMILY_IPV6}
+					  : &datagram->dst);
+}
+
 static enum drop
 send_datagram(void *io, const struct datagram *datagram, enum counter counter)
 {
@@ -155,9 +165,7 @@ send_datagram(void *io, const struct datagram *datagram, enum counter counter)
 	unsigned int copies = 1 + (random_below(&sim->seed, 100) < sim->duplicate_percent);
 
 	CHECK(counter < COUNTER_COUNT);
-	CHECK(datagram->len <= (counter == COUNTER_REFERRALS_SENT
-					? REFERRAL_MESSAGE_MAX
-					: message_size_limit(&datagram->dst)));
+	CHECK(datagram->len <= longest_message(io, datagram, counter));
 	fill_packet(&sim->sent[sim->sent_count++ % SIM_SENT_MAX], sim, datagram);
 	while (copies-- > 0) {
 		struct packet *packet;

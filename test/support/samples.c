@@ -2,6 +2,7 @@
 #include "test/support/samples.h"
 
 #include "test/support/literals.h"
+#include "wire/replication.h"
 
 #define NONCE UINT64_C(0x0102030405060708)
 
@@ -214,6 +215,50 @@ write_keyed_referral(struct writer *w)
 	add_referral(w, &referral, 16);
 }
 
+static void
+add_list(struct writer *w)
+{
+	const struct prefix source = PREFIX("10.1.0.5"), group = PREFIX("232.1.1.1");
+	const struct source_group sg = sg_of(&source, &group);
+	static struct replication_record made;
+	struct replication_list list;
+
+	replication_list_init(&list);
+	replication_list_add(&list, (struct addr[]){ADDR("192.0.2.9")}, true);
+	replication_list_add(&list, (struct addr[]){ADDR("192.0.2.7")}, false);
+	replication_list_add(&list, (struct addr[]){ADDR("2001:db8::7")}, false);
+	replication_record_make(&made, &sg, 3, &list);
+	message_add_record(w, &made.record);
+}
+
+static void
+write_list_reply(struct writer *w)
+{
+	map_reply_begin(w, 0, NONCE);
+	add_list(w);
+}
+
+static void
+write_list_register(struct writer *w)
+{
+	map_register_begin(w, LISP_MAP_REGISTER, LISP_REGISTER_PROXY_REPLY | LISP_REGISTER_MERGE,
+			   NONCE, &(struct authentication){.algorithm = 2, .len = 16});
+	add_list(w);
+}
+
+static void
+write_list_request(struct writer *w)
+{
+	const struct map_request request = {
+		.itr_rloc_count = 1,
+		.itr_rlocs = {ADDR("192.0.2.1")},
+		.query_count = 1,
+		.queries = {{PREFIX("232.1.1.1"), .multicast = true, .padded = true,
+			     .source = PREFIX("10.1.0.5")}}};
+
+	map_request_write(w, 0, NONCE, &request);
+}
+
 const struct sample samples[] = {
 	{"request", write_request},
 	{"piggyback", write_piggyback},
@@ -224,6 +269,9 @@ const struct sample samples[] = {
 	{"register", write_register},
 	{"notify", write_notify},
 	{"notify-ack", write_notify_ack},
+	{"list-request", write_list_request},
+	{"list-reply", write_list_reply},
+	{"list-register", write_list_register},
 	{"ecm4", write_ecm4},
 	{"ecm6", write_ecm6},
 	{"referral", write_referral},

@@ -11,6 +11,7 @@ unit_sources = files(
     'config/text_test.c',
     'datapath/bridge_test.c',
     'datapath/datapath_test.c',
+    'datapath/multicast_test.c',
     'datapath/vector_test.c',
     'router/faults_test.c',
     'router/floods_test.c',

@@ -240,9 +240,10 @@ merged_list_answer(struct multicast *m, struct reply *reply, const struct query 
 	merged_list_record(m, &sg, &made);
 	if (!held)
 		made.record.action = LISP_DROP_NO_REASON;
+	made.record.padded = query->padded;
 	reply_widen(reply);
 	if (reply_add_record(reply, &made.record, &query->eid) && held)
-		source_itr_has_asked(m, &sg, itr);
+		source_itr_has_asked(m, &sg, itr, query->padded);
 }
 
 void

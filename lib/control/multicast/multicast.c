@@ -33,10 +33,11 @@ multicast_subject(const struct message *message)
 {
 	struct reader r = message->records.reader;
 	struct source_group sg = {0};
+	bool padded;
 
 	read_skip(&r, LISP_RECORD_HEADER_LEN);
 	if (message->records.count > 0)
-		lcaf_find_multicast(r, &sg);
+		lcaf_find_multicast(r, &sg, &padded);
 	return sg;
 }
 

@@ -68,6 +68,7 @@ notify(struct multicast *m, const struct source_itr *itr)
 	struct replication_record made;
 
 	merged_list_record(m, &itr->sg, &made);
+	made.record.padded = itr->padded;
 	map_register_begin(&w, LISP_MAP_NOTIFY, 0, itr->nonce, &fields);
 	if (message_add_record(&w, &made.record) && reply_allowed(m->core, &itr->addr) &&
 	    (peer.key == NULL || auth_sign(&w, w.len, peer.key, peer.form)))
@@ -117,12 +118,14 @@ tell(struct multicast *m, struct source_itr *itr)
  * late, so what the ITR has still to be told stands until it has been sent once.
  */
 void
-source_itr_has_asked(struct multicast *m, const struct source_group *sg, const struct addr *addr)
+source_itr_has_asked(struct multicast *m, const struct source_group *sg, const struct addr *addr,
+		     bool padded)
 {
 	struct source_itr *itr = itr_open(m, sg, addr);
 
 	if (itr == NULL)
 		return;
+	itr->padded = padded;
 	itr->expires_at = m->core->now + MULTICAST_TTL_MIN * MINUTE;
 	if (!itr->notify_is_next)
 		settle(m, itr);

@@ -18,6 +18,7 @@ struct source_itr {
 	RB_ENTRY(source_itr) link;
 	struct source_group sg;
 	struct addr addr;
+	bool padded; /* as its request was */
 	uint8_t notifies_left;
 	bool notify_is_next; /* its turn has been given */
 	struct timer timer;
@@ -32,7 +33,7 @@ struct source_itrs {
 };
 
 void source_itr_has_asked(struct multicast *m, const struct source_group *sg,
-			  const struct addr *addr);
+			  const struct addr *addr, bool padded);
 /* The entry for this (S,G) has changed. It may stand for many sources and groups. */
 void source_itrs_tell(struct multicast *m, const struct source_group *sg);
 /* Returns false if the Map-Notify-Ack is about no (S,G). */

@@ -350,7 +350,10 @@ lookup_query(struct server *server, struct lookup_run *run, const struct query *
 		answer_query(server, run, eid, registered, own);
 }
 
-/* An (S,G) goes where its group leads, and is no subscription. */
+/*
+ * An (S,G) goes where its group leads, and is no subscription. It crashes Open Overlay Router's
+ * Map-Server, so it follows no `forward` rule that is wider than multicast.
+ */
 static void
 lookup_multicast(struct server *server, struct lookup_run *run, const struct query *query)
 {
@@ -359,7 +362,7 @@ lookup_multicast(struct server *server, struct lookup_run *run, const struct que
 						      ? match(&server->forward_rules, &query->eid)
 						      : NULL;
 
-	if (!held && forwarded != NULL)
+	if (!held && forwarded != NULL && prefix_is_multicast(&forwarded->prefix))
 		forward_to_servers(server, run, forward_rule_of(forwarded), false);
 	else if (!held && server->hooks->has_ddt_roots(server) && run->walk_count++ < FORWARDS_MAX)
 		server->hooks->walk_ddt(server, run->incoming, query);
@@ -378,7 +381,8 @@ lookup_queries(struct server *server, const struct incoming_request *incoming,
 	if (incoming->reply_to != NULL)
 		reply_begin(server->core, &run.reply, incoming);
 	for (unsigned int i = 0; i < count; i++) {
-		if (queries[i].eid.addr.family == FAMILY_NONE)
+		if (queries[i].eid.addr.family == FAMILY_NONE ||
+		    (queries[i].multicast && !group_is_routable(&queries[i].eid.addr)))
 			server->core->counters[COUNTER_REQUESTS_IGNORED]++;
 		else if (queries[i].multicast)
 			lookup_multicast(server, &run, &queries[i]);

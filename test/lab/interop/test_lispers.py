@@ -2,6 +2,7 @@
 """Linux hosts talking through pxtr and a live lispers.net. All addresses are IPv4."""
 import pytest
 
+from groups import Receiver, Sender
 from hosts import transfer
 from lab import wait_for
 from peers import Lispers, clause
@@ -12,6 +13,7 @@ SECRET = "site-secret"
 KEY = f"key add site id 0 algorithm sha256 secret {SECRET}"
 THEIR_PREFIX, OUR_PREFIX = PEER_LAN.prefixes[0], PXTR_LAN.prefixes[0]
 THEIR_HOST, OUR_HOST = PEER_LAN.hosts[0], PXTR_LAN.hosts[0]
+GROUPS, GROUP = "239.1.0.0/16", "239.1.1.1"
 GATEWAY, GATEWAY_MAC = PEER_LAN.addresses(1)[0], "02:00:00:00:01:00"
 
 
@@ -32,14 +34,14 @@ class LispersNetwork(Network):
         return self.lab.router(self.node(SERVER, linux=True), "\n".join([
             f"listen add {self.rloc(SERVER)}", "role add map-server", "role add map-resolver", KEY,
             *(f"site add all prefix {prefix} key site iid {self.iid} legacy more-specifics"
-              for prefix in (THEIR_PREFIX, OUR_PREFIX))]), lcores=1)
+              for prefix in (THEIR_PREFIX, OUR_PREFIX, GROUPS))]), lcores=1)
 
     def mapping(self, eid, *prefix, rloc=()):
         return clause("lisp database-mapping",
                       ("prefix", f"instance-id = {self.iid}", f"eid-prefix = {eid}", *prefix),
                       ("rloc", f"address = {self.rloc(PEER)}", *rloc))
 
-    def lispers_xtr(self, mappings, proxy_reply=False):
+    def lispers_xtr(self, mappings, proxy_reply=False, key_id=""):
         """Returns it and its host. It takes the packets by pcap, so its kernel forwards none."""
         namespace = self.node(PEER, linux=True)
         host = self.host(namespace, PEER_LAN)
@@ -52,7 +54,7 @@ class LispersNetwork(Network):
                    f"dynamic-eid = {THEIR_PREFIX}"),
             clause("lisp map-resolver", f"address = {self.rloc(SERVER)}"),
             clause("lisp map-server", f"address = {self.rloc(SERVER)}",
-                   "authentication-type = sha2", f"authentication-key = {SECRET}",
+                   "authentication-type = sha2", f"authentication-key = {key_id}{SECRET}",
                    "want-map-notify = yes", f"proxy-reply = {'yes' if proxy_reply else 'no'}"),
             mappings]))
         xtr.expect("Capturing packets on interface lan")
@@ -103,6 +105,39 @@ def test_two_sites_with_lispers(lispers, lab, server, proxy_reply, iid):
     wait_for(lambda: ours.counter("probe-replies-received"))
     assert [rloc["state"] for rloc in ours.show("rlocs")] == ["up"]
     understood_all(ours)
+
+
+def test_multicast_with_lispers(lispers, lab):
+    network = LispersNetwork(lab, lispers)
+    server = network.pxtr_server()
+    # For multicast it names Key ID 0, and takes its key's ID for the algorithm.
+    server.do(KEY.replace("id 0", "id 2"))
+    ours, our_host = network.pxtr_xtr()
+    ours.do(f"multicast add {GROUPS}")
+    theirs, their_host = network.lispers_xtr(network.mapping(THEIR_PREFIX) + clause(
+        "lisp group-mapping", "group-name = theirs", f"group-prefix = {GROUPS}",
+        f"rle-address = {network.rloc(PEER)}", ("sources", f"address = {OUR_HOST}")), key_id="[2]")
+    theirs.namespace.ip("route add 224.0.0.0/4 dev lan")
+    theirs.expect("Map-Notify -> record-count: 1")
+
+    sender = Sender(our_host, GROUP)
+    sender.send()
+    wait_for(lambda: ours.drops().get("no-receiver"))
+    receiver = Receiver(their_host, GROUP, OUR_HOST)
+    sender.reach(receiver)
+    sender.serves(receiver)
+    receiver.leave()
+    wait_for(lambda: ours.show("multicast-routes")[0]["rlocs"] == [])
+
+    # Its xTR heeds no Map-Notify about a list, and so must not ask before the join.
+    sender, receiver = Sender(their_host, "239.1.2.2"), Receiver(our_host, "239.1.2.2", THEIR_HOST)
+    wait_for(lambda: server.counter("replication-list-notifies-sent") and
+             server.show("replication-lists 239.1.2.2"))
+    sender.reach(receiver)
+    sender.serves(receiver)
+    assert "Traceback" not in theirs.log()
+    understood_all(ours)
+    understood_all(server)
 
 
 def test_names_of_lispers_are_kept(lispers, lab):

@@ -2,7 +2,6 @@
 /* Requests and replies as other routers write them. docs/interoperability.md says who does what. */
 #include "test/sim/foreign.h"
 
-#define LCAF_MULTICAST 9
 #define SERVER6 "2001:db8:ffff::100"
 #define ITR6 "2001:db8:ffff::1"
 
@@ -192,7 +191,7 @@ TEST(server_answers_both_records_of_a_request)
 /* RFC 8060 4.5 */
 TEST(request_for_a_source_and_group_goes_nowhere_and_stops_nothing)
 {
-	struct addr source = ADDR("10.2.0.1"), group = ADDR("232.1.1.1");
+	struct addr source = ADDR("10.2.0.1"), group = ADDR("224.0.0.251");
 	unsigned int before;
 	struct writer *w;
 

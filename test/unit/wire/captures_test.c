@@ -111,7 +111,8 @@ TEST(captured_oddities_read_as_meant)
 	/* An (S,G). */
 	read_capture(CAPTURES "lispers/multicast_request.pcap", 1, &message);
 	CHECK_EQ(message.request.query_count, 1);
-	CHECK_EQ(message.request.queries[0].eid.addr.family, FAMILY_NONE);
+	CHECK(message.request.queries[0].multicast && message.request.queries[0].padded &&
+	      prefix_is_multicast(&message.request.queries[0].eid));
 
 	/* Host bits below the mask. */
 	read_capture(CAPTURES "tcpdump/lisp_ipv6.pcap", 1, &message);
