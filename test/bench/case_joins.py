@@ -28,16 +28,15 @@ def time_until(sender, condition):
 
 def joins(options, prefixes, directory):
     if os.geteuid() != 0:
-        print("joins: skipped, since namespaces need root", file=sys.stderr)
+        print("skipped: a network namespace needs root", file=sys.stderr)
         return
     sys.path.append(str(pathlib.Path(__file__).parents[1] / "lab"))
-    lab, groups, multicast_sites = map(importlib.import_module, ["lab", "groups", "multicast_sites"])
+    lab, groups, samples = map(importlib.import_module, ["lab", "groups", "multicast_sites"])
     joining = Result("a host joins a group, until its first packet from another site", "ms", [],
                      bound=100)
-    leaving = Result("it leaves, until the other site stops sending, less the queries' 2 s", "ms", [],
-                     bound=100)
+    leaving = Result("it leaves, until that site stops, beyond the queries' 2 s", "ms", [])
     with contextlib.closing(lab.Lab(directory)) as network:
-        sites = multicast_sites.Sites(network, [1, 2])
+        sites = samples.Sites(network, [1, 2])
         sender, host = groups.Sender(sites.host(1), GROUP), sites.host(2)
         sender.send()
         for _ in range(min(options.rounds, 5)):

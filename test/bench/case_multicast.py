@@ -41,8 +41,8 @@ def pitr_config():
     outside = network.Link("p0", 0, 0, network.TRANSIT_LINK, [
         (version, tables.prefix_text(version, *network.TRANSIT[version])) for version in (4, 6)])
     return "\n".join([
-        "role add pitr", *core.pxtr_lines(), *outside.pxtr_lines(), f"rloc add {traffic.OWN_RLOC[4]}",
-        f"map-resolver add {network.GATEWAY[4]}",
+        "role add pitr", *core.pxtr_lines(), *outside.pxtr_lines(),
+        f"rloc add {traffic.OWN_RLOC[4]}", f"map-resolver add {network.GATEWAY[4]}",
         *(f"multicast add {tables.prefix_text(version, *RANGES[version])}" for version in (4, 6))
     ]) + "\n"
 
@@ -62,8 +62,8 @@ def multicast(options, prefixes, directory):
         pitr = Tool(stack, "harness", [directory / "pitr", directory / "streams.pcap"], huge)
         if pitr.ask("groups", 0, 0) != STREAMS * FAN_OUT:
             raise SystemExit("pxtr did not replicate the first packet of each group")
-        name = f"a multicast copy, 100k groups, fan-out {FAN_OUT}" + ("" if huge else ", small pages")
-        rows = [Result(case, "cycles", [], "unicast", goal=GOAL)
+        name = f"a multicast copy, 100k groups, fan-out {FAN_OUT}"
+        rows = [Result(case + ("" if huge else ", small pages"), "cycles", [], "unicast", goal=GOAL)
                 for case in (name, "the same, with the freeing that a driver does")]
         for _ in range(options.rounds):
             for tool, fan_out, column in (pitr, FAN_OUT, "pxtr"), (unicast, 1, "peer"):

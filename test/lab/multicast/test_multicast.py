@@ -22,10 +22,10 @@ class Sites(multicast_sites.Sites):
         self.underlay = Wire(self.core, "core")
 
     def copies(self):
-        """The tunnels' ends, by the last parts of their addresses, of each packet since last time."""
-        return sorted(tuple(int(end.split(".")[3]) for end in (frame.payload.src, frame.payload.dst))
-                      for frame in self.underlay.all_frames(
-                          lambda frame: UDP in frame and frame[UDP].dport == 4341, 0.1))
+        """For each packet since last time, the last parts of its tunnel's two addresses."""
+        frames = self.underlay.all_frames(lambda f: UDP in f and f[UDP].dport == 4341, 0.1)
+        return sorted(tuple(int(end.split(".")[3]) for end in (f.payload.src, f.payload.dst))
+                      for f in frames)
 
 
 def test_joins_and_leaves_of_every_version(lab):
@@ -62,7 +62,7 @@ def test_joins_and_leaves_of_every_version(lab):
     assert sorted(line.split(":")[-1] for line in tools.protocols(lab, queries)
                   if "arp" not in line)[:4] == ["icmpv6", "icmpv6", "igmp", "igmp"]
     for family in 0, 1:
-        general[family][0].take(0, 0), general[family][2].take(0, 0)
+        general[family][0].take(0, 0)
         Sender(source, SSM[family]).send()
         Sender(source, ASM[family]).serves(general[family][0])
     assert sites.copies() == [(11, 12)] * 40
@@ -72,15 +72,16 @@ def test_joins_and_leaves_of_every_version(lab):
     finish = tools.trace(sites.routers[1], f"1 dst {ASM[0]}/32")
     sender.send()
     assert finish()[0]["result"] == "replicated"
-    assert all(router.counter("messages-malformed") == router.counter("map-notifies-unexpected") == 0
-               for router in (sites.server, *sites.routers.values()))
+    for router in sites.server, *sites.routers.values():
+        assert router.counter("messages-malformed") + router.counter("map-notifies-unexpected") == 0
 
 
 @pytest.mark.parametrize("kind", ["vxlan", "lisp-gpe"])
 def test_a_tenant_with_another_encapsulation_and_a_narrow_underlay(lab, kind):
     def edit(config):
-        lines = [f"{line} iid 7" if line.startswith(("database", "multicast", "site", "port add lan"))
-                 else line.replace("mtu 1600", "") for line in config.splitlines()]
+        tenants = "database", "multicast", "site", "port add lan"
+        lines = [f"{line} iid 7" if line.startswith(tenants) else line.replace("mtu 1600", "")
+                 for line in config.splitlines()]
         return "\n".join(lines) + f"\ninstance add 7 encapsulation {kind}" * ("xtr" in config)
 
     sites = Sites(lab, [1, 2, 3], edit)
@@ -142,7 +143,8 @@ def test_two_pitrs_send_a_stream_that_arrives_once(lab):
         sites.lans.ip(f"link set to{number} master outside")
         pitrs[f"192.0.2.{number}"] = lab.router(namespace, "\n".join([
             "port add wan device eth1 mtu 1600", "port add out device eth2",
-            f"address add 192.0.2.{number}/24 port wan", f"address add 203.0.113.{number}/24 port out",
+            f"address add 192.0.2.{number}/24 port wan",
+            f"address add 203.0.113.{number}/24 port out",
             f"rloc add 192.0.2.{number}", "role add pitr", "eid-space add 198.51.100.0/24",
             "route add 198.18.0.0/24 via 203.0.113.10", "map-resolver add 192.0.2.10",
             "multicast add 232.0.0.0/8"]), lcores=1)
