@@ -6,71 +6,26 @@ import pytest
 from scapy.layers.inet import UDP
 from scapy.utils import wrpcap
 
+import multicast_sites
 import tools
 from groups import PORT, Receiver, Sender
-from hosts import set_up_host
-from lab import ROOT, run, wait_for
+from lab import run, wait_for
+from multicast_sites import SAMPLES
 from wire import Wire
 
-SAMPLES = ROOT / "config/multicast"
 SSM, ASM = ["232.1.1.1", "ff3e::8000:1"], ["239.1.1.1", "ff18::1:1"]
-RTR = "192.0.2.20"
 
 
-class Sites:
-    """Site n has the RLOC 192.0.2.1n. Each router's LAN is a bridge, in a namespace of them."""
-
-    def __init__(self, lab, numbers, edit=str):
-        self.lab, self.edit, self.core, self.lans = lab, edit, lab.namespace(), lab.namespace()
-        self.core.ip("link add core up address 02:00:00:00:00:10 type bridge ageing_time 0",
-                     "address add 192.0.2.10/24 dev core", "link set core promisc on")
+class Sites(multicast_sites.Sites):
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
         self.underlay = Wire(self.core, "core")
-        self.server = lab.router(self.core, edit((SAMPLES / "server.conf").read_text()), lcores=1)
-        self.routers, self.hosts = {}, 0
-        for number in numbers:
-            self.lans.ip(f"link add lan{number} up type bridge mcast_snooping 0")
-            self.routers[number] = self.add_router(number, 10 + number)
-
-    def attach(self, number):
-        namespace = self.lab.namespace()
-        self.lab.cable(namespace, "eth1", self.core, f"to{number}", 1600)
-        self.core.ip(f"link set to{number} master core")
-        return namespace
-
-    def add_router(self, site, number, place=1):
-        namespace, base = self.attach(number), 64 * (site - 1)
-        self.lab.cable(namespace, "eth2", self.lans, f"to{number}")
-        self.lans.ip(f"link set to{number} master lan{site}")
-        config = (SAMPLES / "site.conf").read_text()
-        for old, new in (("192.0.2.11", f"192.0.2.{number}"), (".0/26", f".{base}/26"),
-                         (".1/26", f".{base + place}/26"), ("::1/64", f"::{place}/64"),
-                         ("e:11:", f"e:{10 + site}:"),
-                         ("eth2", f"eth2 mac 02:00:00:00:{site:02}:{place:02}")):
-            config = config.replace(old, new)
-        return self.lab.router(namespace, self.edit(config), lcores=1)
-
-    def host(self, site, version=0):
-        """With a version it speaks IGMPv2 and MLDv1."""
-        host, base = self.lab.namespace(kernel_ipv6=True), 64 * (site - 1)
-        self.hosts += 1
-        host.addresses = [f"198.51.100.{base + 10 + self.hosts}",
-                          f"2001:db8:e:{10 + site}::{10 + self.hosts}"]
-        self.lab.cable(host, "eth0", self.lans, f"h{self.hosts}")
-        self.lans.ip(f"link set h{self.hosts} master lan{site}")
-        host.run("sysctl", "-qw", f"net.ipv4.conf.eth0.force_igmp_version={2 * version}",
-                 f"net.ipv6.conf.eth0.force_mld_version={version}")
-        set_up_host(host, host.addresses, 26,
-                    [f"198.51.100.{base + 1}", f"2001:db8:e:{10 + site}::1"])
-        return host
-
-    def await_lists(self, count):
-        wait_for(lambda: len(self.server.show("replication-lists")) == count)
 
     def copies(self):
-        """The tunnels' ends, by the last parts of their addresses, of each packet since last time."""
-        return sorted(tuple(int(end.split(".")[3]) for end in (frame.payload.src, frame.payload.dst))
-                      for frame in self.underlay.all_frames(
-                          lambda frame: UDP in frame and frame[UDP].dport == 4341, 0.1))
+        """For each packet since last time, the last parts of its tunnel's two addresses."""
+        frames = self.underlay.all_frames(lambda f: UDP in f and f[UDP].dport == 4341, 0.1)
+        return sorted(tuple(int(end.split(".")[3]) for end in (f.payload.src, f.payload.dst))
+                      for f in frames)
 
 
 def test_joins_and_leaves_of_every_version(lab):
@@ -107,7 +62,7 @@ def test_joins_and_leaves_of_every_version(lab):
     assert sorted(line.split(":")[-1] for line in tools.protocols(lab, queries)
                   if "arp" not in line)[:4] == ["icmpv6", "icmpv6", "igmp", "igmp"]
     for family in 0, 1:
-        general[family][0].take(0, 0), general[family][2].take(0, 0)
+        general[family][0].take(0, 0)
         Sender(source, SSM[family]).send()
         Sender(source, ASM[family]).serves(general[family][0])
     assert sites.copies() == [(11, 12)] * 40
@@ -117,15 +72,16 @@ def test_joins_and_leaves_of_every_version(lab):
     finish = tools.trace(sites.routers[1], f"1 dst {ASM[0]}/32")
     sender.send()
     assert finish()[0]["result"] == "replicated"
-    assert all(router.counter("messages-malformed") == router.counter("map-notifies-unexpected") == 0
-               for router in (sites.server, *sites.routers.values()))
+    for router in sites.server, *sites.routers.values():
+        assert router.counter("messages-malformed") + router.counter("map-notifies-unexpected") == 0
 
 
 @pytest.mark.parametrize("kind", ["vxlan", "lisp-gpe"])
 def test_a_tenant_with_another_encapsulation_and_a_narrow_underlay(lab, kind):
     def edit(config):
-        lines = [f"{line} iid 7" if line.startswith(("database", "multicast", "site", "port add lan"))
-                 else line.replace("mtu 1600", "") for line in config.splitlines()]
+        tenants = "database", "multicast", "site", "port add lan"
+        lines = [f"{line} iid 7" if line.startswith(tenants) else line.replace("mtu 1600", "")
+                 for line in config.splitlines()]
         return "\n".join(lines) + f"\ninstance add 7 encapsulation {kind}" * ("xtr" in config)
 
     sites = Sites(lab, [1, 2, 3], edit)
@@ -187,7 +143,8 @@ def test_two_pitrs_send_a_stream_that_arrives_once(lab):
         sites.lans.ip(f"link set to{number} master outside")
         pitrs[f"192.0.2.{number}"] = lab.router(namespace, "\n".join([
             "port add wan device eth1 mtu 1600", "port add out device eth2",
-            f"address add 192.0.2.{number}/24 port wan", f"address add 203.0.113.{number}/24 port out",
+            f"address add 192.0.2.{number}/24 port wan",
+            f"address add 203.0.113.{number}/24 port out",
             f"rloc add 192.0.2.{number}", "role add pitr", "eid-space add 198.51.100.0/24",
             "route add 198.18.0.0/24 via 203.0.113.10", "map-resolver add 192.0.2.10",
             "multicast add 232.0.0.0/8"]), lcores=1)

@@ -71,16 +71,31 @@ TEST(binding_outlasts_a_quiet_hour)
 
 TEST(site_recovers_within_20_seconds_from_a_new_port_a_new_address_or_a_dead_rtr)
 {
-	for (unsigned int phase = 0; phase < 3 * 20; phase++) {
-		struct nat_network n = start(phase);
+	enum {
+		NEW_PORT,
+		NEW_ADDRESS,
+		RTR_RESTARTS,
+		RTR_DIES,
+		FAULTS
+	};
 
-		sim_run(n.sim, phase / 3 * 500 * MILLISECOND);
-		if (phase % 3 == 2)
-			rtr_of(&n, n.home)->down = true;
-		else
-			gateway_reset(phase % 3 ? SECOND_GLOBAL : GLOBAL);
+	/* Each fault, at each half second between two keepalives. */
+	for (unsigned int run = 0; run < FAULTS * 20; run++) {
+		struct nat_network n = start(run);
+		struct node *rtr = rtr_of(&n, n.home);
+		const unsigned int fault = run % FAULTS;
+
+		sim_run(n.sim, run / FAULTS * (500 * MILLISECOND));
+		if (fault == RTR_DIES) {
+			rtr->down = true;
+		} else if (fault == RTR_RESTARTS) {
+			node_restart(rtr);
+			configure_rtr(&n, rtr);
+		} else {
+			gateway_reset(fault == NEW_ADDRESS ? SECOND_GLOBAL : GLOBAL);
+		}
 		CHECK(!nat_delivers(&n, n.public, HOME_HOST, n.home));
-		CHECK(nat_time_to_flow(&n, RECOVERY) <= (phase % 3 == 2 ? 15 : 11) * SECOND);
+		CHECK(nat_time_to_flow(&n, RECOVERY) <= (fault == RTR_DIES ? 15 : 11) * SECOND);
 		sim_free(n.sim);
 	}
 }
