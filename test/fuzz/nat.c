@@ -54,7 +54,7 @@ spoil(struct writer *w, struct reader *input)
 	struct message message;
 
 	for (unsigned int edits = read_u8(input) % 4; edits > 0; edits--) {
-		const size_t at = read_u8(input) % w->len;
+		const size_t at = read_u8(input) % MAX(w->len, 1U);
 
 		w->start[at] = read_u8(input);
 	}

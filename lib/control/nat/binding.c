@@ -50,6 +50,7 @@ conclude(struct nat *nat, struct bound_prefix *bound)
 	int ret = 0;
 
 	LIST_FOREACH(b, &bound->bindings, link)
+		/* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it does not see LIST_REMOVE */
 		any_active |= !b->standby;
 	LIST_FOREACH(b, &bound->bindings, link)
 		if (!b->standby || !any_active)
@@ -143,6 +144,7 @@ binding_new(struct nat *nat, struct bound_prefix *bound, const struct nat_origin
 	if (binding == NULL)
 		return NULL;
 	LIST_FOREACH(b, &bound->bindings, link)
+		/* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it does not see LIST_REMOVE */
 		b->standby = true;
 	*binding = (struct nat_binding){.bound = bound, .origin = *origin};
 	LIST_INSERT_HEAD(&bound->bindings, binding, link);
