@@ -49,8 +49,7 @@ serves_source(const struct router *r, const struct source_group *sg)
 		!scope_holds(r->host, sg->iid, &sg->source, SCOPE_EID_SPACE));
 }
 
-/* RFC 8378 has no reverse path to check. This is the check of RFC 7761 4.2, by the unicast routes.
- */
+/* The reverse path check of RFC 7761 4.2, by the unicast routes. */
 static bool
 may_come_by(const struct multicasting *m, const struct source_group *sg, uint32_t incoming)
 {

@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* IGMPv2 and v3 (RFC 2236, RFC 3376) and MLDv1 and v2 (RFC 2710, RFC 3810), as a router has them.
- */
+/* A router's side of IGMPv2 and v3 (RFC 2236, 3376), and of MLDv1 and v2 (RFC 2710, 3810). */
 #pragma once
 
 #include "wire/ip.h"

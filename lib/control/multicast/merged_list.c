@@ -124,10 +124,12 @@ renew(struct multicast *m, struct merged_list *list, const struct registrant *by
 {
 	struct list_member *member;
 
+	/* NOLINTBEGIN(clang-analyzer-unix.Malloc): it does not see LIST_REMOVE move the head */
 	LIST_FOREACH(member, &list->members, link)
 		if (member->by.keys == by->keys && member->relay == relay &&
 		    addr_equal(&member->rloc, rloc))
 			break;
+	/* NOLINTEND(clang-analyzer-unix.Malloc) */
 	if (member == NULL && (member = member_new(m, list, by, rloc, relay)) == NULL)
 		return false;
 	member->by = *by;

@@ -26,9 +26,9 @@ struct group_ranges {
 	char (*signers)[CONTROL_NAME_MAX + 1];
 };
 
-int group_range_permit(struct server *server, const struct prefix *range, struct site_entry *site,
+int group_range_permit(struct server *server, const struct prefix *prefix, struct site_entry *site,
 		       const struct site_key *key);
-void group_range_forbid(struct server *server, const struct prefix *range,
+void group_range_forbid(struct server *server, const struct prefix *prefix,
 			const struct site_key *key);
 void group_ranges_fini(struct server *server);
 

@@ -2,8 +2,8 @@
 /*
  * A worker's multicast packets (RFC 9300 14, RFC 8378).
  *
- *	intake.c	gathers a burst's, looks them up together, and keeps those that have no route
- *yet replicate.c	makes the copies of one
+ *	intake.c	looks a burst's up together, and keeps those that have no route yet
+ *	replicate.c	makes the copies of one
  */
 #pragma once
 

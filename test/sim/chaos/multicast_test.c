@@ -11,8 +11,7 @@
 #define SEEDS 60
 #define FAULTS_PER_SEED 5
 #define RECEIVERS 4
-/* A receiver whose withdrawal was lost times out, and the ITR may hear of that only when it asks.
- */
+/* A receiver whose withdrawal was lost times out, and the ITR may not hear until it asks. */
 #define RIGHT_WITHIN_S (LISP_REGISTRATION_TIMEOUT_S + 62)
 /* A receiver registers once a minute, and the ITR asks as often. */
 #define SERVED_WITHIN_S 130

@@ -84,7 +84,7 @@ answer_with(unsigned int receivers)
 	CHECK(message.request.queries[0].multicast);
 	sg = sg_of(&message.request.queries[0].source, &message.request.queries[0].eid);
 	replication_list_init(&list);
-	for (uint8_t i = 0; i < receivers; i++)
+	for (unsigned int i = 0; i < receivers; i++)
 		replication_list_add(&list, &(struct addr){FAMILY_IPV4, {198, 18, 0, i}}, false);
 	replication_record_make(&made, &sg, 3, &list);
 	map_reply_begin(&w, 0, message.nonce);
