@@ -70,7 +70,7 @@ iface_add(struct host *h, const struct iface *settings)
 		     rte_cpu_to_be_32(vxlan_policy_of(iface->group)));
 	count_group(h, iface, 1);
 	write_egress(h, iface);
-	h->iface_changes++;
+	iface->serial = ++h->iface_changes;
 	TABLES_WRITE(ingress->instance, instance);
 	if (iface->vlan != 0)
 		TABLES_WRITE(h->tables->vlans[iface->parent][iface->vlan], iface->id);

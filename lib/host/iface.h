@@ -56,6 +56,7 @@ struct iface {
 	LIST_ENTRY(iface) watcher_link;
 	char name[IFACE_NAME_MAX + 1];
 	uint16_t id; /* what mbuf->port says of its packets */
+	uint32_t serial; /* tells it from an earlier one with that number */
 	uint16_t port; /* the ethdev that sends for it */
 	uint16_t parent; /* the interface that a VLAN lies on */
 	uint16_t vlan; /* its VLAN ID, or 0 */

@@ -10,6 +10,7 @@
 #include "multicast/multicasting.h"
 #include "router/tunnel.h"
 
+#define ROUTES_AT_ONCE 64
 #define IDLE_INTERVAL MINUTE
 #define RIVAL_TIME (200 * MILLISECOND)
 /* So long may the router's own links go without packets, for the sake of the other sites' first. */
@@ -249,7 +250,6 @@ group_route_remove(struct group_route *route)
 	cached_list_close(&r->control->multicast, &route->list);
 	locator_set_put(&r->control->itr, route->relays);
 	locator_set_put(&r->control->itr, route->receivers);
-	timer_stop(&r->host->timers, &route->rival_timer);
 	timer_stop(&r->host->timers, &route->idle_timer);
 	timer_stop(&r->host->timers, &route->list_timer);
 	RB_REMOVE(group_route_tree, &m->routes, route);
@@ -272,9 +272,16 @@ group_route_review(struct group_route *route)
 void
 group_routes_follow_join(struct multicasting *m, const struct source_group *sg)
 {
-	for (struct group_route *route = group_route_seek(m, sg);
-	     route != NULL && sg_contains(sg, &route->sg); route = group_route_next(route))
+	struct group_route *route = group_route_seek(m, sg);
+
+	for (unsigned int count = 0; route != NULL && sg_contains(sg, &route->sg); count++) {
+		if (count == ROUTES_AT_ONCE) {
+			multicasting_review(m);
+			return;
+		}
 		write_route(route);
+		route = group_route_next(route);
+	}
 }
 
 /* It also catches up with the unicast routes, and ends a route that has no incoming interface. */
@@ -284,23 +291,14 @@ on_idle_timer(void *owner, struct timer *timer)
 	struct group_route *route = OWNER(timer, struct group_route, idle_timer);
 	struct host *h = owner;
 
-	if (route->watched && !timer_running(&route->rival_timer)) {
+	if (!route->used) {
 		group_route_remove(route);
 		return;
 	}
 	timer_start(&h->timers, timer, h->now + IDLE_INTERVAL, on_idle_timer);
+	route->used = false;
 	set_watched(route, true);
 	group_route_review(route);
-}
-
-static void
-on_rival_timer(void *owner __rte_unused, struct timer *timer)
-{
-	struct group_route *route = OWNER(timer, struct group_route, rival_timer);
-
-	route->multicasting->router->control->core.counters[COUNTER_INCOMING_CHANGES]++;
-	route->watched = false;
-	set_incoming(route, &route->rival);
 }
 
 static void
@@ -316,7 +314,8 @@ create(struct multicasting *m, const struct source_group *sg, const struct incom
 			      "no room for a multicast route for %s", sg_text(sg).s);
 		return;
 	}
-	*route = (struct group_route){.multicasting = m, .sg = *sg, .created_at = r->now};
+	*route = (struct group_route){
+		.multicasting = m, .sg = *sg, .used = true, .created_at = r->now};
 	RB_INSERT(group_route_tree, &m->routes, route);
 	m->route_count++;
 	timer_start(&r->host->timers, &route->idle_timer,
@@ -324,27 +323,30 @@ create(struct multicasting *m, const struct source_group *sg, const struct incom
 	set_incoming(route, barren ? &(struct incoming){INCOMING_NONE} : incoming);
 }
 
+/* A rival must come twice with nothing between, or a slow stream would always be a step behind. */
 static void
 take_packet(struct group_route *route, const struct incoming *incoming)
 {
 	struct multicasting *m = route->multicasting;
-	struct host *h = m->router->host;
+	struct router *r = m->router;
 
-	if (incoming->id == route->incoming.id) {
-		timer_stop(&h->timers, &route->rival_timer);
-		set_watched(route, false);
-		if (route->written == NULL)
-			write_route(route);
-	} else if (!may_come_by(m, &route->sg, incoming->id)) {
-		return;
-	} else if (!may_come_by(m, &route->sg, route->incoming.id)) {
-		route->watched = false;
+	if (incoming->id != route->incoming.id) {
+		if (!may_come_by(m, &route->sg, incoming->id))
+			return;
+		if (may_come_by(m, &route->sg, route->incoming.id)) {
+			route->contested_at = route->contested_at ?: r->now;
+			set_watched(route, true);
+			if (r->now - route->contested_at < RIVAL_TIME)
+				return;
+			r->control->core.counters[COUNTER_INCOMING_CHANGES]++;
+		}
 		set_incoming(route, incoming);
-	} else if (!timer_running(&route->rival_timer)) {
-		route->rival = *incoming;
-		set_watched(route, true);
-		timer_start(&h->timers, &route->rival_timer, h->now + RIVAL_TIME, on_rival_timer);
+	} else if (route->written == NULL) {
+		write_route(route);
 	}
+	route->contested_at = 0;
+	route->used = true;
+	set_watched(route, false);
 }
 
 void

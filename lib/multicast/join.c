@@ -8,6 +8,14 @@
 
 #include "multicast/multicasting.h"
 
+#define STEPS_PER_SECOND 20000
+
+enum question {
+	ASK_NOTHING,
+	ASK_GROUP,
+	ASK_SOURCE,
+};
+
 static int
 compare_joins(const struct join *a, const struct join *b)
 {
@@ -67,10 +75,12 @@ join_review(struct join *join)
 	const bool carried = multicasting_carries(m, &join->sg);
 	bool active;
 
-	if (join->learned && (querier == NULL || !carried))
+	if (join->learned &&
+	    (querier == NULL || querier->serial != join->querier_serial || !carried))
 		set_learned(join, false);
-	active = (join->configured || (join->learned && querier_is_elected(querier))) && carried &&
-		 (c->core.roles & ROLE_ETR) && multicasting_link(m, join->sg.iid, join->iface);
+	active = (join->configured || join->learned) && carried &&
+		 (querier == NULL || querier_is_elected(querier)) && (c->core.roles & ROLE_ETR) &&
+		 multicasting_link(m, join->sg.iid, join->iface);
 	if (active != join->active) {
 		if (!active)
 			multicast_leave(&c->multicast, &join->sg, false);
@@ -119,8 +129,8 @@ on_timer(void *owner, struct timer *timer)
 		join_review(join);
 		return;
 	}
-	if (querier_is_elected(querier))
-		querier_ask(querier, &join->sg);
+	if (querier_is_elected(querier) && join->question != ASK_NOTHING)
+		querier_ask(querier, &join->sg, join->question == ASK_SOURCE);
 	join->queries_left--;
 	timer_start(&h->timers, timer, h->now + LAST_MEMBER_INTERVAL, on_timer);
 }
@@ -142,6 +152,7 @@ renew(struct querier *querier, const struct source_group *sg)
 		return;
 	}
 	set_learned(join, true);
+	join->querier_serial = querier->serial;
 	join->expires_at = h->now + querier_membership_time(querier);
 	timer_start(&h->timers, &join->timer, join->expires_at, on_timer);
 	core->counters[COUNTER_JOINS_LEARNED] += new;
@@ -149,18 +160,21 @@ renew(struct querier *querier, const struct source_group *sg)
 		join_review(join);
 }
 
-/* It ends after the last query's time, unless a host reports it before. join may be NULL. */
-static void
-doubt(struct join *join)
+/* It ends after the last query's time, unless a host reports it before. False if that is no news.
+ */
+static bool
+doubt(struct join *join, enum question question)
 {
 	struct host *h = join != NULL ? join->multicasting->router->host : NULL;
 
 	if (h == NULL || !join->learned ||
 	    join->expires_at <= h->now + ROBUSTNESS * LAST_MEMBER_INTERVAL)
-		return;
+		return false;
 	join->expires_at = h->now + ROBUSTNESS * LAST_MEMBER_INTERVAL;
 	join->queries_left = ROBUSTNESS;
+	join->question = question;
 	on_timer(h, &join->timer);
+	return true;
 }
 
 static bool
@@ -174,16 +188,23 @@ lists(struct group_record record, const struct addr *wanted)
 	return false;
 }
 
-/* A host wants only these sources now, so any other, and (*,G), may have been its own. */
+/*
+ * A host wants only these sources now, so any other, and (*,G), may have been its own. One query
+ * for the group asks about them all. What is not reached ends with its own timer.
+ */
 static void
 doubt_others(struct querier *querier, const struct source_group *any,
 	     const struct group_record *record)
 {
-	for (struct join *join = join_seek(querier->multicasting, any, 0);
-	     join != NULL && sg_contains(any, &join->sg); join = join_next(join))
-		if (join->iface == querier->iface &&
-		    (join->sg.source_len == 0 || !lists(*record, &join->sg.source)))
-			doubt(join);
+	struct multicasting *m = querier->multicasting;
+	bool asked = doubt(join_find(m, any, querier->iface), ASK_GROUP);
+
+	for (struct join *join = join_seek(m, any, IFACES_MAX);
+	     join != NULL && sg_contains(any, &join->sg) &&
+	     rate_allow(&querier->steps, m->router->now, STEPS_PER_SECOND);
+	     join = join_next(join))
+		if (join->iface == querier->iface && !lists(*record, &join->sg.source))
+			asked |= doubt(join, asked ? ASK_NOTHING : ASK_GROUP);
 }
 
 static void
@@ -224,7 +245,7 @@ join_take_record(struct querier *querier, struct group_record *record)
 		if (record->type != BLOCK_OLD_SOURCES && addr_is_routable(&source))
 			renew(querier, &sg);
 		else if (record->type == BLOCK_OLD_SOURCES && elected)
-			doubt(join_find(m, &sg, querier->iface));
+			doubt(join_find(m, &sg, querier->iface), ASK_SOURCE);
 	}
 }
 
@@ -237,7 +258,7 @@ join_take_query(struct querier *querier, struct group_record *record)
 	do {
 		const struct source_group sg = sg_of_addrs(querier->iid, &source, &record->group);
 
-		doubt(join_find(querier->multicasting, &sg, querier->iface));
+		doubt(join_find(querier->multicasting, &sg, querier->iface), ASK_NOTHING);
 	} while (group_record_next_source(record, &source));
 }
 

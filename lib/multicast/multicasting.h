@@ -29,9 +29,12 @@ struct querier {
 	struct timer timer;
 	uint16_t iface;
 	uint32_t iid;
+	uint32_t iface_serial;
+	uint32_t serial;
 	struct addr addr;
 	struct addr other; /* the router that has won the election, or with no family */
-	struct rate rebukes; /* queries out of turn, for a router that should not query */
+	struct rate answers; /* to other routers' queries */
+	struct rate steps; /* through a group's sources, which a host can make many */
 	uint8_t startup_queries;
 	uint8_t robustness;
 	uint32_t interval; /* seconds; both as the winner has them */
@@ -45,6 +48,8 @@ struct join {
 	bool learned;
 	bool active; /* it is registered, and its link gets the packets */
 	uint8_t queries_left; /* after a leave, and until it ends. Otherwise 0. */
+	uint8_t question; /* what they ask for */
+	uint32_t querier_serial; /* of the one that has learned it */
 	struct timer timer;
 	uint64_t expires_at;
 	struct multicasting *multicasting;
@@ -60,8 +65,7 @@ struct group_route {
 	struct multicasting *multicasting;
 	struct source_group sg;
 	struct incoming incoming;
-	struct incoming rival; /* takes over when its timer ends, unless a packet comes before */
-	struct timer rival_timer;
+	uint64_t contested_at; /* by a packet that came another way since the last; or 0 */
 	struct timer idle_timer;
 	struct timer list_timer; /* runs while the links wait for the first answer too */
 	struct cached_list list;
@@ -69,6 +73,7 @@ struct group_route {
 	struct locator_set *receivers;
 	struct multicast_route *written; /* NULL while the workers hold its packets */
 	bool watched;
+	bool used; /* since the idle timer was started */
 	uint64_t created_at;
 };
 
@@ -82,6 +87,7 @@ struct multicasting {
 	size_t join_count;
 	size_t route_count;
 	size_t barren_count; /* routes with no incoming interface */
+	uint32_t querier_serial;
 	unsigned int joins_per_port;
 	unsigned int learned_counts[IFACES_MAX];
 
@@ -119,11 +125,11 @@ void queriers_clear(struct multicasting *m);
 /* The querier for an (S,G) on a link, or NULL. */
 struct querier *querier_for(const struct multicasting *m, uint16_t iface,
 			    const struct source_group *sg);
-/* Returns false if the packet is not IGMP or MLD on a link of the site. */
+/* Returns true for IGMP or MLD on a link of the site, unless a tap is to get it too. */
 bool querier_take(struct multicasting *m, const struct arrival *arrival, const struct ip_header *ip,
 		  struct reader payload);
-/* Asks whether a link still has receivers of an (S,G) or (*,G). */
-void querier_ask(struct querier *querier, const struct source_group *sg);
+/* Asks whether a link still has receivers of a group, or of its one source. */
+void querier_ask(struct querier *querier, const struct source_group *sg, bool source_too);
 /* How long a report holds. */
 uint64_t querier_membership_time(const struct querier *querier);
 

@@ -38,33 +38,92 @@ mac_of(const struct addr *group)
 		       : (struct rte_ether_addr){{1, 0, 0x5e, end[-3] & 0x7f, end[-2], end[-1]}};
 }
 
+static bool
+send_to_group(const struct querier *querier, const struct addr *to, const struct writer *packet)
+{
+	const struct iface *iface =
+		multicasting_link(querier->multicasting, querier->iid, querier->iface);
+	const struct rte_ether_addr mac = mac_of(to);
+
+	return iface != NULL &&
+	       iface_send(querier->multicasting->router->host, iface, &mac,
+			  addr_is_ipv6(to) ? RTE_ETHER_TYPE_IPV6 : RTE_ETHER_TYPE_IPV4,
+			  packet->start, packet->len) == DROP_NONE;
+}
+
+static bool
+is_cut_off(const struct querier *querier)
+{
+	const struct core *core = &querier->multicasting->router->control->core;
+
+	for (unsigned int i = 0; i < core->local_rloc_count; i++)
+		if (core->local_rlocs[i].up)
+			return false;
+	return true;
+}
+
+/* It takes no part in the election. */
+static const struct addr *
+stand_in_address(const struct addr *like)
+{
+	static const struct addr addrs[] = {{FAMILY_IPV4},
+					    {FAMILY_IPV6, {0xfe, 0x80, [8 ... 15] = 0xff}}};
+
+	return &addrs[addr_is_ipv6(like)];
+}
+
+/* A router with no RLOC up goes on querying for its own links, but lets any other take over. */
+static struct addr
+query_source(const struct querier *querier)
+{
+	if (!is_cut_off(querier))
+		return querier->addr;
+	return *stand_in_address(&querier->addr);
+}
+
 static void
 send_query(const struct querier *querier, const struct addr *group, const struct addr *source,
 	   uint64_t response_time)
 {
 	const struct membership_query query = {response_time / MILLISECOND, QUERY_INTERVAL_S,
 					       ROBUSTNESS};
-	const struct iface *iface =
-		multicasting_link(querier->multicasting, querier->iid, querier->iface);
-	const struct addr to = membership_query_destination(group);
-	const struct rte_ether_addr mac = mac_of(&to);
-	struct router *r = querier->multicasting->router;
-	uint8_t buffer[MEMBERSHIP_QUERY_LEN_MAX];
+	const struct addr from = query_source(querier), to = membership_query_destination(group);
+	uint8_t buffer[MEMBERSHIP_LEN_MAX];
 	struct writer w = writer_of(buffer, sizeof(buffer));
 
-	membership_write_query(&w, &querier->addr, group, source, &query);
-	if (iface != NULL &&
-	    iface_send(r->host, iface, &mac,
-		       addr_is_ipv6(group) ? RTE_ETHER_TYPE_IPV6 : RTE_ETHER_TYPE_IPV4, buffer,
-		       w.len) == DROP_NONE)
-		r->control->core.counters[COUNTER_MEMBERSHIP_QUERIES_SENT]++;
+	membership_write_query(&w, &from, group, source, &query);
+	querier->multicasting->router->control->core.counters[COUNTER_MEMBERSHIP_QUERIES_SENT] +=
+		send_to_group(querier, &to, &w);
 }
 
 void
-querier_ask(struct querier *querier, const struct source_group *sg)
+querier_ask(struct querier *querier, const struct source_group *sg, bool source_too)
 {
-	send_query(querier, &sg->group, sg->source_len > 0 ? &sg->source : NULL,
-		   LAST_MEMBER_INTERVAL);
+	send_query(querier, &sg->group, source_too ? &sg->source : NULL, LAST_MEMBER_INTERVAL);
+}
+
+static void
+report_solicited_node(const struct querier *querier, const struct addr *addr)
+{
+	struct addr group = {FAMILY_IPV6, {0xff, 2, [11] = 1, 0xff}};
+	uint8_t buffer[MEMBERSHIP_LEN_MAX];
+	struct writer w = writer_of(buffer, sizeof(buffer));
+
+	memcpy(group.bytes + 13, addr->bytes + 13, 3);
+	membership_write_mld_report(&w, &querier->addr, &group);
+	send_to_group(querier, &group, &w);
+}
+
+/* A snooping switch would otherwise keep Neighbor Discovery from a router that does not query. */
+static void
+report_own_groups(const struct querier *querier, const struct iface *iface)
+{
+	const struct iface_address *address;
+
+	report_solicited_node(querier, &iface->link_local);
+	TAILQ_FOREACH(address, &iface->addresses, link)
+		if (addr_is_ipv6(&address->addr))
+			report_solicited_node(querier, &address->addr);
 }
 
 /* The time for the next query has come, or the elected router has been silent for too long. */
@@ -103,18 +162,21 @@ take_query(struct querier *querier, const struct arrival *arrival, const struct 
 	   struct membership_message *message)
 {
 	const struct membership_query *query = &message->query;
+	const bool general = addr_is_unspecified(&message->only.group);
 	struct host *h = querier->multicasting->router->host;
 
-	/* A snooping switch may query from no address at all (RFC 4541 2.1.1). */
-	if (addr_is_unspecified(from))
+	/* A snooping switch may query from no address too (RFC 4541 2.1.1). */
+	if (addr_equal(from, stand_in_address(from)))
 		return;
-	if (!outranks(arrival, from, &querier->addr)) {
+	if (!is_cut_off(querier) && !outranks(arrival, from, &querier->addr)) {
 		/* That router has just started, and would forward too until it hears of us. */
-		if (querier_is_elected(querier) && addr_is_unspecified(&message->only.group) &&
-		    rate_take(&querier->rebukes, h->now, SECOND, 1))
+		if (general && querier_is_elected(querier) &&
+		    rate_take(&querier->answers, h->now, SECOND, 1))
 			send_query(querier, &message->only.group, NULL, RESPONSE_TIME);
 		return;
 	}
+	if (general && addr_is_ipv6(from) && rate_take(&querier->answers, h->now, SECOND, 1))
+		report_own_groups(querier, arrival->iface);
 	if (querier_is_elected(querier))
 		multicasting_review(querier->multicasting);
 	querier->other = *from;
@@ -151,12 +213,12 @@ querier_take(struct multicasting *m, const struct arrival *arrival, const struct
 	if (querier == NULL || membership_read(&message, ip, payload) != WIRE_OK)
 		return false;
 	if (!is_from_link(arrival->iface, ip))
-		return true;
+		return !iface_has_tap(arrival->iface);
 	if (message.is_query)
 		take_query(querier, arrival, &ip->src, &message);
 	while (!message.is_query && membership_next_record(&message, &record))
 		join_take_record(querier, &record);
-	return true;
+	return !iface_has_tap(arrival->iface);
 }
 
 /* It has an address in the site's own prefixes, and is no way into the underlay. */
@@ -209,7 +271,7 @@ follow_link(struct multicasting *m, uint16_t id, enum family family)
 	const struct addr addr = address_on(m, h->ifaces[id], family);
 
 	if (*querier != NULL && addr_equal(&(*querier)->addr, &addr) &&
-	    (*querier)->iid == h->ifaces[id]->iid)
+	    (*querier)->iface_serial == h->ifaces[id]->serial)
 		return;
 	querier_free(m, querier);
 	if (addr.family == FAMILY_NONE || (*querier = malloc(sizeof(**querier))) == NULL)
@@ -217,6 +279,8 @@ follow_link(struct multicasting *m, uint16_t id, enum family family)
 	**querier = (struct querier){.multicasting = m,
 				     .iface = id,
 				     .iid = h->ifaces[id]->iid,
+				     .iface_serial = h->ifaces[id]->serial,
+				     .serial = ++m->querier_serial,
 				     .addr = addr,
 				     .startup_queries = ROBUSTNESS};
 	on_timer(h, &(*querier)->timer);

@@ -171,7 +171,7 @@ membership_write_query(struct writer *w, const struct addr *from, const struct a
 	const bool ipv6 = addr_is_ipv6(group);
 	const struct ip_header ip = {*from, membership_query_destination(group),
 				     ipv6 ? IPPROTO_ICMPV6 : IPPROTO_IGMP, 1, IP_TOS_CONTROL};
-	uint8_t buffer[MEMBERSHIP_QUERY_LEN_MAX];
+	uint8_t buffer[MEMBERSHIP_LEN_MAX];
 	struct writer body = writer_of(buffer, sizeof(buffer));
 
 	write_u8(&body, ipv6 ? MLD_QUERY : IGMP_QUERY);
@@ -188,6 +188,20 @@ membership_write_query(struct writer *w, const struct addr *from, const struct a
 	writer_patch_u16(&body, 2,
 			 ipv6 ? ip_transport_checksum(&ip, buffer, body.len)
 			      : ip_checksum(buffer, body.len));
+	write_header(w, ip, body.len);
+	write_bytes(w, buffer, body.len);
+}
+
+void
+membership_write_mld_report(struct writer *w, const struct addr *from, const struct addr *group)
+{
+	const struct ip_header ip = {*from, *group, IPPROTO_ICMPV6, 1, IP_TOS_CONTROL};
+	uint8_t buffer[MEMBERSHIP_LEN_MAX];
+	struct writer body = writer_of(buffer, sizeof(buffer));
+
+	write_u64(&body, (uint64_t)MLD_V1_REPORT << 56);
+	write_bytes(&body, group->bytes, addr_size(group));
+	writer_patch_u16(&body, 2, ip_transport_checksum(&ip, buffer, body.len));
 	write_header(w, ip, body.len);
 	write_bytes(w, buffer, body.len);
 }

@@ -4,7 +4,7 @@
 
 #include "wire/ip.h"
 
-#define MEMBERSHIP_QUERY_LEN_MAX 96
+#define MEMBERSHIP_LEN_MAX 96 /* of what is written */
 
 /* RFC 3376 4.2.12 */
 enum group_record_type {
@@ -49,3 +49,6 @@ struct addr membership_query_destination(const struct addr *group);
 /* A whole IP packet, of the newer version, which older hosts read too. source may be NULL. */
 void membership_write_query(struct writer *w, const struct addr *from, const struct addr *group,
 			    const struct addr *source, const struct membership_query *query);
+/* The same for a report of MLDv1, which any querier reads. */
+void membership_write_mld_report(struct writer *w, const struct addr *from,
+				 const struct addr *group);

@@ -150,6 +150,9 @@ warn_of_needs(const struct review *review)
 		warn_of_lack(
 			review, ROLE_MAP_RESOLVER,
 			"no mappings to answer from: add `role add map-server`, `forward` or `ddt-root`");
+	if (has(review, "multicast") && !has(review, "map-server"))
+		warn_of_lack(review, ROLE_ETR,
+			     "no `map-server`, which multicast needs even if that is this router");
 }
 
 static bool

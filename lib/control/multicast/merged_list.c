@@ -114,7 +114,6 @@ member_new(struct multicast *m, struct merged_list *list, const struct registran
 	by->keys->references++;
 	LIST_INSERT_HEAD(&list->members, member, link);
 	m->lists.member_count++;
-	source_itrs_tell(m, &list->sg);
 	return member;
 }
 
@@ -164,7 +163,8 @@ merged_list_put(struct multicast *m, const struct registrant *by, const struct r
 {
 	struct merged_list *list = list_open(m, &record->multicast);
 	struct replication_list named;
-	bool whole;
+	bool whole, changed = false;
+	size_t members;
 
 	if (list == NULL)
 		return -1;
@@ -176,12 +176,15 @@ merged_list_put(struct multicast *m, const struct registrant *by, const struct r
 		if (!is_superseded(member, by, &named, record->ttl == 0))
 			continue;
 		member_free(m, member);
-		source_itrs_tell(m, &list->sg);
+		changed = true;
 	}
+	members = m->lists.member_count;
 	for (unsigned int i = 0; i < named.relay_count && record->ttl > 0; i++)
 		whole &= renew(m, list, by, &named.relays[i], true);
 	for (unsigned int i = 0; i < named.receiver_count && record->ttl > 0; i++)
 		whole &= renew(m, list, by, &named.receivers[i], false);
+	if (changed || m->lists.member_count != members)
+		source_itrs_tell(m, &list->sg);
 	list_tidy(m, list);
 	return whole ? 0 : -1;
 }

@@ -101,15 +101,16 @@ settle(struct multicast *m, struct source_itr *itr)
 	timer_start(&m->timers, &itr->timer, itr->expires_at, on_timer);
 }
 
-/* A change to what is wider than a source may reach a table of them, so each waits its turn. */
+/* An RTR's change may reach the whole table. That has its own queue, and so delays no join. */
 static void
-tell(struct multicast *m, struct source_itr *itr)
+tell(struct multicast *m, struct source_itr *itr, bool wide)
 {
 	itr->notifies_left = NOTIFIES;
 	itr->nonce = core_random(m->core);
 	if (!itr->notify_is_next)
 		timer_start(&m->timers, &itr->timer,
-			    multicast_pace(m, &m->itrs.last_notify, NOTIFY_INTERVAL), on_timer);
+			    multicast_pace(m, &m->itrs.last_notify[wide], NOTIFY_INTERVAL),
+			    on_timer);
 	itr->notify_is_next = true;
 }
 
@@ -154,7 +155,7 @@ source_itrs_tell(struct multicast *m, const struct source_group *sg)
 		     RB_NFIND(source_itr_tree, &m->itrs.tree, &(struct source_itr){.sg = *sg});
 	     itr != NULL && may_reach(sg, itr); itr = RB_NEXT(source_itr_tree, NULL, itr))
 		if (sg_contains(sg, &itr->sg))
-			tell(m, itr);
+			tell(m, itr, sg->group_len < addr_bits(&sg->group));
 }
 
 bool

@@ -29,7 +29,7 @@ struct source_itr {
 struct source_itrs {
 	RB_HEAD(source_itr_tree, source_itr) tree;
 	size_t count;
-	uint64_t last_notify;
+	uint64_t last_notify[2]; /* about one group, and about a prefix of them */
 };
 
 void source_itr_has_asked(struct multicast *m, const struct source_group *sg,

@@ -10,7 +10,6 @@
 
 /* Each costs a stranger's message a MAC. */
 #define SITES_TRIED_MAX 8
-#define SEARCH_RATE 20000
 
 /* What is known of a message so far. */
 struct claim {
@@ -138,20 +137,31 @@ authenticate_by_records(const struct server *server, struct claim *claim, enum r
 	return count > 0 ? tried[0] : NULL;
 }
 
+static bool
+has_signed(void *claim, struct site_entry *site)
+{
+	enum refusal why;
+
+	return authenticate(claim, site, &why);
+}
+
 /* Whose key is it, if not that of a prefix's site? A name, an (S,G) or a refusal is theirs. */
 static void
 search_signer(struct server *server, struct claim *claim)
 {
-	struct site_entry *likely = group_ranges_likely_signer(server, &claim->datagram->src);
-	enum refusal why;
+	struct site_entry *site = group_ranges_likely_signer(server, &claim->datagram->src);
+	struct record_list records = claim->message->records;
+	struct record first;
 
-	if (likely != NULL && authenticate(claim, likely, &why))
+	if (site != NULL && has_signed(claim, site))
 		return;
-	for (struct site_entry *site = site_seek(server, "");
-	     site != NULL && rate_allow(&server->sites.search_rate, server->core->now, SEARCH_RATE);
+	if (record_list_next(&records, &first) && record_is_multicast(&first))
+		group_range_search(server, (struct prefix[]){sg_group(&first.multicast)},
+				   has_signed, claim);
+	for (site = site_seek(server, "");
+	     site != NULL && claim->site == NULL && site_search_may_go_on(server);
 	     site = site_next(site))
-		if (authenticate(claim, site, &why))
-			return;
+		has_signed(claim, site);
 }
 
 /* The site for which the message's key may register a record, or NULL. */
@@ -159,7 +169,6 @@ static struct site_entry *
 site_for(const struct server *server, const struct claim *claim, const struct record *record)
 {
 	const struct site_prefix *allowed;
-	const struct site_key *key;
 
 	if (record->name != NULL)
 		return claim->site;
@@ -171,10 +180,7 @@ site_for(const struct server *server, const struct claim *claim, const struct re
 	allowed = site_prefix_over(server, &record->eid);
 	if (allowed == NULL || !site_may_register(server, allowed->site, &record->eid))
 		return NULL;
-	LIST_FOREACH(key, &allowed->site->keys, link)
-		if (site_keys_alike(key, claim->site_key))
-			return allowed->site;
-	return NULL;
+	return site_has_key(allowed->site, claim->site_key) ? allowed->site : NULL;
 }
 
 /* Returns false if the whole message is to be refused. */

@@ -4,6 +4,8 @@
 
 #include "control/server/server.h"
 
+#define SEARCH_RATE 20000
+
 static int
 compare_names(const struct site_entry *a, const struct site_entry *b)
 {
@@ -50,6 +52,24 @@ site_may_register(const struct server *server, const struct site_entry *site,
 		if (allowed->more_specific_lines > 0 || allowed->node.prefix.len == eid->len)
 			return true;
 	return false;
+}
+
+bool
+site_has_key(const struct site_entry *site, const struct site_key *key)
+{
+	const struct site_key *own;
+
+	LIST_FOREACH(own, &site->keys, link)
+		if (own->keys == key->keys && own->legacy == key->legacy &&
+		    own->own_nonces == key->own_nonces)
+			return true;
+	return false;
+}
+
+bool
+site_search_may_go_on(struct server *server)
+{
+	return rate_allow(&server->sites.search_rate, server->core->now, SEARCH_RATE);
 }
 
 static struct site_entry *
@@ -110,7 +130,7 @@ add_range(struct server *server, const struct site_line *line)
 {
 	struct site_entry *site = open_site(server, line->name);
 	struct site_key *key = site != NULL ? open_key(server, site, line) : NULL;
-	const int ret = key != NULL ? group_range_permit(server, &line->prefix, site, key) : -1;
+	const int ret = key != NULL ? group_range_permit(server, &line->prefix, site) : -1;
 
 	if (ret == 0)
 		key->lines++;
@@ -126,7 +146,7 @@ del_range(struct server *server, const struct site_line *line)
 	struct site_entry *site = site_seek(server, line->name);
 	struct site_key *key = open_key(server, site, line);
 
-	group_range_forbid(server, &line->prefix, key);
+	group_range_forbid(server, &line->prefix, site);
 	key->lines--;
 	tidy(server, site, key);
 }

@@ -27,13 +27,6 @@ struct site_key {
 	unsigned int lines;
 };
 
-/* Sites may share a key. */
-static inline bool
-site_keys_alike(const struct site_key *a, const struct site_key *b)
-{
-	return a->keys == b->keys && a->legacy == b->legacy && a->own_nonces == b->own_nonces;
-}
-
 /* Any of its keys may register any of its prefixes. */
 struct site_entry {
 	RB_ENTRY(site_entry) link;
@@ -86,6 +79,11 @@ struct site_entry *site_next(struct site_entry *site);
 const struct site_prefix *site_prefix_over(const struct server *server, const struct prefix *eid);
 bool site_may_register(const struct server *server, const struct site_entry *site,
 		       const struct prefix *eid);
+
+/* Sites may share a key. */
+bool site_has_key(const struct site_entry *site, const struct site_key *key);
+/* Takes a token for trying one more site's keys on a message that does not name its site. */
+bool site_search_may_go_on(struct server *server);
 
 /* admission.c */
 void server_take_register(struct server *server, const struct message *message,

@@ -7,6 +7,7 @@
  */
 #pragma once
 
+#include "base/rate.h"
 #include "datapath/worker.h"
 #include "table/multicast_table.h"
 
@@ -22,6 +23,7 @@ struct multicast_queue {
 	unsigned int count;
 	unsigned int waiting_count;
 	uint64_t review_at;
+	struct rate errors;
 	struct group_packet packets[BURST];
 	/* In their order of arrival. */
 	uint32_t waiting_hashes[WORKER_GROUP_HELD_MAX];

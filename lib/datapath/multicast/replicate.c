@@ -8,6 +8,9 @@
 #include "datapath/tunnel_header.h"
 
 #define COPIES_AT_ONCE 32
+#define ERRORS_PER_SECOND 100
+/* The longest IPv4 header, and the ports behind it. */
+#define HASHED_LEN 64
 
 _Static_assert(RTE_PKTMBUF_HEADROOM >= TUNNEL_HEADROOM + RTE_ETHER_HDR_LEN,
 	       "a new mbuf has room for any tunnel");
@@ -22,6 +25,7 @@ struct original {
 	uint8_t inner_len;
 	uint8_t ethernet[RTE_ETHER_HDR_LEN]; /* to the group */
 	struct tunnel_fields fields;
+	bool told; /* its source, that it is too big */
 	unsigned int unshared; /* of the references that were taken for chains */
 };
 
@@ -104,13 +108,20 @@ write_tunnel(struct worker *w, const struct original *o, struct rte_mbuf *mbuf, 
 
 /* Makes the copy a packet by itself, and returns its fragments. It may be dropped instead. */
 static unsigned int
-fragment_copy(struct worker *w, const struct original *o, struct rte_mbuf *copy, uint16_t mtu,
+fragment_copy(struct worker *w, struct original *o, struct rte_mbuf *copy, uint16_t mtu,
 	      struct rte_mbuf *fragments[FRAGMENTS_MAX])
 {
 	const struct packet p = {copy, o->packet->instance,
 				 o->packet->incoming & INCOMING_TUNNEL ? ORIGIN_TUNNEL
 								       : ORIGIN_WIRE};
 
+	/* IPv4 multicast gets no error, and a stream must not use up those of unicast. */
+	if (o->ipv6 ? o->told || !rate_allow(&w->multicast.errors, w->now, ERRORS_PER_SECOND)
+		    : load16(o->ip + IPV4_FIELD(fragment_offset)) & RTE_BE16(IPV4_DONT_FRAGMENT)) {
+		drop(w, copy, DROP_TOO_BIG);
+		return 0;
+	}
+	o->told = true;
 	if (copy != o->mbuf && !copy_payload(w, o, copy))
 		return 0;
 	copy->data_off = place_in(o, copy) - RTE_ETHER_HDR_LEN - (uint8_t *)copy->buf_addr;
@@ -121,7 +132,7 @@ fragment_copy(struct worker *w, const struct original *o, struct rte_mbuf *copy,
 }
 
 static __rte_noinline void
-tunnel_exception(struct worker *w, const struct original *o, struct rte_mbuf *copy,
+tunnel_exception(struct worker *w, struct original *o, struct rte_mbuf *copy,
 		 const struct rewrite *rewrite)
 {
 	static const enum drop reasons[] = {
@@ -183,6 +194,9 @@ send_on_link(struct worker *w, struct original *o, struct rte_mbuf *copy, uint16
 	if (unlikely(TABLES_READ(w->tables->ingress[iface].instance) != o->packet->instance)) {
 		drop(w, copy, DROP_LINK_DOWN);
 	} else if (likely(o->len <= egress->mtu)) {
+		/* A bond hashes what lies behind the Ethernet header, whichever segment that is of.
+		 */
+		memmove(place_in(o, copy), o->ip, RTE_MIN(o->len, (uint32_t)HASHED_LEN));
 		write_ethernet(w, o, copy, place_in(o, copy), o->len, iface);
 		send_copy(w, o, copy, egress->port);
 	} else {

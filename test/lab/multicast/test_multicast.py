@@ -114,6 +114,17 @@ def test_of_two_routers_on_a_lan_one_forwards(lab):
     assert [row["active"] for row in spares[1].show("joins")] == [False, False]
 
 
+def test_a_snooping_switch_keeps_neighbor_discovery_for_the_spare_router(lab):
+    sites = Sites(lab, [1])
+    spare = sites.add_router(1, 21, place=2)
+    wait_for(lambda: [row["elected"] for row in spare.show("queriers")] == [False, False])
+    sites.routers[1].stop()
+    sites.lans.ip("link set lan1 type bridge mcast_snooping 1")
+    time.sleep(1)
+    sites.routers[1].start()
+    wait_for(lambda: "to21 grp ff02::1:ff00:2 " in sites.lans.run("bridge", "mdb").stdout)
+
+
 def test_an_rtr_replicates_until_it_dies(lab):
     sites = Sites(lab, [1, 2, 3], lambda config: config + "set probe-interval 1s\n")
     rtr = lab.router(sites.attach(20), (SAMPLES / "rtr.conf").read_text(), lcores=1)

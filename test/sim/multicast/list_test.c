@@ -180,6 +180,37 @@ TEST(sites_share_a_range_but_cannot_withdraw_each_other)
 	finish();
 }
 
+TEST(any_key_of_a_site_may_join_its_groups)
+{
+	start(0);
+	CHECK_EQ(site_add_line(&server->control->server,
+			       &(struct site_line){"west", "site", PREFIX("10.77.0.0/16"),
+						   .own_nonces = true}),
+		 0);
+	node_join(etrs[0], SOURCE, GROUP);
+	CHECK_TEXT(list_after(SECOND), "7");
+	finish();
+}
+
+TEST(a_receiver_is_found_among_thousands_of_sites)
+{
+	const struct site_line own = {"west", "site", PREFIX(GROUPS)};
+	char name[16];
+
+	start(0);
+	site_del_line(&server->control->server, &own);
+	for (unsigned int i = 0; i < 5000; i++) {
+		snprintf(name, sizeof(name), "a%u", i);
+		server_allow_groups(server, name, "other", GROUPS);
+	}
+	CHECK_EQ(site_add_line(&server->control->server, &own), 0);
+	node_join(etrs[0], SOURCE, GROUP);
+	CHECK_TEXT(list_after(5 * SECOND), "7");
+	node_leave(etrs[0], SOURCE, GROUP);
+	CHECK_TEXT(list_after(100 * MILLISECOND), "");
+	finish();
+}
+
 TEST(a_restart_of_the_server_takes_no_receiver_away)
 {
 	start(0);

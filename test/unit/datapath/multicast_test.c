@@ -201,7 +201,15 @@ TEST(a_second_tunnel_takes_over_only_when_the_first_falls_silent)
 	}
 	for (; !reaches_lan(FAR, GROUP, "192.0.2.3"); lost++)
 		rig_run(&rig, 18 * MILLISECOND);
-	CHECK(lost <= 13 && !reaches_lan(FAR, GROUP, "192.0.2.2"));
+	CHECK(lost <= 14 && !reaches_lan(FAR, GROUP, "192.0.2.2"));
+
+	/* A slow stream, whose second copy comes late. */
+	for (unsigned int i = 0; i < 10; i++) {
+		rig_run(&rig, 700 * MILLISECOND);
+		CHECK(reaches_lan(FAR, GROUP, "192.0.2.3"));
+		rig_run(&rig, 300 * MILLISECOND);
+		CHECK(!reaches_lan(FAR, GROUP, "192.0.2.2"));
+	}
 	finish();
 }
 
@@ -249,6 +257,7 @@ TEST(joins_are_bounded_and_come_only_from_the_link)
 TEST(a_router_takes_over_when_the_querier_falls_silent)
 {
 	rig_open(&rig, site);
+	rig_configure(&rig, "join add 239.2.2.2 port p0\n");
 	IGMP("0.0.0.0", 0x11, 100, 0, 0, 0, 0, 0, 0);
 	IGMP("203.0.113.200", 0x11, 100, 0, 0, 0, 0, 0, 0);
 	IGMP(HOST, 0x16, 0, 0, 0, 239, 1, 1, 1);
@@ -258,8 +267,84 @@ TEST(a_router_takes_over_when_the_querier_falls_silent)
 	IGMP("203.0.113.2", 0x11, 100, 0, 0, 0, 0, 0, 0, 3, 20, 0, 0);
 	rig_run(&rig, 64 * SECOND);
 	CHECK(count_queries() == 0 && !reaches_lan(FAR, GROUP, "192.0.2.2"));
+	CHECK(!reaches_lan(FAR, "239.2.2.2", "192.0.2.2"));
 	rig_run(&rig, 2 * SECOND);
 	CHECK(count_queries() == 1 && reaches_lan(FAR, GROUP, "192.0.2.2"));
+
+	/* With no way to other sites it stays out of the election, and gives way to anyone. */
+	rig_configure(&rig, "shutdown add p1\n");
+	rig_run(&rig, 126 * SECOND);
+	CHECK(count_queries() == 1 &&
+	      load32(frame.data + RTE_ETHER_HDR_LEN + ip_src_offset(false)) == 0);
+	IGMP("203.0.113.200", 0x11, 100, 0, 0, 0, 0, 0, 0);
+	rig_run(&rig, 250 * SECOND);
+	CHECK_EQ(count_queries(), 0);
+	finish();
+}
+
+TEST(a_stream_that_is_too_big_leaves_unicast_its_errors)
+{
+	start_stream(1, 10);
+	rig_drain(CORE);
+	rig_configure(&rig,
+		      "set tunnel-mtu 600\nneighbor add " HOST " mac 02:00:00:00:00:10 port p0\n"
+		      "map-cache add 10.9.0.0/16 rloc 198.18.0.1 priority 1 weight 1\n");
+	rig_run(&rig, 0);
+	for (unsigned int i = 0; i <= 200; i++) {
+		frame_udp(&frame, (struct addr[]){ADDR(HOST)},
+			  (struct addr[]){ADDR(i < 200 ? GROUP : "10.9.0.1")}, 1000, 0, 1000);
+		rig_put(&rig, LAN, &frame);
+		rig_run(&rig, 0);
+	}
+	CHECK(drops(DROP_TOO_BIG) == 2001 && rig_drain(LAN) == 1);
+	finish();
+}
+
+TEST(a_copy_for_a_link_shows_a_bond_its_flow)
+{
+	struct rte_mbuf *copy;
+
+	rig_open(&rig, site);
+	rig_configure(&rig, "join add " GROUP " port p0\njoin add " GROUP " port v\n");
+	CHECK(reaches_lan(FAR, GROUP, "192.0.2.2") && (copy = rig_take_mbuf(LAN)) != NULL);
+	CHECK(memcmp(rte_pktmbuf_mtod_offset(copy, void *, copy->data_len),
+		     rte_pktmbuf_mtod(copy->next, void *), IPV4_HEADER_LEN + UDP_HEADER_LEN) == 0);
+	rte_pktmbuf_free(copy);
+	finish();
+}
+
+TEST(a_host_that_leaves_many_sources_costs_one_query)
+{
+	uint8_t report[16 + 4 * 255] = {0x22, [7] = 1, ALLOW_NEW_SOURCES, [11] = 255, 232, 1, 1, 1};
+
+	rig_open(&rig, site);
+	for (unsigned int i = 0; i < 255; i++)
+		memcpy(report + 16 + 4 * i, (uint8_t[]){10, 1, 0, i}, 4);
+	put_igmp(HOST, 1, report, sizeof(report));
+	REPORT(CHANGE_TO_INCLUDE, 0, 232, 1, 1, 1);
+	CHECK_EQ(count_queries(), 1);
+	REPORT(MODE_IS_INCLUDE, 1, 232, 1, 1, 1, 10, 1, 0, 5);
+	rig_run(&rig, 2 * SECOND);
+	CHECK_EQ(multicasting_of(rig.router)->join_count, 1);
+	finish();
+}
+
+TEST(a_new_vlan_has_none_of_the_joins_of_an_old_one)
+{
+	const struct source_group any =
+		sg_of_addrs(0, &(struct addr){0}, (struct addr[]){ADDR(GROUP)});
+
+	rig_open(&rig, site);
+	rig_configure(&rig, "database add 198.51.100.0/24 rloc 192.0.2.1 priority 1 weight 1\n");
+	rig_run(&rig, 2 * SECOND);
+	join_take_record(querier_for(multicasting_of(rig.router),
+				     iface_find(rig.router->host, "v")->id, &any),
+			 &(struct group_record){CHANGE_TO_EXCLUDE, any.group});
+	CHECK(reaches_lan(FAR, GROUP, "192.0.2.2"));
+	rig_configure(&rig, "address del 198.51.100.1/24\nvlan del v\nvlan add w port p0 id 9\n"
+			    "address add 198.51.100.1/24 port w\n");
+	rig_run(&rig, SECOND);
+	CHECK(!reaches_lan(FAR, GROUP, "192.0.2.2"));
 	finish();
 }
 
