@@ -2,11 +2,12 @@
 /*
  * A worker's multicast packets (RFC 9300 14, RFC 8378).
  *
- *	intake.c	gathers a burst's, looks them up together, and keeps those that have no
- *route yet replicate.c	makes the copies of one
+ *	intake.c	looks a burst's up together, and keeps those that have no route yet
+ *	replicate.c	makes the copies of one
  */
 #pragma once
 
+#include "base/rate.h"
 #include "datapath/worker.h"
 #include "table/multicast_table.h"
 
@@ -22,6 +23,7 @@ struct multicast_queue {
 	unsigned int count;
 	unsigned int waiting_count;
 	uint64_t review_at;
+	struct rate errors;
 	struct group_packet packets[BURST];
 	/* In their order of arrival. */
 	uint32_t waiting_hashes[WORKER_GROUP_HELD_MAX];
