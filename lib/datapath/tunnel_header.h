@@ -9,6 +9,8 @@
 #define TUNNEL_TAIL (UDP_HEADER_LEN + LISP_DATA_HEADER_LEN)
 /* So much of a rewrite is copied: an IPv6 header, and Ethernet with room for two tags. */
 #define REWRITE_COPY_MAX (IPV6_HEADER_LEN + RTE_ETHER_HDR_LEN + 2 * RTE_VLAN_HLEN)
+/* The part of it that lies in the rewrite's second cache line. */
+#define REWRITE_COPY_MIN (REWRITE_HEADER_MAX - 64)
 /* What a tunnel writes before the place of the Ethernet header, which VXLAN keeps. */
 #define TUNNEL_HEADROOM (REWRITE_COPY_MAX + TUNNEL_TAIL)
 /* Linux drops a frame from its own address, so the source is not the router's MAC either. */
@@ -64,8 +66,12 @@ write_inner_ethernet(uint8_t *ip, const struct instance *instance, uint32_t ipv6
 static __rte_always_inline void
 rewrite_frame(const struct rewrite *rewrite, struct rte_mbuf *mbuf, uint8_t *payload, uint32_t len)
 {
-	memcpy(payload - REWRITE_COPY_MAX, rewrite_tail(rewrite, REWRITE_COPY_MAX),
-	       REWRITE_COPY_MAX);
+	const size_t rest = REWRITE_COPY_MAX - REWRITE_COPY_MIN;
+
+	memcpy(payload - REWRITE_COPY_MIN, rewrite_tail(rewrite, REWRITE_COPY_MIN),
+	       REWRITE_COPY_MIN);
+	if (rewrite->header_len > REWRITE_COPY_MIN)
+		memcpy(payload - REWRITE_COPY_MAX, rewrite_tail(rewrite, REWRITE_COPY_MAX), rest);
 	mbuf->data_off = payload - rewrite->header_len - (uint8_t *)mbuf->buf_addr;
 	mbuf->pkt_len = mbuf->data_len = rewrite->header_len + len;
 }

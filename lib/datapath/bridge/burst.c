@@ -196,7 +196,6 @@ find_rewrite(const struct worker *w, struct arrival *a)
 	a->rewrite = tables_pick_in_path(w->tables, path, a->flow.hash);
 	rte_prefetch0(&w->path_stats[path]);
 	rte_prefetch0(&a->rewrite->mtu);
-	rte_prefetch0(rewrite_tail(a->rewrite, REWRITE_COPY_MAX));
 }
 
 static __rte_always_inline void

@@ -232,6 +232,15 @@ send_to_member(struct worker *w, struct original *o, struct rte_mbuf *copy,
 			relay ?: tables_pick_in_path(w->tables, route->members[i], route->hash));
 }
 
+/* A buffer that a driver has just given back is far from the cache. Its data follows its mbuf. */
+static __rte_always_inline void
+prefetch_copy(struct rte_mbuf *copy)
+{
+	rte_mbuf_prefetch_part1(copy);
+	rte_mbuf_prefetch_part2(copy);
+	rte_prefetch0(RTE_PTR_ADD(copy + 1, RTE_PKTMBUF_HEADROOM - 1));
+}
+
 /* A port may free a copy as soon as it is given one, so all references are taken first. */
 static __rte_always_inline void
 send_copies(struct worker *w, struct original *o, const struct multicast_route *route,
@@ -245,12 +254,16 @@ send_copies(struct worker *w, struct original *o, const struct multicast_route *
 	rte_mbuf_refcnt_update(mbuf, total);
 	for (unsigned int done = 0, count; done < total; done += count) {
 		count = RTE_MIN(total - done, RTE_DIM(copies));
-		if (unlikely(rte_pktmbuf_alloc_bulk(mbuf->pool, copies, count) != 0)) {
+		if (unlikely(rte_mempool_get_bulk(mbuf->pool, (void **)copies, count) != 0)) {
 			w->stats.drops[DROP_NO_BUFFER] += count;
 			continue;
 		}
 		for (unsigned int i = 0; i < count; i++)
+			prefetch_copy(copies[i]);
+		for (unsigned int i = 0; i < count; i++) {
+			rte_pktmbuf_reset(copies[i]);
 			send_to_member(w, o, copies[i], route, relay, done + i);
+		}
 	}
 	if (o->unshared > 0)
 		rte_mbuf_refcnt_update(mbuf, -(int16_t)o->unshared);
