@@ -49,6 +49,7 @@ nat_review(struct nat *nat)
 	}
 	if (!(nat->core->roles & ROLE_MAP_SERVER))
 		askers_clear(nat);
+	rtr_choice_review(nat);
 	discovery_restart(nat);
 	nat_write_mode(nat);
 }

@@ -208,7 +208,9 @@ rtr_choice_review(struct nat *nat)
 		site->port = DYNAMIC_PORTS | core_random(nat->core);
 		derive_identity(nat, &witness->local);
 	}
-	if (is_undecided(nat) || (witness != NULL && is_offered(nat, &site->rtr)))
+	if (!(nat->core->roles & ROLE_ETR))
+		rtr = (struct addr){0};
+	else if (is_undecided(nat) || (witness != NULL && is_offered(nat, &site->rtr)))
 		rtr = site->rtr;
 	else if (witness != NULL)
 		rtr = next_rtr(nat);

@@ -55,6 +55,7 @@ struct burst {
 	uint64_t remarked; /* their first word has changed */
 	uint64_t encapsulated;
 	uint64_t with_ethernet; /* of those */
+	uint64_t unpinned; /* known to have no fixed ports, with FEATURE_NAT */
 } __rte_cache_aligned;
 
 /* What a step is compiled for, so that a burst of one family pays nothing for the other. */

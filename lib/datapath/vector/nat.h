@@ -2,6 +2,7 @@
 /* What NAT traversal adds to the stages, as datapath/nat.h defines it. */
 #pragma once
 
+#include "base/role.h"
 #include "datapath/vector/lookup.h"
 #include "datapath/vector/output.h"
 
@@ -17,7 +18,7 @@ find_bound(const struct burst *b, const uint32_t *words, unsigned int shift)
 	FOREACH_LANES(i, b->count) {
 		const lanes bits = lanes_gather(b->tables->bound_groups, offsets + i);
 
-		set |= set_of(bits >> (lanes_load(words + i) >> shift & 31) & 1, i);
+		set |= lanes_to_set(bits << (~(lanes_load(words + i) >> shift) & 31)) << i;
 	}
 	return set;
 }
@@ -26,14 +27,22 @@ find_bound(const struct burst *b, const uint32_t *words, unsigned int shift)
 static __rte_noinline void
 relay_for_bound_sites(struct burst *b, const uint32_t *routes, uint64_t relayed, uint32_t features)
 {
-	uint64_t native, doubted;
+	uint64_t native = 0, doubted;
 	struct lookup by_source;
 
 	doubted = relayed & ~find_bound(b, b->group, 0);
 	if (doubted == 0)
 		return;
-	native = doubted & (leaves_with(b, b->group, UINT32_MAX, MAPPING_NATIVE) |
-			    leaves_with(b, b->group, UINT32_MAX, MAPPING_STATIC_NATIVE));
+	/* Only an ETR has the other kind of fixed ports, towards its own RTR. */
+	if (!(TABLES_READ(b->tables->roles) & ROLE_ETR))
+		b->unpinned = doubted;
+	FOREACH_LANES(i, b->count) {
+		const lanes group = lanes_load(b->group + i);
+
+		native |= lanes_to_set((group == MAPPING_NATIVE) | (group == MAPPING_STATIC_NATIVE))
+			  << i;
+	}
+	native &= doubted;
 	if (!(features & FEATURE_NAT_ONLY))
 		doubted = native;
 	if (doubted == 0)
@@ -58,5 +67,5 @@ fix_ports_of(const struct burst *b, struct fields *fields, size_t i)
 static __rte_noinline void
 fix_ports(const struct burst *b, struct fields *fields, uint64_t tunnels)
 {
-	FOR_SET(i, tunnels & ~fields->outer_ipv6, fix_ports_of(b, fields, i));
+	FOR_SET(i, tunnels & ~fields->outer_ipv6 & ~b->unpinned, fix_ports_of(b, fields, i));
 }

@@ -81,7 +81,7 @@ input(struct worker *w, uint16_t port, struct rte_mbuf **mbufs, unsigned int cou
 	b.tables = w->tables;
 	b.count = RTE_ALIGN_CEIL(count, LANES);
 	b.all = UINT64_MAX >> (BURST - b.count);
-	b.decapsulated = b.remarked = b.with_ethernet = 0;
+	b.decapsulated = b.remarked = b.with_ethernet = b.unpinned = 0;
 	ethernet_read(&b, port, mbufs, count);
 	if (unlikely(features & (FEATURE_VIRTUAL_MACS | FEATURE_PROVIDER_TAGS)))
 		ethernet_read_again(&b, port);

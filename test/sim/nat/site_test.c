@@ -252,5 +252,10 @@ TEST(default_mappings_follow_the_database_and_yield_to_static_ones)
 	CHECK_TEXT(node_forwarding(n.home, PUBLIC_HOST), ITR "*1");
 	CHECK_EQ(map_cache_del_locator(itr, &all, (struct addr[]){ADDR(ITR)}), 0);
 	CHECK(nat_time_to_flow(&n, RECOVERY) < RECOVERY);
+
+	control_set_roles(n.home->control, ROLE_ITR);
+	CHECK_EQ(itr->map_cache.tree.count, 0);
+	control_set_roles(n.home->control, ROLE_ITR | ROLE_ETR);
+	CHECK(nat_time_to_flow(&n, RECOVERY) < 2 * SECOND);
 	sim_free(n.sim);
 }
