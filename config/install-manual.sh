@@ -7,9 +7,9 @@ umask 022
 source=$1 to=${DESTDIR:-}$2
 install -D -m 644 -t "$to" "$source"/docs/*
 install -D -m 644 -t "$to/examples" "$source"/config/*.conf
-install -D -m 644 -t "$to/examples/bgp" "$source"/config/bgp/*
-install -D -m 644 -t "$to/examples/bridge" "$source"/config/bridge/*
-install -D -m 644 -t "$to/examples/fabric" "$source"/config/fabric/*
+for network in bgp bridge fabric multicast; do
+	install -D -m 644 -t "$to/examples/$network" "$source/config/$network"/*
+done
 install -D -m 644 -t "$to/examples/pktgen-scripts" "$source"/pktgen-scripts/*.*
 ln -sfn ../../../pxtr "$to/examples/monitoring"
 # A link to any other part of the source becomes plain text.

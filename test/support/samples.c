@@ -248,16 +248,28 @@ write_list_register(struct writer *w)
 }
 
 static void
-write_list_request(struct writer *w)
+write_list_request_with(struct writer *w, bool padded)
 {
 	const struct map_request request = {
 		.itr_rloc_count = 1,
 		.itr_rlocs = {ADDR("192.0.2.1")},
 		.query_count = 1,
-		.queries = {{PREFIX("232.1.1.1"), .multicast = true, .padded = true,
+		.queries = {{PREFIX("232.1.1.1"), .multicast = true, .padded = padded,
 			     .source = PREFIX("10.1.0.5")}}};
 
 	map_request_write(w, 0, NONCE, &request);
+}
+
+static void
+write_list_request(struct writer *w)
+{
+	write_list_request_with(w, false);
+}
+
+static void
+write_padded_request(struct writer *w)
+{
+	write_list_request_with(w, true);
 }
 
 static void
@@ -313,6 +325,7 @@ const struct sample samples[] = {
 	{"notify", write_notify},
 	{"notify-ack", write_notify_ack},
 	{"list-request", write_list_request},
+	{"padded-request", write_padded_request},
 	{"list-reply", write_list_reply},
 	{"list-register", write_list_register},
 	{"ecm4", write_ecm4},

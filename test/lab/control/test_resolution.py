@@ -164,11 +164,14 @@ def test_tshark_reads_what_the_library_writes(tmp_path):
     assert rows.pop("keyed-referral")["lisp.lcaf.iid"] == "7"
     # It reads an ECM no further than its S bit.
     assert rows.pop("rtr-notify")["lisp.type"] == "8"
+    # It rejects the padding that lispers.net puts in a source and group.
+    assert rows.pop("padded-request")["lisp.type"] == "1"
     for name, row in rows.items():
         assert row["_ws.expert.message"] == row["_ws.malformed"] == "", name
         assert row["lisp.nonce"] == "0x0102030405060708"
         assert set(row["udp.checksum.status"].split(",")) == {"1"}
-    assert [row["lisp.type"] for row in rows.values()] == "1 1 2 2 2 2 3 4 8,1 8,1 6 7 7".split()
+    assert " ".join(row["lisp.type"] for row in rows.values()) == (
+        "1 1 2 2 2 2 3 4 1 2 3 8,1 8,1 6 7 7")
     assert rows["reply"]["lisp.loc.locator"] == "192.0.2.1,2001:db8::1,192.0.2.1,2001:db8::1"
     assert rows["reply"]["lisp.lcaf.iid"] == "100"
     assert rows["negative"]["lisp.mapping.act"] == "1"

@@ -16,7 +16,7 @@ import secure
 from lab import BUILD, PXTR, PXTRCTL, Lab, run, wait_for
 from mapping_system import (ETR, ETR_CONFIG, ITR, KEYS, OTK, SERVER, SERVER_CONFIG, XTR_ID, Peer,
                             addressed, launch)
-from testbed import FAR_RLOC, GATEWAY, HOST, PROXY, build, mapping, to_eid
+from testbed import FAR_RLOC, GATEWAY, HOST, PROXY, build, from_tunnel, mapping, to_eid, udp
 from tools import METRICS, scrape, telemetry, trace
 
 HERE = pathlib.Path(__file__).parent
@@ -142,6 +142,15 @@ def bind_site(bed):
     wait_for(lambda: bed.router.show("nat-bindings"))
 
 
+def join_group(bed):
+    """The router registers a group with itself, and routes a packet to it."""
+    bed.router.do("multicast add 232.0.0.0/8", "site add home prefix 232.0.0.0/8 key k",
+                  "join add 232.1.1.1 port edge")
+    wait_for(lambda: bed.router.show("replication-lists"))
+    bed.core.send(from_tunnel(udp("10.1.0.5", "232.1.1.1")))
+    wait_for(lambda: bed.router.show("multicast-routes"))
+
+
 def names(lab):
     bed = build(lab, EVERYTHING, taps=True)
     router, found = bed.router, set()
@@ -153,6 +162,7 @@ def names(lab):
     bed.edge.send(bytes.fromhex("ffffffffffff 02aa00000001 8100 0009 88b5") + bytes(46))
     wait_for(lambda: router.show("macs"))
     grow_tree(router)
+    join_group(bed)
     bind_site(bed)
     traced = trace(router, "1 protocol udp")
     bed.edge.send(to_eid())
