@@ -29,7 +29,7 @@ origin_is_tunnel(enum origin origin)
 
 enum punt_class {
 	PUNT_LISP,
-	PUNT_NEIGHBOR,
+	PUNT_NEIGHBOR, /* ARP, ND, IGMP and MLD */
 	PUNT_ROUTING, /* BGP, BFD, OSPF, IS-IS and VRRP */
 	PUNT_LOCAL,
 	/* The last three again, for broadcast and multicast, so that a storm ends no session. */

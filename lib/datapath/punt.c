@@ -3,6 +3,7 @@
 #include <netinet/icmp6.h>
 
 #include "datapath/stage.h"
+#include "wire/membership.h"
 
 #define BGP_PORT 179
 #define BFD_PORT 3784
@@ -98,8 +99,9 @@ classify(uint8_t protocol, uint16_t first, uint16_t second)
 	case IPPROTO_ICMPV6:
 		if (first >> 8 == ND_NEIGHBOR_SOLICIT || first >> 8 == ND_NEIGHBOR_ADVERT)
 			return PUNT_NEIGHBOR;
-		return PUNT_LOCAL;
+		return icmp6_type_is_mld(first >> 8) ? PUNT_NEIGHBOR : PUNT_LOCAL;
 	case IPPROTO_IGMP:
+		return PUNT_NEIGHBOR;
 	case PROTOCOL_OSPF:
 	case PROTOCOL_VRRP:
 		return PUNT_ROUTING;

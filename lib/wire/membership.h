@@ -6,6 +6,17 @@
 
 #define MEMBERSHIP_LEN_MAX 96 /* of what is written */
 
+#define MLD_QUERY 130
+#define MLD_V1_REPORT 131
+#define MLD_DONE 132
+#define MLD_V2_REPORT 143
+
+static inline bool
+icmp6_type_is_mld(uint8_t type)
+{
+	return (type >= MLD_QUERY && type <= MLD_DONE) || type == MLD_V2_REPORT;
+}
+
 /* RFC 3376 4.2.12 */
 enum group_record_type {
 	MODE_IS_INCLUDE = 1,

@@ -2,6 +2,7 @@
 /* What a scan or a flood must not take from others, and whom the router must not answer. */
 #include "datapath/hold.h"
 #include "test/support/proxy.h"
+#include "wire/membership.h"
 
 #define SCANNER "198.51.100.66"
 #define SCANNER6 "2001:db8:bad::1"
@@ -189,6 +190,35 @@ TEST(each_class_of_punt_has_a_limit_of_its_own)
 		CHECK_EQ(offer_punts(flooded, 1), 1);
 		rig_leap(&rig, SECOND);
 	}
+	finish();
+}
+
+static void
+put_membership(struct addr host, struct addr group)
+{
+	struct writer w = writer_of(frame.data, sizeof(frame.data));
+
+	frame_udp(&frame, &host, &group, 1000, 0, 32);
+	frame.data[0] = RTE_ETHER_GROUP_ADDR;
+	w.len = RTE_ETHER_HDR_LEN;
+	membership_write_query(&w, &host, &group, NULL, &(struct membership_query){1000, 125, 2});
+	frame.len = w.len;
+	rig_put(&rig, OUTSIDE, &frame);
+}
+
+/* So joins starve no routing protocol, and a storm of service discovery ends no stream. */
+TEST(igmp_and_mld_are_limited_with_arp_and_nd)
+{
+	struct worker *worker;
+
+	rig_open(&rig, proxy);
+	rig_configure(&rig, "multicast add 239.0.0.0/8\n");
+	worker = rig.router->workers[0].worker;
+	put_membership(ADDR("203.0.113.10"), ADDR("239.1.1.1"));
+	put_membership(ADDR("fe80::10"), ADDR("ff3e::1"));
+	worker_poll(worker, rig.now);
+	CHECK_EQ(rte_ring_count(worker_channel(worker)->punts[PUNT_GROUP_NEIGHBOR]), 2);
+	rig_run(&rig, 0);
 	finish();
 }
 
