@@ -44,6 +44,20 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} gets no broadcasts of instance {{ $labels.iid }}"
+      - alert: PxtrNoRtr
+        expr: pxtr_nat_detected == 1 unless pxtr_nat_relayed == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is behind a NAT, and no RTR relays for it: see `show nat`"
+      - alert: PxtrDdtRootSilent
+        expr: >
+          rate(pxtr_ddt_root_requests_total[10m]) > 0
+          unless rate(pxtr_ddt_root_referrals_total[10m]) > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "DDT root {{ $labels.root }} does not answer {{ $labels.instance }}"
       - alert: PxtrResolverSilent
         expr: pxtr_resolver_timeouts_since_reply > 10
         for: 2m
@@ -113,6 +127,18 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} will soon refuse subscribers: raise `set subscription-limit`"
+      - alert: PxtrNatBindingsNearlyFull
+        expr: pxtr_nat_bindings / pxtr_nat_bindings_limit > 0.85
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} will soon refuse sites: raise `set nat-binding-limit`"
+      - alert: PxtrMulticastRoutesNearlyFull
+        expr: pxtr_multicast_routes / pxtr_multicast_routes_limit > 0.85
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} will soon have no room for new multicast streams"
       - alert: PxtrKernelTableBehind
         expr: pxtr_kernel_table_up_to_date == 0
         for: 5m

@@ -182,7 +182,7 @@ def test_metrics_move_to_a_wildcard_and_stay_if_they_cannot(lab):
 
 def test_dashboard_and_alerts_use_metrics_that_exist(lab):
     router = build(lab, PROXY + METRICS + REGISTERED + SUBSCRIBED + BRIDGED +
-                   mapping("10.1.0.0/16", FAR_RLOC[4])).router
+                   f"ddt-root add {RESOLVER}\n" + mapping("10.1.0.0/16", FAR_RLOC[4])).router
     served = {name.split("{")[0] for name in samples(scrape(router))}
     alerts = ROOT / "config/monitoring/alerts.yml"
     run("promtool", "check", "rules", alerts)
