@@ -115,8 +115,8 @@ statement_matches(const struct statement *statement, const struct args *del)
 	struct args args;
 
 	statement_read(statement, &args);
-	for (unsigned int i = 0; i < command_param_count(del->command); i++) {
-		const struct param *param = &del->command->params[i];
+	for (unsigned int i = 0; i < command_param_count(args.command); i++) {
+		const struct param *param = &args.command->params[i];
 		const struct value *have = &args.values[i], *want = &del->values[i];
 		bool defaulted = param->flags & DEFAULTED;
 

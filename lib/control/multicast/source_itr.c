@@ -147,10 +147,11 @@ source_itrs_tell(struct multicast *m, const struct source_group *sg)
 {
 	const struct prefix source = sg_source(sg);
 	struct keyed_peer peers[KEYED_PEERS_MAX];
+	unsigned int count = source.len > 0 ? m->hooks->source_site(m, &source, peers) : 0;
 
-	for (unsigned int i = source.len > 0 ? m->hooks->source_site(m, &source, peers) : 0;
-	     i-- > 0;)
-		itr_open(m, sg, &peers[i].addr);
+	/* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): the tree keeps each */
+	while (count > 0)
+		itr_open(m, sg, &peers[--count].addr);
 	for (struct source_itr *itr =
 		     RB_NFIND(source_itr_tree, &m->itrs.tree, &(struct source_itr){.sg = *sg});
 	     itr != NULL && may_reach(sg, itr); itr = RB_NEXT(source_itr_tree, NULL, itr))
