@@ -40,6 +40,7 @@ struct importer {
 	struct prefix_tree candidates;
 	uint64_t routes[IMPORT_FATES];
 	uint64_t limit;
+	uint64_t limited; /* the routes that are taken, and count against it */
 	bool lost_some; /* for lack of memory, they are no candidates */
 	uint32_t eid_space_changes;
 	struct prefix_walk walk;
@@ -75,6 +76,8 @@ count(struct importer *im, const struct candidate *candidate, int change)
 {
 	candidate->import->routes[candidate->fate] += change;
 	im->routes[candidate->fate] += change;
+	if (candidate->fate == IMPORT_TAKEN && candidate->node.prefix.len > 0)
+		im->limited += change;
 }
 
 /* The limit spares a default route, which stands in for those that it keeps out. */
@@ -84,7 +87,7 @@ take(struct router *r, const struct importer *im, const struct import *import,
 {
 	if (router_in_eid_space(r, prefix))
 		return IMPORT_IN_EID_SPACE;
-	if ((prefix->len > 0 && im->routes[IMPORT_TAKEN] >= im->limit) ||
+	if ((prefix->len > 0 && im->limited >= im->limit) ||
 	    router_put_database(r, prefix, import->locators, import->count) != 0)
 		return IMPORT_NO_ROOM;
 	return IMPORT_TAKEN;
@@ -147,7 +150,7 @@ static bool
 should_retry(const struct router *r, const struct importer *im)
 {
 	return (im->lost_some || im->routes[IMPORT_NO_ROOM] > 0) && !im->walk.running &&
-	       r->now >= im->retry_at && im->routes[IMPORT_TAKEN] < im->limit &&
+	       r->now >= im->retry_at && im->limited < im->limit &&
 	       r->control->etr.database.tree.count < DATABASE_ENTRIES_MAX;
 }
 

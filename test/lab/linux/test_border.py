@@ -163,7 +163,7 @@ def test_a_large_table_is_limited_and_a_change_costs_one_message(lab):
     settles_at(15001, 5000)
     assert router.log().count("no room to import") == 1
     routes(router, "del", *prefixes[:1000])
-    settles_at(15000, 4001)
+    settles_at(15001, 4000)
     router.do("set import-limit 20000")
     settles_at(19001, 0)
 
