@@ -31,7 +31,7 @@ class NatNetwork(Network):
         self.ports, self.legacy = ports, " legacy" * legacy
         self.nat = self.node(NAT, linux=True)
         self.nat.run(*FORWARDING)
-        self.nat.ip("link add inside up mtu 1600 type bridge",
+        self.nat.ip("link add inside up address 02:00:00:00:00:fd mtu 1600 type bridge",
                     "address add 192.168.1.1/24 dev inside",
                     f"address add {self.on_link(SECOND_NAT)} dev wan",
                     f"route add default via {self.rloc(GATEWAY)}")

@@ -42,7 +42,9 @@ class Network:
         self.switch = lab.namespace(kernel_ipv6=True)
         # OOR sends everything through a gateway, even to its own subnet.
         self.switch.run(*FORWARDING)
-        self.switch.ip("link add switch up mtu 1600 type bridge mcast_snooping 0",
+        # Without an address of its own, a bridge changes it as ports are added.
+        self.switch.ip("link add switch up address 02:00:00:00:00:fe mtu 1600 type bridge "
+                       "mcast_snooping 0",
                        f"address add {self.on_link(GATEWAY)} dev switch")
 
     def rloc(self, number):

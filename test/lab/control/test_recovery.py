@@ -33,7 +33,7 @@ class Network:
     def __init__(self, lab, resolver_options=""):
         self.lab, self.switch = lab, lab.namespace()
         self.switch.run(*FORWARDING)
-        self.switch.ip("link add switch up mtu 1600 type bridge",
+        self.switch.ip("link add switch up address 02:00:00:00:00:fe mtu 1600 type bridge",
                        f"address add {GATEWAY}/24 dev switch",
                        f"route add 203.0.113.0/24 via {PITR}")
         self.servers = [self.server(address) for address in SERVERS]

@@ -38,7 +38,7 @@ protocol bgp from border {{ neighbor {} as 64496; ipv{} {{ import all; export al
 
 def switch(lab, *addresses):
     namespace = lab.namespace(kernel_ipv6=True)
-    namespace.ip("link add switch type bridge mcast_snooping 0", "link set switch up",
+    namespace.ip("link add switch up address 02:00:00:00:00:fe type bridge mcast_snooping 0",
                  *(f"address add {address} dev switch" for address in addresses))
     return namespace
 

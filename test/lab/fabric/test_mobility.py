@@ -56,7 +56,8 @@ class Campus:
     def __init__(self, lab, encapsulation="vxlan", resolver="", edge="", tcp=False, server=None):
         """`server` names an edge that is also the Map-Server."""
         self.lab, self.core, self.air = lab, lab.namespace(), lab.namespace()
-        self.core.ip("link add core up type bridge", "address add 192.0.2.10/24 dev core")
+        self.core.ip("link add core up address 02:00:00:00:00:10 type bridge",
+                     "address add 192.0.2.10/24 dev core")
         self.server = None if server else lab.router(self.core, SERVER, lcores=1)
         self.routers = {}
         for name, rloc in RLOCS.items():
