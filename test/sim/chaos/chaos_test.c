@@ -108,6 +108,19 @@ has_way_in(const struct record *record, const struct world_site *site, const str
 	return false;
 }
 
+/* The Map-Register that says otherwise is in its back-off, so the ETR still gets requests. */
+static bool
+hides_lost_lan(const struct record *record, const struct world_router *etr)
+{
+	if (etr == NULL || !etr->lan_down || etr->dead || etr->retired)
+		return false;
+	for (const struct locator *l = record->locators;
+	     l < record->locators + record->locator_count; l++)
+		if ((l->flags & LISP_LOCATOR_REACHABLE) && addr_equal(&l->addr, &etr->node->addr))
+			return true;
+	return false;
+}
+
 /* A registration's timeout begins only when its session has timed out. */
 static unsigned int
 forgotten_by(const struct world_site *site)
@@ -131,9 +144,12 @@ learns_by(const struct server *server, const struct world_site *site, const stru
 	if (registration == NULL)
 		return REGISTERED_BY;
 	LIST_FOREACH(entry, &registration->records, link) {
+		const struct world_router *etr = world->owners[entry->by.source.bytes[3]];
+
 		etr_record_read(entry, &record);
-		heard |= world_delivers_to(world->owners[entry->by.source.bytes[3]], site, eid) &&
-			 has_way_in(&record, site, eid);
+		if (hides_lost_lan(&record, etr))
+			return REGISTERED_BY;
+		heard |= world_delivers_to(etr, site, eid) && has_way_in(&record, site, eid);
 	}
 	if (!heard)
 		return REGISTERED_BY;

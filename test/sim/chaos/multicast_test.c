@@ -33,11 +33,14 @@ roll(const struct chaos *c, unsigned int sides)
 	return random_below(&c->sim->seed, sides);
 }
 
+/* The receivers share a key, as in the sample. Their nonces may meet, hence `own-nonces`. */
 static void
 start_server(struct node *server)
 {
+	const struct site_line groups = {"west", "site", PREFIX(GROUPS), .own_nonces = true};
+
 	configure_server(server);
-	server_allow_groups(server, "west", "site", GROUPS);
+	CHECK_EQ(site_add_line(&server->control->server, &groups), 0);
 	server_allow_subscriber(server, 1);
 }
 
