@@ -25,6 +25,14 @@ compare_histories(const struct nonce_history *a, const struct nonce_history *b)
 TREE_FUNCTIONS(history_tree, nonce_history, link, compare_histories)
 
 static bool
+run_has(const struct nonce_run *run, uint64_t nonce)
+{
+	return nonce >= run->first && nonce <= run->last &&
+	       (!run->banded || ((uint32_t)nonce >= (uint32_t)run->first &&
+				 (uint32_t)nonce <= (uint32_t)run->last));
+}
+
+static bool
 used_by_any(struct server *server, uint64_t fingerprint, uint64_t nonce)
 {
 	struct nonce_history *h = RB_NFIND(history_tree, &server->histories,
@@ -32,7 +40,7 @@ used_by_any(struct server *server, uint64_t fingerprint, uint64_t nonce)
 
 	for (; h != NULL && h->fingerprint == fingerprint; h = RB_NEXT(history_tree, NULL, h))
 		for (unsigned int i = 0; i < h->count; i++)
-			if (nonce >= h->runs[i].first && nonce <= h->runs[i].last)
+			if (run_has(&h->runs[i], nonce))
 				return true;
 	return false;
 }
@@ -51,6 +59,20 @@ history_new(struct server *server, const struct nonce_history *who)
 	return NULL;
 }
 
+static bool
+fits_band(const struct nonce_run *run)
+{
+	return run->banded || run->first >> 32 == run->last >> 32;
+}
+
+static struct nonce_run
+joined(const struct nonce_run *a, const struct nonce_run *b)
+{
+	return (struct nonce_run){a->first, b->last,
+				  fits_band(a) && fits_band(b) &&
+					  (uint32_t)a->last <= (uint32_t)b->first};
+}
+
 static void
 join_nearest_runs(struct nonce_history *h)
 {
@@ -60,7 +82,7 @@ join_nearest_runs(struct nonce_history *h)
 		if (h->runs[i].first - h->runs[i - 1].last <
 		    h->runs[best].first - h->runs[best - 1].last)
 			best = i;
-	h->runs[best - 1].last = h->runs[best].last;
+	h->runs[best - 1] = joined(&h->runs[best - 1], &h->runs[best]);
 	for (h->count--; best < h->count; best++)
 		h->runs[best] = h->runs[best + 1];
 }
@@ -86,12 +108,13 @@ replay_admit(struct server *server, const struct nonce_history *who, uint64_t no
 	if (h->count == 0 || nonce - h->runs[h->count - 1].last > RUN_GAP) {
 		if (h->count == NONCE_RUNS)
 			join_nearest_runs(h);
-		h->runs[h->count++].first = nonce;
+		h->runs[h->count++] = (struct nonce_run){nonce};
 	}
 	h->runs[h->count - 1].last = nonce;
 	return h;
 }
 
+/* Only a full history can have banded runs. Then a byte follows, with a bit for each run. */
 bool
 replay_store(struct server *server, const struct nonce_history *history, struct store_wait *wait,
 	     store_handler *done)
@@ -99,6 +122,7 @@ replay_store(struct server *server, const struct nonce_history *history, struct 
 	uint8_t key_buffer[40], value_buffer[sizeof(history->runs)];
 	struct writer key = writer_of(key_buffer, sizeof(key_buffer));
 	struct writer value = writer_of(value_buffer, sizeof(value_buffer));
+	uint8_t banded = 0;
 
 	write_u8(&key, STORED_ETR_NONCES);
 	write_u64(&key, history->fingerprint);
@@ -107,7 +131,10 @@ replay_store(struct server *server, const struct nonce_history *history, struct 
 	for (unsigned int i = 0; i < history->count; i++) {
 		write_u64(&value, history->runs[i].first);
 		write_u64(&value, history->runs[i].last);
+		banded |= history->runs[i].banded << i;
 	}
+	if (banded != 0)
+		write_u8(&value, banded);
 	return persist_put_and_wait(server->core, &key, &value, wait, done, server);
 }
 
@@ -115,6 +142,7 @@ bool
 replay_restore(struct server *server, struct reader *key, struct reader *value)
 {
 	struct nonce_history h = {.fingerprint = read_u64(key)};
+	uint8_t banded;
 
 	read_bytes(key, &h.id, sizeof(h.id));
 	h.site_id = read_u64(key);
@@ -122,6 +150,9 @@ replay_restore(struct server *server, struct reader *key, struct reader *value)
 		h.runs[h.count].first = read_u64(value);
 		h.runs[h.count].last = read_u64(value);
 	} while (++h.count < NONCE_RUNS && value->left > 0);
+	banded = value->left > 0 ? read_u8(value) : 0;
+	for (unsigned int i = 0; i < h.count; i++)
+		h.runs[i].banded = banded >> i & 1;
 	return RB_FIND(history_tree, &server->histories, &h) != NULL ||
 	       history_new(server, &h) != NULL;
 }

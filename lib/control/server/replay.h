@@ -9,6 +9,17 @@
 
 struct server;
 
+/*
+ * An ETR that hears nothing leaps by 2^32 and a little, and its ranges then have to be joined. In a
+ * banded one, the low half of each nonce lies between those of the ends. Without that, the range
+ * would close all that it spans to the key's other ETRs.
+ */
+struct nonce_run {
+	uint64_t first;
+	uint64_t last;
+	bool banded;
+};
+
 /* An ETR's nonces lie in a few ranges. The last one ends at its latest. */
 struct nonce_history {
 	RB_ENTRY(nonce_history) link;
@@ -16,10 +27,7 @@ struct nonce_history {
 	struct etr_id id;
 	uint64_t site_id;
 	unsigned int count;
-	struct {
-		uint64_t first;
-		uint64_t last;
-	} runs[NONCE_RUNS];
+	struct nonce_run runs[NONCE_RUNS];
 };
 RB_HEAD(history_tree, nonce_history);
 

@@ -180,6 +180,28 @@ TEST(etr_leaps_over_nonces_that_another_has_used_under_its_key)
 	sim_free(sim);
 }
 
+/* Both leap for the dead server's sake, and the one that started first follows the other's track.
+ */
+TEST(etrs_that_share_a_key_stay_registered_while_their_second_server_is_dead)
+{
+	struct sim *sim = sim_new(1);
+	struct node *server = add_server(sim, SERVER);
+
+	node_register(add_etr(sim, ETR, "10.1.0.0/16", 0), SECOND_SERVER, 0);
+	sim_run(sim, 20 * SECOND);
+	node_register(add_etr(sim, "192.0.2.8", "10.2.0.0/16", 0), SECOND_SERVER, 0);
+	for (unsigned int minute = 0; minute < 120; minute++) {
+		sim_run(sim, MINUTE);
+		CHECK_EQ(server->control->server.registrations.tree.count, 2);
+		if (minute % 30 == 29) {
+			CHECK_EQ(COUNT(server, REPLAYS), 0);
+			node_restart(server);
+			configure_server(server);
+		}
+	}
+	sim_free(sim);
+}
+
 TEST(etr_that_lost_its_state_passes_its_own_nonces_of_the_same_second)
 {
 	struct sim *sim = sim_new(1);

@@ -9,14 +9,20 @@ static struct message message;
 static struct record record;
 
 static void
-start(void)
+configure(void)
 {
 	const struct site_line line = {"site", "key", PREFIX("10.0.0.0/8"), .more_specifics = true};
 
-	sim = sim_new(31);
-	server = sim_add(sim, "192.0.2.200", ROLE_MAP_SERVER | ROLE_MAP_RESOLVER);
 	CHECK_EQ(keychain_add_key(&server->control->core, "key", &key), 0);
 	CHECK_EQ(site_add_line(&server->control->server, &line), 0);
+}
+
+static void
+start(void)
+{
+	sim = sim_new(31);
+	server = sim_add(sim, "192.0.2.200", ROLE_MAP_SERVER | ROLE_MAP_RESOLVER);
+	configure();
 }
 
 /* Registers the record for proxy replies. Returns true if that was acknowledged. */
@@ -186,6 +192,35 @@ TEST(nonces_are_kept_by_xtr_id_but_an_unsigned_one_lets_no_replay_in)
 	CHECK(register_as(2, 50, bare) && !register_as(2, 50, bare));
 	CHECK(register_as(3, 100, covered) && !register_as(3, 100, covered));
 	sim_free(sim);
+}
+
+TEST(no_nonce_is_forgotten_when_an_etrs_ranges_are_joined)
+{
+	const struct auth_form bare = {0};
+	uint64_t seed = 1, used[24];
+
+	for (unsigned int round = 0; round < 40; round++) {
+		uint64_t nonce = 0;
+
+		start();
+		for (size_t i = 0; i < ARRAY_SIZE(used); i++) {
+			/* A leap, a leap to a lower place, or a step that may carry. */
+			const uint64_t steps[] = {UINT64_C(0x100010000), UINT64_C(0x300010000),
+						  UINT64_C(0x1f0000000), 1 << 23};
+
+			nonce +=
+				i == 0 ? UINT32_MAX - (round << 22) : steps[random_below(&seed, 4)];
+			used[i] = nonce;
+			CHECK(register_as(1, nonce, bare));
+		}
+		if (round % 2) {
+			node_restart(server);
+			configure();
+		}
+		for (size_t i = 0; i < ARRAY_SIZE(used); i++)
+			CHECK(!register_as(2, used[i], bare));
+		sim_free(sim);
+	}
 }
 
 TEST(legacy_site_has_no_replay_check)
